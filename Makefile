@@ -1,0 +1,66 @@
+# `make demo` and `make test` set up all that they need, in folders named .venv*.
+
+FILE ?= device/demo/bulletin.opus
+# TERM is also the terminal's name, so only a value on the command line counts.
+ifeq ($(origin TERM),command line)
+export DEMO_TERM := $(value TERM)
+else ifeq ($(origin FILE),file)
+export DEMO_TERM := Okonedo
+endif
+export DEMO_FILE := $(value FILE)
+unexport FILE TERM
+
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCE := dsp models search device
+
+.PHONY: demo test lint types clean
+
+demo: .venv/.run
+	@test -n "$$DEMO_TERM" || { echo 'Say what to find: make demo FILE=... TERM=...' >&2; exit 2; }
+	@case "$$DEMO_TERM" in *[!\ -~]*) $(MAKE) --no-print-directory .venv/.ja;; esac
+	@rm -rf .venv/demo-library
+	@case "$$DEMO_FILE" in "~/"*) DEMO_FILE="$$HOME/$${DEMO_FILE#??}";; esac; \
+		$(BIN)/earmark index --library .venv/demo-library -- "$$DEMO_FILE"
+	@printf 'Where "%s" was said (confidence, time, recording):\n' "$$DEMO_TERM"
+	@$(BIN)/earmark search --library .venv/demo-library -- "$$DEMO_TERM" || test $$? = 1
+
+test: lint types .venv-tflite/.ready
+	$(BIN)/pytest
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy doesn't read package_dir, so it gets the four folders under their shared name.
+types: .venv/.test
+	@mkdir -p .venv/types/earmark
+	@for folder in $(SOURCE); do ln -sfn ../../../$$folder .venv/types/earmark/$$folder; done
+	cd .venv/types && ../bin/mypy --config-file ../../setup.cfg -p earmark
+	cd .venv/types && MYPYPATH=.:../.. ../bin/mypy --config-file ../../setup.cfg -p training -p bench
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh .ci/apt-install python3 python3-venv
+	$(PYTHON) -m venv .venv
+
+.venv/.run: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.ja: setup.cfg
+	$(BIN)/pip install --quiet --editable '.[ja]'
+	@touch $@
+
+.venv/.test: setup.cfg .ci/packages | $(BIN)/pip
+	sh .ci/apt-install $$(cat .ci/packages)
+	$(BIN)/pip install --quiet --editable '.[test]'
+	@touch $@
+
+# The runtime of 32-bit ARM. It has no wheels past Python 3.11, and there its test is skipped.
+.venv-tflite/.ready: | $(BIN)/pip
+	$(PYTHON) -m venv .venv-tflite
+	.venv-tflite/bin/pip install --quiet 'numpy<2' 'tflite-runtime==2.14.0; python_version < "3.12"'
+	@touch $@
+
+clean:
+	rm -rf .venv .venv-tflite build *.egg-info

@@ -1,0 +1,1 @@
+"""The edges of Earmark. Internal; the public surface is the `earmark` command."""

@@ -1,0 +1,82 @@
+"""The `earmark` command. Results go to stdout, everything else to stderr."""
+
+import argparse
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from earmark.device.console import ERROR, say
+from earmark.dsp.errors import EarmarkError
+
+_COMMAND_MODULES = ("index", "search", "inspect", "status")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"earmark {version('earmark')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # Accepted before and after the command's name.
+    common = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
+    common.add_argument(
+        "--library",
+        type=Path,
+        metavar="DIR",
+        help="default: $EARMARK_LIBRARY, else ~/.local/share/earmark",
+    )
+    parser = argparse.ArgumentParser(
+        prog="earmark",
+        description="Find any spoken word in recordings and broadcasts.",
+        epilog="Exit status: 0 done, 1 nothing found, 2 an error.",
+        parents=[common],
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(
+        name: str, run: Callable[[argparse.Namespace], int], summary: str
+    ) -> argparse.ArgumentParser:
+        command = commands.add_parser(
+            name, help=summary, description=summary, parents=[common], allow_abbrev=False
+        )
+        command.set_defaults(run=run)
+        return command
+
+    for module in _COMMAND_MODULES:
+        import_module(f"earmark.device.commands.{module}").add_to(add)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are small, so more BLAS threads would only spin. This must precede NumPy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        args = build_parser().parse_args(arguments, argparse.Namespace(library=None))
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except EarmarkError as error:
+        for line in str(error).split("\n"):
+            say(f"earmark: {line}")
+        return ERROR
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        say(f"earmark: {error.filename or 'error'}: {error.strerror or error}")
+        return ERROR
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return status

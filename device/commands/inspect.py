@@ -1,0 +1,80 @@
+"""`earmark inspect`."""
+
+import argparse
+import math
+import textwrap
+from pathlib import Path
+
+from earmark.device.commands.index import add_listening_options
+from earmark.device.console import (
+    OK,
+    AddCommand,
+    clock_time,
+    counted,
+    print_json,
+    printable,
+    progress_bar,
+    say,
+    seconds_argument,
+)
+from earmark.dsp.pitch import HOP_SECONDS
+from earmark.search import EarmarkError
+
+
+def add_to(add: AddCommand) -> None:
+    parser = add("inspect", run, "show what is heard in a file, without indexing it")
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--json", action="store_true", help="every stage, as JSON")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw it; needs the plot extra")
+    parser.add_argument("--start", type=seconds_argument, default=0.0, metavar="TIME")
+    parser.add_argument("--end", type=seconds_argument, default=math.inf, metavar="TIME")
+    add_listening_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from earmark.search.inspection import inspect
+
+    if args.end < args.start + HOP_SECONDS:
+        raise EarmarkError("--end must come after --start")
+    if args.plot:
+        try:
+            from earmark.device.plot import draw
+        except ImportError:
+            raise EarmarkError(
+                "--plot needs the `plot` extra: run `pip install '.[plot]'` in Earmark's folder"
+            ) from None
+    with progress_bar(args.file.name) as progress:
+        seen = inspect(
+            args.file,
+            gate=args.gate,
+            track=args.track,
+            language=args.language,
+            start_seconds=args.start,
+            end_seconds=args.end,
+            progress=progress,
+        )
+    if seen.damage:
+        say(f"warning: {args.file} is damaged: {seen.damage}")
+    if args.plot:
+        draw(seen, printable(args.file.name), args.plot)
+    if args.json:
+        print_json(
+            {
+                "hop_seconds": HOP_SECONDS,
+                "start_seconds": seen.start_seconds,
+                "f0": seen.f0.round(1).tolist(),
+                "envelope": seen.envelope.round(2).tolist(),
+                "peaks": seen.peaks,
+                "windows": seen.windows,
+                "phones": [{"phone": p, "start": a, "end": b} for p, a, b in seen.phones],
+            }
+        )
+        return OK
+    kept = sum(end - start for start, end in seen.windows)
+    print(
+        f"{clock_time(seen.seconds, 1)} long, {counted(len(seen.peaks), 'pitch peak')}; "
+        f"the gate keeps {clock_time(kept, 1)} in {counted(len(seen.windows), 'window')}"
+    )
+    if not args.plot:
+        print(textwrap.fill(seen.heard, 100))
+    return OK

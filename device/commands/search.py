@@ -1,0 +1,116 @@
+"""`earmark search` and `earmark pronounce`."""
+
+import argparse
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from earmark.device.console import (
+    ERROR,
+    NOT_FOUND,
+    OK,
+    AddCommand,
+    clock_time,
+    print_json,
+    printable,
+    say,
+    short_path,
+)
+from earmark.search import EarmarkError, Hit, Library, Query, QueryError
+from earmark.search.library import DEFAULT_LIMIT, LANGUAGES, MOST_HITS, PRONUNCIATIONS_NAME
+from earmark.search.query import add_pronunciation
+from earmark.search.textfile import MOST_BYTES, decode_text, read_text, terms_in
+
+MOST_TERMS = 10_000
+
+
+def _limit(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MOST_HITS):
+        raise argparse.ArgumentTypeError(f"must be a number from 1 to {MOST_HITS}")
+    return int(text)
+
+
+def add_to(add: AddCommand) -> None:
+    parser = add("search", search, "find where a word or phrase was said")
+    parser.add_argument("words", nargs="*", metavar="TERM", help="a word or phrase")
+    parser.add_argument("--terms", metavar="FILE", help="one term a line; - is standard input")
+    parser.add_argument("--all", action="store_true", help="add the doubtful hits")
+    parser.add_argument(
+        "--limit",
+        type=_limit,
+        default=DEFAULT_LIMIT,
+        metavar="N",
+        help=f"hits a query; default: {DEFAULT_LIMIT}",
+    )
+    parser.add_argument("--json", action="store_true", help="one hit a line, as JSON")
+    parser.add_argument("--language", choices=LANGUAGES, help="default: judged by the script")
+    parser.add_argument("--pronunciations", type=Path, metavar="FILE", help="your own, to add")
+
+    parser = add("pronounce", pronounce, "show how a term is listened for, or teach Earmark")
+    parser.add_argument("term", metavar="TERM")
+    parser.add_argument(
+        "said", nargs="*", metavar="SAID", help="English that sounds the same, ARPAbet, or kana"
+    )
+
+
+def _terms(args: argparse.Namespace) -> list[str]:
+    if bool(args.words) == bool(args.terms):
+        raise EarmarkError("give either a TERM or --terms FILE")
+    if args.words:
+        return [" ".join(args.words)]
+    if args.terms == "-":
+        terms = terms_in(decode_text(sys.stdin.buffer.read(MOST_BYTES + 1), "standard input"))
+    else:
+        terms = terms_in(read_text(Path(args.terms)))
+    if not 0 < len(terms) <= MOST_TERMS:
+        raise EarmarkError(f"{args.terms} has {len(terms)} terms; it needs 1 to {MOST_TERMS}")
+    return terms
+
+
+def hit_line(hit: Hit) -> str:
+    doubt = "" if hit.confident else "  (doubtful)"
+    return f"{hit.score:4.0%}  {clock_time(hit.start, 1):>9}  {short_path(hit.recording)}{doubt}"
+
+
+def _show(library: Library, query: Query, args: argparse.Namespace) -> bool:
+    if query.too_short:
+        say(f'"{query.text}" is too short to be found reliably; add a word next to it')
+    found = library.search(query, limit=args.limit, doubtful=True)
+    hits = [hit for hit in found if hit.confident or args.all]
+    if args.terms and hits and not args.json:
+        print(printable(query.text))
+    for hit in hits:
+        if args.json:
+            print_json(asdict(hit))
+        else:
+            print(hit_line(hit))
+    if not any(hit.confident for hit in hits):
+        near = found and found[0].score > 0.1 and not args.all
+        say(f'"{query.text}": not found' + ("; --all shows the doubtful hits" if near else ""))
+    elif len(hits) == args.limit == DEFAULT_LIMIT and hits[-1].confident:
+        say(f'"{query.text}": these are the best {args.limit}; --limit shows more')
+    return bool(hits)
+
+
+def search(args: argparse.Namespace) -> int:
+    terms, found, failed = _terms(args), False, False
+    with Library(args.library, create=False, pronunciations=args.pronunciations) as library:
+        for term in terms:
+            try:
+                query = library.query(term, language=args.language)
+            except QueryError as error:
+                say(f"earmark: {term[:40]}: {error}" if args.terms else f"earmark: {error}")
+                failed = True
+            else:
+                found |= _show(library, query, args)
+    return ERROR if failed else OK if found else NOT_FOUND
+
+
+def pronounce(args: argparse.Namespace) -> int:
+    with Library(args.library) as library:
+        if args.said:
+            path = library.folder / PRONUNCIATIONS_NAME
+            add_pronunciation(path, args.term, " ".join(args.said))
+            say(f"added to {path}")
+        print("\n".join(library.query(args.term).pronunciations))
+    return OK

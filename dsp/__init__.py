@@ -1,0 +1,1 @@
+"""Signal processing: arrays in, arrays out. Internal; the public API is `earmark.search`."""

@@ -1,0 +1,202 @@
+"""Media files and streams as blocks of 16 kHz mono, on the timeline that a player shows."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.errors import AudioError
+from earmark.dsp.mixdown import Mixdown, frame_shape
+from earmark.dsp.streams import choose_stream
+
+BLOCK_SECONDS = 2.0
+# Timestamps jitter by less than this; more is a hole, and is filled with silence.
+_JITTER_SECONDS = 0.06
+# Where a format lets its clock restart, a longer jump is a splice and takes no time, as in FFmpeg.
+_SPLICE_SECONDS = 10.0
+_LONGEST_HOLE_SECONDS = 6 * 3600.0
+_MOST_ERRORS_IN_A_ROW = 1000
+# These have no header that states a length, so a short decode proves nothing.
+_GUESSED_LENGTH = {"aac", "ac3", "eac3", "mpegts", "mpeg", "loas", "dts"}
+_SIGNATURES = {
+    b"%PDF": "it is a PDF document, not audio",
+    b"PK\x03\x04": "it is a ZIP archive, not audio; unpack it first",
+    b"\x1f\x8b": "it is a gzip archive, not audio; unpack it first",
+    b"#EXTM3U": "it is a playlist, not audio; name the files that it lists",
+    b"version https://git-lfs": "it is a Git LFS pointer, not audio; run `git lfs pull`",
+    b"\x89PNG": "it is a picture, not audio",
+    b"\xff\xd8\xff": "it is a picture, not audio",
+}
+
+
+class Decoder:
+    """Iterating yields the audio once. Afterwards, `damage` says what was wrong with it."""
+
+    def __init__(
+        self, container: InputContainer, track: int | None = None, language: str = "en"
+    ) -> None:
+        self._container = container
+        try:
+            self._stream = choose_stream(container.streams.audio, track, language)
+            if self._stream.codec_context is None:
+                raise AudioError("its audio is encrypted, or in a codec that cannot be decoded")
+        except AudioError:
+            container.close()
+            raise
+        self.track = container.streams.audio.index(self._stream) + 1
+        self.expected_seconds = (container.duration or 0) / av.time_base or None
+        self.seconds = 0.0
+        self._bad_packets = 0
+        self._lost_seconds = 0.0
+        self._stopped_by: str | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        self._container.close()
+
+    def __iter__(self) -> Iterator[Floats]:
+        return self.blocks()
+
+    def blocks(self, block_seconds: float = BLOCK_SECONDS) -> Iterator[Floats]:
+        mixdown: Mixdown | None = None
+        for hole_seconds, frame in self._timed_frames():
+            if mixdown and (hole_seconds or frame_shape(frame) != mixdown.shape):
+                yield mixdown.read(last=True)
+                mixdown = None
+            for left in range(round(hole_seconds * SAMPLE_RATE), 0, -SAMPLE_RATE):
+                yield np.zeros(min(left, SAMPLE_RATE), np.float32)
+            mixdown = mixdown or Mixdown(frame)
+            mixdown.write(frame)
+            if mixdown.queued_seconds >= block_seconds:
+                yield mixdown.read()
+        if mixdown is None:
+            damaged = self._bad_packets or self._stopped_by
+            raise AudioError("none of its audio can be decoded" if damaged else "it has no sound")
+        yield mixdown.read(last=True)
+
+    @property
+    def damage(self) -> str | None:
+        notes = []
+        if self._bad_packets:
+            notes.append(f"{self._bad_packets} damaged packets")
+        if self._lost_seconds:
+            notes.append(f"{self._lost_seconds:.1f} s missing inside")
+        if self._stopped_by:
+            notes.append(f"unreadable after {self.seconds:.1f} s ({self._stopped_by})")
+        elif (stated := self._stated_seconds()) > self.seconds + max(1.0, stated / 1000):
+            notes.append(f"it ends after {self.seconds:.1f} s of {stated:.1f} s")
+        return ", ".join(notes) or None
+
+    def _stated_seconds(self) -> float:
+        name, stream = self._container.format.name, self._stream
+        if name in _GUESSED_LENGTH or (name == "mp3" and not stream.start_time):
+            return 0.0
+        if stream.duration and stream.time_base:
+            return float(stream.duration * stream.time_base)
+        if tag := stream.metadata.get("DURATION"):
+            try:
+                return sum(float(x) * 60.0**i for i, x in enumerate(reversed(tag.split(":"))))
+            except ValueError:
+                return 0.0
+        return (self.expected_seconds or 0.0) if len(self._container.streams) == 1 else 0.0
+
+    def _timed_frames(self) -> Iterator[tuple[float, av.AudioFrame]]:
+        """Yield each frame with the length of the hole before it."""
+        splices = self._container.format.flags & av.format.Flags.ts_discont.value
+        longest = _SPLICE_SECONDS if splices else _LONGEST_HOLE_SECONDS
+        origin = (self._container.start_time or 0) / av.time_base
+        for frame in self._frames():
+            hole = 0.0 if frame.time is None else frame.time - origin - self.seconds
+            if hole < -_JITTER_SECONDS or hole > longest:
+                origin, hole = origin + hole, 0.0
+            elif hole < _JITTER_SECONDS:
+                hole = 0.0
+            elif self.seconds:
+                self._lost_seconds += hole
+            self.seconds += hole + frame.samples / frame.sample_rate
+            yield hole, frame
+
+    def _frames(self) -> Iterator[av.AudioFrame]:
+        errors_in_a_row = 0
+        while True:
+            try:
+                for packet in self._container.demux(self._stream):
+                    errors_in_a_row = 0
+                    try:
+                        frames = packet.decode()
+                        self._bad_packets += packet.is_corrupt and self._is_sized
+                    except av.FFmpegError:
+                        self._bad_packets += 1
+                        continue
+                    yield from (frame for frame in frames if frame.samples and frame.sample_rate)
+                return
+            except IndexError:
+                # PyAV trips over a stream that appears in mid-file, once it has reached the end.
+                return
+            except av.FFmpegError as error:
+                errors_in_a_row += 1
+                passing = isinstance(error, av.InvalidDataError | av.error.BlockingIOError)
+                if not passing or errors_in_a_row > _MOST_ERRORS_IN_A_ROW:
+                    self._stopped_by = error.strerror
+                    return
+                self._bad_packets += 1
+
+    @property
+    def _is_sized(self) -> bool:
+        """A piped WAV has no size, so its last packet always looks cut short."""
+        return self._container.format.name != "wav"
+
+
+def _why_not_audio(head: bytes) -> str | None:
+    if not head:
+        return "it is empty"
+    return next((why for start, why in _SIGNATURES.items() if head.startswith(start)), None)
+
+
+def _why_unreadable(head: bytes) -> str:
+    if head[4:8] == b"ftyp":
+        return "it is an MP4 file without its index; the recording or copy was not finished"
+    if head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        return "it is a web page, not audio; the download may have failed"
+    if head.startswith((b"\xff\xfe", b"\xfe\xff")) or min(head) >= 9:
+        return "it is text, not audio"
+    return "it is in no known audio or video format, or its header is damaged"
+
+
+def open_file(path: Path, track: int | None = None, language: str = "en") -> Decoder:
+    """Open a media file, or raise an `AudioError` that names the cause."""
+    try:
+        if path.exists() and not path.is_file():
+            raise AudioError("it is not a regular file")
+        with path.open("rb") as file:
+            head = file.read(512)
+    except OSError as error:
+        raise AudioError((error.strerror or str(error)).lower()) from None
+    if why := _why_not_audio(head):
+        raise AudioError(why)
+    try:
+        # The whitelist keeps a playlist in disguise from reaching the network.
+        container = av.open(
+            f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="replace"
+        )
+    except av.FFmpegError:
+        raise AudioError(_why_unreadable(head)) from None
+    if container.format.name == "tty":
+        container.close()
+        raise AudioError("it is text, not audio")
+    return Decoder(container, track, language)
+
+
+def read_file(path: Path) -> Floats:
+    """Return all of a short file's audio."""
+    with open_file(path) as decoder:
+        return np.concatenate(list(decoder))

@@ -1,0 +1,58 @@
+"""Any rate, depth and channel layout to 16 kHz mono."""
+
+import av
+import numpy as np
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+
+# Dialogue sits in the centre. No weight is zero: a multitrack file may have speech anywhere.
+_WEIGHTS = {"FC": 1.0, "FL": 0.5, "FR": 0.5, "LFE": 0.05}
+_OTHER_WEIGHT = 0.25
+_OPPOSITE_CORRELATION = -0.3
+
+
+def frame_shape(frame: av.AudioFrame) -> tuple[str, str, int]:
+    return frame.format.name, frame.layout.name, frame.sample_rate
+
+
+class Mixdown:
+    """Converts frames of one format, layout and rate. Frames are gathered, which is cheaper."""
+
+    def __init__(self, first: av.AudioFrame) -> None:
+        self.shape = frame_shape(first)
+        self._queue = av.AudioFifo()
+        self._resampler = av.AudioResampler("flt", first.layout, SAMPLE_RATE)
+        names = [channel.name for channel in first.layout.channels]
+        weights = np.array([_WEIGHTS.get(name, _OTHER_WEIGHT) for name in names], np.float32)
+        self._weights = weights / weights.sum()
+        self._products = np.zeros((2, 2))
+
+    @property
+    def queued_seconds(self) -> float:
+        return self._queue.samples / self.shape[2]
+
+    def write(self, frame: av.AudioFrame) -> None:
+        frame.pts = None
+        self._queue.write(frame)
+
+    def read(self, *, last: bool = False) -> Floats:
+        """Return what was written so far. `last` also drains the resampler, for good."""
+        gathered = self._queue.read()
+        frames = self._resampler.resample(gathered) if gathered else []
+        if last:
+            frames += self._resampler.resample(None)
+        if not frames:
+            return np.zeros(0, np.float32)
+        channels = np.concatenate([frame.to_ndarray().ravel() for frame in frames])
+        channels = np.nan_to_num(channels.astype(np.float32, copy=False), posinf=0, neginf=0)
+        return self._mix(channels.clip(-1e6, 1e6).reshape(-1, len(self._weights)))
+
+    def _mix(self, channels: Floats) -> Floats:
+        weights = self._weights.copy()
+        if len(weights) > 1:
+            # A pair wired in opposite phase would cancel, so follow its correlation.
+            self._products = self._products / 2 + channels[:, :2].T @ channels[:, :2]
+            (left, both), (_, right) = self._products
+            if both < _OPPOSITE_CORRELATION * np.sqrt(left * right):
+                weights[1] *= -1
+        return np.asarray(channels @ weights)

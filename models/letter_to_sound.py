@@ -1,0 +1,61 @@
+"""Likely pronunciations of a word that no dictionary has.
+
+A small network reads the word from right to left. For each letter it sees the letters around it
+and the sounds already chosen, and picks none, one or two phones. A beam keeps the alternatives.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats, Ints
+from earmark.models.phones import Phones
+
+WEIGHTS_PATH = Path(__file__).with_name("letter_to_sound.npz")
+LETTERS = " 'abcdefghijklmnopqrstuvwxyz"
+REACH_LETTERS = 7
+HISTORY_SOUNDS = 5
+BEAM = 12
+
+
+def letter_windows(word: str) -> Ints:
+    """Return the letters around each letter, last letter first: (letters, 2 × reach + 1)."""
+    padded = np.pad([LETTERS.index(letter) for letter in reversed(word)], REACH_LETTERS)
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * REACH_LETTERS + 1)
+
+
+@cache
+def _network() -> tuple[list[Phones], dict[str, Floats]]:
+    with np.load(WEIGHTS_PATH) as file:
+        sounds = [tuple(sound.split()) for sound in file["sounds"].tolist()]
+        return sounds, {name: file[name].astype(np.float32) for name in file if name != "sounds"}
+
+
+def _log_probabilities(window: Ints, histories: Ints) -> Floats:
+    """Score the next sound for each history in the beam: (beam, sounds)."""
+    _, weights = _network()
+    letters = np.tile(weights["letters.weight"][window].ravel(), (len(histories), 1))
+    x = np.hstack([letters, weights["history.weight"][histories].reshape(len(histories), -1)])
+    for layer in ("first", "second", "third"):
+        x = np.maximum(x @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"], 0)
+    x = x @ weights["out.weight"].T + weights["out.bias"]
+    return np.asarray(x - np.logaddexp.reduce(x, axis=1, keepdims=True))
+
+
+def guess(word: str, count: int = 4) -> list[tuple[Phones, float]]:
+    """Return pronunciations, best first, each with its log-probability below the best."""
+    sounds, _ = _network()
+    paths = np.full((1, HISTORY_SOUNDS), len(sounds))
+    scores = np.zeros(1)
+    for window in letter_windows(word):
+        extended = (scores[:, None] + _log_probabilities(window, paths[:, -HISTORY_SOUNDS:])).ravel()
+        best = np.argsort(-extended)[:BEAM]
+        paths = np.column_stack([paths[best // len(sounds)], best % len(sounds)])
+        scores = extended[best]
+    found: dict[Phones, float] = {}
+    for path, score in zip(paths[:, HISTORY_SOUNDS:], scores, strict=True):
+        if phones := tuple(phone for sound in path[::-1] for phone in sounds[sound]):
+            found[phones] = float(np.logaddexp(found.get(phones, -np.inf), score))
+    ranked = sorted(found.items(), key=lambda item: -item[1])[:count]
+    return [(phones, ranked[0][1] - score) for phones, score in ranked]

@@ -1,0 +1,19 @@
+"""Earmark's Python API. The names in `__all__` are public and stay; see docs/api.md."""
+
+from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
+from earmark.search.library import Library, Totals
+from earmark.search.query import Query
+from earmark.search.recording import Hit, Indexed, Recording
+
+__all__ = [
+    "AudioError",
+    "EarmarkError",
+    "Hit",
+    "Indexed",
+    "Library",
+    "LibraryError",
+    "Query",
+    "QueryError",
+    "Recording",
+    "Totals",
+]

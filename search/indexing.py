@@ -1,0 +1,144 @@
+"""Indexing a file, once: recognising it again when it is unchanged, touched, moved or copied."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from earmark.dsp.arrays import Floats
+from earmark.dsp.decode import Decoder, open_file
+from earmark.dsp.errors import AudioError
+from earmark.models.phone_model import FRAME_SECONDS, PhoneModel
+from earmark.models.profiles import profile_named
+from earmark.search.listener import Listener
+from earmark.search.recording import Indexed, Progress, Recording
+from earmark.search.store import Store, stored_path
+from earmark.search.track import CHUNK_SLOTS, Track, encode, joined
+
+MEDIA_SUFFIXES = frozenset(
+    f".{suffix}"
+    for suffix in (
+        "3gp aac ac3 aif aifc aiff amr ape au avi caf dts eac3 ec3 flac flv m2t m2ts m4a m4b m4v "
+        "mka mkv mov mp2 mp3 mp4 mpeg mpg mts mxf oga ogg ogv opus rf64 spx ts vob w64 wav wave "
+        "webm wma wmv wtv wv"
+    ).split()
+)
+_SAMPLED_BLOCKS, _BLOCK_BYTES = 512, 1 << 18
+
+
+def media_files(folder: Path, on_error: Callable[[OSError], object] | None = None) -> Iterator[Path]:
+    """Yield the audio and video files below a folder, leaving out hidden ones."""
+    seen = set()
+    for root, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
+        if (real := os.path.realpath(root)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            if not name.startswith(".") and Path(name).suffix.lower() in MEDIA_SUFFIXES:
+                yield Path(root, name)
+
+
+def stamp_of(path: Path) -> str:
+    status = path.stat()
+    return f"{status.st_size}:{status.st_mtime_ns}"
+
+
+def fingerprint_of(path: Path) -> str:
+    """Hash the size and the content: all of it up to 128 MB, and evenly spread blocks past that."""
+    size = path.stat().st_size
+    digest = hashlib.sha256(str(size).encode())
+    with path.open("rb") as file:
+        for start in range(0, size, max(size // _SAMPLED_BLOCKS, _BLOCK_BYTES)):
+            file.seek(start)
+            digest.update(file.read(_BLOCK_BYTES))
+    return digest.hexdigest()[:32]
+
+
+def encoded_chunks(tracks: Iterable[Track]) -> list[tuple[int, bytes, bytes]]:
+    """Compress as the slots arrive: ten hours then wait for their transaction in 2 MB."""
+    chunks, waiting = [], Track()
+    for track in tracks:
+        waiting = joined([waiting, track])
+        while len(waiting) >= CHUNK_SLOTS:
+            chunks.append(encode(waiting[:CHUNK_SLOTS]))
+            waiting = waiting[CHUNK_SLOTS:]
+    return chunks + [encode(chunk) for chunk in waiting.chunks()]
+
+
+def _reported(decoder: Decoder, progress: Progress | None) -> Iterator[Floats]:
+    for block in decoder:
+        yield block
+        if progress:
+            progress(decoder.seconds, decoder.expected_seconds)
+
+
+def _at(store: Store, path: Path) -> Recording | None:
+    return next(iter(store.recordings("path = ?", stored_path(path))), None)
+
+
+def _recognise(store: Store, wanted: Recording, stamp: str, fingerprint: str) -> Indexed | None:
+    def same_settings(other: Recording) -> bool:
+        return all(
+            getattr(other, name) == getattr(wanted, name)
+            for name in ("language", "gate", "audio_track")
+        )
+
+    with store.writing():
+        twins = list(filter(same_settings, store.recordings("fingerprint = ?", fingerprint)))
+        here = _at(store, wanted.path)
+        if here in twins and here:
+            store.save(here, stamp=stamp)
+            return Indexed(here, "unchanged")
+        if not twins:
+            return None
+        if here:
+            store.rows("DELETE FROM recordings WHERE id = ?", here.id)
+        twin = twins[0]
+        if twin.path.is_file() and fingerprint_of(twin.path) == fingerprint:
+            return Indexed(twin, "copy")
+        moved = replace(twin, path=wanted.path)
+        store.save(moved, stamp=stamp)
+        return Indexed(moved, "moved")
+
+
+def index_file(
+    store: Store,
+    model: Callable[[], PhoneModel],
+    wanted: Recording,
+    *,
+    track: int | None,
+    again: bool,
+    progress: Progress | None,
+) -> Indexed:
+    """Index `wanted.path` with the language and gate that `wanted` gives."""
+    profile = profile_named(wanted.gate)
+    with open_file(wanted.path, track, wanted.language) as decoder:
+        wanted = replace(wanted, audio_track=decoder.track)
+        try:
+            stamp = stamp_of(wanted.path)
+            sql = "SELECT fingerprint FROM recordings WHERE path = ? AND stamp = ?"
+            known = store.value(sql, stored_path(wanted.path), stamp)
+            fingerprint = known or fingerprint_of(wanted.path)
+            if not again and (found := _recognise(store, wanted, stamp, fingerprint)):
+                return found
+        except OSError as error:
+            raise AudioError(f"it cannot be read ({error.strerror})") from None
+        listener = Listener(model(), profile)
+        chunks = encoded_chunks(listener.hear(_reported(decoder, progress)))
+        heard = replace(
+            wanted,
+            seconds=round(decoder.seconds, 3),
+            kept_seconds=round(min(listener.kept_frames * FRAME_SECONDS, decoder.seconds), 3),
+            model=model().name,
+            damage=decoder.damage,
+        )
+    with store.writing():
+        earlier = _at(store, wanted.path)
+        heard = replace(heard, id=earlier.id if earlier else 0)
+        heard = replace(heard, id=store.save(heard, stamp=stamp, fingerprint=fingerprint))
+        store.rows("DELETE FROM chunks WHERE recording = ?", heard.id)
+        store.add_chunks(heard.id, chunks)
+    return Indexed(heard, "indexed")

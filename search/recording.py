@@ -1,0 +1,44 @@
+"""What the library returns: recordings, and hits in them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+# Called with the seconds done, and the seconds in all if the file says.
+Progress = Callable[[float, float | None], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """A media file and how it was indexed."""
+
+    path: Path
+    id: int = 0
+    seconds: float = 0.0
+    kept_seconds: float = 0.0  # what the gate let through
+    language: str = "en"
+    gate: str = "broadcast"
+    audio_track: int = 1
+    model: str = ""
+    damage: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hit:
+    """A place where the query may have been said. Times are seconds into the recording."""
+
+    query: str
+    recording: Path
+    start: float
+    end: float
+    score: float  # from 0 to 1, roughly the chance that the hit is right
+    confident: bool
+
+
+@dataclass(frozen=True)
+class Indexed:
+    """What `Library.index` did. For a copy, `recording` is the original."""
+
+    recording: Recording
+    outcome: Literal["indexed", "unchanged", "moved", "copy"]

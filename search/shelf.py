@@ -1,0 +1,110 @@
+"""The tracks of many recordings as one long row of slots, read only as far as a search needs."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from earmark.dsp.arrays import Ints
+from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.phones import PHONE_IDS
+from earmark.search.pattern import BREAK, UNKNOWN
+from earmark.search.recording import Recording
+from earmark.search.store import Store
+from earmark.search.track import FAINT, MOST_STEPS, Track, decode, joined
+
+BATCH_SLOTS = 1 << 18
+_CACHED_CHUNKS = 128
+_BREAK = Track(
+    np.zeros(1, np.int64), np.array([[BREAK, 0, 0]], np.uint8), np.array([[0] + [MOST_STEPS] * 3], np.uint8)
+)
+
+
+class Chunks:
+    """Reads stored chunks in today's phone numbers, whichever model made them."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.track = lru_cache(_CACHED_CHUNKS)(self._track)
+        self.renumbering = lru_cache(None)(self._renumbering)
+
+    def _renumbering(self, model: str) -> bytes:
+        ids = [PHONE_IDS.get(phone, UNKNOWN) for phone in self.store.phone_sets()[model]]
+        ids += [UNKNOWN] * (FAINT - len(ids))
+        return bytes(ids + [FAINT | phone for phone in ids])
+
+    def _track(self, chunk: int, model: str) -> Track:
+        ((first, best),) = self.store.rows("SELECT first_frame, best FROM chunks WHERE id = ?", chunk)
+        track = decode(first, best, self.store.detail(chunk))
+        table = np.frombuffer(self.renumbering(model), np.uint8)
+        return Track(track.frames, table[track.phones % FAINT], track.costs)
+
+
+@dataclass(frozen=True, slots=True)
+class _Entry:
+    chunk: int | None  # None is a break
+    recording: Recording
+    origin_frame: int  # where the recording starts on the shelf's own clock
+
+
+class Shelf:
+    """Use inside one read transaction. `batches` lays the shelf out, so it comes first."""
+
+    def __init__(self, chunks: Chunks, recordings: Sequence[Recording]) -> None:
+        self._chunks, self._recordings = chunks, recordings
+        self._entries: list[_Entry] = []
+        self._starts: list[int] = []
+        self.slots = 0
+
+    def _pieces(self) -> Iterator[tuple[_Entry, bytes]]:
+        origin = 0
+        for recording in self._recordings:
+            yield _Entry(None, recording, origin), bytes([BREAK])
+            table = self._chunks.renumbering(recording.model)
+            for chunk, _, best in self._chunks.store.chunks(recording.id):
+                yield _Entry(chunk, recording, origin), best.translate(table)
+            origin += round(recording.seconds / FRAME_SECONDS)
+
+    def batches(self, overlap: int) -> Iterator[tuple[int, bytes]]:
+        """Yield runs of best phones with their first positions. Each repeats the last one's end."""
+        batch = bytearray()
+        for entry, best in self._pieces():
+            if len(batch) >= BATCH_SLOTS:
+                yield self.slots - len(batch), bytes(batch)
+                del batch[:-overlap]
+            self._entries.append(entry)
+            self._starts.append(self.slots)
+            self.slots += len(best)
+            batch += best
+        if batch:
+            yield self.slots - len(batch), bytes(batch)
+
+    def window(self, start: int, end: int) -> Track:
+        """Return the slots between two positions, on the shelf's clock, padded with breaks."""
+        parts, position = [], start
+        while position < end:
+            index = bisect_right(self._starts, position) - 1
+            entry = self._entries[max(index, 0)]
+            if entry.chunk is None or position >= self.slots:
+                count = end - position if position >= self.slots else max(-position, 1)
+                part = _BREAK[np.zeros(min(count, end - position), int)]
+            else:
+                first = self._starts[index]
+                part = self._chunks.track(entry.chunk, entry.recording.model)
+                part = part[position - first : end - first]
+            parts.append(part.shifted(entry.origin_frame))
+            position += len(part)
+        return parts[0] if len(parts) == 1 else joined(parts)
+
+    def windows(self, ends: Ints, width: int) -> Track:
+        """Return a window before each end, as one track whose arrays are (windows, width, ...)."""
+        flat = joined([self.window(end - width, end) for end in ends.tolist()])
+        arrays = (flat.frames, flat.phones, flat.costs)
+        return Track(*(array.reshape(len(ends), width, *array.shape[1:]) for array in arrays))
+
+    def locate(self, position: int) -> tuple[Recording, int]:
+        """Return the recording at a position, and the frame at which it starts."""
+        entry = self._entries[max(bisect_right(self._starts, position) - 1, 0)]
+        return entry.recording, entry.origin_frame

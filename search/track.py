@@ -1,0 +1,115 @@
+"""Tracks: one slot for each sound that was heard, and their stored form (see docs/format.md)."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats, Ints
+from earmark.dsp.errors import LibraryError
+
+CHOICES = 3
+CHUNK_SLOTS = 2000  # Two chunks' best phones fill one 4 kB page.
+# A stored cost is a count of these steps of log-probability, up to MOST_STEPS.
+COST_STEP = 0.75
+MOST_STEPS = 12
+_PLANES = 7
+# Set in a stored best phone that is less likely than no phone at all.
+FAINT = 0x80
+# A frame makes a slot even when the blank wins it, so that a faint phone can still be found.
+_LEAST_PROBABILITY = 0.04
+
+
+def _empty(*shape: int) -> Ints:
+    return np.zeros((0, *shape), np.uint8)
+
+
+@dataclass(frozen=True)
+class Track:
+    frames: Ints = field(default_factory=_empty)  # (slots,), rising
+    phones: Ints = field(default_factory=lambda: _empty(CHOICES))  # best first; 0 is no phone
+    # (slots, 4): the three phones' costs, then the cost of hearing nothing
+    costs: Ints = field(default_factory=lambda: _empty(CHOICES + 1))
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __getitem__(self, slots: slice | Ints) -> "Track":
+        return Track(self.frames[slots], self.phones[slots], self.costs[slots])
+
+    def shifted(self, frames: int) -> "Track":
+        return Track(self.frames.astype(np.int64) + frames, self.phones, self.costs)
+
+    def between(self, first_frame: int, end_frame: int) -> "Track":
+        return self[slice(*np.searchsorted(self.frames, [first_frame, end_frame]))]
+
+    def chunks(self) -> list["Track"]:
+        return [self[start : start + CHUNK_SLOTS] for start in range(0, len(self), CHUNK_SLOTS)]
+
+
+def joined(tracks: Sequence[Track]) -> Track:
+    parts = [Track(), *tracks]
+    return Track(*(np.concatenate([getattr(t, f.name) for t in parts]) for f in fields(Track)))
+
+
+def slot_edges(probabilities: Floats) -> Ints:
+    """Return the first and the end frame of each run of one phone: (slots, 2)."""
+    best = probabilities[:, 1:].argmax(axis=1) + 1
+    best[probabilities[:, 0] > 1 - _LEAST_PROBABILITY] = 0
+    # A dip between two spikes of one phone is a repeat.
+    heard = probabilities[:, 0] < 0.5
+    run = np.cumsum(np.diff(best, prepend=-1) != 0)
+    last_heard_run = np.maximum.accumulate(np.where(heard, run, 0))
+    again = np.append(False, heard[1:] & ~heard[:-1] & (last_heard_run[:-1] == run[1:]))
+    starts = np.flatnonzero((np.diff(run, prepend=0) != 0) | again)
+    edges = np.column_stack([starts, np.append(starts[1:], len(best))])
+    return np.asarray(edges[best[starts] > 0])
+
+
+def track_of(probabilities: Floats, frames: Ints) -> Track:
+    """Condense the model's output, (frames, phones), whose rows were heard at `frames`."""
+    edges = slot_edges(probabilities) if len(frames) else np.zeros((0, 2), int)
+    if not len(edges):
+        return Track()
+    peaks = np.maximum.reduceat(np.vstack([probabilities, probabilities[-1:]]), edges.ravel())[::2]
+    peaks[:, 0] = np.minimum.reduceat(np.append(probabilities[:, 0], 1), edges.ravel())[::2]
+    phones = np.argsort(-peaks[:, 1:], axis=1)[:, :CHOICES] + 1
+    logs = np.log(np.column_stack([np.take_along_axis(peaks, phones, 1), peaks[:, 0]]) + 1e-20)
+    costs = np.minimum(np.round((logs.max(axis=1, keepdims=True) - logs) / COST_STEP), MOST_STEPS)
+    phones[:, 1:][costs[:, 1:CHOICES] == MOST_STEPS] = 0
+    return Track(frames[edges[:, 0]], phones.astype(np.uint8), costs.astype(np.uint8))
+
+
+def best_phones(track: Track) -> bytes:
+    return np.where(track.costs[:, 0] > 0, track.phones[:, 0] | FAINT, track.phones[:, 0]).tobytes()
+
+
+def encode(track: Track) -> tuple[int, bytes, bytes]:
+    """Return a chunk's first frame, its best phones, and the rest of it compressed."""
+    steps = np.diff(track.frames, prepend=track.frames[0])
+    planes = [np.minimum(steps, 255), *track.phones[:, 1:].T, *track.costs.T]
+    # Each plane gets a Huffman table of its own. They hold too few repeats for anything more.
+    packer = zlib.compressobj(9, strategy=zlib.Z_HUFFMAN_ONLY)
+    detail = b"".join(
+        packer.compress(plane.astype(np.uint8).tobytes()) + packer.flush(zlib.Z_BLOCK)
+        for plane in planes
+    )
+    detail += packer.compress(steps[steps >= 255].astype("<u4").tobytes()) + packer.flush()
+    return int(track.frames[0]), best_phones(track), detail
+
+
+def decode(first_frame: int, best: bytes, detail: bytes) -> Track:
+    count = len(best)
+    try:
+        unpacker = zlib.decompressobj()
+        data = unpacker.decompress(detail, (_PLANES + 4) * count + 1)
+        planes = np.frombuffer(data, np.uint8, _PLANES * count).reshape(_PLANES, count)
+        steps, pauses = planes[0].astype(np.int64), np.frombuffer(data[planes.size :], "<u4")
+        if not unpacker.eof or len(pauses) != (steps == 255).sum():
+            raise ValueError("wrong length")
+    except (zlib.error, ValueError) as error:
+        raise LibraryError(f"a stored track is damaged ({error})") from None
+    steps[steps == 255] = pauses
+    phones = np.column_stack([np.frombuffer(best, np.uint8) % FAINT, *planes[1:CHOICES]])
+    return Track(first_frame + np.cumsum(steps), phones, planes[CHOICES:].T)

@@ -1,0 +1,63 @@
+"""Speak the demo's bulletin, and the tests' Japanese one. Each gets a table of sentence times."""
+
+import io
+import wave
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from scipy import signal
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.decode import Decoder
+
+_ROOT = Path(__file__).parent.parent
+
+
+@cache
+def _piper_voice(name: str) -> Any:
+    from huggingface_hub import hf_hub_download
+    from piper import PiperVoice
+
+    path = f"en/{name.replace('-', '/')}/{name}.onnx"
+    files = [hf_hub_download("rhasspy/piper-voices", path + end) for end in ("", ".json")]
+    return PiperVoice.load(*files)
+
+
+def piper(text: str, voice: str = "en_US-ljspeech-medium") -> Floats:
+    file = io.BytesIO()
+    with wave.open(file, "wb") as writer:
+        _piper_voice(voice).synthesize_wav(text, writer)
+    file.seek(0)
+    with Decoder(av.open(file, "r")) as decoder:
+        return np.concatenate(list(decoder))
+
+
+def open_jtalk(text: str, speed: float = 1.0, half_tones: float = 0.0) -> Floats:
+    import pyopenjtalk
+
+    samples, rate = pyopenjtalk.tts(text, speed=speed, half_tone=half_tones)
+    return np.asarray(signal.resample_poly(samples / 32768, SAMPLE_RATE, rate), np.float32)
+
+
+def speak(script: Path, voice: Callable[[str], Floats]) -> None:
+    sounds, rows, seconds = [], ["start\tend\ttext"], 0.0
+    for line in script.read_text(encoding="utf-8").splitlines():
+        sounds.append(np.pad(voice(line), (SAMPLE_RATE // 2, 0)))
+        rows.append(f"{seconds + 0.5:.2f}\t{seconds + len(sounds[-1]) / SAMPLE_RATE:.2f}\t{line}")
+        seconds += len(sounds[-1]) / SAMPLE_RATE
+    script.with_suffix(".tsv").write_text("\n".join(rows) + "\n", encoding="utf-8")
+    samples = np.pad(np.concatenate(sounds), (0, SAMPLE_RATE // 2))[None] * np.float32(0.7)
+    with av.open(str(script.with_suffix(".opus")), "w") as file:
+        stream = file.add_stream("libopus", SAMPLE_RATE, layout="mono", bit_rate=24_000)
+        frame = av.AudioFrame.from_ndarray(samples, "flt", "mono")
+        frame.sample_rate, frame.pts = SAMPLE_RATE, 0
+        file.mux([*stream.encode(frame), *stream.encode(None)])
+
+
+if __name__ == "__main__":
+    speak(_ROOT / "device/demo/bulletin.txt", piper)
+    speak(_ROOT / "tests/data/news-ja.txt", open_jtalk)

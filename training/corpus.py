@@ -1,0 +1,159 @@
+"""Gather transcribed speech, music and noise into one folder that training can map into memory.
+
+Each part is NAME.pcm (16 kHz, 16 bit) and NAME.jsonl (one clip a line).
+"""
+
+import argparse
+import csv
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats, Ints
+from earmark.dsp.decode import read_file
+from earmark.dsp.errors import EarmarkError
+from earmark.models import japanese, letter_to_sound, lexicon
+from earmark.models.kana import katakana
+from earmark.models.phones import BOUNDARY, PHONE_IDS, Phones
+
+Source = Iterable[tuple[Path, str]]
+LONGEST_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Clip:
+    pcm: Ints
+    phones: list[int]
+
+    @property
+    def samples(self) -> Floats:
+        return self.pcm.astype(np.float32) / 32768
+
+
+def load_part(folder: Path, name: str) -> list[Clip]:
+    pcm = np.memmap(folder / f"{name}.pcm", np.int16, "r")
+    rows = map(json.loads, (folder / f"{name}.jsonl").read_text(encoding="utf-8").splitlines())
+    return [
+        Clip(pcm[row["start"] : row["end"]], [PHONE_IDS[p] for p in row["phones"].split()])
+        for row in rows
+    ]
+
+
+def transcript_phones(text: str) -> Phones:
+    text = unicodedata.normalize("NFKC", text)
+    if japanese.is_japanese(text):
+        return japanese.sentence_phones(text)
+    phones: list[str] = []
+    for word in re.findall(r"[a-z][a-z']*", text.lower()):
+        known = lexicon.look_up(word)
+        phones += [*(known[0] if known else letter_to_sound.guess(word)[0][0]), BOUNDARY]
+    return (BOUNDARY, *phones) if phones else ()
+
+
+def trimmed(samples: Floats) -> Floats:
+    """Cut long silence from both ends: it costs as much to train on as speech does."""
+    hop = SAMPLE_RATE // 50
+    power = (samples[: len(samples) // hop * hop].reshape(-1, hop) ** 2).mean(1)
+    loud = np.flatnonzero(power >= power.max() * 10**-3.2)
+    return samples[max(loud[0] - 10, 0) * hop : (loud[-1] + 12) * hop]
+
+
+def write_part(folder: Path, name: str, clips: Iterable[tuple[Floats, str]]) -> None:
+    rows, position = [], 0
+    with (folder / f"{name}.pcm").open("wb") as pcm:
+        for samples, text in clips:
+            try:
+                phones = transcript_phones(text)
+            except EarmarkError:
+                continue
+            samples = trimmed(samples)
+            if not samples.any() or (text and len(samples) > LONGEST_SECONDS * SAMPLE_RATE):
+                continue
+            pcm.write((samples * (30000 / np.abs(samples).max())).astype(np.int16).tobytes())
+            row = {"start": position, "end": position + len(samples), "text": text}
+            rows.append(json.dumps(row | {"phones": " ".join(phones)}, ensure_ascii=False))
+            position += len(samples)
+    (folder / f"{name}.jsonl").write_text("\n".join(rows) + "\n", encoding="utf-8")
+    print(f"{name}: {len(rows)} clips, {position / SAMPLE_RATE / 3600:.2f} h", flush=True)
+
+
+def listed(table: Path) -> Iterator[tuple[Path, str]]:
+    with table.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
+            yield table.parent / row["path"], row["text"]
+
+
+def librispeech(corpora: Path) -> Iterator[tuple[Path, str]]:
+    """Only the named training folders are read, since other copies hold evaluation speakers."""
+    found = {}
+    for folder in (
+        "Voice-Age/LibriSpeech/train-clean-5",
+        "LibriSpeechFilesParser/sample_data_libriSpeech/audio",
+        "Deep_Speaker-speaker_recognition_system/audio/LibriSpeechSamples/train-clean-100",
+    ):
+        for transcript in sorted((corpora / folder).rglob("[0-9]*.trans.txt")):
+            for line in transcript.read_text().splitlines():
+                name, text = line.split(" ", 1)
+                if (path := transcript.with_name(f"{name}.flac")).exists():
+                    found[name] = path, text
+    yield from found.values()
+
+
+def learners(corpora: Path) -> Iterator[tuple[Path, str]]:
+    root = corpora / "speechocean762"
+    for split in (root / "train", root / "test"):
+        texts, paths, ages, speakers = (
+            dict(line.split(None, 1) for line in (split / name).read_text().splitlines())
+            for name in ("text", "wav.scp", "spk2age", "utt2spk")
+        )
+        for key, text in texts.items():
+            if int(ages[speakers[key]]) >= 12:
+                yield root / paths[key], text
+
+
+def japanese_words(corpora: Path) -> Iterator[tuple[Path, str]]:
+    for path in sorted((corpora / "japanese-vocabulary-pronunciation-audio/lib/mp3").glob("*")):
+        if reading := re.search("【(.+)】", unicodedata.normalize("NFC", path.stem)):
+            yield path, katakana(reading[1])
+
+
+def untranscribed(folder: Path, pattern: str) -> Source:
+    return ((path, "") for path in sorted(folder.rglob(pattern)))
+
+
+def decoded(source: Source) -> Iterator[tuple[Floats, str]]:
+    for path, text in source:
+        try:
+            yield read_file(path), text
+        except EarmarkError as error:
+            print(f"skipped {path}: {error}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="holds train/en.tsv and so on")
+    parser.add_argument("--corpora", type=Path, required=True, help="holds the public corpora")
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("parts", nargs="*", help="default: all")
+    args = parser.parse_args()
+    parts: dict[str, Callable[[], Source]] = {
+        "en-other": lambda: listed(args.data / "train/en.tsv"),
+        "en-read": lambda: librispeech(args.corpora),
+        "en-learners": lambda: learners(args.corpora),
+        "ja-read": lambda: listed(args.data / "train/ja.tsv"),
+        "ja-words": lambda: japanese_words(args.corpora),
+        "music": lambda: untranscribed(args.data / "train/music", "*.opus"),
+        "noise": lambda: untranscribed(args.corpora / "ESC-10", "*.ogg"),
+    }
+    args.out.mkdir(parents=True, exist_ok=True)
+    for name in args.parts or parts:
+        write_part(args.out, name, decoded(parts[name]()))
+
+
+if __name__ == "__main__":
+    main()
