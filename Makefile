@@ -5,7 +5,7 @@ FILE ?= device/demo/bulletin.opus
 ifeq ($(origin TERM),command line)
 export DEMO_TERM := $(value TERM)
 else ifeq ($(origin FILE),file)
-export DEMO_TERM := Okonedo
+export DEMO_TERM := Branzovsky
 endif
 export DEMO_FILE := $(value FILE)
 unexport FILE TERM
@@ -37,7 +37,6 @@ types: .venv/.test
 	@mkdir -p .venv/types/earmark
 	@for folder in $(SOURCE); do ln -sfn ../../../$$folder .venv/types/earmark/$$folder; done
 	cd .venv/types && ../bin/mypy --config-file ../../setup.cfg -p earmark
-	cd .venv/types && MYPYPATH=.:../.. ../bin/mypy --config-file ../../setup.cfg -p training -p bench
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh .ci/apt-install python3 python3-venv

@@ -29,7 +29,9 @@ class Trial:
     def figures(self, weights: Floats, threshold: float = 0.0) -> Row:
         odds = (self.evidence @ weights).tolist()
         scored = zip(self.hits, odds, strict=True)
-        return self.data.score(h | {"score": x, "confident": x > threshold} for h, x in scored)["all"]
+        return self.data.score(h | {"score": x, "confident": x > threshold} for h, x in scored)[
+            "all"
+        ]
 
 
 def run_trial(data: EvaluationSet, costs: Costs) -> Trial:

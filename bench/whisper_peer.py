@@ -1,4 +1,4 @@
-"""The rival: a faster-whisper transcript (int8, greedy, word times), searched as text and by sound."""
+"""The rival: a faster-whisper transcript (int8, greedy), searched as text and by sound."""
 
 import json
 import time
@@ -115,4 +115,6 @@ if __name__ == "__main__":
         for data in chosen_sets(parser_for("Transcribe ahead of bench.accuracy.").parse_args()):
             for path in data.files:
                 made = transcript(data, size, path)
-                print(size, data.name, path.name, f"{made['cpu'] / made['seconds']:.3f}", flush=True)
+                print(
+                    size, data.name, path.name, f"{made['cpu'] / made['seconds']:.3f}", flush=True
+                )

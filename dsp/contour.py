@@ -1,5 +1,6 @@
 """The pitch contour of a stream: F0, its slow envelope, and the envelope's peaks."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,7 @@ def _frame_cues(frames: PitchFrames, f0: Floats) -> Floats:
         [
             voiced,
             voiced != np.roll(voiced, 1),
-            *((low <= step) & (step < high) for low, high in zip(steps, steps[1:], strict=False)),
+            *((low <= step) & (step < high) for low, high in itertools.pairwise(steps)),
             frames.clarity,
             np.minimum(loudest - level, 3),
             np.minimum(change(bands, 3), 2),
@@ -80,7 +81,7 @@ class ContourTracker:
 
     def feed(self, samples: Floats, *, last: bool = False) -> Contour:
         """Return the part of the contour that no later audio can change."""
-        silence = np.zeros(last * (REACH_SAMPLES + CONTEXT_FRAMES * HOP_SAMPLES - 1), np.float32)
+        silence = np.zeros(last * (REACH_SAMPLES + CONTEXT_FRAMES * HOP_SAMPLES - 2), np.float32)
         self._samples = np.concatenate([self._samples, samples, silence])
         # The first call always has the leading silence, so there are frames from then on.
         if len(self._samples) >= 2 * REACH_SAMPLES:

@@ -1,8 +1,8 @@
 """Media files and streams as blocks of 16 kHz mono, on the timeline that a player shows."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 import av
@@ -10,6 +10,7 @@ import numpy as np
 from av.container import InputContainer
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.diagnosis import TAIL_BYTES, is_cut_short, why_not_audio, why_unreadable
 from earmark.dsp.errors import AudioError
 from earmark.dsp.mixdown import Mixdown, frame_shape
 from earmark.dsp.streams import choose_stream
@@ -17,30 +18,28 @@ from earmark.dsp.streams import choose_stream
 BLOCK_SECONDS = 2.0
 # Timestamps jitter by less than this; more is a hole, and is filled with silence.
 _JITTER_SECONDS = 0.06
+# After a change of rate, FFmpeg's timestamps lag for a few frames and then catch up.
+_LAG_SECONDS = 0.5
 # Where a format lets its clock restart, a longer jump is a splice and takes no time, as in FFmpeg.
 _SPLICE_SECONDS = 10.0
 _LONGEST_HOLE_SECONDS = 6 * 3600.0
 _MOST_ERRORS_IN_A_ROW = 1000
 # These have no header that states a length, so a short decode proves nothing.
 _GUESSED_LENGTH = {"aac", "ac3", "eac3", "mpegts", "mpeg", "loas", "dts"}
-_SIGNATURES = {
-    b"%PDF": "it is a PDF document, not audio",
-    b"PK\x03\x04": "it is a ZIP archive, not audio; unpack it first",
-    b"\x1f\x8b": "it is a gzip archive, not audio; unpack it first",
-    b"#EXTM3U": "it is a playlist, not audio; name the files that it lists",
-    b"version https://git-lfs": "it is a Git LFS pointer, not audio; run `git lfs pull`",
-    b"\x89PNG": "it is a picture, not audio",
-    b"\xff\xd8\xff": "it is a picture, not audio",
-}
 
 
 class Decoder:
     """Iterating yields the audio once. Afterwards, `damage` says what was wrong with it."""
 
     def __init__(
-        self, container: InputContainer, track: int | None = None, language: str = "en"
+        self,
+        container: InputContainer,
+        track: int | None = None,
+        language: str = "en",
+        *,
+        cut_short: bool = False,
     ) -> None:
-        self._container = container
+        self._container, self._cut_short = container, cut_short
         try:
             self._stream = choose_stream(container.streams.audio, track, language)
             if self._stream.codec_context is None:
@@ -58,9 +57,7 @@ class Decoder:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._container.close()
 
     def __iter__(self) -> Iterator[Floats]:
@@ -94,6 +91,8 @@ class Decoder:
             notes.append(f"unreadable after {self.seconds:.1f} s ({self._stopped_by})")
         elif (stated := self._stated_seconds()) > self.seconds + max(1.0, stated / 1000):
             notes.append(f"it ends after {self.seconds:.1f} s of {stated:.1f} s")
+        elif self._cut_short:
+            notes.append(f"it is cut short after {self.seconds:.1f} s")
         return ", ".join(notes) or None
 
     def _stated_seconds(self) -> float:
@@ -111,12 +110,12 @@ class Decoder:
 
     def _timed_frames(self) -> Iterator[tuple[float, av.AudioFrame]]:
         """Yield each frame with the length of the hole before it."""
-        splices = self._container.format.flags & av.format.Flags.ts_discont.value
+        splices = av.format.Flags.ts_discont in av.format.Flags(self._container.format.flags)
         longest = _SPLICE_SECONDS if splices else _LONGEST_HOLE_SECONDS
         origin = (self._container.start_time or 0) / av.time_base
         for frame in self._frames():
             hole = 0.0 if frame.time is None else frame.time - origin - self.seconds
-            if hole < -_JITTER_SECONDS or hole > longest:
+            if hole < -_LAG_SECONDS or hole > longest:
                 origin, hole = origin + hole, 0.0
             elif hole < _JITTER_SECONDS:
                 hole = 0.0
@@ -156,32 +155,18 @@ class Decoder:
         return self._container.format.name != "wav"
 
 
-def _why_not_audio(head: bytes) -> str | None:
-    if not head:
-        return "it is empty"
-    return next((why for start, why in _SIGNATURES.items() if head.startswith(start)), None)
-
-
-def _why_unreadable(head: bytes) -> str:
-    if head[4:8] == b"ftyp":
-        return "it is an MP4 file without its index; the recording or copy was not finished"
-    if head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
-        return "it is a web page, not audio; the download may have failed"
-    if head.startswith((b"\xff\xfe", b"\xfe\xff")) or min(head) >= 9:
-        return "it is text, not audio"
-    return "it is in no known audio or video format, or its header is damaged"
-
-
 def open_file(path: Path, track: int | None = None, language: str = "en") -> Decoder:
     """Open a media file, or raise an `AudioError` that names the cause."""
     try:
         if path.exists() and not path.is_file():
             raise AudioError("it is not a regular file")
         with path.open("rb") as file:
-            head = file.read(512)
+            head, size = file.read(512), file.seek(0, os.SEEK_END)
+            file.seek(max(size - TAIL_BYTES, 0))
+            cut_short = is_cut_short(head, file.read(TAIL_BYTES), size)
     except OSError as error:
         raise AudioError((error.strerror or str(error)).lower()) from None
-    if why := _why_not_audio(head):
+    if why := why_not_audio(head):
         raise AudioError(why)
     try:
         # The whitelist keeps a playlist in disguise from reaching the network.
@@ -189,11 +174,11 @@ def open_file(path: Path, track: int | None = None, language: str = "en") -> Dec
             f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="replace"
         )
     except av.FFmpegError:
-        raise AudioError(_why_unreadable(head)) from None
+        raise AudioError(why_unreadable(head)) from None
     if container.format.name == "tty":
         container.close()
         raise AudioError("it is text, not audio")
-    return Decoder(container, track, language)
+    return Decoder(container, track, language, cut_short=cut_short)
 
 
 def read_file(path: Path) -> Floats:

@@ -75,7 +75,9 @@ def _latin(word: str) -> Phones:
     word = re.sub(r"([^aeiou])\1", r"\1", word)
     pieces = re.findall("|".join(key for key in _LATIN if len(key) == 2) + "|.", word)
     sounds = [
-        "Y" if piece == "y" and following[:1] in tuple("aeiou") else _LATIN.get(piece, piece.upper())
+        "Y"
+        if piece == "y" and following[:1] in tuple("aeiou")
+        else _LATIN.get(piece, piece.upper())
         for piece, following in zip(pieces, [*pieces[1:], ""], strict=True)
     ]
     return tuple(" ".join(sounds).split())
@@ -83,7 +85,9 @@ def _latin(word: str) -> Phones:
 
 def _compounds(word: str) -> list[Variant]:
     """Names such as FutureLearn are two words run together, and are often heard as two."""
-    pairs = [(lexicon.look_up(word[:i]), lexicon.look_up(word[i:])) for i in range(4, len(word) - 3)]
+    pairs = [
+        (lexicon.look_up(word[:i]), lexicon.look_up(word[i:])) for i in range(4, len(word) - 3)
+    ]
     return [((*head[0], *tail[0]), 0.5) for head, tail in pairs if head and tail]
 
 
@@ -94,16 +98,24 @@ def word_variants(word: str) -> list[Variant]:
         for phones, cost in word_variants(word[:-2]):
             hissing = phones[-1] in ("S", "Z", "SH", "ZH", "CH", "JH")
             voiceless = phones[-1] in ("P", "T", "K", "F", "TH")
-            variants.append((phones + (("IH", "Z") if hissing else ("S" if voiceless else "Z",)), cost))
+            variants.append(
+                (phones + (("IH", "Z") if hissing else ("S" if voiceless else "Z",)), cost)
+            )
     elif not variants:
         if re.search("[aeiouy]", word) or len(word) > 6:
             variants += [(p, _GUESS_WEIGHT * cost) for p, cost in letter_to_sound.guess(word, 6)]
             variants += [*_compounds(word), (_latin(word), _UNLIKELY)]
         if len(word) <= 6:
-            variants.append((_spelt_out(word.replace("'", "")), 0.0 if len(word) <= 4 else _UNLIKELY))
+            variants.append(
+                (_spelt_out(word.replace("'", "")), 0.0 if len(word) <= 4 else _UNLIKELY)
+            )
         # An acronym run into a word, as in "voanews" or "bbcworld".
         for cut in (2, 3):
-            if len(word) >= cut + 4 and word[:cut].isalpha() and (rest := lexicon.look_up(word[cut:])):
+            if (
+                len(word) >= cut + 4
+                and word[:cut].isalpha()
+                and (rest := lexicon.look_up(word[cut:]))
+            ):
                 variants.append(((*_spelt_out(word[:cut]), BOUNDARY, *rest[0]), _UNLIKELY))
     elif 2 <= len(word) <= 3 and word.isalpha():
         variants.append((_spelt_out(word), _UNLIKELY))

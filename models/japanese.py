@@ -25,7 +25,11 @@ _LETTER_NAMES = (
     "エヌ オー ピー キュー アール エス ティー ユー ブイ ダブリュー エックス ワイ ゼット"
 ).split()
 # Counters that change the number before them. Dates are what people search for most.
-_DAYS = dict(enumerate("ツイタチ フツカ ミッカ ヨッカ イツカ ムイカ ナノカ ヨーカ ココノカ トーカ".split(), 1))
+_DAYS = dict(
+    enumerate(
+        "ツイタチ フツカ ミッカ ヨッカ イツカ ムイカ ナノカ ヨーカ ココノカ トーカ".split(), 1
+    )
+)
 _COUNTED = {
     "日": ("ニチ", _DAYS | {14: "ジューヨッカ", 20: "ハツカ", 24: "ニジューヨッカ"}),
     "月": ("ガツ", {4: "シガツ", 7: "シチガツ", 9: "クガツ"}),

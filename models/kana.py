@@ -46,7 +46,9 @@ def kana_phones(word: str) -> Phones:
     for kana in katakana(word):
         mora = _MORAE.get(kana, (":",))
         after_vowel = bool(phones) and phones[-1] in JAPANESE_VOWELS
-        if kana == "ー" or (after_vowel and (phones[-1], *mora) in _LONG):
+        # In ティ and トゥ the small kana replaces the vowel, and doesn't lengthen it.
+        replaces = kana in "ィゥ" and phones[-1:] != list(mora)
+        if kana == "ー" or (after_vowel and not replaces and (phones[-1], *mora) in _LONG):
             mora = (":",) if after_vowel else ()
         elif after_vowel and kana in "ャュョ":
             phones.pop()

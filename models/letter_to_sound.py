@@ -49,7 +49,9 @@ def guess(word: str, count: int = 4) -> list[tuple[Phones, float]]:
     paths = np.full((1, HISTORY_SOUNDS), len(sounds))
     scores = np.zeros(1)
     for window in letter_windows(word):
-        extended = (scores[:, None] + _log_probabilities(window, paths[:, -HISTORY_SOUNDS:])).ravel()
+        extended = (
+            scores[:, None] + _log_probabilities(window, paths[:, -HISTORY_SOUNDS:])
+        ).ravel()
         best = np.argsort(-extended)[:BEAM]
         paths = np.column_stack([paths[best // len(sounds)], best % len(sounds)])
         scores = extended[best]

@@ -63,7 +63,7 @@ class PhoneModel:
 
     def probabilities(self, audio: Floats) -> Floats:
         """At most a window of audio, (frames, samples a frame), to (frames, phones)."""
-        window = np.pad(audio, ((0, WINDOW_FRAMES - len(audio)), (0, 0)))
+        window = np.pad(audio - audio.mean(axis=None), ((0, WINDOW_FRAMES - len(audio)), (0, 0)))
         self._interpreter.set_tensor(self._input, log_mel(mel_power(window.ravel())))
         self._interpreter.invoke()
         logits = self._interpreter.get_tensor(self._output)[: len(audio)]

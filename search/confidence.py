@@ -14,8 +14,8 @@ from earmark.search.matching import Alignments
 from earmark.search.pattern import Pattern
 
 # Tuned with `python -m bench.tune`, in the order of `evidence`.
-WEIGHTS = (-6.0, -0.5, -2.0, 4.0, 0.0, 2.0, 0.0, -1.0, 0.0)
-CONFIDENT = 0.5
+WEIGHTS = (-12.22, -1.07, -2.97, 3.87, 4.15, 4.42, 3.83, -3.91, -1.24, 0.0)
+CONFIDENT = 0.4
 # Chance matches grow with the library, so past an hour each tenfold growth makes a cost count this
 # much more. A perfect match stays confident at any size.
 SIZE_WEIGHT = 0.25
@@ -46,7 +46,9 @@ def evidence(pattern: Pattern, found: Alignments, windows: Windows, library_slot
     sounds = len(pattern.rows) - 2 * pattern.bounded
     pace = np.log((inside(np.minimum(steps, 15)) + 4) / (sounds * _USUAL_FRAMES_A_SOUND))
     growth = np.log10(max(library_slots / _SLOTS_AN_HOUR, 1))
-    cost = found.costs * (1 + SIZE_WEIGHT * growth) + pattern.cost + np.minimum(pause_seconds, 30) * 3
+    cost = (
+        found.costs * (1 + SIZE_WEIGHT * growth) + pattern.cost + np.minimum(pause_seconds, 30) * 3
+    )
     length = pattern.phone_count
     columns = (
         1,
@@ -58,6 +60,7 @@ def evidence(pattern: Pattern, found: Alignments, windows: Windows, library_slot
         inside(windows.doubt) / length,
         np.minimum(pace, 0) ** 2,
         not pattern.bounded,
+        pattern.guessed,
     )
     return np.column_stack(np.broadcast_arrays(*columns))
 

@@ -27,7 +27,9 @@ MEDIA_SUFFIXES = frozenset(
 _SAMPLED_BLOCKS, _BLOCK_BYTES = 512, 1 << 18
 
 
-def media_files(folder: Path, on_error: Callable[[OSError], object] | None = None) -> Iterator[Path]:
+def media_files(
+    folder: Path, on_error: Callable[[OSError], object] | None = None
+) -> Iterator[Path]:
     """Yield the audio and video files below a folder, leaving out hidden ones."""
     seen = set()
     for root, folders, names in os.walk(folder, onerror=on_error, followlinks=True):

@@ -148,5 +148,8 @@ class Library:
         paths += filter(None, [self._more_pronunciations])
         state = [(path, path.exists() and path.stat().st_mtime_ns) for path in paths]
         if state != self._own[0]:
-            self._own = state, {k: v for path in paths for k, v in read_pronunciations(path).items()}
+            self._own = (
+                state,
+                {k: v for path in paths for k, v in read_pronunciations(path).items()},
+            )
         return self._own[1]

@@ -46,7 +46,9 @@ class Listener:
         contour = self._contour.feed(samples, last=last) if self._contour else None
         for passage in self._gate.feed(samples, contour, last=last):
             self._audio = np.concatenate([self._audio, passage.audio])
-            self._frames = np.append(self._frames, np.arange(passage.first_frame, passage.end_frame))
+            self._frames = np.append(
+                self._frames, np.arange(passage.first_frame, passage.end_frame)
+            )
             self.kept_frames += len(passage.audio)
         tracks = []
         while len(self._audio) > WINDOW_FRAMES:
@@ -70,7 +72,10 @@ class Listener:
             cut += int((blank[:-1] * blank[1:]).argmax())
         track = track_of(probabilities[self._done : cut], self._frames[self._done : cut])
         self._done = min(cut, _CONTEXT_FRAMES)
-        self._audio, self._frames = self._audio[cut - self._done :], self._frames[cut - self._done :]
+        self._audio, self._frames = (
+            self._audio[cut - self._done :],
+            self._frames[cut - self._done :],
+        )
         return track
 
     def hear(self, blocks: Iterable[Floats]) -> Iterator[Track]:

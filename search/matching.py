@@ -27,8 +27,8 @@ def _packed(nats: Floats) -> Ints:
 def align(pattern: Pattern, said: Floats, earliest_end: int = 0) -> Alignments:
     """Find the cheapest match in each window of `said`, (windows, slots, phones).
 
-    G[i, t] = min(G[i-1, t-1] + d(i, t), G[i-1, t] + missing(i), G[i, t-1] + skip(t)), where t counts
-    the slots used up. A match starts anywhere, and ends with t at `earliest_end` or later.
+    G[i, t] = min(G[i-1, t-1] + d(i, t), G[i-1, t] + missing(i), G[i, t-1] + skip(t)), where t
+    counts the slots used up. A match starts anywhere, and ends at `earliest_end` or later.
     """
     windows, slots, phones = said.shape
     distances = -np.log(pattern.rows @ said.reshape(-1, phones).T).reshape(-1, windows, slots)

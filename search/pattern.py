@@ -7,11 +7,12 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
 from earmark.models.distances import confusions, surprisal
-from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES, Phones
+from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, PHONE_IDS, PHONES, Phones
 from earmark.search.query import Query
 from earmark.search.track import COST_STEP
 
 BOUNDARY_ID = PHONE_IDS[BOUNDARY]
+_IS_VOWEL = np.isin(PHONES, ENGLISH_VOWELS)
 # Two more slot kinds exist only during a search: a phone that today's model lacks, and the break
 # between two recordings, which no match may cross.
 UNKNOWN, BREAK = len(PHONES), len(PHONES) + 1
@@ -24,11 +25,12 @@ class Costs:
     sharpness: float = 0.9  # the power to which the model's probabilities are raised
     doubt: float = 0.15  # how much of the confusion matrix is mixed into them
     missing: float = 2.0  # added to a query phone that has no slot
-    extra: float = 0.0  # added to a slot that has no query phone
+    extra: float = 0.3  # added to a slot that has no query phone
     unbounded_start: float = 3.0  # a match that starts inside a word
     unbounded_end: float = 2.5  # a match that ends inside a word
     run_together: float = 2.0  # no boundary between two words of a phrase
     split: float = 3.0  # the most that a boundary inside a query word costs
+    other_vowel: float = 2.5  # in a guessed pronunciation, the most that another vowel costs
     variant: float = 1.0  # the weight of a pronunciation's own cost
 
 
@@ -37,11 +39,12 @@ COSTS = Costs()
 
 @dataclass(frozen=True)
 class Pattern:
-    rows: Floats  # (sounds, phones): each sound's phones, as probabilities
+    rows: Floats  # (sounds, phones): how well each phone will do for each sound, 0 to 1
     missing: Floats  # (sounds,): the cost of finding no slot for the sound
     bounded: bool  # whether the first and last sounds are word boundaries
     cost: float  # of this way of saying it
     surprisal: float
+    guessed: bool = False
 
     @property
     def phone_count(self) -> int:
@@ -72,7 +75,9 @@ def missing_costs(rows: Floats, costs: Costs) -> Floats:
     return np.asarray(costs.missing - np.log(rows @ confusions()[0]) / 2)
 
 
-def pattern_of(phones: Phones, language: str, cost: float, costs: Costs) -> Pattern:
+def pattern_of(
+    phones: Phones, language: str, cost: float, costs: Costs, *, guessed: bool = False
+) -> Pattern:
     ids = [PHONE_IDS[phone] for phone in phones]
     # The model marks the ends of words in English only.
     bounded = language == "en"
@@ -81,8 +86,15 @@ def pattern_of(phones: Phones, language: str, cost: float, costs: Costs) -> Patt
     missing = np.where(sounds == BOUNDARY_ID, costs.run_together, missing_costs(rows, costs))
     if bounded:
         missing[[0, -1]] = costs.unbounded_start, costs.unbounded_end
-    return Pattern(rows, missing, bounded, cost * costs.variant, surprisal(ids, language))
+    if guessed:
+        # Spelling says little about a name's stress, and so about its vowels.
+        vowels = np.outer(_IS_VOWEL[sounds], _IS_VOWEL)
+        rows = np.maximum(rows, vowels * np.float32(np.exp(-costs.other_vowel)))
+    return Pattern(rows, missing, bounded, cost * costs.variant, surprisal(ids, language), guessed)
 
 
 def patterns_of(query: Query, costs: Costs = COSTS) -> list[Pattern]:
-    return [pattern_of(phones, query.language, cost, costs) for phones, cost in query.variants]
+    return [
+        pattern_of(phones, query.language, cost, costs, guessed=query.guessed)
+        for phones, cost in query.variants
+    ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError, QueryError
-from earmark.models import english, japanese
+from earmark.models import english, japanese, lexicon
 from earmark.models.english import Variant
 from earmark.models.kana import is_kana, kana_phones
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
@@ -26,6 +26,7 @@ class Query:
     text: str
     language: str
     variants: tuple[Variant, ...]
+    guessed: bool = False  # whether a word's sounds had to be guessed from its spelling
 
     @property
     def pronunciations(self) -> list[str]:
@@ -70,7 +71,11 @@ def parse_query(text: str, own: OwnPronunciations | None = None, language: str =
         raise QueryError(f"{text!r} has no letters or digits to listen for")
     if len(variants[0][0]) > MOST_SOUNDS:
         raise QueryError(f"the query has more than {MOST_SOUNDS} sounds; search for a part of it")
-    return Query(text, language, tuple(v for v in variants if len(v[0]) <= MOST_SOUNDS))
+    guessed = language == "en" and any(
+        word.isalpha() and word not in own and not lexicon.look_up(word)
+        for word in english.tokens(plain)
+    )
+    return Query(text, language, tuple(v for v in variants if len(v[0]) <= MOST_SOUNDS), guessed)
 
 
 def sounds_of(said: str) -> list[Phones]:
@@ -107,7 +112,10 @@ def add_pronunciation(path: Path, term: str, said: str) -> None:
     if not _key(unicodedata.normalize("NFKC", term)) or len(term) > MOST_CHARACTERS:
         raise QueryError(f"a term needs letters or digits, and {MOST_CHARACTERS} at most")
     sounds_of(said)
-    cells = (" ".join(re.sub('[="#]', " ", unicodedata.normalize("NFKC", cell)).split()) for cell in (term, said))
+    cells = (
+        " ".join(re.sub('[="#]', " ", unicodedata.normalize("NFKC", cell)).split())
+        for cell in (term, said)
+    )
     lines = [read_text(path)] if path.exists() else []
     draft = path.with_suffix(".part")
     draft.write_text("\n".join([*lines, " = ".join(cells)]) + "\n", "utf-8", "replace")

@@ -18,7 +18,9 @@ from earmark.search.track import FAINT, MOST_STEPS, Track, decode, joined
 BATCH_SLOTS = 1 << 18
 _CACHED_CHUNKS = 128
 _BREAK = Track(
-    np.zeros(1, np.int64), np.array([[BREAK, 0, 0]], np.uint8), np.array([[0] + [MOST_STEPS] * 3], np.uint8)
+    np.zeros(1, np.int64),
+    np.array([[BREAK, 0, 0]], np.uint8),
+    np.array([[0] + [MOST_STEPS] * 3], np.uint8),
 )
 
 
@@ -36,7 +38,9 @@ class Chunks:
         return bytes(ids + [FAINT | phone for phone in ids])
 
     def _track(self, chunk: int, model: str) -> Track:
-        ((first, best),) = self.store.rows("SELECT first_frame, best FROM chunks WHERE id = ?", chunk)
+        ((first, best),) = self.store.rows(
+            "SELECT first_frame, best FROM chunks WHERE id = ?", chunk
+        )
         track = decode(first, best, self.store.detail(chunk))
         table = np.frombuffer(self.renumbering(model), np.uint8)
         return Track(track.frames, table[track.phones % FAINT], track.costs)

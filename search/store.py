@@ -66,7 +66,11 @@ class Store:
         self.db.conn.close()
 
     def _prepare(self) -> None:
-        for setting in ("foreign_keys = ON", "synchronous = NORMAL", "journal_size_limit = 4194304"):
+        for setting in (
+            "foreign_keys = ON",
+            "synchronous = NORMAL",
+            "journal_size_limit = 4194304",
+        ):
             self.db.execute(f"PRAGMA {setting}")
         if self._version() == len(MIGRATIONS):
             return
@@ -77,7 +81,10 @@ class Store:
                 self.db.execute("PRAGMA journal_mode = WAL").fetchall()
                 break
             except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                if (
+                    error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY
+                    or time.monotonic() > deadline
+                ):
                     raise
                 time.sleep(0.02)
         with self.writing():
@@ -134,7 +141,7 @@ class Store:
     def recordings(self, where: str = "1", *values: object) -> list[Recording]:
         rows = self.rows(f"SELECT {', '.join(_COLUMNS)} FROM recordings WHERE {where}", *values)
         found = (dict(zip(_COLUMNS, row, strict=True)) for row in rows)
-        return [Recording(**row | {"path": Path(os.fsdecode(row["path"]))}) for row in found]
+        return [Recording(path=Path(os.fsdecode(row.pop("path"))), **row) for row in found]
 
     def save(self, recording: Recording, **more: object) -> int:
         """Add a recording, or change the one with its id. Returns the id."""

@@ -4,6 +4,7 @@ Utterances are laid end to end and cut into the model's windows wherever the cut
 is taken over each whole utterance afterwards, so no alignment is needed and nothing is padding.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +13,8 @@ import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mel import BANDS, HOP_SAMPLES, log_mel, mel_power
-from training.corpus import Clip, load_part
 from earmark.models.phone_model import WINDOW_FRAMES
+from training.corpus import Clip, load_part
 from training.roughen import Roughener
 
 # How often an hour of each part is heard, relative to the others. Missing parts are left out.
@@ -43,7 +44,7 @@ def lay_out(powers: list[Floats], phones: list[list[int]]) -> Batch:
     joined = np.pad(np.concatenate(powers), ((0, -ends[-1] % WINDOW_MELS), (0, 0)))
     mel = np.stack([log_mel(window) for window in joined.reshape(-1, WINDOW_MELS, BANDS)])
     edges = [0, *(ends // 2).tolist()]
-    return Batch(mel, list(zip(edges, edges[1:], strict=False)), phones)
+    return Batch(mel, list(itertools.pairwise(edges)), phones)
 
 
 class Batches:

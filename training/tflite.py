@@ -16,8 +16,8 @@ import torch
 from ai_edge_litert import schema_py_generated as schema
 
 from earmark.dsp.mel import BANDS
-from earmark.models.phones import PHONE_SET
 from earmark.models.phone_model import WINDOW_FRAMES
+from earmark.models.phones import PHONE_SET
 from training.network import HEADS, LAYERS, WIDTH, PhoneNetwork
 
 _TYPES = {"float32": 0, "int32": 2, "int8": 9}

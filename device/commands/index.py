@@ -29,7 +29,9 @@ def report(path: Path, indexed: Indexed) -> None:
         length, kept = clock_time(recording.seconds), clock_time(recording.kept_seconds)
         say(f"{path}: indexed {length}, of which the gate kept {kept}")
         if recording.damage:
-            say(f"warning: {path} is damaged, and was indexed as far as it goes: {recording.damage}")
+            say(
+                f"warning: {path} is damaged, and was indexed as far as it goes: {recording.damage}"
+            )
         if not recording.kept_seconds:
             say(f"warning: no speech was heard in {path}; `--gate off` listens to all of it")
     elif indexed.outcome == "copy":

@@ -19,6 +19,8 @@ def run(args: argparse.Namespace) -> int:
         print_json({"library": library.folder, **asdict(totals)})
     else:
         print(f"library  {library.folder}")
-        print(f"audio    {clock_time(totals.audio_seconds)} in {counted(totals.recordings, 'recording')}")
+        print(
+            f"audio    {clock_time(totals.audio_seconds)} in {counted(totals.recordings, 'recording')}"
+        )
         print(f"tracks   {totals.track_bytes / 1000:,.0f} kB")
     return OK

@@ -1,0 +1,40 @@
+"""What a file's first and last bytes say is wrong with it."""
+
+import struct
+
+TAIL_BYTES = 66_000  # More than the largest Ogg page.
+_SIGNATURES = {
+    b"%PDF": "it is a PDF document, not audio",
+    b"PK\x03\x04": "it is a ZIP archive, not audio; unpack it first",
+    b"\x1f\x8b": "it is a gzip archive, not audio; unpack it first",
+    b"#EXTM3U": "it is a playlist, not audio; name the files that it lists",
+    b"version https://git-lfs": "it is a Git LFS pointer, not audio; run `git lfs pull`",
+    b"\x89PNG": "it is a picture, not audio",
+    b"\xff\xd8\xff": "it is a picture, not audio",
+}
+
+
+def why_not_audio(head: bytes) -> str | None:
+    if not head:
+        return "it is empty"
+    return next((why for start, why in _SIGNATURES.items() if head.startswith(start)), None)
+
+
+def why_unreadable(head: bytes) -> str:
+    if head[4:8] == b"ftyp":
+        return "it is an MP4 file without its index; the recording or copy was not finished"
+    if head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        return "it is a web page, not audio; the download may have failed"
+    if head.startswith((b"\xff\xfe", b"\xfe\xff")) or min(head) >= 9:
+        return "it is text, not audio"
+    return "it is in no known audio or video format, or its header is damaged"
+
+
+def is_cut_short(head: bytes, tail: bytes, size: int) -> bool:
+    """For WAV and Ogg, where FFmpeg takes the length from what is there and so cannot tell."""
+    if head.startswith(b"RIFF") and len(head) >= 8:
+        (stated,) = struct.unpack_from("<I", head, 4)
+        return bool(size < stated < 0x7FFF0000)  # A piped WAV states a huge size, or none.
+    if head.startswith(b"OggS") and (page := tail[tail.rfind(b"OggS\0") :])[26:]:
+        return len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
+    return False

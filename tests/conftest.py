@@ -1,0 +1,58 @@
+import json
+import os
+from types import SimpleNamespace
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+
+from earmark.device.cli import main
+from earmark.dsp.decode import read_file
+from earmark.models.phone_model import PhoneModel
+from earmark.search import Library
+from tests.media import BULLETIN, JAPANESE
+
+
+@pytest.fixture(autouse=True)
+def private_folders(tmp_path, monkeypatch):
+    monkeypatch.setenv("EARMARK_LIBRARY", str(tmp_path / "library"))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+
+
+@pytest.fixture(scope="session")
+def speech():
+    return read_file(BULLETIN)
+
+
+@pytest.fixture(scope="session")
+def model():
+    return PhoneModel()
+
+
+@pytest.fixture(scope="session")
+def news(tmp_path_factory):
+    """A library of both bulletins, for tests that only read."""
+    with Library(tmp_path_factory.mktemp("news")) as library:
+        library.index(BULLETIN)
+        library.index(JAPANESE, language="ja")
+        yield library
+
+
+@pytest.fixture
+def library():
+    with Library() as library:
+        yield library
+
+
+@pytest.fixture
+def earmark(capsys):
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        rows = [json.loads(line) for line in out.splitlines()] if "--json" in arguments else None
+        return SimpleNamespace(status=status, out=out, err=err, rows=rows)
+
+    return run
