@@ -11,7 +11,7 @@ from earmark.search import Library
 
 
 def row(library: Library, sets: list[EvaluationSet], seconds: float | None = None) -> list[str]:
-    """Judge by `sets`' transcripts. With `seconds`, the library holds only the start of one file."""
+    """Judge by `sets`' transcripts. With `seconds`, the library is only the start of a file."""
     said = [line for data in sets for line in data.table("truth")]
     spaced = sets[0].scoring["spaced"]
     everything = spaced(" ".join(line["text"] for line in said))

@@ -15,7 +15,7 @@ from earmark.dsp.arrays import Floats
 from earmark.search.finder import find
 from earmark.search.pattern import COSTS, Costs, patterns_of
 from earmark.search.query import parse_query
-from earmark.search.shelf import Chunks, Shelf
+from earmark.search.shelf import Chunks, Shelf, Span
 from earmark.search.store import Store
 
 
@@ -36,7 +36,7 @@ class Trial:
 
 def run_trial(data: EvaluationSet, costs: Costs) -> Trial:
     with data.library() as library:
-        store, recordings = Store(library.folder), library.recordings()
+        store, recordings = Store(library.folder), list(map(Span, library.recordings()))
     truth = [
         row
         | {"start": float(row["start"]), "end": float(row["end"]), "stem": row["file"][:-5]}

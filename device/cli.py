@@ -13,7 +13,7 @@ from pathlib import Path
 from earmark.device.console import ERROR, say
 from earmark.dsp.errors import EarmarkError
 
-_COMMAND_MODULES = ("index", "search", "inspect", "status")
+_COMMAND_MODULES = ("index", "search", "play", "inspect", "recordings", "run", "status", "doctor")
 
 
 class _Version(argparse.Action):
@@ -32,6 +32,12 @@ def build_parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="DIR",
         help="default: $EARMARK_LIBRARY, else ~/.local/share/earmark",
+    )
+    common.add_argument(
+        "--settings",
+        type=Path,
+        metavar="FILE",
+        help="default: $EARMARK_SETTINGS, else settings.toml in ~/.config/earmark or /etc/earmark",
     )
     parser = argparse.ArgumentParser(
         prog="earmark",
@@ -64,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        args = build_parser().parse_args(arguments, argparse.Namespace(library=None))
+        args = build_parser().parse_args(arguments, argparse.Namespace(library=None, settings=None))
         status: int = args.run(args)
         sys.stdout.flush()
     except EarmarkError as error:

@@ -7,10 +7,16 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    from earmark.search import Hit
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
+_UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
 class AddCommand(Protocol):
@@ -48,6 +54,46 @@ def seconds_argument(text: str) -> float:
     if not re.fullmatch(r"([0-9]{1,6}:){0,2}[0-9]{1,9}(\.[0-9]*)?", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90, 1:30 or 1:02:03.5")
     return math.fsum(float(part) * 60**i for i, part in enumerate(reversed(text.split(":"))))
+
+
+def moment_argument(text: str) -> float:
+    """Read a local time: 2026-03-01, 2026-03-01 18:30, 18:30, today, 3h ago, or epoch seconds."""
+    midnight = datetime.now().replace(hour=0, minute=0, second=0, microsecond=0)
+    days = {"today": midnight, "yesterday": midnight - timedelta(days=1)}
+    text = text.strip()
+    try:
+        if ago := re.fullmatch(r"([0-9]{1,4}) ?([mhdw])( ago)?", text):
+            return datetime.now().timestamp() - int(ago[1]) * _UNIT_SECONDS[ago[2]]
+        if re.fullmatch(r"[0-9]{9,10}(\.[0-9]*)?", text):
+            return float(text)
+        if re.fullmatch(r"[0-9]{1,2}:[0-9]{2}", text):
+            text = f"{midnight:%Y-%m-%d} {text:0>5}"
+        return (days.get(text.lower()) or datetime.fromisoformat(text)).timestamp()
+    except (ValueError, OverflowError):
+        examples = "2026-03-01, '2026-03-01 18:30', 18:30, yesterday or 3h"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as {examples}") from None
+
+
+def iso_time(moment: float | None) -> str | None:
+    if moment is None:
+        return None
+    return datetime.fromtimestamp(moment).astimezone().isoformat(timespec="milliseconds")
+
+
+def time_of_day(moment: float | None) -> str:
+    return "" if moment is None else f"{datetime.fromtimestamp(moment):%a %Y-%m-%d %H:%M:%S}"
+
+
+def hit_json(hit: "Hit") -> dict[str, Any]:
+    return asdict(hit) | {"recording": str(hit.recording), "said_at": iso_time(hit.said_at)}
+
+
+def hit_line(hit: "Hit") -> str:
+    about = [time_of_day(hit.said_at), hit.channel, hit.programme, short_path(hit.recording)]
+    about.append(None if hit.confident else "(doubtful)")
+    return printable(
+        f"{hit.score:4.0%}  {clock_time(hit.start, 1):>9}  {'  '.join(filter(None, about))}"
+    )
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -49,10 +50,11 @@ class Decoder:
             raise
         self.track = container.streams.audio.index(self._stream) + 1
         self.expected_seconds = (container.duration or 0) / av.time_base or None
-        self.seconds = 0.0
+        self.seconds = self._skip_seconds = self._first_seconds = 0.0
         self._bad_packets = 0
         self._lost_seconds = 0.0
         self._stopped_by: str | None = None
+        self.stop_wanted = False  # Set from any thread to end after the packet being read.
 
     def __enter__(self) -> Self:
         return self
@@ -62,6 +64,30 @@ class Decoder:
 
     def __iter__(self) -> Iterator[Floats]:
         return self.blocks()
+
+    @property
+    def has_video(self) -> bool:
+        cover = av.stream.Disposition.attached_pic
+        return any(not video.disposition & cover for video in self._container.streams.video)
+
+    @property
+    def failure(self) -> str | None:
+        """Why reading ended early, if it did."""
+        return self._stopped_by
+
+    def between(self, start_seconds: float, end_seconds: float) -> Iterator[Floats]:
+        """Yield one part of the audio. Where the clock may restart, only counting finds it."""
+        self._skip_seconds = max(start_seconds - 2, 0)
+        position = None
+        for block in self.blocks(0.5):
+            if position is None:
+                position = round(self._first_seconds * SAMPLE_RATE)
+            first, last = (t * SAMPLE_RATE - position for t in (start_seconds, end_seconds))
+            if first < len(block):
+                yield block[max(round(first), 0) : round(min(last, len(block)))]
+            position += len(block)
+            if last <= len(block):
+                return
 
     def blocks(self, block_seconds: float = BLOCK_SECONDS) -> Iterator[Floats]:
         mixdown: Mixdown | None = None
@@ -113,7 +139,15 @@ class Decoder:
         splices = av.format.Flags.ts_discont in av.format.Flags(self._container.format.flags)
         longest = _SPLICE_SECONDS if splices else _LONGEST_HOLE_SECONDS
         origin = (self._container.start_time or 0) / av.time_base
+        # Ogg is marked as able to restart its clock, for chained streams, but seeks exactly.
+        seeking = self._skip_seconds > 0 and (not splices or self._container.format.name == "ogg")
+        if seeking:
+            with suppress(av.FFmpegError):
+                self._container.seek(round((origin + self._skip_seconds) * av.time_base))
         for frame in self._frames():
+            if seeking and frame.time is not None:
+                self.seconds = self._first_seconds = frame.time - origin
+            seeking = False
             hole = 0.0 if frame.time is None else frame.time - origin - self.seconds
             if hole < -_LAG_SECONDS or hole > longest:
                 origin, hole = origin + hole, 0.0
@@ -137,6 +171,8 @@ class Decoder:
                         self._bad_packets += 1
                         continue
                     yield from (frame for frame in frames if frame.samples and frame.sample_rate)
+                    if self.stop_wanted:
+                        return
                 return
             except IndexError:
                 # PyAV trips over a stream that appears in mid-file, once it has reached the end.

@@ -1,10 +1,8 @@
 """The phone model: six seconds of audio in, phone probabilities out, 50 times a second."""
 
 import hashlib
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mel import log_mel, mel_power
+from earmark.models.quiet import without_stderr
 
 MODEL_PATH = Path(__file__).with_name("phones.tflite")
 FRAME_SECONDS = 0.02
@@ -27,20 +26,6 @@ def _interpreter(path: Path) -> Any:
     return Interpreter(str(path), num_threads=1)
 
 
-@contextmanager
-def _without_stderr() -> Iterator[None]:
-    """The runtime announces its delegate from C++, and has no switch for that."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-
-
 def model_name(path: Path = MODEL_PATH) -> str:
     """Return the start of the file's SHA-256, which tracks record as their maker."""
     with path.open("rb") as file:
@@ -48,24 +33,32 @@ def model_name(path: Path = MODEL_PATH) -> str:
 
 
 class PhoneModel:
-    """One instance serves one thread at a time."""
+    """Threads may share one, and take turns a window at a time."""
 
     def __init__(self, path: Path = MODEL_PATH) -> None:
         try:
             self.name = model_name(path)
-            with _without_stderr():
+            with without_stderr():
                 self._interpreter = _interpreter(path)
                 self._interpreter.allocate_tensors()
         except (OSError, ValueError, RuntimeError) as error:
             raise EarmarkError(f"cannot load {path} ({error}); install Earmark again") from None
+        self._lock = threading.Lock()
         self._input = self._interpreter.get_input_details()[0]["index"]
         self._output = self._interpreter.get_output_details()[0]["index"]
 
     def probabilities(self, audio: Floats) -> Floats:
         """At most a window of audio, (frames, samples a frame), to (frames, phones)."""
         window = np.pad(audio - audio.mean(axis=None), ((0, WINDOW_FRAMES - len(audio)), (0, 0)))
-        self._interpreter.set_tensor(self._input, log_mel(mel_power(window.ravel())))
-        self._interpreter.invoke()
-        logits = self._interpreter.get_tensor(self._output)[: len(audio)]
+        with self._lock:
+            self._interpreter.set_tensor(self._input, log_mel(mel_power(window.ravel())))
+            self._interpreter.invoke()
+            logits = self._interpreter.get_tensor(self._output)[: len(audio)]
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+
+@cache
+def shared_model() -> PhoneModel:
+    """A process needs only one, and each takes about 20 MB."""
+    return PhoneModel()

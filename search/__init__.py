@@ -4,10 +4,12 @@ from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryErro
 from earmark.search.library import Library, Totals
 from earmark.search.query import Query
 from earmark.search.recording import Hit, Indexed, Recording
+from earmark.search.selection import Filter
 
 __all__ = [
     "AudioError",
     "EarmarkError",
+    "Filter",
     "Hit",
     "Indexed",
     "Library",

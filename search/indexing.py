@@ -9,11 +9,11 @@ from pathlib import Path
 from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
-from earmark.models.phone_model import FRAME_SECONDS, PhoneModel
+from earmark.models.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.profiles import profile_named
 from earmark.search.listener import Listener
 from earmark.search.recording import Indexed, Progress, Recording
-from earmark.search.store import Store, stored_path
+from earmark.search.store import Store
 from earmark.search.track import CHUNK_SLOTS, Track, encode, joined
 
 MEDIA_SUFFIXES = frozenset(
@@ -77,8 +77,9 @@ def _reported(decoder: Decoder, progress: Progress | None) -> Iterator[Floats]:
             progress(decoder.seconds, decoder.expected_seconds)
 
 
-def _at(store: Store, path: Path) -> Recording | None:
-    return next(iter(store.recordings("path = ?", stored_path(path))), None)
+def _with_labels(recording: Recording, source: Recording) -> Recording:
+    labels = {name: getattr(source, name) for name in ("channel", "title", "started_at")}
+    return replace(recording, **{name: x for name, x in labels.items() if x is not None})
 
 
 def _recognise(store: Store, wanted: Recording, stamp: str, fingerprint: str) -> Indexed | None:
@@ -90,8 +91,9 @@ def _recognise(store: Store, wanted: Recording, stamp: str, fingerprint: str) ->
 
     with store.writing():
         twins = list(filter(same_settings, store.recordings("fingerprint = ?", fingerprint)))
-        here = _at(store, wanted.path)
+        here = store.recording_at(wanted.path)
         if here in twins and here:
+            here = _with_labels(here, wanted)
             store.save(here, stamp=stamp)
             return Indexed(here, "unchanged")
         if not twins:
@@ -101,14 +103,13 @@ def _recognise(store: Store, wanted: Recording, stamp: str, fingerprint: str) ->
         twin = twins[0]
         if twin.path.is_file() and fingerprint_of(twin.path) == fingerprint:
             return Indexed(twin, "copy")
-        moved = replace(twin, path=wanted.path)
+        moved = replace(_with_labels(twin, wanted), path=wanted.path)
         store.save(moved, stamp=stamp)
         return Indexed(moved, "moved")
 
 
 def index_file(
     store: Store,
-    model: Callable[[], PhoneModel],
     wanted: Recording,
     *,
     track: int | None,
@@ -117,29 +118,38 @@ def index_file(
 ) -> Indexed:
     """Index `wanted.path` with the language and gate that `wanted` gives."""
     profile = profile_named(wanted.gate)
+    if (
+        (piece := store.recording_at(wanted.path))
+        and piece.archived
+        and (piece.growing or not again)
+    ):
+        return Indexed(piece, "unchanged")
     with open_file(wanted.path, track, wanted.language) as decoder:
         wanted = replace(wanted, audio_track=decoder.track)
         try:
             stamp = stamp_of(wanted.path)
             sql = "SELECT fingerprint FROM recordings WHERE path = ? AND stamp = ?"
-            known = store.value(sql, stored_path(wanted.path), stamp)
+            known = store.value(sql, store.stored_path(wanted.path), stamp)
             fingerprint = known or fingerprint_of(wanted.path)
             if not again and (found := _recognise(store, wanted, stamp, fingerprint)):
                 return found
         except OSError as error:
             raise AudioError(f"it cannot be read ({error.strerror})") from None
-        listener = Listener(model(), profile)
+        listener = Listener(shared_model(), profile)
         chunks = encoded_chunks(listener.hear(_reported(decoder, progress)))
         heard = replace(
             wanted,
             seconds=round(decoder.seconds, 3),
             kept_seconds=round(min(listener.kept_frames * FRAME_SECONDS, decoder.seconds), 3),
-            model=model().name,
+            model=shared_model().name,
             damage=decoder.damage,
         )
     with store.writing():
-        earlier = _at(store, wanted.path)
-        heard = replace(heard, id=earlier.id if earlier else 0)
+        earlier = store.recording_at(wanted.path)
+        if earlier:
+            kept = ("id", "pinned", "archived", "follows")
+            heard = _with_labels(_with_labels(heard, earlier), wanted)
+            heard = replace(heard, **{name: getattr(earlier, name) for name in kept})
         heard = replace(heard, id=store.save(heard, stamp=stamp, fingerprint=fingerprint))
         store.rows("DELETE FROM chunks WHERE recording = ?", heard.id)
         store.add_chunks(heard.id, chunks)

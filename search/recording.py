@@ -22,6 +22,13 @@ class Recording:
     audio_track: int = 1
     model: str = ""
     damage: str | None = None
+    channel: str | None = None
+    title: str | None = None
+    started_at: float | None = None  # seconds since 1970
+    pinned: bool = False
+    archived: bool = False  # a piece that the daemon wrote
+    growing: bool = False  # `seconds` is how far it has been indexed
+    follows: int | None = None  # the id of the piece that it continues without a gap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +41,10 @@ class Hit:
     end: float
     score: float  # from 0 to 1, roughly the chance that the hit is right
     confident: bool
+    recording_id: int = 0
+    channel: str | None = None
+    programme: str | None = None
+    said_at: float | None = None  # seconds since 1970
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,19 @@ CREATE TABLE recordings (
     audio_track INTEGER NOT NULL,
     model TEXT NOT NULL REFERENCES models,
     damage TEXT,
+    channel TEXT,
+    title TEXT,
+    started_at REAL,
+    pinned INTEGER NOT NULL,
+    archived INTEGER NOT NULL,
+    growing INTEGER NOT NULL,
+    follows INTEGER,
     stamp TEXT,
     fingerprint TEXT
 );
 CREATE INDEX recordings_by_fingerprint ON recordings (fingerprint);
+CREATE INDEX recordings_by_channel ON recordings (channel);
+CREATE INDEX recordings_growing ON recordings (channel) WHERE growing;
 CREATE TABLE chunks (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     recording INTEGER NOT NULL REFERENCES recordings ON DELETE CASCADE,
@@ -36,7 +45,30 @@ CREATE TABLE chunks (
 CREATE TABLE details (
     chunk INTEGER PRIMARY KEY REFERENCES chunks ON DELETE CASCADE,
     detail BLOB NOT NULL
-)
+);
+CREATE TABLE gaps (
+    before INTEGER PRIMARY KEY REFERENCES recordings ON DELETE CASCADE,
+    seconds REAL NOT NULL,
+    reason TEXT NOT NULL
+);
+CREATE TABLE programmes (
+    channel TEXT NOT NULL,
+    start REAL NOT NULL,
+    stop REAL NOT NULL,
+    title TEXT NOT NULL,
+    PRIMARY KEY (channel, start)
+) WITHOUT ROWID;
+CREATE TABLE alerts (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    recording INTEGER NOT NULL REFERENCES recordings ON DELETE CASCADE,
+    term TEXT NOT NULL,
+    start REAL NOT NULL,
+    end REAL NOT NULL,
+    score REAL NOT NULL,
+    sent INTEGER NOT NULL DEFAULT 0
+);
+CREATE INDEX alerts_by_recording ON alerts (recording);
+CREATE INDEX alerts_to_send ON alerts (id) WHERE NOT sent
 """
 
 

@@ -1,5 +1,6 @@
 """The tracks of many recordings as one long row of slots, read only as far as a search needs."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -27,9 +28,9 @@ _BREAK = Track(
 class Chunks:
     """Reads stored chunks in today's phone numbers, whichever model made them."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, cached: int = _CACHED_CHUNKS) -> None:
         self.store = store
-        self.track = lru_cache(_CACHED_CHUNKS)(self._track)
+        self.track = lru_cache(cached)(self._track)
         self.renumbering = lru_cache(None)(self._renumbering)
 
     def _renumbering(self, model: str) -> bytes:
@@ -47,8 +48,18 @@ class Chunks:
 
 
 @dataclass(frozen=True, slots=True)
+class Span:
+    """The part of a recording to search."""
+
+    recording: Recording
+    start_seconds: float = 0.0
+    end_seconds: float = math.inf
+
+
+@dataclass(frozen=True, slots=True)
 class _Entry:
     chunk: int | None  # None is a break
+    skipped: int  # how many of the chunk's slots lie before the span
     recording: Recording
     origin_frame: int  # where the recording starts on the shelf's own clock
 
@@ -56,20 +67,36 @@ class _Entry:
 class Shelf:
     """Use inside one read transaction. `batches` lays the shelf out, so it comes first."""
 
-    def __init__(self, chunks: Chunks, recordings: Sequence[Recording]) -> None:
-        self._chunks, self._recordings = chunks, recordings
+    def __init__(self, chunks: Chunks, spans: Sequence[Span]) -> None:
+        self._chunks, self._spans = chunks, spans
         self._entries: list[_Entry] = []
         self._starts: list[int] = []
         self.slots = 0
 
     def _pieces(self) -> Iterator[tuple[_Entry, bytes]]:
-        origin = 0
-        for recording in self._recordings:
-            yield _Entry(None, recording, origin), bytes([BREAK])
-            table = self._chunks.renumbering(recording.model)
-            for chunk, _, best in self._chunks.store.chunks(recording.id):
-                yield _Entry(chunk, recording, origin), best.translate(table)
+        origin, previous = 0, None
+        for span in self._spans:
+            recording = span.recording
+            if span.start_seconds > 0 or previous is None or recording.follows != previous:
+                yield _Entry(None, 0, recording, origin), bytes([BREAK])
+            yield from self._chunks_in(span, origin)
             origin += round(recording.seconds / FRAME_SECONDS)
+            previous = recording.id if span.end_seconds >= recording.seconds else None
+
+    def _chunks_in(self, span: Span, origin: int) -> Iterator[tuple[_Entry, bytes]]:
+        recording, table = span.recording, self._chunks.renumbering(span.recording.model)
+        low, high = span.start_seconds / FRAME_SECONDS, span.end_seconds / FRAME_SECONDS
+        rows = self._chunks.store.chunks(recording.id)
+        limits = [first for _, first, _ in rows[1:]] + [math.inf]
+        for (chunk, first, best), limit in zip(rows, limits, strict=False):
+            if limit <= low or first >= high:
+                continue
+            start, end = 0, len(best)
+            if first < low or limit > high:
+                frames = self._chunks.track(chunk, recording.model).frames
+                start, end = np.searchsorted(frames, [low, high]).tolist()
+            if start < end:
+                yield _Entry(chunk, start, recording, origin), best[start:end].translate(table)
 
     def batches(self, overlap: int) -> Iterator[tuple[int, bytes]]:
         """Yield runs of best phones with their first positions. Each repeats the last one's end."""
@@ -85,6 +112,9 @@ class Shelf:
         if batch:
             yield self.slots - len(batch), bytes(batch)
 
+    def _end_of(self, index: int) -> int:
+        return self._starts[index + 1] if index + 1 < len(self._starts) else self.slots
+
     def window(self, start: int, end: int) -> Track:
         """Return the slots between two positions, on the shelf's clock, padded with breaks."""
         parts, position = [], start
@@ -97,7 +127,9 @@ class Shelf:
             else:
                 first = self._starts[index]
                 part = self._chunks.track(entry.chunk, entry.recording.model)
-                part = part[position - first : end - first]
+                part = part[entry.skipped :][
+                    position - first : min(end, self._end_of(index)) - first
+                ]
             parts.append(part.shifted(entry.origin_frame))
             position += len(part)
         return parts[0] if len(parts) == 1 else joined(parts)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from sqlite_utils import Database
 
@@ -18,6 +18,7 @@ from earmark.search.schema import APPLICATION_ID, MIGRATIONS
 from earmark.search.track import CHUNK_SLOTS, Track, decode, encode, joined
 
 FILE_NAME = "earmark.db"
+ARCHIVE_NAME = "archive"
 _BUSY_SECONDS = 30
 _ADVICE = {
     sqlite3.SQLITE_FULL: "free some disk space",
@@ -30,18 +31,12 @@ _ADVICE = {
 _COLUMNS = [field.name for field in fields(Recording)]
 
 
-def stored_path(path: Path) -> str | bytes:
-    """Return text, or bytes for a file name that isn't valid UTF-8."""
-    try:
-        return str(path).encode().decode()
-    except UnicodeEncodeError:
-        return os.fsencode(path)
-
-
 class Store:
     """One connection, for one thread at a time. All use lies inside `reading` or `writing`."""
 
-    def __init__(self, folder: Path, *, create: bool = True) -> None:
+    def __init__(
+        self, folder: Path, *, create: bool = True, busy_seconds: float = _BUSY_SECONDS
+    ) -> None:
         self.folder, self.path = folder, folder / FILE_NAME
         try:
             if create:
@@ -52,7 +47,7 @@ class Store:
             raise LibraryError(f"cannot keep a library in {folder}: {error.strerror}") from None
         with self._explained():
             connection = sqlite3.connect(
-                self.path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False
+                self.path, busy_seconds, isolation_level=None, check_same_thread=False
             )
         self.db = Database(connection, execute_plugins=False)
         try:
@@ -62,12 +57,19 @@ class Store:
             self.close()
             raise
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
     def close(self) -> None:
         self.db.conn.close()
 
     def _prepare(self) -> None:
         for setting in (
             "foreign_keys = ON",
+            "cache_size = -600",
             "synchronous = NORMAL",
             "journal_size_limit = 4194304",
         ):
@@ -140,12 +142,30 @@ class Store:
 
     def recordings(self, where: str = "1", *values: object) -> list[Recording]:
         rows = self.rows(f"SELECT {', '.join(_COLUMNS)} FROM recordings WHERE {where}", *values)
-        found = (dict(zip(_COLUMNS, row, strict=True)) for row in rows)
-        return [Recording(path=Path(os.fsdecode(row.pop("path"))), **row) for row in found]
+        found = [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
+        for row in found:
+            row["path"] = self.folder / os.fsdecode(row["path"])
+            row.update({flag: bool(row[flag]) for flag in ("pinned", "archived", "growing")})
+        return [Recording(**row) for row in found]
+
+    def recording(self, where: str, *values: object) -> Recording | None:
+        return next(iter(self.recordings(f"{where} LIMIT 1", *values)), None)
+
+    def recording_at(self, path: Path) -> Recording | None:
+        return self.recording("path = ?", self.stored_path(path))
+
+    def stored_path(self, path: Path) -> str | bytes:
+        """Pieces move with the library. A name that isn't valid UTF-8 is stored as bytes."""
+        if path.is_relative_to(self.folder / ARCHIVE_NAME):
+            path = path.relative_to(self.folder)
+        try:
+            return str(path).encode().decode()
+        except UnicodeEncodeError:
+            return os.fsencode(path)
 
     def save(self, recording: Recording, **more: object) -> int:
         """Add a recording, or change the one with its id. Returns the id."""
-        row = asdict(recording) | more | {"path": stored_path(recording.path)}
+        row = asdict(recording) | more | {"path": self.stored_path(recording.path)}
         del row["id"]
         with self.writing():
             model = {"name": recording.model, "phone_set": PHONE_SET, "phones": " ".join(PHONES)}
@@ -197,3 +217,17 @@ class Store:
                 " + (SELECT total(length(detail)) FROM details)"
             )
         )
+
+    def problems(self) -> list[str]:
+        """Check the file, and that every track decodes and runs forward in time."""
+        with self.reading():
+            found = [text for (text,) in self.rows("PRAGMA integrity_check") if text != "ok"]
+            found += [f"{row[0]} has a stray row" for row in self.rows("PRAGMA foreign_key_check")]
+            for recording in self.recordings():
+                try:
+                    frames = self.track(recording.id).frames
+                    if (frames[1:] <= frames[:-1]).any():
+                        raise LibraryError("its track runs backwards")
+                except LibraryError as error:
+                    found.append(f"{recording.path}: {error}; run `earmark reindex {recording.id}`")
+        return found

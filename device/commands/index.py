@@ -3,7 +3,16 @@
 import argparse
 from pathlib import Path
 
-from earmark.device.console import ERROR, OK, AddCommand, clock_time, counted, progress_bar, say
+from earmark.device.console import (
+    ERROR,
+    OK,
+    AddCommand,
+    clock_time,
+    counted,
+    moment_argument,
+    progress_bar,
+    say,
+)
 from earmark.models.profiles import PROFILES
 from earmark.search import AudioError, Indexed, Library
 from earmark.search.library import LANGUAGES
@@ -21,6 +30,9 @@ def add_to(add: AddCommand) -> None:
     parser = add("index", run, "index audio or video files and folders")
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH")
     add_listening_options(parser)
+    parser.add_argument("--channel", metavar="NAME", help="the channel that it was recorded from")
+    parser.add_argument("--title", help="the programme's title")
+    parser.add_argument("--started", type=moment_argument, metavar="TIME", help="when it began")
 
 
 def report(path: Path, indexed: Indexed) -> None:
@@ -66,6 +78,9 @@ def run(args: argparse.Namespace) -> int:
                         language=args.language,
                         gate=args.gate,
                         track=args.track,
+                        channel=args.channel or None,
+                        title=args.title or None,
+                        started_at=args.started,
                         progress=progress,
                     )
                 report(path, indexed)

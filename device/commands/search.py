@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from dataclasses import asdict
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from earmark.device.console import (
@@ -10,13 +10,16 @@ from earmark.device.console import (
     NOT_FOUND,
     OK,
     AddCommand,
-    clock_time,
+    hit_json,
+    hit_line,
+    moment_argument,
     print_json,
     printable,
     say,
-    short_path,
+    seconds_argument,
 )
-from earmark.search import EarmarkError, Hit, Library, Query, QueryError
+from earmark.device.validation import nearest
+from earmark.search import EarmarkError, Filter, Hit, Library, Query, QueryError
 from earmark.search.library import DEFAULT_LIMIT, LANGUAGES, MOST_HITS, PRONUNCIATIONS_NAME
 from earmark.search.query import add_pronunciation
 from earmark.search.textfile import MOST_BYTES, decode_text, read_text, terms_in
@@ -28,6 +31,45 @@ def _limit(text: str) -> int:
     if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MOST_HITS):
         raise argparse.ArgumentTypeError(f"must be a number from 1 to {MOST_HITS}")
     return int(text)
+
+
+def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("narrowing the search")
+    group.add_argument("--channel", metavar="NAME")
+    group.add_argument("--programme", metavar="TITLE", help="any part of it")
+    group.add_argument("--date", type=moment_argument, metavar="DAY", help="that day only")
+    group.add_argument("--since", type=moment_argument, metavar="TIME")
+    group.add_argument("--until", type=moment_argument, metavar="TIME")
+    group.add_argument(
+        "--near", action="append", default=[], metavar="TERM", help="also said nearby; may repeat"
+    )
+    group.add_argument(
+        "--within", type=seconds_argument, default=30.0, metavar="SECONDS", help="default: 30"
+    )
+
+
+def filter_of(library: Library, args: argparse.Namespace) -> Filter:
+    since, until = args.since, args.until
+    if args.date is not None:
+        if since is not None or until is not None:
+            raise EarmarkError("give either --date, or --since and --until")
+        day = datetime.fromtimestamp(args.date).replace(hour=0, minute=0, second=0, microsecond=0)
+        since, until = day.timestamp(), (day + timedelta(days=1)).timestamp()
+    if args.channel:
+        known = sorted({r.channel.casefold() for r in library.recordings() if r.channel})
+        if args.channel.casefold() not in known:
+            advice = nearest(args.channel, known) if known else "no recording has one"
+            raise EarmarkError(f"the library has no channel {args.channel}; {advice}")
+    return Filter(channel=args.channel, programme=args.programme, since=since, until=until)
+
+
+def narrowed_hits(
+    library: Library, query: Query | str, args: argparse.Namespace, limit: int
+) -> list[Hit]:
+    only = filter_of(library, args)
+    return library.search(
+        query, limit=limit, doubtful=True, only=only, near=args.near, within_seconds=args.within
+    )
 
 
 def add_to(add: AddCommand) -> None:
@@ -45,6 +87,7 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--json", action="store_true", help="one hit a line, as JSON")
     parser.add_argument("--language", choices=LANGUAGES, help="default: judged by the script")
     parser.add_argument("--pronunciations", type=Path, metavar="FILE", help="your own, to add")
+    add_narrowing_options(parser)
 
     parser = add("pronounce", pronounce, "show how a term is listened for, or teach Earmark")
     parser.add_argument("term", metavar="TERM")
@@ -67,21 +110,16 @@ def _terms(args: argparse.Namespace) -> list[str]:
     return terms
 
 
-def hit_line(hit: Hit) -> str:
-    doubt = "" if hit.confident else "  (doubtful)"
-    return f"{hit.score:4.0%}  {clock_time(hit.start, 1):>9}  {short_path(hit.recording)}{doubt}"
-
-
 def _show(library: Library, query: Query, args: argparse.Namespace) -> bool:
     if query.too_short:
         say(f'"{query.text}" is too short to be found reliably; add a word next to it')
-    found = library.search(query, limit=args.limit, doubtful=True)
+    found = narrowed_hits(library, query, args, args.limit)
     hits = [hit for hit in found if hit.confident or args.all]
     if args.terms and hits and not args.json:
         print(printable(query.text))
     for hit in hits:
         if args.json:
-            print_json(asdict(hit))
+            print_json(hit_json(hit))
         else:
             print(hit_line(hit))
     if not any(hit.confident for hit in hits):

@@ -2,25 +2,78 @@
 
 import argparse
 from dataclasses import asdict
+from typing import Any
 
-from earmark.device.console import OK, AddCommand, clock_time, counted, print_json
+from earmark.device.console import (
+    OK,
+    AddCommand,
+    clock_time,
+    counted,
+    iso_time,
+    print_json,
+    printable,
+    time_of_day,
+)
 from earmark.search import Library
+from earmark.search.store import Store
+
+_GAPS_SHOWN = 5
 
 
 def add_to(add: AddCommand) -> None:
-    parser = add("status", run, "show what the library holds")
+    parser = add("status", run, "show what the library holds, and how the daemon is doing")
     parser.add_argument("--json", action="store_true")
 
 
-def run(args: argparse.Namespace) -> int:
-    with Library(args.library) as library:
-        totals = library.totals()
-    if args.json:
-        print_json({"library": library.folder, **asdict(totals)})
-    else:
-        print(f"library  {library.folder}")
-        print(
-            f"audio    {clock_time(totals.audio_seconds)} in {counted(totals.recordings, 'recording')}"
+def _gaps(store: Store) -> list[dict[str, Any]]:
+    rows = store.rows(
+        "SELECT channel, started_at - gaps.seconds, gaps.seconds, reason FROM gaps"
+        " JOIN recordings ON id = before ORDER BY id DESC LIMIT 100"
+    )
+    return [dict(zip(("channel", "at", "seconds", "reason"), row, strict=True)) for row in rows]
+
+
+def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
+    daemon = status["daemon"]
+    tracks, archive, free = (status[f"{name}_bytes"] / 1e6 for name in ("track", "archive", "free"))
+    recordings = counted(status["recordings"], "recording")
+    lines = [
+        ("library", str(status["library"])),
+        ("audio", f"{clock_time(status['audio_seconds'])} in {recordings}"),
+        ("disk", f"tracks {tracks:,.2f} MB, archive {archive:,.1f} MB, {free / 1000:,.1f} GB free"),
+        ("daemon", "not running" if not daemon else "well" if daemon["healthy"] else "in trouble"),
+    ]
+    for source in daemon["sources"] if daemon else []:
+        lag = f"{source.get('lag_seconds', 0):.0f} s behind"
+        if "waiting_files" in source:
+            lag = f"{counted(source['waiting_files'], 'file')} waiting"
+        lines.append(
+            ("source", f"{source['channel']} ({source['source']}): {source['state']}, {lag}")
         )
-        print(f"tracks   {totals.track_bytes / 1000:,.0f} kB")
+        lines += [("", source["problem"])] if source["problem"] else []
+    lines += [("problem", problem) for problem in (daemon["problems"] if daemon else [])]
+    for gap in status["gaps"][:_GAPS_SHOWN]:
+        when = f"{clock_time(gap['seconds'])} from {time_of_day(gap['at'])}"
+        lines.append(("gap", f"{gap['channel']}: {when} ({gap['reason']})"))
+    return lines
+
+
+def run(args: argparse.Namespace) -> int:
+    from earmark.device.daemon.control import ask_health
+    from earmark.search.archive import archive_bytes, free_bytes
+
+    with Library(args.library) as library, Store(library.folder) as store:
+        status: dict[str, Any] = {
+            "library": library.folder,
+            **asdict(library.totals()),
+            "archive_bytes": archive_bytes(store),
+            "free_bytes": free_bytes(store),
+            "daemon": ask_health(library.folder),
+            "gaps": _gaps(store),
+        }
+    if args.json:
+        print_json(status | {"gaps": [g | {"at": iso_time(g["at"])} for g in status["gaps"]]})
+    else:
+        for label, text in _lines(status):
+            print(f"{label:8} {printable(text)}")
     return OK

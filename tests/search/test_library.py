@@ -128,7 +128,8 @@ def test_several_programs_start_one_library_with_one_file(tmp_path, clip):
 def test_threads_share_a_library(news):
     counts = []
     threads = [
-        threading.Thread(target=lambda: counts.append(len(news.search("Branzovsky")))) for _ in "abcd"
+        threading.Thread(target=lambda: counts.append(len(news.search("Branzovsky"))))
+        for _ in "abcd"
     ]
     for thread in threads:
         thread.start()

@@ -71,7 +71,9 @@ def test_matches_are_found_across_chunks_and_batches_but_not_recordings(library,
         recording = Recording(path=library.folder / name, model="m", seconds=720)
         store.append(store.save(recording), certain(ids))
     pattern = pattern_of(tuple(PHONES[i] for i in word), "ja", 0, COSTS)
-    matches = find(shelf.Shelf(shelf.Chunks(store), store.recordings()), [pattern], 20)
+    matches = find(
+        shelf.Shelf(shelf.Chunks(store), list(map(shelf.Span, store.recordings()))), [pattern], 20
+    )
     found = sorted((m.recording.path.name, m.start_seconds) for m in matches if m.log_odds > 0)
     assert [name for name, _ in found] == [*"aaaaa", "b"]
     assert [at for _, at in found] == pytest.approx(np.array([*planted, 8992]) * 0.08, abs=0.05)

@@ -1,0 +1,139 @@
+"""What `earmark doctor` checks. Each check returns what it found, or raises what to mend."""
+
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from earmark.device import sound
+from earmark.device.daemon.control import ask_health
+from earmark.device.daemon.recorder import open_stream
+from earmark.device.daemon.worker import explained
+from earmark.device.settings import Channel, Settings, load_settings, settings_path
+from earmark.device.urls import is_url, shown
+from earmark.dsp.arrays import Floats
+from earmark.dsp.decode import read_file
+from earmark.dsp.ogg import BITS_A_SECOND, OpusEncoder
+from earmark.models.phone_model import shared_model
+from earmark.search import EarmarkError, Library
+from earmark.search.archive import free_bytes
+from earmark.search.library import resolved_folder
+from earmark.search.store import Store
+
+BULLETIN = Path(__file__).with_name("demo") / "bulletin.opus"
+
+
+def check_model() -> str:
+    with tempfile.TemporaryDirectory() as folder, Library(folder) as library:
+        library.index(BULLETIN)
+        if not library.search("Branzovsky"):
+            raise EarmarkError("it misses a name in the demo's bulletin; install Earmark again")
+    return f"{shared_model().name} finds a name in the demo's bulletin"
+
+
+def check_speed(settings: Settings) -> str:
+    samples = read_file(BULLETIN)
+    with tempfile.TemporaryDirectory() as folder, Library(folder) as library:
+        began = time.process_time()
+        OpusEncoder().encode(samples)
+        seconds = library.index(BULLETIN).recording.seconds
+        share = (time.process_time() - began) / seconds
+    found = f"a channel of unbroken speech takes {share:.1%} of one core"
+    if share * max(len(settings.channel), 1) > 0.8:
+        raise EarmarkError(f"{found}; record fewer channels, or use a 64-bit system")
+    return found
+
+
+def check_library(folder: Path) -> str:
+    with Library(folder) as library, Store(folder) as store:
+        problems = store.problems()
+        if problems:
+            raise EarmarkError("\n".join(problems[:10]))
+        library.query("check")
+        recordings = library.recordings()
+        older = sum(recording.model != shared_model().name for recording in recordings)
+        with store.writing():
+            pass
+    advice = f"; `earmark reindex` would renew {older} made by an older model" if older else ""
+    return f"{folder} is sound, with {len(recordings)} recordings{advice}"
+
+
+def check_disk(folder: Path, settings: Settings) -> str:
+    with Store(folder) as store:
+        free = free_bytes(store)
+    spare = free - settings.archive.least_free_gb * 1e9
+    if spare < -1e8:
+        raise EarmarkError(f"only {free / 1e9:.1f} GB is free; make room, or unpin recordings")
+    days = max(spare, 0) * 8 / BITS_A_SECOND / 86_400 / max(len(settings.channel), 1)
+    return f"{free / 1e9:.1f} GB is free: room for {days:,.0f} more days before old pieces go"
+
+
+def _level(blocks: Iterator[Floats]) -> str:
+    samples = np.concatenate(list(islice(blocks, 20)))
+    peak = float(np.abs(samples - samples.mean()).max())
+    if peak < 1e-4:
+        raise EarmarkError("it is silent; check the cable, and the capture level in alsamixer")
+    if np.mean(np.abs(samples) > 0.99) > 0.01:
+        raise EarmarkError("it is clipping; lower the capture level in alsamixer")
+    return f"sound peaks at {20 * np.log10(peak):.0f} dB"
+
+
+def check_source(channel: Channel) -> str:
+    kind, _, rest = channel.source.partition(":")
+    if kind == "card":
+        with closing(sound.capture(rest, threading.Event())) as blocks:
+            return _level(blocks)
+    if is_url(channel.source):
+        with open_stream(channel.source, channel) as decoder:
+            return f"{shown(channel.source)}: {_level(decoder.blocks(0.1))}"
+    if rest and not Path(rest).expanduser().exists():
+        raise EarmarkError(f"there is no {kind} {rest}")
+    return channel.source
+
+
+def check_cards() -> str:
+    try:
+        inputs, outputs = (", ".join(sound.card_names(d)) or "none" for d in ("Input", "Output"))
+    except EarmarkError as error:
+        return f"not checked: {error}"
+    return f"inputs: {inputs}\noutputs: {outputs}"
+
+
+def _live_source(source: dict[str, str]) -> str:
+    if source["problem"]:
+        raise EarmarkError(source["problem"])
+    return f"the daemon is {source['state']}"
+
+
+def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bool, str]]:
+    folder, settings = resolved_folder(library), Settings()
+    try:
+        settings = load_settings(given)
+        yield "settings", True, str(settings_path(given) or "no file; the defaults apply")
+    except EarmarkError as error:
+        yield "settings", False, str(error)
+    checks: list[tuple[str, Callable[[], str]]] = [
+        ("model", check_model),
+        ("speed", partial(check_speed, settings)),
+        ("library", partial(check_library, folder)),
+        ("disk", partial(check_disk, folder, settings)),
+        ("cards", check_cards),
+    ]
+    # A card or a tuner that the daemon holds can't be opened a second time.
+    if health := ask_health(folder):
+        checks += [(s["channel"], partial(_live_source, s)) for s in health["sources"]]
+    else:
+        checks += [(channel.name, partial(check_source, channel)) for channel in settings.channel]
+    for subject, check in checks:
+        try:
+            yield subject, True, check()
+        except (EarmarkError, OSError) as error:
+            yield subject, False, explained(error)
+    for problem in health["problems"] if health else []:
+        yield "daemon", False, problem

@@ -1,0 +1,116 @@
+"""`earmark play` and `earmark clip`."""
+
+import argparse
+import math
+from pathlib import Path
+
+from earmark.device.commands.recordings import named_recording
+from earmark.device.commands.search import add_narrowing_options, narrowed_hits
+from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
+from earmark.device.settings import load_settings
+from earmark.search import AudioError, EarmarkError, Hit, Library
+from earmark.search.selection import hit_at
+from earmark.search.store import Store
+
+
+def _add_choosing_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("words", nargs="*", metavar="TERM", help="a word or phrase")
+    parser.add_argument("--hit", type=int, default=1, metavar="N", help="default: 1, the best")
+    parser.add_argument("--all", action="store_true", help="count the doubtful hits too")
+    parser.add_argument(
+        "--at", nargs=2, metavar=("RECORDING", "TIME"), help="a place, instead of a term"
+    )
+    parser.add_argument("--before", type=seconds_argument, metavar="SECONDS", help="default: 3")
+    add_narrowing_options(parser)
+
+
+def add_to(add: AddCommand) -> None:
+    parser = add("play", play, "play from just before a hit")
+    _add_choosing_options(parser)
+    parser.add_argument(
+        "--after",
+        type=seconds_argument,
+        default=math.inf,
+        metavar="SECONDS",
+        help="default: on and on",
+    )
+    parser.add_argument("--audio", action="store_true", help="play only the sound of a video")
+
+    parser = add("clip", clip, "write the audio around a hit to a file")
+    _add_choosing_options(parser)
+    parser.add_argument(
+        "--after", type=seconds_argument, default=7.0, metavar="SECONDS", help="default: 7"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help=".wav, .flac, .mp3, .m4a or .opus",
+    )
+    parser.add_argument("--force", action="store_true", help="replace a file that is there")
+
+
+def _chosen_hit(library: Library, store: Store, args: argparse.Namespace) -> Hit | None:
+    if bool(args.words) == bool(args.at):
+        raise EarmarkError("give either a TERM or --at RECORDING TIME")
+    if args.at:
+        recording = named_recording(library, args.at[0])
+        try:
+            seconds = seconds_argument(args.at[1])
+        except argparse.ArgumentTypeError as error:
+            raise EarmarkError(str(error)) from None
+        if seconds > recording.seconds and not recording.growing:
+            raise EarmarkError(f"{recording.path} is only {recording.seconds:.0f} s long")
+        return hit_at(store, "", recording, seconds, seconds, 1.0)
+    term = " ".join(args.words)
+    hits = [
+        hit for hit in narrowed_hits(library, term, args, args.hit) if hit.confident or args.all
+    ]
+    if len(hits) < args.hit:
+        say(f'"{term}": ' + (f"there are only {len(hits)} hits" if hits else "not found"))
+        return None
+    say(hit_line(hits[-1]))
+    return hits[-1]
+
+
+def play(args: argparse.Namespace) -> int:
+    from earmark.device import sound, video
+    from earmark.dsp.decode import open_file
+    from earmark.search.excerpt import around
+
+    player = load_settings(args.settings).player
+    before = player.before_seconds if args.before is None else args.before
+    with Library(args.library, create=False) as library, Store(library.folder) as store:
+        if not (hit := _chosen_hit(library, store, args)):
+            return NOT_FOUND
+        try:
+            with open_file(hit.recording) as decoder:
+                is_video = decoder.has_video and not args.audio
+        except AudioError as error:
+            raise AudioError(f"{hit.recording}: {error}") from None
+        start, track = max(hit.start - before, 0), library.recording(hit.recording_id).audio_track
+        if is_video and player.kodi:
+            video.open_in_kodi(player.kodi, hit.recording, start)
+        elif not (is_video and video.open_in_mpv(hit.recording, start, track)):
+            if is_video:
+                say("playing the sound only; install mpv, or set player.kodi, to see the picture")
+            sound.play(around(store, hit, before, args.after), player.card)
+    return OK
+
+
+def clip(args: argparse.Namespace) -> int:
+    if args.output.exists() and not args.force:
+        raise EarmarkError(f"{args.output} exists; --force replaces it")
+    before = (
+        load_settings(args.settings).player.before_seconds if args.before is None else args.before
+    )
+    with Library(args.library, create=False) as library, Store(library.folder) as store:
+        if store.recording_at(args.output.resolve()):
+            raise EarmarkError(f"{args.output} is a recording in the library; choose another name")
+        if not (hit := _chosen_hit(library, store, args)):
+            return NOT_FOUND
+        seconds = library.clip(hit, args.output, before_seconds=before, after_seconds=args.after)
+    say(f"wrote {seconds:.1f} s to {args.output}")
+    return OK

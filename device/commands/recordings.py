@@ -1,0 +1,147 @@
+"""Looking after the library: `list`, `remove`, `pin`, `reindex`, `guide` and `alerts`."""
+
+import argparse
+from dataclasses import asdict
+
+from earmark.device.commands.index import report
+from earmark.device.console import (
+    ERROR,
+    NOT_FOUND,
+    OK,
+    AddCommand,
+    clock_time,
+    counted,
+    hit_json,
+    hit_line,
+    iso_time,
+    print_json,
+    printable,
+    progress_bar,
+    say,
+    short_path,
+    time_of_day,
+)
+from earmark.device.settings import load_settings
+from earmark.models.phone_model import model_name
+from earmark.models.profiles import PROFILES
+from earmark.search import AudioError, EarmarkError, Library, Recording
+from earmark.search.store import Store
+from earmark.search.watch import recent_alerts
+
+_WHICH = "its number in `earmark list`, or its path"
+
+
+def add_to(add: AddCommand) -> None:
+    parser = add("list", list_recordings, "list the recordings, oldest first")
+    parser.add_argument("--channel", metavar="NAME")
+    parser.add_argument("--json", action="store_true")
+
+    parser = add("remove", remove, "forget recordings; only Earmark's own pieces are deleted")
+    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=_WHICH)
+
+    parser = add("pin", pin, "keep pieces of the archive from being deleted to make room")
+    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=_WHICH)
+    parser.add_argument("--off", action="store_true", help="unpin them")
+
+    parser = add("reindex", reindex, "index again what an older model or another gate indexed")
+    parser.add_argument("recordings", nargs="*", metavar="RECORDING", help="these, in any case")
+    parser.add_argument("--gate", choices=PROFILES, help="default: each keeps its own")
+
+    parser = add("guide", guide, "load programme titles from an XMLTV guide")
+    parser.add_argument("source", nargs="?", metavar="FILE|URL", help="default: as in the settings")
+
+    parser = add("alerts", alerts, "show the watch list's last 100 hits, newest first")
+    parser.add_argument("--json", action="store_true")
+
+
+def named_recording(library: Library, text: str) -> Recording:
+    return library.recording(int(text) if text.isdecimal() and len(text) < 19 else text)
+
+
+def list_recordings(args: argparse.Namespace) -> int:
+    with Library(args.library, create=False) as library:
+        recordings = library.recordings()
+    if args.channel:
+        recordings = [
+            r for r in recordings if (r.channel or "").casefold() == args.channel.casefold()
+        ]
+    for r in recordings:
+        if args.json:
+            print_json(asdict(r) | {"started_at": iso_time(r.started_at)})
+            continue
+        marks = {"pinned": r.pinned, "growing": r.growing, "damaged": r.damage}
+        marks["file is gone"] = not r.path.exists()
+        about = [time_of_day(r.started_at), r.channel, r.title, short_path(r.path)]
+        about += [f"({mark})" for mark, applies in marks.items() if applies]
+        print(printable(f"{r.id:5}  {clock_time(r.seconds):>8}  {'  '.join(filter(None, about))}"))
+    return OK if recordings else NOT_FOUND
+
+
+def remove(args: argparse.Namespace) -> int:
+    with Library(args.library, create=False) as library:
+        for recording in dict.fromkeys(named_recording(library, text) for text in args.recordings):
+            library.remove(recording.id)
+            fate = "deleted" if recording.archived else "forgotten; the file stays"
+            say(f"{recording.path}: {fate}")
+    return OK
+
+
+def pin(args: argparse.Namespace) -> int:
+    with Library(args.library, create=False) as library:
+        for recording in [named_recording(library, text) for text in args.recordings]:
+            library.pin(recording.id, not args.off)
+            say(f"{recording.path}: {'unpinned' if args.off else 'pinned'}")
+    return OK
+
+
+def reindex(args: argparse.Namespace) -> int:
+    status, model = OK, model_name()
+    with Library(args.library, create=False) as library:
+        chosen = [named_recording(library, text) for text in args.recordings] or [
+            r for r in library.recordings() if r.model != model or r.gate != (args.gate or r.gate)
+        ]
+        chosen = [recording for recording in chosen if not recording.growing]
+        say(f"{counted(len(chosen), 'recording')} to index again")
+        for number, old in enumerate(chosen, 1):
+            try:
+                with progress_bar(f"{old.path.name} ({number}/{len(chosen)})") as progress:
+                    indexed = library.index(
+                        old.path,
+                        language=old.language,
+                        gate=args.gate or old.gate,
+                        track=old.audio_track,
+                        again=True,
+                        progress=progress,
+                    )
+                report(old.path, indexed)
+            except AudioError as error:
+                say(f"earmark: {error}; its old track stays")
+                status = ERROR
+    return status
+
+
+def guide(args: argparse.Namespace) -> int:
+    from earmark.device.guide import load_guide
+
+    settings = load_settings(args.settings)
+    source = args.source or settings.guide.source
+    if not source:
+        raise EarmarkError("name a guide's file or URL, here or in the settings")
+    with Library(args.library) as library, Store(library.folder) as store:
+        channels = {r.channel: r.channel for r in library.recordings() if r.channel}
+        channels |= {channel.name: channel.guide_id or channel.name for channel in settings.channel}
+        if not channels:
+            raise EarmarkError("there are no channels yet; add one, or index with --channel")
+        print(printable(load_guide(store, source, channels)))
+    return OK
+
+
+def alerts(args: argparse.Namespace) -> int:
+    with Library(args.library, create=False) as library, Store(library.folder) as store:
+        hits = recent_alerts(store, 100)
+    for hit in hits:
+        if args.json:
+            print_json(hit_json(hit))
+        else:
+            print(f"{printable(hit.query)}  {hit_line(hit)}")
+    return OK if hits else NOT_FOUND

@@ -1,0 +1,93 @@
+"""`earmark run`."""
+
+import argparse
+import ctypes
+import logging
+import os
+import re
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from earmark.device.console import ERROR, OK, AddCommand, printable
+from earmark.device.settings import Channel, Settings, load_settings, name_mistake, source_mistake
+from earmark.device.urls import is_url, shown
+from earmark.search import EarmarkError, Library
+from earmark.search.library import LANGUAGES
+
+_M_ARENA_MAX = -8
+
+
+def add_to(add: AddCommand) -> None:
+    parser = add("run", run, "record and index without pause")
+    parser.add_argument(
+        "--source",
+        action="append",
+        default=[],
+        metavar="[NAME=]SOURCE",
+        help="a URL, card[:NAME], a folder, a file, or - for standard input; may repeat; "
+        "replaces the channels in the settings",
+    )
+    parser.add_argument("--language", choices=LANGUAGES, help="default: as in the settings")
+
+
+def _channel(text: str, taken: list[str]) -> Channel:
+    name, _, source = text.partition("=")
+    if not source or name_mistake(name) or (not is_url(text) and Path(text).exists()):
+        name, source = "", text
+    if not is_url(source) and source_mistake(source) and Path(source).exists():
+        source = f"{'folder' if Path(source).is_dir() else 'file'}:{source}"
+    if mistake := source_mistake(source):
+        raise EarmarkError(f"--source {shown(source)}: it is no file or folder, and else {mistake}")
+    if not name:
+        name = (
+            "stdin" if source == "-" else "stream" if is_url(source) else re.split(":", source)[0]
+        )
+        name += f"-{len(taken) + 1}" if name in taken else ""
+    return Channel(name, source)
+
+
+def _settings(args: argparse.Namespace) -> Settings:
+    settings = load_settings(args.settings)
+    channels: list[Channel] = []
+    for text in args.source:
+        channels.append(_channel(text, [channel.name for channel in channels]))
+    settings = replace(
+        settings,
+        channel=tuple(channels) or settings.channel,
+        language=args.language or settings.language,
+    )
+    if mistakes := replace(settings, watch=()).mistakes():
+        raise EarmarkError("\n".join(mistakes))
+    return settings
+
+
+class _OneLine(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
+def _log_to_stderr() -> None:
+    """Through a descriptor of its own, so that lines pass while a C library is being silenced."""
+    handler = logging.StreamHandler(os.fdopen(os.dup(2), "w", errors="replace"))
+    stamp = "%(asctime)s " if sys.stderr.isatty() else ""
+    handler.setFormatter(_OneLine(f"{stamp}%(message)s", "%H:%M:%S"))
+    logging.basicConfig(handlers=[handler], force=True)
+    logging.getLogger("earmark").setLevel(logging.INFO)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = _settings(args)
+    # glibc would give each thread a heap of its own, and each would keep its peak.
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    from earmark.device.daemon.daemon import Daemon
+
+    _log_to_stderr()
+    with Library(args.library) as library:
+        daemon = Daemon(library, settings)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, lambda *_: daemon.ask_to_stop())
+        return OK if daemon.run() else ERROR

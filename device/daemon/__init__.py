@@ -1,0 +1,1 @@
+"""The daemon: one thread for each source, and a few that work from the disk."""

@@ -1,0 +1,93 @@
+"""What a hit on the watch list sets off: a command, a webhook, an LED."""
+
+import json
+import os
+import signal
+import subprocess
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from earmark.device.console import hit_json
+from earmark.device.daemon.worker import Worker, explained, log
+from earmark.device.pins import gpio
+from earmark.device.settings import Watch
+from earmark.device.urls import fetch
+from earmark.dsp.errors import EarmarkError
+from earmark.search import Hit
+from earmark.search.store import Store
+from earmark.search.watch import take_unsent
+
+COMMAND_SECONDS = 30
+
+
+def run_command(command: Sequence[str], hit: Hit) -> None:
+    """The hit travels in variables and on stdin, so no text of it is ever read as a command."""
+    fields = hit_json(hit)
+    variables = {f"EARMARK_{k.upper()}": "" if v is None else str(v) for k, v in fields.items()}
+    inherited = {k: v for k, v in os.environ.items() if k != "NOTIFY_SOCKET"}
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=2, env=inherited | variables, start_new_session=True
+    ) as process:
+        try:
+            process.communicate(json.dumps(fields).encode() + b"\n", COMMAND_SECONDS)
+        except subprocess.TimeoutExpired:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            raise EarmarkError(f"{command[0]} was ended after {COMMAND_SECONDS} s") from None
+    if process.returncode:
+        raise EarmarkError(f"{command[0]} ended with status {process.returncode}")
+
+
+def call_webhook(url: str, hit: Hit) -> None:
+    with fetch(url, hit_json(hit)):
+        pass
+
+
+class Alerts:
+    def __init__(self, watches: Sequence[Watch], store: Store, stop: threading.Event) -> None:
+        self._watches, self._store = watches, store
+        self._leds: dict[int, Any] = {}
+        self._sending = threading.Lock()
+        self.worker = Worker("watch list", self.send_next, stop, longest_pause=5)
+
+    def _light(self, pin: int, seconds: float) -> None:
+        with gpio() as gpiozero:
+            if pin not in self._leds:
+                self._leds[pin] = gpiozero.LED(pin)
+            self._leds[pin].blink(on_time=seconds, off_time=0, n=1)
+
+    def _actions(self, watch: Watch, hit: Hit) -> list[Callable[[], None]]:
+        led, webhook = watch.led, watch.webhook
+        return [
+            *([lambda: self._light(led, watch.led_seconds)] if led is not None else []),
+            *([lambda: call_webhook(webhook, hit)] if webhook else []),
+            *([lambda: run_command(watch.command, hit)] if watch.command else []),
+        ]
+
+    def send_next(self, worker: Worker) -> float:
+        with self._sending:
+            if hit := take_unsent(self._store):
+                self._send(hit, worker)
+        return 0 if hit else 0.5
+
+    def all_sent(self) -> bool:
+        if not self._sending.acquire(blocking=False):
+            return False
+        try:
+            return not self._store.value("SELECT count(*) FROM alerts WHERE NOT sent")
+        finally:
+            self._sending.release()
+
+    def _send(self, hit: Hit, worker: Worker) -> None:
+        log.info('%s: heard "%s" (%.0f%%)', hit.channel, hit.query, 100 * hit.score)
+        for watch in self._watches:
+            on_channel = not watch.channels or hit.channel in watch.channels
+            if watch.term == hit.query and on_channel and hit.score >= watch.least_score:
+                for action in self._actions(watch, hit):
+                    worker.beat()
+                    try:
+                        action()
+                    except (EarmarkError, OSError, ValueError) as error:
+                        log.warning('the alert for "%s" failed: %s', hit.query, explained(error))

@@ -1,0 +1,199 @@
+"""Starting, watching and stopping the daemon's threads."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from earmark.device.daemon import control
+from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.clock import Clock
+from earmark.device.daemon.folder import FolderWatcher
+from earmark.device.daemon.indexer import Indexer
+from earmark.device.daemon.recorder import Recorder
+from earmark.device.daemon.worker import Worker, log
+from earmark.device.guide import load_guide
+from earmark.device.settings import Settings
+from earmark.device.urls import shown
+from earmark.models.phone_model import shared_model
+from earmark.search import EarmarkError, Library, QueryError
+from earmark.search.follower import OnGrowth
+from earmark.search.pattern import patterns_of
+from earmark.search.shelf import Chunks
+from earmark.search.store import Store
+from earmark.search.watch import Watched, spot
+
+# No step takes this long, even on a Pi, unless its thread is stuck.
+STUCK_SECONDS = 60
+_BUSY_SECONDS = 3
+_LAST_AUDIO_SECONDS = 3
+_LAST_INDEXING_SECONDS = 5
+
+
+class Daemon:
+    def __init__(self, library: Library, settings: Settings, clock: Clock | None = None) -> None:
+        self.library, self.settings, self.clock = library, settings, clock or Clock()
+        self.stop = threading.Event()  # Ends the sources. The rest follows when they have.
+        self._stop_rest = threading.Event()
+        self._asked_to_stop = False
+        self._watched = self._watch_list()
+        self._recorders: list[Recorder] = []
+        self._folders: list[FolderWatcher] = []
+        self._others: list[Worker] = []
+
+    def ask_to_stop(self) -> None:
+        """Safe in a signal handler, where setting an event could deadlock."""
+        self._asked_to_stop = True
+
+    def _watch_list(self) -> list[Watched]:
+        watched, mistakes = [], []
+        for watch in self.settings.watch:
+            try:
+                query = self.library.query(watch.term)
+            except QueryError as error:
+                mistakes.append(f'watch "{watch.term}": {error}')
+                continue
+            if query.too_short:
+                log.warning('watch "%s": it is too short to be found reliably', watch.term)
+            watched.append(
+                Watched(watch.term, patterns_of(query), watch.least_score, watch.channels)
+            )
+        if mistakes:
+            raise EarmarkError("\n".join(mistakes))
+        return watched
+
+    def _store(self) -> Store:
+        """Each thread has a connection of its own."""
+        return Store(self.library.folder, busy_seconds=_BUSY_SECONDS)
+
+    def _spotter(self, store: Store) -> OnGrowth:
+        return partial(spot, Chunks(store, cached=2), self._watched)
+
+    def _build(self) -> None:
+        store, settings = self._store(), self.settings
+        self._indexer = Indexer(
+            store, settings.archive, self.clock, self._spotter(store), self._stop_rest
+        )
+        for channel in settings.channel:
+            channel = replace(channel, language=channel.language or settings.language)
+            if channel.source.startswith("folder:"):
+                store = self._store()
+                self._folders.append(FolderWatcher(channel, store, self._spotter(store), self.stop))
+            else:
+                archiver = self._indexer.archiver_for(channel)
+                self._recorders.append(Recorder(channel, archiver, self.stop))
+        self._alerts = Alerts(settings.watch, self._store(), self._stop_rest)
+        self._others = [self._indexer.worker, self._alerts.worker]
+        if source := settings.guide.source:
+            refresh = partial(self._refresh_guide, source)
+            self._others.append(Worker("guide", refresh, self.stop, longest_pause=900))
+
+    def _refresh_guide(self, source: str, worker: Worker) -> float:
+        channels = {c.name: c.guide_id or c.name for c in self.settings.channel}
+        worker.beat(resting_seconds=600)
+        with self._store() as store:
+            log.info("guide: %s", load_guide(store, source, channels))
+        return self.settings.guide.refresh_hours * 3600
+
+    @property
+    def _workers(self) -> list[Worker]:
+        return (
+            [r.worker for r in self._recorders] + [f.worker for f in self._folders] + self._others
+        )
+
+    def _stuck(self) -> list[str]:
+        return [worker.name for worker in self._workers if worker.overdue_seconds > STUCK_SECONDS]
+
+    def health(self) -> dict[str, Any]:
+        now, sources = self.clock.monotonic(), []
+        for recorder in self._recorders:
+            heard_at, problem = recorder.archiver.heard_at, recorder.worker.trouble.problem
+            live = heard_at is not None and now - heard_at < 12
+            state = "reconnecting" if problem else "recording" if live else "waiting"
+            sources.append(
+                {
+                    "channel": recorder.channel.name,
+                    "source": shown(recorder.channel.source),
+                    "state": "ended" if recorder.worker.finished else state,
+                    "problem": problem or recorder.archiver.trouble.problem,
+                    "lag_seconds": round(self._indexer.lag_seconds(recorder.channel.name), 1),
+                }
+            )
+        sources += [
+            {
+                "channel": folder.channel.name,
+                "source": folder.channel.source,
+                "state": "watching",
+                "problem": folder.worker.trouble.problem,
+                "waiting_files": folder.waiting,
+            }
+            for folder in self._folders
+        ]
+        problems = [f"{w.name}: {w.trouble.problem}" for w in self._others if w.trouble.problem]
+        problems += [f"{name}: stuck" for name in self._stuck()]
+        problems += filter(None, [self._indexer.space.problem])
+        healthy = not problems and not any(source["problem"] for source in sources)
+        return {"healthy": healthy, "sources": sources, "problems": problems}
+
+    def run(self, extras: Callable[[ExitStack], list[Worker]] = lambda _: []) -> bool:
+        """Work until asked to stop, or all sources have ended. False if one was unreadable."""
+        with ExitStack() as stack:
+            stack.enter_context(control.only_daemon(self.library.folder))
+            self._build()
+            self._others += extras(stack)
+            stack.enter_context(control.serving_health(self.library.folder, self.health))
+            stack.callback(self._wind_down)
+            for recorder in self._recorders:
+                log.info("%s: recording %s", recorder.channel.name, shown(recorder.channel.source))
+                recorder.worker.start()
+            shared_model()
+            for worker in self._workers[len(self._recorders) :]:
+                worker.start()
+            control.notify_systemd("READY=1")
+            self._supervise()
+        return not any(recorder.failed for recorder in self._recorders)
+
+    def _supervise(self) -> None:
+        watchdog, fed_at, ended_at = control.watchdog_seconds(), -1e9, None
+        while not self._asked_to_stop:
+            time.sleep(min(0.2, (watchdog or 1) / 4))
+            now = self.clock.monotonic()
+            if watchdog and now - fed_at >= watchdog / 4 and not self._stuck():
+                fed_at = now
+                control.notify_systemd("WATCHDOG=1")
+            if (
+                self._recorders
+                and not self._folders
+                and all(r.worker.finished for r in self._recorders)
+            ):
+                ended_at = ended_at or now
+                if self._caught_up(ended_at):
+                    return
+
+    def _caught_up(self, since: float) -> bool:
+        written = not any(recorder.archiver.trouble.problem for recorder in self._recorders)
+        return written and self._indexer.idle_at > since and self._alerts.all_sent()
+
+    def _wind_down(self) -> None:
+        control.notify_systemd("STOPPING=1")
+        self.stop.set()
+        deadline = time.monotonic() + _LAST_AUDIO_SECONDS
+        for recorder in self._recorders:
+            recorder.hurry()
+        for recorder in self._recorders:
+            if recorder.worker.is_alive():
+                recorder.worker.join(max(deadline - time.monotonic(), 0))
+            recorder.archiver.close("Earmark was not running")
+        # A backlog is safe on disk, and waits for the next start.
+        closed_at, deadline = self.clock.monotonic(), time.monotonic() + _LAST_INDEXING_SECONDS
+        while self._indexer.worker.is_alive() and time.monotonic() < deadline:
+            if self._indexer.idle_at >= closed_at:
+                break
+            time.sleep(0.05)
+        self._stop_rest.set()
+        for worker in self._workers:
+            if worker.is_alive():
+                worker.join(1)

@@ -1,0 +1,79 @@
+"""A thread that repeats one job, outlives its errors, and shows whether it is getting anywhere."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from earmark.dsp.errors import EarmarkError
+
+log = logging.getLogger("earmark")
+LONGEST_PAUSE_SECONDS = 30
+
+
+def explained(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) if isinstance(error, EarmarkError) else f"a fault in Earmark: {error!r}"
+
+
+class Trouble:
+    """Logs a problem when it starts or changes, and once when it is over, not on each retry."""
+
+    def __init__(self, subject: str) -> None:
+        self._subject = subject
+        self.problem: str | None = None
+
+    def note(self, problem: str | None) -> None:
+        if problem and problem != self.problem:
+            log.warning("%s: %s", self._subject, problem)
+        elif self.problem and not problem:
+            log.info("%s: working again", self._subject)
+        self.problem = problem
+
+
+class Worker(threading.Thread):
+    """`step` returns how long to rest. After an error the rest doubles, up to `longest_pause`."""
+
+    def __init__(
+        self,
+        name: str,
+        step: Callable[["Worker"], float | None],
+        stop: threading.Event,
+        longest_pause: float = LONGEST_PAUSE_SECONDS,
+    ) -> None:
+        super().__init__(name=name, daemon=True)
+        self._step, self.stop, self._longest_pause = step, stop, longest_pause
+        self.trouble = Trouble(name)
+        self.finished = False  # `step` returned None: there is nothing more to do, ever.
+        self._pause = 0.0
+        self.beat()
+
+    def beat(self, resting_seconds: float = 0) -> None:
+        self._due = time.monotonic() + resting_seconds
+
+    @property
+    def overdue_seconds(self) -> float:
+        return 0.0 if self.finished else max(time.monotonic() - self._due, 0)
+
+    def recovered(self) -> None:
+        self._pause = 0.0
+        self.trouble.note(None)
+
+    def run(self) -> None:
+        while not self.stop.is_set():
+            try:
+                rest = self._step(self)
+                self.recovered()
+            except Exception as error:
+                expected = isinstance(error, EarmarkError | OSError)
+                if not expected and explained(error) != self.trouble.problem:
+                    log.exception("%s met an unexpected error", self.name)
+                if not self.stop.is_set():
+                    self.trouble.note(explained(error))
+                rest = self._pause = min(2 * self._pause or 0.5, self._longest_pause)
+            if rest is None:
+                break
+            self.beat(rest)
+            self.stop.wait(rest)
+        self.finished = True

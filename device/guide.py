@@ -1,0 +1,25 @@
+"""Loading the guide from a file or a URL."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from earmark.device.urls import fetch, is_url, shown
+from earmark.dsp.errors import EarmarkError
+from earmark.search.guide import read_guide, save_guide
+from earmark.search.store import Store
+
+
+def load_guide(store: Store, source: str, channels: Mapping[str, str]) -> str:
+    """Store the programmes of `channels`, ours to the guide's names, and say how that went."""
+    with fetch(source) if is_url(source) else Path(source).expanduser().open("rb") as file:
+        try:
+            programmes, unreadable = read_guide(file, channels)
+        except EarmarkError as error:
+            raise EarmarkError(f"{shown(source)}: {error}") from None
+    save_guide(store, programmes)
+    notes = [f"{len(programmes):,} programmes"]
+    if unreadable:
+        notes.append(f"{unreadable:,} left out because their times are not YYYYMMDDhhmmss +zzzz")
+    if missing := sorted(set(channels) - {programme.channel for programme in programmes}):
+        notes.append(f"none for {', '.join(missing)} (set the channel's guide_id)")
+    return "; ".join(notes)

@@ -1,0 +1,139 @@
+"""The settings file. systemd/settings.toml shows every key, and docs/settings.md explains them."""
+
+import os
+import re
+import tomllib
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from earmark.device.urls import is_url, url_mistake
+from earmark.device.validation import between, build, nearest
+from earmark.dsp.errors import EarmarkError
+from earmark.search.textfile import read_text
+
+MOST_CHANNELS = 16
+MOST_WATCHED = 100
+SYSTEM_PATH = Path("/etc/earmark/settings.toml")
+STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
+
+
+def name_mistake(name: str) -> str | None:
+    if re.fullmatch(r"\w([\w +.-]{0,38}[\w+])?", name):
+        return None
+    return "must be up to 40 letters, digits, spaces, dots and hyphens"
+
+
+def source_mistake(source: str) -> str | None:
+    if is_url(source):
+        return url_mistake(source, STREAM_SCHEMES)
+    if source in ("-", "card") or re.fullmatch(r"(card|folder|file):[^\0]+", source):
+        return None
+    return "must be a URL, card, card:NAME, folder:PATH, file:PATH, or - for standard input"
+
+
+def _web_mistake(url: str) -> str | None:
+    return url_mistake(url, ("http", "https"))
+
+
+Language = Literal["en", "ja"]
+Pin = Annotated[int, between(0, 27)]
+WebAddress = Annotated[str, _web_mistake]
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: Annotated[str, name_mistake]
+    source: Annotated[str, source_mistake]
+    language: Language | None = None
+    gate: Literal["broadcast", "strict", "off"] = "broadcast"
+    track: Annotated[int, between(1, 99)] | None = None
+    guide_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Archive:
+    piece_minutes: Annotated[float, between(0.1, 60)] = 15
+    keep_days: float = 0
+    most_gb: float = 0
+    least_free_gb: float = 1
+    spare_days: float = 1
+
+
+@dataclass(frozen=True)
+class Guide:
+    source: Annotated[str, lambda s: _web_mistake(s) if is_url(s) else None] | None = None
+    refresh_hours: Annotated[float, between(0.1, 168)] = 6
+
+
+@dataclass(frozen=True)
+class Watch:
+    term: str
+    channels: tuple[str, ...] = ()
+    least_score: Annotated[float, between(0.1, 1)] = 0.8
+    command: tuple[str, ...] = ()
+    webhook: WebAddress | None = None
+    led: Pin | None = None
+    led_seconds: Annotated[float, between(0.1, 86_400)] = 60
+
+
+@dataclass(frozen=True)
+class Player:
+    card: str = ""
+    before_seconds: Annotated[float, between(0, 600)] = 3
+    kodi: WebAddress | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    language: Language = "en"
+    channel: tuple[Channel, ...] = ()
+    archive: Archive = Archive()
+    guide: Guide = Guide()
+    watch: tuple[Watch, ...] = ()
+    player: Player = Player()
+
+    def mistakes(self) -> list[str]:
+        """Return what is wrong between entries that are each sound."""
+        channels, watches = list(filter(None, self.channel)), list(filter(None, self.watch))
+        names = Counter(channel.name.casefold() for channel in channels)
+        found = [f"channel: two are named {name}" for name, count in names.items() if count > 1]
+        if sum(channel.source == "-" for channel in channels) > 1:
+            found.append("channel: only one can read standard input")
+        if len(channels) > MOST_CHANNELS or len(watches) > MOST_WATCHED:
+            found.append(
+                f"the limits are {MOST_CHANNELS} channels and {MOST_WATCHED} watched terms"
+            )
+        known = [channel.name for channel in channels]
+        return found + [
+            f"watch: there is no channel {name}; {nearest(name, known)}"
+            for watch in watches
+            for name in filter(None, watch.channels)
+            if known and name not in known
+        ]
+
+
+def settings_path(given: Path | None) -> Path | None:
+    if named := given or os.environ.get("EARMARK_SETTINGS"):
+        return Path(named)
+    own = Path(
+        os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "earmark/settings.toml"
+    )
+    return next((path for path in (own, SYSTEM_PATH) if os.access(path, os.F_OK)), None)
+
+
+def load_settings(given: Path | None) -> Settings:
+    path = settings_path(given)
+    if path is None:
+        return Settings()
+    try:
+        table = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise EarmarkError(f'{path}: {error}; text needs plain quotes, as in name = "tv"') from None
+    mistakes: list[str] = []
+    settings = build(Settings, table, mistakes)
+    assert settings is not None
+    if mistakes := mistakes + settings.mistakes():
+        raise EarmarkError("\n".join(f"{path}: {mistake}" for mistake in mistakes))
+    return settings

@@ -1,0 +1,135 @@
+"""Sound cards through PortAudio, chosen by name because their numbers change across reboots."""
+
+import queue
+import threading
+import time
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import av
+import numpy as np
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.dsp.mixdown import Mixdown
+from earmark.models.quiet import without_stderr
+
+STALL_SECONDS = 3
+_BUFFER_SECONDS = 0.1
+_QUEUED_BUFFERS = 600
+
+
+@contextmanager
+def _port_audio() -> Iterator[Any]:
+    """PortAudio lists the cards when it starts, so a fresh start sees one that was plugged in."""
+    try:
+        import pyaudio
+    except ImportError:
+        raise EarmarkError(
+            "sound cards need the `device` extra: install portaudio19-dev, "
+            "then run `pip install '.[device]'` in Earmark's folder"
+        ) from None
+    # PortAudio isn't thread-safe here, and `without_stderr` lets one thread in at a time.
+    with without_stderr():
+        audio = pyaudio.PyAudio()
+    try:
+        yield audio
+    finally:
+        with without_stderr(), suppress(OSError):
+            audio.terminate()
+
+
+def _cards(audio: Any, direction: str) -> list[dict[str, Any]]:
+    cards = (audio.get_device_info_by_index(i) for i in range(audio.get_device_count()))
+    return [card for card in cards if card[f"max{direction}Channels"] > 0]
+
+
+def card_names(direction: str) -> list[str]:
+    """`direction` is Input or Output."""
+    with _port_audio() as audio:
+        return [card["name"] for card in _cards(audio, direction)]
+
+
+def _open(audio: Any, name: str, direction: str, **options: Any) -> tuple[Any, int, int]:
+    """Return a 16-bit stream, its rate and its channel count."""
+    cards, wanted = _cards(audio, direction), (name or "default").casefold()
+    named = [card for card in cards if wanted in card["name"].casefold()]
+    card = min(named, key=lambda card: len(card["name"]), default=None)
+    if card is None and not name and cards:
+        card = cards[0]
+    if card is None:
+        known = ", ".join(repr(card["name"]) for card in cards) or "none"
+        raise AudioError(
+            f"no {direction.lower()} card is named {name or 'default'!r}; there are: {known}"
+        )
+    rate, channels = int(card["defaultSampleRate"]), min(card[f"max{direction}Channels"], 2)
+    options |= {direction.lower(): True, f"{direction.lower()}_device_index": card["index"]}
+    try:
+        with without_stderr():
+            frames = int(rate * _BUFFER_SECONDS)
+            sample_format = audio.get_format_from_width(2)
+            stream = audio.open(rate, channels, sample_format, frames_per_buffer=frames, **options)
+    except OSError as error:
+        raise AudioError(f"cannot open the card {card['name']!r}: {error.strerror}") from None
+    return stream, rate, channels
+
+
+def capture(name: str, stop: threading.Event) -> Generator[Floats, None, None]:
+    """Yield 16 kHz mono until `stop`. What an overflow lost is made up with silence."""
+    buffers: queue.Queue[tuple[bytes, float]] = queue.Queue(_QUEUED_BUFFERS)
+    last_call, owed_seconds = time.monotonic(), 0.0
+
+    # A blocking read would hide an overflow or close the stream; a callback is told of it.
+    def on_audio(data: bytes, _count: int, _times: object, overflowed: int) -> tuple[None, int]:
+        nonlocal last_call, owed_seconds
+        now = time.monotonic()
+        owed_seconds += max(now - last_call - _BUFFER_SECONDS, 0) if overflowed else 0
+        last_call = now
+        try:
+            buffers.put_nowait((data, owed_seconds))
+            owed_seconds = 0
+        except queue.Full:
+            owed_seconds += _BUFFER_SECONDS
+        return None, 0
+
+    with _port_audio() as audio:
+        stream, rate, channels = _open(audio, name, "Input", stream_callback=on_audio)
+        mixdown = None
+        while not (stop.is_set() and not stream.is_active() and buffers.empty()):
+            if stop.is_set() and stream.is_active():
+                stream.stop_stream()
+                continue
+            try:
+                data, lost_seconds = buffers.get(timeout=STALL_SECONDS)
+            except queue.Empty:
+                raise AudioError("the card has stopped sending audio; is it plugged in?") from None
+            samples = np.pad(
+                np.frombuffer(data, np.int16), (int(lost_seconds * rate) * channels, 0)
+            )
+            frame = av.AudioFrame.from_ndarray(samples[None], "s16", f"{channels}c")
+            frame.sample_rate = rate
+            mixdown = mixdown or Mixdown(frame)
+            mixdown.write(frame)
+            yield mixdown.read()
+        if mixdown:
+            yield mixdown.read(last=True)
+
+
+def play(blocks: Iterable[Floats], name: str = "", stop: threading.Event | None = None) -> None:
+    with _port_audio() as audio:
+        stream, rate, channels = _open(audio, name, "Output")
+        resampler = av.AudioResampler("s16", "mono", rate, frame_size=int(rate * _BUFFER_SECONDS))
+
+        def resampled() -> Iterator[av.AudioFrame]:
+            for block in filter(len, blocks):
+                frame = av.AudioFrame.from_ndarray(block.astype(np.float32)[None], "flt", "mono")
+                frame.sample_rate = SAMPLE_RATE
+                yield from resampler.resample(frame)
+            yield from resampler.resample(None)
+
+        for frame in resampled():
+            if stop and stop.is_set():
+                return
+            stream.write(np.repeat(frame.to_ndarray().ravel(), channels).tobytes())
+        stream.stop_stream()

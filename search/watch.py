@@ -1,0 +1,85 @@
+"""The watch list: terms that are spotted as the slots are stored, each saying once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from earmark.search.finder import find
+from earmark.search.pattern import Pattern
+from earmark.search.recording import Hit, Recording
+from earmark.search.selection import hit_at, hit_of
+from earmark.search.shelf import Chunks, Shelf, Span
+from earmark.search.store import Store
+
+_LOOK_BACK_SECONDS = 12
+# A match that touches the newest slot may be the start of a longer word, so it waits a turn.
+_SETTLE_SECONDS = 0.3
+_SAME_SECONDS = 1.0
+_MOST_A_TURN = 200
+
+
+@dataclass(frozen=True)
+class Watched:
+    term: str
+    patterns: list[Pattern]
+    least_score: float
+    channels: Sequence[str] = ()
+
+
+def spot(
+    chunks: Chunks, watched: Sequence[Watched], recording: Recording, since: float, more: bool
+) -> None:
+    """Store an alert for each new hit after second `since`. Call it inside a write transaction."""
+    store, start = chunks.store, since - _LOOK_BACK_SECONDS
+    spans = [Span(recording, max(start, 0))]
+    if start < 0 and (before := store.recording("id = ?", recording.follows)):
+        spans.insert(0, Span(before, max(before.seconds + start, 0)))
+    for entry in watched:
+        if entry.channels and recording.channel not in entry.channels:
+            continue
+        for match in find(Shelf(chunks, spans), entry.patterns, _MOST_A_TURN):
+            hit = hit_of(store, entry.term, match)
+            if hit.score < entry.least_score:
+                break
+            at_the_edge = (
+                hit.recording_id == recording.id and hit.end > recording.seconds - _SETTLE_SECONDS
+            )
+            cut_off = (
+                hit.recording_id == spans[0].recording.id
+                and 0 < spans[0].start_seconds > hit.start - 1
+            )
+            if not (more and at_the_edge) and not cut_off:
+                _store_once(store, hit)
+
+
+def _store_once(store: Store, hit: Hit) -> None:
+    store.rows(
+        "INSERT INTO alerts (recording, term, start, end, score) SELECT ?1, ?2, ?3, ?4, ?5"
+        " WHERE NOT EXISTS (SELECT 1 FROM alerts"
+        " WHERE recording = ?1 AND term = ?2 AND abs(start - ?3) < ?6)",
+        *(hit.recording_id, hit.query, hit.start, hit.end, hit.score, _SAME_SECONDS),
+    )
+
+
+def _alerts(store: Store, where: str, *values: object) -> list[tuple[int, Hit]]:
+    with store.reading():
+        rows = store.rows(
+            f"SELECT id, recording, term, start, end, score FROM alerts WHERE {where}", *values
+        )
+        return [
+            (number, hit_at(store, term, recording, *rest))
+            for number, recording_id, term, *rest in rows
+            for recording in store.recordings("id = ?", recording_id)
+        ]
+
+
+def recent_alerts(store: Store, limit: int) -> list[Hit]:
+    return [hit for _, hit in _alerts(store, "1 ORDER BY id DESC LIMIT ?", limit)]
+
+
+def take_unsent(store: Store) -> Hit | None:
+    """Mark the oldest unsent alert as sent, before it is: a crash must not send it twice."""
+    for number, hit in _alerts(store, "NOT sent ORDER BY id LIMIT 1"):
+        with store.writing():
+            store.rows("UPDATE alerts SET sent = 1 WHERE id = ?", number)
+        return hit
+    return None

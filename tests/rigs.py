@@ -1,0 +1,171 @@
+"""Real programs and servers, on this machine only, for the daemon to meet."""
+
+import json
+import os
+import signal
+import struct
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import numpy as np
+
+from earmark.device.daemon.control import ask_health
+from earmark.dsp.decode import read_file
+from tests.media import EARMARK, RATE
+
+# Read by Allison Smith, from asterisk-core-sounds-en-wav. The model never trained on them.
+PROMPTS = Path("/usr/share/asterisk/sounds/en_US_f_Allison")
+WAV_HEADER = struct.pack(
+    "<4si8sIHHIIHH4si", b"RIFF", -1, b"WAVEfmt ", 16, 1, 1, RATE, 2 * RATE, 2, 16, b"data", -1
+)
+
+
+def real_speech():
+    """Two sentences, with "conference" in the first and "password" in the second."""
+    names = ("conf-onlyperson", "agent-pass")
+    return np.concatenate([np.pad(read_file(PROMPTS / f"{n}.wav"), RATE // 2) for n in names])
+
+
+def pcm(samples):
+    return (np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes()
+
+
+def until(condition, seconds=60):
+    """Wait for a true value, and return it."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return value
+
+
+def delay_in(recording, part):
+    """Return the second at which `part` lies in `recording`."""
+    size = len(recording) + len(part)
+    product = np.fft.rfft(recording, size) * np.fft.rfft(part, size).conj()
+    return int(np.fft.irfft(product, size)[: len(recording)].argmax()) / RATE
+
+
+class Running:
+    def __init__(self, process, log, folder):
+        self.process, self._log, self.folder = process, log, folder
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
+    def health(self):
+        return ask_health(self.folder)
+
+    def feed(self, data):
+        self.process.stdin.write(data if isinstance(data, bytes) else pcm(data))
+        self.process.stdin.flush()
+
+    def end(self, how=signal.SIGTERM):
+        if how:
+            self.process.send_signal(how)
+        else:
+            self.process.stdin.close()
+        return self.process.wait(60)
+
+
+@contextmanager
+def daemon(tmp_path, *arguments, settings="", folder=None, env=None):
+    folder = folder or tmp_path / "library"
+    (tmp_path / "settings.toml").write_text(settings)
+    options = ["--library", folder, "--settings", tmp_path / "settings.toml", *arguments]
+    with (tmp_path / "log").open("w") as log:
+        process = subprocess.Popen(
+            [*EARMARK, "run", *map(str, options)],
+            stdin=subprocess.PIPE,
+            stderr=log,
+            env=os.environ | (env or {}),
+        )
+    running = Running(process, tmp_path / "log", folder)
+    try:
+        until(lambda: running.health or process.poll() is not None)
+        yield running
+    finally:
+        process.kill()
+        process.wait()
+        with suppress(BrokenPipeError):
+            process.stdin.close()
+        print(running.log, file=sys.stderr)
+    assert "Traceback" not in running.log
+
+
+@contextmanager
+def web_server(answer):
+    """Serve on loopback. `answer` gets the handler; the server keeps the JSON bodies posted."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            with suppress(ConnectionError):
+                answer(self)
+
+        def do_POST(self):
+            server.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.do_GET()
+
+        def reply(self, body=b"", status=200):
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.posts, server.address = [], f"127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def sound_server(folder):
+    """Run PulseAudio with a sink that plays into its own monitor, and yield its variables."""
+    folder.mkdir(exist_ok=True, mode=0o700)
+    env = {"XDG_RUNTIME_DIR": str(folder), "HOME": str(folder), "PULSE_SOURCE": "tv.monitor"}
+    modules = [
+        "-L",
+        "module-native-protocol-unix",
+        "-L",
+        "module-null-sink sink_name=tv norewinds=1",
+    ]
+    command = ["pulseaudio", "-n", "--exit-idle-time=-1", *modules]
+    with subprocess.Popen(command, env=os.environ | env, stderr=subprocess.DEVNULL) as server:
+        try:
+            ask = ["pactl", "info"]
+            until(
+                lambda: (
+                    not subprocess.run(ask, env=os.environ | env, capture_output=True).returncode
+                )
+            )
+            yield env
+        finally:
+            server.kill()
+
+
+@contextmanager
+def overheard(env, path):
+    """Record what is played on the sound server into a file of 16 kHz samples."""
+    command = ["parec", "--rate=16000", "--channels=1", "--format=float32le", "--latency-msec=50"]
+    with (
+        path.open("wb") as file,
+        subprocess.Popen(command, stdout=file, env=os.environ | env) as tap,
+    ):
+        try:
+            until(lambda: path.stat().st_size)
+            yield
+            time.sleep(0.5)
+        finally:
+            tap.terminate()
