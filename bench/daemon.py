@@ -28,7 +28,7 @@ SETTINGS = "[[watch]]\nterm = 'flood warning'\n[[watch]]\nterm = 'Smolensk'\n"
 def running(folder: Path) -> Iterator[Process]:
     (folder / "settings.toml").write_text(SETTINGS)
     options = ["--library", str(folder), "--settings", str(folder / "settings.toml")]
-    command = [sys.executable, "-m", "earmark.device", "run", "--source", "tv=-", *options]
+    command = [sys.executable, "-m", "earmark.device", "run", "--source=tv=-", "--port=0", *options]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0
     ) as process:

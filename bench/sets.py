@@ -51,6 +51,19 @@ class EvaluationSet:
     def score(self, hits: Iterable[Row]) -> dict[str, Row]:
         return dict(self.scoring["score"](self.folder, list(hits)))
 
+    @cached_property
+    def truth(self) -> list[Row]:
+        return [
+            row
+            | {"start": float(row["start"]), "end": float(row["end"])}
+            | {"stem": Path(row["file"]).stem, "spaced": self.scoring["spaced"](row["text"])}
+            for row in self.table("truth")
+        ]
+
+    def judge(self, term: str, hits: list[Row]) -> list[Any]:
+        """Return the scorer's verdict on each hit that counts, best first."""
+        return list(self.scoring["judge"](term, hits, self.truth)[1])
+
     def library(self, gate: str = "broadcast") -> Library:
         """Return the set indexed by the installed model. It is kept until the model changes."""
         library = Library(self.work / f"{self.name}-{gate}-{model_name()}")

@@ -37,12 +37,6 @@ class Trial:
 def run_trial(data: EvaluationSet, costs: Costs) -> Trial:
     with data.library() as library:
         store, recordings = Store(library.folder), list(map(Span, library.recordings()))
-    truth = [
-        row
-        | {"start": float(row["start"]), "end": float(row["end"]), "stem": row["file"][:-5]}
-        | {"spaced": data.scoring["spaced"](row["text"])}
-        for row in data.table("truth")
-    ]
     chunks, hits, evidence, right = Chunks(store), list[Row](), [], []
     for term in data.terms:
         matches = find(Shelf(chunks, recordings), patterns_of(parse_query(term), costs), 25, costs)
@@ -50,7 +44,7 @@ def run_trial(data: EvaluationSet, costs: Costs) -> Trial:
             {"query": term, "recording": m.recording.path, "start": m.start_seconds, "score": -rank}
             for rank, m in enumerate(matches)
         ]
-        verdicts = {hit.score: hit.right for hit in data.scoring["judge"](term, rows, truth)[1]}
+        verdicts = {hit.score: hit.right for hit in data.judge(term, rows)}
         hits += rows
         evidence += [match.evidence for match in matches]
         right += [verdicts.get(row["score"], np.nan) for row in rows]

@@ -1,5 +1,8 @@
 """What `earmark doctor` checks. Each check returns what it found, or raises what to mend."""
 
+import os
+import shutil
+import socket
 import tempfile
 import threading
 import time
@@ -15,7 +18,9 @@ from earmark.device import sound
 from earmark.device.daemon.control import ask_health
 from earmark.device.daemon.recorder import open_stream
 from earmark.device.daemon.worker import explained
-from earmark.device.settings import Channel, Settings, load_settings, settings_path
+from earmark.device.pins import gpio
+from earmark.device.remote.evdev import input_devices, matching_paths
+from earmark.device.settings import Channel, Remote, Settings, load_settings, settings_path
 from earmark.device.urls import is_url, shown
 from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import read_file
@@ -105,6 +110,31 @@ def check_cards() -> str:
     return f"inputs: {inputs}\noutputs: {outputs}"
 
 
+def check_remotes(remote: Remote) -> str:
+    found = []
+    if remote.evdev:
+        paths = sorted(matching_paths(remote.evdev))
+        if not paths:
+            known = ", ".join(map(repr, input_devices().values())) or "none"
+            raise EarmarkError(f"no input device matches remote.evdev; there are: {known}")
+        if closed := [path for path in paths if not os.access(path, os.R_OK)]:
+            raise EarmarkError(f"cannot read {closed[0]}; add the user to the input group")
+        found += paths
+    if remote.lircd:
+        with socket.socket(socket.AF_UNIX) as lircd:
+            if lircd.connect_ex(remote.lircd):
+                raise EarmarkError(f"cannot reach lircd at {remote.lircd}; is it running?")
+        found.append("lircd")
+    if remote.rows or remote.talk_pin is not None:
+        with gpio() as gpiozero:
+            gpiozero.Device.ensure_pin_factory()
+        found.append("pins")
+    if found and not shutil.which("espeak-ng"):
+        found.append("without a screen, prompts need espeak-ng")
+    seen = ", ".join(map(repr, input_devices().values())) or "none"
+    return "; ".join(found) or f"none in the settings; input devices: {seen}"
+
+
 def _live_source(source: dict[str, str]) -> str:
     if source["problem"]:
         raise EarmarkError(source["problem"])
@@ -124,6 +154,7 @@ def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bo
         ("library", partial(check_library, folder)),
         ("disk", partial(check_disk, folder, settings)),
         ("cards", check_cards),
+        ("remote", partial(check_remotes, settings.remote)),
     ]
     # A card or a tuner that the daemon holds can't be opened a second time.
     if health := ask_health(folder):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
-    from earmark.search import Hit
+    from earmark.search import Hit, Recording
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
 _UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -86,6 +86,10 @@ def time_of_day(moment: float | None) -> str:
 
 def hit_json(hit: "Hit") -> dict[str, Any]:
     return asdict(hit) | {"recording": str(hit.recording), "said_at": iso_time(hit.said_at)}
+
+
+def recording_json(recording: "Recording") -> dict[str, Any]:
+    return asdict(recording) | {"started_at": iso_time(recording.started_at)}
 
 
 def hit_line(hit: "Hit") -> str:

@@ -4,11 +4,13 @@ import os
 import re
 import tomllib
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
 
-from earmark.device.urls import is_url, url_mistake
+from earmark.device.remote.keys import Key
+from earmark.device.urls import is_loopback, is_url, url_mistake
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
 from earmark.search.textfile import read_text
@@ -35,6 +37,12 @@ def source_mistake(source: str) -> str | None:
 
 def _web_mistake(url: str) -> str | None:
     return url_mistake(url, ("http", "https"))
+
+
+def _token_mistake(token: str) -> str | None:
+    if re.fullmatch(r"[A-Za-z0-9_-]{16,200}", token):
+        return None
+    return "must be 16 or more letters and digits; `openssl rand -hex 16` makes one"
 
 
 Language = Literal["en", "ja"]
@@ -86,6 +94,25 @@ class Player:
 
 
 @dataclass(frozen=True)
+class Screen:
+    enabled: bool = True
+    host: str = "127.0.0.1"
+    port: Annotated[int, between(0, 65_535)] = 8765
+    token: Annotated[str, _token_mistake] | None = None
+
+
+@dataclass(frozen=True)
+class Remote:
+    evdev: tuple[str, ...] = ()
+    lircd: str | None = None
+    rows: tuple[Pin, ...] = ()
+    columns: tuple[Pin, ...] = ()
+    talk_pin: Pin | None = None
+    microphone: str = ""
+    keys: Mapping[str, Key] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Settings:
     language: Language = "en"
     channel: tuple[Channel, ...] = ()
@@ -93,6 +120,8 @@ class Settings:
     guide: Guide = Guide()
     watch: tuple[Watch, ...] = ()
     player: Player = Player()
+    screen: Screen = Screen()
+    remote: Remote = field(default_factory=Remote)
 
     def mistakes(self) -> list[str]:
         """Return what is wrong between entries that are each sound."""
@@ -105,6 +134,17 @@ class Settings:
             found.append(
                 f"the limits are {MOST_CHANNELS} channels and {MOST_WATCHED} watched terms"
             )
+        if not (is_loopback(self.screen.host) or self.screen.token):
+            found.append("screen.token: is needed when the host is not this machine's loopback")
+        remote = self.remote
+        if (len(remote.rows), len(remote.columns)) not in ((0, 0), (4, 3), (4, 4)):
+            found.append("remote: a keypad needs four rows, and three or four columns")
+        pins = [*remote.rows, *remote.columns, remote.talk_pin, *{watch.led for watch in watches}]
+        found += [
+            f"pin {pin} has two uses"
+            for pin, n in Counter(pins).items()
+            if n > 1 and pin is not None
+        ]
         known = [channel.name for channel in channels]
         return found + [
             f"watch: there is no channel {name}; {nearest(name, known)}"

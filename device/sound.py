@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -116,7 +116,7 @@ def capture(name: str, stop: threading.Event) -> Generator[Floats, None, None]:
             yield mixdown.read(last=True)
 
 
-def play(blocks: Iterable[Floats], name: str = "", stop: threading.Event | None = None) -> None:
+def play(blocks: Iterable[Floats], name: str = "", should_stop: Callable[[], bool] = bool) -> None:
     with _port_audio() as audio:
         stream, rate, channels = _open(audio, name, "Output")
         resampler = av.AudioResampler("s16", "mono", rate, frame_size=int(rate * _BUFFER_SECONDS))
@@ -129,7 +129,7 @@ def play(blocks: Iterable[Floats], name: str = "", stop: threading.Event | None 
             yield from resampler.resample(None)
 
         for frame in resampled():
-            if stop and stop.is_set():
+            if should_stop():
                 return
             stream.write(np.repeat(frame.to_ndarray().ravel(), channels).tobytes())
         stream.stop_stream()

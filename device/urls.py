@@ -1,6 +1,7 @@
 """Addresses that may hold passwords: checking, showing and fetching them."""
 
 import base64
+import ipaddress
 import json
 import re
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,13 @@ TIMEOUT_SECONDS = 10
 
 def is_url(text: str) -> bool:
     return "://" in text
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
 
 
 def url_mistake(url: str, schemes: Sequence[str]) -> str | None:

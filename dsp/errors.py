@@ -13,5 +13,9 @@ class QueryError(EarmarkError):
     """A query cannot be turned into sounds."""
 
 
+class NothingHeardError(QueryError):
+    """A spoken query holds only silence or noise."""
+
+
 class LibraryError(EarmarkError):
     """A library cannot be opened, read or written."""

@@ -35,6 +35,10 @@ def katakana(text: str) -> str:
     return text.translate(_TO_KATAKANA)
 
 
+def hiragana(text: str) -> str:
+    return text.translate({wide: plain for plain, wide in _TO_KATAKANA.items()})
+
+
 def is_kana(text: str) -> bool:
     return all(letter in _MORAE or letter == "ー" for letter in katakana(text))
 

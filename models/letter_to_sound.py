@@ -32,11 +32,12 @@ def _network() -> tuple[list[Phones], dict[str, Floats]]:
         return sounds, {name: file[name].astype(np.float32) for name in file if name != "sounds"}
 
 
-def _log_probabilities(window: Ints, histories: Ints) -> Floats:
-    """Score the next sound for each history in the beam: (beam, sounds)."""
+def _log_probabilities(windows: Ints, histories: Ints) -> Floats:
+    """Score the next sound after each history: (histories, sounds)."""
     _, weights = _network()
-    letters = np.tile(weights["letters.weight"][window].ravel(), (len(histories), 1))
-    x = np.hstack([letters, weights["history.weight"][histories].reshape(len(histories), -1)])
+    windows = np.broadcast_to(windows, (len(histories), windows.shape[-1]))
+    x = np.hstack([weights["letters.weight"][windows], weights["history.weight"][histories]])
+    x = x.reshape(len(histories), -1)
     for layer in ("first", "second", "third"):
         x = np.maximum(x @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"], 0)
     x = x @ weights["out.weight"].T + weights["out.bias"]
@@ -61,3 +62,16 @@ def guess(word: str, count: int = 4) -> list[tuple[Phones, float]]:
             found[phones] = float(np.logaddexp(found.get(phones, -np.inf), score))
     ranked = sorted(found.items(), key=lambda item: -item[1])[:count]
     return [(phones, ranked[0][1] - score) for phones, score in ranked]
+
+
+def first_guesses(words: list[str]) -> list[Phones]:
+    """Return one quick pronunciation for each of many words of one length."""
+    sounds, _ = _network()
+    paths = np.full((len(words), HISTORY_SOUNDS), len(sounds))
+    for windows in np.stack([letter_windows(word) for word in words], axis=1) if words else ():
+        scores = _log_probabilities(windows, paths[:, -HISTORY_SOUNDS:])
+        paths = np.column_stack([paths, scores.argmax(axis=1)])
+    return [
+        tuple(phone for sound in path[::-1] for phone in sounds[sound])
+        for path in paths[:, HISTORY_SOUNDS:].tolist()
+    ]

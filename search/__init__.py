@@ -1,6 +1,6 @@
 """Earmark's Python API. The names in `__all__` are public and stay; see docs/api.md."""
 
-from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
+from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, NothingHeardError, QueryError
 from earmark.search.library import Library, Totals
 from earmark.search.query import Query
 from earmark.search.recording import Hit, Indexed, Recording
@@ -14,6 +14,7 @@ __all__ = [
     "Indexed",
     "Library",
     "LibraryError",
+    "NothingHeardError",
     "Query",
     "QueryError",
     "Recording",

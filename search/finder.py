@@ -1,7 +1,8 @@
 """A search from end to end: scan the shelf, match at the best places, and rank."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from earmark.search.matching import align
 from earmark.search.pattern import BREAK, COSTS, Costs, Pattern, slot_probabilities
 from earmark.search.recording import Recording
 from earmark.search.shelf import Shelf
-from earmark.search.track import FAINT
 
 LEAST_PLACES = 200
+_MOST_RESCORED = 24  # Of many rival patterns, only those that scan best are matched in full.
+_PLACES_A_RIVAL = 12
 _SLACK_SLOTS = 6  # How far a match's true end may lie from where the scan saw it.
 _CELLS_AT_ONCE = 12_000
 # A phone's spike lies inside it, so a word starts before its first spike and ends after its last.
@@ -31,30 +33,22 @@ class Match:
     evidence: Floats
 
 
+class _Candidate(NamedTuple):
+    log_odds: float
+    position: int
+    first_frame: int
+    last_frame: int
+    pattern: int
+    evidence: Floats
+
+
 def _width(patterns: list[Pattern]) -> int:
     return max(len(pattern.rows) for pattern in patterns) * 7 // 4 + 2 * _SLACK_SLOTS + 2
 
 
-def promising_places(shelf: Shelf, patterns: list[Pattern], count: int, costs: Costs) -> Ints:
-    """Return the positions, in order, at which each distinct pattern's cheapest matches end."""
-    tables = [scan.byte_costs(pattern, costs) for pattern in scan.distinct_patterns(patterns)]
-    # A key is a place's cost above its position. Ties go to the end of the shelf: the newest.
-    keys: list[Ints] = [np.zeros(0, np.int64) for _ in tables]
-    for first, best in shelf.batches(_width(patterns)):
-        codes = np.frombuffer(best, np.uint8)
-        firm = np.flatnonzero(codes < FAINT)
-        phones = codes[firm].tobytes()
-        for index, (table, missing) in enumerate(tables if phones else []):
-            totals = scan.scan(phones, table, missing)
-            places = scan.cheapest_places(totals, count)
-            fresh = (totals[places].astype(np.int64) << 40) - (first + firm[places])
-            keys[index] = np.unique(np.append(keys[index], fresh))[:count]
-    return np.unique(-np.concatenate(keys) % (1 << 40))
-
-
 def _matches_at(
     shelf: Shelf, patterns: list[Pattern], places: Ints, costs: Costs
-) -> Iterator[tuple[float, int, int, int, int, Floats]]:
+) -> Iterator[_Candidate]:
     width, ends = _width(patterns), places + _SLACK_SLOTS
     track = shelf.windows(ends, width)
     said = slot_probabilities(track.phones, track.costs, costs)
@@ -71,26 +65,19 @@ def _matches_at(
         if track.phones[row, first, 0] != BREAK and track.phones[row, last, 0] != BREAK:
             frames = int(track.frames[row, first]), int(track.frames[row, last])
             position = int(ends[row]) - width + first
-            yield float(odds[best, row]), position, *frames, best, known[best][row]
+            yield _Candidate(float(odds[best, row]), position, *frames, best, known[best][row])
 
 
-def find(shelf: Shelf, patterns: list[Pattern], limit: int, costs: Costs = COSTS) -> list[Match]:
-    """Return up to `limit` matches that do not overlap, best first."""
-    places = promising_places(shelf, patterns, max(LEAST_PLACES, 2 * limit), costs)
-    step = _CELLS_AT_ONCE // _width(patterns)
-    candidates = [
-        candidate
-        for start in range(0, len(places), step)
-        for candidate in _matches_at(shelf, patterns, places[start : start + step], costs)
-    ]
-    candidates.sort(key=lambda candidate: (-candidate[0], -candidate[1]))
+def _ranked(shelf: Shelf, candidates: Iterable[_Candidate], limit: int) -> list[Match]:
     matches: list[Match] = []
     taken: set[tuple[int, int]] = set()
-    for odds, position, first_frame, last_frame, pattern, known in candidates:
+    for odds, position, first_frame, last_frame, pattern, known in sorted(
+        candidates, key=lambda candidate: (-candidate.log_odds, -candidate.position)
+    ):
         recording, origin = shelf.locate(position)
+        last_frame = min(last_frame, first_frame + 1500)
         # Neighbours may share a phone at their edges: "very very".
         margin = (last_frame - first_frame) // 4
-        last_frame = min(last_frame, first_frame + 1500)
         frames = {(recording.id, f) for f in range(first_frame + margin, last_frame - margin + 1)}
         if taken.isdisjoint(frames):
             taken |= frames
@@ -100,3 +87,38 @@ def find(shelf: Shelf, patterns: list[Pattern], limit: int, costs: Costs = COSTS
             if len(matches) == limit:
                 break
     return matches
+
+
+def _candidates(
+    shelf: Shelf, patterns: list[Pattern], places: Ints, costs: Costs
+) -> Iterator[_Candidate]:
+    places, step = np.unique(places), _CELLS_AT_ONCE // _width(patterns)
+    for start in range(0, len(places), step):
+        yield from _matches_at(shelf, patterns, places[start : start + step], costs)
+
+
+def find(shelf: Shelf, patterns: list[Pattern], limit: int, costs: Costs = COSTS) -> list[Match]:
+    """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
+    count = max(LEAST_PLACES, 2 * limit)
+    found = scan.cheapest_places(shelf, scan.distinct_patterns(patterns), count, costs)
+    places = np.concatenate([places for places, _ in found])
+    return _ranked(shelf, _candidates(shelf, patterns, places, costs), limit)
+
+
+def find_among(
+    shelf: Shelf, rivals: Sequence[Pattern], handicaps: Sequence[float], limit: int
+) -> list[Match]:
+    """Like `find`, for many different things. A handicap is taken off its pattern's log-odds."""
+    found = scan.cheapest_places(shelf, rivals, max(_PLACES_A_RIVAL, limit), COSTS)
+    promise = [
+        (costs[0] if len(costs) else np.inf) / scan.STEPS_A_NAT + handicap - pattern.surprisal / 2
+        for (_, costs), pattern, handicap in zip(found, rivals, handicaps, strict=True)
+    ]
+    candidates = []
+    for rank, index in enumerate(np.argsort(promise, kind="stable")[:_MOST_RESCORED].tolist()):
+        places = found[index][0][: None if rank < 4 else _PLACES_A_RIVAL]
+        candidates += [
+            candidate._replace(log_odds=candidate.log_odds - handicaps[index], pattern=index)
+            for candidate in _candidates(shelf, [rivals[index]], places, COSTS)
+        ]
+    return _ranked(shelf, candidates, limit)

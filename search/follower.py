@@ -25,7 +25,7 @@ from earmark.search.recording import Recording
 from earmark.search.store import Store
 from earmark.search.track import Track
 
-_READ_BYTES = 24_000  # About ten seconds.
+_READ_BYTES = 12_000  # About five seconds.
 _RUN_UP_FRAMES = 150
 _PATIENCE_FRAMES = 75
 # With no speech to store, the position is saved this seldom, to spare the SD card.

@@ -47,7 +47,7 @@ def xmltv_time(text: str) -> float:
 
 def _text_of(file: IO[bytes]) -> io.TextIOWrapper:
     """Unpack and decode here, because expat knows no Japanese encodings."""
-    stream: Any = io.BufferedReader(file)  # type: ignore[type-var]
+    stream: Any = io.BufferedReader(file)
     if stream.peek(2).startswith(b"\x1f\x8b"):
         stream = io.BufferedReader(gzip.GzipFile(fileobj=stream))
     head = stream.peek(200)[:200]

@@ -2,27 +2,21 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
-from earmark.models.phones import Phones
-from earmark.search import confidence
-from earmark.search.finder import find
-from earmark.search.pattern import patterns_of
-from earmark.search.query import Query, parse_query, read_pronunciations
+from earmark.dsp.errors import AudioError, EarmarkError, LibraryError
+from earmark.search.query import PRONUNCIATIONS_NAME, PronunciationFiles, Query, parse_query
 from earmark.search.recording import Hit, Indexed, Progress, Recording
-from earmark.search.selection import Filter, hit_of, near_each_other, spans_for
-from earmark.search.shelf import Chunks, Shelf
+from earmark.search.searcher import Searcher, checked_limit
+from earmark.search.selection import Filter, near_each_other
 from earmark.search.store import Store
 
 LANGUAGES = ("en", "ja")
-PRONUNCIATIONS_NAME = "pronunciations.txt"
-DEFAULT_LIMIT, MOST_HITS = 100, 10_000
-# Below this, a hit isn't worth showing even as a doubtful one.
-_LEAST_SCORE = 1e-4
+DEFAULT_LIMIT = 100
 _NEAR_HITS = 2000
 
 AnyPath = str | os.PathLike[str]
@@ -46,6 +40,18 @@ def resolved_folder(folder: AnyPath | None) -> Path:
     return Path(os.path.realpath(Path(folder or default_folder()).expanduser()))
 
 
+def _shown(hits: list[Hit], doubtful: bool) -> list[Hit]:
+    return [hit for hit in hits if hit.confident or doubtful]
+
+
+@contextmanager
+def _naming(path: AnyPath) -> Iterator[None]:
+    try:
+        yield
+    except AudioError as error:
+        raise AudioError(f"{os.fspath(path)}: {error}") from None
+
+
 def _check_language(language: str) -> None:
     if language not in LANGUAGES:
         raise EarmarkError(f"there is no language {language!r}; choose from {', '.join(LANGUAGES)}")
@@ -63,10 +69,10 @@ class Library:
     ) -> None:
         self.folder = resolved_folder(folder)
         self._store = Store(self.folder, create=create)
-        self._chunks = Chunks(self._store)
+        self._searcher = Searcher(self._store)
         self._lock = threading.RLock()
-        self._more_pronunciations = Path(pronunciations) if pronunciations else None
-        self._own: tuple[object, dict[str, list[Phones]]] = None, {}
+        more = Path(pronunciations) if pronunciations else None
+        self._pronunciations = PronunciationFiles(self.folder / PRONUNCIATIONS_NAME, more)
 
     def __enter__(self) -> Self:
         return self
@@ -103,17 +109,14 @@ class Library:
             title=title,
             started_at=started_at,
         )
-        try:
-            with self._lock:
-                return index_file(self._store, wanted, track=track, again=again, progress=progress)
-        except AudioError as error:
-            raise AudioError(f"{os.fspath(path)}: {error}") from None
+        with _naming(path), self._lock:
+            return index_file(self._store, wanted, track=track, again=again, progress=progress)
 
     def query(self, text: str, *, language: str | None = None) -> Query:
         """Say how `text` would be listened for. Raises `QueryError`."""
         if language:
             _check_language(language)
-        return parse_query(text, self._own_pronunciations(), language or "")
+        return parse_query(text, self._pronunciations.current(), language or "")
 
     def search(
         self,
@@ -126,29 +129,52 @@ class Library:
         within_seconds: float = 30.0,
     ) -> list[Hit]:
         """Return the confident hits, best first, and with `doubtful` the others after them."""
-        if not 1 <= limit <= MOST_HITS:
-            raise QueryError(f"the limit must be from 1 to {MOST_HITS}")
         if isinstance(near, str | Query):
             near = [near]
         queries = [self.query(each) if isinstance(each, str) else each for each in (query, *near)]
-        least = _LEAST_SCORE if doubtful else confidence.CONFIDENT
-        with self._lock, self._store.reading():
-            spans = spans_for(self._store, only or Filter())
+        with self._lock:
+            count = max(checked_limit(limit), _NEAR_HITS) if near else limit
             hits, *others = (
-                [
-                    hit_of(self._store, each.text, match)
-                    for match in find(
-                        Shelf(self._chunks, spans),
-                        patterns_of(each),
-                        max(limit, _NEAR_HITS) if near else limit,
-                    )
-                    if confidence.probability(match.log_odds) >= least
-                ]
+                _shown(self._searcher.typed(each, only or Filter(), count), doubtful)
                 for each in queries
             )
         for other in others:
             hits = near_each_other(hits, other, within_seconds)
         return hits[:limit]
+
+    def search_keys(
+        self,
+        digits: str,
+        *,
+        language: str = "en",
+        limit: int = DEFAULT_LIMIT,
+        doubtful: bool = False,
+        only: Filter | None = None,
+    ) -> list[Hit]:
+        """Search with one phone key a letter. Each hit's `spelling` is the word that it found."""
+        _check_language(language)
+        with self._lock:
+            own = self._pronunciations.current()
+            hits, _ = self._searcher.keyed(digits, language, own, only or Filter(), limit)
+        return _shown(hits, doubtful)
+
+    def search_voice(
+        self,
+        path: AnyPath,
+        *,
+        limit: int = DEFAULT_LIMIT,
+        doubtful: bool = False,
+        only: Filter | None = None,
+    ) -> list[Hit]:
+        """Search for what is said in a short file. Raises `NothingHeardError` if nothing is."""
+        from earmark.dsp.decode import open_file
+        from earmark.search.voice import query_samples
+
+        with _naming(path), open_file(Path(path)) as decoder:
+            samples = query_samples(decoder)
+        with self._lock:
+            hits = self._searcher.spoken(os.fspath(path), samples, only or Filter(), limit)
+        return _shown(hits, doubtful)
 
     def recordings(self) -> list[Recording]:
         """Return all of them, in the order in which they were added."""
@@ -198,15 +224,3 @@ class Library:
                 kept_seconds=round(kept, 2),
                 track_bytes=self._store.track_bytes(),
             )
-
-    def _own_pronunciations(self) -> dict[str, list[Phones]]:
-        """Read the user's files again whenever they change."""
-        paths = [path for path in [self.folder / PRONUNCIATIONS_NAME] if path.exists()]
-        paths += filter(None, [self._more_pronunciations])
-        state = [(path, path.exists() and path.stat().st_mtime_ns) for path in paths]
-        if state != self._own[0]:
-            self._own = (
-                state,
-                {k: v for path in paths for k, v in read_pronunciations(path).items()},
-            )
-        return self._own[1]

@@ -13,6 +13,7 @@ from earmark.models.kana import is_kana, kana_phones
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
+PRONUNCIATIONS_NAME = "pronunciations.txt"
 MOST_CHARACTERS = 200
 MOST_SOUNDS = 120
 RELIABLE_PHONES = 4
@@ -105,6 +106,22 @@ def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
         except QueryError as error:
             raise EarmarkError(f"{path}, line {number}: {error}") from None
     return own
+
+
+class PronunciationFiles:
+    """The library's own file, if it has one, and one more. They are read again when they change."""
+
+    def __init__(self, own: Path, more: Path | None = None) -> None:
+        self._paths = own, more
+        self._read: tuple[object, OwnPronunciations] = None, {}
+
+    def current(self) -> OwnPronunciations:
+        own, more = self._paths
+        paths = [own] * own.exists() + ([more] if more else [])
+        state = [(path, path.exists() and path.stat().st_mtime_ns) for path in paths]
+        if state != self._read[0]:
+            self._read = state, {k: v for p in paths for k, v in read_pronunciations(p).items()}
+        return self._read[1]
 
 
 def add_pronunciation(path: Path, term: str, said: str) -> None:

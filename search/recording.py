@@ -45,6 +45,7 @@ class Hit:
     channel: str | None = None
     programme: str | None = None
     said_at: float | None = None  # seconds since 1970
+    spelling: str | None = None  # what a keypad query was taken for, or a spoken one heard as
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from earmark.search.recording import Recording
 from earmark.search.store import Store
 from earmark.search.track import FAINT, MOST_STEPS, Track, decode, joined
 
-BATCH_SLOTS = 1 << 18
+BATCH_SLOTS = 1 << 19
 _CACHED_CHUNKS = 128
 _BREAK = Track(
     np.zeros(1, np.int64),

@@ -79,7 +79,15 @@ class Running:
 def daemon(tmp_path, *arguments, settings="", folder=None, env=None):
     folder = folder or tmp_path / "library"
     (tmp_path / "settings.toml").write_text(settings)
-    options = ["--library", folder, "--settings", tmp_path / "settings.toml", *arguments]
+    options = [
+        "--library",
+        folder,
+        "--settings",
+        tmp_path / "settings.toml",
+        "--port",
+        0,
+        *arguments,
+    ]
     with (tmp_path / "log").open("w") as log:
         process = subprocess.Popen(
             [*EARMARK, "run", *map(str, options)],

@@ -82,17 +82,20 @@ def count_confusions(corpus: Path) -> Floats:
     return np.asarray(counts / counts.sum(axis=1, keepdims=True), np.float32)
 
 
+def witten_bell(counts: Floats) -> Floats:
+    """Turn n-gram counts into P(last | the others), backing off to shorter histories."""
+    shorter = witten_bell(counts.sum(axis=0)) if counts.ndim > 1 else 1 / len(counts)
+    kinds = (counts > 0).sum(axis=-1, keepdims=True) + 1
+    return np.asarray((counts + kinds * shorter) / (counts.sum(axis=-1, keepdims=True) + kinds))
+
+
 def trigram_costs(runs: Iterable[list[str]]) -> Ints:
-    """Return -log P(c | a, b) by Witten-Bell smoothing. An `a` or `b` of 0 is unknown."""
+    """Return -log P(c | a, b). An `a` or `b` of 0 is unknown."""
     counts = np.zeros((len(PHONES),) * 3)
     for run in runs:
         ids = np.array([PHONE_IDS[phone] for phone in run], int)
         np.add.at(counts, (ids[:-2], ids[1:-1], ids[2:]), 1)
-    estimate = (counts.sum(axis=(0, 1)) + 1) / (counts.sum() + len(PHONES))
-    for seen in (counts.sum(axis=0), counts):
-        kinds = (seen > 0).sum(axis=-1, keepdims=True) + 1
-        estimate = (seen + kinds * estimate) / (seen.sum(axis=-1, keepdims=True) + kinds)
-    return np.asarray(np.minimum(-np.log(estimate), 8) / TRIGRAM_STEP, np.uint8)
+    return np.asarray(np.minimum(-np.log(witten_bell(counts)), 8) / TRIGRAM_STEP, np.uint8)
 
 
 def articles(path: Path, characters: int) -> Iterator[str]:

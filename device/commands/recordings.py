@@ -1,7 +1,6 @@
 """Looking after the library: `list`, `remove`, `pin`, `reindex`, `guide` and `alerts`."""
 
 import argparse
-from dataclasses import asdict
 
 from earmark.device.commands.index import report
 from earmark.device.console import (
@@ -13,10 +12,10 @@ from earmark.device.console import (
     counted,
     hit_json,
     hit_line,
-    iso_time,
     print_json,
     printable,
     progress_bar,
+    recording_json,
     say,
     short_path,
     time_of_day,
@@ -67,7 +66,7 @@ def list_recordings(args: argparse.Namespace) -> int:
         ]
     for r in recordings:
         if args.json:
-            print_json(asdict(r) | {"started_at": iso_time(r.started_at)})
+            print_json(recording_json(r))
             continue
         marks = {"pinned": r.pinned, "growing": r.growing, "damaged": r.damage}
         marks["file is gone"] = not r.path.exists()

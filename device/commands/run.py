@@ -1,23 +1,20 @@
 """`earmark run`."""
 
 import argparse
-import ctypes
 import logging
 import os
 import re
 import signal
 import sys
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from earmark.device.console import ERROR, OK, AddCommand, printable
+from earmark.device.daemon.memory import use_one_heap
 from earmark.device.settings import Channel, Settings, load_settings, name_mistake, source_mistake
 from earmark.device.urls import is_url, shown
 from earmark.search import EarmarkError, Library
 from earmark.search.library import LANGUAGES
-
-_M_ARENA_MAX = -8
 
 
 def add_to(add: AddCommand) -> None:
@@ -30,6 +27,7 @@ def add_to(add: AddCommand) -> None:
         help="a URL, card[:NAME], a folder, a file, or - for standard input; may repeat; "
         "replaces the channels in the settings",
     )
+    parser.add_argument("--port", type=int, help="the screen's; 0 takes any that is free")
     parser.add_argument("--language", choices=LANGUAGES, help="default: as in the settings")
 
 
@@ -59,6 +57,10 @@ def _settings(args: argparse.Namespace) -> Settings:
         channel=tuple(channels) or settings.channel,
         language=args.language or settings.language,
     )
+    if args.port is not None:
+        if not 0 <= args.port < 65_536:
+            raise EarmarkError("--port must be from 0 to 65535")
+        settings = replace(settings, screen=replace(settings.screen, port=args.port))
     if mistakes := replace(settings, watch=()).mistakes():
         raise EarmarkError("\n".join(mistakes))
     return settings
@@ -80,9 +82,7 @@ def _log_to_stderr() -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = _settings(args)
-    # glibc would give each thread a heap of its own, and each would keep its peak.
-    with suppress(AttributeError, OSError):
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    use_one_heap()
     from earmark.device.daemon.daemon import Daemon
 
     _log_to_stderr()

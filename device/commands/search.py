@@ -18,10 +18,12 @@ from earmark.device.console import (
     say,
     seconds_argument,
 )
+from earmark.device.settings import load_settings
 from earmark.device.validation import nearest
-from earmark.search import EarmarkError, Filter, Hit, Library, Query, QueryError
-from earmark.search.library import DEFAULT_LIMIT, LANGUAGES, MOST_HITS, PRONUNCIATIONS_NAME
-from earmark.search.query import add_pronunciation
+from earmark.search import EarmarkError, Filter, Hit, Library, NothingHeardError, Query, QueryError
+from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
+from earmark.search.query import PRONUNCIATIONS_NAME, add_pronunciation
+from earmark.search.searcher import MOST_HITS
 from earmark.search.textfile import MOST_BYTES, decode_text, read_text, terms_in
 
 MOST_TERMS = 10_000
@@ -76,6 +78,8 @@ def add_to(add: AddCommand) -> None:
     parser = add("search", search, "find where a word or phrase was said")
     parser.add_argument("words", nargs="*", metavar="TERM", help="a word or phrase")
     parser.add_argument("--terms", metavar="FILE", help="one term a line; - is standard input")
+    parser.add_argument("--keys", metavar="DIGITS", help="one phone key a letter; 0 is a space")
+    parser.add_argument("--voice", metavar="FILE", help="a recording of the term being said")
     parser.add_argument("--all", action="store_true", help="add the doubtful hits")
     parser.add_argument(
         "--limit",
@@ -97,8 +101,6 @@ def add_to(add: AddCommand) -> None:
 
 
 def _terms(args: argparse.Namespace) -> list[str]:
-    if bool(args.words) == bool(args.terms):
-        raise EarmarkError("give either a TERM or --terms FILE")
     if args.words:
         return [" ".join(args.words)]
     if args.terms == "-":
@@ -110,37 +112,65 @@ def _terms(args: argparse.Namespace) -> list[str]:
     return terms
 
 
-def _show(library: Library, query: Query, args: argparse.Namespace) -> bool:
-    if query.too_short:
-        say(f'"{query.text}" is too short to be found reliably; add a word next to it')
-    found = narrowed_hits(library, query, args, args.limit)
+def _show(name: str, found: list[Hit], args: argparse.Namespace) -> bool:
     hits = [hit for hit in found if hit.confident or args.all]
     if args.terms and hits and not args.json:
-        print(printable(query.text))
+        print(printable(name))
     for hit in hits:
         if args.json:
             print_json(hit_json(hit))
         else:
-            print(hit_line(hit))
+            print(hit_line(hit) + (f"  {hit.spelling}" if args.keys else ""))
     if not any(hit.confident for hit in hits):
         near = found and found[0].score > 0.1 and not args.all
-        say(f'"{query.text}": not found' + ("; --all shows the doubtful hits" if near else ""))
+        say(f'"{name}": not found' + ("; --all shows the doubtful hits" if near else ""))
     elif len(hits) == args.limit == DEFAULT_LIMIT and hits[-1].confident:
-        say(f'"{query.text}": these are the best {args.limit}; --limit shows more')
+        say(f'"{name}": these are the best {args.limit}; --limit shows more')
     return bool(hits)
 
 
+def _search_untyped(library: Library, args: argparse.Namespace) -> bool:
+    if args.near:
+        raise EarmarkError("--near goes with a typed term only")
+    only, limit = filter_of(library, args), args.limit
+    if args.keys is not None:
+        language = args.language or load_settings(args.settings).language
+        hits = library.search_keys(
+            args.keys, language=language, limit=limit, doubtful=True, only=only
+        )
+        return _show(args.keys, hits, args)
+    try:
+        return _show(
+            args.voice,
+            library.search_voice(args.voice, limit=limit, doubtful=True, only=only),
+            args,
+        )
+    except NothingHeardError as error:
+        say(error)
+        return False
+
+
 def search(args: argparse.Namespace) -> int:
-    terms, found, failed = _terms(args), False, False
+    if (
+        sum(given is not None for given in (args.words or None, args.terms, args.keys, args.voice))
+        != 1
+    ):
+        raise EarmarkError("give one of a TERM, --terms FILE, --keys DIGITS and --voice FILE")
+    typed = args.keys is None and args.voice is None
+    terms, found, failed = _terms(args) if typed else [], False, False
     with Library(args.library, create=False, pronunciations=args.pronunciations) as library:
+        if not typed:
+            found = _search_untyped(library, args)
         for term in terms:
             try:
                 query = library.query(term, language=args.language)
             except QueryError as error:
                 say(f"earmark: {term[:40]}: {error}" if args.terms else f"earmark: {error}")
                 failed = True
-            else:
-                found |= _show(library, query, args)
+                continue
+            if query.too_short:
+                say(f'"{term}" is too short to be found reliably; add a word next to it')
+            found |= _show(term, narrowed_hits(library, query, args, args.limit), args)
     return ERROR if failed else OK if found else NOT_FOUND
 
 

@@ -43,6 +43,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         ("disk", f"tracks {tracks:,.2f} MB, archive {archive:,.1f} MB, {free / 1000:,.1f} GB free"),
         ("daemon", "not running" if not daemon else "well" if daemon["healthy"] else "in trouble"),
     ]
+    lines += [("screen", daemon["screen"])] if daemon and daemon.get("screen") else []
     for source in daemon["sources"] if daemon else []:
         lag = f"{source.get('lag_seconds', 0):.0f} s behind"
         if "waiting_files" in source:

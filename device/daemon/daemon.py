@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -13,12 +12,14 @@ from earmark.device.daemon.alerts import Alerts
 from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.folder import FolderWatcher
 from earmark.device.daemon.indexer import Indexer
+from earmark.device.daemon.memory import release_mapped
 from earmark.device.daemon.recorder import Recorder
+from earmark.device.daemon.sofa import Sofa
 from earmark.device.daemon.worker import Worker, log
 from earmark.device.guide import load_guide
 from earmark.device.settings import Settings
 from earmark.device.urls import shown
-from earmark.models.phone_model import shared_model
+from earmark.models.phone_model import MODEL_PATH, shared_model
 from earmark.search import EarmarkError, Library, QueryError
 from earmark.search.follower import OnGrowth
 from earmark.search.pattern import patterns_of
@@ -28,6 +29,7 @@ from earmark.search.watch import Watched, spot
 
 # No step takes this long, even on a Pi, unless its thread is stuck.
 STUCK_SECONDS = 60
+GUIDE_SECONDS = 600
 _BUSY_SECONDS = 3
 _LAST_AUDIO_SECONDS = 3
 _LAST_INDEXING_SECONDS = 5
@@ -86,14 +88,15 @@ class Daemon:
                 archiver = self._indexer.archiver_for(channel)
                 self._recorders.append(Recorder(channel, archiver, self.stop))
         self._alerts = Alerts(settings.watch, self._store(), self._stop_rest)
-        self._others = [self._indexer.worker, self._alerts.worker]
+        self._sofa = Sofa(self.library, settings, self.health, self.stop)
+        self._others = [self._indexer.worker, self._alerts.worker, *self._sofa.workers]
         if source := settings.guide.source:
             refresh = partial(self._refresh_guide, source)
             self._others.append(Worker("guide", refresh, self.stop, longest_pause=900))
 
     def _refresh_guide(self, source: str, worker: Worker) -> float:
         channels = {c.name: c.guide_id or c.name for c in self.settings.channel}
-        worker.beat(resting_seconds=600)
+        worker.beat(resting_seconds=GUIDE_SECONDS)
         with self._store() as store:
             log.info("guide: %s", load_guide(store, source, channels))
         return self.settings.guide.refresh_hours * 3600
@@ -136,20 +139,26 @@ class Daemon:
         problems += [f"{name}: stuck" for name in self._stuck()]
         problems += filter(None, [self._indexer.space.problem])
         healthy = not problems and not any(source["problem"] for source in sources)
-        return {"healthy": healthy, "sources": sources, "problems": problems}
+        return {
+            "healthy": healthy,
+            "sources": sources,
+            "problems": problems,
+            "screen": self._sofa.url,
+        }
 
-    def run(self, extras: Callable[[ExitStack], list[Worker]] = lambda _: []) -> bool:
+    def run(self) -> bool:
         """Work until asked to stop, or all sources have ended. False if one was unreadable."""
         with ExitStack() as stack:
             stack.enter_context(control.only_daemon(self.library.folder))
             self._build()
-            self._others += extras(stack)
+            stack.callback(self._sofa.close)
             stack.enter_context(control.serving_health(self.library.folder, self.health))
             stack.callback(self._wind_down)
             for recorder in self._recorders:
                 log.info("%s: recording %s", recorder.channel.name, shown(recorder.channel.source))
                 recorder.worker.start()
             shared_model()
+            release_mapped(MODEL_PATH)
             for worker in self._workers[len(self._recorders) :]:
                 worker.start()
             control.notify_systemd("READY=1")

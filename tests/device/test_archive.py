@@ -1,9 +1,9 @@
 """The archiver and indexer under a clock that the test moves, and what is done with the pieces."""
 
+import os
 import shutil
 import threading
 import time
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -15,8 +15,7 @@ from earmark.device.daemon.alerts import Alerts
 from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.daemon import Daemon
 from earmark.device.daemon.indexer import Indexer
-from earmark.device.daemon.worker import Worker
-from earmark.device.settings import Archive, Channel, Settings, Watch
+from earmark.device.settings import Archive, Channel, Guide, Screen, Settings, Watch
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusDecoder, OpusEncoder
 from earmark.search import Filter, Library
@@ -244,23 +243,21 @@ def test_led(archive, monkeypatch):
 
 
 def test_the_watchdog_goes_hungry_when_a_thread_is_stuck(library, monkeypatch):
-    fed, release = [], threading.Event()
+    fed = []
     monkeypatch.setattr(control, "notify_systemd", fed.append)
-    monkeypatch.setattr("earmark.device.daemon.daemon.STUCK_SECONDS", 0.5)
+    monkeypatch.setattr("earmark.device.daemon.daemon.STUCK_SECONDS", 1.5)
     monkeypatch.setenv("WATCHDOG_USEC", "100000")
-    daemon = Daemon(library, Settings())
-
-    def extras(_: ExitStack):
-        return [Worker("slow", lambda _: release.wait() and 9, daemon.stop)]
-
-    thread = threading.Thread(target=daemon.run, args=[extras])
+    os.mkfifo(guide := library.folder / "guide")
+    monkeypatch.setattr("earmark.device.daemon.daemon.GUIDE_SECONDS", 0)
+    daemon = Daemon(library, Settings(guide=Guide(str(guide)), screen=Screen(enabled=False)))
+    thread = threading.Thread(target=daemon.run)
     thread.start()
-    until(lambda: "slow: stuck" in (control.ask_health(library.folder) or {}).get("problems", ""))
+    until(lambda: "guide: stuck" in (control.ask_health(library.folder) or {}).get("problems", ""))
     time.sleep(0.1)
     fed.clear()
     time.sleep(0.3)
     hungry = list(fed)
-    release.set()
+    guide.write_text("<tv/>")
     until(lambda: "WATCHDOG=1" in fed)
     daemon.ask_to_stop()
     thread.join()

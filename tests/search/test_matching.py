@@ -58,6 +58,24 @@ def test_scan_bounds_the_plain_recurrence(seed):
     assert np.all((free <= totals) & (totals <= never))
 
 
+@pytest.mark.parametrize("slots", [1, 31, 4096, 4097, 20_000])
+@pytest.mark.parametrize("plain", [False, True])
+def test_the_kernel_equals_numpy(slots, plain):
+    random = np.random.default_rng(slots)
+    for rows in (1, 9, 122):
+        best = random.integers(0, 64, slots, np.uint8).tobytes()
+        table, missing = (random.integers(0, 15, size, np.uint8) for size in ((rows, 256), rows))
+        totals = np.empty(slots, np.uint8)
+        scan.kernel(best, table, missing, scan.SKIP_COST, scan.CEILING, totals, plain)
+        assert np.array_equal(totals, scan.scan_in_numpy(best, table, missing))
+
+
+def test_search_works_without_the_kernel(news, monkeypatch):
+    hits = news.search("Branzovsky", doubtful=True)
+    monkeypatch.setattr(scan, "kernel", None)
+    assert news.search("Branzovsky", doubtful=True) == hits != []
+
+
 def test_matches_are_found_across_chunks_and_batches_but_not_recordings(library, monkeypatch):
     monkeypatch.setattr(shelf, "BATCH_SLOTS", 3000)
     random, store = np.random.default_rng(0), Store(library.folder)

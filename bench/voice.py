@@ -1,0 +1,144 @@
+"""Spoken queries: words cut out of one speaker's sentences, searched for among the others'.
+
+Words are cut where the phone model aligns the known transcript, whether or not it hears them well.
+The sets name no speakers, so utterances are grouped by voice, model-labelled, into fewer groups
+than there are speakers. The query's own group is left out of both the hits and the truth.
+"""
+
+import itertools
+import re
+import tempfile
+from collections import defaultdict
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+from scipy.cluster import hierarchy
+
+from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.decode import read_file
+from earmark.dsp.mel import mel_power
+from earmark.models import lexicon
+from earmark.models.phone_model import WINDOW_FRAMES, shared_model
+from earmark.models.phones import BOUNDARY, PHONE_IDS
+from earmark.search import Library, NothingHeardError
+from earmark.search.query import parse_query
+from tests.media import write_wav
+
+VOICE_GROUPS = 16
+LEAST_PHONES = 6
+_audio_of = lru_cache(8)(read_file)
+
+
+def samples_of(data: EvaluationSet, row: Row) -> Floats:
+    start, end = (int(row[edge] * SAMPLE_RATE) for edge in ("start", "end"))
+    return _audio_of(data.folder / row["file"])[start:end]
+
+
+def voice_groups(data: EvaluationSet) -> list[int]:
+    prints = []
+    for row in data.truth:
+        logs = np.log(mel_power(samples_of(data, row), 320) + 1e-9)
+        loud = logs.max(axis=1) > np.median(logs.max(axis=1))
+        prints.append(np.hstack([fft.dct(logs[part].mean(0))[1:40] for part in (loud, ~loud)]))
+    scaled = (prints - np.mean(prints, axis=0)) / np.std(prints, axis=0)
+    return list(hierarchy.fcluster(hierarchy.ward(scaled), VOICE_GROUPS, "maxclust"))
+
+
+def word_spans(samples: Floats, words: list[str]) -> list[tuple[int, int]]:
+    """Force the transcript through the model's output, and return each word's samples."""
+    audio = samples[: len(samples) // 320 * 320].reshape(-1, 320)
+    windows = np.array_split(audio, -(-len(audio) // WINDOW_FRAMES))
+    scores = np.log(np.vstack([shared_model().probabilities(w) for w in windows]) + 1e-12)
+    sounds = [[p for p in parse_query(word).variants[0][0] if p != BOUNDARY] for word in words]
+    phones = [BOUNDARY, *(phone for word in sounds for phone in (*word, BOUNDARY))]
+    states = np.zeros(2 * len(phones) + 1, int)
+    states[1::2] = [PHONE_IDS[phone] for phone in phones]
+    no_jump = np.where((states > 0) & (states != np.roll(states, 2)), 0, -np.inf)
+    total, steps = np.append([0, 0], np.full(len(states) - 2, -np.inf)), []
+    for frame in scores:
+        before = np.append([-np.inf] * 2, total)
+        options = np.array([total, before[1:-1], before[:-2] + no_jump])
+        steps.append(options.argmax(axis=0))
+        total = options.max(axis=0) + frame[states]
+    state, first_frames = len(states) - 2 + int(total[-1] > total[-2]), {}
+    for frame in reversed(range(len(steps))):
+        first_frames[state] = frame
+        state -= steps[frame][state]
+    frames = [first_frames.get(2 * i + 1, 0) for i in range(len(phones))]
+    marks = [i for i, phone in enumerate(phones) if phone == BOUNDARY]
+    return [
+        (max(frames[a + 1] - 2, 0) * 320, min(frames[b] + 1, frames[b - 1] + 12) * 320)
+        for a, b in itertools.pairwise(marks)
+    ]
+
+
+def trials(
+    source: EvaluationSet, target: EvaluationSet, count: int
+) -> list[tuple[str, Row, list[Row]]]:
+    """Choose words at random, each with its utterance and the truth of the other speakers."""
+    groups = voice_groups(source) if source == target else [-1] * len(source.truth)
+    theirs = groups if source == target else [0] * len(target.truth)
+    sayers, found = defaultdict(set), {}
+    for row, group in zip(target.truth, theirs, strict=True):
+        for word in row["spaced"].split():
+            sayers[word].add(group)
+    for index in np.random.default_rng(0).permutation(len(source.truth)).tolist():
+        for word in source.truth[index]["spaced"].split():
+            long = len((lexicon.look_up(word) or [()])[0]) >= LEAST_PHONES
+            if long and sayers[word] - {groups[index]} and re.fullmatch("[a-z]+", word):
+                others = [
+                    r for r, g in zip(target.truth, theirs, strict=True) if g != groups[index]
+                ]
+                found.setdefault(word, (word, source.truth[index], others))
+    return sorted(list(found.values())[:count], key=lambda trial: trial[1]["file"])
+
+
+def ranks(
+    source: EvaluationSet, target: EvaluationSet, library: Library, count: int
+) -> list[object]:
+    verdicts = []
+    with tempfile.TemporaryDirectory() as folder:
+        for word, row, others in trials(source, target, count):
+            samples, words = samples_of(source, row), row["spaced"].split()
+            start, end = word_spans(samples, words)[words.index(word)]
+            path = write_wav(Path(folder, "query.wav"), samples[start:end])
+            try:
+                found = library.search_voice(path, limit=40, doubtful=True)
+            except NothingHeardError:
+                found = []
+            hits = [
+                asdict(hit)
+                for hit in found
+                if any(
+                    other["file"] == hit.recording.name
+                    and other["start"] - 0.2 <= hit.start <= other["end"]
+                    for other in others
+                )
+            ]
+            verdicts.append(target.scoring["judge"](word, hits, others)[1])
+    shares = [
+        np.mean([any(hit.right for hit in judged[:top]) for judged in verdicts]) for top in (1, 5)
+    ]
+    shares.append(np.mean([any(h.right and h.confident for h in judged) for judged in verdicts]))
+    return [f"{source.name} → {target.name}", len(verdicts), *(f"{x:.1%}" for x in shares)]
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--queries", type=int, default=300)
+    parser.set_defaults(sets=["en-clean", "en-tv"])
+    args = parser.parse_args()
+    sets = chosen_sets(args)
+    with sets[0].library() as library:
+        print_table(
+            ["cut from → searched in", "queries", "first", "in the top five", "a right hit shown"],
+            (ranks(source, sets[0], library, args.queries) for source in sets),
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""The daemon's threads for the sofa: the remotes, the state machine, the screen and the speaker."""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from earmark.device.daemon.worker import Worker, log
+from earmark.device.remote.controller import Controller
+from earmark.device.remote.evdev import EvdevRemotes
+from earmark.device.remote.keys import DOWN, REPEAT, REPEATING, UP, key_map
+from earmark.device.remote.lircd import follow_lircd
+from earmark.device.remote.matrix import PinKeys
+from earmark.device.remote.seeker import Seeker
+from earmark.device.remote.speaker import Speaker
+from earmark.device.screen.api import Api
+from earmark.device.screen.server import Server
+from earmark.device.settings import Settings
+from earmark.search import EarmarkError, Library
+from earmark.search.store import Store
+
+# A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
+_HELD_SECONDS = 0.4
+
+
+class Sofa:
+    def __init__(
+        self,
+        library: Library,
+        settings: Settings,
+        health: Callable[[], dict[str, Any]],
+        stop: threading.Event,
+    ) -> None:
+        remote, self._screen = settings.remote, settings.screen
+        store = partial(Store, library.folder, busy_seconds=3)
+        self.controller = Controller(
+            store(), settings.language, settings.player.before_seconds, time.monotonic
+        )
+        self._api = Api(self.controller, library, health)
+        self._keys, self._talk_since = key_map(remote.keys), 0.0
+        self._server: Server | None = None
+        self._pressed_a_remote = False
+        speaker = Speaker(self.controller, store(), settings.player.card, self._card_is_wanted)
+        steps: dict[str, Callable[[Worker], float]] = {
+            "search": Seeker(self.controller, library, store(), remote.microphone).step,
+            "speaker": speaker.step,
+        }
+        if self._screen.enabled:
+            steps["screen"] = self._serve
+        if remote.evdev:
+            steps["evdev remote"] = EvdevRemotes(remote.evdev, self.on_button).step
+        if remote.lircd:
+            steps["lircd remote"] = partial(follow_lircd, remote.lircd, self.on_button)
+        if remote.rows or remote.talk_pin is not None:
+            steps["keypad"] = PinKeys(
+                remote.rows, remote.columns, remote.talk_pin, self.on_button
+            ).step
+        self.workers = [Worker(name, step, stop, longest_pause=2) for name, step in steps.items()]
+
+    @property
+    def url(self) -> str | None:
+        return self._server.url if self._server else None
+
+    def close(self) -> None:
+        if self._server:
+            self._server.server_close()
+
+    def _card_is_wanted(self) -> bool:
+        return self._pressed_a_remote and not (self._server and self._server.pages)
+
+    def on_button(self, name: str, action: int) -> None:
+        key = self._keys.get(name.upper())
+        if key is None:
+            if action == DOWN:
+                log.info("the remote's key %s does nothing; [remote.keys] can give it a use", name)
+        elif action == DOWN or (action == REPEAT and key in REPEATING):
+            self._pressed_a_remote, self._talk_since = True, time.monotonic()
+            self.controller.press(key)
+        elif action == UP and key == "talk" and time.monotonic() - self._talk_since > _HELD_SECONDS:
+            self.controller.release_talk()
+
+    def _serve(self, _: Worker) -> float:
+        if self._server is None:
+            host, port = self._screen.host, self._screen.port
+            try:
+                self._server = Server(host, port, self._screen.token, self._api)
+            except OSError as error:
+                raise EarmarkError(
+                    f"cannot listen on {host} port {port}: {error.strerror}"
+                ) from None
+            log.info("the screen is at %s", self._server.url)
+        self._server.handle_request()
+        return 0

@@ -1,0 +1,1 @@
+"""Remotes, and the one state machine that they all feed."""

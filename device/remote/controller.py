@@ -1,0 +1,255 @@
+"""The state machine that every remote feeds. A press changes it at once; searching follows."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal
+
+from earmark.device.remote.playback import Place, Playback
+from earmark.device.remote.speller import Speller
+from earmark.dsp.arrays import Floats
+from earmark.search import Hit
+from earmark.search.history import recent_recordings, recent_searches
+from earmark.search.store import Store
+from earmark.search.watch import recent_alerts
+
+PAGE = 5
+MOST_ITEMS = 50
+_SKIP_SECONDS = 10
+MENU = ("searches", "recordings", "alerts", "tapping", "language", "voice")
+
+Screen = Literal["spell", "hits", "menu", "searches", "recordings", "alerts", "play", "listen"]
+# What the extra keys of a larger remote mean, as the phone key that does the same on each screen.
+_AS_PHONE_KEYS = {
+    "spell": {"ok": "#", "down": "#"},
+    "play": {
+        "ok": "5",
+        "pause": "5",
+        "left": "4",
+        "right": "6",
+        "up": "7",
+        "down": "9",
+        "back": "*",
+    },
+    "list": {"ok": "#", "back": "*", "left": "7", "right": "9"},
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to search for: keys, text or audio."""
+
+    language: str
+    presses: str = ""
+    text: str = ""
+    audio: Floats | None = field(default=None, compare=False)
+    candidate: int = 0
+
+
+@dataclass(frozen=True)
+class Results:
+    hits: list[Hit] = field(default_factory=list)
+    candidates: list[str] = field(default_factory=list)
+    term: str = ""
+    notice: Literal["not_found", "too_short", "nothing_heard", "error"] | None = None
+    error: str | None = None
+
+
+class Controller:
+    """Read it inside `with controller.changed`, which is notified of every change."""
+
+    def __init__(
+        self, store: Store, language: str, before_seconds: float, monotonic: Callable[[], float]
+    ) -> None:
+        self.store, self._before_seconds, self._monotonic = store, before_seconds, monotonic
+        self.changed = threading.Condition()
+        self.version = 0
+        self.screen: Screen = "spell"
+        self.speller = Speller(language)
+        self.playback = Playback(store, monotonic)
+        self.request: Request | None = None
+        self.searching = False
+        self.results = Results()
+        self.items: list[Hit] | list[str] = []
+        self.cursor = 0
+        self.listed: Screen = "hits"  # the list that `items` holds
+        self.unsaved_searches: list[str] = []
+        self._play_when_found = False
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        with self.changed:
+            try:
+                yield
+            finally:
+                self.version += 1
+                self.changed.notify_all()
+
+    def press(self, key: str) -> None:
+        with self._changing():
+            kind = self.screen if self.screen in ("spell", "play") else "list"
+            key = _AS_PHONE_KEYS[kind].get(key, key)
+            if self.screen == "listen":
+                if key != "talk":
+                    self._show("spell" if key == "*" else "hits")
+            elif key in ("talk", "menu"):
+                self._show("listen" if key == "talk" else "menu")
+            else:
+                {"spell": self._spell, "play": self._play, "list": self._list}[kind](key)
+
+    def release_talk(self) -> None:
+        with self._changing():
+            if self.screen == "listen":
+                self._show("hits")
+
+    def enter(self, text: str) -> None:
+        with self._changing():
+            self.speller.clear(text)
+            self._ask()
+            self._show("hits" if text else "spell")
+
+    def hear(self, audio: Floats) -> None:
+        with self._changing():
+            self.speller.clear()
+            self._start(Request(self.speller.language, audio=audio))
+            self._show("hits")
+
+    def fail(self, error: str) -> None:
+        with self._changing():
+            self.request, self.searching = None, False
+            self.results = Results(notice="error", error=error)
+            self._show("hits")
+
+    def choose(self, index: int) -> None:
+        with self._changing():
+            self._choose(index)
+
+    def seek(self, seconds: float) -> None:
+        with self._changing():
+            if place := self.playback.place:
+                self.playback.go(Place(place.recording, min(seconds, place.recording.seconds)))
+
+    def answer(self, request: Request, results: Results) -> None:
+        """Take the results of a search, unless more keys were pressed meanwhile."""
+        with self._changing():
+            if request is not self.request:
+                return
+            self.results, self.searching = results, False
+            if self.screen in ("spell", "hits"):
+                self._show(self.screen)
+            if self._play_when_found and self.screen == "hits":
+                self._choose(0)
+            self._play_when_found = False
+
+    def _start(self, request: Request | None) -> None:
+        self.request, self.searching, self._play_when_found = request, request is not None, False
+        self.results = self.results if request and request.audio is None else Results()
+
+    def _ask(self, candidate: int = 0) -> None:
+        speller = self.speller
+        request = Request(speller.language, speller.presses, speller.text, None, candidate)
+        self._start(request if speller.presses or speller.text.strip() else None)
+
+    def _next_candidate(self, step: int = 1) -> None:
+        if self.request and self.request.presses and self.results.candidates:
+            self._ask((self.request.candidate + step) % len(self.results.candidates))
+
+    def _show(self, screen: Screen) -> None:
+        if screen == "listen":
+            self.speller.clear()
+            self._start(None)
+        if screen == "hits" and self.screen == "listen" and not self.results.notice:
+            self.searching = True
+        self.screen, self.cursor = screen, 0
+        self.listed = "hits" if screen in ("spell", "listen") else screen
+        self.playback.go(None)
+        if screen == "menu":
+            self.items = list(MENU)
+        elif screen == "searches":
+            self.items = recent_searches(self.store)
+        elif screen in ("recordings", "alerts"):
+            recent = recent_alerts if screen == "alerts" else recent_recordings
+            self.items = recent(self.store, MOST_ITEMS)
+        else:
+            self.items = self.results.hits
+        if screen == "hits" and self.results.term and not self.searching:
+            self.unsaved_searches.append(self.results.term)
+
+    def _spell(self, key: str) -> None:
+        speller = self.speller
+        one_press_english = speller.language == "en" and not (speller.tapping or speller.text)
+        if key == "#":
+            self._show("hits" if speller else "menu")
+        elif key in ("left", "right") or (key == "1" and one_press_english):
+            self._next_candidate(-1 if key == "left" else 1)
+        elif key.isdigit() or key in ("*", "back"):
+            if key.isdigit():
+                speller.digit(key, self._monotonic())
+            else:
+                (speller.star if key == "*" else speller.delete)()
+            self._ask()
+            self._show("spell")
+
+    def _list(self, key: str) -> None:
+        first = self.cursor // PAGE * PAGE
+        steps = {
+            "up": self.cursor - 1,
+            "down": self.cursor + 1,
+            "7": first - PAGE,
+            "9": first + PAGE,
+        }
+        if self.screen == "menu" and key in tuple("123456"):
+            self._choose(int(key) - 1)
+        elif self.searching and self.screen == "hits" and key in ("1", "#"):
+            self._play_when_found = True
+        elif key in tuple("12345#"):
+            self._choose(self.cursor if key == "#" else first + int(key) - 1)
+        elif key in steps and 0 <= steps[key] < len(self.items):
+            self.cursor = steps[key]
+        elif key == "6" and self.screen == "hits":
+            self._next_candidate()
+        elif key == "0" or (key == "*" and self.screen == "hits" and not self.speller):
+            self._new_search()
+        elif key == "*":
+            self._show("spell" if self.screen in ("hits", "menu") else "menu")
+
+    def _play(self, key: str) -> None:
+        if key in ("4", "6"):
+            self.playback.move(_SKIP_SECONDS if key == "6" else -_SKIP_SECONDS)
+        elif key in ("5", "#"):
+            self.playback.toggle()
+        elif key in ("7", "8", "9"):
+            self._choose(self.cursor + int(key) - 8)
+        elif key == "*":
+            self.screen = self.listed
+            self.playback.go(None)
+        elif key == "0":
+            self._new_search()
+
+    def _new_search(self) -> None:
+        self.speller.clear()
+        self._ask()
+        self._show("spell")
+
+    def _choose(self, index: int) -> None:
+        if not 0 <= index < len(self.items):
+            return
+        item = self.items[index]
+        if isinstance(item, Hit):
+            if recording := self.store.recording("id = ?", item.recording_id):
+                lead = 0 if self.listed == "recordings" else self._before_seconds
+                self.screen, self.cursor = "play", index
+                self.playback.go(Place(recording, item.start - lead))
+        elif self.screen == "searches":
+            self.enter(item)
+        elif item in ("searches", "recordings", "alerts"):
+            self._show(item)  # type: ignore[arg-type]
+        elif item == "voice":
+            self._show("listen")
+        else:
+            if item == "tapping":
+                self.speller.tapping = not self.speller.tapping
+            else:
+                self.speller.language = "ja" if self.speller.language == "en" else "en"
+            self._new_search()

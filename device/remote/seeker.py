@@ -1,0 +1,105 @@
+"""The slow half of the state machine: it runs the newest request, and listens at the microphone."""
+
+import threading
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from earmark.device import sound
+from earmark.device.daemon.worker import Worker, explained
+from earmark.device.remote.controller import MOST_ITEMS, Controller, Request, Results
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.search import EarmarkError, Filter, Hit, Library, NothingHeardError
+from earmark.search.history import remember_search
+from earmark.search.query import PRONUNCIATIONS_NAME, PronunciationFiles, parse_query
+from earmark.search.searcher import Searcher
+from earmark.search.store import Store
+
+CANDIDATES = 6
+LISTEN_SECONDS = 6
+_LEAST_SCORE_SHOWN = 0.05
+
+
+def _results(hits: list[Hit], term: str, too_short: bool = False) -> Results:
+    found = any(hit.confident for hit in hits)
+    return Results(
+        [hit for hit in hits if hit.score >= _LEAST_SCORE_SHOWN],
+        term=term,
+        notice="too_short" if too_short else None if found else "not_found",
+    )
+
+
+class Seeker:
+    def __init__(
+        self, controller: Controller, library: Library, store: Store, microphone: str
+    ) -> None:
+        self._controller, self._store, self._microphone = controller, store, microphone
+        self._searcher = Searcher(store)
+        self._own = PronunciationFiles(library.folder / PRONUNCIATIONS_NAME)
+
+    def step(self, _: Worker) -> float:
+        controller = self._controller
+
+        def wanted() -> bool:
+            asked = controller.searching and controller.request
+            return bool(asked or controller.screen == "listen" or controller.unsaved_searches)
+
+        with controller.changed:
+            if not controller.changed.wait_for(wanted, 1):
+                return 0
+            request = controller.request if controller.searching else None
+            listening = controller.screen == "listen"
+            terms, controller.unsaved_searches = controller.unsaved_searches, []
+        try:
+            if listening:
+                self._listen()
+            elif request:
+                controller.answer(request, self._search(request))
+        except NothingHeardError:
+            assert request
+            controller.answer(request, Results(notice="nothing_heard"))
+        except Exception as error:
+            if request:
+                controller.answer(request, Results(notice="error", error=explained(error)))
+            else:
+                controller.fail(explained(error))
+            if not isinstance(error, EarmarkError):
+                raise
+        for term in terms:
+            remember_search(self._store, term)
+        return 0
+
+    def _listen(self) -> None:
+        blocks: list[Floats] = [np.zeros(0, np.float32)]
+        done = threading.Event()
+        with closing(sound.capture(self._microphone, done)) as heard:
+            for block in heard:
+                blocks.append(block)
+                full = sum(map(len, blocks)) > LISTEN_SECONDS * SAMPLE_RATE
+                if full or self._controller.screen != "listen":
+                    done.set()
+        if self._controller.screen in ("listen", "hits"):
+            self._controller.hear(np.concatenate(blocks))
+
+    def _typed(self, text: str, language: str = "") -> Results:
+        query = parse_query(text, self._own.current(), language)
+        return _results(self._searcher.typed(query, Filter(), MOST_ITEMS), text, query.too_short)
+
+    def _search(self, request: Request) -> Results:
+        if request.audio is not None:
+            return _results(self._searcher.spoken("", request.audio, Filter(), MOST_ITEMS), "")
+        if request.text:
+            return self._typed(request.text)
+        hits, candidates = self._searcher.keyed(
+            request.presses, request.language, self._own.current(), Filter(), 12
+        )
+        candidates = candidates[:CANDIDATES]
+        if not candidates:
+            return Results(notice="not_found")
+        term = candidates[request.candidate % len(candidates)]
+        results = self._typed(term, request.language)
+        if not request.candidate and not any(hit.confident for hit in hits):
+            # Among so many spellings one may fit by chance, which a typed search can't know.
+            results = replace(_results(hits, term), notice=results.notice or "not_found")
+        return replace(results, candidates=candidates)

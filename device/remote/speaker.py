@@ -1,0 +1,101 @@
+"""A box with no screen: it says where the user is, and plays hits through the sound card."""
+
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import Any
+
+from earmark.device import sound
+from earmark.device.daemon.worker import Worker
+from earmark.device.remote.controller import Controller
+from earmark.device.remote.view import view_of
+from earmark.device.speech import synthesise
+from earmark.dsp.arrays import Floats
+from earmark.search.excerpt import excerpt
+from earmark.search.store import Store
+
+_PROMPTS = {
+    "spell": ("Spell a word, then press hash.", "ことばを いれて、シャープを おしてください。"),
+    "menu": (
+        "1, searches. 2, recordings. 3, watch list. 4, spelling mode. 5, language. 6, speak.",
+        "いち、りれき。に、ろくおん。さん、ウォッチリスト。よん、にゅうりょく。ご、げんご。ろく、おんせい。",
+    ),
+    "hits": ("{count} found. Press 1 to play.", "{count} けん。いちで さいせい。"),
+    "empty": ("There are none.", "ありません。"),
+    "not_found": ("Not found.", "みつかりません。"),
+    "too_short": ("That is too short to be sure.", "みじかすぎます。"),
+    "nothing_heard": ("I heard nothing.", "きこえませんでした。"),
+    "error": ("Something went wrong.", "エラーです。"),
+}
+
+
+def _item_words(item: str | dict[str, Any], language: str) -> str:
+    if isinstance(item, str):
+        return item
+    moment = datetime.fromisoformat(item["said_at"]) if item["said_at"] else None
+    if language == "ja":
+        return f"{moment.day} にち {moment.hour} じ {moment.minute} ふん" if moment else ""
+    when = f"{moment:%A %H:%M}" if moment else None
+    return ", ".join(filter(None, [item["programme"] or item["channel"], when]))
+
+
+def prompt_for(view: dict[str, Any]) -> str:
+    screen, language = view["screen"], view["language"]
+
+    def words(name: str) -> str:
+        return _PROMPTS[name][language == "ja"].format(count=view["count"])
+
+    if view["searching"] or screen in ("play", "listen"):
+        return ""
+    if screen == "spell":
+        return str(view["spelling"] or words("spell"))
+    if screen == "menu":
+        return words("menu")
+    if (
+        screen == "hits"
+        and view["notice"]
+        and not (view["notice"] == "too_short" and view["count"])
+    ):
+        return f"{view['spelling']}. {words(view['notice'])}"
+    items = (f"{n}, {_item_words(item, language)}." for n, item in enumerate(view["items"], 1))
+    heading = (
+        f"{view['spelling']}. {words('hits')}" if screen == "hits" and not view["first"] else ""
+    )
+    return f"{heading} {' '.join(items)}" if view["items"] else words("empty")
+
+
+class Speaker:
+    def __init__(
+        self, controller: Controller, store: Store, card: str, is_wanted: Callable[[], bool]
+    ) -> None:
+        self._controller, self._store, self._card, self._is_wanted = (
+            controller,
+            store,
+            card,
+            is_wanted,
+        )
+        self._seen = controller.version
+        self._serial = controller.playback.serial
+
+    def step(self, worker: Worker) -> float:
+        controller = self._controller
+        with controller.changed:
+            if not controller.changed.wait_for(lambda: controller.version != self._seen, 1):
+                return 0
+            self._seen, self._serial = controller.version, controller.playback.serial
+            view, place = view_of(controller), controller.playback.place
+        if not self._is_wanted():
+            return 0
+        if place and not place.paused:
+            blocks = excerpt(self._store, place.recording, place.seconds)
+            self._play(blocks, lambda: controller.playback.serial != self._serial, worker)
+        elif text := prompt_for(view):
+            blocks = iter([synthesise(text, view["language"])])
+            self._play(blocks, lambda: controller.version != self._seen, worker)
+        return 0
+
+    def _play(self, blocks: Iterable[Floats], outdated: Callable[[], bool], worker: Worker) -> None:
+        def should_stop() -> bool:
+            worker.beat()
+            return outdated() or worker.stop.is_set()
+
+        sound.play(blocks, self._card, should_stop)

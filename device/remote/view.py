@@ -1,0 +1,59 @@
+"""The state machine as JSON, which is all that a page needs to draw it."""
+
+from typing import Any
+
+from earmark.device.console import hit_json
+from earmark.device.remote.controller import PAGE, Controller
+from earmark.search import Hit
+from earmark.search.guide import title_at
+
+
+def _playing(controller: Controller) -> dict[str, Any] | None:
+    place = controller.playback.place
+    if place is None:
+        return None
+    recording = place.recording
+    hits = [] if controller.listed == "recordings" else controller.items
+    return {
+        "serial": controller.playback.serial,
+        "recording_id": recording.id,
+        "name": recording.path.name,
+        "channel": recording.channel,
+        "programme": title_at(controller.store, recording, place.seconds),
+        "started_at": recording.started_at,
+        "position": round(place.seconds, 2),
+        "seconds": max(recording.seconds, place.seconds),
+        "paused": place.paused,
+        "marks": [h.start for h in hits if isinstance(h, Hit) and h.recording_id == recording.id],
+    }
+
+
+def view_of(controller: Controller) -> dict[str, Any]:
+    with controller.changed:
+        speller, results = controller.speller, controller.results
+        size = len(controller.items) if controller.screen == "menu" else PAGE
+        first = controller.cursor // size * size
+        spelling = speller.text or results.term
+        if controller.searching and speller.presses:
+            # Keep the letters that were already chosen, so that the word doesn't flicker.
+            spelling = results.term[: len(speller.rough)] + speller.rough[len(results.term) :]
+        items = controller.items[first : first + size]
+        return {
+            "version": controller.version,
+            "screen": controller.screen,
+            "list": controller.listed,
+            "language": speller.language,
+            "tapping": speller.tapping,
+            "keys": speller.presses,
+            "spelling": spelling or speller.rough,
+            "spoken": bool(controller.request and controller.request.audio is not None),
+            "candidates": results.candidates,
+            "searching": controller.searching,
+            "notice": None if controller.searching else results.notice,
+            "error": results.error,
+            "items": [hit_json(item) if isinstance(item, Hit) else item for item in items],
+            "first": first,
+            "cursor": controller.cursor,
+            "count": len(controller.items),
+            "playing": _playing(controller),
+        }

@@ -1,0 +1,1 @@
+"""The page for the TV, and the JSON API behind it."""

@@ -1,0 +1,179 @@
+"""The JSON API's routes. docs/http.md describes them."""
+
+import io
+import json
+import math
+import threading
+import wave
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import av
+import numpy as np
+
+from earmark.device.console import hit_json, recording_json
+from earmark.device.remote.controller import Controller
+from earmark.device.remote.keys import KEYS
+from earmark.device.remote.view import view_of
+from earmark.dsp.arrays import SAMPLE_RATE
+from earmark.dsp.decode import Decoder
+from earmark.search import AudioError, EarmarkError, Filter, Library, QueryError
+from earmark.search.excerpt import excerpt
+from earmark.search.history import recent_recordings
+from earmark.search.query import MOST_CHARACTERS
+from earmark.search.store import Store
+from earmark.search.voice import query_samples
+from earmark.search.watch import recent_alerts
+
+MOST_AUDIO_SECONDS = 60
+MOST_LISTED = 500
+# A playlist in disguise could make FFmpeg open something else.
+_UPLOADS = {
+    "format_whitelist": "wav,ogg,matroska,webm,mov,mp3,flac,aac",
+    "protocol_whitelist": "pipe",
+}
+
+Arguments = Mapping[str, Any]
+
+
+class NotFoundError(EarmarkError):
+    pass
+
+
+@dataclass(frozen=True)
+class Reply:
+    body: bytes | memoryview
+    kind: str = "application/json"
+
+
+def as_json(value: object) -> Reply:
+    return Reply(json.dumps(value, default=str).encode())
+
+
+def _number(arguments: Arguments, name: str, default: float | None, most: float) -> float:
+    given = arguments.get(name, default)
+    try:
+        number = float(given)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 0 <= number <= most:
+        raise QueryError(f"{name} must be a number from 0 to {most:.0f}")
+    return number
+
+
+def _text(arguments: Arguments, name: str) -> str:
+    text = arguments.get(name)
+    if not isinstance(text, str) or len(text) > MOST_CHARACTERS or not text.isprintable():
+        raise QueryError(
+            f"{name} must be one line of text, of {MOST_CHARACTERS} characters at most"
+        )
+    return text
+
+
+class Api:
+    def __init__(
+        self, controller: Controller, library: Library, health: Callable[[], dict[str, Any]]
+    ) -> None:
+        self.controller, self._library, self._health = controller, library, health
+        self._store = Store(library.folder)
+        # One slow request at a time keeps the daemon's memory in bounds.
+        self._turn = threading.Lock()
+        self.gets: dict[str, Callable[[Arguments], Reply]] = {
+            "state": lambda _: as_json(view_of(controller)),
+            "status": self._status,
+            "search": self._search,
+            "recordings": self._recordings,
+            "alerts": self._alerts,
+            "audio": self._audio,
+        }
+        self.posts: dict[str, Callable[[Arguments], None]] = {
+            "key": self._key,
+            "text": lambda body: controller.enter(" ".join(_text(body, "text").split())),
+            "choose": lambda body: controller.choose(int(_number(body, "index", None, 1e6))),
+            "seek": lambda body: controller.seek(_number(body, "seconds", None, 1e7)),
+        }
+
+    def _key(self, body: Arguments) -> None:
+        if body.get("key") not in KEYS:
+            raise QueryError(f"key must be one of {' '.join(KEYS)}")
+        if not body.get("released"):
+            self.controller.press(body["key"])
+        elif body["key"] == "talk":
+            self.controller.release_talk()
+
+    def voice(self, data: bytes) -> None:
+        with self._turn:
+            try:
+                container = av.open(
+                    io.BytesIO(data), "r", options=_UPLOADS, metadata_errors="replace"
+                )
+            except av.FFmpegError:
+                raise AudioError(
+                    "the body must be WAV, Ogg, WebM, MP4, MP3 or FLAC audio"
+                ) from None
+            with Decoder(container) as decoder:
+                self.controller.hear(query_samples(decoder))
+
+    def _status(self, _: Arguments) -> Reply:
+        with self._turn:
+            sql = "SELECT count(*), total(seconds) FROM recordings"
+            ((count, seconds),) = self._store.rows(sql)
+            return as_json(
+                {
+                    "recordings": count,
+                    "audio_seconds": round(seconds, 2),
+                    "daemon": self._health(),
+                    "newest": [hit_json(hit) for hit in recent_recordings(self._store, 3)],
+                    "alerts": [hit_json(hit) for hit in recent_alerts(self._store, 3)],
+                }
+            )
+
+    def _search(self, arguments: Arguments) -> Reply:
+        times = {k: _number(arguments, k, None, 1e11) for k in ("since", "until") if k in arguments}
+        only = Filter(
+            channel=arguments.get("channel"), programme=arguments.get("programme"), **times
+        )
+        limit, doubtful = (
+            int(_number(arguments, "limit", 20, MOST_LISTED)),
+            arguments.get("all") == "1",
+        )
+        with self._turn:
+            if "keys" in arguments:
+                keys, language = arguments["keys"], arguments.get("language", "en")
+                hits = self._library.search_keys(
+                    keys, language=language, limit=limit, doubtful=doubtful, only=only
+                )
+            else:
+                query = self._library.query(
+                    _text(arguments, "q"), language=arguments.get("language")
+                )
+                hits = self._library.search(query, limit=limit, doubtful=doubtful, only=only)
+        return as_json([hit_json(hit) for hit in hits])
+
+    def _recordings(self, arguments: Arguments) -> Reply:
+        before, limit = (
+            _number(arguments, "before", 1e15, 1e15),
+            _number(arguments, "limit", 20, MOST_LISTED),
+        )
+        with self._turn:
+            found = self._store.recordings("id < ? ORDER BY id DESC LIMIT ?", before, int(limit))
+        return as_json([recording_json(recording) for recording in found])
+
+    def _alerts(self, arguments: Arguments) -> Reply:
+        with self._turn:
+            hits = recent_alerts(self._store, int(_number(arguments, "limit", 20, MOST_LISTED)))
+        return as_json([hit_json(hit) for hit in hits])
+
+    def _audio(self, arguments: Arguments) -> Reply:
+        start = _number(arguments, "start", 0, 1e7)
+        seconds = _number(arguments, "seconds", 30, MOST_AUDIO_SECONDS)
+        file = io.BytesIO()
+        with self._turn, wave.open(file, "wb") as writer:
+            writer.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
+            recording = self._store.recording("id = ?", _number(arguments, "recording", None, 1e15))
+            if recording is None:
+                raise NotFoundError("there is no such recording")
+            for block in excerpt(self._store, recording, start, seconds):
+                writer.writeframes((np.clip(block, -1, 1) * 32767).astype(np.int16).tobytes())
+        return Reply(file.getbuffer(), "audio/wav")

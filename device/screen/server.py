@@ -1,0 +1,212 @@
+"""The web server: who may ask, how much, and the stream of changes that keeps a page live."""
+
+import hmac
+import json
+import re
+import socket
+import socketserver
+import threading
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, urlsplit
+
+from earmark.device.daemon.worker import explained, log
+from earmark.device.remote.view import view_of
+from earmark.device.screen.api import Api, NotFoundError, Reply, as_json
+from earmark.device.urls import is_loopback
+from earmark.dsp.errors import EarmarkError, LibraryError
+
+MOST_CONNECTIONS = 24
+MOST_PAGES = 8
+MOST_JSON_BYTES, MOST_AUDIO_BYTES = 4096, 3_000_000
+_HEARTBEAT_SECONDS = 2
+_PAGE = Path(__file__).with_name("page")
+_FILES = {
+    "/": ("index.html", "text/html"),
+    "/style.css": ("style.css", "text/css"),
+    **{
+        f"/{name}.js": (f"{name}.js", "text/javascript")
+        for name in ("app", "draw", "sound", "texts")
+    },
+}
+_GUARDS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+class _RefusedError(Exception):
+    def __init__(self, status: HTTPStatus, message: str) -> None:
+        self.status, self.message = status, message
+
+
+class Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+    block_on_close = False
+    request_queue_size = 32
+    timeout = 0.5
+
+    def __init__(self, host: str, port: int, token: str | None, api: Api) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.token, self.api = token, api
+        self.pages: set[object] = set()
+        self._seats = threading.Semaphore(MOST_CONNECTIONS)
+        super().__init__((host, port), _Handler)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/"
+
+    def verify_request(self, request: Any, client_address: object) -> bool:
+        if self._seats.acquire(blocking=False):
+            return True
+        with suppress(OSError):
+            request.send(b"HTTP/1.0 503 Too many connections\r\n\r\n")
+        return False
+
+    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request_thread(request, client_address)
+        finally:
+            self._seats.release()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Server
+    timeout = 10
+    server_version, sys_version = "Earmark", ""
+
+    def log_message(self, format: str, *args: object) -> None:
+        """Say nothing: a request line may hold the token."""
+
+    def handle(self) -> None:
+        with suppress(OSError):
+            super().handle()
+
+    def _begin(self, status: HTTPStatus, headers: dict[str, str]) -> None:
+        self.send_response(status)
+        for name, value in (_GUARDS | headers).items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def _send(self, reply: Reply, status: HTTPStatus = HTTPStatus.OK) -> None:
+        body, headers = memoryview(reply.body), {"Content-Type": reply.kind}
+        # Safari plays audio only from a server that honours ranges.
+        part = re.fullmatch(r"bytes=(\d{1,9})-(\d{0,9})", self.headers.get("Range", ""))
+        if part and reply.kind == "audio/wav":
+            first, last = int(part[1]), min(int(part[2] or len(body)), len(body) - 1)
+            if first <= last:
+                headers["Content-Range"] = f"bytes {first}-{last}/{len(body)}"
+                body, status = body[first : last + 1], HTTPStatus.PARTIAL_CONTENT
+        self._begin(status, headers | {"Content-Length": str(len(body))})
+        self.wfile.write(body)
+
+    def _is_token(self, text: str) -> bool:
+        return hmac.compare_digest(
+            text.encode(errors="replace"), (self.server.token or "").encode()
+        )
+
+    def _admit(self, path: str) -> None:
+        host = self.headers.get("Host", "")
+        # A link from elsewhere may open the page, but nothing elsewhere may use it.
+        foreign = self.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+        origin = self.headers.get("Origin")
+        if (foreign and path != "/") or (origin and origin.partition("://")[2] != host):
+            raise _RefusedError(HTTPStatus.FORBIDDEN, "other sites may not use this page")
+        if self.server.token:
+            bearer = self.headers.get("Authorization", "").removeprefix("Bearer ")
+            cookies = re.findall(r"(?:^|; )earmark=([^;]*)", self.headers.get("Cookie", ""))
+            if not any(map(self._is_token, [bearer, *cookies])):
+                advice = "open /?token=TOKEN once, or send it as a bearer token"
+                raise _RefusedError(HTTPStatus.UNAUTHORIZED, f"the token is needed: {advice}")
+        elif not is_loopback(re.sub(r":\d+$", "", host).strip("[]")):
+            # Another site's name can be made to point at this machine.
+            raise _RefusedError(HTTPStatus.FORBIDDEN, "without a token, use localhost as the name")
+
+    def _respond(self) -> None:
+        try:
+            address = urlsplit(self.path)
+            arguments = dict(parse_qsl(address.query, keep_blank_values=True, max_num_fields=20))
+            if (
+                self.server.token
+                and address.path == "/"
+                and self._is_token(arguments.get("token", ""))
+            ):
+                return self._log_in()
+            self._admit(address.path)
+            return (self._post if self.command == "POST" else self._get)(address.path, arguments)
+        except _RefusedError as refusal:
+            status, message = refusal.status, refusal.message
+        except NotFoundError as error:
+            status, message = HTTPStatus.NOT_FOUND, str(error)
+        except LibraryError as error:
+            status, message = HTTPStatus.SERVICE_UNAVAILABLE, str(error)
+        except (EarmarkError, ValueError, RecursionError) as error:
+            status, message = HTTPStatus.BAD_REQUEST, str(error)
+        except OSError:
+            raise
+        except Exception as error:
+            log.exception("the screen met an unexpected error")
+            status, message = HTTPStatus.INTERNAL_SERVER_ERROR, explained(error)
+        return self._send(as_json({"error": message}), status)
+
+    do_GET = do_POST = _respond
+
+    def _log_in(self) -> None:
+        cookie = f"earmark={self.server.token}; Path=/; HttpOnly; SameSite=Lax; Max-Age=31536000"
+        self._begin(HTTPStatus.SEE_OTHER, {"Location": "/", "Set-Cookie": cookie})
+
+    def _get(self, path: str, arguments: dict[str, str]) -> None:
+        route = self.server.api.gets.get(path.removeprefix("/api/"))
+        if path in _FILES:
+            name, kind = _FILES[path]
+            self._send(Reply((_PAGE / name).read_bytes(), f"{kind}; charset=utf-8"))
+        elif path == "/api/events":
+            self._stream_changes()
+        elif route:
+            self._send(route(arguments))
+        else:
+            raise NotFoundError("there is no such route")
+
+    def _post(self, path: str, _: dict[str, str]) -> None:
+        api, is_voice = self.server.api, path == "/api/voice"
+        route = api.posts.get(path.removeprefix("/api/"))
+        if not (route or is_voice):
+            raise NotFoundError("there is no such route")
+        # A form on another site can't send these types.
+        kind, most = (
+            ("audio/", MOST_AUDIO_BYTES) if is_voice else ("application/json", MOST_JSON_BYTES)
+        )
+        if not self.headers.get_content_type().startswith(kind):
+            raise _RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"the body must be {kind}")
+        length = int(self.headers.get("Content-Length", 0))
+        if not 0 <= length <= most:
+            raise _RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {most:,} bytes")
+        data = self.rfile.read(length)
+        if route is None:
+            api.voice(data)
+        elif isinstance(body := json.loads(data), dict):
+            route(body)
+        else:
+            raise ValueError("the body must be a JSON object")
+        self._send(as_json(view_of(api.controller)))
+
+    def _stream_changes(self) -> None:
+        controller, seen = self.server.api.controller, -1
+        if len(self.server.pages) >= MOST_PAGES:
+            raise _RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, f"the limit is {MOST_PAGES} pages")
+        self._begin(HTTPStatus.OK, {"Content-Type": "text/event-stream"})
+        self.server.pages.add(self)
+        try:
+            while self.server.socket.fileno() >= 0:
+                with controller.changed:
+                    if controller.version == seen:
+                        controller.changed.wait(_HEARTBEAT_SECONDS)
+                    view = view_of(controller)
+                seen = view["version"]
+                self.wfile.write(b"retry: 1000\ndata: " + bytes(as_json(view).body) + b"\n\n")
+        finally:
+            self.server.pages.discard(self)

@@ -1,0 +1,164 @@
+"""The state machine with real searches, and keypad and spoken queries from the shell."""
+
+import numpy as np
+import pytest
+
+from earmark.device.remote.controller import Controller
+from earmark.device.remote.keys import KEYS
+from earmark.device.remote.lircd import LircdParser
+from earmark.device.remote.seeker import Seeker
+from earmark.device.remote.speaker import prompt_for
+from earmark.device.remote.speller import Speller
+from earmark.device.remote.view import view_of
+from earmark.device.speech import synthesise
+from earmark.models.keypad import LAYOUTS, known_words
+from earmark.search import Library
+from earmark.search.store import Store
+from tests.media import BULLETIN, JAPANESE, RATE, assert_said, tune, write_wav
+
+
+class Sofa:
+    def __init__(self, library):
+        self.now = 0.0
+        self.controller = Controller(Store(library.folder), "en", 3, lambda: self.now)
+        self.seeker = Seeker(self.controller, library, Store(library.folder), "")
+
+    def __call__(self, keys):
+        for key in keys:
+            self.controller.press(key)
+        while self.controller.searching or self.controller.unsaved_searches:
+            self.seeker.step(None)
+        return view_of(self.controller)
+
+
+@pytest.fixture(scope="module")
+def repeated(tmp_path_factory, speech):
+    """The bulletin four times over, which says "icebreaker" eight times."""
+    folder = tmp_path_factory.mktemp("repeated")
+    with Library(folder) as library:
+        library.index(write_wav(folder / "four.wav", np.tile(speech, 4)))
+        library.index(JAPANESE, language="ja")
+        yield library
+
+
+@pytest.fixture
+def sofa(repeated):
+    return Sofa(repeated)
+
+
+@pytest.mark.parametrize(
+    ("language", "keys", "text"),
+    [
+        ("en", "44 444 0 7777 2222*2", "hi sa"),
+        ("en", "666 1 7777 2222", "o's2"),
+        ("ja", "4*222 444* 88* 6** 000", "だくっゅぱん"),
+        ("ja", "5 6***", "な"),
+    ],
+)
+def test_tapping(language, keys, text):
+    speller, now = Speller(language), 0.0
+    speller.tapping = True
+    for key in keys:
+        now += 1.5 if key == " " else 0.2
+        speller.star() if key == "*" else key == " " or speller.digit(key, now)
+    assert speller.text == text
+
+
+def test_what_was_said_beats_a_commoner_word(sofa):
+    assert known_words(LAYOUTS["en"], "4663")[0] != "good"
+    view = sofa("4663")
+    assert view["spelling"] == "good"
+    assert sofa("1")["spelling"] == view["candidates"][1]
+
+
+def test_a_press_shows_before_the_search_has_run(sofa):
+    sofa("467")
+    sofa.controller.press("7")
+    view = view_of(sofa.controller)
+    assert (view["searching"], view["keys"], len(view["spelling"])) == (True, "4677", 4)
+
+
+def test_pages_playback_and_recent_searches(sofa):
+    view = sofa("42327325379*#")
+    assert (view["spelling"], len(view["items"]), view["count"]) == ("icebreaker", 5, 8)
+    assert prompt_for(view).startswith("icebreaker. 8 found. Press 1 to play. 1, ")
+    start = sofa("99")["items"][1]["start"]
+    assert sofa("2")["playing"]["position"] == pytest.approx(start - 3)
+    sofa.now += 2
+    assert sofa("5")["playing"]["paused"]
+    sofa.now += 50
+    assert sofa("5")["playing"]["position"] == pytest.approx(start - 1)
+    assert len(sofa("")["playing"]["marks"]) == 8
+    assert sofa("9")["cursor"] == 7
+    assert sofa("*")["playing"] is None
+    assert sofa("0#1")["items"][0] == "icebreaker"
+    assert sofa("1")["count"] == 8
+    assert sofa("0#2")["count"] == 2
+    assert sofa("1")["playing"]["position"] == 0
+
+
+def test_japanese_rows_and_toggling(sofa):
+    assert sofa("#5642141")["spelling"] == "ほっかいどう"
+    assert sofa("#0#4")["tapping"]
+    sofa("44444111")
+    sofa.now += 2
+    view = sofa("22888*111#")
+    assert (view["spelling"], view["notice"]) == ("とうきょう", None)
+    assert len(synthesise(prompt_for(view), "ja")) > RATE
+
+
+def test_not_found(sofa):
+    assert sofa("782627463#")["notice"] == "not_found"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_presses_leave_a_view_that_can_be_drawn_and_left(sofa, seed):
+    keys = [key for key in KEYS if key != "talk"] + ["#", "*"] * 3
+    for number, key in enumerate(np.random.default_rng(seed).choice(keys, 150).tolist()):
+        sofa.controller.press(key)
+        if sofa.controller.screen == "listen":
+            sofa.controller.press("*")
+        view = view_of(sofa.controller) if number % 8 else sofa("")
+        assert 0 <= view["cursor"] < max(view["count"], 1)
+        assert view["error"] is None
+        assert isinstance(prompt_for(view), str)
+
+
+def test_lircd_lines_in_any_pieces():
+    data = b"BEGIN\nSIGHUP\n01 00 KEY_9 tv\nEND\n\xff\xfe\n0a 00 KEY_1 tv\n0a 1f KEY_1 tv\n"
+    for size in (1, 7, 99):
+        parser = LircdParser()
+        found = [p for i in range(0, len(data), size) for p in parser.feed(data[i : i + size])]
+        assert found == [("KEY_1", 0), ("KEY_1", 31)]
+
+
+@pytest.mark.parametrize("text", ["Branzovsky", "pangolins", "gentle breeze"])
+def test_keys_find_names_and_phrases(news, text):
+    digits = "0".join(LAYOUTS["en"].digits_of(word) for word in text.lower().split())
+    assert_said(news.search_keys(digits), text)
+
+
+def test_keys_from_the_shell(earmark, news):
+    (row,) = earmark("search", "--library", news.folder, "--keys", "46774825", "--json").rows
+    assert (row["query"], row["spelling"]) == ("46774825", "hospital")
+    for bad, cause in (("12", "2 to 9"), ("", "spells nothing"), ("2" * 41, "limit")):
+        assert cause in earmark("search", "--library", news.folder, "--keys", bad).err
+
+
+def test_voice_from_the_shell(earmark, news, tmp_path, speech):
+    def search(samples):
+        path = write_wav(tmp_path / "query.wav", samples)
+        return earmark("search", "--library", news.folder, "--voice", path, "--json")
+
+    first, second = sorted(news.search("Branzovsky"), key=lambda hit: hit.start)
+    rows = search(speech[int(first.start * RATE) : int(first.end * RATE)]).rows
+    assert sorted(row["start"] for row in rows) == pytest.approx(
+        [first.start, second.start], abs=0.2
+    )
+    assert rows[0]["recording"] == str(BULLETIN)
+    noise = np.random.default_rng(0).normal(0, 0.1, 2 * RATE)
+    hum = 0.2 * np.sin(np.arange(2 * RATE) * 2 * np.pi * 120 / RATE)
+    for samples in (np.zeros(RATE), np.zeros(1), noise, hum, hum + noise / 4, tune(3)):
+        done = search(samples)
+        assert (done.status, done.err) == (1, "I heard nothing\n")
+    assert "15 s at most" in search(speech).err
