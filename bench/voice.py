@@ -5,7 +5,6 @@ The sets name no speakers, so utterances are grouped by voice, model-labelled, i
 than there are speakers. The query's own group is left out of both the hits and the truth.
 """
 
-import itertools
 import re
 import tempfile
 from collections import defaultdict
@@ -22,11 +21,9 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.mel import mel_power
 from earmark.models import lexicon
-from earmark.models.phone_model import WINDOW_FRAMES, shared_model
-from earmark.models.phones import BOUNDARY, PHONE_IDS
 from earmark.search import Library, NothingHeardError
-from earmark.search.query import parse_query
 from tests.media import write_wav
+from training.words import word_spans
 
 VOICE_GROUPS = 16
 LEAST_PHONES = 6
@@ -46,34 +43,6 @@ def voice_groups(data: EvaluationSet) -> list[int]:
         prints.append(np.hstack([fft.dct(logs[part].mean(0))[1:40] for part in (loud, ~loud)]))
     scaled = (prints - np.mean(prints, axis=0)) / np.std(prints, axis=0)
     return list(hierarchy.fcluster(hierarchy.ward(scaled), VOICE_GROUPS, "maxclust"))
-
-
-def word_spans(samples: Floats, words: list[str]) -> list[tuple[int, int]]:
-    """Force the transcript through the model's output, and return each word's samples."""
-    audio = samples[: len(samples) // 320 * 320].reshape(-1, 320)
-    windows = np.array_split(audio, -(-len(audio) // WINDOW_FRAMES))
-    scores = np.log(np.vstack([shared_model().probabilities(w) for w in windows]) + 1e-12)
-    sounds = [[p for p in parse_query(word).variants[0][0] if p != BOUNDARY] for word in words]
-    phones = [BOUNDARY, *(phone for word in sounds for phone in (*word, BOUNDARY))]
-    states = np.zeros(2 * len(phones) + 1, int)
-    states[1::2] = [PHONE_IDS[phone] for phone in phones]
-    no_jump = np.where((states > 0) & (states != np.roll(states, 2)), 0, -np.inf)
-    total, steps = np.append([0, 0], np.full(len(states) - 2, -np.inf)), []
-    for frame in scores:
-        before = np.append([-np.inf] * 2, total)
-        options = np.array([total, before[1:-1], before[:-2] + no_jump])
-        steps.append(options.argmax(axis=0))
-        total = options.max(axis=0) + frame[states]
-    state, first_frames = len(states) - 2 + int(total[-1] > total[-2]), {}
-    for frame in reversed(range(len(steps))):
-        first_frames[state] = frame
-        state -= steps[frame][state]
-    frames = [first_frames.get(2 * i + 1, 0) for i in range(len(phones))]
-    marks = [i for i, phone in enumerate(phones) if phone == BOUNDARY]
-    return [
-        (max(frames[a + 1] - 2, 0) * 320, min(frames[b] + 1, frames[b - 1] + 12) * 320)
-        for a, b in itertools.pairwise(marks)
-    ]
 
 
 def trials(

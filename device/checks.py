@@ -15,12 +15,14 @@ from pathlib import Path
 import numpy as np
 
 from earmark.device import sound
+from earmark.device.calls.prompts import TEXTS, Prompts
+from earmark.device.calls.switchboard import router_for
 from earmark.device.daemon.control import ask_health
 from earmark.device.daemon.recorder import open_stream
 from earmark.device.daemon.worker import explained
 from earmark.device.pins import gpio
 from earmark.device.remote.evdev import input_devices, matching_paths
-from earmark.device.settings import Channel, Remote, Settings, load_settings, settings_path
+from earmark.device.settings import Calls, Channel, Remote, Settings, load_settings, settings_path
 from earmark.device.urls import is_url, shown
 from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import read_file
@@ -135,6 +137,15 @@ def check_remotes(remote: Remote) -> str:
     return "; ".join(found) or f"none in the settings; input devices: {seen}"
 
 
+def check_calls(calls: Calls) -> str:
+    router = router_for(Path(calls.directory or "").expanduser(), calls)
+    prompts = Prompts(router.language, Path(calls.prompts).expanduser() if calls.prompts else None)
+    for stem in TEXTS:
+        prompts.fixed(stem)
+    prompts.transfer(router.names[0])
+    return f"{len(router.names):,} people in the directory, and the prompts can be played"
+
+
 def _live_source(source: dict[str, str]) -> str:
     if source["problem"]:
         raise EarmarkError(source["problem"])
@@ -156,6 +167,8 @@ def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bo
         ("cards", check_cards),
         ("remote", partial(check_remotes, settings.remote)),
     ]
+    if settings.calls.directory:
+        checks.append(("calls", partial(check_calls, settings.calls)))
     # A card or a tuner that the daemon holds can't be opened a second time.
     if health := ask_health(folder):
         checks += [(s["channel"], partial(_live_source, s)) for s in health["sources"]]

@@ -13,7 +13,17 @@ from pathlib import Path
 from earmark.device.console import ERROR, say
 from earmark.dsp.errors import EarmarkError
 
-_COMMAND_MODULES = ("index", "search", "play", "inspect", "recordings", "run", "status", "doctor")
+_COMMAND_MODULES = (
+    "index",
+    "search",
+    "play",
+    "inspect",
+    "recordings",
+    "run",
+    "calls",
+    "status",
+    "doctor",
+)
 
 
 class _Version(argparse.Action):

@@ -13,6 +13,8 @@ from earmark.device.remote.keys import Key
 from earmark.device.urls import is_loopback, is_url, url_mistake
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
+from earmark.search.calls.directory import EXTENSION
+from earmark.search.calls.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_text
 
 MOST_CHANNELS = 16
@@ -37,6 +39,10 @@ def source_mistake(source: str) -> str | None:
 
 def _web_mistake(url: str) -> str | None:
     return url_mistake(url, ("http", "https"))
+
+
+def _extension_mistake(extension: str) -> str | None:
+    return None if EXTENSION.fullmatch(extension) else "must be up to 32 digits or letters"
 
 
 def _token_mistake(token: str) -> str | None:
@@ -113,6 +119,21 @@ class Remote:
 
 
 @dataclass(frozen=True)
+class Calls:
+    directory: str | None = None
+    operator: Annotated[str, _extension_mistake] = "0"
+    language: Language | None = None
+    gate: Literal["hard", "weight", "off"] | None = None
+    host: str = "127.0.0.1"
+    port: Annotated[int, between(0, 65_535)] = 9092
+    most_calls: Annotated[int, between(1, 64)] = 8
+    prompts: str | None = None
+    keep_audio: bool = False
+    callee: NameProfile = CALLEE
+    caller: NameProfile = CALLER
+
+
+@dataclass(frozen=True)
 class Settings:
     language: Language = "en"
     channel: tuple[Channel, ...] = ()
@@ -121,6 +142,7 @@ class Settings:
     watch: tuple[Watch, ...] = ()
     player: Player = Player()
     screen: Screen = Screen()
+    calls: Calls = Calls()
     remote: Remote = field(default_factory=Remote)
 
     def mistakes(self) -> list[str]:

@@ -10,9 +10,9 @@ from typing import Any
 import av
 import numpy as np
 
-from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import AudioError, EarmarkError
-from earmark.dsp.mixdown import Mixdown
+from earmark.dsp.mixdown import Mixdown, mono_frame
 from earmark.models.quiet import without_stderr
 
 STALL_SECONDS = 3
@@ -123,9 +123,7 @@ def play(blocks: Iterable[Floats], name: str = "", should_stop: Callable[[], boo
 
         def resampled() -> Iterator[av.AudioFrame]:
             for block in filter(len, blocks):
-                frame = av.AudioFrame.from_ndarray(block.astype(np.float32)[None], "flt", "mono")
-                frame.sample_rate = SAMPLE_RATE
-                yield from resampler.resample(frame)
+                yield from resampler.resample(mono_frame(block))
             yield from resampler.resample(None)
 
         for frame in resampled():

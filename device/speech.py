@@ -4,12 +4,11 @@ import io
 import subprocess
 import wave
 
-import av
 import numpy as np
 
-from earmark.dsp.arrays import Floats
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.errors import EarmarkError
-from earmark.dsp.mixdown import Mixdown
+from earmark.dsp.mixdown import resampled
 
 _VOICES = {"en": "en-us", "ja": "ja"}
 
@@ -25,10 +24,6 @@ def synthesise(text: str, language: str) -> Floats:
         ).stdout
         with wave.open(io.BytesIO(data)) as file:
             samples = np.frombuffer(file.readframes(len(data)), np.int16)
-            frame = av.AudioFrame.from_ndarray(samples[None], "s16", "mono")
-            frame.sample_rate = file.getframerate()
+            return resampled(samples / 32768, file.getframerate(), SAMPLE_RATE)
     except (OSError, EOFError, wave.Error, subprocess.SubprocessError):
         raise EarmarkError("speaking needs espeak-ng: run `sudo apt install espeak-ng`") from None
-    mixdown = Mixdown(frame)
-    mixdown.write(frame)
-    return mixdown.read(last=True)

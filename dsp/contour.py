@@ -106,3 +106,9 @@ class ContourTracker:
 
 def contour_of(samples: Floats) -> Contour:
     return ContourTracker().feed(samples, last=True)
+
+
+def contour_in_blocks(samples: Floats) -> list[Contour]:
+    """The same contour in pieces, which takes far less memory."""
+    tracker, blocks = ContourTracker(), np.array_split(samples, len(samples) // 50_000 + 1)
+    return [*map(tracker.feed, blocks), tracker.feed(samples[:0], last=True)]

@@ -56,3 +56,39 @@ class Mixdown:
             if both < _OPPOSITE_CORRELATION * np.sqrt(left * right):
                 weights[1] *= -1
         return np.asarray(channels @ weights)
+
+
+def mono_frame(
+    samples: Floats, rate: int = SAMPLE_RATE, position: int | None = None
+) -> av.AudioFrame:
+    frame = av.AudioFrame.from_ndarray(samples.astype(np.float32)[None], "flt", "mono")
+    frame.sample_rate, frame.pts = rate, position
+    return frame
+
+
+def resampled(samples: Floats, rate: int, new_rate: int) -> Floats:
+    resampler = av.AudioResampler("flt", "mono", new_rate)
+    frames = [*resampler.resample(mono_frame(samples, rate)), *resampler.resample(None)]
+    return np.concatenate([np.zeros(0, np.float32), *(frame.to_ndarray()[0] for frame in frames)])
+
+
+class PcmReader:
+    """Takes 16-bit little-endian mono, cut anywhere, and returns it at 16 kHz."""
+
+    def __init__(self) -> None:
+        self._odd_byte = b""
+        self._mixdown: Mixdown | None = None
+
+    def read(self, data: bytes, rate: int) -> Floats:
+        data = self._odd_byte + data
+        samples, self._odd_byte = (
+            np.frombuffer(data, "<i2", len(data) // 2),
+            data[len(data) // 2 * 2 :],
+        )
+        if not len(samples):
+            return np.zeros(0, np.float32)
+        frame = mono_frame(samples / 32768, rate)
+        if self._mixdown is None or self._mixdown.shape != frame_shape(frame):
+            self._mixdown = Mixdown(frame)
+        self._mixdown.write(frame)
+        return self._mixdown.read()

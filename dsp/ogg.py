@@ -13,7 +13,7 @@ import av
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.mixdown import Mixdown
+from earmark.dsp.mixdown import Mixdown, mono_frame
 
 BITS_A_SECOND = 17_500
 PACKET_SAMPLES = 320
@@ -112,8 +112,7 @@ class OpusEncoder:
         return self._page([head], flags=_FIRST) + self._page([comments])
 
     def encode(self, samples: Floats) -> bytes:
-        frame = av.AudioFrame.from_ndarray(samples.astype(np.float32)[None], "flt", "mono")
-        frame.sample_rate, frame.pts = SAMPLE_RATE, self.samples
+        frame = mono_frame(samples, position=self.samples)
         self.samples += len(samples)
         self._packets += map(bytes, self._codec.encode(frame))
         pages = []

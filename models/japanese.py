@@ -98,6 +98,14 @@ def _analysed(text: str) -> list[Phones]:
     return list(dict.fromkeys(found))
 
 
+def kana_words(text: str) -> list[str]:
+    """Return the likeliest reading, in kana, of each word in `text`."""
+    found = [word.feature.kana or word.surface for word in _tagger()(text)]
+    if not (found and is_kana("".join(found))):
+        raise QueryError(f"the reading of {text} is not known; type it in kana")
+    return found
+
+
 def readings(word: str) -> list[Phones]:
     """Return the ways to say one item of `words`, the likeliest first."""
     if word.isascii():

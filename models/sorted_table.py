@@ -1,27 +1,27 @@
 """Tab-separated files that are sorted by their first column, searched in place."""
 
-import mmap
+import os
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
-
-@cache
-def _mapped(path: Path) -> mmap.mmap:
-    with path.open("rb") as file:
-        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+_BLOCK_BYTES = 512
 
 
 def rows_from(path: Path, key: str) -> Iterator[list[str]]:
     """Yield the rows from the first whose key is `key` or sorts after it."""
-    lines, wanted = _mapped(path), key.encode()
-    low, high = 0, len(lines)
-    while low < high:
-        start = lines.rfind(b"\n", 0, (low + high) // 2) + 1
-        if lines[start : lines.find(b"\t", start)] < wanted:
-            low = lines.find(b"\n", start) + 1
-        else:
-            high = start
-    while low < len(lines):
-        start, low = low, lines.find(b"\n", low) + 1
-        yield lines[start : low - 1].decode().split("\t")
+    wanted = key.encode()
+    # Read rather than mapped, because mapped pages would stay in the process's memory.
+    with path.open("rb", _BLOCK_BYTES) as file:
+        low, high = 0, file.seek(0, os.SEEK_END)
+        while high - low > _BLOCK_BYTES:
+            middle = file.seek((low + high) // 2)
+            file.readline()
+            start, line = file.tell(), file.readline()
+            if line and line.partition(b"\t")[0] < wanted:
+                low = start
+            else:
+                high = middle
+        file.seek(low)
+        for line in file:
+            if line.partition(b"\t")[0] >= wanted:
+                yield line[:-1].decode().split("\t")

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import av
-import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import open_file
 from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.dsp.mixdown import mono_frame
 from earmark.search.recording import Hit, Recording
 from earmark.search.store import Store
 
@@ -70,8 +70,7 @@ def write_clip(blocks: Iterable[Floats], path: Path) -> float:
             stream = file.add_stream(_CODECS[path.suffix.lower()], SAMPLE_RATE, layout="mono")
             assert isinstance(stream, av.AudioStream)
             for block in filter(len, blocks):
-                frame = av.AudioFrame.from_ndarray(block.astype(np.float32)[None], "flt", "mono")
-                frame.sample_rate, frame.pts = SAMPLE_RATE, samples
+                frame = mono_frame(block, position=samples)
                 samples += len(block)
                 file.mux(stream.encode(frame))
             if not samples:

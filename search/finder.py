@@ -18,7 +18,7 @@ LEAST_PLACES = 200
 _MOST_RESCORED = 24  # Of many rival patterns, only those that scan best are matched in full.
 _PLACES_A_RIVAL = 12
 _SLACK_SLOTS = 6  # How far a match's true end may lie from where the scan saw it.
-_CELLS_AT_ONCE = 12_000
+_CELLS_AT_ONCE = 1600
 # A phone's spike lies inside it, so a word starts before its first spike and ends after its last.
 _LEAD_SECONDS, _TAIL_SECONDS = 0.04, 0.1
 

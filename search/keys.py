@@ -51,11 +51,12 @@ def _japanese(presses: str, own: OwnPronunciations, count: int) -> list[Spelling
     words |= {hiragana(word): 0.0 for word in own if layout.digits_of(hiragana(word)) == digits}
     if len(digits) >= _LEAST_KEYS_TO_COMPLETE:
         words |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
+    known = set(words)
     # Japanese tracks mark no words, so almost any short run of kana was said somewhere.
     for word, cost in keypad.likely_spellings(layout, choices, count):
         words.setdefault(word, 2 * (_INVENTED + _A_NAT_OF_SPELLING * cost))
     return [
-        Spelling(word, phones, handicap)
+        Spelling(word, phones, handicap, word not in known)
         for word, handicap in words.items()
         if all(letter in choice for letter, choice in zip(word, choices, strict=False))
         and (phones := kana_phones(word))
@@ -102,4 +103,7 @@ def spellings_of(
 
 
 def patterns_for(spellings: list[Spelling], language: str) -> list[Pattern]:
-    return [pattern_of(s.phones, language, 0, COSTS, guessed=s.guessed) for s in spellings]
+    return [
+        pattern_of(s.phones, language, 0, COSTS, guessed=s.guessed and language == "en")
+        for s in spellings
+    ]

@@ -66,11 +66,11 @@ def scan_in_numpy(best: bytes, table: Ints, missing: Ints) -> Ints:
     return total[1:]
 
 
-def scan(best: bytes, table: Ints, missing: Ints) -> Ints:
-    """Return the cost of the cheapest match that ends at each slot."""
+def scan(best: bytes, table: Ints, missing: Ints, room: Ints | None = None) -> Ints:
+    """Return the cost of the cheapest match that ends at each slot, in `room` if that helps."""
     if kernel is None:
         return scan_in_numpy(best, table, missing)
-    totals = np.empty(len(best), np.uint8)
+    totals = np.empty(len(best), np.uint8) if room is None else room
     kernel(best, table, missing, SKIP_COST, CEILING, totals)
     return totals
 
@@ -96,12 +96,16 @@ def cheapest_places(
     keys: list[Ints] = [np.zeros(0, np.int64) for _ in tables]
     last = (1 << _POSITION_BITS) - 1
     for first, best in shelf.batches(2 * max(len(missing) for _, missing in tables)):
-        firm = np.flatnonzero(np.frombuffer(best, np.uint8) < FAINT)
+        # A faint slot stood before the firm one with this number.
+        faint = np.flatnonzero(np.frombuffer(best, np.uint8) >= FAINT)
+        faint -= np.arange(len(faint))
         phones = best.translate(None, bytes(range(FAINT, 256)))
+        room = np.empty(len(phones), np.uint8)
         for index, (table, missing) in enumerate(tables if phones else []):
-            totals, so_far = scan(phones, table, missing), keys[index]
+            totals, so_far = scan(phones, table, missing, room), keys[index]
             most = int(so_far[-1] >> _POSITION_BITS) if len(so_far) == count else None
             places = _low_points(totals, count, most)
-            fresh = totals[places].astype(np.int64) << _POSITION_BITS | last - first - firm[places]
+            positions = first + places + np.searchsorted(faint, places, "right")
+            fresh = totals[places].astype(np.int64) << _POSITION_BITS | last - positions
             keys[index] = np.sort(np.append(so_far, fresh))[:count]
     return [(last - (key & last), key >> _POSITION_BITS) for key in keys]

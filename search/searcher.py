@@ -56,7 +56,7 @@ class Searcher:
     def keyed(
         self, presses: str, language: str, own: OwnPronunciations, only: Filter, limit: int
     ) -> tuple[list[Hit], list[str]]:
-        """Also return the spellings: those that were said first, and then the likeliest others."""
+        """Also return the spellings: those that were said first, and then dictionary words."""
         with self._store.reading():
             spans = spans_for(self._store, only)
             hours = sum(span.recording.kept_seconds for span in spans) / 3600
@@ -72,4 +72,5 @@ class Searcher:
                 for match in _worth_showing(matches)
             ]
         said = [hit.spelling for hit in hits if hit.confident and hit.spelling]
-        return hits, list(dict.fromkeys([*said, *(spelling.text for spelling in spellings)]))
+        known = [spelling.text for spelling in spellings if not spelling.guessed]
+        return hits, list(dict.fromkeys([*said, *known] or [s.text for s in spellings]))

@@ -17,7 +17,7 @@ from earmark.search.store import Store
 from earmark.search.track import FAINT, MOST_STEPS, Track, decode, joined
 
 BATCH_SLOTS = 1 << 19
-_CACHED_CHUNKS = 128
+_CACHED_CHUNKS = 48
 _BREAK = Track(
     np.zeros(1, np.int64),
     np.array([[BREAK, 0, 0]], np.uint8),

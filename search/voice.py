@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.contour import contour_of
+from earmark.dsp.contour import contour_in_blocks
 from earmark.dsp.errors import QueryError
 from earmark.models.distances import surprisal
 from earmark.models.phone_model import shared_model
@@ -16,7 +16,7 @@ from earmark.search.pattern import BOUNDARY_ID, COSTS, Pattern, missing_costs, s
 from earmark.search.query import MOST_SOUNDS
 from earmark.search.track import Track, joined
 
-MOST_SECONDS = 15
+MOST_SECONDS = 10
 # The model hears a lone word a little differently at each speed, and one of them is often right.
 _SPEEDS = (1.0, 0.92, 1.08)
 _PAD_SAMPLES = SAMPLE_RATE // 4
@@ -40,8 +40,10 @@ def hear(samples: Floats) -> Track:
 
 
 def _at_speed(samples: Floats, speed: float) -> Floats:
-    length = max(round(len(samples) / speed), 2)
-    return np.asarray(np.fft.irfft(np.fft.rfft(samples), length), np.float32)
+    # Whole steps of 200 samples keep both transforms quick and small.
+    steps = len(samples) // 200 + 1
+    spectrum = np.fft.rfft(samples.astype(np.float32), 200 * steps)
+    return np.asarray(np.fft.irfft(spectrum, 200 * round(steps / speed)), np.float32)
 
 
 def _pattern(track: Track) -> Pattern | None:
@@ -69,7 +71,10 @@ def _pattern(track: Track) -> Pattern | None:
 
 def utterance_of(samples: Floats) -> Utterance | None:
     """Return None for silence and noise."""
-    if (contour_of(samples).f0 > 0).sum() < _LEAST_VOICED_FRAMES:
+    if (
+        sum(np.count_nonzero(contour.f0) for contour in contour_in_blocks(samples))
+        < _LEAST_VOICED_FRAMES
+    ):
         return None
     samples = samples - samples.mean()
     found = [_pattern(hear(np.pad(_at_speed(samples, s), _PAD_SAMPLES))) for s in _SPEEDS]

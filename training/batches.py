@@ -24,11 +24,13 @@ WEIGHTS = {
     "en-learners": 0.35,
     "en-voices": 2.0,
     "en-radio": 1.3,
-    "ja-read": 1.9,
-    "ja-words": 0.5,
+    "en-words": 0.8,
+    "ja-read": 2.0,
+    "ja-words": 1.0,
 }
 HELD_OUT_CLIPS = 30
 BATCH_SECONDS = 18
+TELEPHONE_SHARE = 0.42
 WINDOW_MELS = 2 * WINDOW_FRAMES
 
 
@@ -87,9 +89,10 @@ class Batches:
     def draw(self) -> Batch:
         source = self._clips[self._random.choice(2, p=self._shares)]
         clips, sounds = [], list[Floats]()
+        telephone = self._random.random() < TELEPHONE_SHARE
         while sum(map(len, sounds)) < BATCH_SECONDS * SAMPLE_RATE:
             clips.append(next(source))
-            sounds.append(self._roughener.roughened(clips[-1]))
+            sounds.append(self._roughener.roughened(clips[-1], telephone=telephone))
         # The hop sets the tempo. It is chosen so that the utterances fill whole windows.
         hops = HOP_SAMPLES * self._random.uniform(0.93, 1.1, len(sounds))
         windows = sum(len(x) / hop for x, hop in zip(sounds, hops, strict=True)) / WINDOW_MELS

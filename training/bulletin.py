@@ -1,6 +1,7 @@
-"""Speak the demo's bulletin, and the tests' Japanese one. Each gets a table of sentence times."""
+"""Speak the demo's bulletin, and the tests' recordings. Each gets a table of sentence times."""
 
 import io
+import json
 import wave
 from collections.abc import Callable
 from functools import cache
@@ -19,12 +20,16 @@ _ROOT = Path(__file__).parent.parent
 
 @cache
 def _piper_voice(name: str) -> Any:
+    import onnxruntime
     from huggingface_hub import hf_hub_download
-    from piper import PiperVoice
+    from piper import PiperConfig, PiperVoice
 
     path = f"en/{name.replace('-', '/')}/{name}.onnx"
     files = [hf_hub_download("rhasspy/piper-voices", path + end) for end in ("", ".json")]
-    return PiperVoice.load(*files)
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    config = PiperConfig.from_dict(json.loads(Path(files[1]).read_text(encoding="utf-8")))
+    return PiperVoice(onnxruntime.InferenceSession(files[0], options), config)
 
 
 def piper(text: str, voice: str = "en_US-ljspeech-medium") -> Floats:
@@ -61,3 +66,5 @@ def speak(script: Path, voice: Callable[[str], Floats]) -> None:
 if __name__ == "__main__":
     speak(_ROOT / "device/demo/bulletin.txt", piper)
     speak(_ROOT / "tests/data/news-ja.txt", open_jtalk)
+    speak(_ROOT / "tests/data/calls-en.txt", piper)
+    speak(_ROOT / "tests/data/calls-ja.txt", open_jtalk)

@@ -65,7 +65,13 @@ def count_confusions(corpus: Path) -> Floats:
     for name, count in CLIPS.items():
         clips = load_part(corpus, name)
         for index in random.permutation(len(clips))[:count]:
-            track = joined(list(Listener(model, None).hear([roughener.roughened(clips[index])])))
+            track = joined(
+                list(
+                    Listener(model, None).hear(
+                        [roughener.roughened(clips[index], telephone=index % 4 == 0)]
+                    )
+                )
+            )
             pairs.append((track.phones[track.costs[:, 0] == 0, 0].tolist(), clips[index].phones))
     prior = np.full((len(PHONES), len(PHONES)), 0.3)
     for a, b in ([PHONE_IDS[phone] for phone in pair.split()] for pair in KIN.split(",")):

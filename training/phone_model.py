@@ -115,7 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--corpus", type=Path, required=True, help="made by training.corpus")
     parser.add_argument("--checkpoint", type=Path, required=True)
-    parser.add_argument("--minutes", type=float, default=95, help="in all, across resumes")
+    parser.add_argument("--minutes", type=float, default=92, help="in all, across resumes")
     parser.add_argument("--rate", type=float, default=1.2e-4, help="the encoder's learning rate")
     parser.add_argument("--start", type=Path, help="a .tflite model to go on from, not Whisper")
     args = parser.parse_args()

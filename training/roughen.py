@@ -6,9 +6,8 @@ import numpy as np
 from scipy import signal
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.mixdown import resampled
 from training.corpus import Clip, load_part
-
-_TELEPHONE = signal.butter(6, (280, 3500), "bandpass", fs=SAMPLE_RATE, output="sos")
 
 
 def _unit(samples: Floats) -> Floats:
@@ -28,7 +27,7 @@ class Roughener:
         before, after = (np.take(pcm, whole + i, mode="wrap").astype(np.float32) for i in (0, 1))
         return _unit(before + (after - before) * (at - whole))
 
-    def roughened(self, clip: Clip) -> Floats:
+    def roughened(self, clip: Clip, *, telephone: bool = False) -> Floats:
         chance, uniform = self._random.random, self._random.uniform
         pause = int(uniform(0.3, 2.5) * SAMPLE_RATE) if chance() < 0.08 else 0
         x = np.pad(_unit(clip.samples), (0, pause))
@@ -37,15 +36,17 @@ class Roughener:
             room = self._random.standard_normal(len(time)) * 1000**-time
             room[0] = np.linalg.norm(room) * 10 ** uniform(-0.1, 0.6)
             x = _unit(signal.oaconvolve(x, room.astype(np.float32))[: len(x)])
-        if chance() < 0.42:
+        if chance() < (0.1 if telephone else 0.5):
             x += self.bed(self.music, len(x)) * 10 ** -(uniform(3, 22) / 20)
         if chance() < 0.15:
             x += self.bed(self.noise, len(x)) * 10 ** -(uniform(6, 25) / 20)
-        if chance() < 0.2:
+        if chance() < (0.75 if telephone else 0.2):
             hiss = signal.lfilter([1], [1, -uniform(0, 0.98)], self._random.standard_normal(len(x)))
             x += _unit(hiss) * 10 ** -(uniform(10, 35) / 20)
-        if chance() < 0.1:
-            narrow = signal.resample_poly(signal.sosfilt(_TELEPHONE, x), 1, 2)
+        if telephone:
+            band = uniform(150, 380), uniform(3200, 3800)
+            line = signal.butter(int(uniform(3, 7)), band, "bandpass", fs=8000, output="sos")
+            narrow = signal.sosfilt(line, resampled(x, SAMPLE_RATE, 8000))
             narrow *= 1 + 0.013 * self._random.standard_normal(len(narrow))  # G.711's noise
-            x = _unit(signal.resample_poly(narrow, 2, 1))
+            x = _unit(resampled(narrow, 8000, SAMPLE_RATE))
         return x * 10 ** (uniform(-6, 6) / 20)

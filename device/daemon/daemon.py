@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from earmark.device.calls.server import CallServer
+from earmark.device.calls.switchboard import Switchboard
 from earmark.device.daemon import control
 from earmark.device.daemon.alerts import Alerts
 from earmark.device.daemon.clock import Clock
@@ -29,7 +31,7 @@ from earmark.search.watch import Watched, spot
 
 # No step takes this long, even on a Pi, unless its thread is stuck.
 STUCK_SECONDS = 60
-GUIDE_SECONDS = 600
+SLOW_READ_SECONDS = 600
 _BUSY_SECONDS = 3
 _LAST_AUDIO_SECONDS = 3
 _LAST_INDEXING_SECONDS = 5
@@ -44,6 +46,8 @@ class Daemon:
         self._watched = self._watch_list()
         self._recorders: list[Recorder] = []
         self._folders: list[FolderWatcher] = []
+        self._switchboard: Switchboard | None = None
+        self._calls: CallServer | None = None
         self._others: list[Worker] = []
 
     def ask_to_stop(self) -> None:
@@ -90,13 +94,24 @@ class Daemon:
         self._alerts = Alerts(settings.watch, self._store(), self._stop_rest)
         self._sofa = Sofa(self.library, settings, self.health, self.stop)
         self._others = [self._indexer.worker, self._alerts.worker, *self._sofa.workers]
+        if settings.calls.directory:
+            self._switchboard = Switchboard(settings.calls, self.library.folder)
+            self._calls = CallServer(self._switchboard)
+            self._others.append(Worker("calls", self._calls.step, self.stop, longest_pause=2))
+            self._others.append(Worker("directory", self._refresh_directory, self.stop))
         if source := settings.guide.source:
             refresh = partial(self._refresh_guide, source)
             self._others.append(Worker("guide", refresh, self.stop, longest_pause=900))
 
+    def _refresh_directory(self, worker: Worker) -> float:
+        assert self._switchboard
+        worker.beat(resting_seconds=SLOW_READ_SECONDS)
+        self._switchboard.refresh()
+        return 1
+
     def _refresh_guide(self, source: str, worker: Worker) -> float:
         channels = {c.name: c.guide_id or c.name for c in self.settings.channel}
-        worker.beat(resting_seconds=GUIDE_SECONDS)
+        worker.beat(resting_seconds=SLOW_READ_SECONDS)
         with self._store() as store:
             log.info("guide: %s", load_guide(store, source, channels))
         return self.settings.guide.refresh_hours * 3600
@@ -138,12 +153,15 @@ class Daemon:
         problems = [f"{w.name}: {w.trouble.problem}" for w in self._others if w.trouble.problem]
         problems += [f"{name}: stuck" for name in self._stuck()]
         problems += filter(None, [self._indexer.space.problem])
+        if self._switchboard and (problem := self._switchboard.trouble.problem):
+            problems.append(f"directory: {problem}")
         healthy = not problems and not any(source["problem"] for source in sources)
         return {
             "healthy": healthy,
             "sources": sources,
             "problems": problems,
             "screen": self._sofa.url,
+            "calls_port": self._calls.port if self._calls else None,
         }
 
     def run(self) -> bool:
@@ -152,6 +170,8 @@ class Daemon:
             stack.enter_context(control.only_daemon(self.library.folder))
             self._build()
             stack.callback(self._sofa.close)
+            if self._calls:
+                stack.callback(self._calls.close)
             stack.enter_context(control.serving_health(self.library.folder, self.health))
             stack.callback(self._wind_down)
             for recorder in self._recorders:

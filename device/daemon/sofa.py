@@ -17,7 +17,7 @@ from earmark.device.remote.speaker import Speaker
 from earmark.device.screen.api import Api
 from earmark.device.screen.server import Server
 from earmark.device.settings import Settings
-from earmark.search import EarmarkError, Library
+from earmark.search import Library
 from earmark.search.store import Store
 
 # A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
@@ -82,13 +82,8 @@ class Sofa:
 
     def _serve(self, _: Worker) -> float:
         if self._server is None:
-            host, port = self._screen.host, self._screen.port
-            try:
-                self._server = Server(host, port, self._screen.token, self._api)
-            except OSError as error:
-                raise EarmarkError(
-                    f"cannot listen on {host} port {port}: {error.strerror}"
-                ) from None
+            screen = self._screen
+            self._server = Server(screen.host, screen.port, screen.token, self._api)
             log.info("the screen is at %s", self._server.url)
         self._server.handle_request()
         return 0

@@ -3,19 +3,16 @@
 import hmac
 import json
 import re
-import socket
-import socketserver
-import threading
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
-from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
 from earmark.device.daemon.worker import explained, log
 from earmark.device.remote.view import view_of
 from earmark.device.screen.api import Api, NotFoundError, Reply, as_json
+from earmark.device.serving import BoundedServer
 from earmark.device.urls import is_loopback
 from earmark.dsp.errors import EarmarkError, LibraryError
 
@@ -46,32 +43,14 @@ class _RefusedError(Exception):
         self.status, self.message = status, message
 
 
-class Server(socketserver.ThreadingTCPServer):
-    allow_reuse_address = daemon_threads = True
-    block_on_close = False
-    request_queue_size = 32
-    timeout = 0.5
+class Server(BoundedServer):
+    refusal = b"HTTP/1.0 503 Too many connections\r\n\r\n"
 
     def __init__(self, host: str, port: int, token: str | None, api: Api) -> None:
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.token, self.api = token, api
         self.pages: set[object] = set()
-        self._seats = threading.Semaphore(MOST_CONNECTIONS)
-        super().__init__((host, port), _Handler)
+        super().__init__(host, port, _Handler, MOST_CONNECTIONS)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/"
-
-    def verify_request(self, request: Any, client_address: object) -> bool:
-        if self._seats.acquire(blocking=False):
-            return True
-        with suppress(OSError):
-            request.send(b"HTTP/1.0 503 Too many connections\r\n\r\n")
-        return False
-
-    def process_request_thread(self, request: Any, client_address: Any) -> None:
-        try:
-            super().process_request_thread(request, client_address)
-        finally:
-            self._seats.release()
 
 
 class _Handler(BaseHTTPRequestHandler):

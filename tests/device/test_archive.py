@@ -248,7 +248,7 @@ def test_the_watchdog_goes_hungry_when_a_thread_is_stuck(library, monkeypatch):
     monkeypatch.setattr("earmark.device.daemon.daemon.STUCK_SECONDS", 1.5)
     monkeypatch.setenv("WATCHDOG_USEC", "100000")
     os.mkfifo(guide := library.folder / "guide")
-    monkeypatch.setattr("earmark.device.daemon.daemon.GUIDE_SECONDS", 0)
+    monkeypatch.setattr("earmark.device.daemon.daemon.SLOW_READ_SECONDS", 0)
     daemon = Daemon(library, Settings(guide=Guide(str(guide)), screen=Screen(enabled=False)))
     thread = threading.Thread(target=daemon.run)
     thread.start()

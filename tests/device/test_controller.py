@@ -161,4 +161,4 @@ def test_voice_from_the_shell(earmark, news, tmp_path, speech):
     for samples in (np.zeros(RATE), np.zeros(1), noise, hum, hum + noise / 4, tune(3)):
         done = search(samples)
         assert (done.status, done.err) == (1, "I heard nothing\n")
-    assert "15 s at most" in search(speech).err
+    assert "10 s at most" in search(speech).err

@@ -63,6 +63,13 @@ function drawKeys(state, texts) {
   const labels = (texts.keys[state.screen] ?? texts.keys.list).split(",");
   if (state.screen === "spell" && !state.spelling) labels[11] = texts.menu;
   if (state.screen === "spell" && state.language === "en" && !state.keys) labels[0] = state.tapping || state.spelling ? "' 1" : "";
+  if (state.screen === state.list && state.list !== "menu") {
+    labels.fill("", state.items.length, 5);
+    if (!state.first) labels[6] = "";
+    if (state.first + 5 >= state.count) labels[8] = "";
+    if (state.candidates.length < 2) labels[5] = "";
+    if (!state.count) labels[11] = "";
+  }
   [...byId("keys").children].forEach((button, index) => {
     button.lastChild.textContent = labels[index];
     button.classList.toggle("idle", !labels[index]);

@@ -44,6 +44,6 @@ export async function record() {
     return recorded;
   };
   recorder.start();
-  setTimeout(stop, 10_000);
+  setTimeout(stop, 8000);
   return stop;
 }

@@ -1,0 +1,173 @@
+"""Synthetic calls over G.711 with noise, and directories of real names drawn by their frequency."""
+
+import csv
+import json
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from bench.sets import Row
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.decode import read_file
+from earmark.models.kana import katakana
+from tests.media import write_wav
+from training.bulletin import open_jtalk, piper
+
+Random = np.random.Generator
+SIZES = (200, 2000)
+ENGLISH_VOICES = ("en_US-ljspeech-medium", "en_US-john-medium", "slt", "rms", "awb", "kal16")
+_TELEPHONE = signal.butter(4, (300, 3400), "bandpass", fs=8000, output="sos")
+# Choices are parted by "/". Some of the wordings are ones that the router has no phrase for.
+_PARTS = {
+    "en": {
+        "hello": "/Um, /Hello, /Um, hello, /Good morning. /Oh, hi. /Yes, er, /Hi there, ",
+        "intro": "this is {me} from {firm}. /my name is {me}. /it's {me} here. /{me} speaking. /"
+        "you've got {me} on the line. /this is {me}. ",
+        "ask": "Could I speak to {you}, please?/I'd like to talk to {you}./Is {you} there?/"
+        "Can you put me through to {you}?/{you}, please./I'm looking for {you}, thanks./"
+        "I was hoping to catch {you} about an invoice./Would {you} be free for a moment?",
+        "firm": "the bank/Northern Supplies/the garage/head office/Harbour Freight",
+        "other": "I have a question about my bill./What time do you close today?/"
+        "Could I speak to someone in accounts, please?/I think I have the wrong number.",
+    },
+    "ja": {
+        "hello": "/えーと、/あのー、/もしもし、/お世話になっております。/あ、すみません、/えっと、",
+        "intro": "{firm}の{me}と申しますが、/{me}です。/"
+        "{firm}の{me}ですけれども、/わたくし、{me}という者ですが、",
+        "ask": "{you}さんをお願いします。/{you}様はいらっしゃいますか。/"
+        "{you}さん、お願いできますか。/"
+        "{you}さんにつないでください。/"
+        "{you}さんとお話ししたいのですが。/{you}部長はご在席でしょうか。",
+        "firm": "港運送/北星銀行/みどり商事/本社",
+        "other": "請求書のことで伺いたいのですが。/今日は何時まで開いていますか。/"
+        "経理の方をお願いします。/すみません、間違えました。",
+    },
+}
+
+
+def _drawn(random: Random, rows: list[tuple[str, float]], count: int) -> list[str]:
+    names, weights = zip(*rows, strict=True)
+    return list(random.choice(names, count, p=np.array(weights) / sum(weights)).tolist())
+
+
+def people(corpora: Path, language: str, random: Random) -> list[tuple[str, str]]:
+    """Return (given name, surname) pairs: a directory's worth, and then 500 strangers."""
+    if language == "en":
+        surnames, female, male = (
+            [
+                (line.split()[0].title(), float(line.split()[1]))
+                for line in path.read_text().splitlines()
+            ]
+            for path in (
+                corpora / f"names/names/dist.{n}"
+                for n in ("all.last", "female.first", "male.first")
+            )
+        )
+        given = female + male
+    else:
+        folder = corpora / "japanese-personal-name-dataset/japanese_personal_name_dataset/dataset"
+        last, woman, man = (
+            list(csv.reader((folder / f"{name}.csv").read_text(encoding="utf-8").splitlines()))
+            for name in ("last_name_org", "first_name_woman_opti", "first_name_man_opti")
+        )
+        surnames = [(katakana(row[2]), float(row[1])) for row in last]
+        given = [(katakana(row[0]), 1.0) for row in woman + man]
+    pairs = zip(_drawn(random, given, 3000), _drawn(random, surnames, 3000), strict=True)
+    return list(dict.fromkeys(pairs))[: SIZES[-1] + 500]
+
+
+def over_the_phone(samples: Floats, random: Random) -> Floats:
+    """Return 8 kHz audio: the telephone band, noise 15 to 30 dB down, and mu-law's steps."""
+    narrow = signal.resample_poly(samples, 1, 2)
+    narrow = np.pad(narrow / narrow.std(), (4000, 12_000))
+    noise = signal.lfilter([1], [1, -random.uniform(0, 0.9)], random.standard_normal(len(narrow)))
+    noisy = signal.sosfilt(
+        _TELEPHONE, narrow + noise / noise.std() * 10 ** -random.uniform(0.75, 1.5)
+    )
+    noisy *= 10 ** -random.uniform(0.1, 1) / np.abs(noisy).max()
+    steps = np.round(np.log1p(255 * np.abs(noisy)) / np.log(256) * 127) / 127
+    return np.asarray(np.sign(noisy) * np.expm1(steps * np.log(256)) / 255)
+
+
+def _speak(text: str, language: str, random: Random) -> Floats:
+    voice = str(random.choice(ENGLISH_VOICES))
+    if language == "ja":
+        samples = open_jtalk(text, random.uniform(0.9, 1.2), random.uniform(-9, 1))
+    elif "-" in voice:
+        samples = piper(text, voice)
+    else:
+        with tempfile.NamedTemporaryFile(suffix=".wav") as file:
+            subprocess.run(["flite", "-voice", voice, "-t", text, "-o", file.name], check=True)
+            samples = read_file(Path(file.name))
+    # Resampling moves the formants, which makes one voice into several.
+    slower = int(random.integers(19, 24) if language == "ja" else random.integers(19, 22))
+    return np.asarray(signal.resample_poly(samples, slower, 20))
+
+
+def _scripts(
+    everyone: list[tuple[str, str]], language: str, random: Random, kinds: list[str]
+) -> Iterator[Row]:
+    def part(name: str) -> str:
+        return str(random.choice(_PARTS[language][name].split("/")))
+
+    def called(number: int, in_full: bool) -> str:
+        given, surname = everyone[number]
+        if language == "ja":
+            return surname + given * in_full
+        return f"{given if in_full else random.choice(['Mr', 'Mrs', 'Doctor'])} {surname}"
+
+    for kind in kinds:
+        you, colleague = random.choice(SIZES[0], 2, replace=False).tolist()
+        you = int(random.integers(SIZES[-1], len(everyone))) if kind == "stranger" else you
+        me = colleague if random.random() < 0.5 else int(random.integers(SIZES[-1], len(everyone)))
+        # A surname alone is used only where it names one person of the 200, or for a stranger none.
+        namesakes = sum(surname == everyone[you][1] for _, surname in everyone[: SIZES[0]])
+        in_full = namesakes > (kind == "callee") or random.random() < (
+            0.7 if language == "en" else 0.3
+        )
+        names = {
+            "you": called(you, in_full),
+            "me": called(me, language == "en" or random.random() < 0.3),
+        }
+        ask, intro = (
+            part("other" if kind == "nameless" else "ask"),
+            part("intro") * (random.random() < 0.6),
+        )
+        style = random.random()
+        text = part("hello") + (
+            f"{ask} {intro}" if style < 0.15 and language == "en" else intro + ask
+        )
+        if style > 0.88 and kind != "nameless":
+            text = "{you}" + ("." if language == "en" else str(random.choice(["。", "さん。"])))
+        yield {
+            "kind": kind,
+            "text": text.format(firm=part("firm"), **names),
+            "extension": str(1000 + you) if kind == "callee" else None,
+            "caller": str(1000 + me) if "{me}" in text and me < SIZES[0] else None,
+            "surname_only": not in_full,
+        }
+
+
+def make_calls(folder: Path, corpora: Path, language: str, seed: int, count: int) -> list[Row]:
+    """Write `count` calls with a callee, a fifth as many of each other kind, and directories."""
+    if not (folder / "calls.json").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        random = np.random.default_rng(seed)
+        everyone = people(corpora, language, random)
+        names = [" ".join(pair if language == "en" else pair[::-1]) for pair in everyone]
+        for size in SIZES:
+            rows = (f"{name},{1000 + number}\n" for number, name in enumerate(names[:size]))
+            (folder / f"{size}.csv").write_text(
+                "name,extension\n" + "".join(rows), encoding="utf-8"
+            )
+        kinds = ["callee"] * count + ["nameless", "stranger"] * (count // 5)
+        calls = list(_scripts(everyone, language, random, kinds))
+        for number, call in enumerate(calls):
+            audio = over_the_phone(_speak(call["text"], language, random), random)
+            call["file"] = write_wav(folder / f"{number}.wav", audio, SAMPLE_RATE // 2).name
+        (folder / "calls.json").write_text(json.dumps(calls, ensure_ascii=False), encoding="utf-8")
+    return list(json.loads((folder / "calls.json").read_text(encoding="utf-8")))

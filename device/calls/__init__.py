@@ -1,0 +1,1 @@
+"""Telephone calls: the dialogue, and its two connections to Asterisk."""

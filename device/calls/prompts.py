@@ -1,0 +1,86 @@
+"""What the caller hears: recordings from the prompts folder, and else synthetic speech."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from earmark.device.speech import synthesise
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.decode import read_file
+from earmark.dsp.errors import QueryError
+from earmark.dsp.mixdown import resampled
+from earmark.models import japanese
+from earmark.search.calls.names import Name
+
+PHONE_RATE = 8000
+TEXTS = {
+    "greeting": (
+        "Hello. Who would you like to speak to?",
+        "はい。どなたに おつなぎ しましょうか。",
+    ),
+    "again": (
+        "Sorry, I did not get that. Say the name, spell it on your keypad, or press zero.",
+        "もういちど おなまえを どうぞ。キーでも いれられます。うけつけわ ゼロです。",
+    ),
+    "transfer": ("Putting you through to", "に おつなぎ します。"),
+    "operator": ("Putting you through to the operator.", "うけつけに おつなぎ します。"),
+    "press-1": ("Press one for", "わ、いち。"),
+    "press-2": ("Press two for", "わ、に。"),
+    "press-3": ("Press three for", "わ、さん。"),
+    "neither": ("For someone else, press star.", "ほかの かたわ、こめじるしを おしてください。"),
+}
+
+
+def _pcm(samples: Floats) -> bytes:
+    narrow = resampled(samples, SAMPLE_RATE, PHONE_RATE)
+    return bytes((np.clip(narrow, -1, 1) * 32767).astype("<i2").tobytes())
+
+
+@lru_cache(32)
+def _synthesised(text: str, language: str) -> bytes:
+    return _pcm(0.7 * synthesise(text, language))
+
+
+def _speakable(text: str, language: str) -> str:
+    try:
+        return "".join(japanese.kana_words(text)) if japanese.is_japanese(text) else text
+    except QueryError:
+        return "" if language == "ja" else text
+
+
+class Prompts:
+    """Each method returns 8 kHz, 16-bit audio."""
+
+    def __init__(self, language: str, folder: Path | None) -> None:
+        self._language, self._folder = language, folder
+
+    def _sound(self, stem: str, text: str, language: str) -> bytes:
+        recordings = (
+            sorted(p for p in self._folder.iterdir() if p.stem == stem) if self._folder else []
+        )
+        return _pcm(read_file(recordings[0])) if recordings else _synthesised(text, language)
+
+    def fixed(self, stem: str) -> bytes:
+        return self._sound(stem, TEXTS[stem][self._language == "ja"], self._language)
+
+    def _with_name(self, stem: str, name: Name, department: str = "") -> bytes:
+        text = (
+            f"{name.spoken}, {_speakable(department, name.language)}" if department else name.spoken
+        )
+        parts = [
+            self.fixed(stem),
+            self._sound(f"name-{name.person.extension}", text, name.language),
+        ]
+        return b"".join(parts[:: -1 if self._language == "ja" else 1])
+
+    def transfer(self, name: Name) -> bytes:
+        return self._with_name("transfer", name)
+
+    def choice(self, names: Sequence[Name]) -> bytes:
+        offers = (
+            self._with_name(f"press-{number}", name, name.person.department)
+            for number, name in enumerate(names, 1)
+        )
+        return b"".join([*offers, self.fixed("neither")])

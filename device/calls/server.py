@@ -1,0 +1,77 @@
+"""One port for both halves of an AudioSocket call: the audio, then the look-up of its result."""
+
+import socket
+import threading
+from collections import OrderedDict
+from contextlib import suppress
+
+from earmark.device.calls.agi import Agi
+from earmark.device.calls.audiosocket import SocketLine
+from earmark.device.calls.dialogue import HungUpError, Outcome
+from earmark.device.calls.switchboard import Switchboard
+from earmark.device.daemon.worker import Worker, log
+from earmark.device.serving import BoundedServer
+from earmark.dsp.errors import EarmarkError
+
+_KEPT_RESULTS = 500
+
+
+class CallServer:
+    def __init__(self, switchboard: Switchboard) -> None:
+        self._switchboard, self._calls = switchboard, switchboard.calls
+        self._lines = threading.Semaphore(self._calls.most_calls)
+        self._results: OrderedDict[str, str] = OrderedDict()
+        self._server: BoundedServer | None = None
+
+    @property
+    def port(self) -> int | None:
+        return self._server.server_address[1] if self._server else None
+
+    def close(self) -> None:
+        if self._server:
+            self._server.server_close()
+
+    def step(self, _: Worker) -> float:
+        if not self._switchboard.is_read:
+            return 0.1
+        if self._server is None:
+            calls = self._calls
+            self._server = BoundedServer(
+                calls.host, calls.port, self._handle, 2 * calls.most_calls + 16
+            )
+            log.info("calls are answered on %s port %s", calls.host, self.port)
+        self._server.handle_request()
+        return 0
+
+    def _handle(self, connection: socket.socket, *_: object) -> None:
+        connection.settimeout(3)
+        try:
+            with suppress(HungUpError, OSError):
+                # FastAGI starts with "agi_", and no AudioSocket frame starts with an "a".
+                is_agi = connection.recv(1, socket.MSG_PEEK) == b"a"
+                (self._look_up if is_agi else self._answer)(connection)
+        except EarmarkError as error:
+            log.warning("calls: %s", error)
+
+    def _look_up(self, connection: socket.socket) -> None:
+        agi = Agi(connection.fileno(), connection.fileno())
+        call_id = agi.variables().get("agi_arg_1", "").lower()
+        agi.set_extension(self._results.get(call_id, self._calls.operator))
+
+    def _answer(self, connection: socket.socket) -> None:
+        line = SocketLine(connection)
+        try:
+            call_id = line.open()
+            if self._lines.acquire(blocking=False):
+                try:
+                    self._results[call_id] = self._switchboard.answer(line, call_id)
+                finally:
+                    self._lines.release()
+            else:
+                self._results[call_id] = self._switchboard.record(
+                    call_id, Outcome("too many calls")
+                )
+            if len(self._results) > _KEPT_RESULTS:
+                self._results.popitem(last=False)
+        finally:
+            line.close()

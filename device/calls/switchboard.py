@@ -1,0 +1,132 @@
+"""What all calls share: the directory as last read well, the log, and the way out on any fault."""
+
+import json
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from earmark.device.calls.dialogue import Dialogue, HungUpError, Line, Outcome
+from earmark.device.calls.prompts import Prompts
+from earmark.device.console import iso_time
+from earmark.device.daemon.worker import Trouble, explained, log
+from earmark.device.settings import Calls
+from earmark.dsp.errors import EarmarkError
+from earmark.search.calls.names import Name
+from earmark.search.calls.router import Router
+from earmark.search.excerpt import write_clip
+from earmark.search.textfile import MOST_BYTES
+
+CALLS_NAME = "calls"
+_MOST_LOG_BYTES = 2_000_000
+_KEPT_CALLS = 1000
+
+
+def router_for(path: Path, calls: Calls) -> Router:
+    return Router(path, calls.language, calls.gate, (calls.callee, calls.caller))
+
+
+def names_json(
+    callee: Name | None, caller: Name | None, candidates: list[tuple[Name, float]]
+) -> dict[str, Any]:
+    return {
+        "extension": callee.person.extension if callee else None,
+        "callee": callee.person.name if callee else None,
+        "caller": caller.person.name if caller else None,
+        "candidates": [
+            {
+                "name": name.person.name,
+                "extension": name.person.extension,
+                "score": round(chance, 3),
+            }
+            for name, chance in candidates
+        ],
+    }
+
+
+class Switchboard:
+    def __init__(self, calls: Calls, library_folder: Path) -> None:
+        self.calls, self._folder = calls, library_folder / CALLS_NAME
+        self._router: Router | None = None
+        self._content: bytes | None = None
+        self._log_lock = threading.Lock()
+        self.trouble = Trouble("directory")
+
+    @property
+    def is_read(self) -> bool:
+        """Whether the directory has been read, or has been found wanting."""
+        return bool(self._router or self.trouble.problem)
+
+    def refresh(self) -> None:
+        """Read the directory if it has changed. A copy of the last good one outlives a restart."""
+        path = Path(self.calls.directory or "").expanduser()
+        copy = self._folder / f"last-good-{path.name}"
+        try:
+            with path.open("rb") as file:
+                content = file.read(MOST_BYTES + 1)
+            if content == self._content:
+                return
+            self._content = content
+            self._router = router_for(path, self.calls)
+            self.trouble.note(None)
+        except (EarmarkError, OSError) as error:
+            self._content = None if isinstance(error, OSError) else self._content
+            if self._router is None:
+                with suppress(EarmarkError):
+                    self._router = router_for(copy, self.calls)
+            fallback = (
+                "the last good one stays in use" if self._router else "all calls go to the operator"
+            )
+            self.trouble.note(f"{explained(error).partition(chr(10))[0]}; {fallback}")
+            return
+        with suppress(OSError):
+            if not copy.exists() or copy.read_bytes() != content:
+                self._folder.mkdir(parents=True, exist_ok=True)
+                draft = copy.with_name(f".{uuid.uuid4().hex}")
+                draft.write_bytes(content)
+                draft.replace(copy)
+
+    def answer(self, line: Line, call_id: str) -> str:
+        """Hold the dialogue and return the extension. Whatever goes wrong, it is the operator's."""
+        outcome, router = Outcome(), self._router
+        try:
+            if router is None:
+                raise EarmarkError("there is no directory")
+            folder = Path(self.calls.prompts).expanduser() if self.calls.prompts else None
+            Dialogue(line, router, Prompts(router.language, folder), outcome).run()
+        except HungUpError:
+            outcome.reason = "hung up"
+        except Exception as error:
+            outcome.callee, outcome.reason = None, f"fault: {explained(error)}"
+        return self.record(call_id, outcome)
+
+    def record(self, call_id: str, outcome: Outcome) -> str:
+        entry = names_json(outcome.callee, outcome.caller, outcome.candidates[:5])
+        extension: str = entry["extension"] or self.calls.operator
+        entry = {"at": iso_time(time.time()), "call": call_id, "reason": outcome.reason} | entry
+        log.info("call %s: to %s (%s)", call_id, extension, outcome.reason)
+        try:
+            with self._log_lock:
+                self._write(entry | {"extension": extension}, outcome)
+        except (EarmarkError, OSError) as error:
+            log.warning("the call could not be logged: %s", explained(error))
+        return extension
+
+    def _write(self, entry: dict[str, Any], outcome: Outcome) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if self.calls.keep_audio and outcome.turns:
+            entry["audio"] = (
+                f"call-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{uuid.uuid4().hex[:6]}.flac"
+            )
+            write_clip(outcome.turns, self._folder / entry["audio"])
+            for old in sorted(self._folder.glob("call-????????T??????Z-??????.flac"))[
+                :-_KEPT_CALLS
+            ]:
+                old.unlink()
+        path = self._folder / "log.jsonl"
+        if path.exists() and path.stat().st_size > _MOST_LOG_BYTES:
+            path.replace(path.with_name("log.1.jsonl"))
+        with path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(entry, ensure_ascii=False) + "\n")

@@ -1,0 +1,140 @@
+"""`earmark route`, `earmark eagi` and `earmark learn-profile`."""
+
+import argparse
+import fcntl
+import logging
+import os
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from earmark.device.console import NOT_FOUND, OK, AddCommand, print_json, printable, say
+from earmark.device.settings import Calls, load_settings
+from earmark.search import EarmarkError
+from earmark.search.library import LANGUAGES, resolved_folder
+
+_EAGI_AUDIO = 3
+
+
+def add_to(add: AddCommand) -> None:
+    route_parser = add("route", route, "say whom a recorded call asks for")
+    route_parser.add_argument("call", type=Path, metavar="CALL")
+    route_parser.add_argument("--json", action="store_true")
+    eagi_parser = add("eagi", eagi, "answer one call for Asterisk's EAGI()")
+    for parser in (route_parser, eagi_parser):
+        parser.add_argument("--directory", metavar="FILE", help="default: as in the settings")
+        parser.add_argument("--language", choices=LANGUAGES, help="default: the directory's")
+        parser.add_argument(
+            "--gate", choices=("hard", "weight", "off"), help="how pitch peaks count"
+        )
+
+    parser = add("learn-profile", learn_profile, "learn where names lie around pitch peaks")
+    parser.add_argument(
+        "labels", type=Path, metavar="LABELS", help="lines of: call, callee, caller"
+    )
+
+
+def _calls(args: argparse.Namespace) -> Calls:
+    calls = load_settings(args.settings).calls
+    given = {
+        name: value for name in ("directory", "language", "gate") if (value := getattr(args, name))
+    }
+    calls = replace(calls, **given)
+    if not calls.directory:
+        raise EarmarkError("give --directory FILE, or set calls.directory in the settings")
+    return calls
+
+
+def route(args: argparse.Namespace) -> int:
+    from earmark.device.calls.switchboard import names_json, router_for
+    from earmark.search.calls.recorded import decide_recorded
+
+    calls = _calls(args)
+    decision = decide_recorded(router_for(Path(calls.directory or ""), calls), args.call)
+    found = names_json(decision.callee, decision.caller, decision.candidates)
+    if args.json:
+        print_json(found)
+    elif decision.callee:
+        caller = f"  (from {found['caller']})" if decision.caller else ""
+        print(printable(f"{found['extension']}  {found['callee']}{caller}"))
+    else:
+        say(
+            "unsure"
+            if decision.candidates
+            else "no name was heard"
+            if decision.has_speech
+            else "I heard nothing"
+        )
+        for candidate in found["candidates"]:
+            print(
+                printable(
+                    f"{candidate['score']:4.0%}  {candidate['extension']}  {candidate['name']}"
+                )
+            )
+    return OK if decision.callee else NOT_FOUND
+
+
+@contextmanager
+def _free_line(most_calls: int) -> Iterator[bool]:
+    """Each call is a process, so they count one another by the locks that they hold."""
+    with ExitStack() as stack:
+        for number in range(most_calls):
+            path = Path(tempfile.gettempdir(), f"earmark-{os.getuid()}-line-{number}")
+            descriptor = os.open(path, os.O_CREAT | os.O_RDONLY | os.O_NOFOLLOW, 0o600)
+            stack.callback(os.close, descriptor)
+            with suppress(BlockingIOError):
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+        else:
+            yield False
+            return
+        yield True
+
+
+def eagi(args: argparse.Namespace) -> int:
+    # Checked before anything else is opened, which could be given that number.
+    try:
+        os.fstat(_EAGI_AUDIO)
+    except OSError:
+        raise EarmarkError(
+            "there is no audio on descriptor 3; run this with Asterisk's EAGI()"
+        ) from None
+    from earmark.device.calls.agi import Agi, EagiLine
+    from earmark.device.calls.dialogue import HungUpError, Outcome
+    from earmark.device.calls.switchboard import Switchboard
+    from earmark.models.phone_model import shared_model
+
+    def hang_up(*_: object) -> None:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        raise HungUpError
+
+    logging.getLogger("earmark").setLevel(logging.INFO)
+    agi, calls = Agi(0, 1), _calls(args)
+    switchboard = Switchboard(calls, resolved_folder(args.library))
+    with suppress(HungUpError), _free_line(calls.most_calls) as is_free:
+        signal.signal(signal.SIGHUP, hang_up)
+        call_id = printable(agi.variables().get("agi_uniqueid", "?"))[:80]
+        agi.set_extension(calls.operator)
+        if not is_free:
+            switchboard.record(call_id, Outcome("too many calls"))
+            return OK
+        switchboard.refresh()
+        shared_model()
+        agi.command("ANSWER")
+        agi.set_extension(switchboard.answer(EagiLine(agi, _EAGI_AUDIO), call_id))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    return OK
+
+
+def learn_profile(args: argparse.Namespace) -> int:
+    from earmark.search.calls.recorded import learn_profiles
+
+    for role, (profile, count) in learn_profiles(args.labels).items():
+        print(f'# Learnt from {count} calls.\n[calls.{role}]\npeak = "{profile.peak}"')
+        print(
+            f"before_seconds = {profile.before_seconds}\nafter_seconds = {profile.after_seconds}\n"
+        )
+    return OK

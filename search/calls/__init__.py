@@ -1,0 +1,1 @@
+"""Which person in a directory a caller asks for."""
