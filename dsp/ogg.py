@@ -142,6 +142,11 @@ class OpusDecoder:
         self.lost_samples = 0
         self.is_whole = False  # whether the last page has come
 
+    @property
+    def ends_in_damage(self) -> bool:
+        """Whether more is left over than the part of one page that a cut leaves."""
+        return len(self._rest) > BITS_A_SECOND // 4
+
     def feed(self, data: bytes) -> Iterator[Floats]:
         data, used = self._rest + data, 0
         for page, used in pages_in(data):  # noqa: B007

@@ -57,8 +57,14 @@ class Follower:
         self._is_open, self._on_growth = is_open, on_growth
         sql = "SELECT path FROM recordings WHERE archived AND channel = ?"
         known = {Path(path).name for (path,) in store.rows(sql, folder.name)}
-        found = (read_piece(folder / name) for name in piece_names(folder) if name not in known)
-        self.announced = deque(piece for piece in found if piece)
+        self.announced: deque[Piece] = deque()
+        for path in (folder / name for name in piece_names(folder) if name not in known):
+            if piece := read_piece(path):
+                self.announced.append(piece)
+            else:
+                _log.warning(
+                    "%s is damaged at its start, or isn't Earmark's; it is left alone", path
+                )
         self._reached: tuple[Path | None, int, float] = None, 0, 0.0
         self._forget()
 
@@ -218,6 +224,8 @@ class Follower:
             damage = recording.damage
             if lost := piece.decoder.lost_samples / SAMPLE_RATE:
                 damage = f"{lost:.1f} s could not be decoded"
+            elif piece.decoder.ends_in_damage:
+                damage = "its end could not be decoded"
             if damage:
                 _log.warning(
                     "%s is damaged (%s); the rest of it is indexed", recording.path, damage

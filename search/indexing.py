@@ -90,7 +90,9 @@ def _recognise(store: Store, wanted: Recording, stamp: str, fingerprint: str) ->
         )
 
     with store.writing():
-        twins = list(filter(same_settings, store.recordings("fingerprint = ?", fingerprint)))
+        twins = list(
+            filter(same_settings, store.recordings("fingerprint = ? AND NOT archived", fingerprint))
+        )
         here = store.recording_at(wanted.path)
         if here in twins and here:
             here = _with_labels(here, wanted)

@@ -25,7 +25,7 @@ def _decoded(data: bytes, name: str) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
-    if b"\0" in data.rstrip(b"\0"):
+    if 10 * data.rstrip(b"\0").count(0) > len(data):
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
     for encoding, label in (("utf-8", ""), ("euc-jp", "EUC-JP"), ("cp932", "Shift-JIS")):
         try:
@@ -37,6 +37,10 @@ def _decoded(data: bytes, name: str) -> str:
         if _JAPANESE.search(text):
             _log.warning("%s is not UTF-8; reading it as %s", name, label)
             return text
+    lenient = data.decode(errors="replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", lenient)) >= lenient.count("\ufffd") > 0:
+        line = lenient.partition("\ufffd")[0].count("\n") + 1
+        raise EarmarkError(f"{name} is UTF-8 except in line {line}; type that line again")
     _log.warning("%s is not UTF-8; reading it as Windows-1252", name)
     return data.decode("cp1252")
 

@@ -16,7 +16,7 @@ from tests.media import BULLETIN, JAPANESE
 @pytest.fixture(autouse=True)
 def private_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("EARMARK_LIBRARY", str(tmp_path / "library"))
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setenv("EARMARK_SETTINGS", os.devnull)
 
 
 @pytest.fixture(scope="session")

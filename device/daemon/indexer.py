@@ -72,8 +72,8 @@ class Indexer:
             if archiver.trouble.problem:
                 archiver.drain()
         if now >= self._tidy_at:
-            self._tidy(worker)
             self._tidy_at = now + _TIDY_SECONDS
+            self._tidy(worker)
         self._must_redate |= self._clock.was_set()
         if self._must_redate:
             self._redate()

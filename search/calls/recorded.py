@@ -29,7 +29,7 @@ _log = logging.getLogger("earmark")
 def _opening(path: Path) -> Floats:
     try:
         with open_file(path) as decoder:
-            return np.concatenate(list(decoder.between(0, MOST_SECONDS)))
+            return np.concatenate([np.zeros(1, np.float32), *decoder.between(0, MOST_SECONDS)])
     except AudioError as error:
         raise AudioError(f"{path}: {error}") from None
 

@@ -221,17 +221,23 @@ def test_full_disk(tmp_path, speech):
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-def test_damaged_piece(tmp_path, library, speech):
+@pytest.mark.parametrize(
+    ("start", "end", "hits"), [(30_000, 39_000, 2), (50_000, 99_000, 1), (0, 99, 0)]
+)
+def test_damaged_piece(tmp_path, library, speech, start, end, hits):
     with daemon(tmp_path, "--source", "-") as running:
         running.feed(WAV_HEADER + pcm(speech))
         running.end(None)
     (piece,) = library.recordings()
     data = piece.path.read_bytes()
     library.remove(piece.id)
-    piece.path.write_bytes(data[:30_000] + bytes(9000) + data[39_000:])
+    piece.path.write_bytes(data[:start] + bytes(end - start) + data[end:])
     with daemon(tmp_path) as running:
         until(lambda: f"{piece.path} is damaged" in running.log)
-    assert_said(until(lambda: library.search("Branzovsky")), "Branzovsky")
+        assert running.end() == 0
+    starts = sorted(hit.start for hit in library.search("icebreaker"))
+    assert starts == pytest.approx([5.1, 37.6][:hits], abs=0.5)
+    assert piece.path.exists()
 
 
 def test_watch_list_acts_once_for_each_saying(tmp_path, earmark, speech):

@@ -37,8 +37,14 @@ def test_layouts(text):
 
 @pytest.mark.parametrize(
     ("data", "cause"),
-    [(b"PK\x03\x04", "office"), (b"\x01\x02\x03", "not text"), (b"a" * 4_000_001, "limit")],
-    ids=["xlsx", "binary", "huge"],
+    [
+        (b"PK\x03\x04", "office"),
+        (b"\x01\x02\x03", "not text"),
+        (b"a" * 4_000_001, "limit"),
+        ("Zürich\nZo".encode() + b"\xeb", "except in line 2"),
+        (b"a long enough\0 line", "not text"),
+    ],
+    ids=["xlsx", "binary", "huge", "stray byte", "nul"],
 )
 def test_refusals(data, cause):
     with pytest.raises(EarmarkError, match=cause):

@@ -1,0 +1,24 @@
+"""A library of each released format must open, whole, and be searchable."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from earmark.search import Filter, Library
+from earmark.search.schema import MIGRATIONS
+from earmark.search.store import Store
+from earmark.search.watch import recent_alerts
+from tests.media import ROOT, assert_said
+
+
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+def test_opens(tmp_path, version):
+    with closing(sqlite3.connect(tmp_path / "earmark.db")) as connection:
+        connection.executescript((ROOT / f"tests/data/library-{version}.sql").read_text())
+    with Library(tmp_path) as library, Store(tmp_path) as store:
+        assert store.problems() == []
+        hits = library.search("icebreaker", only=Filter(programme="evening"))
+        assert_said(hits, "icebreaker")
+        assert hits[0].recording.is_relative_to(tmp_path / "archive/tv")
+        assert [hit.query for hit in recent_alerts(store, 9)] == ["hospital"]
