@@ -14,3 +14,14 @@ PHONES = (BLANK, BOUNDARY, *ENGLISH_VOWELS, *CONSONANTS, *JAPANESE_VOWELS, *JAPA
 PHONE_IDS = {phone: index for index, phone in enumerate(PHONES)}
 
 Phones = tuple[str, ...]
+
+# The English sounds that each Japanese one comes near.
+KIN = {
+    "a": ("AA", "AH", "AE"),
+    "i": ("IY", "IH"),
+    "u": ("UW", "UH"),
+    "e": ("EH", "EY"),
+    "o": ("OW", "AO"),
+    "r": ("R", "L", "D"),
+    "nn": ("N", "NG", "M"),
+}

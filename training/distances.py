@@ -17,15 +17,13 @@ from earmark.dsp.errors import QueryError
 from earmark.models import japanese, lexicon
 from earmark.models.distances import CONFUSIONS_PATH, TRIGRAM_STEP, TRIGRAMS_PATH
 from earmark.models.phone_model import PhoneModel
-from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
+from earmark.models.phones import BOUNDARY, KIN, PHONE_IDS, PHONES
 from earmark.search.listener import Listener
 from earmark.search.track import joined
 from training.corpus import load_part
 from training.roughen import Roughener
 
 CLIPS = {"en-other": 220, "en-read": 80, "en-learners": 80, "ja-read": 400}
-# Sounds that the two languages nearly share. The corpus has too few borrowed words to show them.
-KIN = "a AA,a AH,a AE,i IY,i IH,u UW,u UH,e EH,e EY,o OW,o AO,r R,r L,r D,nn N,nn NG,nn M"
 
 
 def aligned(heard: list[int], said: list[int], costs: Floats) -> Iterator[tuple[int, int]]:
@@ -74,7 +72,8 @@ def count_confusions(corpus: Path) -> Floats:
             )
             pairs.append((track.phones[track.costs[:, 0] == 0, 0].tolist(), clips[index].phones))
     prior = np.full((len(PHONES), len(PHONES)), 0.3)
-    for a, b in ([PHONE_IDS[phone] for phone in pair.split()] for pair in KIN.split(",")):
+    # The corpus has too few borrowed words to show which sounds the languages nearly share.
+    for a, b in ((PHONE_IDS[own], PHONE_IDS[other]) for own in KIN for other in KIN[own]):
         prior[a, b] = prior[b, a] = 15
     counts = prior
     for _ in range(3):

@@ -16,7 +16,7 @@ from earmark.dsp.turns import TurnFinder
 
 VARIABLE = "EARMARK_EXTENSION"
 _MOST_BYTES = 65_536
-_REPLY_SECONDS = 5.0
+_REPLY_SECONDS = 15.0
 _KEYS = "0123456789*#"
 # Some phones send nothing while their user is silent.
 _NO_AUDIO_SECONDS = 1.0

@@ -18,6 +18,7 @@ from earmark.search.calls.router import Decision, Router
 from earmark.search.calls.spotting import Heard
 from earmark.search.query import parse_query
 from earmark.search.textfile import cells_of, listed_lines, read_text
+from earmark.search.track import Track
 from earmark.search.voice import hear
 
 MOST_SECONDS = 30
@@ -62,8 +63,9 @@ def decide_recorded(router: Router, path: Path) -> Decision:
     return best
 
 
-def _place(heard: Heard, name: str) -> tuple[float, float] | None:
+def _place(track: Track, name: str) -> tuple[float, float] | None:
     query = parse_query(name)
+    heard = Heard(track, query.language)
     spots = (heard.spots(phones, query.language, is_name=True)[0] for phones, _ in query.variants)
     spot = max(spots, key=lambda spot: spot.gain)
     return heard.seconds(spot) if spot.gain >= _LEAST_GAIN else None
@@ -80,7 +82,7 @@ def learn_profiles(labels: Path) -> dict[str, tuple[NameProfile, int]]:
         peaks, track = (contour_of(samples).peaks * HOP_SECONDS).tolist(), hear(samples)
         for found, name in zip(examples.values(), names, strict=False):
             try:
-                place = _place(Heard(track), name) if name and peaks and len(track) else None
+                place = _place(track, name) if name and peaks and len(track) else None
             except QueryError as error:
                 raise EarmarkError(f"{labels}, line {number}: {error}") from None
             if place:

@@ -141,7 +141,7 @@ class Router:
         track = hear(np.pad(samples, (0, 3200)))
         if np.count_nonzero(track.costs[:, 0] == 0) < 2:
             return None
-        heard, (sieve, known) = Heard(track), _phrases(self.language)
+        heard, (sieve, known) = Heard(track, self.language), _phrases(self.language)
         gains = sieve.gains(heard)
         found = [
             (spot, role)

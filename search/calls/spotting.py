@@ -10,11 +10,11 @@ import numpy as np
 from earmark.dsp.arrays import Floats, Ints
 from earmark.models.distances import surprisal
 from earmark.models.phone_model import FRAME_SECONDS
-from earmark.models.phones import PHONE_IDS, PHONES, Phones
+from earmark.models.phones import KIN, PHONE_IDS, PHONES, Phones
 from earmark.search.matching import align
 from earmark.search.pattern import (
     BOUNDARY_ID,
-    COSTS,
+    Costs,
     Pattern,
     missing_costs,
     pattern_of,
@@ -25,6 +25,8 @@ from earmark.search.track import Track
 # A match's gain is how much better it explains its slots than ordinary speech would. Rarity counts
 # for less than its face value, since the model's errors aren't independent.
 _RARITY_WEIGHT = 0.75
+# Over a telephone the model is wrong more often than it thinks.
+COSTS = Costs(sharpness=0.75, doubt=0.35)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,11 +49,17 @@ def _pattern(phones: Phones, language: str, is_name: bool) -> Pattern:
 
 
 class Heard:
-    def __init__(self, track: Track) -> None:
+    def __init__(self, track: Track, language: str) -> None:
         self.track = track
         self.said = slot_probabilities(track.phones, track.costs, COSTS)
-        self.is_phone = (track.costs[:, 0] == 0) & (track.phones[:, 0] != BOUNDARY_ID)
         self.doubt = float(-np.log(self.said.max(axis=1)).mean())
+        if language == "ja":
+            # A short turn gives the model little to tell the language by.
+            for japanese, english in KIN.items():
+                kin = self.said[:, [PHONE_IDS[phone] for phone in english]]
+                self.said[:, PHONE_IDS[japanese]] += kin.sum(axis=1) / 2
+            self.said[:, 0] += self.said[:, BOUNDARY_ID]
+        self.is_phone = (track.costs[:, 0] == 0) & (track.phones[:, 0] != BOUNDARY_ID)
         self._spots: dict[tuple[Phones, bool], list[Spot]] = {}
 
     def seconds(self, spot: Spot) -> tuple[float, float]:
