@@ -14,7 +14,7 @@ from earmark.search.matching import Alignments
 from earmark.search.pattern import Pattern
 
 # Tuned with `python -m bench.tune`, in the order of `evidence`.
-WEIGHTS = (-12.22, -1.07, -2.97, 3.87, 4.15, 4.42, 3.83, -3.91, -1.24, 0.0)
+WEIGHTS = (-11.49, -1.02, -2.59, 3.7, 3.68, 3.6, 4.41, -3.8, -1.51, -0.92)
 CONFIDENT = 0.4
 # Chance matches grow with the library, so past an hour each tenfold growth makes a cost count this
 # much more. A perfect match stays confident at any size.

@@ -21,7 +21,7 @@ from earmark.models.phones import PHONE_SET
 from training.network import HEADS, LAYERS, WIDTH, PhoneNetwork
 
 _TYPES = {"float32": 0, "int32": 2, "int8": 9}
-_VERSIONS = {"FULLY_CONNECTED": 12}  # The first with a scale for each row.
+_VERSIONS = {"FULLY_CONNECTED": 9}  # The first that quantises its input asymmetrically.
 
 
 def _made(kind: str, **fields: Any) -> Any:
@@ -97,18 +97,17 @@ class Graph:
         if matrix.ndim == 3:
             matrix = matrix.transpose(0, 2, 1).reshape(len(matrix), -1)
         scales = np.abs(matrix).max(axis=1) / 127
-        steps = _made("QuantizationParameters", scale=scales, zeroPoint=np.zeros(len(scales), int))
+        # tflite-runtime 2.14 silently misreads a scale for each row, so those are applied after.
+        unit = _made("QuantizationParameters", scale=[1.0], zeroPoint=[0])
         rounded = np.round(matrix / scales[:, None])
-        weight = self.constant(rounded, "int8", f"{name}.weight", quantization=steps)
-        bias = self.weight(f"{name}.bias") if f"{name}.bias" in self._weights else -1
+        weight = self.constant(rounded, "int8", f"{name}.weight", quantization=unit)
+        bias = self._weights.get(f"{name}.bias", np.zeros(len(matrix))) / scales
+        inputs = [x, weight, self.constant(bias, "float32", f"{name}.bias")]
         shape = [self.shape(x)[0], len(matrix)]
-        return self.op(
-            "FULLY_CONNECTED",
-            [x, weight, bias],
-            shape,
-            "FullyConnected",
-            asymmetricQuantizeInputs=True,
+        x = self.op(
+            "FULLY_CONNECTED", inputs, shape, "FullyConnected", asymmetricQuantizeInputs=True
         )
+        return self.times(x, self.constant(scales, "float32", f"{name}.scales"))
 
     def convolution(self, x: int, name: str, stride: int) -> int:
         """A width-three convolution, as a matrix over each frame laid beside its neighbours."""
@@ -176,15 +175,17 @@ def write_network(network: PhoneNetwork, path: Path) -> None:
 def read_network(path: Path) -> PhoneNetwork:
     model = schema.ModelT.InitFromPackedBuf(path.read_bytes(), 0)
     network = PhoneNetwork()
-    tensors = {tensor.name.decode(): tensor for tensor in model.subgraphs[0].tensors}
+    stored = {
+        tensor.name.decode(): data.view(np.int8 if tensor.type else np.float32).reshape(
+            tensor.shape
+        )
+        for tensor in model.subgraphs[0].tensors
+        if (data := model.buffers[tensor.buffer].data) is not None
+        and tensor.type != _TYPES["int32"]
+    }
     weights = {}
     for name, blank in network.state_dict().items():
-        tensor = tensors[name]
-        data = model.buffers[tensor.buffer].data
-        if tensor.type == _TYPES["int8"]:
-            value = data.view(np.int8).reshape(tensor.shape) * tensor.quantization.scale[:, None]
-        else:
-            value = data.view(np.float32).reshape(tensor.shape)
+        value = (stored[name].T * stored.get(f"{name.rpartition('.')[0]}.scales", 1)).T
         if blank.ndim == 3:
             value = value.reshape(len(value), 3, -1).transpose(0, 2, 1)
         weights[name] = torch.tensor(value)
