@@ -118,13 +118,20 @@ def _scripts(
         given, surname = everyone[number]
         if language == "ja":
             return surname + given * in_full
+        if (
+            not in_full
+            and [name for name, _ in everyone[: SIZES[0]]].count(given) == 1
+            and number < SIZES[0]
+            and number % 2
+        ):
+            return given
         return f"{given if in_full else random.choice(['Mr', 'Mrs', 'Doctor'])} {surname}"
 
     for kind in kinds:
         you, colleague = random.choice(SIZES[0], 2, replace=False).tolist()
         you = int(random.integers(SIZES[-1], len(everyone))) if kind == "stranger" else you
         me = colleague if random.random() < 0.5 else int(random.integers(SIZES[-1], len(everyone)))
-        # A surname alone is used only where it names one person of the 200, or for a stranger none.
+        # A surname or given name alone is used only where it names one of the 200.
         namesakes = sum(surname == everyone[you][1] for _, surname in everyone[: SIZES[0]])
         in_full = namesakes > (kind == "callee") or random.random() < (
             0.7 if language == "en" else 0.3
@@ -148,7 +155,7 @@ def _scripts(
             "text": text.format(firm=part("firm"), **names),
             "extension": str(1000 + you) if kind == "callee" else None,
             "caller": str(1000 + me) if "{me}" in text and me < SIZES[0] else None,
-            "surname_only": not in_full,
+            "in_part": not in_full,
         }
 
 

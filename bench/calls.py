@@ -103,9 +103,9 @@ def fit(router: Router, calls: list[Call], gate: GateMode) -> dict[str, float]:
         return float(total), slope
 
     start = np.array([{"constant": -3, "gain": 0.3}.get(name, 0.0) for name in EVIDENCE])
-    weights = optimize.minimize(
-        loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 150}
-    ).x
+    # A better match must never count against a name.
+    bounds = [(0.05 if name.startswith("gain") else None, None) for name in EVIDENCE]
+    weights = optimize.minimize(loss, start, jac=True, bounds=bounds, options={"maxiter": 150}).x
     return dict(zip(EVIDENCE, weights.round(3).tolist(), strict=True))
 
 
@@ -131,16 +131,8 @@ def main() -> None:
         for size in args.sizes:
             router = Router(folder / f"{size}.csv")
             calls = listen_to(router, folder, made, data, 0)
-            # In the larger directory a surname alone may name several people, who must be offered.
-            shared = {
-                n.person.extension
-                for n in router.names
-                if sum(o.surnames == n.surnames for o in router.names) > 1
-            }
-            kept = [
-                size == SIZES[0] or not (c.get("surname_only") and c["extension"] in shared)
-                for c, _, _ in calls
-            ]
+            # Among 2,000, part of a name seldom names one person, so only full names count.
+            kept = [size == SIZES[0] or not call.get("in_part") for call, _, _ in calls]
             for gate in GATES if size == SIZES[0] else [routing.DEFAULT_GATES[data.language]]:
                 router.gate = gate
                 rows.append(

@@ -1,5 +1,6 @@
 """Media files and streams as blocks of 16 kHz mono, on the timeline that a player shows."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -92,9 +93,12 @@ class Decoder:
     def blocks(self, block_seconds: float = BLOCK_SECONDS) -> Iterator[Floats]:
         mixdown: Mixdown | None = None
         for hole_seconds, frame in self._timed_frames():
-            if mixdown and (hole_seconds or frame_shape(frame) != mixdown.shape):
+            if mixdown and frame_shape(frame) != mixdown.shape:
                 yield mixdown.read(last=True)
                 mixdown = None
+                gc.collect()  # A resampler's 1.5 MB hangs in a reference cycle.
+            elif mixdown and hole_seconds:
+                yield mixdown.read()
             for left in range(round(hole_seconds * SAMPLE_RATE), 0, -SAMPLE_RATE):
                 yield np.zeros(min(left, SAMPLE_RATE), np.float32)
             mixdown = mixdown or Mixdown(frame)

@@ -14,7 +14,7 @@ from earmark.search.pattern import COSTS, Pattern, pattern_of
 from earmark.search.query import MOST_SOUNDS, OwnPronunciations
 
 MOST_KEYS = 40
-# Handicaps, in log-odds, against a word that is in the dictionary. Tuned with `bench.keypad`.
+# Handicaps, in log-odds, against a word that is in the dictionary. Checked by `bench.keypad`.
 _BUILT, _INVENTED, _UNFINISHED, _A_NAT_OF_SPELLING = 1.0, 1.5, 3.0, 0.25
 _COMPLETIONS, _LEAST_KEYS_TO_COMPLETE = 10, 4
 # The scan's time is the number of spellings times the hours searched.

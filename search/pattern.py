@@ -20,7 +20,7 @@ UNKNOWN, BREAK = len(PHONES), len(PHONES) + 1
 
 @dataclass(frozen=True)
 class Costs:
-    """Tuned with `python -m bench.tune`. Costs are in nats."""
+    """In nats, and set by judgement. `python -m bench.tune --costs` tries others."""
 
     sharpness: float = 0.9  # the power to which the model's probabilities are raised
     doubt: float = 0.15  # how much of the confusion matrix is mixed into them

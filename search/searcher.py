@@ -13,7 +13,6 @@ from earmark.search.recording import Hit
 from earmark.search.selection import Filter, hit_of, spans_for
 from earmark.search.shelf import Chunks, Shelf
 from earmark.search.store import Store
-from earmark.search.voice import VOICE_BONUS, utterance_of
 
 MOST_HITS = 10_000
 # Below this, a hit isn't worth showing even as a doubtful one.
@@ -47,6 +46,9 @@ class Searcher:
         return self._hits(query.text, patterns_of(query), only, limit)
 
     def spoken(self, name: str, samples: Floats, only: Filter, limit: int) -> list[Hit]:
+        # Imported here because a typed search has no use for FFmpeg, which is slow to load.
+        from earmark.search.voice import VOICE_BONUS, utterance_of
+
         utterance = utterance_of(samples)
         if utterance is None:
             raise NothingHeardError("I heard nothing")

@@ -8,6 +8,7 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_in_blocks
 from earmark.dsp.errors import QueryError
+from earmark.dsp.mixdown import resampled
 from earmark.models.distances import surprisal
 from earmark.models.phone_model import shared_model
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
@@ -40,10 +41,7 @@ def hear(samples: Floats) -> Track:
 
 
 def _at_speed(samples: Floats, speed: float) -> Floats:
-    # Whole steps of 200 samples keep both transforms quick and small.
-    steps = len(samples) // 200 + 1
-    spectrum = np.fft.rfft(samples.astype(np.float32), 200 * steps)
-    return np.asarray(np.fft.irfft(spectrum, 200 * round(steps / speed)), np.float32)
+    return resampled(samples, round(SAMPLE_RATE * speed), SAMPLE_RATE)
 
 
 def _pattern(track: Track) -> Pattern | None:

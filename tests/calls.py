@@ -13,7 +13,7 @@ Margaret Sandoval,0101,Maggie,Sales
 Peter Lockwood,102,,Sales
 Dr. Alice Whitfield,103,,
 Christopher Lockwood,104,,Stores
-Kristofer Lockwood,105,,Accounts
+Kristopher Lockwood,105,,Accounts
 Todd Day,106,,
 """
 JAPANESE_DIRECTORY = """氏名,内線,ふりがな

@@ -148,6 +148,12 @@ class Graph:
             code = getattr(schema.BuiltinOperator, name)
             fields = {"deprecatedBuiltinCode": min(code, 127), "version": _VERSIONS.get(name, 1)}
             codes.append(_made("OperatorCode", builtinCode=code, **fields))
+        # The runtime copies the matrices and reads the rest in place. Kept apart, the matrices'
+        # pages can be let go.
+        stored = sorted((t for t in self._tensors if t.buffer), key=lambda tensor: tensor.type)
+        self._buffers[1:] = [self._buffers[tensor.buffer] for tensor in stored]
+        for index, tensor in enumerate(stored, 1):
+            tensor.buffer = index
         graph = _made("SubGraph", tensors=self._tensors, operators=self._operators)
         graph.inputs, graph.outputs = [source], [result]
         model = _made("Model", version=3, description=f"Earmark phones, {PHONE_SET}")

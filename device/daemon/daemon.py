@@ -1,5 +1,6 @@
 """Starting, watching and stopping the daemon's threads."""
 
+import gc
 import threading
 import time
 from contextlib import ExitStack
@@ -181,6 +182,7 @@ class Daemon:
             release_mapped(MODEL_PATH)
             for worker in self._workers[len(self._recorders) :]:
                 worker.start()
+            gc.freeze()  # What exists by now stays, so collections have little to look at.
             control.notify_systemd("READY=1")
             self._supervise()
         return not any(recorder.failed for recorder in self._recorders)
@@ -188,7 +190,9 @@ class Daemon:
     def _supervise(self) -> None:
         watchdog, fed_at, ended_at = control.watchdog_seconds(), -1e9, None
         while not self._asked_to_stop:
-            time.sleep(min(0.2, (watchdog or 1) / 4))
+            time.sleep(min(0.5, (watchdog or 1) / 4))
+            # Each finished resampler leaves 1.5 MB in a cycle, which Python would keep for hours.
+            gc.collect()
             now = self.clock.monotonic()
             if watchdog and now - fed_at >= watchdog / 4 and not self._stuck():
                 fed_at = now

@@ -48,7 +48,10 @@ class Turn:
         return sum(sides.values())
 
     def caller_cue(self, spot: Spot) -> float:
-        return self.cue(spot, BEFORE_CALLER, AFTER_CALLER)
+        """A phrase marks a whole name, so it marks each part of one too."""
+        wholes = (m.spot for m in self.mentions if m.form == "full" and m.spot.gain > _SURE_GAIN)
+        spans = [spot, *(whole for whole in wholes if whole.overlap(spot) > 0.8)]
+        return max(self.cue(span, BEFORE_CALLER, AFTER_CALLER) for span in spans)
 
     def _unexplained(self, spot: Spot) -> tuple[int, int, int]:
         """Count the phones that no phrase accounts for: touching each end of the name, and all."""

@@ -23,7 +23,6 @@ from earmark.search.voice import hear
 
 MOST_SECONDS = 30
 LEAST_EXAMPLES = 5
-_LEAST_GAIN = 3.0
 _log = logging.getLogger("earmark")
 
 
@@ -68,7 +67,7 @@ def _place(track: Track, name: str) -> tuple[float, float] | None:
     heard = Heard(track, query.language)
     spots = (heard.spots(phones, query.language, is_name=True)[0] for phones, _ in query.variants)
     spot = max(spots, key=lambda spot: spot.gain)
-    return heard.seconds(spot) if spot.gain >= _LEAST_GAIN else None
+    return heard.seconds(spot) if spot.gain > 0 else None
 
 
 def learn_profiles(labels: Path) -> dict[str, tuple[NameProfile, int]]:

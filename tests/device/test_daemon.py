@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -302,3 +303,16 @@ def test_input_that_is_not_audio(tmp_path):
         running.feed(b"hello\n" * 100)
         assert running.end(None) == 2
         assert "cannot read standard input" in running.log
+
+
+def test_finished_pieces_leave_nothing_in_memory(tmp_path, library):
+    with daemon(tmp_path, "--source", "-", settings=SHORT_PIECES) as running:
+        running.feed(WAV_HEADER)
+        sizes = []
+        for pieces in range(1, 16):
+            running.feed(np.zeros(6 * RATE))
+            until(lambda: len(library.recordings()) >= pieces - 1)  # noqa: B023
+            time.sleep(0.3)
+            status = Path(f"/proc/{running.process.pid}/status").read_text()
+            sizes.append(int(status.split("RssAnon:")[1].split()[0]))
+    assert min(sizes[-3:]) - max(sizes[3:6]) < 3000
