@@ -19,12 +19,10 @@ from tests.media import write_wav
 from tests.rigs import until
 
 # Milliseconds from a key going down until the page shows it, and until its results are drawn.
-_TIME_A_PRESS = """async (key) => {
+_TIME_A_PRESS = """async ([key, length]) => {
   const began = performance.now(), times = [];
   const events = (window.probe ??= new EventSource("/api/events"));
   document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
-  const length = document.getElementById("spelling").classList.contains("prompt")
-    ? 1 : document.getElementById("spelling").textContent.length + 1;
   await new Promise((done) => {
     events.onmessage = (event) => {
       const state = JSON.parse(event.data);
@@ -54,8 +52,8 @@ def main() -> None:
             page.goto(url := until(lambda: (ask_health(folder) or {}).get("screen")))
             page.wait_for_selector("#overview section")
             for term in data.terms[:200:20]:
-                for key in digits_of(term, "en"):
-                    times.append(page.evaluate(_TIME_A_PRESS, key))
+                for length, key in enumerate(digits_of(term, "en"), 1):
+                    times.append(page.evaluate(_TIME_A_PRESS, [key, length]))
                     time.sleep(0.1)
                 page.keyboard.type("#10", delay=400)
             audio = {"Content-Type": "audio/wav"}
