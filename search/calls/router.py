@@ -34,6 +34,7 @@ WORTH_OFFERING = 0.04
 _CLOSER_LOOKS = 16
 _MOST_NAMESAKES = 40
 _LEAST_PHRASE_GAIN = 0.7
+_PLAIN_CUE = 0.75
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,15 @@ def _phrases(language: str) -> tuple[Sieve, list[tuple[Phones, int]]]:
 
 
 def gated(evidence: Floats, gate: str) -> tuple[Floats, Floats]:
-    """Return the evidence that a mode uses, and a penalty that rules out what a hard gate shuts."""
+    """Return the evidence that a mode uses, and a penalty that rules mentions out."""
     outside = evidence[:, -PITCH_EVIDENCE] > 0
     if gate != "weight":
         evidence = np.pad(evidence[:, :-PITCH_EVIDENCE], ((0, 0), (0, PITCH_EVIDENCE)))
-    return evidence, 1000.0 * outside * (gate == "hard")
+    # However well a name matches, whoever plainly gives it as their own is not asking for it.
+    callee, caller = (
+        evidence[:, EVIDENCE.index(f"cue for a {who}")] for who in ("callee", "caller")
+    )
+    return evidence, 1000.0 * ((outside & (gate == "hard")) | (caller - callee > _PLAIN_CUE))
 
 
 class Router:
@@ -199,7 +204,8 @@ class Router:
                 turn.peaks, *turn.heard.seconds(spot)
             )
             marked = turn.caller_cue(spot) > 0.5 or (at_first and callee and mention.form == "full")
-            if marked and name is not callee and spot.gain > 6 and spot.cost < 0.8 * spot.phones:
+            clear = spot.gain > 12 or (spot.gain > 6 and spot.cost < 0.8 * spot.phones)
+            if marked and clear and name is not callee:
                 found.append((spot.gain, mention.person))
         found.sort(reverse=True)
         rivals = {person for gain, person in found if gain > found[0][0] - 1}

@@ -9,7 +9,7 @@ from earmark.dsp.decode import open_file, read_file
 from earmark.search import AudioError, Library
 from tests.media import BULLETIN, RATE, ffmpeg, write_wav
 
-TERMS = ("Branzovsky", "lighthouse")
+TERMS = ("icebreaker", "this morning")
 VIDEO = "-f lavfi -i color=size=64x48:rate=5:duration=11"
 
 
