@@ -149,22 +149,11 @@ def real_time(data: EvaluationSet, folder: Path, seconds: float) -> list[list[ob
     ]
 
 
-def through_the_archive(data: EvaluationSet, folder: Path) -> list[list[object]]:
-    """The daemon indexes its own Opus, not the source. Each file here fits in one piece."""
-    sources = [f"--source={path.stem}=file:{path}" for path in data.files]
-    subprocess.run([*_RUN, "--library", folder, *sources], check=True, capture_output=True)
-    with Library(folder) as recorded, data.library() as direct:
-        hits = [hit | {"recording": hit["channel"]} for hit in data.hits(recorded)]
-        scores = (data.score(found)["all"]["MAP"] for found in (hits, data.hits(direct)))
-        return [[f"MAP on {data.name}: recorded, and indexed directly", "{}, {}".format(*scores)]]
-
-
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--hours", type=float, default=24)
     parser.add_argument("--seconds", type=float, default=600, help="at real time; 870 at most")
-    parser.add_argument("--archive", action="store_true", help="also measure MAP after recording")
     parser.set_defaults(sets=["en-tv"])
     args, rows = parser.parse_args(), []
     args.work.mkdir(exist_ok=True)
@@ -172,9 +161,6 @@ def main() -> None:
         if amount:
             with tempfile.TemporaryDirectory(dir=args.work) as folder:
                 rows += measure(chosen_sets(args)[0], Path(folder).resolve(), amount)
-    if args.archive:
-        with tempfile.TemporaryDirectory(dir=args.work) as folder:
-            rows += through_the_archive(chosen_sets(args)[0], Path(folder))
     print_table(["the daemon, one channel", ""], rows)
 
 
