@@ -1,6 +1,8 @@
 """What was heard, as a TextGrid in Praat's long text format."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from earmark.models.phones import BOUNDARY
 from earmark.search.inspection import Inspection
@@ -8,15 +10,15 @@ from earmark.search.inspection import Inspection
 Interval = tuple[str, float, float]
 
 
-def _filled(intervals: Sequence[Interval], start: float, end: float) -> Iterator[Interval]:
-    """A tier must cover all of its time, and no interval may be empty."""
+def _within(
+    intervals: Sequence[Interval], start: float, end: float
+) -> Iterator[tuple[float, float, str]]:
+    """A tier's intervals may not overlap, be empty, or pass its ends."""
     for text, low, high in intervals:
         low, high = max(low, start), min(high, end)
         if low < high:
-            yield from [("", start, low)] * (start < low)
-            yield text, low, high
+            yield low, high, text
             start = high
-    yield from [("", start, end)] * (start < end)
 
 
 def _words(phones: Sequence[Interval]) -> list[Interval]:
@@ -32,6 +34,8 @@ def _words(phones: Sequence[Interval]) -> list[Interval]:
 
 
 def text_grid(seen: Inspection) -> str:
+    from praatio.textgrid import IntervalTier, Textgrid
+
     start = round(seen.start_seconds, 3)
     end = round(start + max(seen.seconds, 0.001), 3)
     tiers = {
@@ -39,19 +43,10 @@ def text_grid(seen: Inspection) -> str:
         "words": _words(seen.phones),
         "gate": [("kept", *window) for window in seen.windows],
     }
-    span = [f"xmin = {start}", f"xmax = {end}"]
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span]
-    lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for number, (name, intervals) in enumerate(tiers.items(), 1):
-        filled = list(_filled(intervals, start, end))
-        head = [
-            'class = "IntervalTier"',
-            f'name = "{name}"',
-            *span,
-            f"intervals: size = {len(filled)}",
-        ]
-        lines += [f"    item [{number}]:", *(" " * 8 + line for line in head)]
-        for index, (text, low, high) in enumerate(filled, 1):
-            body = (f"xmin = {low}", f"xmax = {high}", f'text = "{text}"')
-            lines += [f"        intervals [{index}]:", *(" " * 12 + line for line in body)]
-    return "\n".join(lines) + "\n"
+    grid = Textgrid(start, end)
+    for name, intervals in tiers.items():
+        grid.addTier(IntervalTier(name, list(_within(intervals, start, end)), start, end))
+    with TemporaryDirectory() as folder:  # praatio writes only to files.
+        path = Path(folder, "heard.TextGrid")
+        grid.save(str(path), "long_textgrid", includeBlankSpaces=True)
+        return path.read_text(encoding="utf-8")
