@@ -1,15 +1,17 @@
 """Sound cards through PortAudio, chosen by name because their numbers change across reboots."""
 
 import queue
+import re
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import av
 import numpy as np
 
+from earmark.device import alsa
 from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.dsp.mixdown import Mixdown, mono_frame
@@ -51,8 +53,7 @@ def card_names(direction: str) -> list[str]:
         return [card["name"] for card in _cards(audio, direction)]
 
 
-def _open(audio: Any, name: str, direction: str, **options: Any) -> tuple[Any, int, int]:
-    """Return a 16-bit stream, its rate and its channel count."""
+def _card_named(audio: Any, name: str, direction: str) -> dict[str, Any]:
     cards, wanted = _cards(audio, direction), (name or "default").casefold()
     named = [card for card in cards if wanted in card["name"].casefold()]
     card = min(named, key=lambda card: len(card["name"]), default=None)
@@ -63,6 +64,11 @@ def _open(audio: Any, name: str, direction: str, **options: Any) -> tuple[Any, i
         raise AudioError(
             f"no {direction.lower()} card is named {name or 'default'!r}; there are: {known}"
         )
+    return card
+
+
+def _open(audio: Any, card: dict[str, Any], direction: str, **options: Any) -> tuple[Any, int, int]:
+    """Return a 16-bit stream, its rate and its channel count."""
     rate, channels = int(card["defaultSampleRate"]), min(card[f"max{direction}Channels"], 2)
     options |= {direction.lower(): True, f"{direction.lower()}_device_index": card["index"]}
     try:
@@ -94,7 +100,8 @@ def capture(name: str, stop: threading.Event) -> Generator[Floats, None, None]:
         return None, 0
 
     with _port_audio() as audio:
-        stream, rate, channels = _open(audio, name, "Input", stream_callback=on_audio)
+        card = _card_named(audio, name, "Input")
+        stream, rate, channels = _open(audio, card, "Input", stream_callback=on_audio)
         mixdown = None
         while not (stop.is_set() and not stream.is_active() and buffers.empty()):
             if stop.is_set() and stream.is_active():
@@ -116,9 +123,25 @@ def capture(name: str, stop: threading.Event) -> Generator[Floats, None, None]:
             yield mixdown.read(last=True)
 
 
+def _output(audio: Any, name: str, stack: ExitStack) -> tuple[Any, int, int]:
+    """Open a card through PortAudio, or else through ALSA's own definition of it."""
+    card = None
+    try:
+        card = _card_named(audio, name, "Output")
+        return _open(audio, card, "Output")
+    except AudioError:
+        raw = re.search(r"\(hw:(\d+),0\)$", card["name"]) if card else None
+        devices = [f"sysdefault:CARD={raw[1]}"] if raw else [] if card else alsa.devices_named(name)
+        if device := next(filter(alsa.can_play, devices), None):
+            return stack.enter_context(alsa.Playback(device)), alsa.RATE, alsa.CHANNELS
+        if raw and not alsa.has_aplay():
+            raise AudioError(f"cannot open {raw.string!r} as it is; install alsa-utils") from None
+        raise
+
+
 def play(blocks: Iterable[Floats], name: str = "", should_stop: Callable[[], bool] = bool) -> None:
-    with _port_audio() as audio:
-        stream, rate, channels = _open(audio, name, "Output")
+    with _port_audio() as audio, ExitStack() as stack:
+        stream, rate, channels = _output(audio, name, stack)
         resampler = av.AudioResampler("s16", "mono", rate, frame_size=int(rate * _BUFFER_SECONDS))
 
         def resampled() -> Iterator[av.AudioFrame]:
