@@ -20,7 +20,7 @@ from earmark.device.daemon.control import ask_health
 from earmark.device.daemon.recorder import open_stream
 from earmark.device.daemon.worker import explained
 from earmark.device.pins import gpio
-from earmark.device.remote.evdev import input_devices, matching_paths
+from earmark.device.remote.evdev import check_devices, input_devices, matching_paths
 from earmark.device.settings import Calls, Channel, Remote, Settings, load_settings, settings_path
 from earmark.device.speeds import BULLETIN, check_search, check_speed, check_words
 from earmark.device.urls import is_url, shown
@@ -106,6 +106,7 @@ def check_remotes(remote: Remote) -> str:
             raise EarmarkError(f"no input device matches remote.evdev; there are: {known}")
         if closed := [path for path in paths if not os.access(path, os.R_OK)]:
             raise EarmarkError(f"cannot read {closed[0]}; add the user to the input group")
+        check_devices(paths, () if remote.lircd else remote.keys)
         found += paths
     if remote.lircd:
         with socket.socket(socket.AF_UNIX) as lircd:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
 
-from earmark.device.remote.keys import Key
+from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.urls import is_loopback, is_url, url_mistake
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
@@ -170,6 +170,7 @@ class Settings:
         remote = self.remote
         if (len(remote.rows), len(remote.columns)) not in ((0, 0), (4, 3), (4, 4)):
             found.append("remote: a keypad needs four rows, and three or four columns")
+        found += key_map_mistakes(remote.keys, with_lircd=bool(remote.lircd))
         pins = [*remote.rows, *remote.columns, remote.talk_pin, *{watch.led for watch in watches}]
         found += [
             f"pin {pin} has two uses"
