@@ -61,13 +61,27 @@ def check_search() -> str:
     return f"the scan ({scan.path_name()}) computes {seconds:.1f} s for a year of speech{advice}"
 
 
-def check_words(settings: Settings) -> str:
-    words, channels = settings.words, max(len(settings.channel), 1)
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") - _OTHERS_BYTES
-    shares = {size: times * _shares()[1] for size, (times, _) in WORD_COSTS.items()}
-    fitting = [
-        s for s in shares if shares[s] * channels <= _BUSIEST_SHARE and WORD_COSTS[s][1] <= memory
+def memory_bytes() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def word_shares() -> dict[str, float]:
+    """Return the share of a core that each size of Whisper would take for one channel."""
+    return {size: times * _shares()[1] for size, (times, _) in WORD_COSTS.items()}
+
+
+def fitting_sizes(shares: dict[str, float], memory: float, channels: int) -> list[str]:
+    return [
+        size
+        for size, share in shares.items()
+        if share * max(channels, 1) <= _BUSIEST_SHARE
+        and WORD_COSTS[size][1] <= memory - _OTHERS_BYTES
     ]
+
+
+def check_words(settings: Settings) -> str:
+    words, shares = settings.words, word_shares()
+    fitting = fitting_sizes(shares, memory_bytes(), len(settings.channel))
     costs = ", ".join(f"{size} {share:.0%}" for size, share in shares.items())
     found = (
         f"this box can keep up with {fitting[-1] if fitting else 'no size of Whisper'}\n"

@@ -1,0 +1,167 @@
+"""The steps of `systemd/install` that need Earmark: channels, Whisper's size, the first sound."""
+
+import argparse
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from earmark.device.console import ERROR, NOT_FOUND, OK, printable, say
+from earmark.device.daemon.control import ask_health
+from earmark.device.daemon.worker import explained
+from earmark.device.settings import Channel, Settings, load_settings, name_mistake, source_mistake
+from earmark.device.speeds import fitting_sizes, memory_bytes, word_shares
+from earmark.device.urls import is_url, shown
+from earmark.dsp.errors import EarmarkError
+from earmark.models.whisper_files import DEFAULT_SIZE, size_of
+
+
+def _channel(text: str, taken: Sequence[str]) -> Channel:
+    name, _, source = text.partition("=")
+    if not source or name_mistake(name) or os.path.isdir(text):  # noqa: PTH112, for overlong text
+        name, source = "", text
+    if os.path.isdir(source):  # noqa: PTH112
+        source = f"folder:{source}"
+    if mistake := source_mistake(source):
+        raise EarmarkError(f"{shown(source)}: a source {mistake}")
+    if re.search("[\ud800-\udfff]", source):
+        raise EarmarkError(f"{shown(source)}: a source must be UTF-8 text")
+    kind, _, rest = ("stream", "", "") if is_url(source) else source.partition(":")
+    if kind == "-" or (kind == "file" and not Path(rest).is_fifo()):
+        raise EarmarkError(
+            f"{source}: the service needs a source that goes on, such as a stream, a card or a "
+            "folder; `earmark index` takes files"
+        )
+    if kind == "folder" and not Path(rest).is_dir():
+        raise EarmarkError(f"there is no folder {rest}")
+    if kind in ("file", "folder"):
+        source = f"{kind}:{Path(rest).resolve()}"
+    return Channel(name or (f"{kind}-{len(taken) + 1}" if kind in taken else kind), source)
+
+
+def _toml_text(text: str) -> str:
+    """JSON's escapes are TOML's too, but JSON leaves DEL as it is."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _rewrite(path: Path, data: bytes, expected: Settings) -> None:
+    """Replace the file in one step, with its owner and rights, if it then says what it should."""
+    path = path.resolve()
+    draft, before = path.with_suffix(".new"), path.stat()
+    try:
+        draft.touch(0o600)
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        try:
+            sound = load_settings(draft) == expected
+        except EarmarkError:
+            sound = False
+        if not sound:
+            raise EarmarkError(f"{path} can't be added to as it is written; edit it by hand")
+        os.chown(draft, before.st_uid, before.st_gid)
+        draft.chmod(before.st_mode)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def add_channels(path: Path, sources: Sequence[str], language: str | None = None) -> None:
+    """Append a channel for each source, unless the settings have channels already."""
+    settings, channels = load_settings(path), list[Channel]()
+    for text in sources:
+        channels.append(_channel(text, [channel.name for channel in channels]))
+    if settings.channel or not channels:
+        known = [channel.source for channel in settings.channel]
+        if new := [shown(channel.source) for channel in channels if channel.source not in known]:
+            say(f"{path} has channels already, and was not changed; add {', '.join(new)} there.")
+        return
+    text = ""
+    for channel in channels:
+        entries = {"name": channel.name, "source": channel.source, "language": language}
+        text += "\n[[channel]]\n"
+        text += "".join(f"{key} = {_toml_text(value)}\n" for key, value in entries.items() if value)
+    spoken = tuple(replace(c, language=language) for c in channels)  # type: ignore[arg-type]
+    expected = replace(settings, channel=spoken)
+    if mistakes := expected.mistakes():
+        raise EarmarkError("\n".join(mistakes))
+    _rewrite(path, path.read_bytes() + text.encode(), expected)
+
+
+def choose_words(
+    path: Path, shares: dict[str, float], memory: float, *, fresh: bool
+) -> tuple[bool, str]:
+    """Return whether to transcribe, and why. Only `fresh` settings are given a smaller model."""
+    settings = load_settings(path)
+    words, channels = settings.words, max(len(settings.channel), 1)
+    if words.enabled is not None:
+        return words.enabled, f"words.enabled is {str(words.enabled).lower()} in {path}"
+    size = size_of(words.model) or DEFAULT_SIZE
+    fitting = fitting_sizes(shares, memory, channels)
+    if fresh and fitting and size not in fitting:
+        size = fitting[-1]
+        text = re.sub(r"(?m)^#model = .*", f'model = "{size}"', path.read_text())
+        _rewrite(path, text.encode(), replace(settings, words=replace(words, model=size)))
+    reason = (
+        f"Whisper {size} would take about {shares[size] * channels:.0%} of a core, "
+        f"and this box has {memory / 1e9:.1f} GB of memory"
+    )
+    if fitting and size not in fitting:
+        reason += f'; it could keep up with words.model = "{fitting[-1]}"'
+    return size in fitting, reason
+
+
+def wait_for_sound(library: Path, seconds: float) -> bool:
+    """Say what each channel is doing, once all are at work or the time is up."""
+    deadline = time.monotonic() + seconds
+    while True:
+        health = ask_health(library)
+        sources = health["sources"] if health else []
+        working = health is not None and all(
+            source["state"] in ("recording", "watching") and not source["problem"]
+            for source in sources
+        )
+        if working or time.monotonic() > deadline:
+            break
+        time.sleep(0.5)
+    if health is None:
+        print("The daemon is not running; `journalctl -u earmark` says why.")
+    elif not sources:
+        print("The daemon is running, with no channel yet.")
+    for source in sources:
+        state = source["problem"] or source["state"]
+        print(printable(f"Channel {source['channel']} ({source['source']}): {state}"))
+    return working
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("step", choices=("channels", "words", "wait"))
+    parser.add_argument("path", type=Path, help="the settings, or for `wait` the library")
+    parser.add_argument("sources", nargs="*")
+    parser.add_argument("--language")
+    parser.add_argument("--fresh", action="store_true")
+    parser.add_argument("--seconds", type=float, default=45)
+    args = parser.parse_args(arguments)
+    try:
+        if args.step == "channels":
+            add_channels(args.path, args.sources, args.language)
+            return OK
+        if args.step == "wait":
+            return OK if wait_for_sound(args.path, args.seconds) else NOT_FOUND
+        wanted, reason = choose_words(args.path, word_shares(), memory_bytes(), fresh=args.fresh)
+        print(reason)
+        return OK if wanted else NOT_FOUND
+    except (EarmarkError, OSError) as error:
+        for line in explained(error).split("\n"):
+            say(f"install: {line}")
+        return ERROR
+
+
+if __name__ == "__main__":
+    sys.exit(main())
