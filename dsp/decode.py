@@ -12,6 +12,7 @@ import numpy as np
 from av.container import InputContainer
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.containers import open_container
 from earmark.dsp.diagnosis import TAIL_BYTES, is_cut_short, why_not_audio, why_unreadable
 from earmark.dsp.errors import AudioError
 from earmark.dsp.mixdown import Mixdown, frame_shape
@@ -210,9 +211,7 @@ def open_file(path: Path, track: int | None = None, language: str = "en") -> Dec
         raise AudioError(why)
     try:
         # The whitelist keeps a playlist in disguise from reaching the network.
-        container = av.open(
-            f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="replace"
-        )
+        container = open_container(f"file:{path}", {"protocol_whitelist": "file"})
     except av.FFmpegError:
         raise AudioError(why_unreadable(head)) from None
     if container.format.name == "tty":

@@ -18,6 +18,7 @@ from earmark.device.daemon.worker import Worker, explained, log
 from earmark.device.settings import Channel
 from earmark.device.urls import is_url, shown
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
 
@@ -61,12 +62,10 @@ class _Pipe(io.RawIOBase):
 def open_stream(source: str | _Pipe, channel: Channel) -> Decoder:
     remote = isinstance(source, str)
     try:
-        container = av.open(
+        container = open_container(
             source,
-            "r",
             options=_QUICK_START | (_NETWORK if remote else {"protocol_whitelist": "pipe"}),
             timeout=STALL_SECONDS if remote else None,
-            metadata_errors="replace",
         )
     except av.FFmpegError as error:
         # The error's own text would quote the URL, password and all.

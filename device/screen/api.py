@@ -17,6 +17,7 @@ from earmark.device.remote.controller import Controller
 from earmark.device.remote.keys import KEYS
 from earmark.device.remote.view import view_of
 from earmark.dsp.arrays import SAMPLE_RATE
+from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.search import AudioError, EarmarkError, Filter, Library, QueryError
 from earmark.search.excerpt import excerpt
@@ -105,9 +106,7 @@ class Api:
     def voice(self, data: bytes) -> None:
         with self._turn:
             try:
-                container = av.open(
-                    io.BytesIO(data), "r", options=_UPLOADS, metadata_errors="replace"
-                )
+                container = open_container(io.BytesIO(data), _UPLOADS)
             except av.FFmpegError:
                 raise AudioError(
                     "the body must be WAV, Ogg, WebM, MP4, MP3 or FLAC audio"
