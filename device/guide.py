@@ -5,8 +5,9 @@ from pathlib import Path
 
 from earmark.device.urls import fetch, is_url, shown
 from earmark.dsp.errors import EarmarkError
-from earmark.search.guide import read_guide, save_guide
+from earmark.search.guide import save_guide
 from earmark.search.store import Store
+from earmark.search.xmltv import read_guide
 
 
 def load_guide(store: Store, source: str, channels: Mapping[str, str]) -> str:
@@ -19,7 +20,10 @@ def load_guide(store: Store, source: str, channels: Mapping[str, str]) -> str:
     save_guide(store, programmes)
     notes = [f"{len(programmes):,} programmes"]
     if unreadable:
-        notes.append(f"{unreadable:,} left out because their times are not YYYYMMDDhhmmss +zzzz")
+        notes.append(
+            f"{unreadable:,} left out because their XML is broken, their title is not in the "
+            "declared encoding, or their times are not YYYYMMDDhhmmss +zzzz"
+        )
     if missing := sorted(set(channels) - {programme.channel for programme in programmes}):
         notes.append(f"none for {', '.join(missing)} (set the channel's guide_id)")
     return "; ".join(notes)

@@ -21,9 +21,10 @@ from earmark.device.remote.evdev import EVENT, EvdevRemotes
 from earmark.device.remote.lircd import LircdParser
 from earmark.search import EarmarkError, Library, LibraryError, track
 from earmark.search.calls.router import Router
-from earmark.search.guide import read_guide, save_guide
+from earmark.search.guide import save_guide
 from earmark.search.store import Store
 from earmark.search.words import utterance
+from earmark.search.xmltv import read_guide
 from tests.media import BULLETIN
 
 ROUNDS = int(os.environ.get("EARMARK_FUZZ_ROUNDS", 200))

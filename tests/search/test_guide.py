@@ -1,10 +1,14 @@
+import bz2
 import gzip
 import io
+import lzma
+import tarfile
+import zipfile
 
 import pytest
 
 from earmark.search import EarmarkError
-from earmark.search.guide import read_guide, xmltv_time
+from earmark.search.xmltv import read_guide, xmltv_time
 
 NOON = 1_772_366_400
 GUIDE = """<?xml version="1.0" encoding="{}"?><!DOCTYPE tv SYSTEM "xmltv.dtd"><tv>
@@ -45,3 +49,57 @@ def test_guides(encoding, pack):
 def test_refusals(data, cause):
     with pytest.raises(EarmarkError, match=cause):
         read_guide(io.BytesIO(data), {"tv": "a"})
+
+
+def zipped(data):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("README.txt", "hello")
+        archive.writestr("__MACOSX/._guide.xml", "junk")
+        archive.writestr("guide.xml", data)
+    return file.getvalue()
+
+
+def tarred(data):
+    entry = tarfile.TarInfo("guide.xml")
+    entry.size = len(data)
+    with tarfile.open(fileobj=(file := io.BytesIO()), mode="w:gz") as archive:
+        archive.addfile(entry, io.BytesIO(data))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped, tarred])
+def test_compression(pack):
+    plain = GUIDE.format("UTF-8").encode()
+    data = pack(plain)
+    assert read_guide(io.BytesIO(data), {"tv": "a"}) == read_guide(io.BytesIO(plain), {"tv": "a"})
+    for damaged in (data[: len(data) // 2], data[:30] + bytes(len(data) - 30)):
+        with pytest.raises(EarmarkError, match="compression is damaged"):
+            read_guide(io.BytesIO(damaged), {"tv": "a"})
+
+
+@pytest.mark.parametrize(
+    ("inside", "title"),
+    [
+        (b"<title>Salt & pepper</title>", "Salt & pepper"),
+        (b"<title>Q&A &amp; R&copy</title>", "Q&A & R&copy"),
+        (b"<title>caf&eacute;&nbsp;&#x21; &lt;b&gt; &odd;</title>", "café ! <b> &odd;"),
+        (b"<title>a\x1ab&#26;</title><icon src='x?a=1&b=2'/>", "a b"),
+        (b"<title><![CDATA[<programme > & co]]></title>", "<programme > & co"),
+        (b"<title>Fine</title><desc>caf\xe9</desc>", "Fine"),
+        (b"<!-- <programme channel='a' start='2026'/> --><title>Fine</title>", "Fine"),
+        (b"<title>caf\xe9</title>", None),
+        (b"<title>1 < 2</title>", None),
+        (b"<title>Open", None),
+        (b"<title>Open<!-- ", None),
+        (b"<title a=b>Bare</title>", None),
+    ],
+)
+def test_a_broken_entry_costs_only_itself(inside, title):
+    def entry(hour, channel, text):
+        return b"<programme start='20260301%d' channel='%b'>%b</programme>" % (hour, channel, text)
+
+    sound, others = b"<title>News</title>", entry(13, b"b", inside) * 2000
+    entries = entry(12, b"a", sound), entry(13, b"a", inside), others, entry(14, b"a", sound)
+    found, unreadable = read_guide(io.BytesIO(b"<tv>%b</tv>" % b"".join(entries)), {"tv": "a"})
+    assert [each.title for each in found] == [*filter(None, ["News", title, "News"])]
+    assert unreadable == (title is None)
