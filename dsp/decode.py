@@ -2,8 +2,8 @@
 
 import gc
 import os
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Self
 
@@ -13,77 +13,74 @@ from av.container import InputContainer
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.containers import open_container
-from earmark.dsp.diagnosis import TAIL_BYTES, is_cut_short, why_not_audio, why_unreadable
+from earmark.dsp.demux.chunks import SPLICE_SECONDS, Findings
+from earmark.dsp.demux.elementary import holds_frames, id3_length
+from earmark.dsp.demux.frames import FrameReader, SeekPoint
+from earmark.dsp.demux.links import SPLITTERS, Link, links_in
+from earmark.dsp.diagnosis import (
+    HEAD_BYTES,
+    TAIL_BYTES,
+    is_chained_ogg,
+    is_cut_short,
+    why_not_audio,
+    why_unreadable,
+)
+from earmark.dsp.dual_mono import Side, SideChooser
 from earmark.dsp.errors import AudioError
 from earmark.dsp.mixdown import Mixdown, frame_shape
-from earmark.dsp.streams import choose_stream
+from earmark.dsp.streams import Choice, choose_stream
 
 BLOCK_SECONDS = 2.0
-# Timestamps jitter by less than this; more is a hole, and is filled with silence.
-_JITTER_SECONDS = 0.06
-# After a change of rate, FFmpeg's timestamps lag for a few frames and then catch up.
-_LAG_SECONDS = 0.5
-# Where a format lets its clock restart, a longer jump is a splice and takes no time, as in FFmpeg.
-_SPLICE_SECONDS = 10.0
-_LONGEST_HOLE_SECONDS = 6 * 3600.0
-_MOST_ERRORS_IN_A_ROW = 1000
+_READ_BYTES = 1 << 17
+_RUN_UP_SECONDS = 2.0
+_USUAL = Choice()
 # These have no header that states a length, so a short decode proves nothing.
 _GUESSED_LENGTH = {"aac", "ac3", "eac3", "mpegts", "mpeg", "loas", "dts"}
 
 
 class Decoder:
-    """Iterating yields the audio once. Afterwards, `damage` says what was wrong with it."""
+    """Iterating yields the audio once. Afterwards, `losses` says what could not be read."""
 
     def __init__(
         self,
-        container: InputContainer,
-        track: int | None = None,
-        language: str = "en",
+        source: InputContainer | Iterable[Link],
+        choice: Choice = _USUAL,
+        findings: Findings | None = None,
         *,
-        cut_short: bool = False,
+        is_live: bool = False,
     ) -> None:
-        self._container, self._cut_short = container, cut_short
-        try:
-            self._stream = choose_stream(container.streams.audio, track, language)
-            if self._stream.codec_context is None:
-                raise AudioError("its audio is encrypted, or in a codec that cannot be decoded")
-        except AudioError:
-            container.close()
-            raise
-        self.track = container.streams.audio.index(self._stream) + 1
-        self.expected_seconds = (container.duration or 0) / av.time_base or None
-        self.seconds = self._skip_seconds = self._first_seconds = 0.0
-        self._bad_packets = 0
-        self._lost_seconds = 0.0
-        self._stopped_by: str | None = None
-        self.stop_wanted = False  # Set from any thread to end after the packet being read.
+        self._open = ExitStack()
+        if isinstance(source, InputContainer):
+            source = [Link(self._open.enter_context(source))]
+        self._links, self._choice, self._is_live = source, choice, is_live
+        self.reader = FrameReader(choice, findings, is_live=is_live)
+        self._sides: SideChooser | None = None
+        self._first_seconds: float | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._container.close()
+        self._open.close()
 
     def __iter__(self) -> Iterator[Floats]:
         return self.blocks()
 
     @property
-    def has_video(self) -> bool:
-        cover = av.stream.Disposition.attached_pic
-        return any(not video.disposition & cover for video in self._container.streams.video)
+    def seconds(self) -> float:
+        return self.reader.seconds
 
     @property
-    def failure(self) -> str | None:
-        """Why reading ended early, if it did."""
-        return self._stopped_by
+    def side(self) -> Side | None:
+        """The side of dual-mono sound that was heard, if there was any such sound."""
+        return self._sides.heard if self._sides else None
 
     def between(self, start_seconds: float, end_seconds: float) -> Iterator[Floats]:
-        """Yield one part of the audio. Where the clock may restart, only counting finds it."""
-        self._skip_seconds = max(start_seconds - 2, 0)
+        """Yield one part of the audio."""
         position = None
         for block in self.blocks(0.5):
             if position is None:
-                position = round(self._first_seconds * SAMPLE_RATE)
+                position = round((self._first_seconds or 0.0) * SAMPLE_RATE)
             first, last = (t * SAMPLE_RATE - position for t in (start_seconds, end_seconds))
             if first < len(block):
                 yield block[max(round(first), 0) : round(min(last, len(block)))]
@@ -91,44 +88,164 @@ class Decoder:
             if last <= len(block):
                 return
 
-    def blocks(self, block_seconds: float = BLOCK_SECONDS) -> Iterator[Floats]:
+    def blocks(self, block_seconds: float = BLOCK_SECONDS) -> Generator[Floats]:
+        """If the source fails, all that was decoded is yielded before its error is raised."""
         mixdown: Mixdown | None = None
-        for hole_seconds, frame in self._timed_frames():
-            if mixdown and frame_shape(frame) != mixdown.shape:
-                yield mixdown.read(last=True)
-                mixdown = None
-                gc.collect()  # A resampler's 1.5 MB hangs in a reference cycle.
-            elif mixdown and hole_seconds:
-                yield mixdown.read()
-            for left in range(round(hole_seconds * SAMPLE_RATE), 0, -SAMPLE_RATE):
-                yield np.zeros(min(left, SAMPLE_RATE), np.float32)
-            mixdown = mixdown or Mixdown(frame)
-            mixdown.write(frame)
-            if mixdown.queued_seconds >= block_seconds:
-                yield mixdown.read()
-        if mixdown is None:
-            damaged = self._bad_packets or self._stopped_by
-            raise AudioError("none of its audio can be decoded" if damaged else "it has no sound")
-        yield mixdown.read(last=True)
+        error = None
+        try:
+            for timed in self._open.enter_context(closing(self.reader.read(self._links))):
+                if timed is None:
+                    yield from self._heard(mixdown) if mixdown else ()
+                    continue
+                hole_seconds, frame = timed
+                if self._first_seconds is None:
+                    self._begin(self.seconds - hole_seconds - frame.samples / frame.sample_rate)
+                if mixdown and frame_shape(frame) != mixdown.shape:
+                    yield from self._heard(mixdown, last=True)
+                    mixdown = None
+                    gc.collect()  # A resampler's 1.5 MB hangs in a reference cycle.
+                elif mixdown and hole_seconds:
+                    yield from self._heard(mixdown)
+                for left in range(round(hole_seconds * SAMPLE_RATE), 0, -SAMPLE_RATE):
+                    silence = np.zeros(min(left, SAMPLE_RATE), np.float32)
+                    yield from self._sides.feed(silence) if self._sides else [silence]
+                mixdown = mixdown or Mixdown(frame)
+                mixdown.write(frame)
+                if mixdown.queued_seconds >= block_seconds:
+                    yield from self._heard(mixdown)
+        except AudioError as raised:
+            error = raised
+        if mixdown:
+            yield from self._heard(mixdown, last=True)
+            yield from self._sides.flush() if self._sides else ()
+        if error or not mixdown:
+            raise error or AudioError(self.why_silent)
+
+    def _begin(self, first_seconds: float) -> None:
+        assert self.reader.chosen
+        self._first_seconds, chosen, choice = first_seconds, self.reader.chosen, self._choice
+        if side := choice.side or chosen.side:
+            self._sides = SideChooser(side, None, is_live=self._is_live)
+        elif choice.fit:
+            wanted: Side | None = "left" if choice.track == 1 else None
+            self._sides = SideChooser(wanted, choice.fit, is_live=self._is_live)
+
+    def _heard(self, mixdown: Mixdown, *, last: bool = False) -> Iterable[Floats]:
+        block = mixdown.read(last=last, with_sides=self._sides is not None)
+        return self._sides.feed(block) if self._sides and len(block) else [block]
+
+    @property
+    def why_silent(self) -> str:
+        reader = self.reader
+        if reader.findings.is_scrambled:
+            return "its audio is encrypted"
+        if reader.refusal:
+            return str(reader.refusal)
+        damaged = reader.failure or self.losses
+        return "none of its audio can be decoded" if damaged else "it has no sound"
+
+    @property
+    def losses(self) -> str:
+        losses, unreadable_bytes = self.reader.losses, self.reader.findings.unreadable_bytes
+        notes = {
+            f"{losses.bad_packets} damaged packets": losses.bad_packets,
+            f"{unreadable_bytes:,} bytes that are not audio": unreadable_bytes,
+            f"{losses.unreadable_links} parts that cannot be decoded": losses.unreadable_links,
+            f"{losses.missing_seconds:.1f} s missing inside": losses.missing_seconds,
+        }
+        return ", ".join(note for note, amount in notes.items() if amount)
+
+
+class FileDecoder(Decoder):
+    """A file says what it holds before it is decoded, and can be read from the middle."""
+
+    def __init__(
+        self,
+        path: Path,
+        container: InputContainer,
+        choice: Choice,
+        ends: tuple[bytes, bytes, int],
+        seek_points: Sequence[SeekPoint],
+    ) -> None:
+        super().__init__(container, choice)
+        self._path, self._container, self._seek_points = path, container, seek_points
+        self._name, self._is_cut_short = container.format.name, is_cut_short(*ends)
+        self._is_chained = is_chained_ogg(*ends[:2])
+        cover = av.stream.Disposition.attached_pic
+        self.has_video = any(not video.disposition & cover for video in container.streams.video)
+        self.expected_seconds = (container.duration or 0) / av.time_base or None
+        self.track, self._stated_seconds = 1, 0.0
+        self.asked_side: Side | None = None
+        self.reader.origin = (container.start_time or 0) / av.time_base
+        self.reader.seek_points = []
+        self._whole = self._links
+        # A transport stream may announce its first sound later on.
+        if container.streams.audio or self._name != "mpegts":
+            try:
+                self.reader.chosen = chosen = choose_stream(container.streams.audio, choice)
+            except AudioError:
+                container.close()
+                raise
+            self.track, self.asked_side = chosen.number, chosen.side
+            self._stated_seconds = self._length_of(container.streams.audio[chosen.number - 1])
+        if self._name in SPLITTERS and (self._name != "mp3" or self._has_usual_frames()):
+            self._links = self._links_from(0)
+
+    @property
+    def seek_points(self) -> list[SeekPoint]:
+        """After a whole decode: what `open_file` needs in order to find a time without one."""
+        return self.reader.seek_points or []
+
+    def _has_usual_frames(self) -> bool:
+        """Frames of a free bit rate don't say how long they are."""
+        with suppress(OSError), self._path.open("rb") as file:
+            file.seek(id3_length(file.read(HEAD_BYTES)))
+            return holds_frames(file.read(TAIL_BYTES))
+        return False
+
+    def _links_from(self, offset: int) -> Iterator[Link]:
+        def blocks() -> Iterator[bytes]:
+            try:
+                with self._path.open("rb") as file:
+                    file.seek(offset)
+                    yield from iter(lambda: file.read(_READ_BYTES), b"")
+            except OSError as error:
+                self.reader.failure = error.strerror
+
+        return links_in(blocks(), self.reader.findings, format_name=self._name, offset=offset)
+
+    def between(self, start_seconds: float, end_seconds: float) -> Iterator[Floats]:
+        target, reader = start_seconds - _RUN_UP_SECONDS, self.reader
+        flags = av.format.Flags(self._container.format.flags)
+        # Ogg is marked as able to restart its clock, but seeks exactly unless it is chained.
+        seeks_by_time = self._name == "ogg" or av.format.Flags.ts_discont not in flags
+        if self._name == "aac" or self._is_chained or self._seek_points:
+            seeks_by_time = False
+        if earlier := [point for point in self._seek_points if point.seconds <= target]:
+            reader.seconds, reader.origin = earlier[-1].seconds, None
+            self._links = self._links_from(earlier[-1].byte)
+        elif target > 0 and seeks_by_time:
+            with suppress(av.FFmpegError):
+                self._container.seek(round(((reader.origin or 0) + target) * av.time_base))
+            self._links, reader.follows_seek = self._whole, True
+        return super().between(start_seconds, end_seconds)
 
     @property
     def damage(self) -> str | None:
-        notes = []
-        if self._bad_packets:
-            notes.append(f"{self._bad_packets} damaged packets")
-        if self._lost_seconds:
-            notes.append(f"{self._lost_seconds:.1f} s missing inside")
-        if self._stopped_by:
-            notes.append(f"unreadable after {self.seconds:.1f} s ({self._stopped_by})")
-        elif (stated := self._stated_seconds()) > self.seconds + max(1.0, stated / 1000):
+        notes, reader = [self.losses] if self.losses else [], self.reader
+        stated = self._stated_seconds if reader.links == 1 else 0.0
+        if reader.failure:
+            notes.append(f"unreadable after {self.seconds:.1f} s ({reader.failure})")
+        elif stated > self.seconds + max(1.0, stated / 1000):
             notes.append(f"it ends after {self.seconds:.1f} s of {stated:.1f} s")
-        elif self._cut_short:
+        elif reader.silent_end_seconds > SPLICE_SECONDS:
+            notes.append(f"its last {reader.silent_end_seconds:.0f} s have no sound to be read")
+        elif self._is_cut_short:
             notes.append(f"it is cut short after {self.seconds:.1f} s")
         return ", ".join(notes) or None
 
-    def _stated_seconds(self) -> float:
-        name, stream = self._container.format.name, self._stream
-        if name in _GUESSED_LENGTH or (name == "mp3" and not stream.start_time):
+    def _length_of(self, stream: av.AudioStream) -> float:
+        if self._name in _GUESSED_LENGTH or (self._name == "mp3" and not stream.start_time):
             return 0.0
         if stream.duration and stream.time_base:
             return float(stream.duration * stream.time_base)
@@ -139,72 +256,18 @@ class Decoder:
                 return 0.0
         return (self.expected_seconds or 0.0) if len(self._container.streams) == 1 else 0.0
 
-    def _timed_frames(self) -> Iterator[tuple[float, av.AudioFrame]]:
-        """Yield each frame with the length of the hole before it."""
-        splices = av.format.Flags.ts_discont in av.format.Flags(self._container.format.flags)
-        longest = _SPLICE_SECONDS if splices else _LONGEST_HOLE_SECONDS
-        origin = (self._container.start_time or 0) / av.time_base
-        # Ogg is marked as able to restart its clock, for chained streams, but seeks exactly.
-        seeking = self._skip_seconds > 0 and (not splices or self._container.format.name == "ogg")
-        if seeking:
-            with suppress(av.FFmpegError):
-                self._container.seek(round((origin + self._skip_seconds) * av.time_base))
-        for frame in self._frames():
-            if seeking and frame.time is not None:
-                self.seconds = self._first_seconds = frame.time - origin
-            seeking = False
-            hole = 0.0 if frame.time is None else frame.time - origin - self.seconds
-            if hole < -_LAG_SECONDS or hole > longest:
-                origin, hole = origin + hole, 0.0
-            elif hole < _JITTER_SECONDS:
-                hole = 0.0
-            elif self.seconds:
-                self._lost_seconds += hole
-            self.seconds += hole + frame.samples / frame.sample_rate
-            yield hole, frame
 
-    def _frames(self) -> Iterator[av.AudioFrame]:
-        errors_in_a_row = 0
-        while True:
-            try:
-                for packet in self._container.demux(self._stream):
-                    errors_in_a_row = 0
-                    try:
-                        frames = packet.decode()
-                        self._bad_packets += packet.is_corrupt and self._is_sized
-                    except av.FFmpegError:
-                        self._bad_packets += 1
-                        continue
-                    yield from (frame for frame in frames if frame.samples and frame.sample_rate)
-                    if self.stop_wanted:
-                        return
-                return
-            except IndexError:
-                # PyAV trips over a stream that appears in mid-file, once it has reached the end.
-                return
-            except av.FFmpegError as error:
-                errors_in_a_row += 1
-                passing = isinstance(error, av.InvalidDataError | av.error.BlockingIOError)
-                if not passing or errors_in_a_row > _MOST_ERRORS_IN_A_ROW:
-                    self._stopped_by = error.strerror
-                    return
-                self._bad_packets += 1
-
-    @property
-    def _is_sized(self) -> bool:
-        """A piped WAV has no size, so its last packet always looks cut short."""
-        return self._container.format.name != "wav"
-
-
-def open_file(path: Path, track: int | None = None, language: str = "en") -> Decoder:
+def open_file(
+    path: Path, choice: Choice = _USUAL, seek_points: Sequence[SeekPoint] = ()
+) -> FileDecoder:
     """Open a media file, or raise an `AudioError` that names the cause."""
     try:
         if path.exists() and not path.is_file():
             raise AudioError("it is not a regular file")
         with path.open("rb") as file:
-            head, size = file.read(512), file.seek(0, os.SEEK_END)
+            head, size = file.read(HEAD_BYTES), file.seek(0, os.SEEK_END)
             file.seek(max(size - TAIL_BYTES, 0))
-            cut_short = is_cut_short(head, file.read(TAIL_BYTES), size)
+            ends = head, file.read(TAIL_BYTES), size
     except OSError as error:
         raise AudioError((error.strerror or str(error)).lower()) from None
     if why := why_not_audio(head):
@@ -217,7 +280,7 @@ def open_file(path: Path, track: int | None = None, language: str = "en") -> Dec
     if container.format.name == "tty":
         container.close()
         raise AudioError("it is text, not audio")
-    return Decoder(container, track, language, cut_short=cut_short)
+    return FileDecoder(path, container, choice, ends, seek_points)
 
 
 def read_file(path: Path) -> Floats:

@@ -1,13 +1,16 @@
 """What a file's first and last bytes say is wrong with it."""
 
+import re
 import struct
 
+HEAD_BYTES = 512
 TAIL_BYTES = 66_000  # More than the largest Ogg page.
 _SIGNATURES = {
     b"%PDF": "it is a PDF document, not audio",
     b"PK\x03\x04": "it is a ZIP archive, not audio; unpack it first",
     b"\x1f\x8b": "it is a gzip archive, not audio; unpack it first",
     b"#EXTM3U": "it is a playlist, not audio; name the files that it lists",
+    b"[playlist]": "it is a playlist, not audio; name the files that it lists",
     b"version https://git-lfs": "it is a Git LFS pointer, not audio; run `git lfs pull`",
     b"\x89PNG": "it is a picture, not audio",
     b"\xff\xd8\xff": "it is a picture, not audio",
@@ -20,10 +23,14 @@ def why_not_audio(head: bytes) -> str | None:
     return next((why for start, why in _SIGNATURES.items() if head.startswith(start)), None)
 
 
+def is_web_page(head: bytes) -> bool:
+    return bool(re.search(rb"<(!doctype html|html|head|body)\b", head[:HEAD_BYTES], re.IGNORECASE))
+
+
 def why_unreadable(head: bytes) -> str:
     if head[4:8] == b"ftyp":
         return "it is an MP4 file without its index; the recording or copy was not finished"
-    if head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+    if is_web_page(head):
         return "it is a web page, not audio; the download may have failed"
     if head.startswith((b"\xff\xfe", b"\xfe\xff")) or min(head) >= 9:
         return "it is text, not audio"
@@ -38,3 +45,10 @@ def is_cut_short(head: bytes, tail: bytes, size: int) -> bool:
     if head.startswith(b"OggS") and (page := tail[tail.rfind(b"OggS\0") :])[26:]:
         return len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
     return False
+
+
+def is_chained_ogg(head: bytes, tail: bytes) -> bool:
+    """Say whether the last page belongs to a stream that the first pages don't announce."""
+    last = tail.rfind(b"OggS\0")
+    serial = tail[last + 14 : last + 18]
+    return head.startswith(b"OggS") and last >= 0 and serial not in head

@@ -1,5 +1,7 @@
 """Any rate, depth and channel layout to 16 kHz mono."""
 
+from fractions import Fraction
+
 import av
 import numpy as np
 
@@ -21,6 +23,7 @@ class Mixdown:
 
     def __init__(self, first: av.AudioFrame) -> None:
         self.shape = frame_shape(first)
+        self._time_base = Fraction(1, first.sample_rate)
         self._queue = av.AudioFifo()
         self._resampler = av.AudioResampler("flt", first.layout, SAMPLE_RATE)
         names = [channel.name for channel in first.layout.channels]
@@ -33,11 +36,14 @@ class Mixdown:
         return self._queue.samples / self.shape[2]
 
     def write(self, frame: av.AudioFrame) -> None:
-        frame.pts = None
+        frame.pts, frame.time_base = None, self._time_base  # The queue insists on one time base.
         self._queue.write(frame)
 
-    def read(self, *, last: bool = False) -> Floats:
-        """Return what was written so far. `last` also drains the resampler, for good."""
+    def read(self, *, last: bool = False, with_sides: bool = False) -> Floats:
+        """Return what was written so far. `last` also drains the resampler, for good.
+
+        `with_sides` gives stereo as (samples, 3): the mix, the left side and the right.
+        """
         gathered = self._queue.read()
         frames = self._resampler.resample(gathered) if gathered else []
         if last:
@@ -49,7 +55,10 @@ class Mixdown:
         if not np.abs(channels).max(initial=0) <= _LOUDEST:
             channels = np.nan_to_num(channels, posinf=0, neginf=0).clip(-_LOUDEST, _LOUDEST)
         count = len(self._weights)
-        return self._mix(channels.reshape(-1, count)) if count > 1 else channels
+        if count == 1:
+            return channels
+        mix = self._mix(channels := channels.reshape(-1, count))
+        return np.column_stack([mix, channels]) if with_sides and count == 2 else mix
 
     def _mix(self, channels: Floats) -> Floats:
         weights = self._weights.copy()

@@ -23,14 +23,14 @@ _DELAY_SAMPLES = 104  # libopus's look-ahead
 _FIRST, _LAST = 2, 4
 _HEADER = struct.Struct("<5sBqIIIB")
 _MAGIC = b"OggS\0"
-_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 # A hole is filled with silence, but a wild position must not be believed.
 _LONGEST_HOLE_SAMPLES = 3600 * SAMPLE_RATE
 
 
 def _checksum(page: bytes) -> int:
     """Ogg's CRC is zlib's with the bits in the other order."""
-    mirrored = zlib.crc32(page.translate(_MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
+    mirrored = zlib.crc32(page.translate(MIRRORED_BYTES), 0xFFFFFFFF) ^ 0xFFFFFFFF
     return int(f"{mirrored:032b}"[::-1], 2)
 
 

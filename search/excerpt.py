@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import av
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.decode import open_file
+from earmark.dsp.decode import FileDecoder, open_file
+from earmark.dsp.demux.frames import SeekPoint
 from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.dsp.mixdown import mono_frame
+from earmark.dsp.streams import Choice
 from earmark.search.recording import Hit, Recording
 from earmark.search.store import Store
 
@@ -22,9 +25,29 @@ _CODECS = {
 }
 
 
-def _blocks(recording: Recording, start: float, end: float) -> Iterator[Floats]:
+def seek_points(store: Store, recording: Recording) -> list[SeekPoint]:
+    """Return none if the file has changed its size since it was indexed."""
+    with suppress(OSError):
+        rows = store.rows(
+            "SELECT point.seconds, byte, follows_break FROM seek_points AS point"
+            " JOIN recordings ON id = recording"
+            " WHERE id = ? AND CAST(stamp AS INTEGER) = ? ORDER BY point.seconds",
+            recording.id,
+            recording.path.stat().st_size,
+        )
+        return [SeekPoint(seconds, byte, bool(broken)) for seconds, byte, broken in rows]
+    return []
+
+
+def open_recording(store: Store, recording: Recording) -> FileDecoder:
+    """Open the audio that a recording's track was made from."""
+    choice = Choice(recording.audio_track, recording.language, side=recording.audio_side)
+    return open_file(recording.path, choice, seek_points(store, recording))
+
+
+def _blocks(store: Store, recording: Recording, start: float, end: float) -> Iterator[Floats]:
     try:
-        with open_file(recording.path, recording.audio_track) as decoder:
+        with open_recording(store, recording) as decoder:
             yield from decoder.between(start, end)
     except AudioError as error:
         raise AudioError(f"{recording.path}: {error}") from None
@@ -44,7 +67,7 @@ def excerpt(
     current: Recording | None = recording
     while current and seconds > 1 / SAMPLE_RATE:
         if current.growing or start < current.seconds:
-            for block in _blocks(current, start, start + seconds):
+            for block in _blocks(store, current, start, start + seconds):
                 seconds -= len(block) / SAMPLE_RATE
                 yield block
         start = 0.0 if current.growing else max(start - current.seconds, 0.0)

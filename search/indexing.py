@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from earmark.dsp.arrays import Floats
-from earmark.dsp.decode import Decoder, open_file
+from earmark.dsp.decode import FileDecoder, open_file
 from earmark.dsp.errors import AudioError
+from earmark.models.language_id import choice_for
 from earmark.models.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.profiles import profile_named
 from earmark.search.bundles import tidy
@@ -71,7 +72,7 @@ def encoded_chunks(tracks: Iterable[Track]) -> list[tuple[int, bytes, bytes]]:
     return chunks + [encode(chunk) for chunk in waiting.chunks()]
 
 
-def _reported(decoder: Decoder, progress: Progress | None) -> Iterator[Floats]:
+def _reported(decoder: FileDecoder, progress: Progress | None) -> Iterator[Floats]:
     for block in decoder:
         yield block
         if progress:
@@ -85,7 +86,8 @@ def _with_labels(recording: Recording, source: Recording) -> Recording:
 
 def _recognise(store: Store, wanted: Recording, stamp: str, fingerprint: str) -> Indexed | None:
     def same_settings(other: Recording) -> bool:
-        return all(
+        same_side = other.asked_track == wanted.asked_track or other.audio_side == wanted.audio_side
+        return same_side and all(
             getattr(other, name) == getattr(wanted, name)
             for name in ("language", "gate", "audio_track")
         )
@@ -127,8 +129,10 @@ def index_file(
         and (piece.growing or not again)
     ):
         return Indexed(piece, "unchanged")
-    with open_file(wanted.path, track, wanted.language) as decoder:
-        wanted = replace(wanted, audio_track=decoder.track)
+    with open_file(wanted.path, choice_for(track, wanted.language)) as decoder:
+        wanted = replace(
+            wanted, audio_track=decoder.track, asked_track=track, audio_side=decoder.asked_side
+        )
         try:
             stamp = stamp_of(wanted.path)
             sql = "SELECT fingerprint FROM recordings WHERE path = ? AND stamp = ?"
@@ -140,8 +144,11 @@ def index_file(
             raise AudioError(f"it cannot be read ({error.strerror})") from None
         listener = Listener(shared_model(), profile)
         chunks = encoded_chunks(listener.hear(_reported(decoder, progress)))
+        if track and track > decoder.track and not decoder.side:
+            raise AudioError(f"it has no audio track {track}; its two sides are the same")
         heard = replace(
             wanted,
+            audio_side=decoder.side,
             seconds=round(decoder.seconds, 3),
             kept_seconds=round(min(listener.kept_frames * FRAME_SECONDS, decoder.seconds), 3),
             model=shared_model().name,
@@ -156,8 +163,9 @@ def index_file(
             store.rows(
                 "DELETE FROM transcripts WHERE recording = (SELECT id FROM recordings WHERE id = ?"
                 " AND NOT (coalesce(fingerprint, ?2) = ?2 AND language = ?3 AND audio_track = ?4"
-                " AND gate = ?5))",
+                " AND gate = ?5 AND audio_side IS ?6))",
                 *(earlier.id, fingerprint, heard.language, heard.audio_track, heard.gate),
+                heard.audio_side,
             )
             kept = ("id", "pinned", "archived", "follows")
             heard = _with_labels(_with_labels(heard, earlier), wanted)
@@ -165,5 +173,8 @@ def index_file(
         heard = replace(heard, id=store.save(heard, stamp=stamp, fingerprint=fingerprint))
         store.rows("DELETE FROM chunks WHERE recording = ?", heard.id)
         store.add_chunks(heard.id, chunks)
+        store.rows("DELETE FROM seek_points WHERE recording = ?", heard.id)
+        for point in decoder.seek_points:
+            store.rows("INSERT INTO seek_points VALUES (?, ?, ?, ?)", heard.id, *point)
         tidy(store)
     return Indexed(heard, "indexed")

@@ -13,6 +13,7 @@ from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
 from earmark.dsp.gate import Gate
 from earmark.dsp.pitch import HOP_SAMPLES, HOP_SECONDS
+from earmark.models.language_id import choice_for
 from earmark.models.phone_model import PhoneModel
 from earmark.models.phones import BOUNDARY, PHONES
 from earmark.models.profiles import profile_named
@@ -87,7 +88,7 @@ def inspect(
     listener = Listener(PhoneModel(), profile, on_output=likelihoods)
     contours, tracks, extremes, windows = [], [], [], list[list[int]]()
     try:
-        with open_file(path, track, language) as decoder:
+        with open_file(path, choice_for(track, language)) as decoder:
             for block, last in _excerpt(decoder, start_seconds, end_seconds):
                 contours.append(tracker.feed(block, last=last))
                 tracks.append(listener.feed(block, last=last))

@@ -24,6 +24,7 @@ _WORDS = {
 _OTHERS = {
     "gaps": ("before", "seconds, reason"),
     "alerts": ("recording", "term, start, end, score"),
+    "seek_points": ("recording", "seconds, byte, follows_break"),
 }
 
 
@@ -62,8 +63,9 @@ def _join(store: Store, source: Store, theirs: Recording, ours: Recording) -> tu
     fingerprint = source.value("SELECT fingerprint FROM recordings WHERE id = ?", theirs.id)
     twin = store.recording(
         "(fingerprint = ?1 OR (path = ?2 AND fingerprint IS ?1))"
-        " AND language = ?3 AND audio_track = ?4",
-        *(fingerprint, store.stored_path(ours.path), ours.language, ours.audio_track),
+        " AND language = ?3 AND audio_track = ?4 AND audio_side IS ?5",
+        *(fingerprint, store.stored_path(ours.path), ours.language),
+        *(ours.audio_track, ours.audio_side),
     )
     if twin is None:
         return (

@@ -29,6 +29,8 @@ class Recording:
     archived: bool = False  # a piece that the daemon wrote
     growing: bool = False  # `seconds` is how far it has been indexed
     follows: int | None = None  # the id of the piece that it continues without a gap
+    asked_track: int | None = None  # None if Earmark chose
+    audio_side: Literal["left", "right"] | None = None  # the one heard, of dual-mono sound
 
 
 @dataclass(frozen=True, kw_only=True)

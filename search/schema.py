@@ -146,6 +146,19 @@ CREATE TRIGGER chunk_removed AFTER DELETE ON chunks BEGIN
 END
 """
 
+_VERSION_3 = (
+    "ALTER TABLE recordings ADD COLUMN asked_track INTEGER",
+    "ALTER TABLE recordings ADD COLUMN audio_side TEXT",
+    "UPDATE recordings SET asked_track = audio_track WHERE NOT archived",
+    """CREATE TABLE seek_points (
+    recording INTEGER NOT NULL REFERENCES recordings ON DELETE CASCADE,
+    seconds REAL NOT NULL,
+    byte INTEGER NOT NULL,
+    follows_break INTEGER NOT NULL,
+    PRIMARY KEY (recording, seconds)
+) WITHOUT ROWID""",
+)
+
 
 def _create(database: Database) -> None:
     for statement in _VERSION_1.split(";"):
@@ -158,5 +171,14 @@ def _add_words_and_bundles(database: Database) -> None:
         database.execute(statement)
 
 
+def _add_sides_and_seek_points(database: Database) -> None:
+    for statement in _VERSION_3:
+        database.execute(statement)
+
+
 # Step n turns format n into n + 1, in the opening transaction. A released step never changes.
-MIGRATIONS: list[Callable[[Database], None]] = [_create, _add_words_and_bundles]
+MIGRATIONS: list[Callable[[Database], None]] = [
+    _create,
+    _add_words_and_bundles,
+    _add_sides_and_seek_points,
+]

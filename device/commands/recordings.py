@@ -119,7 +119,7 @@ def reindex(args: argparse.Namespace) -> int:
         options = {
             "language": old.language,
             "gate": args.gate or old.gate,
-            "track": old.audio_track,
+            "track": old.asked_track,
         }
         jobs.append(Job(library.folder, old.path, options | {"again": True}))
     status = OK

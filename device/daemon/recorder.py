@@ -21,6 +21,7 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
+from earmark.dsp.streams import Choice
 
 STALL_SECONDS = 10
 _BLOCK_SECONDS = 0.25
@@ -73,7 +74,7 @@ def open_stream(source: str | _Pipe, channel: Channel) -> Decoder:
         advice = "".join(f"; {text}" for code, text in _ADVICE.items() if code in cause)
         name = shown(channel.source) if remote else "standard input"
         raise AudioError(f"cannot read {name}: {cause}{advice}") from None
-    return Decoder(container, channel.track, channel.language or "en")
+    return Decoder(container, Choice(channel.track, channel.language or "en"))
 
 
 def _with_backlog_joined(blocks: Iterator[Floats]) -> Iterator[Floats]:
@@ -101,14 +102,14 @@ class Recorder:
     def hurry(self) -> None:
         """Called on stopping. A pipe sees that for itself, and is read to its end first."""
         if self._decoder and self.channel.source != "-":
-            self._decoder.stop_wanted = True
+            self._decoder.reader.stop_wanted = True
 
     def _open(self) -> Decoder:
         channel, source = self.channel, self.channel.source
         if source == "-" or is_url(source):
             return open_stream(_Pipe(0, self.worker) if source == "-" else source, channel)
         path = Path(source.removeprefix("file:")).expanduser()
-        return open_file(path, channel.track, channel.language or "en")
+        return open_file(path, Choice(channel.track, channel.language or "en"))
 
     def _blocks(self) -> Generator[Floats, None, None]:
         if self.channel.source.partition(":")[0] == "card":
@@ -120,7 +121,9 @@ class Recorder:
             yield from _with_backlog_joined(self._decoder.blocks(_BLOCK_SECONDS))
             if not self.ends:
                 raise AudioError(
-                    "the stream stalled or broke" if self._decoder.failure else "the stream ended"
+                    "the stream stalled or broke"
+                    if self._decoder.reader.failure
+                    else "the stream ended"
                 )
 
     def _record(self, worker: Worker) -> None:

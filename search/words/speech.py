@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.models.language_id import VOWEL_IDS
 from earmark.models.phone_model import FRAME_SECONDS
-from earmark.models.phones import ENGLISH_VOWELS, JAPANESE_VOWELS, PHONE_IDS
 from earmark.search.boundaries import is_phone
 from earmark.search.track import Track
 
@@ -23,10 +23,6 @@ _MARGIN_SECONDS = 0.35
 # Music leaves a few faint slots, far apart.
 _LEAST_PHONES, _LEAST_PHONES_A_SECOND = 3, 2.5
 
-_VOWELS = {
-    language: [PHONE_IDS[phone] for phone in vowels]
-    for language, vowels in (("en", ENGLISH_VOWELS), ("ja", JAPANESE_VOWELS))
-}
 
 Stretch = tuple[float, float]
 
@@ -53,7 +49,7 @@ def language_in(track: Track, window: Window, usual: str) -> str:
     start, end = (round(window.stretches[i][i] / FRAME_SECONDS) for i in (0, -1))
     part = track.between(start, end)
     heard = part.phones[part.costs[:, 0] == 0, 0]
-    counts = {language: np.isin(heard, ids).sum() for language, ids in _VOWELS.items()}
+    counts = {language: np.isin(heard, ids).sum() for language, ids in VOWEL_IDS.items()}
     return next((name for name, n in counts.items() if n > 4 * counts[usual] + 5), usual)
 
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property, partial
 
-from earmark.dsp.decode import open_file
 from earmark.dsp.errors import AudioError, QueryError
 from earmark.models.recogniser import Recogniser
 from earmark.models.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
+from earmark.search.excerpt import open_recording
 from earmark.search.indexing import fingerprint_of
 from earmark.search.recording import Progress, Recording
 from earmark.search.store import Store
@@ -96,7 +96,7 @@ class Transcriber:
 
     def _listen(self, recording: Recording, again: bool, progress: Progress | None) -> None:
         store, number = self._store, recording.id
-        with open_file(recording.path, recording.audio_track) as decoder:
+        with open_recording(store, recording) as decoder:
             self._check(recording)
             recogniser = self._recogniser
             with store.writing():

@@ -1,0 +1,54 @@
+"""What the splitters of each format hand on: runs of bytes, and what they noticed."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+WRAP_SECONDS = 2**33 / 90_000  # MPEG's clock starts again after 26.5 hours.
+# Where a format lets its clock restart, a longer jump is a splice and takes no time, as in FFmpeg.
+SPLICE_SECONDS = 10.0
+_SLACK_SECONDS = 2.0  # how far audio may be stamped from the clock that it is sent by
+
+
+class Chunk(NamedTuple):
+    data: bytes
+    offsets: Sequence[int]  # where each of its equal parts lay in the source
+    starts_format: str | None = None  # FFmpeg's name for the format of the link that it starts
+
+
+class ProgrammeClock:
+    """The spans over which a transport stream's clock (its PCR) ran without a jump.
+
+    They tell audio that is missing while the picture goes on from a splice, which takes no time.
+    """
+
+    def __init__(self) -> None:
+        self._spans: dict[int, deque[list[float]]] = defaultdict(lambda: deque(maxlen=8))
+
+    def tick(self, pid: int, seconds: float) -> None:
+        spans = self._spans[pid]
+        if spans and (step := (seconds - sum(spans[-1])) % WRAP_SECONDS) <= SPLICE_SECONDS:
+            spans[-1][1] += step
+        else:
+            spans.append([seconds, 0.0])
+
+    def ran_on(self, since: float) -> float:
+        """Return how long the clock ran without a jump after it last showed `since`."""
+        longest = 0.0
+        for spans in self._spans.values():
+            for start, length in reversed(spans):
+                into = (since - start + _SLACK_SECONDS) % WRAP_SECONDS - _SLACK_SECONDS
+                if into <= length + _SLACK_SECONDS:
+                    longest = max(longest, length - into)
+                    break
+        return longest
+
+    def covers(self, since: float, seconds: float) -> bool:
+        return seconds <= self.ran_on(since) + _SLACK_SECONDS
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.clock = ProgrammeClock()
+        self.unreadable_bytes = 0
+        self.is_scrambled = False
