@@ -3,10 +3,15 @@
 import json
 import shutil
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 from earmark.device.urls import fetch, shown
+from earmark.dsp.demux.frames import SeekPoint
+from earmark.dsp.dual_mono import Side
 from earmark.dsp.errors import EarmarkError
+
+_SIDES = {"left": 0, "right": 1}
 
 
 def open_in_kodi(url: str, path: Path, seconds: float) -> None:
@@ -21,11 +26,22 @@ def open_in_kodi(url: str, path: Path, seconds: float) -> None:
         raise EarmarkError(f"Kodi at {shown(url)} would not play {path}; can it see that file?")
 
 
-def open_in_mpv(path: Path, seconds: float, audio_track: int) -> bool:
+def open_in_mpv(
+    path: Path, seconds: float, audio_track: int, side: Side | None, points: Sequence[SeekPoint]
+) -> bool:
     """Play until the viewer quits. Returns False if there is no mpv."""
     if not shutil.which("mpv"):
         return False
-    command = ["mpv", f"--start={seconds:.2f}", f"--aid={audio_track}", "--", str(path)]
+    options = [f"--aid={audio_track}"]
+    options += [f"--af=lavfi=[pan=stereo|c0=c{_SIDES[side]}|c1=c{_SIDES[side]}]"] if side else []
+    target = str(path)
+    if any(point.follows_break for point in points):
+        # mpv seeks by timestamps, which mean nothing across a splice. So it gets the file from a
+        # point nearby, and decodes its way from there.
+        point = max([p for p in points if p.seconds <= seconds], default=SeekPoint(0, 0, False))
+        target, seconds = f"slice://{point.byte}@{path}", seconds - point.seconds
+        options += ["--hr-seek=yes", "--demuxer-seekable-cache=yes", "--cache=yes"]
+    command = ["mpv", f"--start={seconds:.2f}", *options, "--", target]
     if status := subprocess.run(command, check=False).returncode:
         raise EarmarkError(f"mpv ended with status {status}")
     return True

@@ -88,7 +88,7 @@ def _seconds_before(store: Store, hit: Hit, args: argparse.Namespace) -> float:
 def play(args: argparse.Namespace) -> int:
     from earmark.device import sound, video
     from earmark.dsp.decode import open_file
-    from earmark.search.excerpt import around
+    from earmark.search.excerpt import around, seek_points
 
     player = load_settings(args.settings).player
     with Library(args.library, create=False) as library, Store(library.folder) as store:
@@ -100,10 +100,11 @@ def play(args: argparse.Namespace) -> int:
                 is_video = decoder.has_video and not args.audio
         except AudioError as error:
             raise AudioError(f"{hit.recording}: {error}") from None
-        start, track = max(hit.start - before, 0), library.recording(hit.recording_id).audio_track
+        start, recording = max(hit.start - before, 0), library.recording(hit.recording_id)
+        sound_of = recording.audio_track, recording.audio_side, seek_points(store, recording)
         if is_video and player.kodi:
             video.open_in_kodi(player.kodi, hit.recording, start)
-        elif not (is_video and video.open_in_mpv(hit.recording, start, track)):
+        elif not (is_video and video.open_in_mpv(hit.recording, start, *sound_of)):
             if is_video:
                 say("playing the sound only; install mpv, or set player.kodi, to see the picture")
             sound.play(around(store, hit, before, args.after), player.card)
