@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,16 +15,19 @@ import numpy as np
 from earmark.device import sound
 from earmark.device.calls.prompts import TEXTS, Prompts
 from earmark.device.calls.switchboard import router_for
+from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.control import ask_health
-from earmark.device.daemon.recorder import open_stream
 from earmark.device.daemon.worker import explained
 from earmark.device.pins import gpio
 from earmark.device.remote.evdev import check_devices, input_devices, matching_paths
 from earmark.device.settings import Calls, Channel, Remote, Settings, load_settings, settings_path
+from earmark.device.sources.live import LiveStream
+from earmark.device.sources.runs import Session
 from earmark.device.speeds import BULLETIN, check_search, check_speed, check_words
 from earmark.device.urls import is_url, shown
-from earmark.dsp.arrays import Floats
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import BITS_A_SECOND
+from earmark.models.language_id import choice_for
 from earmark.models.phone_model import shared_model
 from earmark.search import EarmarkError, Library
 from earmark.search.archive import free_bytes
@@ -67,7 +69,9 @@ def check_disk(folder: Path, settings: Settings) -> str:
 
 
 def _level(blocks: Iterator[Floats]) -> str:
-    samples = np.concatenate(list(islice(blocks, 20)))
+    samples = next(blocks)
+    while len(samples) < 2 * SAMPLE_RATE:
+        samples = np.append(samples, next(blocks))
     peak = float(np.abs(samples - samples.mean()).max())
     if peak < 1e-4:
         raise EarmarkError("it is silent; check the cable, and the capture level in alsamixer")
@@ -82,8 +86,10 @@ def check_source(channel: Channel) -> str:
         with closing(sound.capture(rest, threading.Event())) as blocks:
             return _level(blocks)
     if is_url(channel.source):
-        with open_stream(channel.source, channel) as decoder:
-            return f"{shown(channel.source)}: {_level(decoder.blocks(0.1))}"
+        choice = choice_for(channel.track, channel.language or "en")
+        session = Session(choice, channel.trust, Clock(), threading.Event(), needs_dates=False)
+        with closing(LiveStream(channel.source, session).blocks()) as timed:
+            return f"{shown(channel.source)}: {_level(block.samples for block in timed)}"
     if rest and not Path(rest).expanduser().exists():
         raise EarmarkError(f"there is no {kind} {rest}")
     return channel.source

@@ -3,16 +3,20 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from earmark.device.urls import fetch, is_url, shown
+from earmark.device.urls import Trust, fetch, is_url, shown
 from earmark.dsp.errors import EarmarkError
 from earmark.search.guide import save_guide
 from earmark.search.store import Store
 from earmark.search.xmltv import read_guide
 
 
-def load_guide(store: Store, source: str, channels: Mapping[str, str]) -> str:
+def load_guide(store: Store, source: str, channels: Mapping[str, str], trust: Trust) -> str:
     """Store the programmes of `channels`, ours to the guide's names, and say how that went."""
-    with fetch(source) if is_url(source) else Path(source).expanduser().open("rb") as file:
+    with (
+        fetch(source, trust=trust)
+        if is_url(source)
+        else Path(source).expanduser().open("rb") as file
+    ):
         try:
             programmes, unreadable = read_guide(file, channels)
         except EarmarkError as error:

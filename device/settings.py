@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from earmark.device.remote.keys import Key, key_map_mistakes
-from earmark.device.urls import is_loopback, is_url, url_mistake
+from earmark.device.urls import STREAM_SCHEMES, Trust, is_loopback, is_url, url_mistake
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
 from earmark.models.whisper_files import DEFAULT_SIZE
@@ -21,7 +21,6 @@ from earmark.search.textfile import read_text
 MOST_CHANNELS = 16
 MOST_WATCHED = 100
 SYSTEM_PATH = Path("/etc/earmark/settings.toml")
-STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
 
 
 def name_mistake(name: str) -> str | None:
@@ -57,8 +56,18 @@ Pin = Annotated[int, between(0, 27)]
 WebAddress = Annotated[str, _web_mistake]
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Fetched:
+    check_certificate: bool = True
+    ca_file: str | None = None
+
+    @property
+    def trust(self) -> Trust:
+        return Trust(self.check_certificate, self.ca_file)
+
+
 @dataclass(frozen=True)
-class Channel:
+class Channel(_Fetched):
     name: Annotated[str, name_mistake]
     source: Annotated[str, source_mistake]
     language: Language | None = None
@@ -77,7 +86,7 @@ class Archive:
 
 
 @dataclass(frozen=True)
-class Guide:
+class Guide(_Fetched):
     source: Annotated[str, lambda s: _web_mistake(s) if is_url(s) else None] | None = None
     refresh_hours: Annotated[float, between(0.1, 168)] = 6
 

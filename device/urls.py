@@ -1,17 +1,27 @@
 """Addresses that may hold passwords: checking, showing and fetching them."""
 
-import base64
 import ipaddress
 import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import IO
-from urllib.parse import unquote, urlsplit
-
-from earmark.dsp.errors import EarmarkError
+from urllib.parse import urlsplit
 
 TIMEOUT_SECONDS = 10
+STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
+
+
+@dataclass(frozen=True)
+class Trust:
+    """Which servers to believe over https, besides those that the system does."""
+
+    check_certificate: bool = True
+    ca_file: str | None = None
+
+
+_USUAL_TRUST = Trust()
 
 
 def is_url(text: str) -> bool:
@@ -48,26 +58,16 @@ def shown(source: str) -> str:
 
 
 @contextmanager
-def fetch(url: str, body: object = None) -> Iterator[IO[bytes]]:
+def fetch(url: str, body: object = None, trust: Trust = _USUAL_TRUST) -> Iterator[IO[bytes]]:
     """GET, or POST `body` as JSON, with the URL's user and password. Errors name only the host."""
-    # Imported here because TLS takes several MB, which most boxes never need.
     from http.client import HTTPException
-    from urllib import request
 
-    parts = urlsplit(url)
-    bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+    from earmark.device.sources.http import Client, HttpError, cause_of
+
     data = None if body is None else json.dumps(body, default=str).encode()
-    call = request.Request(bare, data, {"Content-Type": "application/json"} if data else {})
-    passwords = request.HTTPPasswordMgrWithDefaultRealm()
-    if parts.username is not None:
-        user, password = unquote(parts.username), unquote(parts.password or "")
-        passwords.add_password(None, bare, user, password)
-        basic = base64.b64encode(f"{user}:{password}".encode()).decode()
-        call.add_unredirected_header("Authorization", f"Basic {basic}")
-    opener = request.build_opener(request.HTTPDigestAuthHandler(passwords))
-    try:
-        with opener.open(call, timeout=TIMEOUT_SECONDS) as response:
+    headers = {"Content-Type": "application/json"} if data else {}
+    with Client(trust).open(url, TIMEOUT_SECONDS, headers, data) as response:
+        try:
             yield response
-    except (OSError, HTTPException, ValueError) as error:
-        cause = getattr(error, "reason", error if isinstance(error, OSError) else "a bad answer")
-        raise EarmarkError(f"{shown(url)}: {getattr(cause, 'strerror', None) or cause}") from None
+        except (OSError, HTTPException) as error:
+            raise HttpError(url, cause_of(error, TIMEOUT_SECONDS)) from None

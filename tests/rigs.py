@@ -18,7 +18,7 @@ from earmark.device.daemon.control import ask_health
 from earmark.dsp.decode import read_file
 from tests.media import EARMARK, RATE
 
-# Read by Allison Smith, from asterisk-core-sounds-en-wav. The model never trained on them.
+# Read by Allison Smith, from asterisk-core-sounds-en-wav.
 PROMPTS = Path("/usr/share/asterisk/sounds/en_US_f_Allison")
 WAV_HEADER = struct.pack(
     "<4si8sIHHIIHH4si", b"RIFF", -1, b"WAVEfmt ", 16, 1, 1, RATE, 2 * RATE, 2, 16, b"data", -1
@@ -110,7 +110,7 @@ def daemon(tmp_path, *arguments, settings="", folder=None, env=None):
 
 
 @contextmanager
-def web_server(answer):
+def web_server(answer, tls=None):
     """Serve on loopback. `answer` gets the handler; the server keeps the JSON bodies posted."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -131,6 +131,7 @@ def web_server(answer):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.socket = tls.wrap_socket(server.socket, server_side=True) if tls else server.socket
         server.posts, server.address = [], f"127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         try:

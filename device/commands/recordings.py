@@ -141,7 +141,7 @@ def guide(args: argparse.Namespace) -> int:
         channels |= {channel.name: channel.guide_id or channel.name for channel in settings.channel}
         if not channels:
             raise EarmarkError("there are no channels yet; add one, or index with --channel")
-        print(printable(load_guide(store, source, channels)))
+        print(printable(load_guide(store, source, channels, settings.guide.trust)))
     return OK
 
 

@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 from io import FileIO
 from pathlib import Path
 
+import numpy as np
+
 from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.worker import Trouble
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.ogg import PACKET_SAMPLES, OpusEncoder
-from earmark.search.archive import Piece, piece_names, piece_number, piece_path
+from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
+from earmark.search.archive import Piece, piece_names, piece_number, piece_path, read_piece
 
 # With a page each second, a power cut loses four seconds at most. Shorter wears an SD card more.
 SYNC_SECONDS = 3.0
@@ -21,12 +23,15 @@ SYNC_SECONDS = 3.0
 MOST_WAITING_BYTES = 4_000_000
 # Audio that comes this much later than its count of samples says has had a gap.
 _LATE_SECONDS = 20.0
+_TAIL_BYTES = 70_000  # half a minute
+NOT_RUNNING = "Earmark was not running"
 
 
 @dataclass
 class _Writing:
     piece: Piece
     began: float  # monotonic
+    is_dated: bool  # by the station
     encoder: OpusEncoder = field(default_factory=OpusEncoder)
     waiting: bytearray = field(default_factory=bytearray)
     file: FileIO | None = None
@@ -39,7 +44,8 @@ class _Writing:
 
 
 class Archiver:
-    """`announce` is told of each piece, and of when it began, once its file exists."""
+    """`announce` is told of each piece once its file exists, and of when it began if our clock
+    dated it."""
 
     def __init__(
         self,
@@ -47,14 +53,16 @@ class Archiver:
         labels: tuple[str, str],
         piece_seconds: float,
         clock: Clock,
-        announce: Callable[[Piece, float], None],
+        announce: Callable[[Piece, float | None], None],
     ) -> None:
         self._folder, self._labels, self._clock, self._announce = folder, labels, clock, announce
         self._piece_samples = round(piece_seconds * SAMPLE_RATE / PACKET_SAMPLES) * PACKET_SAMPLES
-        self._number = max((piece_number(name) or 0 for name in piece_names(folder)), default=0)
+        self._last_name = "".join(piece_names(folder)[-1:])
+        self._number = piece_number(self._last_name) or 0
         self._pieces: deque[_Writing] = deque()
         self._current: _Writing | None = None
-        self._gap_reason: str | None = "Earmark was not running"
+        self._gap_reasons = [NOT_RUNNING]  # the first since audio last came, and the latest
+        self._has_dropped_audio = False
         self._end = -math.inf
         self._synced = clock.monotonic()
         self._lock = threading.RLock()
@@ -64,43 +72,76 @@ class Archiver:
     def is_open(self, path: Path) -> bool:
         return any(writing.piece.path == path for writing in self._pieces.copy())
 
-    def write(self, samples: Floats) -> None:
+    def last_audio(self, max_age_seconds: float) -> tuple[Floats, float] | None:
+        """Return how the piece from before this start ends, and when, if that is recent."""
+        if not (piece := read_piece(self._folder / self._last_name)):
+            return None
+        try:
+            with piece.path.open("rb") as file:
+                file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+                age_seconds = self._clock.wall() - os.fstat(file.fileno()).st_mtime
+                data = file.read()
+        except OSError:
+            return None
+        ends = [page.end_sample for page, _ in pages_in(data)]
+        if not ends or age_seconds > max_age_seconds:
+            return None
+        samples = np.hstack([np.zeros(0, np.float32), *OpusDecoder(ends[0]).feed(data)])
+        ended_at = piece.started_at + ends[-1] / SAMPLE_RATE
+        return samples, self._clock.monotonic() - (self._clock.wall() - ended_at)
+
+    def write(self, samples: Floats, start: float | None = None, *, is_dated: bool = False) -> None:
+        """`start` is when the samples aired, on the monotonic clock. By default, just now."""
         with self._lock:
             now = self.heard_at = self._clock.monotonic()
             if sum(len(writing.waiting) for writing in self._pieces) > MOST_WAITING_BYTES:
                 self.close(self.trouble.problem or "the disk was too slow")
+                self._has_dropped_audio = True
                 return
-            began = now - len(samples) / SAMPLE_RATE
-            if began - (self._current.end if self._current else self._end) > _LATE_SECONDS:
+            arrived = now - len(samples) / SAMPLE_RATE
+            late = arrived - (self._current.end if self._current else self._end)
+            if start is None and late > _LATE_SECONDS and not self._gap_reasons:
                 self.close("the source paused")
+            if self._gap_reasons and self._current:
+                self._finish(self._current)
             while len(samples):
-                current = self._current or self._begin(began)
+                usual = max(arrived, self._end) if self._gap_reasons else self._end
+                current = self._current or self._begin(usual if start is None else start, is_dated)
                 room = self._piece_samples - current.encoder.samples
                 current.waiting += current.encoder.encode(samples[:room])
-                samples = samples[room:]
+                samples, start = samples[room:], start and start + room / SAMPLE_RATE
                 delay = now - current.end - len(samples) / SAMPLE_RATE
                 current.least_delay = min(current.least_delay, delay)
                 if current.encoder.samples == self._piece_samples:
                     self._finish(current)
             self.drain()
 
-    def close(self, reason: str) -> None:
-        """End the piece. Whatever comes next starts after a gap with this reason."""
+    def interrupt(self, reason: str, *, keep_open: bool) -> None:
+        """Whatever comes next starts after a gap with this reason, unless `rejoin` is called."""
         with self._lock:
-            if self._current:
+            if self._current and not keep_open:
                 self._finish(self._current)
-            self._gap_reason = self._gap_reason or reason
+            if reason not in self._gap_reasons:
+                self._gap_reasons[1:] = [reason]
             self.drain()
 
-    def _begin(self, arrived: float) -> _Writing:
-        began = max(arrived, self._end) if self._gap_reason else self._end
+    def close(self, reason: str) -> None:
+        self.interrupt(reason, keep_open=False)
+
+    def rejoin(self) -> None:
+        """The source has made up for all that was missed."""
+        with self._lock:
+            if not self._has_dropped_audio:
+                self._gap_reasons.clear()
+
+    def _begin(self, began: float, is_dated: bool) -> _Writing:
         self._number += 1
-        started_at = self._clock.wall(began)
+        started_at, reason = self._clock.wall(began), "; then ".join(self._gap_reasons) or None
         path = piece_path(self._folder, self._number, started_at)
-        self._current = _Writing(Piece(path, started_at, *self._labels, self._gap_reason), began)
+        self._current = _Writing(Piece(path, started_at, *self._labels, reason), began, is_dated)
         self._current.waiting += self._current.encoder.header(self._current.piece.tags)
         self._pieces.append(self._current)
-        self._gap_reason = None
+        self._gap_reasons, self._has_dropped_audio = [], False
         return self._current
 
     def _finish(self, current: _Writing) -> None:
@@ -125,7 +166,7 @@ class Archiver:
         if writing.file is None:
             self._folder.mkdir(parents=True, exist_ok=True)
             writing.file = FileIO(writing.piece.path, "x")
-            self._announce(writing.piece, writing.began)
+            self._announce(writing.piece, None if writing.is_dated else writing.began)
         while writing.waiting:
             del writing.waiting[: writing.file.write(writing.waiting)]
             if not writing.waiting:

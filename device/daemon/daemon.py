@@ -12,6 +12,7 @@ from earmark.device.calls.server import CallServer
 from earmark.device.calls.switchboard import Switchboard
 from earmark.device.daemon import control
 from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.archiver import NOT_RUNNING
 from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.folder import FolderWatcher
 from earmark.device.daemon.indexer import Indexer
@@ -94,7 +95,7 @@ class Daemon:
                 self._folders.append(FolderWatcher(channel, store, self._spotter(store), self.stop))
             else:
                 archiver = self._indexer.archiver_for(channel)
-                self._recorders.append(Recorder(channel, archiver, self.stop))
+                self._recorders.append(Recorder(channel, archiver, self.clock, self.stop))
         self._alerts = Alerts(settings.watch, self._store(), self._stop_rest)
         self._sofa = Sofa(self.library, settings, self.health, self.stop)
         self._others = [self._indexer.worker, self._alerts.worker, *self._sofa.workers]
@@ -120,7 +121,7 @@ class Daemon:
         channels = {c.name: c.guide_id or c.name for c in self.settings.channel}
         worker.beat(resting_seconds=SLOW_READ_SECONDS)
         with self._store() as store:
-            log.info("guide: %s", load_guide(store, source, channels))
+            log.info("guide: %s", load_guide(store, source, channels, self.settings.guide.trust))
         return self.settings.guide.refresh_hours * 3600
 
     @property
@@ -226,7 +227,7 @@ class Daemon:
         for recorder in self._recorders:
             if recorder.worker.is_alive():
                 recorder.worker.join(max(deadline - time.monotonic(), 0))
-            recorder.archiver.close("Earmark was not running")
+            recorder.archiver.close(NOT_RUNNING)
         # A backlog is safe on disk, and waits for the next start.
         closed_at, deadline = self.clock.monotonic(), time.monotonic() + _LAST_INDEXING_SECONDS
         while self._indexer.worker.is_alive() and time.monotonic() < deadline:

@@ -62,8 +62,9 @@ class Indexer:
         )
         return self._archivers[channel.name]
 
-    def _announce(self, follower: Follower, piece: Piece, began: float) -> None:
-        self._began[piece.path] = began
+    def _announce(self, follower: Follower, piece: Piece, began: float | None) -> None:
+        if began is not None:
+            self._began[piece.path] = began
         follower.announced.append(piece)
 
     def step(self, worker: Worker) -> float:

@@ -1,80 +1,32 @@
-"""A live source, kept open: a sound card, a network stream, a pipe or standard input."""
+"""A live source, kept open: a sound card, a network stream, a file or standard input."""
 
-import io
-import os
-import select
+import math
 import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 
-import av
 import numpy as np
 
 from earmark.device import sound
-from earmark.device.daemon.archiver import Archiver
+from earmark.device.daemon.archiver import NOT_RUNNING, Archiver
+from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.worker import Worker, explained, log
 from earmark.device.settings import Channel
-from earmark.device.urls import is_url, shown
+from earmark.device.sources.live import BLOCK_SECONDS, LiveStream
+from earmark.device.sources.pipe import open_stdin
+from earmark.device.sources.runs import MAX_BACKLOG_SECONDS, Session
+from earmark.device.urls import is_url
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
-from earmark.dsp.streams import Choice
+from earmark.models.language_id import choice_for
 
-STALL_SECONDS = 10
-_BLOCK_SECONDS = 0.25
 _STEADY_SECONDS = 5  # A source that lasts this long has its back-off reset.
-# Audio that FFmpeg holds while it works out the format is not on disk yet, so keep that short.
-_QUICK_START = {"analyzeduration": "1500000", "max_probe_packets": "8"}
-_NETWORK = {
-    "protocol_whitelist": "http,https,tcp,tls,udp,rtp,rtsp,crypto,httpproxy",
-    "overrun_nonfatal": "1",
-    "buffer_size": "2000000",
-}
-_ADVICE = {"401": "check the user and password", "403": "check the user's rights"} | {
-    "5XX": "all tuners may be busy"
-}
-
-
-class _Pipe(io.RawIOBase):
-    """Ends when asked to stop, but only after what is already in the pipe has been read."""
-
-    def __init__(self, descriptor: int, worker: Worker) -> None:
-        self._descriptor, self._worker, self._left_bytes = descriptor, worker, 1 << 17
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        while self._left_bytes > 0:
-            stopping = self._worker.stop.is_set()
-            self._worker.beat()
-            if select.select([self._descriptor], [], [], 0 if stopping else 0.2)[0]:
-                data = os.read(self._descriptor, size)
-                self._left_bytes -= len(data) * stopping
-                return data
-            if stopping:
-                break
-        return b""
-
-
-def open_stream(source: str | _Pipe, channel: Channel) -> Decoder:
-    remote = isinstance(source, str)
-    try:
-        container = open_container(
-            source,
-            options=_QUICK_START | (_NETWORK if remote else {"protocol_whitelist": "pipe"}),
-            timeout=STALL_SECONDS if remote else None,
-        )
-    except av.FFmpegError as error:
-        # The error's own text would quote the URL, password and all.
-        cause = "no answer" if isinstance(error, av.error.ExitError) else str(error.strerror)
-        advice = "".join(f"; {text}" for code, text in _ADVICE.items() if code in cause)
-        name = shown(channel.source) if remote else "standard input"
-        raise AudioError(f"cannot read {name}: {cause}{advice}") from None
-    return Decoder(container, Choice(channel.track, channel.language or "en"))
+# A piece stays open this long after its stream broke, in case the next connection joins on.
+_REJOIN_SECONDS = 20
+_WARNING_SECONDS = 60
 
 
 def _with_backlog_joined(blocks: Iterator[Floats]) -> Iterator[Floats]:
@@ -89,11 +41,21 @@ def _with_backlog_joined(blocks: Iterator[Floats]) -> Iterator[Floats]:
 
 
 class Recorder:
-    def __init__(self, channel: Channel, archiver: Archiver, stop: threading.Event) -> None:
-        self.channel, self.archiver = channel, archiver
+    def __init__(
+        self, channel: Channel, archiver: Archiver, clock: Clock, stop: threading.Event
+    ) -> None:
+        self.channel, self.archiver, self._clock = channel, archiver, clock
         self.worker = Worker(channel.name, self._record, stop)
         self.failed = False
+        self._choice = choice_for(channel.track, channel.language or "en")
         self._decoder: Decoder | None = None
+        self._stream: LiveStream | None = None
+        self._warned: tuple[float, str | None] = -math.inf, None
+        if is_url(channel.source):
+            session = Session(self._choice, channel.trust, clock, stop, self.worker.beat)
+            self._stream = LiveStream(channel.source, session)
+            if last := archiver.last_audio(2 * MAX_BACKLOG_SECONDS):
+                self._stream.take_up(*last)
 
     @property
     def ends(self) -> bool:
@@ -105,44 +67,68 @@ class Recorder:
             self._decoder.reader.stop_wanted = True
 
     def _open(self) -> Decoder:
-        channel, source = self.channel, self.channel.source
-        if source == "-" or is_url(source):
-            return open_stream(_Pipe(0, self.worker) if source == "-" else source, channel)
-        path = Path(source.removeprefix("file:")).expanduser()
-        return open_file(path, Choice(channel.track, channel.language or "en"))
+        if self.channel.source == "-":
+            return open_stdin(self._choice, self.worker.stop, self.worker.beat)
+        return open_file(Path(self.channel.source.removeprefix("file:")).expanduser(), self._choice)
 
-    def _blocks(self) -> Generator[Floats, None, None]:
-        if self.channel.source.partition(":")[0] == "card":
-            yield from sound.capture(self.channel.source.partition(":")[2], self.worker.stop)
+    def _local_blocks(self) -> Generator[Floats]:
+        kind, _, name = self.channel.source.partition(":")
+        if kind == "card":
+            yield from sound.capture(name, self.worker.stop)
             return
-        with self._open() as self._decoder:
-            if self.worker.stop.is_set():
-                self.hurry()
-            yield from _with_backlog_joined(self._decoder.blocks(_BLOCK_SECONDS))
-            if not self.ends:
-                raise AudioError(
-                    "the stream stalled or broke"
-                    if self._decoder.reader.failure
-                    else "the stream ended"
-                )
+        try:
+            with self._open() as self._decoder:
+                if self.worker.stop.is_set():
+                    self.hurry()
+                yield from _with_backlog_joined(self._decoder.blocks(BLOCK_SECONDS))
+        except AudioError as error:
+            raise AudioError(f"cannot read {name or 'standard input'}: {error}") from None
+
+    def _written(self) -> Generator[None]:
+        """Write the source's audio to the archive, and pause after each block."""
+        if self._stream is None:
+            with closing(self._local_blocks()) as blocks:
+                yield from map(self.archiver.write, blocks)
+            return
+        with closing(self._stream.blocks()) as timed:
+            for block in timed:
+                self._decoder = self._stream.decoder
+                if block.gap_reason:
+                    log.warning("%s: %s", self.channel.name, block.gap_reason)
+                    self.archiver.close(block.gap_reason)
+                elif block.continues:
+                    self.archiver.rejoin()
+                self.archiver.write(block.samples, block.start, is_dated=block.is_dated)
+                yield
+
+    def _warn_of_losses(self, *, is_last: bool = False) -> None:
+        """What could not be decoded is silence in the archive, so say that it was something."""
+        now, decoder = self._clock.monotonic(), self._decoder
+        is_due = is_last or now - self._warned[0] > _WARNING_SECONDS
+        if is_due and decoder and (losses := decoder.losses) and losses != self._warned[1]:
+            log.warning("%s: the audio is damaged: %s so far", self.channel.name, losses)
+            self._warned = now, losses
 
     def _record(self, worker: Worker) -> None:
-        reason, began = "Earmark was not running", time.monotonic()
+        reason, began, may_rejoin = NOT_RUNNING, time.monotonic(), False
         try:
-            with closing(self._blocks()) as blocks:
-                for block in blocks:
-                    self.archiver.write(block)
+            with closing(self._written()) as steps:
+                for _ in steps:
                     worker.beat()
+                    self._warn_of_losses()
                     if time.monotonic() - began > _STEADY_SECONDS:
                         worker.recovered()
         except Exception as error:
             if worker.stop.is_set():
                 return
             reason = explained(error)
+            if self._stream and self._stream.had_backlog and self.archiver.heard_at:
+                may_rejoin = self._clock.monotonic() - self.archiver.heard_at < _REJOIN_SECONDS
             if not self.ends:
                 raise
             log.error("%s: %s", self.channel.name, reason)
             self.failed = True
         finally:
+            self._warn_of_losses(is_last=True)
             self._decoder = None
-            self.archiver.close(reason)
+            self.archiver.interrupt(reason, keep_open=may_rejoin)

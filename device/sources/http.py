@@ -1,0 +1,237 @@
+"""All of Earmark's HTTP requests: redirects, passwords, certificates and Shoutcast's replies.
+
+Import it only where it is needed. TLS takes several MB, which a box with a sound card can spare.
+"""
+
+import base64
+import hashlib
+import socket
+import ssl
+import string
+from collections.abc import Callable, Mapping
+from functools import cache
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from http.client import RemoteDisconnected as NoReply
+from pathlib import Path
+from typing import Any
+from urllib import request
+from urllib.error import URLError
+from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
+
+from earmark.device.urls import Trust, shown
+from earmark.dsp.errors import AudioError
+
+MAX_REDIRECTS = 10
+_REDIRECTS = (301, 302, 303, 307, 308)
+_PORTS = {"http": 80, "https": 443}
+_DIGESTS = {"MD5": "md5", "SHA": "sha1", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
+_BUSY = "if it is a tuner, all tuners may be busy"
+_TRUST_ADVICE = (
+    'in the settings, name its CA with ca_file = "PATH", or set check_certificate = false'
+)
+_ADVICE = {
+    401: "check the user and password",
+    403: "check the user and password, and the user's rights",
+    404: "check the address",
+    503: _BUSY,
+}
+
+
+class HttpError(AudioError):
+    """Its message names only the host, since services put secrets in paths and queries."""
+
+    def __init__(self, url: str, cause: str) -> None:
+        super().__init__(f"cannot read {shown(url)}: {cause}")
+
+
+class CertificateError(HttpError):
+    pass
+
+
+class Response(HTTPResponse):
+    """`url` is where the redirects led."""
+
+    def __init__(self, sock: socket.socket, *arguments: Any, **options: Any) -> None:
+        super().__init__(sock, *arguments, **options)
+        self.set_timeout = sock.settimeout
+
+    def _read_status(self) -> tuple[str, int, str]:
+        if not self.fp.peek(4).startswith(b"ICY "):
+            return super()._read_status()  # type: ignore[misc, no-any-return]
+        line = self.fp.readline(200).decode("latin-1")
+        return "HTTP/1.0", int(line[4:7]), line[7:].strip()
+
+
+class _Plain(HTTPConnection):
+    response_class = Response
+
+
+class _Secure(HTTPSConnection):
+    response_class = Response
+
+
+@cache
+def _tls(trust: Trust) -> ssl.SSLContext:
+    if not trust.check_certificate:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        return context
+    context = ssl.create_default_context()
+    # The same under every Python: a home-made CA may lack the extensions that 3.13 insists on, and
+    # a server's own certificate may stand in for its CA's.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    if trust.ca_file:
+        try:
+            data = Path(trust.ca_file).expanduser().read_bytes()
+            is_text = b"-----BEGIN" in data
+            context.load_verify_locations(
+                cadata=data.decode("ascii", "ignore") if is_text else data
+            )
+        except (ssl.SSLError, ValueError):
+            raise AudioError(f"ca_file {trust.ca_file} holds no certificate") from None
+        except OSError as error:
+            raise AudioError(f"ca_file {trust.ca_file}: {error.strerror}") from None
+    return context
+
+
+class _Transport(request.AbstractHTTPHandler):
+    http_request = https_request = request.AbstractHTTPHandler.do_request_
+
+    def __init__(self, trust: Trust) -> None:
+        super().__init__()
+        self._trust = trust
+
+    def http_open(self, call: request.Request) -> HTTPResponse:
+        return self.do_open(_Plain, call)
+
+    def https_open(self, call: request.Request) -> HTTPResponse:
+        return self.do_open(_Secure, call, context=_tls(self._trust))
+
+
+class _Digest(request.HTTPDigestAuthHandler):
+    def get_algorithm_impls(
+        self, algorithm: str
+    ) -> tuple[Callable[[str], str], Callable[[str, str], str]]:
+        def hashed(text: str) -> str:
+            return hashlib.new(_DIGESTS.get(algorithm.upper(), "md5"), text.encode()).hexdigest()
+
+        return hashed, lambda secret, data: hashed(f"{secret}:{data}")
+
+
+def _origin(parts: SplitResult) -> tuple[str, str | None, int]:
+    return parts.scheme, parts.hostname, parts.port or _PORTS[parts.scheme]
+
+
+def _authorization(call: request.Request, login: tuple[str, str], digest: str | None) -> str:
+    if digest is None:
+        return f"Basic {base64.b64encode(':'.join(login).encode()).decode()}"
+    passwords = request.HTTPPasswordMgrWithDefaultRealm()
+    passwords.add_password(None, call.full_url, *login)
+    challenge: Any = request.parse_keqv_list(list(filter(None, request.parse_http_list(digest))))
+    return f"Digest {_Digest(passwords).get_authorization(call, challenge)}"
+
+
+def cause_of(error: Exception, timeout_seconds: float) -> str:
+    cause = error.reason if isinstance(error, URLError) else error
+    if isinstance(cause, TimeoutError):
+        return f"nothing came for {timeout_seconds:g} s"
+    if isinstance(cause, NoReply):
+        return f"the server hung up without an answer; {_BUSY}, or have no signal"
+    if isinstance(cause, ssl.SSLError):
+        return f"TLS failed ({cause.reason}); should the address start with http://?"
+    if isinstance(cause, OSError):
+        return cause.strerror or str(cause)
+    return "the answer is not HTTP, or is cut short"
+
+
+class Client:
+    """Keeps cookies. A password in an address goes to that origin alone, and only if it asks."""
+
+    def __init__(self, trust: Trust) -> None:
+        self._opener = request.OpenerDirector()
+        self._opener.addheaders = [("User-Agent", "Earmark"), ("Accept", "*/*")]
+        for handler in request.ProxyHandler(), request.HTTPCookieProcessor(), _Transport(trust):
+            self._opener.add_handler(handler)
+        self._logins: dict[tuple[str, str | None, int], tuple[str, str]] = {}
+
+    def open(
+        self,
+        url: str,
+        timeout_seconds: float,
+        headers: Mapping[str, str] | None = None,
+        body: bytes | None = None,
+    ) -> Response:
+        """GET, or POST `body`. Raises `HttpError` unless the answer is a success."""
+        for _ in range(MAX_REDIRECTS + 1):
+            try:
+                response = self._authorized(url, timeout_seconds, dict(headers or {}), body)
+                if response.status in _REDIRECTS and (target := response.headers["Location"]):
+                    response.close()
+                    url = urljoin(url, quote(target, string.punctuation, "latin-1"))
+                    body = body if response.status in (307, 308) else None
+                    continue
+            except (OSError, HTTPException, ValueError, KeyError) as error:
+                failed = getattr(error, "reason", None)
+                if isinstance(failed, ssl.SSLCertVerificationError):
+                    cause = f"its certificate is not trusted ({failed.verify_message})"
+                    raise CertificateError(url, f"{cause}; {_TRUST_ADVICE}") from None
+                raise HttpError(url, cause_of(error, timeout_seconds)) from None
+            if not 200 <= response.status < 300:
+                response.close()
+                answer = f"it answered {response.status} {response.reason[:40]}".strip()
+                advice = _ADVICE.get(response.status)
+                raise HttpError(url, f"{answer}; {advice}" if advice else answer)
+            return response
+        raise HttpError(url, f"it redirects more than {MAX_REDIRECTS} times")
+
+    def _authorized(
+        self, url: str, timeout_seconds: float, headers: dict[str, str], body: bytes | None
+    ) -> Response:
+        parts = urlsplit(url)
+        if parts.scheme not in _PORTS or not parts.hostname:
+            raise AudioError("it leads to an address that is neither http nor https")
+        if parts.username is not None:
+            self._logins[_origin(parts)] = unquote(parts.username), unquote(parts.password or "")
+        path, query = (quote(text, string.punctuation) for text in (parts.path, parts.query))
+        bare = SplitResult(parts.scheme, parts.netloc.rpartition("@")[2], path, query, "").geturl()
+        login = self._logins.get(_origin(parts))
+
+        def send(*, logged_in: bool, digest: str | None = None) -> Response:
+            call = request.Request(bare, body, headers)
+            if login and logged_in:
+                call.add_header("Authorization", _authorization(call, login, digest))
+            response: Response = self._opener.open(call, timeout=timeout_seconds)
+            return response
+
+        # A webhook may never ask, and must not be called twice.
+        response = send(logged_in=body is not None)
+        challenges = response.headers.get_all("WWW-Authenticate") or []
+        digest = next((text[7:] for text in challenges if text[:7].lower() == "digest "), None)
+        if login and response.status in (401, 403, 404) and (digest or body is None):
+            response.close()
+            response = send(logged_in=True, digest=digest)
+        return response
+
+    def download(
+        self,
+        url: str,
+        timeout_seconds: float,
+        max_bytes: int,
+        headers: Mapping[str, str] | None = None,
+        on_progress: Callable[[], object] = bool,
+    ) -> tuple[bytearray, Response]:
+        """Return a whole body, and the response that it came with."""
+        data = bytearray()
+        with self.open(url, timeout_seconds, headers) as response:
+            try:
+                while len(data) <= max_bytes and (more := response.read1(1 << 18)):
+                    data += more
+                    on_progress()
+            except (OSError, HTTPException) as error:
+                raise HttpError(url, cause_of(error, timeout_seconds)) from None
+            if len(data) > max_bytes:
+                raise HttpError(url, f"a playlist or segment is over {max_bytes / 1e6:g} MB")
+            if response.length:
+                raise HttpError(url, "the answer is cut short")
+        return data, response

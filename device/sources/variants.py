@@ -1,0 +1,53 @@
+"""Which of an HLS stream's variants and renditions to fetch. Only the sound is wanted."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from earmark.dsp.errors import AudioError
+from earmark.dsp.streams import Choice, is_in_language
+
+# With its container, AAC below this loses the consonants. Above it, the archive gains nothing.
+MIN_GOOD_BITS_A_SECOND = 48_000
+_AUDIO_CODEC = re.compile(r"mp4a|mp3|[ae]c-3|opus|flac", re.IGNORECASE)
+
+
+def _renditions(master: Any, variant: Any) -> list[Any]:
+    group = variant.stream_info.audio
+    return [media for media in master.media if media.type == "AUDIO" and media.group_id == group]
+
+
+def _cost(master: Any, variant: Any) -> tuple[bool, bool, bool, float]:
+    info = variant.stream_info
+    bits = info.average_bandwidth or info.bandwidth or 0
+    is_mute = bool(info.codecs) and not _AUDIO_CODEC.search(info.codecs) and not info.audio
+    is_poor = bits < MIN_GOOD_BITS_A_SECOND
+    # Whatever the variant costs, a rendition of its own comes without the picture.
+    has_picture = bool(info.resolution) and not any(m.uri for m in _renditions(master, variant))
+    return is_mute, is_poor, has_picture, -bits if is_poor else bits
+
+
+def _rendition(renditions: list[Any], choice: Choice) -> Any:
+    if choice.track is None:
+        return min(
+            renditions,
+            key=lambda media: (
+                "describes-video" in (media.characteristics or ""),
+                not is_in_language(media.language or "", choice.language),
+                media.default != "YES",
+            ),
+        )
+    if choice.track > len(renditions):
+        known = ", ".join(f"{n} ({media.name})" for n, media in enumerate(renditions, 1))
+        raise AudioError(f"it has no audio track {choice.track}; it has {known}")
+    return renditions[choice.track - 1]
+
+
+def ranked(master: Any, choice: Choice) -> Iterator[tuple[str, bool]]:
+    """Yield media playlists, cheapest good one first, with whether `choice.track` chose it."""
+    for variant in sorted(master.playlists, key=lambda variant: _cost(master, variant)):
+        renditions = _renditions(master, variant)
+        if len(renditions) > 1:
+            yield _rendition(renditions, choice).uri or variant.uri, True
+        else:
+            yield (renditions and renditions[0].uri) or variant.uri, False
