@@ -13,8 +13,10 @@ unexport FILE TERM
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := dsp models search device
+INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/test_changes.py tests/device/test_hls.py \
+	tests/device/test_addresses.py tests/device/test_radio.py
 
-.PHONY: demo test lint types clean
+.PHONY: demo test test-newest lint types clean
 
 demo: .venv/.run
 	@test -n "$$DEMO_TERM" || { echo 'Say what to find: make demo FILE=... TERM=...' >&2; exit 2; }
@@ -25,8 +27,15 @@ demo: .venv/.run
 	@printf 'Where "%s" was said (confidence, time, recording):\n' "$$DEMO_TERM"
 	@$(BIN)/earmark search --library .venv/demo-library -- "$$DEMO_TERM" || test $$? = 1
 
-test: lint types .venv-tflite/.ready
+test: lint types .venv-tflite/.ready test-newest
 	$(BIN)/pytest
+
+# A real install under the newest Python here, which gets the newest PyAV and NumPy too.
+test-newest: .venv/.test
+	"$$(sh .ci/newest-python)" -m venv --clear .venv-newest
+	rm -rf build
+	.venv-newest/bin/python -m pip install --quiet . 'pytest>=8,<9.3'
+	.venv-newest/bin/python -m pytest $(INSTALLED_TESTS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -62,4 +71,4 @@ $(BIN)/pip:
 	@touch $@
 
 clean:
-	rm -rf .venv .venv-tflite build *.egg-info
+	rm -rf .venv .venv-tflite .venv-newest build *.egg-info
