@@ -48,7 +48,7 @@ class Store:
             raise LibraryError(f"cannot keep a library in {folder}: {error.strerror}") from None
         with self._explained():
             connection = sqlite3.connect(
-                self.path, busy_seconds, isolation_level=None, check_same_thread=False
+                self.path, timeout=busy_seconds, isolation_level=None, check_same_thread=False
             )
         self.db = Database(connection, execute_plugins=False)
         try:
