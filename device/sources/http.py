@@ -30,6 +30,7 @@ _TRUST_ADVICE = (
     'in the settings, name its CA with ca_file = "PATH", or set check_certificate = false'
 )
 _ADVICE = {
+    400: "check the address, and the channel's number in it",
     401: "check the user and password",
     403: "check the user and password, and the user's rights",
     404: "check the address",
