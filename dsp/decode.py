@@ -20,6 +20,7 @@ from earmark.dsp.demux.links import SPLITTERS, Link, links_in
 from earmark.dsp.diagnosis import (
     HEAD_BYTES,
     TAIL_BYTES,
+    end_of_metadata,
     is_chained_ogg,
     is_cut_short,
     why_not_audio,
@@ -170,6 +171,7 @@ class FileDecoder(Decoder):
         super().__init__(container, choice)
         self._path, self._container, self._seek_points = path, container, seek_points
         self._name, self._is_cut_short = container.format.name, is_cut_short(*ends)
+        self._size = ends[2]
         self._is_chained = is_chained_ogg(*ends[:2])
         cover = av.stream.Disposition.attached_pic
         self.has_video = any(not video.disposition & cover for video in container.streams.video)
@@ -240,9 +242,27 @@ class FileDecoder(Decoder):
             notes.append(f"it ends after {self.seconds:.1f} s of {stated:.1f} s")
         elif reader.silent_end_seconds > SPLICE_SECONDS:
             notes.append(f"its last {reader.silent_end_seconds:.0f} s have no sound to be read")
+        elif unread_bytes := self._unread_bytes():
+            notes.append(
+                f"its sound ends after {self.seconds:.1f} s, but {unread_bytes:,} bytes follow;"
+                " if files were joined, index each by itself"
+            )
         elif self._is_cut_short:
             notes.append(f"it is cut short after {self.seconds:.1f} s")
         return ", ".join(notes) or None
+
+    def _unread_bytes(self) -> int:
+        """For the formats in which FFmpeg stops, with no error, where another file was appended."""
+        read = self.reader.bytes_read
+        if not self.seconds or self._name not in ("wav", "aiff", "mpeg"):
+            return 0
+        end = read
+        if self._name != "mpeg":
+            with suppress(OSError), self._path.open("rb") as file:
+                end = end_of_metadata(file, read, "little" if self._name == "wav" else "big")
+        # A picture may run on for a while after its sound.
+        allowed = (SPLICE_SECONDS if self.has_video else 1.0) * read / self.seconds
+        return self._size - end if self._size - end > allowed else 0
 
     def _length_of(self, stream: av.AudioStream) -> float:
         if self._name in _GUESSED_LENGTH or (self._name == "mp3" and not stream.start_time):

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from typing import BinaryIO, Literal
 
 HEAD_BYTES = 512
 TAIL_BYTES = 66_000  # More than the largest Ogg page.
@@ -45,6 +46,20 @@ def is_cut_short(head: bytes, tail: bytes, size: int) -> bool:
     if head.startswith(b"OggS") and (page := tail[tail.rfind(b"OggS\0") :])[26:]:
         return len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
     return False
+
+
+def end_of_metadata(file: BinaryIO, start: int, order: Literal["little", "big"]) -> int:
+    """Return where the tags and other chunks that follow a WAV's or AIFF's sound at `start` end."""
+    size = file.seek(0, 2)
+    while True:
+        file.seek(start := start + start % 2)
+        header = file.read(8)
+        if header.startswith((b"ID3", b"TAG", b"APETAGEX")) and header[3:4] != b" ":
+            return size
+        end = start + 8 + int.from_bytes(header[4:], order)
+        if not re.match(rb"(?!RIFF|RF64|FORM|data)[\w ()]{4}", header) or end > size:
+            return start
+        start = end
 
 
 def is_chained_ogg(head: bytes, tail: bytes) -> bool:

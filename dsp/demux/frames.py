@@ -52,6 +52,7 @@ class FrameReader:
         self.losses = Losses()
         self.seek_points: list[SeekPoint] | None = None  # They are collected if this is a list.
         self.links = 0
+        self.bytes_read = 0  # where in its link the last packet of audio ended
         self.refusal: AudioError | None = None  # why the first unreadable link was so
         self.failure: str | None = None  # why reading ended early
         self.stop_wanted = False  # Set from any thread to end after the packet being read.
@@ -173,6 +174,8 @@ class FrameReader:
         for packet in self._packets(link, container, stream):
             if link.continues and not packet.size:
                 continue
+            if packet.pos is not None:
+                self.bytes_read = packet.pos + packet.size
             try:
                 frames = [f for f in codec.decode(packet) if f.samples and f.sample_rate]
                 self.losses.bad_packets += packet.is_corrupt and trusts_mark and not forgiving

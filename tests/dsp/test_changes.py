@@ -117,6 +117,27 @@ def test_damage_inside_is_reported(library, tmp_path, name):
     assert library.index(tmp_path / name).recording.damage
 
 
+@pytest.mark.parametrize(
+    ("name", "codecs"),
+    [("a.wav", ["pcm_s16le"] * 2), ("a.aiff", ["pcm_s16be"] * 2), ("a.vob", ["mp2", "ac3"])],
+)
+def test_joined_files_that_cannot_be_followed_are_reported(library, tmp_path, name, codecs):
+    path, parts = tmp_path / name, []
+    for codec in codecs:
+        ffmpeg("-y", "-i", BULLETIN, "-t", HALF, "-ar", 48000, "-c:a", codec, path)
+        parts.append(path.read_bytes())
+        assert library.index(path).recording.damage is None
+    path.write_bytes(b"".join(parts))
+    assert "if files were joined" in library.index(path).recording.damage
+
+
+@pytest.mark.parametrize("tag", [b"id3 ", b"LIST", b"ID3\x03"])
+def test_a_large_tag_after_the_sound_is_no_damage(library, tmp_path, tag):
+    ffmpeg("-i", BULLETIN, "-t", 5, "-ar", 8000, path := tmp_path / "a.wav")
+    path.write_bytes(path.read_bytes() + tag + (200_000).to_bytes(4, "little") + bytes(200_000))
+    assert library.index(path).recording.damage is None
+
+
 def test_a_transport_stream_without_tables(tmp_path, speech):
     packets, rows = audio_rows(with_picture(), 0, 1)
     (tmp_path / "a.ts").write_bytes(packets[rows])
