@@ -20,7 +20,14 @@ import numpy as np
 from bench import haystack, voice
 from bench.daemon import counter
 from bench.keypad import digits_of, share_right
-from bench.sets import HITS_A_TERM, EvaluationSet, chosen_sets, parser_for, print_table
+from bench.sets import (
+    HAYSTACK_NAMES,
+    HITS_A_TERM,
+    EvaluationSet,
+    chosen_sets,
+    parser_for,
+    print_table,
+)
 from earmark.device.daemon.control import ask_health
 from earmark.search import Hit, Library, finder
 from earmark.search.store import FILE_NAME, Store
@@ -161,6 +168,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--hours", type=int, nargs="+", default=[100, 1000, 10_000])
     parser.add_argument("--accuracy", action="store_true", help="MAP in the first size instead")
+    parser.set_defaults(sets=HAYSTACK_NAMES)
     args = parser.parse_args()
     sets, columns = chosen_sets(args), []
     if args.accuracy:

@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 from bench import haystack
 from bench.daemon import counter, paced, quarter_seconds, running
 from bench.keypad import digits_of
-from bench.sets import chosen_sets, parser_for, print_table
+from bench.sets import HAYSTACK_NAMES, chosen_sets, parser_for, print_table
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
@@ -39,6 +39,7 @@ _TIME_A_PRESS = """async ([key, length]) => {
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--hours", type=int, default=100)
+    parser.set_defaults(sets=HAYSTACK_NAMES)
     args, done, times = parser.parse_args(), Event(), []
     data = (sets := chosen_sets(args))[0]
     with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:

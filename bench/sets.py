@@ -14,7 +14,9 @@ from earmark.search import Library
 from earmark.search.merging import merge
 from earmark.search.store import Store
 
-NAMES = ("en-clean", "en-tv", "en-news", "ja")
+NAMES = ("en-earnings", "en-commons", "ja-lessons", "en-tv", "en-clean", "en-news", "ja")
+# These lie hidden in the large libraries, and the first one gives the timed queries.
+HAYSTACK_NAMES = ("en-clean", "en-tv", "en-news", "ja")
 HITS_A_TERM = 50
 
 Row = dict[str, Any]
