@@ -20,7 +20,8 @@ from earmark.search.query import parse_query
 from earmark.search.recurrences import spot
 from training.batches import lay_out
 from training.demiphones import CONTEXTS, DEMIPHONES, demiphones
-from training.network import WIDTH, PhoneNetwork
+from training.network import PhoneNetwork
+from training.phone_model import Trainee
 
 _HITS = 20
 Units = tuple[Ints, Ints]  # the demiphones, and the frame of each
@@ -64,10 +65,10 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--checkpoint", type=Path, required=True, help="from training.phone_model")
     parser.set_defaults(sets=["en-tv", "ja"])
-    args, network, head = parser.parse_args(), PhoneNetwork(), torch.nn.Linear(WIDTH, DEMIPHONES)
+    args, trainee = parser.parse_args(), Trainee(PhoneNetwork())
     saved = torch.load(args.checkpoint)
-    network.load_state_dict(saved["network"])
-    head.load_state_dict(saved["demiphone_head"])
+    trainee.load_state_dict(saved["average"])
+    network, head = trainee.network, trainee.demiphone_head
     rows = {"phones": ["phones"], "demiphones": ["demiphones"]}
     for data in chosen_sets(args):
         tracks = [decoded(network, head, path) for path in data.files]

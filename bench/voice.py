@@ -21,7 +21,9 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.mel import mel_power
 from earmark.models import lexicon
+from earmark.models.phones import BOUNDARY, PHONE_IDS
 from earmark.search import Library, NothingHeardError
+from earmark.search.query import parse_query
 from tests.media import write_wav
 from training.words import word_spans
 
@@ -37,7 +39,11 @@ def samples_of(data: EvaluationSet, row: Row) -> Floats:
 
 def cut_word(data: EvaluationSet, row: Row, word: str) -> Floats:
     samples, words = samples_of(data, row), row["spaced"].split()
-    return samples[slice(*word_spans(samples, words)[words.index(word)])]
+    phones = [BOUNDARY]
+    for each in words:
+        phones += [*(p for p in parse_query(each).variants[0][0] if p != BOUNDARY), BOUNDARY]
+    start, end, _ = list(word_spans(samples, [PHONE_IDS[p] for p in phones]))[words.index(word)]
+    return samples[start:end]
 
 
 def voice_groups(data: EvaluationSet) -> list[int]:

@@ -31,11 +31,12 @@ class Heard:
     no_speech: float
 
 
-def _features(samples: Floats) -> Floats:
+def whisper_features(samples: Floats, hop_samples: int = HOP_SAMPLES) -> Floats:
     """Whisper's own scaling, after a gain that brings quiet recordings up to its usual level."""
     loud = np.quantile(np.abs(samples), 0.999) + 1e-6
-    padded = np.pad(samples * (0.4 / loud), (0, WINDOW_SECONDS * SAMPLE_RATE - len(samples)))
-    logs = np.log10(np.maximum(mel_power(padded), 1e-10))
+    length = WINDOW_SECONDS * SAMPLE_RATE // HOP_SAMPLES * hop_samples
+    padded = np.pad(samples * (0.4 / loud), (0, length - len(samples)))
+    logs = np.log10(np.maximum(mel_power(padded, hop_samples), 1e-10))
     return np.ascontiguousarray((np.maximum(logs, logs.max() - 8).T[None] + 4) / 4, np.float32)
 
 
@@ -74,7 +75,7 @@ class Recogniser:
     def hear(self, samples: Floats, language: str, most_tokens: int = _MOST_TOKENS) -> Heard:
         """`most_tokens` ends the endless repeats that Whisper can fall into."""
         start, end = self._start(language), self._tokens.index("<|endoftext|>")
-        encoded = self._model.encode(self._view(_features(samples)))
+        encoded = self._model.encode(self._view(whisper_features(samples)))
         (found,) = self._model.generate(
             encoded,
             [[*start, self._tokens.index("<|notimestamps|>")]],

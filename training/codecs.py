@@ -1,48 +1,28 @@
-"""Add a part of speech that has been through the codecs of broadcasts and of the archive."""
-
-import argparse
-import io
-from collections.abc import Iterator
-from pathlib import Path
+"""The lossy codecs that a broadcast and the archive put speech through."""
 
 import av
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.decode import Decoder
 from earmark.dsp.mixdown import mono_frame
-from training.batches import HELD_OUT_CLIPS
-from training.corpus import load_part, texts_of, write_part
+from earmark.dsp.ogg import OpusDecoder, OpusEncoder
 
-CODECS = (("libopus", 12_000), ("libopus", 17_500), ("libmp3lame", 24_000), ("mp2", 32_000))
-CLIPS = {"en-other": 600, "en-voices": 200}
+BROADCAST_CODECS = (("libmp3lame", "mp3", 24_000), ("mp2", "mp2", 32_000), ("mp2", "mp2", 48_000))
 
 
-def through_codec(samples: Floats, codec: str, bits_a_second: int) -> Floats:
-    file = io.BytesIO()
-    with av.open(file, "w", format="matroska") as container:
-        stream = container.add_stream(codec, SAMPLE_RATE, layout="mono")
-        stream.bit_rate = bits_a_second
-        container.mux([*stream.encode(mono_frame(samples, position=0)), *stream.encode(None)])
-    file.seek(0)
-    with Decoder(av.open(file, "r")) as decoder:
-        return np.concatenate(list(decoder))
+def through_archive(samples: Floats) -> Floats:
+    encoder = OpusEncoder()
+    stored = encoder.header({}) + encoder.encode(samples) + encoder.finish()
+    return np.concatenate(list(OpusDecoder().feed(stored)))
 
 
-def coded(corpus: Path) -> Iterator[tuple[Floats, str]]:
-    random = np.random.default_rng(0)
-    for name, count in CLIPS.items():
-        clips, texts = load_part(corpus, name), texts_of(corpus, name)
-        for index in random.permutation(len(clips) - HELD_OUT_CLIPS)[:count]:
-            yield through_codec(clips[index].samples, *CODECS[index % len(CODECS)]), texts[index]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpus", type=Path, required=True)
-    corpus = parser.parse_args().corpus
-    write_part(corpus, "en-coded", coded(corpus))
-
-
-if __name__ == "__main__":
-    main()
+def through_codec(
+    samples: Floats, encoder_name: str, decoder_name: str, bits_a_second: int
+) -> Floats:
+    encoder = av.CodecContext.create(encoder_name, "w")
+    decoder = av.CodecContext.create(decoder_name, "r")
+    encoder.sample_rate, encoder.layout, encoder.bit_rate = SAMPLE_RATE, "mono", bits_a_second
+    encoder.format = encoder.codec.audio_formats[0]
+    packets = [*encoder.encode(mono_frame(samples, position=0)), *encoder.encode(None)]
+    frames = [frame for packet in packets for frame in decoder.decode(packet)]
+    return np.concatenate([frame.to_ndarray()[0] for frame in frames], dtype=np.float32)

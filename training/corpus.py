@@ -1,16 +1,19 @@
 """Gather transcribed speech, music and noise into one folder that training can map into memory.
 
-Each part is NAME.pcm (16 kHz, 16 bit) and NAME.jsonl (one clip a line).
+Each part is NAME.pcm (16 kHz, 16 bit) and NAME.jsonl (one clip a line), or several such pairs,
+named NAME.SOMETHING.pcm and so on.
 """
 
 import argparse
 import csv
+import gzip
 import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +23,7 @@ from earmark.dsp.errors import EarmarkError
 from earmark.models import japanese, letter_to_sound, lexicon
 from earmark.models.kana import katakana
 from earmark.models.phones import BOUNDARY, PHONE_IDS, Phones
+from training.untranscribed import SOURCES, common_voice_rows, labelled_clips
 
 Source = Iterable[tuple[Path, str]]
 LONGEST_SECONDS = 20
@@ -35,13 +39,21 @@ class Clip:
         return self.pcm.astype(np.float32) / 32768
 
 
+def _shards(folder: Path, name: str) -> Iterator[tuple[Path, list[dict[str, Any]]]]:
+    for table in sorted(folder.glob(f"{name}.*jsonl")):
+        if rows := [json.loads(line) for line in table.read_bytes().splitlines()]:
+            yield table.with_suffix(".pcm"), rows
+
+
 def load_part(folder: Path, name: str) -> list[Clip]:
-    pcm = np.memmap(folder / f"{name}.pcm", np.int16, "r")
-    rows = map(json.loads, (folder / f"{name}.jsonl").read_text(encoding="utf-8").splitlines())
-    return [
-        Clip(pcm[row["start"] : row["end"]], [PHONE_IDS[p] for p in row["phones"].split()])
-        for row in rows
-    ]
+    clips = []
+    for path, rows in _shards(folder, name):
+        pcm = np.memmap(path, np.int16, "r")
+        clips += [
+            Clip(pcm[row["start"] : row["end"]], [PHONE_IDS[p] for p in row["phones"].split()])
+            for row in rows
+        ]
+    return clips
 
 
 def transcript_phones(text: str) -> Phones:
@@ -63,27 +75,20 @@ def trimmed(samples: Floats) -> Floats:
     return samples[max(loud[0] - 10, 0) * hop : (loud[-1] + 12) * hop]
 
 
-def texts_of(folder: Path, name: str) -> list[str]:
-    lines = (folder / f"{name}.jsonl").read_text(encoding="utf-8").splitlines()
-    return [json.loads(line)["text"] for line in lines]
-
-
-def write_part(folder: Path, name: str, clips: Iterable[tuple[Floats, str]]) -> None:
+def write_part(folder: Path, name: str, clips: Iterable[tuple[Floats, Phones]]) -> None:
     rows, position = [], 0
     with (folder / f"{name}.pcm").open("wb") as pcm:
-        for samples, text in clips:
-            try:
-                phones = transcript_phones(text)
-            except EarmarkError:
-                continue
+        for samples, phones in clips:
             samples = trimmed(samples)
-            if not samples.any() or (text and len(samples) > LONGEST_SECONDS * SAMPLE_RATE):
+            if not samples.any() or (phones and len(samples) > LONGEST_SECONDS * SAMPLE_RATE):
                 continue
             pcm.write((samples * (30000 / np.abs(samples).max())).astype(np.int16).tobytes())
-            row = {"start": position, "end": position + len(samples), "text": text}
-            rows.append(json.dumps(row | {"phones": " ".join(phones)}, ensure_ascii=False))
+            row = {"start": position, "end": position + len(samples), "phones": " ".join(phones)}
+            rows.append(json.dumps(row))
             position += len(samples)
-    (folder / f"{name}.jsonl").write_text("\n".join(rows) + "\n", encoding="utf-8")
+    # Training may be reading the folder, so the table appears whole, and last.
+    (folder / f"{name}.part").write_text("".join(f"{row}\n" for row in rows), encoding="utf-8")
+    (folder / f"{name}.part").replace(folder / f"{name}.jsonl")
     print(f"{name}: {len(rows)} clips, {position / SAMPLE_RATE / 3600:.2f} h", flush=True)
 
 
@@ -121,20 +126,53 @@ def learners(corpora: Path) -> Iterator[tuple[Path, str]]:
                 yield root / paths[key], text
 
 
+def volunteers(corpora: Path) -> Iterator[tuple[Path, str]]:
+    """English Common Voice, where listeners have checked the text."""
+    for folder, clips in ((corpora / "datasets", "."), (corpora / "whisper/dataset", "clips")):
+        for row in common_voice_rows(folder / "validated.tsv"):
+            if (path := folder / clips / row["path"]).exists():
+                yield path, row["sentence"]
+    with (corpora / "myrepo/asr/cv-valid-dev.csv").open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            yield corpora / "myrepo/asr" / row["filename"], row["text"]
+
+
+def spellings(corpora: Path) -> Iterator[tuple[Path, str]]:
+    """The letter A is written so that it is not taken for the article."""
+    ids, texts = (corpora / f"an4/etc/an4_train.{end}" for end in ("fileids", "transcription"))
+    for name, line in zip(ids.read_text().split(), texts.read_text().splitlines(), strict=True):
+        text = re.sub(r"</?s>|\(.*\)", "", line)
+        yield corpora / f"an4/wav/{name}.wav", re.sub(r"\bA\b", "AY", text)
+
+
+def prompts() -> Iterator[tuple[Path, str]]:
+    """From Debian's asterisk-core-sounds-en and asterisk-core-sounds-en-wav."""
+    with gzip.open("/usr/share/doc/asterisk-core-sounds-en/core-sounds-en.txt.gz", "rt") as file:
+        for name, text in re.findall(r"^([\w/-]+): ([A-Za-z .,'?!-]+)$", file.read(), re.M):
+            if " " in text.strip():
+                yield Path(f"/usr/share/asterisk/sounds/en_US_f_Allison/{name}.wav"), text
+
+
+def rooms(corpora: Path) -> Iterator[tuple[Path, str]]:
+    for terms in sorted(corpora.glob("Reverb.js/Library/*.attribution.txt")):
+        if b"Non-commercial" not in terms.read_bytes():
+            yield terms.with_name(terms.name.replace("attribution.txt", "m4a")), ""
+
+
 def japanese_words(corpora: Path) -> Iterator[tuple[Path, str]]:
     for path in sorted((corpora / "japanese-vocabulary-pronunciation-audio/lib/mp3").glob("*")):
         if reading := re.search("【(.+)】", unicodedata.normalize("NFC", path.stem)):
             yield path, katakana(reading[1])
 
 
-def untranscribed(folder: Path, pattern: str) -> Source:
+def wordless(folder: Path, pattern: str) -> Source:
     return ((path, "") for path in sorted(folder.rglob(pattern)))
 
 
-def decoded(source: Source) -> Iterator[tuple[Floats, str]]:
+def decoded(source: Source) -> Iterator[tuple[Floats, Phones]]:
     for path, text in source:
         try:
-            yield read_file(path), text
+            yield read_file(path), transcript_phones(text)
         except EarmarkError as error:
             print(f"skipped {path}: {error}")
 
@@ -150,14 +188,20 @@ def main() -> None:
         "en-other": lambda: listed(args.data / "train/en.tsv"),
         "en-read": lambda: librispeech(args.corpora),
         "en-learners": lambda: learners(args.corpora),
+        "en-volunteers": lambda: volunteers(args.corpora),
+        "en-spellings": lambda: spellings(args.corpora),
+        "en-prompts": prompts,
         "ja-read": lambda: listed(args.data / "train/ja.tsv"),
         "ja-words": lambda: japanese_words(args.corpora),
-        "music": lambda: untranscribed(args.data / "train/music", "*.opus"),
-        "noise": lambda: untranscribed(args.corpora / "ESC-10", "*.ogg"),
+        "music": lambda: wordless(args.data / "train/music", "*.opus"),
+        "music.games": lambda: wordless(args.corpora / "superpowers-asset-packs", "music*/*.ogg"),
+        "rooms": lambda: rooms(args.corpora),
+        "noise": lambda: wordless(args.corpora / "ESC-10", "*.ogg"),
     }
     args.out.mkdir(parents=True, exist_ok=True)
-    for name in args.parts or parts:
-        write_part(args.out, name, decoded(parts[name]()))
+    for name in args.parts or [*parts, *SOURCES]:
+        clips = decoded(parts[name]()) if name in parts else labelled_clips(name, args.corpora)
+        write_part(args.out, name, clips)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from scipy import signal
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mixdown import resampled
+from training.codecs import BROADCAST_CODECS, through_archive, through_codec
 from training.corpus import Clip, load_part
 
 
@@ -18,6 +19,7 @@ class Roughener:
     def __init__(self, folder: Path, random: np.random.Generator) -> None:
         self._random = random
         self.music, self.noise = load_part(folder, "music"), load_part(folder, "noise")
+        self._rooms = load_part(folder, "rooms")
 
     def bed(self, clips: list[Clip], length: int) -> Floats:
         """Return background sound at a random pitch, which makes a little music go a long way."""
@@ -27,26 +29,57 @@ class Roughener:
         before, after = (np.take(pcm, whole + i, mode="wrap").astype(np.float32) for i in (0, 1))
         return _unit(before + (after - before) * (at - whole))
 
-    def roughened(self, clip: Clip, *, telephone: bool = False) -> Floats:
+    def _room(self) -> Floats:
+        """Return an impulse response. The measured ones are mostly halls, so they are shortened."""
+        uniform = self._random.uniform
+        time = np.linspace(0, 1, int(uniform(0.15, 0.9) * SAMPLE_RATE))
+        if self._random.random() < 0.3:
+            room = self._random.standard_normal(len(time))
+        else:
+            room = self._rooms[self._random.integers(len(self._rooms))].samples
+            room = room[np.abs(room).argmax() :][: len(time)]
+        room = room * 300 ** -time[: len(room)]
+        room[0] = np.linalg.norm(room) * 10 ** uniform(-0.25, 0.6)
+        return np.asarray(room, np.float32)
+
+    def _compressed(self, x: Floats) -> Floats:
+        """Broadcasters lift the quiet parts."""
+        envelope = signal.lfilter([0.002], [1, -0.998], x**2) + 0.01
+        return _unit(x * envelope ** -self._random.uniform(0.15, 0.4))
+
+    def _coded(self, x: Floats) -> Floats:
+        x = x * (0.7 / np.abs(x).max())
+        if self._random.random() < 0.7:
+            return _unit(through_archive(x))
+        codec = BROADCAST_CODECS[self._random.integers(len(BROADCAST_CODECS))]
+        return _unit(through_codec(x, *codec))
+
+    def roughened(
+        self, clip: Clip, *, telephone: bool = False, behind: Clip | None = None
+    ) -> Floats:
+        """`behind` is a second, quieter voice."""
         chance, uniform = self._random.random, self._random.uniform
         pause = int(uniform(0.3, 2.5) * SAMPLE_RATE) if chance() < 0.08 else 0
         x = np.pad(_unit(clip.samples), (0, pause))
-        if chance() < 0.2:
-            time = np.linspace(0, 1, int(uniform(0.15, 0.7) * SAMPLE_RATE))
-            room = self._random.standard_normal(len(time)) * 1000**-time
-            room[0] = np.linalg.norm(room) * 10 ** uniform(-0.1, 0.6)
-            x = _unit(signal.oaconvolve(x, room.astype(np.float32))[: len(x)])
-        if chance() < (0.1 if telephone else 0.6):
+        if behind:
+            x += self.bed([behind], len(x)) * 10 ** -(uniform(12, 24) / 20)
+        if chance() < 0.3:
+            x = _unit(signal.oaconvolve(x, self._room())[: len(x)])
+        if chance() < (0.1 if telephone else 0.45):
             x += self.bed(self.music, len(x)) * 10 ** -(uniform(2, 20) / 20)
         if chance() < 0.15:
             x += self.bed(self.noise, len(x)) * 10 ** -(uniform(6, 25) / 20)
         if chance() < (0.75 if telephone else 0.2):
             hiss = signal.lfilter([1], [1, -uniform(0, 0.98)], self._random.standard_normal(len(x)))
             x += _unit(hiss) * 10 ** -(uniform(10, 35) / 20)
+        if chance() < 0.2:
+            x = self._compressed(x)
         if telephone:
             band = uniform(150, 380), uniform(3200, 3800)
             line = signal.butter(int(uniform(3, 7)), band, "bandpass", fs=8000, output="sos")
             narrow = signal.sosfilt(line, resampled(x, SAMPLE_RATE, 8000))
             narrow *= 1 + 0.013 * self._random.standard_normal(len(narrow))  # G.711's noise
             x = _unit(resampled(narrow, 8000, SAMPLE_RATE))
+        if chance() < 0.3:
+            x = self._coded(x)
         return x * 10 ** (uniform(-6, 6) / 20)

@@ -11,7 +11,7 @@ from earmark.dsp.arrays import SAMPLE_RATE, Bools, Floats
 from earmark.dsp.contour import contour_of
 from earmark.dsp.pitch import HOP_SAMPLES
 from earmark.models.profiles import WEIGHTS_PATH
-from training.batches import WEIGHTS
+from training.batches import PARTS
 from training.corpus import Clip, load_part
 from training.roughen import Roughener
 
@@ -37,7 +37,7 @@ def programme(
 def examples(corpus: Path, programmes: int) -> tuple[Floats, Bools]:
     random = np.random.default_rng(0)
     roughener = Roughener(corpus, random)
-    speech = [load_part(corpus, name) for name in WEIGHTS if (corpus / f"{name}.jsonl").exists()]
+    speech = [clips for name in PARTS if (clips := load_part(corpus, name))]
     cues, truths = [], []
     for _ in range(programmes):
         samples, labels = programme(speech, roughener, random)

@@ -6,6 +6,7 @@ a shipped file. Matrices are int8 with a scale a row; the runtime quantises acti
 """
 
 import argparse
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from ai_edge_litert import schema_py_generated as schema
 from earmark.dsp.mel import BANDS
 from earmark.models.phone_model import WINDOW_FRAMES
 from earmark.models.phones import PHONE_SET
-from training.network import HEADS, LAYERS, WIDTH, PhoneNetwork
+from training.network import HEAD_WIDTH, PhoneNetwork
 
 _TYPES = {"float32": 0, "int32": 2, "int8": 9}
 _VERSIONS = {"FULLY_CONNECTED": 9}  # The first that quantises its input asymmetrically.
@@ -128,21 +129,22 @@ class Graph:
         return self.add(self.times(x, self.weight(f"{name}.weight")), self.weight(f"{name}.bias"))
 
     def attention(self, x: int, name: str) -> int:
-        frames, size = WINDOW_FRAMES, WIDTH // HEADS
+        (frames, width), size = self.shape(x), HEAD_WIDTH
+        heads = width // size
         query, key, value = (
-            self.reshape(self.linear(x, f"{name}.{part}_proj"), frames, HEADS, size)
+            self.reshape(self.linear(x, f"{name}.{part}_proj"), frames, heads, size)
             for part in "qkv"
         )
         query = self.times(query, self.constant([size**-0.5], "float32"))
         pair = [self.transpose(query, 1, 0, 2), self.transpose(key, 1, 2, 0)]
-        scores = self.op("BATCH_MATMUL", pair, [HEADS, frames, frames], "BatchMatMul")
+        scores = self.op("BATCH_MATMUL", pair, [heads, frames, frames], "BatchMatMul")
         shares = self.op("SOFTMAX", [scores], kind="Softmax", beta=1.0)
         pair = [shares, self.transpose(value, 1, 0, 2)]
-        x = self.op("BATCH_MATMUL", pair, [HEADS, frames, size], "BatchMatMul")
-        x = self.reshape(self.transpose(x, 1, 0, 2), frames, WIDTH)
+        x = self.op("BATCH_MATMUL", pair, [heads, frames, size], "BatchMatMul")
+        x = self.reshape(self.transpose(x, 1, 0, 2), frames, width)
         return self.linear(x, f"{name}.out_proj")
 
-    def serialised(self, source: int, result: int) -> bytes:
+    def serialised(self, source: int, result: int, description: str) -> bytes:
         codes = []
         for name in self._codes:
             code = getattr(schema.BuiltinOperator, name)
@@ -156,31 +158,31 @@ class Graph:
             tensor.buffer = index
         graph = _made("SubGraph", tensors=self._tensors, operators=self._operators)
         graph.inputs, graph.outputs = [source], [result]
-        model = _made("Model", version=3, description=f"Earmark phones, {PHONE_SET}")
+        model = _made("Model", version=3, description=description)
         model.operatorCodes, model.subgraphs, model.buffers = codes, [graph], self._buffers
         builder = flatbuffers.Builder(1 << 24)
         builder.Finish(model.Pack(builder), b"TFL3")
         return bytes(builder.Output())
 
 
-def write_network(network: PhoneNetwork, path: Path) -> None:
+def write_network(network: PhoneNetwork, path: Path, minutes: float) -> None:
     graph = Graph({name: value.numpy() for name, value in network.state_dict().items()})
     mel = graph.tensor([2 * WINDOW_FRAMES, BANDS], "mel")
     x = graph.convolution(graph.convolution(mel, "conv1", 1), "conv2", 2)
     x = graph.add(x, graph.weight("positions"))
-    for layer in (f"layers.{index}" for index in range(LAYERS)):
+    for layer in (f"layers.{index}" for index in range(len(network.layers))):
         x = graph.add(x, graph.attention(graph.norm(x, f"{layer}.attention_norm"), layer))
         wide = graph.linear(graph.norm(x, f"{layer}.final_layer_norm"), f"{layer}.fc1")
         x = graph.add(x, graph.linear(graph.gelu(wide), f"{layer}.fc2"))
     logits = graph.linear(graph.norm(x, "layer_norm"), "head")
+    description = f"Earmark phones, {PHONE_SET}, trained for {minutes:.0f} minutes"
     # Replaced, not rewritten: a running process may have the old file mapped.
-    path.with_suffix(".part").write_bytes(graph.serialised(mel, logits))
+    path.with_suffix(".part").write_bytes(graph.serialised(mel, logits, description))
     path.with_suffix(".part").replace(path)
 
 
 def read_network(path: Path) -> PhoneNetwork:
     model = schema.ModelT.InitFromPackedBuf(path.read_bytes(), 0)
-    network = PhoneNetwork()
     stored = {
         tensor.name.decode(): data.view(np.int8 if tensor.type else np.float32).reshape(
             tensor.shape
@@ -189,7 +191,8 @@ def read_network(path: Path) -> PhoneNetwork:
         if (data := model.buffers[tensor.buffer].data) is not None
         and tensor.type != _TYPES["int32"]
     }
-    weights = {}
+    layers = sum(name.endswith("fc1.weight") for name in stored)
+    network, weights = PhoneNetwork(layers, stored["positions"].shape[1]), {}
     for name, blank in network.state_dict().items():
         value = (stored[name].T * stored.get(f"{name.rpartition('.')[0]}.scales", 1)).T
         if blank.ndim == 3:
@@ -199,18 +202,33 @@ def read_network(path: Path) -> PhoneNetwork:
     return network
 
 
+def trained_minutes(path: Path) -> float:
+    description = schema.Model.GetRootAs(path.read_bytes(), 0).Description()
+    return float(re.findall(rb"(\d+) minutes", description)[0])
+
+
+def averaged_network(saved: dict[str, Any], *, early_exit: bool = False) -> PhoneNetwork:
+    """Return a checkpoint's averaged weights. With `early_exit`, the last block is dropped."""
+    layers = sum(name.endswith("fc1.weight") for name in saved["average"])
+    network = PhoneNetwork(layers - early_exit, saved["average"]["network.positions"].shape[1])
+    moved = {"head": "early_head", "layer_norm": "early_norm"} if early_exit else {}
+    weights = {}
+    for name in network.state_dict():
+        module, dot, rest = name.partition(".")
+        weights[name] = saved["average"][moved.get(module, f"network.{module}") + dot + rest]
+    network.load_state_dict(weights)
+    return network
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Export a checkpoint's averaged weights.")
     parser.add_argument("checkpoint", type=Path)
     parser.add_argument("model", type=Path)
-    parser.add_argument("--blend", type=Path, help="take the mean with the model it started from")
+    parser.add_argument("--early-exit", action="store_true", help="without the last block")
     args = parser.parse_args()
-    network, weights = PhoneNetwork(), torch.load(args.checkpoint)["average"]
-    if args.blend:
-        earlier = read_network(args.blend).state_dict()
-        weights = {name: (earlier[name] + weights[name]) / 2 for name in earlier}
-    network.load_state_dict(weights)
-    write_network(network, args.model)
+    saved = torch.load(args.checkpoint)
+    network = averaged_network(saved, early_exit=args.early_exit)
+    write_network(network, args.model, saved["seconds"] / 60)
 
 
 if __name__ == "__main__":
