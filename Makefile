@@ -51,7 +51,7 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh .ci/apt-install python3 python3-venv
 	$(PYTHON) -m venv .venv
 
-.venv/.run: setup.cfg search/_scan.[ch] | $(BIN)/pip
+.venv/.run: setup.cfg search/detection/_scan.[ch] | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
@@ -59,7 +59,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable '.[ja]'
 	@touch $@
 
-.venv/.test: setup.cfg search/_scan.[ch] .ci/packages | $(BIN)/pip
+.venv/.test: setup.cfg search/detection/_scan.[ch] .ci/packages | $(BIN)/pip
 	sh .ci/apt-install $$(cat .ci/packages)
 	$(BIN)/pip install --quiet --editable '.[test]'
 	@touch $@

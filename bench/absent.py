@@ -17,10 +17,10 @@ from earmark.models.phones import PHONE_IDS
 from earmark.models.recogniser import Recogniser
 from earmark.models.wording import plain_tokens
 from earmark.search import Hit, Library
-from earmark.search.merging import merge
-from earmark.search.pattern import patterns_of
-from earmark.search.query import parse_query
-from earmark.search.store import Store
+from earmark.search.query.pattern import patterns_of
+from earmark.search.query.text import parse_query
+from earmark.search.storage.database import Store
+from earmark.search.storage.merge import merge
 from tests.media import write_wav
 
 LONG_PHONES = 8

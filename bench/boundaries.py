@@ -12,8 +12,9 @@ import numpy as np
 from bench.sets import print_table
 from earmark.models.durations import durations_of
 from earmark.models.phone_model import FRAME_SECONDS
-from earmark.search import Library, boundaries
-from earmark.search.boundaries import LIKELIHOOD_THETA, PULL, Timed
+from earmark.search import Library
+from earmark.search.detection import boundaries
+from earmark.search.detection.boundaries import LIKELIHOOD_THETA, PULL, Timed
 from training.reference import LEARNT_FROM, MEASURED_ON, Aligned, aligned_speech
 
 _CLIPS_A_SPEAKER = 50

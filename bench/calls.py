@@ -14,10 +14,10 @@ from bench.voice import samples_of
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.mixdown import resampled
-from earmark.search.calls import router as routing
-from earmark.search.calls.evidence import EVIDENCE, Turn
-from earmark.search.calls.recorded import turns_in
-from earmark.search.calls.router import Decision, GateMode, Router
+from earmark.search.routing import router as routing
+from earmark.search.routing.features import EVIDENCE, Turn
+from earmark.search.routing.offline import turns_in
+from earmark.search.routing.router import Decision, GateMode, Router
 
 GATES: tuple[GateMode, ...] = ("hard", "weight", "off")
 TUNING_SEED, TUNING_CALLS, CALLS, REAL_CALLS = 1, 220, 300, 100

@@ -10,7 +10,7 @@ from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
 from earmark.models.relevance import Table, load_table, shipped_path
 from earmark.search import Library, Utterance
-from earmark.search.excerpt import write_clip
+from earmark.search.export.clips import write_clip
 from earmark.search.words import topics
 from earmark.search.words.topics import DIVISION, Division
 

@@ -16,9 +16,10 @@ from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.contour import ContourTracker
 from earmark.dsp.gate import Gate
 from earmark.models import phone_model
-from earmark.search import Library, indexing
-from earmark.search.listener import Listener
-from earmark.search.store import Store
+from earmark.search import Library
+from earmark.search.ingest import files
+from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.storage.database import Store
 
 STAGES: dict[str, list[tuple[Any, str]]] = {
     "decoding": [],
@@ -27,8 +28,8 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
     "model": [(phone_model.PhoneModel, "probabilities")],
     "slots": [(Listener, "feed")],
     "store": [
-        (indexing, "encode"),
-        (indexing, "fingerprint_of"),
+        (files, "encode"),
+        (files, "fingerprint_of"),
         (Store, "add_chunks"),
         (Store, "save"),
     ],
@@ -88,10 +89,10 @@ def memory_row(data: EvaluationSet, hours: float) -> list[str]:
         long = Path(folder, "long.mka")
         loop = ["-stream_loop", "-1", "-i", str(data.files[0]), "-t", str(hours * 3600)]
         subprocess.run(["ffmpeg", "-v", "error", *loop, "-c", "copy", str(long)], check=True)
-        cpu, indexing = run_measured("index", "--library", folder, long)
+        cpu, files = run_measured("index", "--library", folder, long)
         _, searching = run_measured("search", "--all", "--library", folder, data.terms[0])
         stored = Path(folder, "earmark.db").stat().st_size / 1e6
-    sizes = (f"{size:.0f} MB" for size in (indexing, searching))
+    sizes = (f"{size:.0f} MB" for size in (files, searching))
     return [f"{hours:g} h", *sizes, f"{cpu:.0f} s", f"{stored:.2f} MB"]
 
 

@@ -17,7 +17,7 @@ from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
 from earmark.search import Library
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
 from tests.rigs import WAV_HEADER, pcm, until
 
 Process = subprocess.Popen[bytes]

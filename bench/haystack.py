@@ -18,11 +18,11 @@ from bench.sets import EvaluationSet
 from earmark.dsp.decode import read_file
 from earmark.models.phone_model import model_name, shared_model
 from earmark.search import Recording
-from earmark.search.bundles import tidy
-from earmark.search.listener import Listener
-from earmark.search.merging import merge
-from earmark.search.store import Store
-from earmark.search.track import Track, encode, joined
+from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.storage.database import Store
+from earmark.search.storage.merge import merge
+from earmark.search.storage.scan_index import tidy
+from earmark.search.storage.track import Track, encode, joined
 from earmark.search.words.corpus import read_articles
 from training.corpus import listed
 

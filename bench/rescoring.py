@@ -9,7 +9,7 @@ from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.models.relevance import load_table, shipped_path
 from earmark.models.wording import plain_tokens
 from earmark.search import Utterance
-from earmark.search.words.rescoring import RESCORING, rescored
+from earmark.search.words.nbest import RESCORING, rescored
 
 SETTINGS = {
     "rescored": RESCORING,

@@ -29,8 +29,9 @@ from bench.sets import (
     print_table,
 )
 from earmark.device.daemon.control import ask_health
-from earmark.search import Hit, Library, finder
-from earmark.search.store import FILE_NAME, Store
+from earmark.search import Hit, Library
+from earmark.search.detection import two_pass
+from earmark.search.storage.database import FILE_NAME, Store
 from tests.media import write_wav
 from tests.rigs import daemon, until
 
@@ -148,7 +149,7 @@ def accuracy(folder: Path, sets: list[EvaluationSet]) -> None:
 
     with Library(folder) as library:
         rows = [["as shipped", *map(mean_precision, sets[:2])]]
-        with patch.object(finder, "ROUND_CHUNKS", 10**9):
+        with patch.object(two_pass, "ROUND_CHUNKS", 10**9):
             rows.append(["all of the best 200 places rescored", *map(mean_precision, sets[:2])])
         print_table(["MAP", *(data.name for data in sets[:2])], rows)
         data = sets[0]

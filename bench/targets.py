@@ -15,9 +15,9 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.mel import mel_power
 from earmark.models.phone_model import FRAME_SECONDS
 from earmark.models.units import confusion_distances
-from earmark.search.pattern import BOUNDARY_ID, patterns_of
-from earmark.search.query import parse_query
-from earmark.search.recurrences import spot
+from earmark.search.detection.recurrences import spot
+from earmark.search.query.pattern import BOUNDARY_ID, patterns_of
+from earmark.search.query.text import parse_query
 from training.batches import lay_out
 from training.demiphones import CONTEXTS, DEMIPHONES, demiphones
 from training.network import PhoneNetwork

@@ -13,17 +13,17 @@ from scipy import optimize, special
 
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
-from earmark.search import confidence
-from earmark.search.chunks import Chunks
-from earmark.search.confidence import CONFIDENT, SHADOW
-from earmark.search.finder import find
-from earmark.search.pattern import COSTS, Costs, patterns_of
-from earmark.search.query import parse_query
-from earmark.search.rescorer import Match, Rescorer
-from earmark.search.shelf import Shelf
-from earmark.search.store import Store
+from earmark.search.detection import calibration
+from earmark.search.detection.calibration import CONFIDENT, SHADOW
+from earmark.search.detection.search_space import Shelf
+from earmark.search.detection.second_pass import Match, Rescorer
+from earmark.search.detection.two_pass import find
+from earmark.search.query.pattern import COSTS, Costs, patterns_of
+from earmark.search.query.text import parse_query
+from earmark.search.storage.chunks import Chunks
+from earmark.search.storage.database import Store
 from earmark.search.words import fusion
-from earmark.search.words.passages import Passages
+from earmark.search.words.snippets import Passages
 
 _MATCHES = 25
 
@@ -40,7 +40,7 @@ class Trial:
         odds = np.where(np.isnan(odds), [hit["odds"] for hit in self.hits], odds)
         queries = np.unique([hit["query"] for hit in self.hits], return_inverse=True)[1]
         for rows in (queries == query for query in range(queries.max() + 1)):
-            odds[rows] = confidence.beside_the_best(odds[rows], odds[rows].max(), shadow)
+            odds[rows] = calibration.beside_the_best(odds[rows], odds[rows].max(), shadow)
         scored = zip(self.hits, odds.tolist(), strict=True)
         hits = (hit | {"score": x, "confident": x > threshold} for hit, x in scored)
         return self.data.score(hits)["all"]
@@ -74,7 +74,7 @@ def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
         def matches_of(term: str) -> list[Match]:
             return find(rescorer, patterns_of(parse_query(term), costs), _MATCHES, least=-np.inf)
 
-        return trial_of(data, store, matches_of, len(confidence.WEIGHTS))
+        return trial_of(data, store, matches_of, len(calibration.WEIGHTS))
 
 
 def words_trial(data: EvaluationSet, size: str) -> Trial:
@@ -87,7 +87,7 @@ def words_trial(data: EvaluationSet, size: str) -> Trial:
             term = fusion.Term(text, patterns)
             matches = fusion.with_word_matches(rescorer, passages, term, matches, 2 * _MATCHES)
             matches = [replace(match, evidence=np.zeros(0)) for match in matches]
-            return fusion.fused(passages, term, matches, confidence.growth(rescorer.shelf.slots))
+            return fusion.fused(passages, term, matches, calibration.growth(rescorer.shelf.slots))
 
         return trial_of(data, store, matches_of, len(fusion.WEIGHTS))
 

@@ -9,16 +9,17 @@ import numpy as np
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from bench.tune import Trial, fit
 from earmark.models.phone_model import FRAME_SECONDS
-from earmark.search import Method, scan
-from earmark.search.chunks import Chunks, Place
-from earmark.search.finder import places_by_cost
-from earmark.search.method import CHOICES
-from earmark.search.pattern import COSTS, Pattern, patterns_of
-from earmark.search.query import parse_query
-from earmark.search.rescorer import Rescorer
-from earmark.search.shelf import Passed, Shelf
-from earmark.search.store import Store
-from earmark.search.unit_matching import WEIGHTS_PATH
+from earmark.search import Method
+from earmark.search.detection import first_pass
+from earmark.search.detection.search_space import Passed, Shelf
+from earmark.search.detection.second_pass import Rescorer
+from earmark.search.detection.subword import WEIGHTS_PATH
+from earmark.search.detection.two_pass import places_by_cost
+from earmark.search.query.method import CHOICES
+from earmark.search.query.pattern import COSTS, Pattern, patterns_of
+from earmark.search.query.text import parse_query
+from earmark.search.storage.chunks import Chunks, Place
+from earmark.search.storage.database import Store
 
 _PLACES, _PATTERNS, _HITS = 40, 3, 12
 UNITS, DISTANCES, EDGES = CHOICES["unit"][1:], CHOICES["distance"], CHOICES["edges"]
@@ -27,7 +28,8 @@ UNITS, DISTANCES, EDGES = CHOICES["unit"][1:], CHOICES["distance"], CHOICES["edg
 def _places(shelf: Shelf, patterns: list[Pattern]) -> list[Place]:
     passed = Passed(shelf.chunks)
     scans = [
-        scan.Lowest(*scan.byte_costs(p, COSTS), _PLACES) for p in scan.distinct_patterns(patterns)
+        first_pass.Lowest(*first_pass.byte_costs(p, COSTS), _PLACES)
+        for p in first_pass.distinct_patterns(patterns)
     ]
     for bundle in shelf:
         passed.scan(bundle, scans)

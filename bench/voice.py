@@ -23,7 +23,7 @@ from earmark.dsp.mel import mel_power
 from earmark.models import lexicon
 from earmark.models.phones import BOUNDARY, PHONE_IDS
 from earmark.search import Library, NothingHeardError
-from earmark.search.query import parse_query
+from earmark.search.query.text import parse_query
 from tests.media import write_wav
 from training.words import word_spans
 

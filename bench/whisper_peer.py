@@ -17,7 +17,7 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.errors import QueryError
 from earmark.models import english, japanese
 from earmark.models.phones import BOUNDARY, PHONE_IDS, Phones
-from earmark.search.query import parse_query
+from earmark.search.query.text import parse_query
 
 SIZES = ("tiny", "base")
 Word = tuple[str, float]

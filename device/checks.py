@@ -30,10 +30,10 @@ from earmark.dsp.ogg import BITS_A_SECOND
 from earmark.models.language_id import choice_for
 from earmark.models.phone_model import shared_model
 from earmark.search import EarmarkError, Library
-from earmark.search.archive import free_bytes
-from earmark.search.bundles import mend
 from earmark.search.library import resolved_folder
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
+from earmark.search.storage.pieces import free_bytes
+from earmark.search.storage.scan_index import mend
 
 
 def check_model() -> str:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from earmark.device.urls import Trust, fetch, is_url, shown
 from earmark.dsp.errors import EarmarkError
-from earmark.search.guide import save_guide
-from earmark.search.store import Store
-from earmark.search.xmltv import read_guide
+from earmark.search.ingest.xmltv import read_guide
+from earmark.search.storage.database import Store
+from earmark.search.storage.guide import save_guide
 
 
 def load_guide(store: Store, source: str, channels: Mapping[str, str], trust: Trust) -> str:

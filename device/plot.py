@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models.phones import BOUNDARY
-from earmark.search.inspection import Inspection
+from earmark.search.export.inspection import Inspection
 
 _LABELLED_SECONDS = 45
 _INCHES_A_SECOND = 1.1

@@ -14,8 +14,8 @@ from earmark.device.urls import STREAM_SCHEMES, Trust, is_loopback, is_url, url_
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
 from earmark.models.whisper_files import DEFAULT_SIZE
-from earmark.search.calls.directory import EXTENSION
-from earmark.search.calls.profile import CALLEE, CALLER, NameProfile
+from earmark.search.routing.directory import EXTENSION
+from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_text
 
 MOST_CHANNELS = 16

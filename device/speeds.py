@@ -17,10 +17,11 @@ from earmark.models.whisper_files import (
     require_words_extra,
     size_of,
 )
-from earmark.search import EarmarkError, Library, scan
-from earmark.search.confidence import SLOTS_AN_HOUR
-from earmark.search.pattern import COSTS, patterns_of
-from earmark.search.query import parse_query
+from earmark.search import EarmarkError, Library
+from earmark.search.detection import first_pass
+from earmark.search.detection.calibration import SLOTS_AN_HOUR
+from earmark.search.query.pattern import COSTS, patterns_of
+from earmark.search.query.text import parse_query
 
 BULLETIN = Path(__file__).with_name("demo") / "bulletin.opus"
 # Each size's CPU time in units of indexing's, and memory with a margin. From `bench.words`.
@@ -52,13 +53,19 @@ def check_speed(settings: Settings) -> str:
 
 def check_search() -> str:
     phones = np.random.default_rng(0).integers(1, 41, _RUN_SLOTS, np.uint8).tobytes()
-    lowest = scan.Lowest(*scan.byte_costs(patterns_of(parse_query("hospital"))[0], COSTS), 200)
+    lowest = first_pass.Lowest(
+        *first_pass.byte_costs(patterns_of(parse_query("hospital"))[0], COSTS), 200
+    )
     began = time.process_time()
     for order in range(0, _SCANNED_HOURS * SLOTS_AN_HOUR, _RUN_SLOTS):
         lowest.feed(phones, order)
     seconds = (time.process_time() - began) * 365 * 24 / _SCANNED_HOURS
-    advice = "" if scan.kernel else "; install gcc and Python's headers, and then Earmark again"
-    return f"the scan ({scan.path_name()}) computes {seconds:.1f} s for a year of speech{advice}"
+    advice = (
+        "" if first_pass.kernel else "; install gcc and Python's headers, and then Earmark again"
+    )
+    return (
+        f"the scan ({first_pass.path_name()}) computes {seconds:.1f} s for a year of speech{advice}"
+    )
 
 
 def memory_bytes() -> int:

@@ -2,10 +2,10 @@
 
 from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, NothingHeardError, QueryError
 from earmark.search.library import Library, Totals
-from earmark.search.method import Method
-from earmark.search.query import Query
-from earmark.search.recording import Hit, Indexed, Recording
-from earmark.search.selection import Filter
+from earmark.search.query.filters import Filter
+from earmark.search.query.method import Method
+from earmark.search.query.text import Query
+from earmark.search.types import Hit, Indexed, Recording
 from earmark.search.words.chapters import Chapter
 from earmark.search.words.utterance import Utterance
 

@@ -10,15 +10,15 @@ from typing import Self
 
 from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
 from earmark.models.whisper_files import DEFAULT_SIZE
-from earmark.search.bundles import tidy
-from earmark.search.method import SLOTS, Method
-from earmark.search.query import PRONUNCIATIONS_NAME, PronunciationFiles, Query, parse_query
-from earmark.search.recording import Hit, Indexed, Progress, Recording
-from earmark.search.searcher import Scope, Searcher
-from earmark.search.selection import Filter, near_each_other
-from earmark.search.store import Store
+from earmark.search.engine import Scope, Searcher
+from earmark.search.query.filters import Filter, near_each_other
+from earmark.search.query.method import SLOTS, Method
+from earmark.search.query.text import PRONUNCIATIONS_NAME, PronunciationFiles, Query, parse_query
+from earmark.search.storage.database import Store
+from earmark.search.storage.scan_index import tidy
+from earmark.search.storage.transcripts import transcribed_seconds, utterances_of
+from earmark.search.types import Hit, Indexed, Progress, Recording
 from earmark.search.words.chapters import Chapter, chapters_of
-from earmark.search.words.transcripts import transcribed_seconds, utterances_of
 from earmark.search.words.utterance import Utterance
 
 LANGUAGES = ("en", "ja")
@@ -108,7 +108,7 @@ class Library:
     ) -> Indexed:
         """Index one audio or video file, unless the library has it already. Raises `AudioError`."""
         # Imported here because a search has no use for the decoders, which are slow to load.
-        from earmark.search.indexing import index_file
+        from earmark.search.ingest.files import index_file
 
         _check_language(language)
         wanted = Recording(
@@ -186,7 +186,7 @@ class Library:
     ) -> list[Hit]:
         """Search for what is said in a short file. Raises `NothingHeardError` if nothing is."""
         from earmark.dsp.decode import open_file
-        from earmark.search.voice import query_samples
+        from earmark.search.query.by_example import query_samples
 
         with _naming(path), open_file(Path(path)) as decoder:
             samples = query_samples(decoder)
@@ -238,7 +238,7 @@ class Library:
 
     def remove(self, which: int | AnyPath) -> None:
         """Forget a recording. The file is deleted only if it is a piece of Earmark's archive."""
-        from earmark.search.archive import remove
+        from earmark.search.storage.pieces import remove
 
         with self._lock:
             remove(self._store, self.recording(which))
@@ -253,7 +253,7 @@ class Library:
         self, hit: Hit, path: AnyPath, *, before_seconds: float = 3.0, after_seconds: float = 7.0
     ) -> float:
         """Write the audio around a hit to a file, and return its length in seconds."""
-        from earmark.search.excerpt import around, write_clip
+        from earmark.search.export.clips import around, write_clip
 
         with self._lock:
             return write_clip(around(self._store, hit, before_seconds, after_seconds), Path(path))

@@ -19,12 +19,13 @@ from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, SocketLine, fr
 from earmark.device.calls.dialogue import HungUpError
 from earmark.device.remote.evdev import EVENT, EvdevRemotes
 from earmark.device.remote.lircd import LircdParser
-from earmark.search import EarmarkError, Library, LibraryError, track
-from earmark.search.calls.router import Router
-from earmark.search.guide import save_guide
-from earmark.search.store import Store
+from earmark.search import EarmarkError, Library, LibraryError
+from earmark.search.ingest.xmltv import read_guide
+from earmark.search.routing.router import Router
+from earmark.search.storage import track
+from earmark.search.storage.database import Store
+from earmark.search.storage.guide import save_guide
 from earmark.search.words import utterance
-from earmark.search.xmltv import read_guide
 from tests.media import BULLETIN
 
 ROUNDS = int(os.environ.get("EARMARK_FUZZ_ROUNDS", 200))
@@ -83,8 +84,8 @@ def test_tracks(tmp_path):
 
 
 def test_a_damaged_bundle_is_named_and_mended(library, earmark, monkeypatch):
-    monkeypatch.setattr("earmark.search.bundles.BUNDLE_CHUNKS", 1)
-    monkeypatch.setattr("earmark.search.bundles.LOOSE_CHUNKS", -1)
+    monkeypatch.setattr("earmark.search.storage.scan_index.BUNDLE_CHUNKS", 1)
+    monkeypatch.setattr("earmark.search.storage.scan_index.LOOSE_CHUNKS", -1)
     library.index(BULLETIN)
     with Store(library.folder) as store:
         ((layout, phones),) = store.rows("SELECT layout, phones FROM bundles")

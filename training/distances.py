@@ -18,8 +18,8 @@ from earmark.models import japanese, lexicon
 from earmark.models.distances import CONFUSIONS_PATH, TRIGRAM_STEP, TRIGRAMS_PATH
 from earmark.models.phone_model import PhoneModel
 from earmark.models.phones import BOUNDARY, KIN, PHONE_IDS, PHONES
-from earmark.search.listener import Listener
-from earmark.search.track import joined
+from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.storage.track import joined
 from training.corpus import load_part
 from training.roughen import Roughener
 

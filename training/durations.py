@@ -16,7 +16,7 @@ import numpy as np
 from earmark.models.durations import DURATIONS_PATH, Durations
 from earmark.models.phone_model import FRAME_SECONDS
 from earmark.models.phones import KIN, PHONE_IDS, PHONES
-from earmark.search.boundaries import PAUSE_SECONDS, placed
+from earmark.search.detection.boundaries import PAUSE_SECONDS, placed
 from training.alignment import probabilities_of, spike_frames
 from training.corpus import load_part
 from training.reference import LEARNT_FROM, Aligned, aligned_speech

@@ -11,9 +11,9 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import read_file
 from earmark.models.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.phones import PHONE_IDS
-from earmark.search.boundaries import Likelihoods, Timed, is_phone
-from earmark.search.listener import Listener
-from earmark.search.track import joined
+from earmark.search.detection.boundaries import Likelihoods, Timed, is_phone
+from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.storage.track import joined
 
 FOLDER = "LibriSpeechFilesParser/sample_data_libriSpeech"
 # The durations come from the first two speakers, and are measured on the other two.

@@ -19,8 +19,8 @@ from earmark.models.durations import durations_of
 from earmark.models.phone_model import FRAME_SECONDS, MODEL_PATH
 from earmark.models.phones import PHONES
 from earmark.models.units import CENTRE, EDGE, END, START, STATES_PATH, bhattacharyya
-from earmark.search.boundaries import placed
-from earmark.search.pattern import BOUNDARY_ID
+from earmark.search.detection.boundaries import placed
+from earmark.search.query.pattern import BOUNDARY_ID
 from training.alignment import spike_frames
 from training.batches import lay_out
 from training.corpus import load_part

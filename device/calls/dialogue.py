@@ -5,9 +5,9 @@ from typing import Protocol
 
 from earmark.device.calls.prompts import Prompts
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.search.calls.directory import Person
-from earmark.search.calls.names import Name
-from earmark.search.calls.router import Router
+from earmark.search.routing.directory import Person
+from earmark.search.routing.names import Name
+from earmark.search.routing.router import Router
 
 TRIES = 2
 OFFERED = 3

@@ -14,9 +14,9 @@ from earmark.device.console import iso_time
 from earmark.device.daemon.worker import Trouble, explained, log
 from earmark.device.settings import Calls
 from earmark.dsp.errors import EarmarkError
-from earmark.search.calls.names import Name
-from earmark.search.calls.router import Router
-from earmark.search.excerpt import write_clip
+from earmark.search.export.clips import write_clip
+from earmark.search.routing.names import Name
+from earmark.search.routing.router import Router
 from earmark.search.textfile import MOST_BYTES
 
 CALLS_NAME = "calls"

@@ -50,7 +50,7 @@ def _calls(args: argparse.Namespace) -> Calls:
 
 def route(args: argparse.Namespace) -> int:
     from earmark.device.calls.switchboard import names_json, router_for
-    from earmark.search.calls.recorded import decide_recorded
+    from earmark.search.routing.offline import decide_recorded
 
     calls = _calls(args)
     decision = decide_recorded(router_for(Path(calls.directory or ""), calls), args.call)
@@ -130,7 +130,7 @@ def eagi(args: argparse.Namespace) -> int:
 
 
 def learn_profile(args: argparse.Namespace) -> int:
-    from earmark.search.calls.recorded import learn_profiles
+    from earmark.search.routing.offline import learn_profiles
 
     for role, (profile, count) in learn_profiles(args.labels).items():
         print(f'# Learnt from {count} calls.\n[calls.{role}]\npeak = "{profile.peak}"')

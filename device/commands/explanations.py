@@ -10,9 +10,9 @@ from earmark.device.console import NOT_FOUND, OK, clock_time, print_json, printa
 from earmark.models.kana import spelt
 from earmark.models.phones import JAPANESE_VOWELS
 from earmark.search import Hit, Library, Query
-from earmark.search.confidence import CONFIDENT
-from earmark.search.explaining import REACH_SECONDS, Explanation, explain
-from earmark.search.store import Store
+from earmark.search.detection.calibration import CONFIDENT
+from earmark.search.export.explain import REACH_SECONDS, Explanation, explain
+from earmark.search.storage.database import Store
 
 _NOTABLE_NATS = 1.0
 

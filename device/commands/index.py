@@ -20,7 +20,7 @@ from earmark.device.processes import in_processes, jobs_argument
 from earmark.models.profiles import PROFILES
 from earmark.search import AudioError, EarmarkError, Indexed, Library
 from earmark.search.library import LANGUAGES
-from earmark.search.recording import Progress
+from earmark.search.types import Progress
 
 
 def add_listening_options(parser: argparse.ArgumentParser) -> None:
@@ -115,7 +115,7 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from earmark.search.indexing import media_files
+    from earmark.search.ingest.files import media_files
 
     problems: list[str] = []
 

@@ -36,8 +36,8 @@ def add_to(add: AddCommand) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from earmark.search.inspection import inspect
-    from earmark.search.textgrid import text_grid
+    from earmark.search.export.inspection import inspect
+    from earmark.search.export.textgrid import text_grid
 
     if args.end < args.start + HOP_SECONDS:
         raise EarmarkError("--end must come after --start")

@@ -7,7 +7,7 @@ from pathlib import Path
 from earmark.device.console import ERROR, OK, AddCommand, counted, say
 from earmark.search import Library
 from earmark.search.library import resolved_folder
-from earmark.search.store import FILE_NAME, Store
+from earmark.search.storage.database import FILE_NAME, Store
 
 
 def add_to(add: AddCommand) -> None:
@@ -25,7 +25,7 @@ def add_to(add: AddCommand) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from earmark.search.merging import merge
+    from earmark.search.storage.merge import merge
 
     folders = [resolved_folder(p.parent if p.name == FILE_NAME else p) for p in args.others]
     for folder in folders:

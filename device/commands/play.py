@@ -9,8 +9,8 @@ from earmark.device.commands.search import add_narrowing_options, narrowed_hits
 from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
 from earmark.search import AudioError, EarmarkError, Hit, Library
-from earmark.search.selection import hit_at
-from earmark.search.store import Store
+from earmark.search.query.filters import hit_at
+from earmark.search.storage.database import Store
 from earmark.search.words.chapters import story_start
 
 
@@ -88,7 +88,7 @@ def _seconds_before(store: Store, hit: Hit, args: argparse.Namespace) -> float:
 def play(args: argparse.Namespace) -> int:
     from earmark.device import sound, video
     from earmark.dsp.decode import open_file
-    from earmark.search.excerpt import around, seek_points
+    from earmark.search.export.clips import around, seek_points
 
     player = load_settings(args.settings).player
     with Library(args.library, create=False) as library, Store(library.folder) as store:

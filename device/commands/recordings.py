@@ -24,8 +24,8 @@ from earmark.device.settings import load_settings
 from earmark.models.phone_model import model_name
 from earmark.models.profiles import PROFILES
 from earmark.search import EarmarkError, Library, Recording
-from earmark.search.store import Store
-from earmark.search.watch import recent_alerts
+from earmark.search.detection.alerts import recent_alerts
+from earmark.search.storage.database import Store
 
 WHICH = "its number in `earmark list`, or its path"
 

@@ -34,12 +34,12 @@ from earmark.search import (
     Query,
     QueryError,
 )
+from earmark.search.engine import MOST_HITS
 from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
-from earmark.search.method import CHOICES
-from earmark.search.query import PRONUNCIATIONS_NAME, add_pronunciation
-from earmark.search.searcher import MOST_HITS
-from earmark.search.selection import channels_in
-from earmark.search.store import Store
+from earmark.search.query.filters import channels_in
+from earmark.search.query.method import CHOICES
+from earmark.search.query.text import PRONUNCIATIONS_NAME, add_pronunciation
+from earmark.search.storage.database import Store
 from earmark.search.textfile import MOST_BYTES, decode_text, read_text, terms_in
 
 MOST_TERMS = 10_000

@@ -15,7 +15,7 @@ from earmark.device.console import (
     time_of_day,
 )
 from earmark.search import Library
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
 
 _GAPS_SHOWN = 5
 
@@ -68,7 +68,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
 
 def run(args: argparse.Namespace) -> int:
     from earmark.device.daemon.control import ask_health
-    from earmark.search.archive import archive_bytes, free_bytes
+    from earmark.search.storage.pieces import archive_bytes, free_bytes
 
     with Library(args.library) as library, Store(library.folder) as store:
         status: dict[str, Any] = {

@@ -24,11 +24,11 @@ from earmark.device.console import (
 from earmark.device.processes import STARTED_BY_DAEMON, end_with_parent
 from earmark.device.settings import load_settings
 from earmark.search import AudioError, EarmarkError, Library, Recording
+from earmark.search.export.subtitles import FORMATS, exported
 from earmark.search.library import LANGUAGES
-from earmark.search.store import Store
-from earmark.search.words import transcripts
+from earmark.search.storage import transcripts
+from earmark.search.storage.database import Store
 from earmark.search.words.chapters import chapters_of
-from earmark.search.words.export import FORMATS, exported
 
 
 def add_to(add: AddCommand) -> None:

@@ -16,8 +16,8 @@ from earmark.device.settings import Watch
 from earmark.device.urls import fetch
 from earmark.dsp.errors import EarmarkError
 from earmark.search import Hit
-from earmark.search.store import Store
-from earmark.search.watch import take_unsent
+from earmark.search.detection.alerts import take_unsent
+from earmark.search.storage.database import Store
 
 COMMAND_SECONDS = 30
 

@@ -15,7 +15,7 @@ from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.worker import Trouble
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
-from earmark.search.archive import Piece, piece_names, piece_number, piece_path, read_piece
+from earmark.search.storage.pieces import Piece, piece_names, piece_number, piece_path, read_piece
 
 # With a page each second, a power cut loses four seconds at most. Shorter wears an SD card more.
 SYNC_SECONDS = 3.0

@@ -27,11 +27,11 @@ from earmark.device.urls import shown
 from earmark.models.phone_model import MODEL_PATH, shared_model
 from earmark.models.whisper_files import has_words_extra
 from earmark.search import EarmarkError, Library, QueryError
-from earmark.search.chunks import Chunks
-from earmark.search.follower import OnGrowth
-from earmark.search.pattern import patterns_of
-from earmark.search.store import Store
-from earmark.search.watch import Watched, spot
+from earmark.search.detection.alerts import Watched, spot
+from earmark.search.ingest.live import OnGrowth
+from earmark.search.query.pattern import patterns_of
+from earmark.search.storage.chunks import Chunks
+from earmark.search.storage.database import Store
 
 # No step takes this long, even on a Pi, unless its thread is stuck.
 STUCK_SECONDS = 60

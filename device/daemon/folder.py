@@ -8,10 +8,10 @@ from pathlib import Path
 from earmark.device.daemon.worker import Worker, log
 from earmark.device.settings import Channel
 from earmark.dsp.errors import AudioError, EarmarkError
-from earmark.search.follower import OnGrowth
-from earmark.search.indexing import index_file, media_files, stamp_of
-from earmark.search.recording import Recording
-from earmark.search.store import Store
+from earmark.search.ingest.files import index_file, media_files, stamp_of
+from earmark.search.ingest.live import OnGrowth
+from earmark.search.storage.database import Store
+from earmark.search.types import Recording
 
 LOOK_SECONDS = 3.0
 # A tuner writes in bursts, so two looks alike are not enough.

@@ -10,9 +10,9 @@ from earmark.device.daemon.archiver import Archiver
 from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.worker import Trouble, Worker, log
 from earmark.device.settings import Archive, Channel
-from earmark.search.archive import Piece, Retention, free_bytes
-from earmark.search.follower import Follower, OnGrowth
-from earmark.search.store import ARCHIVE_NAME, Store
+from earmark.search.ingest.live import Follower, OnGrowth
+from earmark.search.storage.database import ARCHIVE_NAME, Store
+from earmark.search.storage.pieces import Piece, Retention, free_bytes
 
 _POLL_SECONDS = 0.4
 _PAUSED_SECONDS = 2.0

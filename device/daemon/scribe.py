@@ -13,8 +13,8 @@ from earmark.device.processes import STARTED_BY_DAEMON
 from earmark.device.settings import Words
 from earmark.dsp.errors import EarmarkError
 from earmark.models.whisper_files import require_words_extra
-from earmark.search.store import Store
-from earmark.search.words.transcripts import untranscribed
+from earmark.search.storage.database import Store
+from earmark.search.storage.transcripts import untranscribed
 
 _REST_SECONDS = 5
 _FAILED = "earmark: "

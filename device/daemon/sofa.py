@@ -18,7 +18,7 @@ from earmark.device.screen.api import Api
 from earmark.device.screen.server import Server
 from earmark.device.settings import Settings
 from earmark.search import Library
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
 
 # A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
 _HELD_SECONDS = 0.4

@@ -10,9 +10,9 @@ from earmark.device.remote.playback import Place, Playback
 from earmark.device.remote.speller import Speller
 from earmark.dsp.arrays import Floats
 from earmark.search import Hit
-from earmark.search.history import recent_recordings, recent_searches
-from earmark.search.store import Store
-from earmark.search.watch import recent_alerts
+from earmark.search.detection.alerts import recent_alerts
+from earmark.search.storage.database import Store
+from earmark.search.storage.history import recent_recordings, recent_searches
 
 PAGE = 5
 MOST_ITEMS = 50

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from earmark.search import Recording
-from earmark.search.excerpt import earliest
-from earmark.search.store import Store
+from earmark.search.export.clips import earliest
+from earmark.search.storage.database import Store
 from earmark.search.words.chapters import next_story, story_start
 
 

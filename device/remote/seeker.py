@@ -11,10 +11,10 @@ from earmark.device.daemon.worker import Worker, explained
 from earmark.device.remote.controller import MOST_ITEMS, Controller, Request, Results
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, Library, NothingHeardError
-from earmark.search.history import remember_search
-from earmark.search.query import PRONUNCIATIONS_NAME, PronunciationFiles, parse_query
-from earmark.search.searcher import Scope, Searcher
-from earmark.search.store import Store
+from earmark.search.engine import Scope, Searcher
+from earmark.search.query.text import PRONUNCIATIONS_NAME, PronunciationFiles, parse_query
+from earmark.search.storage.database import Store
+from earmark.search.storage.history import remember_search
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6

@@ -10,8 +10,8 @@ from earmark.device.remote.controller import Controller
 from earmark.device.remote.view import view_of
 from earmark.device.speech import synthesise
 from earmark.dsp.arrays import Floats
-from earmark.search.excerpt import excerpt
-from earmark.search.store import Store
+from earmark.search.export.clips import excerpt
+from earmark.search.storage.database import Store
 
 _PROMPTS = {
     "spell": ("Spell a word, then press hash.", "ことばを いれて、シャープを おしてください。"),

@@ -1,7 +1,7 @@
 """Spelling on twelve keys: one press a letter, or tapping through each key's letters."""
 
 from earmark.models.keypad import LAYOUTS, MARK
-from earmark.search.keys import MOST_KEYS
+from earmark.search.query.keypad import MOST_KEYS
 
 # Another tap within this time changes the last letter instead of adding one.
 TAP_SECONDS = 1.0

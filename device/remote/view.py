@@ -5,7 +5,7 @@ from typing import Any
 from earmark.device.console import hit_json
 from earmark.device.remote.controller import PAGE, Controller
 from earmark.search import Hit
-from earmark.search.guide import title_at
+from earmark.search.storage.guide import title_at
 from earmark.search.words.chapters import chapters_of
 
 

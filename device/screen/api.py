@@ -20,12 +20,12 @@ from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.search import AudioError, EarmarkError, Filter, Library, QueryError
-from earmark.search.excerpt import excerpt
-from earmark.search.history import recent_recordings
-from earmark.search.query import MOST_CHARACTERS
-from earmark.search.store import Store
-from earmark.search.voice import query_samples
-from earmark.search.watch import recent_alerts
+from earmark.search.detection.alerts import recent_alerts
+from earmark.search.export.clips import excerpt
+from earmark.search.query.by_example import query_samples
+from earmark.search.query.text import MOST_CHARACTERS
+from earmark.search.storage.database import Store
+from earmark.search.storage.history import recent_recordings
 
 MOST_AUDIO_SECONDS = 60
 MOST_LISTED = 500

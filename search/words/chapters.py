@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from earmark.models.relevance import Table
-from earmark.search.recording import Recording
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
+from earmark.search.storage.transcripts import utterances_of
+from earmark.search.types import Recording
 from earmark.search.words import topics
-from earmark.search.words.transcripts import utterances_of
 
 _MOST_PIECES_A_STORY = 200
 

@@ -12,9 +12,9 @@ from earmark.dsp.errors import EarmarkError
 from earmark.models import japanese
 from earmark.models.relevance import Table, load_table, shipped_path
 from earmark.models.wording import topic_word
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
+from earmark.search.storage.transcripts import utterances_of
 from earmark.search.textfile import decode_text
-from earmark.search.words.transcripts import utterances_of
 from earmark.search.words.utterance import language_of
 
 MOST_BYTES = 30_000_000

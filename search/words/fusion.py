@@ -15,12 +15,12 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
 from earmark.models.wording import plain_tokens
-from earmark.search.matching import align
-from earmark.search.pattern import BREAK, COSTS, UNKNOWN, Pattern
-from earmark.search.rescorer import Match, Rescorer
-from earmark.search.scan import said_if_certain
-from earmark.search.words.passages import Passages, overlap
-from earmark.search.words.transcripts import phones_of, sound_keys
+from earmark.search.detection.alignment import align
+from earmark.search.detection.first_pass import said_if_certain
+from earmark.search.detection.second_pass import Match, Rescorer
+from earmark.search.query.pattern import BREAK, COSTS, UNKNOWN, Pattern
+from earmark.search.storage.transcripts import phones_of, sound_keys
+from earmark.search.words.snippets import Passages, overlap
 from earmark.search.words.utterance import Word, text_of
 
 # Tuned with `python -m bench.tune --words base`, in the order of `_evidence`.

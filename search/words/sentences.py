@@ -10,7 +10,7 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models.recogniser import Heard
 from earmark.models.wording import plain_tokens, sounded_words
-from earmark.search.words.speech import Window, count_between
+from earmark.search.words.segmentation import Window, count_between
 from earmark.search.words.utterance import Candidate, Utterance, Word, text_of
 
 _SENTENCE_END = re.compile(r"(?<![A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!Mrs)[.?!。？！][\"”'」]?$")

@@ -17,7 +17,7 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models.relevance import Table
 from earmark.models.wording import topic_word
-from earmark.search.words.rescoring import across
+from earmark.search.words.nbest import across
 from earmark.search.words.utterance import Utterance
 
 KEYWORDS = 4

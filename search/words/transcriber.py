@@ -11,15 +11,15 @@ from functools import cache, cached_property, partial
 from earmark.dsp.errors import AudioError, QueryError
 from earmark.models.recogniser import Recogniser
 from earmark.models.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
-from earmark.search.excerpt import open_recording
-from earmark.search.indexing import fingerprint_of
-from earmark.search.recording import Progress, Recording
-from earmark.search.store import Store
-from earmark.search.words import transcripts
+from earmark.search.export.clips import open_recording
+from earmark.search.ingest.files import fingerprint_of
+from earmark.search.storage import transcripts
+from earmark.search.storage.database import Store
+from earmark.search.types import Progress, Recording
 from earmark.search.words.chapters import divided, save_chapters
 from earmark.search.words.corpus import table_for
-from earmark.search.words.hearing import hear
-from earmark.search.words.rescoring import rescored
+from earmark.search.words.decoding import hear
+from earmark.search.words.nbest import rescored
 from earmark.search.words.utterance import language_of
 
 _LOCK_NAME = "transcribe.lock"

@@ -19,8 +19,8 @@ from earmark.device.settings import Archive, Channel, Guide, Screen, Settings, W
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusDecoder, OpusEncoder
 from earmark.search import Filter, Library
-from earmark.search.archive import Retention
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
+from earmark.search.storage.pieces import Retention
 from tests.media import BULLETIN, RATE, ffmpeg
 from tests.rigs import delay_in, until, web_server
 

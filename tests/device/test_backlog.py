@@ -11,7 +11,7 @@ from dataclasses import replace
 import pytest
 
 from earmark.search import Library
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
 from tests.media import EARMARK, RATE, ROOT, write_wav
 
 TERMS = ("icebreaker", "hospital", "tomorrow")

@@ -19,8 +19,8 @@ import pytest
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, frame
 from earmark.device.calls.prompts import Prompts
 from earmark.search import Library
-from earmark.search.calls.directory import Person
-from earmark.search.calls.names import name_of
+from earmark.search.routing.directory import Person
+from earmark.search.routing.names import name_of
 from tests.calls import DIRECTORY, JAPANESE_DIRECTORY, call
 from tests.media import EARMARK, RATE, write_wav
 from tests.rigs import WAV_HEADER, daemon, pcm, until

@@ -15,7 +15,7 @@ import pytest
 
 from earmark.dsp.decode import read_file
 from earmark.search import Library
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
 from tests.media import BULLETIN, EARMARK, RATE, assert_said, ffmpeg, write_wav
 from tests.rigs import (
     WAV_HEADER,

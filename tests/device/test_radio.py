@@ -5,7 +5,7 @@ import time
 import pytest
 
 from earmark.dsp.decode import read_file
-from earmark.search.store import Store
+from earmark.search.storage.database import Store
 from tests.media import BULLETIN, RATE, ffmpeg, sentences_with
 from tests.rigs import daemon, delay_in, until, web_server
 from tests.stations import icecast, on_air

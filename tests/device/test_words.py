@@ -16,9 +16,9 @@ from playwright.sync_api import expect
 
 from earmark.models import japanese, whisper_files
 from earmark.search import Library, Utterance
-from earmark.search.store import Store
-from earmark.search.words.export import cues, exported
-from earmark.search.words.speech import WINDOW_SECONDS, Reel, windows_of
+from earmark.search.export.subtitles import cues, exported
+from earmark.search.storage.database import Store
+from earmark.search.words.segmentation import WINDOW_SECONDS, Reel, windows_of
 from earmark.search.words.utterance import Candidate, Word
 from tests.device.test_controller import Sofa
 from tests.device.test_sofa import browser

@@ -7,8 +7,8 @@ from earmark.dsp.decode import Decoder, open_file, read_file
 from earmark.dsp.demux.chunks import Findings
 from earmark.dsp.demux.links import links_in
 from earmark.search import AudioError
-from earmark.search.excerpt import open_recording
-from earmark.search.store import Store
+from earmark.search.export.clips import open_recording
+from earmark.search.storage.database import Store
 from tests.media import BULLETIN, RATE, assert_said, ffmpeg
 from tests.rigs import delay_in
 

@@ -8,7 +8,7 @@ from earmark.models.kana import kana_phones
 from earmark.models.numbers import spoken_numbers
 from earmark.models.phones import PHONES
 from earmark.search import QueryError
-from earmark.search.query import parse_query
+from earmark.search.query.text import parse_query
 
 
 def said(text):

@@ -11,7 +11,7 @@ from parselmouth.praat import call
 from earmark.models.durations import durations_of
 from earmark.models.kana import kana_phones, spelt
 from earmark.models.phones import PHONE_IDS
-from earmark.search import boundaries
+from earmark.search.detection import boundaries
 from tests.media import BULLETIN, JAPANESE, RATE, tune, write_wav
 
 

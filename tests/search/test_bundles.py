@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from earmark.models.phones import PHONE_IDS
-from earmark.search import Filter, Recording, bundles, finder, rivals
-from earmark.search.searcher import Scope, Searcher
-from earmark.search.store import Store
-from earmark.search.track import Track
+from earmark.search import Filter, Recording
+from earmark.search.detection import multi_pattern, two_pass
+from earmark.search.engine import Scope, Searcher
+from earmark.search.storage import scan_index
+from earmark.search.storage.database import Store
+from earmark.search.storage.track import Track
 
 WORD = [PHONE_IDS[phone] for phone in "S | HH AA S P IH T AH L |".split()]
 SLOT_SECONDS = 0.08
@@ -17,8 +19,8 @@ SLOT_SECONDS = 0.08
 
 @pytest.fixture
 def store(library, monkeypatch):
-    monkeypatch.setattr(bundles, "BUNDLE_CHUNKS", 3)
-    monkeypatch.setattr(bundles, "LOOSE_CHUNKS", 1)
+    monkeypatch.setattr(scan_index, "BUNDLE_CHUNKS", 3)
+    monkeypatch.setattr(scan_index, "LOOSE_CHUNKS", 1)
     with Store(library.folder) as store:
         yield store
 
@@ -43,7 +45,7 @@ def add(store, name, ids, **labels):
     )
     number = store.save(recording)
     store.append(number, certain(ids))
-    bundles.tidy(store)
+    scan_index.tidy(store)
     return number
 
 
@@ -65,7 +67,7 @@ def test_across_chunks_bundles_and_pieces_but_not_recordings(library, store):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_after_any_changes_and_under_any_filter(library, store, seed, monkeypatch):
-    monkeypatch.setattr("earmark.search.shelf._FEW_CHUNKS", 200 if seed % 2 else 1)
+    monkeypatch.setattr("earmark.search.detection.search_space._FEW_CHUNKS", 200 if seed % 2 else 1)
     random, truth = np.random.default_rng(seed), {}
     for step in range(14):
         if truth and random.random() < 0.3:
@@ -90,7 +92,7 @@ def test_after_any_changes_and_under_any_filter(library, store, seed, monkeypatc
                 < (only.until or math.inf)
             ]
             assert found(library.search("hospital", only=only)) == sorted(wanted)
-    loose = [r for r in bundles.ranges(store) if r[2] is None]
+    loose = [r for r in scan_index.ranges(store) if r[2] is None]
     sql = "SELECT count(*) FROM chunks WHERE id BETWEEN ? AND ?"
     assert sum(store.value(sql, first, last) for first, last, _ in loose) <= 4
 
@@ -103,14 +105,14 @@ def test_channels_that_grow_side_by_side(library, store):
     for start in range(0, 8000, 700):
         for number, track in zip(numbers, tracks, strict=True):
             store.append(number, track[start : start + 700])
-            bundles.tidy(store)
+            scan_index.tidy(store)
     assert found(library.search("hospital")) == [(n, s) for n in "ab" for s in (1995, 3994, 7000)]
 
 
 def test_the_newest_come_first_and_are_shown_early(library, store, monkeypatch):
-    for module in finder, rivals:
+    for module in two_pass, multi_pattern:
         monkeypatch.setattr(module, "FIRST_REPORT_SLOTS", 6000)
-    monkeypatch.setattr(rivals, "_DIRECT_SLOTS", 0)
+    monkeypatch.setattr(multi_pattern, "_DIRECT_SLOTS", 0)
     for number in range(10):
         add(store, f"r{number}", planted(0, 6000, [3000]))
     searcher = Searcher(store)

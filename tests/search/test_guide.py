@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 from earmark.search import EarmarkError
-from earmark.search.xmltv import read_guide, xmltv_time
+from earmark.search.ingest.xmltv import read_guide, xmltv_time
 
 NOON = 1_772_366_400
 GUIDE = """<?xml version="1.0" encoding="{}"?><!DOCTYPE tv SYSTEM "xmltv.dtd"><tv>

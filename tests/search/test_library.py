@@ -11,8 +11,8 @@ import pytest
 
 from earmark.models.phones import PHONES
 from earmark.search import EarmarkError, Library, LibraryError
-from earmark.search.store import Store
-from earmark.search.track import Track
+from earmark.search.storage.database import Store
+from earmark.search.storage.track import Track
 from tests.media import BULLETIN, EARMARK, JAPANESE, RATE, assert_said, write_wav
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from earmark.models.phones import PHONES
-from earmark.search import scan
-from earmark.search.explaining import path_of
-from earmark.search.matching import align
-from earmark.search.pattern import COSTS, pattern_of
+from earmark.search.detection import first_pass
+from earmark.search.detection.alignment import align
+from earmark.search.export.explain import path_of
+from earmark.search.query.pattern import COSTS, pattern_of
 from tests.media import ROOT
 
 
@@ -46,8 +46,8 @@ def test_scan_bounds_the_plain_recurrence(seed):
     random = np.random.default_rng(seed)
     pattern = pattern_of(tuple(random.choice(PHONES[2:8], 7)), "ja", 0, COSTS)
     best = random.integers(1, 8, 200, np.uint8)
-    table, missing = scan.byte_costs(pattern, COSTS)
-    totals = scan.scan(best.tobytes(), table, missing)
+    table, missing = first_pass.byte_costs(pattern, COSTS)
+    totals = first_pass.scan(best.tobytes(), table, missing)
     # The scan skips one slot in a row at most, so it lies between skipping freely and never.
     free, never = (plain_dp(table[:, best], missing, np.full(200, skip))[1:] for skip in (8, 999))
     assert np.all((free <= totals) & (totals <= never))
@@ -66,11 +66,13 @@ def random_cases(slots):
 def test_the_kernel_equals_numpy(slots, plain):
     for best, table, missing, keys in random_cases(slots):
         totals, heap = np.empty(slots, np.uint8), keys.copy()
-        scan.kernel.scan(best, table, missing, scan.SKIP_COST, scan.CEILING, totals, plain)
-        assert np.array_equal(totals, scan.scan_in_numpy(best, table, missing))
+        first_pass.kernel.scan(
+            best, table, missing, first_pass.SKIP_COST, first_pass.CEILING, totals, plain
+        )
+        assert np.array_equal(totals, first_pass.scan_in_numpy(best, table, missing))
         for order, run in enumerate((totals, totals[::-1].copy(), totals // 2)):
-            scan.kernel.keep_lowest(run, order * slots, heap)
-            scan.keep_lowest_in_numpy(run, order * slots, keys)
+            first_pass.kernel.keep_lowest(run, order * slots, heap)
+            first_pass.keep_lowest_in_numpy(run, order * slots, keys)
             assert sorted(heap) == sorted(keys)
 
 
@@ -83,16 +85,18 @@ def test_the_kernel_equals_numpy(slots, plain):
 )
 def test_neon_equals_numpy(tmp_path, compiler, emulator):
     source, program = ROOT / "tests/search/scan_driver.c", tmp_path / "scan"
-    flags = ["-O3", "-Wall", "-Werror", "-static", f"-I{ROOT}/search", source, "-o", program]
+    flags = ["-O3", "-Wall", "-Werror", "-static", f"-I{ROOT}/search/detection", source, "-o", program]
     subprocess.run([*compiler.split(), *flags], check=True)
     for best, table, missing, keys in (
         c for slots in (1, 31, 4097, 9000) for c in random_cases(slots)
     ):
-        sizes = np.array([len(best), len(table), len(keys), scan.SKIP_COST, scan.CEILING], "<i4")
+        sizes = np.array(
+            [len(best), len(table), len(keys), first_pass.SKIP_COST, first_pass.CEILING], "<i4"
+        )
         given = b"".join([sizes, best, table, missing, keys])
         name, _, out = subprocess.check_output([emulator, program], input=given).partition(b"\n")
-        totals = scan.scan_in_numpy(best, table, missing)
-        scan.keep_lowest_in_numpy(totals, 0, keys)
+        totals = first_pass.scan_in_numpy(best, table, missing)
+        first_pass.keep_lowest_in_numpy(totals, 0, keys)
         assert (name, out[: len(best)]) == (b"NEON", totals.tobytes())
         assert sorted(np.frombuffer(out[len(best) :], "<i8")) == sorted(keys)
 
@@ -102,5 +106,5 @@ def test_search_works_without_the_kernel(news, monkeypatch):
         return news.search("Branzovsky", doubtful=True) + news.search_keys("46774825")
 
     with_it = hits()
-    monkeypatch.setattr(scan, "kernel", None)
+    monkeypatch.setattr(first_pass, "kernel", None)
     assert hits() == with_it != []

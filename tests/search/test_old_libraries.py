@@ -5,10 +5,11 @@ from contextlib import closing
 
 import pytest
 
-from earmark.search import Filter, Library, bundles
-from earmark.search.schema import MIGRATIONS
-from earmark.search.store import Store
-from earmark.search.watch import recent_alerts
+from earmark.search import Filter, Library
+from earmark.search.detection.alerts import recent_alerts
+from earmark.search.storage import scan_index
+from earmark.search.storage.database import Store
+from earmark.search.storage.schema import MIGRATIONS
 from tests.media import BULLETIN, ROOT, assert_said
 
 
@@ -22,7 +23,7 @@ def test_opens(tmp_path, version):
         assert_said(hits, "icebreaker")
         assert hits[0].recording.is_relative_to(tmp_path / "archive/tv")
         assert [hit.query for hit in recent_alerts(store, 9)] == ["hospital"]
-        assert bundles.mend(store) == 0
+        assert scan_index.mend(store) == 0
         if version >= 2:
             assert hits[0].snippet[slice(*hits[0].marked)].replace(" ", "") == "icebreaker"
             assert library.chapters(1)[0].keywords

@@ -4,9 +4,9 @@ import pytest
 from earmark.dsp.mixdown import resampled
 from earmark.dsp.turns import TurnFinder
 from earmark.search import EarmarkError
-from earmark.search.calls.directory import Person, read_directory
-from earmark.search.calls.names import name_of
-from earmark.search.calls.profile import NameProfile
+from earmark.search.routing.directory import Person, read_directory
+from earmark.search.routing.names import name_of
+from earmark.search.routing.profile import NameProfile
 from tests.calls import DIRECTORY, JAPANESE_DIRECTORY, call
 from tests.media import RATE, write_wav
 

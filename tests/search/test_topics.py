@@ -10,10 +10,11 @@ import pytest
 
 from earmark.models.relevance import WINDOW_NOUNS, build_table, load_table, shipped_path
 from earmark.search import Recording, Utterance
-from earmark.search.store import Store
-from earmark.search.words import chapters, topics, transcripts
+from earmark.search.storage import transcripts
+from earmark.search.storage.database import Store
+from earmark.search.words import chapters, topics
 from earmark.search.words.corpus import own_table_path
-from earmark.search.words.rescoring import RESCORING, rescored
+from earmark.search.words.nbest import RESCORING, rescored
 from earmark.search.words.utterance import Candidate, Word
 
 SEA = "ship harbour sail captain anchor wave crew island".split()

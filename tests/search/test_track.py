@@ -4,9 +4,9 @@ import pytest
 from earmark.models.phones import PHONES
 from earmark.models.profiles import PROFILES
 from earmark.search import LibraryError, Recording
-from earmark.search.listener import Listener
-from earmark.search.store import Store
-from earmark.search.track import Track, decode, encode, joined, track_of
+from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.storage.database import Store
+from earmark.search.storage.track import Track, decode, encode, joined, track_of
 from tests.media import RATE, tune
 
 

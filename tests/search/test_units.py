@@ -9,9 +9,10 @@ from scipy import integrate, stats
 
 from earmark.models import units
 from earmark.models.phones import PHONE_IDS
-from earmark.search import Method, QueryError, recurrences
-from earmark.search.method import CHOICES
-from earmark.search.recurrences import ALPHA, BETA, edge_cuts, spot
+from earmark.search import Method, QueryError
+from earmark.search.detection import recurrences
+from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot
+from earmark.search.query.method import CHOICES
 from tests.media import JAPANESE, RATE, assert_said, write_wav
 
 

@@ -1,0 +1,54 @@
+"""The second pass of a search: continuous DP over the full slots around each promising place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats, Ints
+from earmark.search.query.pattern import Pattern
+
+# A cell holds its cost above its path's first and last slot, so that `minimum` carries all three.
+_SLOT_BITS = 12
+_SLOT_MASK = (1 << _SLOT_BITS) - 1
+_UNITS_A_NAT = 256
+
+
+@dataclass(frozen=True)
+class Alignments:
+    costs: Floats  # (windows,)
+    first: Ints  # the slot of the first phone
+    last: Ints  # the slot of the last phone
+
+
+def _packed(nats: Floats) -> Ints:
+    return np.asarray(np.rint(nats * _UNITS_A_NAT).astype(np.int64) << 2 * _SLOT_BITS)
+
+
+def align(pattern: Pattern, said: Floats, earliest_end: int = 0) -> Alignments:
+    """Find the cheapest match in each window of `said`, (windows, slots, phones).
+
+    G[i, t] = min(G[i-1, t-1] + d(i, t), G[i-1, t] + missing(i), G[i, t-1] + skip(t)), where t
+    counts the slots used up. A match starts anywhere, and ends at `earliest_end` or later.
+    """
+    windows, slots, phones = said.shape
+    fits = (pattern.rows @ said.reshape(-1, phones).T).reshape(-1, windows, slots)
+    distances = _packed(-np.log(fits))
+    skipped = np.zeros((windows, slots + 1), np.int64)
+    np.cumsum(_packed(-np.log(said[..., 0])), axis=1, out=skipped[:, 1:])
+    columns = np.arange(slots + 1)
+    first_row, last_row = (1, len(distances) - 2) if pattern.bounded else (0, len(distances) - 1)
+    total: Ints = np.zeros((windows, slots + 1), np.int64)
+    for row, missing in enumerate(_packed(pattern.missing)):
+        if row == first_row:
+            total = total | columns << _SLOT_BITS
+        matched = total[:, :-1] + distances[row]
+        total = total + missing
+        np.minimum(total[:, 1:], matched, out=total[:, 1:])
+        if row == last_row:
+            total |= columns
+        if row < len(distances) - 1:
+            total = np.minimum.accumulate(total - skipped, axis=1) + skipped
+    best = total[:, earliest_end:].min(axis=1)
+    first = np.minimum(best >> _SLOT_BITS & _SLOT_MASK, slots - 1)
+    last = np.maximum((best & _SLOT_MASK) - 1, first)
+    return Alignments((best >> 2 * _SLOT_BITS) / _UNITS_A_NAT, first, last)

@@ -1,0 +1,136 @@
+"""From a match's cost to the chance that it is right.
+
+A cost alone says little. A common run of phones matches cheaply by chance, and a rare one does not;
+and in muddy speech even the right words cost something. A term's best match is judged by
+itself alone, so a library of one minute is judged like one of an hour.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats
+from earmark.models.distances import surprisal
+from earmark.models.ordinary import commonness
+from earmark.search.detection.alignment import Alignments
+from earmark.search.query.pattern import BOUNDARY_ID, BREAK, UNKNOWN, Pattern
+from earmark.search.storage.track import Track
+
+# Tuned with `python -m bench.tune`, in the order of `evidence`.
+WEIGHTS = (
+    -10.62,
+    -1.1,
+    -2.48,
+    4.34,
+    2.27,
+    3.61,
+    3.15,
+    -3.23,
+    -1.17,
+    -0.38,
+    -1.3,
+    1.37,
+    -1.53,
+    0.47,
+)
+SHADOW = 2.0  # the most that a match loses to a much better one
+CONFIDENT = 0.35
+# Chance matches grow with the library, so past an hour each tenfold growth makes a cost count this
+# much more. A perfect match stays confident at any size.
+SIZE_WEIGHT = 0.25
+SLOTS_AN_HOUR = 55_000
+_USUAL_FRAMES_A_SOUND = 3.6
+_LONGEST_STEP_FRAMES = 40
+_HOPELESS = -7.0
+_NO_PHONES, _BOUNDARY = bytes([0, UNKNOWN, BREAK]), bytes([BOUNDARY_ID])
+
+
+def growth(library_slots: int) -> float:
+    """Return how much more a cost counts in a library of this size."""
+    return 1 + SIZE_WEIGHT * math.log10(max(library_slots / SLOTS_AN_HOUR, 1))
+
+
+def evidence(
+    patterns: Sequence[Pattern],
+    found: Sequence[Alignments],
+    windows: Track,
+    said: Floats,
+    growth: float,
+) -> Floats:
+    """Return what is known about each match: (patterns, windows, len(WEIGHTS))."""
+    costs, first, last = (
+        np.array([getattr(each, name) for each in found]) for name in ("costs", "first", "last")
+    )
+    rows = np.arange(len(windows))
+
+    def inside(values: Floats) -> Floats:
+        sums = np.cumsum(values, axis=1)
+        return np.asarray(sums[rows, last] - sums[rows, first])
+
+    def of_patterns(name: str) -> Floats:
+        return np.array([[getattr(pattern, name)] for pattern in patterns], float)
+
+    doubt = -np.log(said.max(axis=2)) * (windows.phones[..., 0] != BREAK)
+    steps = np.diff(windows.frames, axis=1, prepend=windows.frames[:, :1]).astype(float)
+    pause_seconds = inside(np.maximum(steps - _LONGEST_STEP_FRAMES, 0)) / 50
+    sounds = np.array([[len(pattern.rows) - 2 * pattern.bounded] for pattern in patterns])
+    pace = np.log((inside(np.minimum(steps, 15)) + 4) / (sounds * _USUAL_FRAMES_A_SOUND))
+    cost = costs * growth + of_patterns("cost") + np.minimum(pause_seconds, 30) * 3
+    length = of_patterns("phone_count")
+    columns = (
+        1,
+        cost / np.sqrt(length),
+        np.log1p(cost),
+        np.log(of_patterns("surprisal")),
+        np.log(length),
+        np.sqrt(doubt.mean(axis=1)),
+        inside(doubt) / length,
+        np.minimum(pace, 0) ** 2,
+        1 - of_patterns("bounded"),
+        of_patterns("guessed"),
+        of_patterns("cost"),
+        of_patterns("is_phrase"),
+        0,
+        0,
+    )
+    known = np.stack(np.broadcast_arrays(*columns), axis=-1)
+    # The last two take longer, and cannot rescue a poor match.
+    odds = log_odds(known)
+    firm = np.where(windows.costs[..., 0] == 0, windows.phones[..., 0], 0).astype(np.uint8)
+    for index, row in np.argwhere((odds > _HOPELESS) & (odds > odds.max(axis=0) - 2)).tolist():
+        slots = int(first[index, row]), int(last[index, row]) + 1
+        known[index, row, -2:] = _rivalry(patterns[index], firm[row].tobytes(), *slots)
+    return known
+
+
+def _rivalry(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[float, float]:
+    """How common are the other words that were heard here, and how odd the sounds beside ours?
+
+    `firm` has each slot's best phone, or 0 for a faint one.
+    """
+    inside = firm[start:end].translate(None, _NO_PHONES)
+    if not inside or pattern.spoken:
+        return 0.0, 0.0
+    oddness = surprisal(inside, pattern.language) / len(inside) - pattern.surprisal / len(
+        pattern.sounds
+    )
+    firm = firm.replace(bytes([BREAK]), _BOUNDARY)
+    start, end = firm.rfind(_BOUNDARY, 0, start) + 1, firm.find(_BOUNDARY, end) % (len(firm) + 1)
+    words = firm[start:end].translate(None, _NO_PHONES).strip(_BOUNDARY)
+    if not pattern.bounded or words == pattern.sounds:
+        return 0.0, oddness
+    return min(12, *map(commonness, words.split(_BOUNDARY))) / 10, oddness
+
+
+def beside_the_best(odds: Floats, best: float, shadow: float = SHADOW) -> Floats:
+    """Where a term is heard clearly, its poorer matches elsewhere are more often wrong."""
+    return np.asarray(odds - shadow * probability(best) * np.minimum((best - odds) / 6, 1))
+
+
+def log_odds(known: Floats) -> Floats:
+    return np.asarray(known @ np.array(WEIGHTS))
+
+
+def probability(odds: float) -> float:
+    return float(np.exp(-np.logaddexp(0, -odds)))

@@ -1,0 +1,110 @@
+"""The first pass of a search: a rough DP over the best phones alone, in bytes."""
+
+from difflib import SequenceMatcher
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats, Ints
+from earmark.search.query.pattern import BREAK, Costs, Pattern, slot_probabilities
+from earmark.search.storage.track import CHOICES, MOST_STEPS
+
+try:
+    kernel: ModuleType | None = import_module("earmark.search.detection._scan")
+except ImportError:
+    kernel = None
+
+STEPS_A_NAT = 2
+SKIP_COST = 8
+_MOST_STEP_COST = 14
+CEILING = 255 - 2 * _MOST_STEP_COST
+_MOST_PATTERNS = 3
+_ALIKE_RATIO = 0.75
+_ORDER_BITS = 40
+_NO_PLACE = 255 << _ORDER_BITS
+
+
+def distinct_patterns(patterns: list[Pattern]) -> list[Pattern]:
+    """Return a few patterns that between them lead to the places of all."""
+    chosen: list[Pattern] = []
+    for pattern in patterns:
+        sounds = pattern.rows.argmax(axis=1).tolist()
+        others = (SequenceMatcher(None, sounds, p.rows.argmax(axis=1).tolist()) for p in chosen)
+        if all(other.ratio() < _ALIKE_RATIO for other in others):
+            chosen.append(pattern)
+    return chosen[:_MOST_PATTERNS]
+
+
+@cache
+def said_if_certain(costs: Costs) -> Floats:
+    phones = np.zeros((BREAK + 1, CHOICES), int)
+    phones[:, 0] = np.arange(BREAK + 1)
+    return slot_probabilities(phones, np.array([0] + [MOST_STEPS] * CHOICES), costs)
+
+
+def byte_costs(pattern: Pattern, costs: Costs) -> tuple[Ints, Ints]:
+    """Return each sound's cost against each best phone, (sounds, 256), and for having none."""
+    nats = -np.log(pattern.rows @ said_if_certain(costs).T)
+    nats -= nats.min(axis=1, keepdims=True)
+    table = np.full((len(nats), 256), _MOST_STEP_COST, np.uint8)
+    # The runners-up that the scan can't see make a mismatch cheaper than it looks here.
+    table[:, : BREAK + 1] = np.minimum(np.round(nats * STEPS_A_NAT * 0.8), _MOST_STEP_COST)
+    missing = np.minimum(np.round(pattern.missing * STEPS_A_NAT), _MOST_STEP_COST)
+    return table, missing.astype(np.uint8)
+
+
+def scan_in_numpy(best: bytes, table: Ints, missing: Ints) -> Ints:
+    total = np.zeros(len(best) + 1, np.uint8)
+    for distances, missing_cost in zip(table, missing, strict=True):
+        matched = total[:-1] + np.frombuffer(best.translate(distances.tobytes()), np.uint8)
+        total += missing_cost
+        np.minimum(total[1:], matched, out=total[1:])
+        np.minimum(total[1:], total[:-1] + np.uint8(SKIP_COST), out=total[1:])
+        np.minimum(total, CEILING, out=total)
+    return total[1:]
+
+
+def scan(best: bytes, table: Ints, missing: Ints) -> Ints:
+    """Return the cost of the cheapest match that ends at each slot."""
+    if kernel is None:
+        return scan_in_numpy(best, table, missing)
+    totals = np.empty(len(best), np.uint8)
+    kernel.scan(best, table, missing, SKIP_COST, CEILING, totals)
+    return totals
+
+
+def keep_lowest_in_numpy(totals: Ints, order: int, keys: Ints) -> None:
+    places = np.flatnonzero(totals < keys.max() >> _ORDER_BITS)
+    if len(places):
+        near, here = np.pad(totals, 2, constant_values=255), totals[places]
+        lower = (here < near[places]) & (here < near[places + 1])
+        places = places[lower & (here <= near[places + 3]) & (here <= near[places + 4])]
+        fresh = totals[places].astype(np.int64) << _ORDER_BITS | order + len(totals) - 1 - places
+        keys[:] = np.partition(np.append(keys, fresh), len(keys) - 1)[: len(keys)]
+
+
+class Lowest:
+    """Keeps the cheapest places at which a pattern's matches end.
+
+    Slots are known by their order: they are fed newest run first, and counted from each run's end.
+    Ties go to the lower order, which is the newer.
+    """
+
+    def __init__(self, table: Ints, missing: Ints, count: int) -> None:
+        self.table, self.missing = table, missing
+        self._keys = np.full(count, _NO_PLACE, np.int64)
+
+    def feed(self, best: bytes, order: int) -> None:
+        keep = kernel.keep_lowest if kernel else keep_lowest_in_numpy
+        keep(scan(best, self.table, self.missing), order, self._keys)
+
+    def places(self) -> tuple[Ints, Ints]:
+        """Return their orders and their costs, the cheapest first."""
+        keys = np.sort(self._keys[self._keys < _NO_PLACE])
+        return keys & (1 << _ORDER_BITS) - 1, keys >> _ORDER_BITS
+
+
+def path_name() -> str:
+    return str(kernel.path()) if kernel else "NumPy"

@@ -1,0 +1,146 @@
+"""What one search looks through: bundles, newest first, with all that it doesn't want blanked."""
+
+import json
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from earmark.dsp.arrays import Ints
+from earmark.models.phone_model import FRAME_SECONDS
+from earmark.search.detection.first_pass import Lowest
+from earmark.search.query.pattern import BREAK
+from earmark.search.storage import scan_index
+from earmark.search.storage.chunks import Chunks, Place
+from earmark.search.storage.scan_index import BEGIN, RECORDING, Bundle
+
+Times = Sequence[tuple[float, float]]
+WHOLE: Times = ((0.0, math.inf),)
+# The parts to search, in seconds, by recording.
+Spans = Mapping[int, Times]
+
+# A selection of up to this many chunks is read from the chunks themselves.
+_FEW_CHUNKS = 200
+_OF_RECORDINGS = "recording IN (SELECT value FROM json_each(?))"
+# A match is scanned at its end, but belongs where it starts.
+_OVERHANG_SECONDS = 4.0
+
+
+class Shelf:
+    """Use inside one read transaction. Without `spans`, it holds the whole library."""
+
+    def __init__(self, chunks: Chunks, spans: Spans | None = None) -> None:
+        self.chunks, self.spans = chunks, spans
+
+    def holds(self, recording: int, seconds: float) -> bool:
+        times = WHOLE if self.spans is None else self.spans.get(recording, ())
+        return any(start <= seconds < end for start, end in times)
+
+    @cached_property
+    def slots(self) -> int:
+        """About how many firm slots there are, known before any is scanned."""
+        if self._few is not None:
+            return sum(len(b.phones) - b.phones.count(BREAK) for b in self._few)
+        store, total = self.chunks.store, 0
+        if self.spans is not None:
+            sql = f"SELECT total(length(best)) FROM chunks WHERE {_OF_RECORDINGS}"
+            sample = list(self.spans)[:: len(self.spans) // _FEW_CHUNKS + 1]
+            return int(store.value(sql, json.dumps(sample)) * len(self.spans) / len(sample))
+        for first, last, slots in self._ranges:
+            sql = "SELECT total(length(best)) FROM chunks WHERE id BETWEEN ? AND ?"
+            total += slots or round(store.value(sql, first, last))
+        return total
+
+    @cached_property
+    def _ranges(self) -> list[tuple[int, int, int | None]]:
+        return list(scan_index.ranges(self.chunks.store))
+
+    @cached_property
+    def _few(self) -> list[Bundle] | None:
+        if self.spans is None or len(self.spans) > _FEW_CHUNKS:
+            return None
+        rows = self.chunks.store.rows(
+            f"{scan_index.CHUNK_ROWS}{_OF_RECORDINGS} ORDER BY recording, first_frame LIMIT ?",
+            *(json.dumps(list(self.spans)), _FEW_CHUNKS + 1),
+        )
+        if len(rows) > _FEW_CHUNKS:
+            return None
+        return [self._narrowed(scan_index.bundle_of(self.chunks, rows))] if rows else []
+
+    def _is_wanted(self, layout: Ints) -> bool:
+        return any(number in (self.spans or ()) for number in layout[:, RECORDING].tolist())
+
+    def _narrowed(self, bundle: Bundle) -> Bundle:
+        if self.spans is None:
+            return bundle
+        source = np.frombuffer(bundle.phones, np.uint8)
+        phones, end, limits = np.full(len(source), BREAK, np.uint8), len(source), dict[int, float]()
+        for number, recording, first_frame, begin, origin in bundle.layout[::-1].tolist():
+            first, limit = first_frame * FRAME_SECONDS, limits.get(recording, math.inf)
+            for low, high in self.spans.get(recording, ()):
+                high += _OVERHANG_SECONDS
+                if low <= first and limit <= high:
+                    phones[begin:end] = source[begin:end]
+                elif low < limit and first < high:
+                    chunk = self.chunks.read(number)
+                    seconds = chunk.track.frames[chunk.firm_slots] * FRAME_SECONDS
+                    a, b = (origin + np.searchsorted(seconds, [low, high])).tolist()
+                    a = begin if low <= first else a
+                    phones[a:b] = source[a:b]
+            end, limits[recording] = begin, first
+        return Bundle(bundle.layout, phones.tobytes(), bundle.key)
+
+    def __iter__(self) -> Iterator[Bundle]:
+        if self._few is not None:
+            yield from self._few
+            return
+        store = self.chunks.store
+        for first, last, slots in self._ranges:
+            if slots is None:
+                yield from map(self._narrowed, scan_index.loose_bundles(self.chunks, first, last))
+            elif self.spans is None or self._is_wanted(scan_index.stored_layout(store, last)):
+                yield self._narrowed(scan_index.stored_bundle(store, last))
+
+
+class Passed:
+    """Remembers which bundles a scan went through, to turn a slot's order back into its place."""
+
+    def __init__(self, chunks: Chunks) -> None:
+        self._store = chunks.store
+        self._ends: list[int] = []
+        self._layouts: list[Ints | int] = []  # a stored one is read again if it is needed
+        self.slots = 0
+
+    def scan(self, bundle: Bundle, scans: Sequence[Lowest]) -> None:
+        for lowest in scans:
+            lowest.feed(bundle.phones, self.slots)
+        self.slots += len(bundle.phones)
+        self._ends.append(self.slots)
+        self._layouts.append(bundle.key or bundle.layout)
+
+    def place(self, order: int) -> Place | None:
+        index = bisect_right(self._ends, order)
+        layout = self._layouts[index]
+        if isinstance(layout, int):
+            layout = scan_index.stored_layout(self._store, layout)
+        return scan_index.place_in(layout, self._ends[index] - 1 - order)
+
+
+def cuttings(bundle: Bundle, offsets: Ints, before: int, after: int) -> Bundle:
+    """Return the phones around some offsets as a bundle of their own, a break before each."""
+    rows = bundle.layout[bundle.layout[:, BEGIN].searchsorted(offsets, "right") - 1]
+    indices = offsets[:, None] + np.arange(-before - 1, after)
+    phones = np.frombuffer(bundle.phones, np.uint8).take(indices, mode="clip")
+    phones[:, 0] = BREAK
+    rows[:, BEGIN] = np.arange(len(rows)) * indices.shape[1]
+    rows[:, scan_index.ORIGIN] += rows[:, BEGIN] - indices[:, 0]
+    return Bundle(rows, phones.tobytes())
+
+
+def end_to_end(parts: Sequence[Bundle]) -> Bundle:
+    starts = np.cumsum([0, *(len(part.phones) for part in parts)])
+    layout = np.concatenate([part.layout for part in parts])
+    layout[:, BEGIN:] += np.repeat(starts[:-1], [len(part.layout) for part in parts])[:, None]
+    return Bundle(layout, b"".join(part.phones for part in parts))

@@ -1,0 +1,129 @@
+"""The second pass of a search: judge the promising places from their full slots, and rank them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats
+from earmark.models.phone_model import FRAME_SECONDS
+from earmark.search.detection import calibration
+from earmark.search.detection.alignment import align
+from earmark.search.detection.boundaries import match_edges
+from earmark.search.detection.search_space import Shelf
+from earmark.search.query.method import SLOTS, Method
+from earmark.search.query.pattern import BREAK, COSTS, Costs, Pattern, slot_probabilities
+from earmark.search.storage.chunks import Place
+from earmark.search.storage.track import Track
+
+SLACK_SLOTS = 6  # How far a match's true end may lie from where the scan saw it.
+_CELLS_AT_ONCE = 1600
+_LONGEST_FRAMES = 1500
+
+
+@dataclass(frozen=True)
+class Match:
+    recording_id: int
+    start_seconds: float
+    end_seconds: float
+    log_odds: float
+    pattern: int  # which of the patterns matched
+    evidence: Floats
+
+
+class Candidate(NamedTuple):
+    log_odds: float
+    place: Place
+    recording: int  # whose clock the window's frames are on
+    window: Track
+    first: int  # slots of the window
+    last: int
+    pattern: int
+    evidence: Floats
+    language: str
+
+
+def width_for(patterns: Sequence[Pattern]) -> int:
+    return max(len(pattern.rows) for pattern in patterns) * 7 // 4 + 2 * SLACK_SLOTS + 2
+
+
+@dataclass(frozen=True)
+class Rescorer:
+    shelf: Shelf
+    method: Method = SLOTS
+    costs: Costs = COSTS
+
+    def _judged(self, patterns: Sequence[Pattern], places: Sequence[Place]) -> Iterator[Candidate]:
+        chunks, width = self.shelf.chunks, width_for(patterns)
+        cut = [
+            (chunks.around(place, width - SLACK_SLOTS, SLACK_SLOTS), chunks.read(place.chunk))
+            for place in places
+        ]
+        track = Track(*(np.array(a) for a in zip(*(w.arrays for w, _ in cut), strict=True)))
+        earliest_end, growth = width - 2 * SLACK_SLOTS, calibration.growth(self.shelf.slots)
+        if self.method.unit == "slot":
+            said = slot_probabilities(track.phones, track.costs, self.costs)
+            found = [align(pattern, said, earliest_end) for pattern in patterns]
+            known = calibration.evidence(patterns, found, track, said, growth)
+            odds = calibration.log_odds(known)
+        else:
+            from earmark.search.detection.subword import judged
+
+            found, known, odds = judged(self.method, patterns, track, earliest_end, growth)
+        for row, best in enumerate(odds.argmax(axis=0).tolist()):
+            first, last = int(found[best].first[row]), int(found[best].last[row])
+            if BREAK not in (track.phones[row, first, 0], track.phones[row, last, 0]):
+                yield Candidate(
+                    log_odds=round(float(odds[best, row]), 3),
+                    place=places[row],
+                    recording=cut[row][1].recording,
+                    window=track[row],
+                    first=first,
+                    last=last,
+                    pattern=best,
+                    evidence=known[best, row],
+                    language=patterns[best].language,
+                )
+
+    def candidates(self, patterns: Sequence[Pattern], places: Iterable[Place]) -> list[Candidate]:
+        ordered, step = sorted(set(places)), _CELLS_AT_ONCE // width_for(patterns)
+        return [
+            candidate
+            for start in range(0, len(ordered), step)
+            for candidate in self._judged(patterns, ordered[start : start + step])
+        ]
+
+    def _home(self, candidate: Candidate) -> tuple[int, float]:
+        """Return the recording that a match starts in, and the seconds to add to its times."""
+        chunks, recording = self.shelf.chunks, candidate.recording
+        seconds, shift = int(candidate.window.frames[candidate.first]) * FRAME_SECONDS, 0.0
+        sql = "SELECT b.id, {} FROM recordings a, recordings b WHERE a.id = ? AND {}"
+        earlier = sql.format("b.seconds", "b.id = a.follows AND ? < 0")
+        later = sql.format("-a.seconds", "b.follows = a.id AND ? >= a.seconds")
+        for step in earlier, later:
+            while rows := chunks.store.rows(step, recording, round(seconds + shift, 3)):
+                recording, shift = rows[0][0], shift + rows[0][1]
+        return recording, shift
+
+    def ranked(self, candidates: Iterable[Candidate], limit: int, least: float) -> list[Match]:
+        """Return the best that do not overlap, down to `least`. Ties go to the newest."""
+        matches: list[Match] = []
+        taken: set[tuple[int, int]] = set()
+        for candidate in sorted(candidates, key=lambda each: each[:2], reverse=True):
+            if len(matches) == limit or candidate.log_odds < least:
+                break
+            (recording, shift), window = self._home(candidate), candidate.window
+            ends = window.frames[[candidate.first, candidate.last]] + round(shift / FRAME_SECONDS)
+            first, last = int(ends[0]), int(min(ends[1], ends[0] + _LONGEST_FRAMES))
+            # Neighbours may share a phone at their edges: "very very".
+            margin = (last - first) // 4
+            frames = {(recording, frame) for frame in range(first + margin, last - margin + 1)}
+            if taken.isdisjoint(frames) and self.shelf.holds(recording, first * FRAME_SECONDS):
+                taken |= frames
+                edges = match_edges(window, candidate.first, candidate.last, candidate.language)
+                start, end = (round(max(edge + shift, 0.0), 2) for edge in edges)
+                end = min(end, start + _LONGEST_FRAMES * FRAME_SECONDS)
+                odds, pattern, known = candidate.log_odds, candidate.pattern, candidate.evidence
+                matches.append(Match(recording, start, end, odds, pattern, known))
+        return matches

@@ -1,0 +1,53 @@
+"""The second pass in subword units, over the best phones alone."""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats
+from earmark.models.units import EDGE, STATES_PATH, pushed_right, unit_distances, units_of
+from earmark.search.detection.alignment import Alignments
+from earmark.search.detection.recurrences import spot
+from earmark.search.query.method import Method
+from earmark.search.query.pattern import BOUNDARY_ID, BREAK, UNKNOWN, Pattern
+from earmark.search.storage.track import Track
+
+# The weights of the evidence for each unit and distance, from `python -m bench.units --tune`.
+WEIGHTS_PATH = STATES_PATH.with_name("units.json")
+_PAUSE_FRAMES = 20
+_FAR = 50.0
+
+
+@cache
+def _weights() -> dict[str, list[float]]:
+    return dict(json.loads(WEIGHTS_PATH.read_bytes()))
+
+
+def judged(
+    method: Method, patterns: Sequence[Pattern], windows: Track, earliest_end: int, growth: float
+) -> tuple[list[Alignments], Floats, Floats]:
+    """Return each pattern's best match in each window, the evidence for it, and its log-odds."""
+    best, rows = windows.phones[..., 0], np.arange(len(windows))[:, None]
+    firm = (windows.costs[..., 0] == 0) & (best != BOUNDARY_ID) & (best != UNKNOWN)
+    slots = pushed_right(firm)
+    phones = np.where(firm & (best != BREAK), best, EDGE)[rows, slots]
+    after_pause = np.diff(windows.frames[rows, slots], axis=1, prepend=0) > _PAUSE_FRAMES
+    track = units_of(method.unit, phones, after_pause)
+    unit_slots, rows = slots[rows, track.phone], rows[:, 0]
+    found, known = [], []
+    for pattern in patterns:
+        sounds = pattern.rows.argmax(axis=1)
+        query = units_of(method.unit, sounds[None, sounds != BOUNDARY_ID])
+        d = np.where(track.real, unit_distances(method.distance, query, track), np.float32(_FAR))
+        total, starts = spot(d, method.recurrence, method.edges)
+        total = np.where(unit_slots >= earliest_end - 2, np.minimum(total, _FAR), 2 * _FAR)
+        ends = total.argmin(axis=1)
+        cost, length = total[rows, ends], pattern.phone_count
+        first, last = unit_slots[rows, starts[rows, ends]], unit_slots[rows, ends]
+        found.append(Alignments(cost, np.minimum(first, last), last))
+        columns = (1, cost * growth, np.sqrt(cost), np.log(length), pattern.cost / length)
+        known.append(np.column_stack(np.broadcast_arrays(*columns)))
+    evidence = np.array(known)
+    return found, evidence, evidence @ np.array(_weights()[f"{method.unit} {method.distance}"])

@@ -1,0 +1,92 @@
+"""A search for one thing, from end to end: scan the shelf, then rescore its best places."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from earmark.search.detection import first_pass
+from earmark.search.detection.search_space import Passed
+from earmark.search.detection.second_pass import Candidate, Match, Rescorer
+from earmark.search.query.pattern import Pattern
+from earmark.search.storage.chunks import CACHED_CHUNKS, Place
+
+LEAST_PLACES = 200
+# Below this, a match isn't worth showing even as a doubtful hit.
+LEAST_LOG_ODDS = -9.2
+# Reading a chunk costs more than judging a place in it. So places are judged in rounds of this many
+# chunks, until there is a sure match and a round's last places are no longer promising.
+ROUND_CHUNKS = CACHED_CHUNKS
+_SURE_LOG_ODDS, _PROMISING_LOG_ODDS = 0.5, -2.0
+# Whoever types a term and asks for more than a few hits wants the muddy ones too, which scan badly.
+_FIRST_HITS, _PLACES_A_FURTHER_HIT = 20, 4
+# Matches so far are reported after about 100 hours, and then at each fourfold.
+FIRST_REPORT_SLOTS = 5_000_000
+
+OnMatches = Callable[[list[Match]], None]
+
+
+def places_by_cost(passed: Passed, scans: Iterable[first_pass.Lowest]) -> Iterator[Place]:
+    orders, costs = np.hstack([lowest.places() for lowest in scans])
+    return filter(
+        None, map(passed.place, dict.fromkeys(orders[np.lexsort((orders, costs))].tolist()))
+    )
+
+
+def _rounds(places: Iterable[Place]) -> Iterator[list[Place]]:
+    taken, chunks = list[Place](), set[int]()
+    for place in places:
+        if len(chunks) == ROUND_CHUNKS and place.chunk not in chunks:
+            yield taken
+            taken, chunks = [], set()
+        taken.append(place)
+        chunks.add(place.chunk)
+    yield taken
+
+
+def judged_in_rounds(
+    rescorer: Rescorer,
+    patterns: Sequence[Pattern],
+    places: Iterable[Place],
+    limit: int,
+    least_places: int = 0,
+) -> list[Candidate]:
+    found: list[Candidate] = []
+    for taken in _rounds(places):
+        fresh, last = rescorer.candidates(patterns, taken), set(taken[len(taken) // 2 :])
+        found += fresh
+        promising = any(c.log_odds > _PROMISING_LOG_ODDS and c.place in last for c in fresh)
+        sure = sum(candidate.log_odds > _SURE_LOG_ODDS for candidate in found)
+        if (sure and not promising and len(found) >= least_places) or sure >= 1.5 * limit:
+            break
+    return found
+
+
+def find(
+    rescorer: Rescorer,
+    patterns: list[Pattern],
+    limit: int,
+    *,
+    least: float = LEAST_LOG_ODDS,
+    so_far: OnMatches | None = None,
+) -> list[Match]:
+    """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
+    scans = [
+        first_pass.Lowest(
+            *first_pass.byte_costs(pattern, rescorer.costs), max(LEAST_PLACES, 2 * limit)
+        )
+        for pattern in first_pass.distinct_patterns(patterns)
+    ]
+    passed, report_at = Passed(rescorer.shelf.chunks), FIRST_REPORT_SLOTS
+
+    def matches() -> list[Match]:
+        places = places_by_cost(passed, scans)
+        deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
+        found = judged_in_rounds(rescorer, patterns, places, limit, deep)
+        return rescorer.ranked(found, limit, least)
+
+    for bundle in rescorer.shelf:
+        passed.scan(bundle, scans)
+        if so_far and report_at <= passed.slots < rescorer.shelf.slots / 2:
+            so_far(matches())
+            report_at *= 4
+    return matches()

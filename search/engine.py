@@ -1,0 +1,150 @@
+"""The three kinds of query, each from its input to its hits, doubtful ones included."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats
+from earmark.dsp.errors import NothingHeardError, QueryError
+from earmark.search.detection import calibration
+from earmark.search.detection.multi_pattern import find_among
+from earmark.search.detection.search_space import Shelf
+from earmark.search.detection.second_pass import Match, Rescorer
+from earmark.search.detection.two_pass import LEAST_LOG_ODDS, OnMatches, find
+from earmark.search.query.filters import Filter, hit_of, spans_for
+from earmark.search.query.keypad import Spelling, patterns_for, spellings_of
+from earmark.search.query.method import SLOTS, Method
+from earmark.search.query.pattern import Pattern, patterns_of
+from earmark.search.query.text import OwnPronunciations, Query
+from earmark.search.storage.chunks import Chunks
+from earmark.search.storage.database import Store
+from earmark.search.storage.transcripts import has_words
+from earmark.search.types import Hit
+from earmark.search.words.fusion import LEAST_TRACK_ODDS, Term, fused, with_word_matches
+from earmark.search.words.snippets import Passages
+
+MOST_HITS = 10_000
+_CONFIDENT_LOG_ODDS = math.log(calibration.CONFIDENT / (1 - calibration.CONFIDENT))
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What every kind of search is told beside its query."""
+
+    only: Filter = field(default_factory=Filter)
+    limit: int = 100
+    method: Method = SLOTS
+    words: bool = True  # whether transcripts have a say in the ranking
+    doubtful: bool = True  # False saves the time to place hits that would not be shown
+    # Given the hits so far while a large library is searched. It may raise to end the search.
+    so_far: Callable[[list[Hit]], None] | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.limit <= MOST_HITS:
+            raise QueryError(f"the limit must be from 1 to {MOST_HITS}")
+
+
+class _Search:
+    """One search, inside one read transaction."""
+
+    def __init__(self, chunks: Chunks, name: str, scope: Scope) -> None:
+        self.store, self.name, self.scope = chunks.store, name, scope
+        self.rescorer = Rescorer(Shelf(chunks, spans_for(self.store, scope.only)), scope.method)
+        self.passages = Passages(self.store) if has_words(self.store) else None
+        self.fusing = scope.words and self.passages is not None
+        self.patterns: list[Pattern] = []
+        self.spellings: list[Spelling] = []
+        self.bonus = 0.0
+
+    @property
+    def least(self) -> float:
+        """The lowest log-odds that a match needs to become a hit."""
+        return LEAST_LOG_ODDS if self.scope.doubtful else _CONFIDENT_LOG_ODDS - self.bonus
+
+    @property
+    def so_far(self) -> OnMatches | None:
+        report = self.scope.so_far
+        return None if report is None else lambda matches: report(self.hits(matches))
+
+    def hits(self, matches: list[Match]) -> list[Hit]:
+        hits, matches = [], sorted(matches, key=lambda match: -match.log_odds)[: self.scope.limit]
+        odds = np.array([match.log_odds for match in matches]) + self.bonus
+        odds = calibration.beside_the_best(odds, odds.max(initial=-99))
+        for match, its_odds in zip(matches, odds.tolist(), strict=True):
+            if match.log_odds >= self.least:
+                hit = hit_of(self.store, self.name, replace(match, log_odds=its_odds))
+                if self.spellings:
+                    hit = replace(hit, spelling=self.spellings[match.pattern].text)
+                sounds = self.patterns[match.pattern].sounds
+                hits.append(self.passages.described(hit, sounds) if self.passages else hit)
+        return hits
+
+
+class Searcher:
+    def __init__(self, store: Store) -> None:
+        self._store, self._chunks = store, Chunks(store)
+
+    def typed(self, query: Query, scope: Scope) -> list[Hit]:
+        with self._store.reading():
+            search = _Search(self._chunks, query.text, scope)
+            patterns = search.patterns = patterns_of(query)
+            rescorer, so_far = search.rescorer, search.so_far
+            if not (search.fusing and search.passages):
+                return search.hits(
+                    find(rescorer, patterns, scope.limit, least=search.least, so_far=so_far)
+                )
+            # The words may lift a match from well below the limit.
+            count, term = scope.limit * 3 // 2 + 10, Term(query.text, patterns)
+            matches = find(rescorer, patterns, count, least=LEAST_TRACK_ODDS, so_far=so_far)
+            matches = with_word_matches(rescorer, search.passages, term, matches, count)
+            growth = calibration.growth(rescorer.shelf.slots)
+            return search.hits(fused(search.passages, term, matches, growth))
+
+    def spoken(self, name: str, samples: Floats, scope: Scope) -> list[Hit]:
+        # Imported here because a typed search has no use for FFmpeg, which is slow to load.
+        from earmark.search.query.by_example import VOICE_BONUS, utterance_of
+
+        utterance = utterance_of(samples)
+        if utterance is None:
+            raise NothingHeardError("I heard nothing")
+        with self._store.reading():
+            search = _Search(self._chunks, name, scope)
+            search.patterns, search.bonus = utterance.patterns, VOICE_BONUS
+            matches = find(
+                search.rescorer,
+                utterance.patterns,
+                scope.limit,
+                least=search.least,
+                so_far=search.so_far,
+            )
+            return [replace(hit, spelling=utterance.heard) for hit in search.hits(matches)]
+
+    def keyed(
+        self, presses: str, language: str, own: OwnPronunciations, scope: Scope
+    ) -> tuple[list[Hit], list[str]]:
+        """Also return the spellings: those that were said first, and then known words."""
+        with self._store.reading():
+            search = _Search(self._chunks, presses, scope)
+            spellings = search.spellings = spellings_of(presses, language, own, self._store)
+            if not spellings:
+                return [], []
+            # Unlikely spellings match by chance more often too, as the library grows.
+            growth = calibration.growth(search.rescorer.shelf.slots)
+            patterns = search.patterns = patterns_for(spellings, language)
+            handicaps = [spelling.handicap * growth for spelling in spellings]
+            least = LEAST_LOG_ODDS if search.fusing else search.least
+            matches = find_among(
+                search.rescorer, patterns, handicaps, scope.limit, least, search.so_far
+            )
+            if search.fusing and search.passages:
+                found, matches = matches, []
+                for index in dict.fromkeys(match.pattern for match in found):
+                    term = Term(spellings[index].text, [patterns[index]], handicaps[index])
+                    its_own = [match for match in found if match.pattern == index]
+                    matches += fused(search.passages, term, its_own, growth)
+            hits = search.hits(matches)
+        said = [hit.spelling for hit in hits if hit.confident and hit.spelling]
+        known = [spelling.text for spelling in spellings if not spelling.guessed]
+        return hits, list(dict.fromkeys([*said, *known] or [s.text for s in spellings]))

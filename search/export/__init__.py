@@ -1,0 +1,1 @@
+"""What comes out of a library besides hits: clips, subtitles and explanations."""

@@ -1,0 +1,165 @@
+"""Reading XMLTV as it is published. Each entry is parsed alone, so a broken one harms no other."""
+
+import html
+import io
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import IO
+from xml.etree import ElementTree
+
+from earmark.dsp.errors import EarmarkError
+from earmark.search.ingest.compressed import unpacked
+from earmark.search.storage.guide import Programme
+
+MOST_BYTES = 300_000_000
+MOST_PROGRAMMES = 50_000
+MOST_CHANNELS = 10_000
+_MOST_ENTRY_BYTES = 1_000_000
+_BLOCK_BYTES = 1 << 16
+_LAST_PROGRAMME_SECONDS = 3600
+_TIME = re.compile(
+    r"\s*+([0-9]{4}(?:[0-9]{2}){0,5})\s*+(?:([+-])([0-9]{2}):?([0-9]{2})|([A-Z]+))?\s*"
+)
+_ZONE_HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "JST": 9}
+_MARK = re.compile(r"<(?:(channel|programme|/tv)[\s/>]|!--|!\[CDATA\[)")
+_MAX_HIDDEN_BYTES = 20_000  # A comment that is not closed within this is a stray.
+_COMMENT = re.compile(r"<!--.{0,20000}?-->", re.DOTALL)
+_CHANNEL = re.compile(r"""\schannel\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+_AMPERSAND = re.compile(r"<!\[CDATA\[.{0,20000}?\]\]>|&(#?\w{1,32};)?", re.DOTALL)
+_CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def xmltv_time(text: str) -> float:
+    """Read YYYYMMDDhhmmss +zzzz, which may be cut short and is UTC by default."""
+    match = _TIME.fullmatch(text)
+    if not match or (match[5] and match[5] not in _ZONE_HOURS):
+        raise ValueError(text)
+    digits = match[1] + "00000101000000"[len(match[1]) :]
+    offset = timedelta(hours=_ZONE_HOURS.get(match[5], 0))
+    if match[2]:
+        offset = timedelta(hours=int(match[3]), minutes=int(match[4])) * int(f"{match[2]}1")
+    moment = datetime.strptime(digits, "%Y%m%d%H%M%S").replace(tzinfo=UTC)
+    return moment.timestamp() - offset.total_seconds()
+
+
+def _text_of(stream: io.BufferedReader) -> io.TextIOWrapper:
+    """Decode here, because expat knows no Japanese encodings."""
+    head = stream.peek(200)[:200]
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head)
+    encoding = declared[1].decode().lower() if declared else "utf-8"
+    if head.startswith((b"\xff\xfe", b"\xfe\xff")):
+        encoding = "utf-16"
+    elif b"\0" in head[:2]:
+        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    elif encoding.startswith("utf"):
+        encoding = "utf-8-sig"
+    supersets = {"shift_jis": "cp932", "iso-8859-1": "cp1252"}
+    return io.TextIOWrapper(stream, supersets.get(encoding, encoding), "replace")
+
+
+def _check_prologue(text: str) -> None:
+    if "<!ENTITY" in text:
+        raise EarmarkError("it declares entities, which XMLTV has no use for")
+    if not (root := re.search(r"<([\w:-]+)", _COMMENT.sub("", text))):
+        raise EarmarkError("it is not sound XML (it has no <tv> element)")
+    if root[1] != "tv":
+        raise EarmarkError(f"it is not XMLTV: it starts with <{root[1]:.40}>, not <tv>")
+
+
+def _parts(file: io.TextIOWrapper) -> Iterator[str]:
+    """Yield what comes before the first entry, then each entry, and then the closing tag."""
+    text, at, size = "", 0, 0
+    while True:
+        block = file.read(_BLOCK_BYTES)
+        text, size, start = text + block, size + len(block), 0
+        settled = len(text) - _MAX_HIDDEN_BYTES * bool(block)
+        while (mark := _MARK.search(text, at)) and mark.start() < settled:
+            at = mark.end()
+            if mark[1]:
+                yield text[start : mark.start()]
+                start = mark.start()
+            else:
+                closing = "-->" if mark[0] == "<!--" else "]]>"
+                at = max(text.find(closing, at, at + _MAX_HIDDEN_BYTES), at)
+        text, at = text[start:], max(at, settled) - start
+        if size > MOST_BYTES or len(text) > _MOST_ENTRY_BYTES:
+            raise EarmarkError(f"it is over {MOST_BYTES // 10**6} MB, or one entry is over 1 MB")
+        if not block:
+            yield text
+            return
+
+
+def _escaped(found: re.Match[str]) -> str:
+    """A stray ampersand becomes text, and one of HTML's entities its character."""
+    return found[0] if found[0].startswith("<") else html.escape(html.unescape(found[0]))
+
+
+def _element(entry: str) -> ElementTree.Element | None:
+    try:
+        return ElementTree.fromstring(_CONTROL.sub(" ", _AMPERSAND.sub(_escaped, entry)))
+    except ElementTree.ParseError:
+        return None
+
+
+def _plain(name: str | None) -> str:
+    return re.sub(r"[\s_-]", "", name or "").casefold()
+
+
+def _slot(entry: str) -> tuple[float, float, str] | None:
+    if (element := _element(entry)) is None:
+        return None
+    title = " ".join((element.findtext("title") or "").split())[:200]
+    try:
+        start = xmltv_time(element.get("start", ""))
+        stop = xmltv_time(text) if (text := element.get("stop")) else start
+    except ValueError:
+        return None
+    return None if "\ufffd" in title else (start, stop, title)
+
+
+def _read(parts: Iterator[str], channels: Mapping[str, str]) -> tuple[list[Programme], int]:
+    ours, found, unreadable, entry = defaultdict(set), list[Programme](), 0, ""
+    for name, theirs in channels.items():
+        ours[_plain(theirs)].add(name)
+    _check_prologue(prologue := next(parts))
+    for entry in parts:
+        if entry.startswith("<channel") and (element := _element(entry)) is not None:
+            for shown in element.iter("display-name"):
+                if names := ours.get(_plain(shown.text)):
+                    ours[_plain(element.get("id"))] |= names
+        elif channel := _CHANNEL.search(entry):
+            names = ours.get(_plain(html.unescape(channel[1] or channel[2] or "")), set())
+            if names and (slot := _slot(entry)):
+                found += [Programme(name, *slot) for name in names]
+            else:
+                unreadable += len(names)
+        if len(ours) > MOST_CHANNELS:
+            raise EarmarkError(f"over {MOST_CHANNELS:,} of its channels have these names")
+        if len(found) + unreadable > MOST_PROGRAMMES:
+            raise EarmarkError(f"it has over {MOST_PROGRAMMES:,} programmes for these channels")
+    if not (entry.startswith("</tv") or re.search(r"<tv\b[^<]*/>", prologue)):
+        raise EarmarkError("it is not sound XML (it ends before </tv>; was it cut short?)")
+    return found, unreadable
+
+
+def read_guide(file: IO[bytes], channels: Mapping[str, str]) -> tuple[list[Programme], int]:
+    """Return the programmes of `channels`, and how many of theirs can't be read.
+
+    `channels` maps our names to the guide's, which may be an id or a display name.
+    """
+    try:
+        with unpacked(file, ".xml") as stream:
+            found, unreadable = _read(_parts(_text_of(stream)), channels)
+    except (UnicodeError, LookupError) as error:
+        raise EarmarkError(f"it is not sound XML ({error})") from None
+    found.sort()
+    for index, programme in enumerate(found):
+        if programme.stop <= programme.start:
+            later = [
+                p.start for p in found[index + 1 : index + 2] if p.channel == programme.channel
+            ]
+            stop = later[0] if later else programme.start + _LAST_PROGRAMME_SECONDS
+            found[index] = programme._replace(stop=stop)
+    return found, unreadable

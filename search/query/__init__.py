@@ -1,0 +1,1 @@
+"""From text, keys or speech to the patterns that a search looks for, and its filters."""

@@ -1,0 +1,112 @@
+"""Spoken queries: the phone model's slots, alternatives and all, become the pattern."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.contour import contour_in_blocks
+from earmark.dsp.errors import QueryError
+from earmark.dsp.mixdown import resampled
+from earmark.dsp.pitch import HOP_SAMPLES
+from earmark.models.distances import surprisal
+from earmark.models.phone_model import WINDOW_FRAMES, shared_model
+from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
+from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.query.pattern import (
+    BOUNDARY_ID,
+    COSTS,
+    Pattern,
+    missing_costs,
+    slot_probabilities,
+)
+from earmark.search.query.text import MOST_SOUNDS
+from earmark.search.storage.track import Track, joined
+
+MOST_SECONDS = 10
+# The model hears a lone word a little differently at each speed, and one of them is often right.
+_SPEEDS = (1.0, 0.92, 1.08)
+_PAD_SAMPLES = SAMPLE_RATE // 4
+# Both sides of a spoken match have errors, so a right one costs more than when it is typed.
+VOICE_BONUS = 1.0
+_LEAST_VOICED_FRAMES = 4
+_LEAST_PHONES = 2
+_MOST_FAINT_STEPS = 2
+_JAPANESE_IDS = [PHONE_IDS[phone] for phone in JAPANESE_VOWELS + JAPANESE_OTHERS]
+
+
+@dataclass(frozen=True)
+class Utterance:
+    heard: str  # the likeliest phones
+    patterns: list[Pattern]
+
+
+def hear(samples: Floats) -> Track:
+    """Return the track of a short sound, without the gate."""
+    return joined(list(Listener(shared_model(), None).hear([samples])))
+
+
+def _at_speed(samples: Floats, speed: float) -> Floats:
+    return resampled(samples, round(SAMPLE_RATE * speed), SAMPLE_RATE)
+
+
+def _heard_each(sounds: list[Floats]) -> list[Track]:
+    """The model's window costs the same however full it is, so short sounds share one."""
+    edges = np.cumsum([0, *map(len, sounds)]) // HOP_SAMPLES
+    if edges[-1] >= WINDOW_FRAMES:
+        return list(map(hear, sounds))
+    track = hear(np.concatenate(sounds))
+    return [track.between(first, end) for first, end in pairwise(edges.tolist())]
+
+
+def _pattern(track: Track) -> Pattern | None:
+    track = track[np.flatnonzero(track.costs[:, 0] <= _MOST_FAINT_STEPS)]
+    best, firm = track.phones[:, 0], track.costs[:, 0] == 0
+    phones = np.flatnonzero(firm & (best != BOUNDARY_ID))
+    if len(phones) < _LEAST_PHONES:
+        return None
+    inner = slice(phones[0], phones[-1] + 1)
+    if inner.stop - inner.start > MOST_SOUNDS:
+        raise QueryError("that is too much to search for; say a name or a short phrase")
+    said = slot_probabilities(track.phones[inner], track.costs[inner], COSTS)
+    nothing, said[:, 0] = said[:, 0].copy(), 0
+    rows = said / said.max(axis=1, keepdims=True)
+    usual = np.where(best[inner] == BOUNDARY_ID, COSTS.run_together, missing_costs(said, COSTS))
+    missing = np.minimum(usual, -np.log(nothing))
+    language = "ja" if np.isin(best[phones], _JAPANESE_IDS).mean() > 0.25 else "en"
+    rarity = surprisal(best[inner][firm[inner]].tolist(), language)
+    if language == "en":
+        edge = np.eye(len(PHONES), dtype=np.float32)[BOUNDARY_ID]
+        rows = np.vstack([edge, rows, edge])
+        missing = np.hstack([COSTS.unbounded_start, missing, COSTS.unbounded_end])
+    return Pattern(rows, missing, language == "en", 0.0, rarity, guessed=True, spoken=True)
+
+
+def utterance_of(samples: Floats) -> Utterance | None:
+    """Return None for silence and noise."""
+    if (
+        sum(np.count_nonzero(contour.f0) for contour in contour_in_blocks(samples))
+        < _LEAST_VOICED_FRAMES
+    ):
+        return None
+    samples = samples - samples.mean()
+    plain, *others = (np.pad(_at_speed(samples, speed), _PAD_SAMPLES) for speed in _SPEEDS)
+    # Heard beside its own copies, a word tends to be misheard the same way each time.
+    found = map(_pattern, [hear(plain), *_heard_each(others)])
+    patterns = [pattern for pattern in found if pattern]
+    if len(patterns) < 2:
+        return None
+    heard = " ".join(PHONES[phone] for phone in patterns[0].rows.argmax(axis=1))
+    return Utterance(heard.strip(" |"), patterns)
+
+
+def query_samples(blocks: Iterable[Floats]) -> Floats:
+    """Read a query's audio, and stop as soon as it is too long."""
+    kept: list[Floats] = [np.zeros(0, np.float32)]
+    for block in blocks:
+        kept.append(block)
+        if sum(map(len, kept)) > MOST_SECONDS * SAMPLE_RATE:
+            raise QueryError(f"a spoken query may last {MOST_SECONDS} s at most")
+    return np.concatenate(kept)

@@ -1,0 +1,126 @@
+"""Queries with one key press a letter. The tracks decide which spelling was meant."""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+
+from earmark.dsp.errors import QueryError
+from earmark.models import english, keypad, letter_to_sound, lexicon
+from earmark.models.kana import hiragana, kana_phones
+from earmark.models.keypad import LAYOUTS, MARK
+from earmark.models.phones import BOUNDARY, Phones
+from earmark.search.query.pattern import COSTS, Pattern, pattern_of
+from earmark.search.query.text import MOST_SOUNDS, OwnPronunciations
+from earmark.search.storage.database import Store
+from earmark.search.storage.transcripts import heard_spellings
+
+MOST_KEYS = 40
+# Handicaps, in log-odds, against a word that is in the dictionary. Checked by `bench.keypad`.
+_BUILT, _INVENTED, _UNFINISHED, _A_NAT_OF_SPELLING = 1.0, 1.5, 3.0, 0.25
+_COMPLETIONS, _LEAST_KEYS_TO_COMPLETE = 10, 4
+_MOST_SPELLINGS = 120
+_TRANSCRIBED, _MOST_TRANSCRIBED = 0.5, 6
+
+
+@dataclass(frozen=True)
+class Spelling:
+    text: str
+    phones: Phones
+    handicap: float
+    guessed: bool = False
+
+
+def _transcribed(store: Store, digits: str, language: str, last: bool) -> dict[str, float]:
+    """Return words from the transcripts that no word list has, with their handicaps."""
+    found = dict.fromkeys(heard_spellings(store, digits, _MOST_TRANSCRIBED), _TRANSCRIBED)
+    if last and len(digits) >= _LEAST_KEYS_TO_COMPLETE:
+        longer = heard_spellings(store, digits, _MOST_TRANSCRIBED, longer=True)
+        found |= dict.fromkeys(longer, _UNFINISHED)
+    return {word: cost for word, cost in found.items() if word.isascii() == (language == "en")}
+
+
+def _english(
+    digits: str, own: OwnPronunciations, store: Store, count: int, last: bool
+) -> list[Spelling]:
+    layout = LAYOUTS["en"]
+    found = [Spelling(w, p, 0) for w in own if layout.digits_of(w) == digits for p in own[w]]
+    known = {word: 0.05 * min(i, 10) for i, word in enumerate(keypad.known_words(layout, digits))}
+    if last and len(digits) >= _LEAST_KEYS_TO_COMPLETE:
+        known |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
+    found += [Spelling(w, p, cost) for w, cost in known.items() for p in lexicon.look_up(w)]
+    found += [
+        Spelling(word, phones, handicap + cost)
+        for word, handicap in _transcribed(store, digits, "en", last).items()
+        for phones, cost in english.word_variants(word)[:3]
+    ]
+    new = dict.fromkeys(keypad.built_words(digits), _BUILT)
+    for word, cost in keypad.likely_spellings(layout, layout.choices(digits), count):
+        new.setdefault(word, _INVENTED + _A_NAT_OF_SPELLING * cost)
+    words = [word for word in new if word not in known][:count]
+    sounds = zip(words, letter_to_sound.first_guesses(words), strict=True)
+    return found + [Spelling(word, phones, new[word], True) for word, phones in sounds if phones]
+
+
+def _japanese(presses: str, own: OwnPronunciations, store: Store, count: int) -> list[Spelling]:
+    layout, digits = LAYOUTS["ja"], presses.replace(MARK, "")
+    choices = layout.choices(presses)
+    words = {word: 0.1 * min(i, 10) for i, word in enumerate(keypad.known_words(layout, digits))}
+    words |= {hiragana(word): 0.0 for word in own if layout.digits_of(hiragana(word)) == digits}
+    if len(digits) >= _LEAST_KEYS_TO_COMPLETE:
+        words |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
+    words = _transcribed(store, digits, "ja", True) | words
+    known = set(words)
+    # Japanese tracks mark no words, so almost any short run of kana was said somewhere.
+    for word, cost in keypad.likely_spellings(layout, choices, count):
+        words.setdefault(word, 2 * (_INVENTED + _A_NAT_OF_SPELLING * cost))
+    return [
+        Spelling(word, phones, handicap, word not in known)
+        for word, handicap in words.items()
+        if all(letter in choice for letter, choice in zip(word, choices, strict=False))
+        and (phones := kana_phones(word))
+    ]
+
+
+def _best(spellings: list[Spelling], count: int) -> list[Spelling]:
+    by_sound: dict[Phones, Spelling] = {}
+    for spelling in sorted(spellings, key=lambda spelling: spelling.handicap):
+        if len(spelling.phones) <= MOST_SOUNDS:
+            by_sound.setdefault(spelling.phones, spelling)
+    return list(by_sound.values())[:count]
+
+
+def spellings_of(
+    presses: str, language: str, own: OwnPronunciations, store: Store
+) -> list[Spelling]:
+    """Return what the keys may spell, the likeliest first. In English, 0 is a space."""
+    allowed = f"[0-9][0-9{MARK}]*" if language == "ja" else "[0 ]*[2-9][02-9 ]*"
+    if len(presses) > MOST_KEYS:
+        raise QueryError(f"there are {len(presses)} keys; the limit is {MOST_KEYS}")
+    if not re.fullmatch(allowed, presses):
+        keys = "0 to 9, and * for a mark" if language == "ja" else "2 to 9, and 0 for a space"
+        raise QueryError(f"{presses!r} spells nothing: the keys are {keys}")
+    count = _MOST_SPELLINGS
+    if language == "ja":
+        return _best(_japanese(presses, own, store, count), count)
+    words = presses.replace("0", " ").split()
+    phrases = [Spelling("", (), 0)]
+    for number, digits in enumerate(words, 1):
+        options = _english(digits, own, store, count // len(words) + 2, number == len(words))
+        joined = [
+            Spelling(
+                f"{a.text} {b.text}".strip(),
+                (*a.phones, BOUNDARY, *b.phones) if a.phones else b.phones,
+                a.handicap + b.handicap,
+                a.guessed or b.guessed,
+            )
+            for a, b in product(phrases, options)
+        ]
+        phrases = _best(joined, count)
+    return phrases
+
+
+def patterns_for(spellings: list[Spelling], language: str) -> list[Pattern]:
+    return [
+        pattern_of(s.phones, language, 0, COSTS, guessed=s.guessed and language == "en")
+        for s in spellings
+    ]

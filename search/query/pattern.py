@@ -1,0 +1,114 @@
+"""A pattern: one way of saying a query, with the costs that matching needs."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats, Ints
+from earmark.models.distances import confusions, surprisal
+from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, PHONE_IDS, PHONES, Phones
+from earmark.search.query.text import Query
+from earmark.search.storage.track import COST_STEP
+
+BOUNDARY_ID = PHONE_IDS[BOUNDARY]
+_IS_VOWEL = np.isin(PHONES, ENGLISH_VOWELS)
+# Two more slot kinds exist only during a search: a phone that today's model lacks, and the break
+# between two recordings, which no match may cross.
+UNKNOWN, BREAK = len(PHONES), len(PHONES) + 1
+
+
+@dataclass(frozen=True)
+class Costs:
+    """In nats. `python -m bench.tune --costs` tries others, and finds little between them."""
+
+    sharpness: float = 0.75  # the power to which the model's probabilities are raised
+    doubt: float = 0.35  # how much of the confusion matrix is mixed into them
+    missing: float = 2.0  # added to a query phone that has no slot
+    extra: float = 0.3  # added to a slot that has no query phone
+    unbounded_start: float = 3.0  # a match that starts inside a word
+    unbounded_end: float = 2.5  # a match that ends inside a word
+    run_together: float = 2.0  # no boundary between two words of a phrase
+    split: float = 3.0  # the most that a boundary inside a query word costs
+    other_vowel: float = 2.5  # in a guessed pronunciation, the most that another vowel costs
+    variant: float = 1.0  # the weight of a pronunciation's own cost
+
+
+COSTS = Costs()
+
+
+@dataclass(frozen=True)
+class Pattern:
+    rows: Floats  # (sounds, phones): how well each phone will do for each sound, 0 to 1
+    missing: Floats  # (sounds,): the cost of finding no slot for the sound
+    bounded: bool  # whether the first and last sounds are word boundaries
+    cost: float  # of this way of saying it
+    surprisal: float
+    guessed: bool = False
+    spoken: bool = False  # its own sounds may be misheard, so other words there are no rivals
+
+    @property
+    def language(self) -> str:
+        return "en" if self.bounded else "ja"
+
+    @cached_property
+    def sounds(self) -> bytes:
+        """The likeliest phone for each sound, with the boundaries inside but not those around."""
+        return bytes(self.rows.argmax(axis=1).tolist()).strip(bytes([BOUNDARY_ID]))
+
+    @property
+    def phone_count(self) -> int:
+        return len(self.sounds) - self.sounds.count(BOUNDARY_ID)
+
+    @property
+    def is_phrase(self) -> bool:
+        return BOUNDARY_ID in self.sounds
+
+
+@cache
+def _said_given_heard(costs: Costs) -> Floats:
+    table = np.zeros((BREAK + 1, len(PHONES)), np.float32)
+    table[1:UNKNOWN] = confusions()[1:] * costs.doubt
+    table[1:UNKNOWN, 0] *= np.exp(-costs.extra)
+    table[1:UNKNOWN] += np.diag(1 - table[:UNKNOWN].sum(axis=1))[1:]
+    table[BOUNDARY_ID, 0] = max(table[BOUNDARY_ID, 0], np.exp(-costs.split))
+    table[UNKNOWN] = 1 / len(PHONES)
+    return table
+
+
+def slot_probabilities(phones: Ints, steps: Ints, costs: Costs) -> Floats:
+    """Return what was said at each slot, (..., phones), with no phone at all in column 0."""
+    weights = np.exp(steps * np.float32(-COST_STEP * costs.sharpness))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    said = (weights[..., None, :-1] @ _said_given_heard(costs)[phones])[..., 0, :]
+    said[..., 0] += weights[..., -1] * (phones[..., 0] != BREAK)
+    return np.asarray(said + np.float32(1e-30))
+
+
+def missing_costs(rows: Floats, costs: Costs) -> Floats:
+    return np.asarray(costs.missing - np.log(rows @ confusions()[0]) / 2)
+
+
+def pattern_of(
+    phones: Phones, language: str, cost: float, costs: Costs, *, guessed: bool = False
+) -> Pattern:
+    ids = [PHONE_IDS[phone] for phone in phones]
+    # The model marks the ends of words in English only.
+    bounded = language == "en"
+    sounds = np.array([BOUNDARY_ID, *ids, BOUNDARY_ID] if bounded else ids)
+    rows = np.eye(len(PHONES), dtype=np.float32)[sounds]
+    missing = np.where(sounds == BOUNDARY_ID, costs.run_together, missing_costs(rows, costs))
+    if bounded:
+        missing[[0, -1]] = costs.unbounded_start, costs.unbounded_end
+    if guessed:
+        # Spelling says little about a name's stress, and so about its vowels.
+        vowels = np.outer(_IS_VOWEL[sounds], _IS_VOWEL)
+        rows = np.maximum(rows, vowels * np.float32(np.exp(-costs.other_vowel)))
+    return Pattern(rows, missing, bounded, cost * costs.variant, surprisal(ids, language), guessed)
+
+
+def patterns_of(query: Query, costs: Costs = COSTS) -> list[Pattern]:
+    return [
+        pattern_of(phones, query.language, cost, costs, guessed=query.guessed)
+        for phones, cost in query.variants
+    ]

@@ -1,0 +1,97 @@
+"""Recorded calls: routing one as if it were live, and learning profiles from labelled ones."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.contour import contour_of
+from earmark.dsp.decode import open_file
+from earmark.dsp.errors import AudioError, EarmarkError, QueryError
+from earmark.dsp.pitch import HOP_SECONDS
+from earmark.dsp.turns import TurnFinder
+from earmark.search.query.by_example import hear
+from earmark.search.query.text import parse_query
+from earmark.search.routing.profile import NameProfile
+from earmark.search.routing.router import Decision, Router
+from earmark.search.routing.spotting import Heard
+from earmark.search.storage.track import Track
+from earmark.search.textfile import cells_of, listed_lines, read_text
+
+MOST_SECONDS = 30
+LEAST_EXAMPLES = 5
+_log = logging.getLogger("earmark")
+
+
+def _opening(path: Path) -> Floats:
+    try:
+        with open_file(path) as decoder:
+            return np.concatenate([np.zeros(1, np.float32), *decoder.between(0, MOST_SECONDS)])
+    except AudioError as error:
+        raise AudioError(f"{path}: {error}") from None
+
+
+def turns_in(samples: Floats) -> Iterator[Floats]:
+    # A recording may have any level, and may start in mid-word with no quiet to judge it by.
+    samples = samples - samples.mean()
+    samples = samples / max(np.abs(samples).max(), 1e-9) / 2
+    frames = samples[: len(samples) // 320 * 320].reshape(-1, 320)
+    quietest = frames[np.argsort(frames.var(axis=1))[:10]].ravel()
+    finder = TurnFinder()
+    for block in (quietest, *np.array_split(samples, len(samples) * 5 // SAMPLE_RATE + 1)):
+        if (turn := finder.feed(block)) is not None:
+            yield turn
+    if (turn := finder.finish()) is not None:
+        yield turn
+
+
+def decide_recorded(router: Router, path: Path) -> Decision:
+    """Judge turn after turn, as a live call would be, until one is sure."""
+    best = Decision(None, None, [], has_speech=False)
+    for turn in turns_in(_opening(path)):
+        decision = router.judge(router.listen(turn))
+        caller = decision.caller or best.caller
+        if decision.candidates or (decision.has_speech and not best.candidates):
+            best = decision
+        best = replace(best, caller=caller)
+        if best.callee:
+            break
+    return best
+
+
+def _place(track: Track, name: str) -> tuple[float, float] | None:
+    query = parse_query(name)
+    heard = Heard(track, query.language)
+    spots = (heard.spots(phones, query.language, is_name=True)[0] for phones, _ in query.variants)
+    spot = max(spots, key=lambda spot: spot.gain)
+    return heard.seconds(spot) if spot.gain > 0 else None
+
+
+def learn_profiles(labels: Path) -> dict[str, tuple[NameProfile, int]]:
+    """Read lines of a call's file, the callee's name as it is said, and perhaps the caller's."""
+    examples: dict[str, list[tuple[list[float], float, float]]] = {"callee": [], "caller": []}
+    for number, line in listed_lines(read_text(labels)):
+        file, *names = cells_of(line, "\t;,") or [""]
+        if not names or names[0].lower() == "callee":
+            continue
+        samples = _opening(labels.parent / file)
+        peaks, track = (contour_of(samples).peaks * HOP_SECONDS).tolist(), hear(samples)
+        for found, name in zip(examples.values(), names, strict=False):
+            try:
+                place = _place(track, name) if name and peaks and len(track) else None
+            except QueryError as error:
+                raise EarmarkError(f"{labels}, line {number}: {error}") from None
+            if place:
+                found.append((peaks, *place))
+            elif name:
+                _log.warning("%s, line %d: %s was not heard, and is left out", labels, number, name)
+    if len(examples["callee"]) < LEAST_EXAMPLES:
+        raise EarmarkError(f"{labels} needs {LEAST_EXAMPLES} calls or more whose callee is heard")
+    return {
+        role: (NameProfile.learnt(found), len(found))
+        for role, found in examples.items()
+        if len(found) >= LEAST_EXAMPLES
+    }

@@ -1,0 +1,121 @@
+"""Reading stored chunks in today's phone numbers, whichever model made them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.dsp.arrays import Ints
+from earmark.dsp.errors import LibraryError
+from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.phones import PHONE_IDS
+from earmark.search.query.pattern import BREAK, UNKNOWN
+from earmark.search.storage.database import Store
+from earmark.search.storage.track import CHOICES, FAINT, MOST_STEPS, Track, decode, joined
+
+CACHED_CHUNKS = 40
+_FAINT_PHONES = bytes(range(FAINT, 256))
+# Each finds the nearest chunk on one side, and how many seconds later its recording starts.
+_BEFORE = (
+    "SELECT id, 0 FROM chunks WHERE recording = ?1 AND first_frame < ?2"
+    " ORDER BY first_frame DESC LIMIT 1",
+    "SELECT chunks.id, -seconds FROM recordings JOIN chunks ON recording = recordings.id"
+    " WHERE recordings.id = (SELECT follows FROM recordings WHERE id = ?1) AND ?2 NOT NULL"
+    " ORDER BY first_frame DESC LIMIT 1",
+)
+_AFTER = (
+    "SELECT id, 0 FROM chunks WHERE recording = ?1 AND first_frame > ?2"
+    " ORDER BY first_frame LIMIT 1",
+    "SELECT id, (SELECT seconds FROM recordings WHERE id = ?1) FROM chunks"
+    " WHERE recording = (SELECT id FROM recordings WHERE follows = ?1) AND ?2 NOT NULL"
+    " ORDER BY first_frame LIMIT 1",
+)
+
+
+class Place(NamedTuple):
+    chunk: int
+    firm: int  # how many of the chunk's firm slots come before it
+
+
+@dataclass(frozen=True)
+class Chunk:
+    recording: int
+    first_frame: int
+    track: Track
+    firm_slots: Ints
+
+
+def _breaks(count: int, frame: int) -> Track:
+    return Track(
+        np.full(count, frame, np.int64),
+        np.tile(np.array([BREAK, 0, 0], np.uint8), (count, 1)),
+        np.tile(np.array([0] + [MOST_STEPS] * CHOICES, np.uint8), (count, 1)),
+    )
+
+
+class Chunks:
+    """Use inside a transaction. A chunk never changes, so the cache outlives it."""
+
+    def __init__(self, store: Store, cached: int = CACHED_CHUNKS) -> None:
+        self.store = store
+        self.read = lru_cache(cached)(self._read)
+        self._renumbering = lru_cache(None)(self._renumbered)
+
+    def _renumbered(self, model: str) -> bytes:
+        ids = [PHONE_IDS.get(phone, UNKNOWN) for phone in self.store.phone_sets()[model]]
+        return bytes(ids + [UNKNOWN] * FAINT)[:FAINT] * 2
+
+    def firm_phones(self, best: bytes, model: str) -> bytes:
+        return best.translate(self._renumbering(model), _FAINT_PHONES)
+
+    def _read(self, chunk: int) -> Chunk:
+        rows = self.store.rows(
+            "SELECT recording, model, first_frame, best, detail FROM chunks JOIN details"
+            " ON chunk = chunks.id JOIN recordings ON recordings.id = recording WHERE chunk = ?",
+            chunk,
+        )
+        if not rows:
+            raise LibraryError("a part of a track is missing; run `earmark doctor`")
+        recording, model, first_frame, best, detail = rows[0]
+        track = decode(first_frame, best, detail, self._renumbering(model))
+        return Chunk(recording, first_frame, track, (track.costs[:, 0] == 0).nonzero()[0])
+
+    def beside(self, recording: int, first_frame: int, *, after: bool) -> tuple[int, int] | None:
+        """Return the chunk that a chunk runs into, and the frames to add to its times."""
+        for sql in _AFTER if after else _BEFORE:
+            for chunk, seconds in self.store.rows(sql, recording, first_frame):
+                return chunk, round(seconds / FRAME_SECONDS)
+        return None
+
+    def _beyond(self, chunk: Chunk, count: int, *, after: bool) -> list[Track]:
+        """Return `count` slots outside a chunk, nearest part first, with breaks where none are."""
+        parts, shift = [], 0
+        while count > 0 and (found := self.beside(chunk.recording, chunk.first_frame, after=after)):
+            chunk, shift = self.read(found[0]), shift + found[1]
+            parts.append((chunk.track[:count] if after else chunk.track[-count:]).shifted(shift))
+            count -= len(parts[-1])
+        edge = int(chunk.track.frames[-1 if after else 0]) + shift
+        return [*parts, _breaks(count, edge)] if count > 0 else parts
+
+    def around(self, place: Place, before: int, after: int) -> Track:
+        """Return the slots on both sides of a place, timed from the start of its recording."""
+        chunk = self.read(place.chunk)
+        slot = int(chunk.firm_slots[place.firm]) if place.firm < len(chunk.firm_slots) else -1
+        slot %= len(chunk.track)
+        inside = chunk.track[max(slot - before, 0) : slot + after]
+        if len(inside) == before + after:
+            return inside
+        earlier = self._beyond(chunk, before - slot, after=False)
+        later = self._beyond(chunk, slot + after - len(chunk.track), after=True)
+        return joined([*earlier[::-1], inside, *later])
+
+    def place_at(self, recording: int, seconds: float) -> Place | None:
+        """Return the last firm slot up to a time, or else the recording's first."""
+        frame = round(seconds / FRAME_SECONDS)
+        number = self.store.value(_BEFORE[0], recording, frame + 1)
+        if (number := number or self.store.value(_AFTER[0], recording, frame)) is None:
+            return None
+        chunk = self.read(number)
+        count = np.searchsorted(chunk.track.frames[chunk.firm_slots], frame, "right")
+        return Place(number, max(int(count) - 1, 0))

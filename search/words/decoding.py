@@ -1,0 +1,70 @@
+"""A recording's audio and track in, its utterances out, a window at a time."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.models.recogniser import Recogniser
+from earmark.search.storage.track import Track
+from earmark.search.words.segmentation import (
+    Reel,
+    Stretch,
+    Window,
+    count_between,
+    language_in,
+    phone_seconds,
+    speech_in,
+    windows_of,
+)
+from earmark.search.words.sentences import utterances_in
+from earmark.search.words.utterance import Utterance
+
+# Whisper sometimes skips a sentence, most often when the speaker changes. This many of the track's
+# phones with no word over them get a second hearing.
+_LEAST_SKIPPED_PHONES = 16
+_SPARE_TOKENS = 12
+
+
+def _heard(
+    recogniser: Recogniser, window: Window, audio: list[Floats], phones: Floats, language: str
+) -> list[Utterance]:
+    count = sum(count_between(phones, *stretch) for stretch in window.stretches)
+    heard = recogniser.hear(np.concatenate(audio), language, count * 3 // 4 + _SPARE_TOKENS)
+    return utterances_in(heard, window, phones, language)
+
+
+def _skipped(window: Window, utterances: list[Utterance], phones: Floats) -> list[Stretch]:
+    edges = [window.stretches[0][0]]
+    for word in (word for utterance in utterances for word in utterance.words):
+        edges += word.start, min(word.end, word.start + 0.4 + 0.2 * len(word.sounds.split()))
+    edges.append(window.stretches[-1][1])
+    return [
+        (max(start, low), min(end, high))
+        for start, end in zip(edges[::2], edges[1::2], strict=True)
+        if count_between(phones, start, end) >= _LEAST_SKIPPED_PHONES
+        for low, high in window.stretches
+        if min(end, high) - max(start, low) > 0.5
+    ]
+
+
+def _part(window: Window, audio: list[Floats], stretch: Stretch) -> Floats:
+    index = max(i for i, (start, _) in enumerate(window.stretches) if start <= stretch[0])
+    start, end = (round((t - window.stretches[index][0]) * SAMPLE_RATE) for t in stretch)
+    return audio[index][start:end]
+
+
+def hear(
+    recogniser: Recogniser, blocks: Iterable[Floats], track: Track, usual: str, since: float
+) -> Iterator[tuple[list[Utterance], float]]:
+    """Yield utterances with the second reached. `blocks` start at second `since`."""
+    phones, reel = phone_seconds(track), Reel(blocks, since)
+    stretches = [(max(start, since), end) for start, end in speech_in(track) if end > since + 0.01]
+    for window in windows_of(stretches, phones):
+        audio = [reel.cut(stretch) for stretch in window.stretches]
+        language = language_in(track, window, usual)
+        found = _heard(recogniser, window, audio, phones, language)
+        if found and (skipped := _skipped(window, found, phones)):
+            parts = [_part(window, audio, stretch) for stretch in skipped]
+            found += _heard(recogniser, Window(skipped), parts, phones, language)
+        yield sorted(found, key=lambda utterance: utterance.start), window.stretches[-1][1]
