@@ -10,12 +10,12 @@ import numpy as np
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import open_file, read_file
-from earmark.models import lexicon
-from earmark.models.ordinary import commonness
-from earmark.models.phone_model import model_name
+from earmark.models.acoustic.phone_model import model_name
 from earmark.models.phones import PHONE_IDS
-from earmark.models.recogniser import Recogniser
-from earmark.models.wording import plain_tokens
+from earmark.models.text import lexicon
+from earmark.models.text.tokenisation import plain_tokens
+from earmark.models.text.word_frequency import commonness
+from earmark.models.words.whisper import Recogniser
 from earmark.search import Hit, Library
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from bench.sets import print_table
-from earmark.models.durations import durations_of
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.durations import durations_of
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search import Library
 from earmark.search.detection import boundaries
 from earmark.search.detection.boundaries import LIKELIHOOD_THETA, PULL, Timed

@@ -13,7 +13,7 @@ from scipy import signal
 from bench.sets import Row
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
-from earmark.models.kana import katakana
+from earmark.models.text.kana import katakana
 from tests.media import write_wav
 from training.bulletin import open_jtalk, piper
 

@@ -8,7 +8,7 @@ import numpy as np
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
-from earmark.models.relevance import Table, load_table, shipped_path
+from earmark.models.words.relevance import Table, load_table, shipped_path
 from earmark.search import Library, Utterance
 from earmark.search.export.clips import write_clip
 from earmark.search.words import topics

@@ -15,7 +15,7 @@ from bench import whisper_peer
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.contour import ContourTracker
 from earmark.dsp.gate import Gate
-from earmark.models import phone_model
+from earmark.models.acoustic import phone_model
 from earmark.search import Library
 from earmark.search.ingest import files
 from earmark.search.ingest.phone_decoder import Listener

@@ -9,7 +9,7 @@ from earmark.dsp.arrays import Bools
 from earmark.dsp.contour import contour_of
 from earmark.dsp.decode import read_file
 from earmark.dsp.pitch import HOP_SECONDS
-from earmark.models.profiles import PROFILES
+from earmark.models.acoustic.profiles import PROFILES
 
 # The sets leave 0.2 s between sentences. A gap longer than this is music alone.
 LEAST_MUSIC_SECONDS = 2

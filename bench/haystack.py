@@ -16,7 +16,7 @@ import numpy as np
 
 from bench.sets import EvaluationSet
 from earmark.dsp.decode import read_file
-from earmark.models.phone_model import model_name, shared_model
+from earmark.models.acoustic.phone_model import model_name, shared_model
 from earmark.search import Recording
 from earmark.search.ingest.phone_decoder import Listener
 from earmark.search.storage.database import Store

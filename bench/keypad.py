@@ -7,9 +7,9 @@ import fugashi
 import numpy as np
 
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
-from earmark.models import lexicon
-from earmark.models.kana import hiragana
-from earmark.models.keypad import LAYOUTS
+from earmark.models.text import lexicon
+from earmark.models.text.kana import hiragana
+from earmark.models.text.keypad import LAYOUTS
 from earmark.search import Hit
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from rapidfuzz.distance import Levenshtein
 
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
-from earmark.models.relevance import load_table, shipped_path
-from earmark.models.wording import plain_tokens
+from earmark.models.text.tokenisation import plain_tokens
+from earmark.models.words.relevance import load_table, shipped_path
 from earmark.search import Utterance
 from earmark.search.words.nbest import RESCORING, rescored
 

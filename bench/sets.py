@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from earmark.models.phone_model import model_name
+from earmark.models.acoustic.phone_model import model_name
 from earmark.search import Library
 from earmark.search.storage.database import Store
 from earmark.search.storage.merge import merge

@@ -13,8 +13,8 @@ from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import Floats, Ints
 from earmark.dsp.decode import read_file
 from earmark.dsp.mel import mel_power
-from earmark.models.phone_model import FRAME_SECONDS
-from earmark.models.units import confusion_distances
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.units import confusion_distances
 from earmark.search.detection.recurrences import spot
 from earmark.search.query.pattern import BOUNDARY_ID, patterns_of
 from earmark.search.query.text import parse_query

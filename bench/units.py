@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from bench.tune import Trial, fit
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search import Method
 from earmark.search.detection import first_pass
 from earmark.search.detection.search_space import Passed, Shelf

@@ -20,8 +20,8 @@ from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.mel import mel_power
-from earmark.models import lexicon
 from earmark.models.phones import BOUNDARY, PHONE_IDS
+from earmark.models.text import lexicon
 from earmark.search import Library, NothingHeardError
 from earmark.search.query.text import parse_query
 from tests.media import write_wav

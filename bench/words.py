@@ -7,8 +7,8 @@ from pathlib import Path
 
 from bench.cost import run_measured
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
-from earmark.models.phone_model import shared_model
-from earmark.models.whisper_files import SIZES, prepared
+from earmark.models.acoustic.phone_model import shared_model
+from earmark.models.words.whisper_files import SIZES, prepared
 from earmark.search import Library
 
 

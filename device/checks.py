@@ -27,8 +27,8 @@ from earmark.device.speeds import BULLETIN, check_search, check_speed, check_wor
 from earmark.device.urls import is_url, shown
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import BITS_A_SECOND
-from earmark.models.language_id import choice_for
-from earmark.models.phone_model import shared_model
+from earmark.models.acoustic.language_id import choice_for
+from earmark.models.acoustic.phone_model import shared_model
 from earmark.search import EarmarkError, Library
 from earmark.search.library import resolved_folder
 from earmark.search.storage.database import Store

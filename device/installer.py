@@ -17,7 +17,7 @@ from earmark.device.settings import Channel, Settings, load_settings, name_mista
 from earmark.device.speeds import fitting_sizes, memory_bytes, word_shares
 from earmark.device.urls import is_url, shown
 from earmark.dsp.errors import EarmarkError
-from earmark.models.whisper_files import DEFAULT_SIZE, size_of
+from earmark.models.words.whisper_files import DEFAULT_SIZE, size_of
 
 
 def _channel(text: str, taken: Sequence[str]) -> Channel:

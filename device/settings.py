@@ -13,7 +13,7 @@ from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.urls import STREAM_SCHEMES, Trust, is_loopback, is_url, url_mistake
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
-from earmark.models.whisper_files import DEFAULT_SIZE
+from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.routing.directory import EXTENSION
 from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_text

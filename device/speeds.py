@@ -11,7 +11,7 @@ import numpy as np
 from earmark.device.settings import Settings
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusEncoder
-from earmark.models.whisper_files import (
+from earmark.models.words.whisper_files import (
     converted_path,
     has_words_extra,
     require_words_extra,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
-from earmark.models.whisper_files import DEFAULT_SIZE
+from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.engine import Scope, Searcher
 from earmark.search.query.filters import Filter, near_each_other
 from earmark.search.query.method import SLOTS, Method

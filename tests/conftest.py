@@ -8,7 +8,7 @@ import pytest
 
 from earmark.device.cli import main
 from earmark.dsp.decode import read_file
-from earmark.models.phone_model import PhoneModel
+from earmark.models.acoustic.phone_model import PhoneModel
 from earmark.search import Library
 from tests.media import BULLETIN, JAPANESE
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.phone_model import WINDOW_FRAMES, shared_model
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES, shared_model
 
 
 def probabilities_of(samples: Floats) -> Floats:

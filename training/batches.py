@@ -13,7 +13,7 @@ import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mel import BANDS, HOP_SAMPLES, log_mel, mel_power
-from earmark.models.phone_model import WINDOW_FRAMES
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES
 from training.corpus import Clip, load_part
 from training.roughen import Roughener
 

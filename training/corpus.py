@@ -20,9 +20,9 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats, Ints
 from earmark.dsp.decode import read_file
 from earmark.dsp.errors import EarmarkError
-from earmark.models import japanese, letter_to_sound, lexicon
-from earmark.models.kana import katakana
 from earmark.models.phones import BOUNDARY, PHONE_IDS, Phones
+from earmark.models.text import g2p, japanese, lexicon
+from earmark.models.text.kana import katakana
 from training.untranscribed import SOURCES, common_voice_rows, labelled_clips
 
 Source = Iterable[tuple[Path, str]]
@@ -63,7 +63,7 @@ def transcript_phones(text: str) -> Phones:
     phones: list[str] = []
     for word in re.findall(r"[a-z][a-z']*", text.lower()):
         known = lexicon.look_up(word)
-        phones += [*(known[0] if known else letter_to_sound.guess(word)[0][0]), BOUNDARY]
+        phones += [*(known[0] if known else g2p.guess(word)[0][0]), BOUNDARY]
     return (BOUNDARY, *phones) if phones else ()
 
 

@@ -14,10 +14,11 @@ from rapidfuzz.distance import Levenshtein
 
 from earmark.dsp.arrays import Floats, Ints
 from earmark.dsp.errors import QueryError
-from earmark.models import japanese, lexicon
-from earmark.models.distances import CONFUSIONS_PATH, TRIGRAM_STEP, TRIGRAMS_PATH
-from earmark.models.phone_model import PhoneModel
+from earmark.models.acoustic.confusions import CONFUSIONS_PATH
+from earmark.models.acoustic.phone_model import PhoneModel
 from earmark.models.phones import BOUNDARY, KIN, PHONE_IDS, PHONES
+from earmark.models.text import japanese, lexicon
+from earmark.models.text.phonotactics import TRIGRAM_STEP, TRIGRAMS_PATH
 from earmark.search.ingest.phone_decoder import Listener
 from earmark.search.storage.track import joined
 from training.corpus import load_part

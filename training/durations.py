@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.models.durations import DURATIONS_PATH, Durations
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.durations import DURATIONS_PATH, Durations
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import KIN, PHONE_IDS, PHONES
 from earmark.search.detection.boundaries import PAUSE_SECONDS, placed
 from training.alignment import probabilities_of, spike_frames

@@ -9,11 +9,11 @@ import fugashi
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.models.kana import hiragana
-from earmark.models.keypad import LAYOUTS, NGRAM_STEP, NGRAMS_PATH, Layout
-from earmark.models.lexicon import LEXICON_PATH, look_up
-from earmark.models.ordinary import ORDINARY_PATH, key_of
 from earmark.models.phones import PHONE_IDS
+from earmark.models.text.kana import hiragana
+from earmark.models.text.keypad import LAYOUTS, NGRAM_STEP, NGRAMS_PATH, Layout
+from earmark.models.text.lexicon import LEXICON_PATH, look_up
+from earmark.models.text.word_frequency import WORD_FREQUENCY_PATH, key_of
 from training.distances import articles, witten_bell
 
 
@@ -54,7 +54,7 @@ def write_ordinary(counts: dict[str, int]) -> None:
     keys = sorted(by_key)
     levels = np.array([by_key[key].bit_length() for key in keys], np.uint8)
     np.savez_compressed(
-        ORDINARY_PATH, gaps=np.diff(keys, prepend=0).astype(np.uint32), levels=levels
+        WORD_FREQUENCY_PATH, gaps=np.diff(keys, prepend=0).astype(np.uint32), levels=levels
     )
 
 

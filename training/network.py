@@ -7,7 +7,7 @@ from torch import nn
 from torch.nn import functional
 
 from earmark.dsp.mel import BANDS
-from earmark.models.phone_model import WINDOW_FRAMES
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES
 from earmark.models.phones import PHONES
 
 WIDTH = 512

@@ -11,10 +11,10 @@ import torch
 from torch import nn
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.models import letter_to_sound
-from earmark.models.letter_to_sound import HISTORY_SOUNDS, LETTERS, REACH_LETTERS
-from earmark.models.lexicon import LEXICON_PATH
 from earmark.models.phones import PHONE_IDS, PHONES, Phones
+from earmark.models.text import g2p
+from earmark.models.text.g2p import HISTORY_SOUNDS, LETTERS, REACH_LETTERS
+from earmark.models.text.lexicon import LEXICON_PATH
 
 Entry = tuple[str, Phones]
 WIDTH = 448
@@ -115,7 +115,7 @@ def train(aligned: list[tuple[str, list[int]]], epochs: int) -> None:
         if all(code in sounds for code in codes):
             path = [len(sounds)] * HISTORY_SOUNDS + [sounds[code] for code in reversed(codes)]
             steps = np.lib.stride_tricks.sliding_window_view(path, HISTORY_SOUNDS + 1)
-            examples.append(np.hstack([letter_to_sound.letter_windows(word), steps]))
+            examples.append(np.hstack([g2p.letter_windows(word), steps]))
     table = torch.from_numpy(np.vstack(examples))
     network = Network(len(sounds))
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.1, fused=True)
@@ -136,7 +136,7 @@ def train(aligned: list[tuple[str, list[int]]], epochs: int) -> None:
         print(f"loss {loss.item():.3f}", flush=True)
     names = [" ".join(PHONES[i] for i in divmod(code, len(PHONES)) if i) for code in sounds]
     weights = {name: value.half().numpy() for name, value in network.state_dict().items()}
-    np.savez_compressed(letter_to_sound.WEIGHTS_PATH, sounds=names, **weights)
+    np.savez_compressed(g2p.WEIGHTS_PATH, sounds=names, **weights)
 
 
 def main() -> None:
@@ -150,7 +150,7 @@ def main() -> None:
     held_out = {word for word in lexicon if zlib.crc32(word[:5].encode()) % 60 == 0}
     entries = [(w, phones) for w in lexicon if w not in held_out for phones in lexicon[w]]
     train(align(entries), epochs)
-    right = [[p in lexicon[w] for p, _ in letter_to_sound.guess(w)] for w in held_out]
+    right = [[p in lexicon[w] for p, _ in g2p.guess(w)] for w in held_out]
     first, among = np.mean([any(r[:1]) for r in right]), np.mean([any(r) for r in right])
     print(f"{len(right)} held-out words: first guess right {first:.1%}, one of four {among:.1%}")
 

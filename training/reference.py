@@ -9,7 +9,7 @@ from rapidfuzz.distance import Levenshtein
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import read_file
-from earmark.models.phone_model import FRAME_SECONDS, shared_model
+from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.phones import PHONE_IDS
 from earmark.search.detection.boundaries import Likelihoods, Timed, is_phone
 from earmark.search.ingest.phone_decoder import Listener

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from earmark.models.relevance import build_table, shipped_path
+from earmark.models.words.relevance import build_table, shipped_path
 from earmark.search.words.corpus import nouns_of, read_articles
 
 

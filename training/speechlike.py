@@ -10,7 +10,7 @@ from torch import nn
 from earmark.dsp.arrays import SAMPLE_RATE, Bools, Floats
 from earmark.dsp.contour import contour_of
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.profiles import WEIGHTS_PATH
+from earmark.models.acoustic.profiles import WEIGHTS_PATH
 from training.batches import PARTS
 from training.corpus import Clip, load_part
 from training.roughen import Roughener

@@ -15,10 +15,10 @@ from scipy import special
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.mel import mel_power
-from earmark.models.durations import durations_of
-from earmark.models.phone_model import FRAME_SECONDS, MODEL_PATH
+from earmark.models.acoustic.durations import durations_of
+from earmark.models.acoustic.phone_model import FRAME_SECONDS, MODEL_PATH
+from earmark.models.acoustic.units import CENTRE, EDGE, END, START, STATES_PATH, bhattacharyya
 from earmark.models.phones import PHONES
-from earmark.models.units import CENTRE, EDGE, END, START, STATES_PATH, bhattacharyya
 from earmark.search.detection.boundaries import placed
 from earmark.search.query.pattern import BOUNDARY_ID
 from training.alignment import spike_frames

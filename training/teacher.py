@@ -8,8 +8,8 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.mel import HOP_SAMPLES
-from earmark.models.recogniser import whisper_features
-from earmark.models.whisper_files import prepared
+from earmark.models.words.whisper import whisper_features
+from earmark.models.words.whisper_files import prepared
 
 MAX_TOKENS = 150
 MIN_LOG_PROBABILITY = -0.6

@@ -17,7 +17,7 @@ import torch
 from ai_edge_litert import schema_py_generated as schema
 
 from earmark.dsp.mel import BANDS
-from earmark.models.phone_model import WINDOW_FRAMES
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES
 from earmark.models.phones import PHONE_SET
 from training.network import HEAD_WIDTH, PhoneNetwork
 

@@ -11,7 +11,7 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.errors import QueryError
 from earmark.dsp.mixdown import resampled
-from earmark.models import japanese
+from earmark.models.text import japanese
 from earmark.search.routing.names import Name
 
 PHONE_RATE = 8000

@@ -105,7 +105,7 @@ def eagi(args: argparse.Namespace) -> int:
     from earmark.device.calls.agi import Agi, EagiLine
     from earmark.device.calls.dialogue import HungUpError, Outcome
     from earmark.device.calls.switchboard import Switchboard
-    from earmark.models.phone_model import shared_model
+    from earmark.models.acoustic.phone_model import shared_model
 
     def hang_up(*_: object) -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)

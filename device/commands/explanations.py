@@ -7,8 +7,8 @@ from dataclasses import asdict
 
 from earmark.device.commands.recordings import named_place
 from earmark.device.console import NOT_FOUND, OK, clock_time, print_json, printable, say
-from earmark.models.kana import spelt
 from earmark.models.phones import JAPANESE_VOWELS
+from earmark.models.text.kana import spelt
 from earmark.search import Hit, Library, Query
 from earmark.search.detection.calibration import CONFIDENT
 from earmark.search.export.explain import REACH_SECONDS, Explanation, explain

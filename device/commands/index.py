@@ -17,7 +17,7 @@ from earmark.device.console import (
     say,
 )
 from earmark.device.processes import in_processes, jobs_argument
-from earmark.models.profiles import PROFILES
+from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import AudioError, EarmarkError, Indexed, Library
 from earmark.search.library import LANGUAGES
 from earmark.search.types import Progress

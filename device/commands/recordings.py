@@ -21,8 +21,8 @@ from earmark.device.console import (
     time_of_day,
 )
 from earmark.device.settings import load_settings
-from earmark.models.phone_model import model_name
-from earmark.models.profiles import PROFILES
+from earmark.models.acoustic.phone_model import model_name
+from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import EarmarkError, Library, Recording
 from earmark.search.detection.alerts import recent_alerts
 from earmark.search.storage.database import Store

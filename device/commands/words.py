@@ -158,7 +158,7 @@ def export(args: argparse.Namespace) -> int:
 
 
 def relevance(args: argparse.Namespace) -> int:
-    from earmark.models.relevance import build_table
+    from earmark.models.words.relevance import build_table
     from earmark.search.words.corpus import nouns_of, own_table_path, own_texts
 
     if not (args.files or args.transcripts):

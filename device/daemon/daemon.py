@@ -24,8 +24,8 @@ from earmark.device.daemon.worker import Worker, log
 from earmark.device.guide import load_guide
 from earmark.device.settings import Settings
 from earmark.device.urls import shown
-from earmark.models.phone_model import MODEL_PATH, shared_model
-from earmark.models.whisper_files import has_words_extra
+from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
+from earmark.models.words.whisper_files import has_words_extra
 from earmark.search import EarmarkError, Library, QueryError
 from earmark.search.detection.alerts import Watched, spot
 from earmark.search.ingest.live import OnGrowth

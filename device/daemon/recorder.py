@@ -21,7 +21,7 @@ from earmark.device.urls import is_url
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
-from earmark.models.language_id import choice_for
+from earmark.models.acoustic.language_id import choice_for
 
 _STEADY_SECONDS = 5  # A source that lasts this long has its back-off reset.
 # A piece stays open this long after its stream broke, in case the next connection joins on.

@@ -12,7 +12,7 @@ from earmark.device.daemon.worker import Worker, log
 from earmark.device.processes import STARTED_BY_DAEMON
 from earmark.device.settings import Words
 from earmark.dsp.errors import EarmarkError
-from earmark.models.whisper_files import require_words_extra
+from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.storage.database import Store
 from earmark.search.storage.transcripts import untranscribed
 

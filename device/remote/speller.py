@@ -1,6 +1,6 @@
 """Spelling on twelve keys: one press a letter, or tapping through each key's letters."""
 
-from earmark.models.keypad import LAYOUTS, MARK
+from earmark.models.text.keypad import LAYOUTS, MARK
 from earmark.search.query.keypad import MOST_KEYS
 
 # Another tap within this time changes the last letter instead of adding one.

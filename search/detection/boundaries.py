@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.models.durations import Durations, durations_of
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.durations import Durations, durations_of
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
 from earmark.search.query.pattern import BOUNDARY_ID, UNKNOWN
 from earmark.search.storage.track import Track

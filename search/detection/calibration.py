@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.models.distances import surprisal
-from earmark.models.ordinary import commonness
+from earmark.models.text.phonotactics import surprisal
+from earmark.models.text.word_frequency import commonness
 from earmark.search.detection.alignment import Alignments
 from earmark.search.query.pattern import BOUNDARY_ID, BREAK, UNKNOWN, Pattern
 from earmark.search.storage.track import Track

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection.first_pass import Lowest
 from earmark.search.query.pattern import BREAK
 from earmark.search.storage import scan_index

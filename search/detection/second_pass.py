@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection import calibration
 from earmark.search.detection.alignment import align
 from earmark.search.detection.boundaries import match_edges

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.models.units import EDGE, STATES_PATH, pushed_right, unit_distances, units_of
+from earmark.models.acoustic.units import EDGE, STATES_PATH, pushed_right, unit_distances, units_of
 from earmark.search.detection.alignment import Alignments
 from earmark.search.detection.recurrences import spot
 from earmark.search.query.method import Method

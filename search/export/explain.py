@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import BOUNDARY, PHONES
 from earmark.search.detection import calibration
 from earmark.search.detection.search_space import Shelf

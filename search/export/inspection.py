@@ -13,10 +13,10 @@ from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
 from earmark.dsp.gate import Gate
 from earmark.dsp.pitch import HOP_SAMPLES, HOP_SECONDS
-from earmark.models.language_id import choice_for
-from earmark.models.phone_model import PhoneModel
+from earmark.models.acoustic.language_id import choice_for
+from earmark.models.acoustic.phone_model import PhoneModel
+from earmark.models.acoustic.profiles import profile_named
 from earmark.models.phones import BOUNDARY, PHONES
-from earmark.models.profiles import profile_named
 from earmark.search.detection.boundaries import Likelihoods, Timed, timed_phones
 from earmark.search.ingest.phone_decoder import Listener
 from earmark.search.storage.track import Track, joined

@@ -9,9 +9,9 @@ from pathlib import Path
 from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import FileDecoder, open_file
 from earmark.dsp.errors import AudioError
-from earmark.models.language_id import choice_for
-from earmark.models.phone_model import FRAME_SECONDS, shared_model
-from earmark.models.profiles import profile_named
+from earmark.models.acoustic.language_id import choice_for
+from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
+from earmark.models.acoustic.profiles import profile_named
 from earmark.search.ingest.phone_decoder import Listener
 from earmark.search.storage.database import Store
 from earmark.search.storage.scan_index import tidy

@@ -16,8 +16,8 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import BITS_A_SECOND, OpusDecoder
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.phone_model import FRAME_SECONDS, shared_model
-from earmark.models.profiles import PROFILES
+from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
+from earmark.models.acoustic.profiles import PROFILES
 from earmark.search.ingest.files import stamp_of
 from earmark.search.ingest.phone_decoder import Listener
 from earmark.search.storage.database import Store

@@ -8,7 +8,7 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats, Ints
 from earmark.dsp.contour import ContourTracker
 from earmark.dsp.gate import Gate, Profile
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.phone_model import WINDOW_FRAMES, PhoneModel
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES, PhoneModel
 from earmark.search.storage.track import Track, joined, track_of
 
 # A window's edges lack context, so they are heard again in the middle of its neighbours.

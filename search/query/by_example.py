@@ -11,9 +11,9 @@ from earmark.dsp.contour import contour_in_blocks
 from earmark.dsp.errors import QueryError
 from earmark.dsp.mixdown import resampled
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.distances import surprisal
-from earmark.models.phone_model import WINDOW_FRAMES, shared_model
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES, shared_model
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
+from earmark.models.text.phonotactics import surprisal
 from earmark.search.ingest.phone_decoder import Listener
 from earmark.search.query.pattern import (
     BOUNDARY_ID,

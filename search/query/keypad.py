@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import product
 
 from earmark.dsp.errors import QueryError
-from earmark.models import english, keypad, letter_to_sound, lexicon
-from earmark.models.kana import hiragana, kana_phones
-from earmark.models.keypad import LAYOUTS, MARK
 from earmark.models.phones import BOUNDARY, Phones
+from earmark.models.text import english, g2p, keypad, lexicon
+from earmark.models.text.kana import hiragana, kana_phones
+from earmark.models.text.keypad import LAYOUTS, MARK
 from earmark.search.query.pattern import COSTS, Pattern, pattern_of
 from earmark.search.query.text import MOST_SOUNDS, OwnPronunciations
 from earmark.search.storage.database import Store
@@ -57,7 +57,7 @@ def _english(
     for word, cost in keypad.likely_spellings(layout, layout.choices(digits), count):
         new.setdefault(word, _INVENTED + _A_NAT_OF_SPELLING * cost)
     words = [word for word in new if word not in known][:count]
-    sounds = zip(words, letter_to_sound.first_guesses(words), strict=True)
+    sounds = zip(words, g2p.first_guesses(words), strict=True)
     return found + [Spelling(word, phones, new[word], True) for word, phones in sounds if phones]
 
 

@@ -6,8 +6,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.models.distances import confusions, surprisal
+from earmark.models.acoustic.confusions import confusions
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, PHONE_IDS, PHONES, Phones
+from earmark.models.text.phonotactics import surprisal
 from earmark.search.query.text import Query
 from earmark.search.storage.track import COST_STEP
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError, QueryError
-from earmark.models import english, japanese, lexicon
-from earmark.models.english import Variant
-from earmark.models.kana import is_kana, kana_phones
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
+from earmark.models.text import english, japanese, lexicon
+from earmark.models.text.english import Variant
+from earmark.models.text.kana import is_kana, kana_phones
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
 PRONUNCIATIONS_NAME = "pronunciations.txt"

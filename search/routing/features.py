@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earmark.models.phrases import AFTER_CALLEE, AFTER_CALLER, BEFORE_CALLEE, BEFORE_CALLER
+from earmark.models.text.phrases import AFTER_CALLEE, AFTER_CALLER, BEFORE_CALLEE, BEFORE_CALLER
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.spotting import Heard, Spot
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from earmark.dsp.errors import QueryError
-from earmark.models import english, japanese
-from earmark.models.english import Variant
-from earmark.models.kana import hiragana, is_kana
-from earmark.models.keypad import LAYOUTS
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS
-from earmark.models.phrases import HONORIFICS, JAPANESE_HONORIFICS
+from earmark.models.text import english, japanese
+from earmark.models.text.english import Variant
+from earmark.models.text.kana import hiragana, is_kana
+from earmark.models.text.keypad import LAYOUTS
+from earmark.models.text.phrases import HONORIFICS, JAPANESE_HONORIFICS
 from earmark.search.query.text import parse_query, sounds_of
 from earmark.search.routing.directory import Person
 

@@ -9,13 +9,13 @@ from typing import Literal
 
 import numpy as np
 
-from earmark import models
 from earmark.dsp.arrays import Floats
 from earmark.dsp.contour import contour_in_blocks
 from earmark.dsp.errors import QueryError
 from earmark.dsp.pitch import HOP_SECONDS
+from earmark.models.acoustic.phone_model import MODEL_PATH
 from earmark.models.phones import Phones
-from earmark.models.phrases import phrases
+from earmark.models.text.phrases import phrases
 from earmark.search.query.by_example import hear
 from earmark.search.query.text import parse_query
 from earmark.search.routing import profile
@@ -27,7 +27,7 @@ from earmark.search.routing.spotting import Heard, Sieve, Spot
 
 GateMode = Literal["hard", "weight", "off"]
 # Tuned with `python -m bench.calls --tune`.
-WEIGHTS_PATH = Path(models.__file__).with_name("routing.json")
+WEIGHTS_PATH = MODEL_PATH.with_name("routing.json")
 DEFAULT_GATES: dict[str, GateMode] = {"en": "weight", "ja": "weight"}
 SURE, SURE_LEAD = 0.5, 3.0  # a chance, and how many times the runner-up's it must be
 WORTH_OFFERING = 0.04

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.models.distances import surprisal
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import KIN, PHONE_IDS, PHONES, Phones
+from earmark.models.text.phonotactics import surprisal
 from earmark.search.detection.alignment import align
 from earmark.search.query.pattern import (
     BOUNDARY_ID,

@@ -8,7 +8,7 @@ import numpy as np
 
 from earmark.dsp.arrays import Ints
 from earmark.dsp.errors import LibraryError
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
 from earmark.search.query.pattern import BREAK, UNKNOWN
 from earmark.search.storage.database import Store

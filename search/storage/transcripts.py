@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 
-from earmark.models import japanese, keypad, lexicon
-from earmark.models.kana import hiragana, is_kana
-from earmark.models.keypad import LAYOUTS
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, JAPANESE_VOWELS
-from earmark.models.wording import plain_tokens, topic_word
+from earmark.models.text import japanese, keypad, lexicon
+from earmark.models.text.kana import hiragana, is_kana
+from earmark.models.text.keypad import LAYOUTS
+from earmark.models.text.tokenisation import plain_tokens, topic_word
 from earmark.search.storage.database import Store
 from earmark.search.types import Recording
 from earmark.search.words.utterance import Utterance, Word, decode, encode, language_of

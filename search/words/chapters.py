@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from earmark.models.relevance import Table
+from earmark.models.words.relevance import Table
 from earmark.search.storage.database import Store
 from earmark.search.storage.transcripts import utterances_of
 from earmark.search.types import Recording

@@ -9,9 +9,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
-from earmark.models import japanese
-from earmark.models.relevance import Table, load_table, shipped_path
-from earmark.models.wording import topic_word
+from earmark.models.text import japanese
+from earmark.models.text.tokenisation import topic_word
+from earmark.models.words.relevance import Table, load_table, shipped_path
 from earmark.search.storage.database import Store
 from earmark.search.storage.transcripts import utterances_of
 from earmark.search.textfile import decode_text

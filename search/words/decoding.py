@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.models.recogniser import Recogniser
+from earmark.models.words.whisper import Recogniser
 from earmark.search.storage.track import Track
 from earmark.search.words.segmentation import (
     Reel,

@@ -14,7 +14,7 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
-from earmark.models.wording import plain_tokens
+from earmark.models.text.tokenisation import plain_tokens
 from earmark.search.detection.alignment import align
 from earmark.search.detection.first_pass import said_if_certain
 from earmark.search.detection.second_pass import Match, Rescorer

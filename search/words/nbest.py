@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.models.relevance import Table
-from earmark.models.wording import topic_word
+from earmark.models.text.tokenisation import topic_word
+from earmark.models.words.relevance import Table
 from earmark.search.words.utterance import Utterance
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.models.language_id import VOWEL_IDS
-from earmark.models.phone_model import FRAME_SECONDS
+from earmark.models.acoustic.language_id import VOWEL_IDS
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection.boundaries import is_phone
 from earmark.search.storage.track import Track
 

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.models.recogniser import Heard
-from earmark.models.wording import plain_tokens, sounded_words
+from earmark.models.text.tokenisation import plain_tokens, sounded_words
+from earmark.models.words.whisper import Heard
 from earmark.search.words.segmentation import Window, count_between
 from earmark.search.words.utterance import Candidate, Utterance, Word, text_of
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from functools import cache, cached_property, partial
 
 from earmark.dsp.errors import AudioError, QueryError
-from earmark.models.recogniser import Recogniser
-from earmark.models.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
+from earmark.models.words.whisper import Recogniser
+from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
 from earmark.search.export.clips import open_recording
 from earmark.search.ingest.files import fingerprint_of
 from earmark.search.storage import transcripts

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from earmark.dsp.errors import LibraryError
-from earmark.models.japanese import is_japanese
+from earmark.models.text.japanese import is_japanese
 
 _MOST_BYTES = 1 << 20
 

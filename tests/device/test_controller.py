@@ -11,7 +11,7 @@ from earmark.device.remote.speaker import prompt_for
 from earmark.device.remote.speller import Speller
 from earmark.device.remote.view import view_of
 from earmark.device.speech import synthesise
-from earmark.models.keypad import LAYOUTS, known_words
+from earmark.models.text.keypad import LAYOUTS, known_words
 from earmark.search import Library
 from earmark.search.storage.database import Store
 from tests.media import BULLETIN, JAPANESE, RATE, assert_said, tune, write_wav

@@ -14,7 +14,8 @@ import pytest
 from huggingface_hub import hf_hub_download
 from playwright.sync_api import expect
 
-from earmark.models import japanese, whisper_files
+from earmark.models.text import japanese
+from earmark.models.words import whisper_files
 from earmark.search import Library, Utterance
 from earmark.search.export.subtitles import cues, exported
 from earmark.search.storage.database import Store

@@ -7,7 +7,7 @@ import pytest
 
 from earmark.dsp.decode import open_file, read_file
 from earmark.dsp.dual_mono import SideChooser
-from earmark.models.language_id import choice_for
+from earmark.models.acoustic.language_id import choice_for
 from earmark.search import AudioError
 from tests.media import JAPANESE, RATE, assert_said, ffmpeg, tune
 

@@ -6,7 +6,7 @@ from earmark.dsp.contour import ContourTracker, contour_of, envelope_of, peaks_o
 from earmark.dsp.gate import Gate
 from earmark.dsp.mel import log_mel, mel_power
 from earmark.dsp.pitch import HOP_SAMPLES, levinson
-from earmark.models.profiles import PROFILES
+from earmark.models.acoustic.profiles import PROFILES
 from tests.media import RATE, tune, voice_like
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from earmark.dsp.mel import log_mel, mel_power
-from earmark.models.phone_model import MODEL_PATH, model_name
+from earmark.models.acoustic.phone_model import MODEL_PATH, model_name
 from tests.media import RATE, ROOT
 
 OLD_RUNTIME = """

@@ -3,10 +3,10 @@ import sys
 import numpy as np
 import pytest
 
-from earmark.models import japanese, letter_to_sound, lexicon
-from earmark.models.kana import kana_phones
-from earmark.models.numbers import spoken_numbers
 from earmark.models.phones import PHONES
+from earmark.models.text import g2p, japanese, lexicon
+from earmark.models.text.kana import kana_phones
+from earmark.models.text.numbers import spoken_numbers
 from earmark.search import QueryError
 from earmark.search.query.text import parse_query
 
@@ -29,7 +29,7 @@ def test_dictionary_variants():
 
 def test_letter_to_sound():
     assert lexicon.look_up("blicket") == []
-    assert "B L IH K IH T" in [" ".join(phones) for phones, _ in letter_to_sound.guess("blicket")]
+    assert "B L IH K IH T" in [" ".join(phones) for phones, _ in g2p.guess("blicket")]
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import parselmouth
 import pytest
 from parselmouth.praat import call
 
-from earmark.models.durations import durations_of
-from earmark.models.kana import kana_phones, spelt
+from earmark.models.acoustic.durations import durations_of
 from earmark.models.phones import PHONE_IDS
+from earmark.models.text.kana import kana_phones, spelt
 from earmark.search.detection import boundaries
 from tests.media import BULLETIN, JAPANESE, RATE, tune, write_wav
 

@@ -85,7 +85,16 @@ def test_the_kernel_equals_numpy(slots, plain):
 )
 def test_neon_equals_numpy(tmp_path, compiler, emulator):
     source, program = ROOT / "tests/search/scan_driver.c", tmp_path / "scan"
-    flags = ["-O3", "-Wall", "-Werror", "-static", f"-I{ROOT}/search/detection", source, "-o", program]
+    flags = [
+        "-O3",
+        "-Wall",
+        "-Werror",
+        "-static",
+        f"-I{ROOT}/search/detection",
+        source,
+        "-o",
+        program,
+    ]
     subprocess.run([*compiler.split(), *flags], check=True)
     for best, table, missing, keys in (
         c for slots in (1, 31, 4097, 9000) for c in random_cases(slots)

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from earmark.models.relevance import WINDOW_NOUNS, build_table, load_table, shipped_path
+from earmark.models.words.relevance import WINDOW_NOUNS, build_table, load_table, shipped_path
 from earmark.search import Recording, Utterance
 from earmark.search.storage import transcripts
 from earmark.search.storage.database import Store

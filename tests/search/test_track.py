@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from earmark.models.acoustic.profiles import PROFILES
 from earmark.models.phones import PHONES
-from earmark.models.profiles import PROFILES
 from earmark.search import LibraryError, Recording
 from earmark.search.ingest.phone_decoder import Listener
 from earmark.search.storage.database import Store

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from earmark.models import units
+from earmark.models.acoustic import units
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Method, QueryError
 from earmark.search.detection import recurrences

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from earmark.dsp.arrays import Bools, Floats, Ints
-from earmark.models.distances import confusions
+from earmark.models.acoustic.confusions import confusions
 from earmark.models.phones import PHONE_IDS, PHONES
 
 STATES_PATH = Path(__file__).with_name("states.npz")

@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import lru_cache
 
 from earmark.dsp.errors import QueryError
-from earmark.models import english, japanese
-from earmark.models.kana import hiragana, is_kana, kana_phones
 from earmark.models.phones import Phones
+from earmark.models.text import english, japanese
+from earmark.models.text.kana import hiragana, is_kana, kana_phones
 
 _LONGEST_WORD = 40
 _FUNCTION_WORDS = frozenset(

@@ -12,7 +12,7 @@ import numpy as np
 from earmark.dsp.arrays import Floats, Ints
 from earmark.models.phones import Phones
 
-WEIGHTS_PATH = Path(__file__).with_name("letter_to_sound.npz")
+WEIGHTS_PATH = Path(__file__).with_name("g2p.npz")
 LETTERS = " 'abcdefghijklmnopqrstuvwxyz"
 REACH_LETTERS = 7
 HISTORY_SOUNDS = 5

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 from anyascii import anyascii
 
-from earmark.models import letter_to_sound, lexicon
-from earmark.models.numbers import NUMBER, spoken_numbers
 from earmark.models.phones import BOUNDARY, Phones
+from earmark.models.text import g2p, lexicon
+from earmark.models.text.numbers import NUMBER, spoken_numbers
 
 T = TypeVar("T")
 # A pronunciation with its cost: the log-probability that it lies below the likeliest one.
@@ -128,7 +128,7 @@ def word_variants(word: str) -> list[Variant]:
             )
     elif not variants:
         if re.search("[aeiouy]", word) or len(word) > 6:
-            variants += [(p, _GUESS_WEIGHT * cost) for p, cost in letter_to_sound.guess(word, 6)]
+            variants += [(p, _GUESS_WEIGHT * cost) for p, cost in g2p.guess(word, 6)]
             variants += [*_compounds(word), (_latin(word), _UNLIKELY), *_foreign(word)]
         if len(word) <= 6:
             variants.append(

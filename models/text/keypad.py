@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.models.sorted_table import rows_from
+from earmark.models.text.sorted_table import rows_from
 
 NGRAMS_PATH = Path(__file__).with_name("spelling.npz")
 NGRAM_STEP = 1 / 16

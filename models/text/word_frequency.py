@@ -8,7 +8,7 @@ import numpy as np
 
 from earmark.dsp.arrays import Ints
 
-ORDINARY_PATH = Path(__file__).with_name("ordinary.npz")
+WORD_FREQUENCY_PATH = Path(__file__).with_name("word_frequency.npz")
 
 
 def key_of(phones: bytes) -> int:
@@ -17,7 +17,7 @@ def key_of(phones: bytes) -> int:
 
 @cache
 def _table() -> tuple[Ints, Ints]:
-    with np.load(ORDINARY_PATH) as file:
+    with np.load(WORD_FREQUENCY_PATH) as file:
         return np.cumsum(file["gaps"], dtype=np.uint32), file["levels"]
 
 

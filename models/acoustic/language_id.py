@@ -7,7 +7,7 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.dsp.pitch import HOP_SAMPLES
 from earmark.dsp.streams import Choice
-from earmark.models.phone_model import WINDOW_FRAMES, shared_model
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES, shared_model
 from earmark.models.phones import ENGLISH_VOWELS, JAPANESE_VOWELS, PHONE_IDS
 
 VOWEL_IDS = {

@@ -11,7 +11,7 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mel import HOP_SAMPLES, mel_power
-from earmark.models.whisper_files import prepared, size_of
+from earmark.models.words.whisper_files import prepared, size_of
 
 WINDOW_SECONDS = 30
 CANDIDATES = 5

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from earmark.models.phones import Phones
-from earmark.models.sorted_table import rows_from
+from earmark.models.text.sorted_table import rows_from
 
 LEXICON_PATH = Path(__file__).with_name("lexicon.tsv")
 

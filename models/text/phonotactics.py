@@ -1,4 +1,4 @@
-"""Acoustic distances between phones, and how common each run of phones is."""
+"""A phone trigram model for each language: how common a run of phones is in ordinary speech."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -6,18 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.dsp.arrays import Floats, Ints
+from earmark.dsp.arrays import Ints
 from earmark.models.phones import BOUNDARY, PHONE_IDS
 
-CONFUSIONS_PATH = Path(__file__).with_name("confusions.npy")
 TRIGRAMS_PATH = Path(__file__).with_name("trigrams.npz")
 TRIGRAM_STEP = 1 / 16
-
-
-@cache
-def confusions() -> Floats:
-    """Return P(said | heard), (heard, said). Row 0 is a missed phone, column 0 an added one."""
-    return np.asarray(np.load(CONFUSIONS_PATH))
 
 
 @cache

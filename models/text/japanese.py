@@ -5,8 +5,8 @@ from functools import cache
 from typing import Any
 
 from earmark.dsp.errors import QueryError
-from earmark.models.kana import is_kana, kana_phones
 from earmark.models.phones import Phones
+from earmark.models.text.kana import is_kana, kana_phones
 
 _KANJI = "々〆㐀-鿿豈-﫿𠀀-𲎯"
 _DIGITS = "ゼロ イチ ニ サン ヨン ゴ ロク ナナ ハチ キュー".split()

@@ -1,0 +1,1 @@
+"""The phone model, the gate's network, and all that was fitted to their output."""

@@ -1,0 +1,1 @@
+"""The words tier's models: Whisper, and the table of related nouns."""
