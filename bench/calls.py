@@ -112,7 +112,7 @@ def fit(router: Router, calls: list[Call], gate: GateMode) -> dict[str, float]:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds the two lists of names")
-    parser.add_argument("--tune", action="store_true", help="first write models/routing.json")
+    parser.add_argument("--tune", action="store_true", help="first write the weights to models/")
     parser.add_argument("--sizes", type=int, nargs="*", default=SIZES, choices=SIZES)
     parser.set_defaults(sets=["en-clean", "ja"])
     args, weights, rows, times = parser.parse_args(), {}, [], []

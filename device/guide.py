@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from earmark.device.urls import Trust, fetch, is_url, shown
+from earmark.device.net.fetch import fetch
+from earmark.device.net.urls import Trust, is_url, shown
 from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.xmltv import read_guide
 from earmark.search.storage.database import Store

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
 
+from earmark.device.net.urls import STREAM_SCHEMES, Trust, is_loopback, is_url, url_mistake
 from earmark.device.remote.keys import Key, key_map_mistakes
-from earmark.device.urls import STREAM_SCHEMES, Trust, is_loopback, is_url, url_mistake
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import DEFAULT_SIZE

@@ -13,10 +13,10 @@ from av.container import InputContainer
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.containers import open_container
-from earmark.dsp.demux.chunks import SPLICE_SECONDS, Findings
 from earmark.dsp.demux.elementary import holds_frames, id3_length
 from earmark.dsp.demux.frames import FrameReader, SeekPoint
 from earmark.dsp.demux.links import SPLITTERS, Link, links_in
+from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings
 from earmark.dsp.diagnosis import (
     HEAD_BYTES,
     TAIL_BYTES,

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from earmark.device.daemon.clock import Clock
+from earmark.device.clock import Clock
 from tests.media import ffmpeg
 from tests.rigs import until
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from earmark.device.calls.dialogue import HungUpError
 from earmark.device.calls.prompts import PHONE_RATE
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.endpointing import TurnFinder
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mixdown import PcmReader
-from earmark.dsp.turns import TurnFinder
 
 VARIABLE = "EARMARK_EXTENSION"
 _MOST_BYTES = 65_536

@@ -12,9 +12,9 @@ import numpy as np
 
 from earmark.device.calls.dialogue import HungUpError
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.endpointing import TurnFinder
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mixdown import PcmReader
-from earmark.dsp.turns import TurnFinder
 
 END, ID, KEY, AUDIO, ERROR = 0x00, 0x01, 0x03, 0x10, 0xFF
 RATES = dict(enumerate((8000, 12_000, 16_000, 24_000, 32_000, 44_100, 48_000), AUDIO))

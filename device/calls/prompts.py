@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.device.speech import synthesise
+from earmark.device.media.tts import synthesise
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.errors import QueryError

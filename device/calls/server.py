@@ -9,8 +9,8 @@ from earmark.device.calls.agi import Agi
 from earmark.device.calls.audiosocket import SocketLine
 from earmark.device.calls.dialogue import HungUpError, Outcome
 from earmark.device.calls.switchboard import Switchboard
-from earmark.device.daemon.worker import Worker, log
-from earmark.device.serving import BoundedServer
+from earmark.device.net.serving import BoundedServer
+from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError
 
 _KEPT_RESULTS = 500

@@ -11,8 +11,8 @@ from typing import Any
 from earmark.device.calls.dialogue import Dialogue, HungUpError, Line, Outcome
 from earmark.device.calls.prompts import Prompts
 from earmark.device.console import iso_time
-from earmark.device.daemon.worker import Trouble, explained, log
 from earmark.device.settings import Calls
+from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.export.clips import write_clip
 from earmark.search.routing.names import Name

@@ -10,7 +10,7 @@ def add_to(add: AddCommand) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from earmark.device.checks import findings
+    from earmark.device.doctor.checks import findings
 
     status = OK
     for subject, sound, text in findings(args.library, args.settings):

@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         raise EarmarkError(f"{args.file} is the recording; choose another name to write to")
     if args.plot:
         try:
-            from earmark.device.plot import draw
+            from earmark.device.commands.plot import draw
         except ImportError:
             raise EarmarkError(
                 "--plot needs the `plot` extra: run `pip install '.[plot]'` in Earmark's folder"

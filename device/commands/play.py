@@ -86,7 +86,7 @@ def _seconds_before(store: Store, hit: Hit, args: argparse.Namespace) -> float:
 
 
 def play(args: argparse.Namespace) -> int:
-    from earmark.device import sound, video
+    from earmark.device.media import cards, video
     from earmark.dsp.decode import open_file
     from earmark.search.export.clips import around, seek_points
 
@@ -107,7 +107,7 @@ def play(args: argparse.Namespace) -> int:
         elif not (is_video and video.open_in_mpv(hit.recording, start, *sound_of)):
             if is_video:
                 say("playing the sound only; install mpv, or set player.kodi, to see the picture")
-            sound.play(around(store, hit, before, args.after), player.card)
+            cards.play(around(store, hit, before, args.after), player.card)
     return OK
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from earmark.device.console import ERROR, OK, AddCommand, printable
 from earmark.device.daemon.memory import use_one_heap
+from earmark.device.net.urls import is_url, shown
 from earmark.device.settings import Channel, Settings, load_settings, name_mistake, source_mistake
-from earmark.device.urls import is_url, shown
 from earmark.search import EarmarkError, Library
 from earmark.search.library import LANGUAGES
 

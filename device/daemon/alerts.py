@@ -10,10 +10,10 @@ from contextlib import suppress
 from typing import Any
 
 from earmark.device.console import hit_json
-from earmark.device.daemon.worker import Worker, explained, log
+from earmark.device.net.fetch import fetch
 from earmark.device.pins import gpio
 from earmark.device.settings import Watch
-from earmark.device.urls import fetch
+from earmark.device.worker import Worker, explained, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search import Hit
 from earmark.search.detection.alerts import take_unsent

@@ -10,20 +10,20 @@ from typing import Any
 
 from earmark.device.calls.server import CallServer
 from earmark.device.calls.switchboard import Switchboard
+from earmark.device.clock import Clock
 from earmark.device.daemon import control
 from earmark.device.daemon.alerts import Alerts
-from earmark.device.daemon.archiver import NOT_RUNNING
-from earmark.device.daemon.clock import Clock
-from earmark.device.daemon.folder import FolderWatcher
+from earmark.device.daemon.frontend import Sofa
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.daemon.memory import release_mapped
+from earmark.device.daemon.piece_writer import NOT_RUNNING
 from earmark.device.daemon.recorder import Recorder
-from earmark.device.daemon.scribe import Scribe
-from earmark.device.daemon.sofa import Sofa
-from earmark.device.daemon.worker import Worker, log
+from earmark.device.daemon.transcription import Scribe
 from earmark.device.guide import load_guide
+from earmark.device.net.urls import shown
 from earmark.device.settings import Settings
-from earmark.device.urls import shown
+from earmark.device.sources.folder import FolderWatcher
+from earmark.device.worker import Worker, log
 from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
 from earmark.models.words.whisper_files import has_words_extra
 from earmark.search import EarmarkError, Library, QueryError

@@ -6,10 +6,10 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-from earmark.device.daemon.archiver import Archiver
-from earmark.device.daemon.clock import Clock
-from earmark.device.daemon.worker import Trouble, Worker, log
+from earmark.device.clock import Clock
+from earmark.device.daemon.piece_writer import Archiver
 from earmark.device.settings import Archive, Channel
+from earmark.device.worker import Trouble, Worker, log
 from earmark.search.ingest.live import Follower, OnGrowth
 from earmark.search.storage.database import ARCHIVE_NAME, Store
 from earmark.search.storage.pieces import Piece, Retention, free_bytes

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.device import sound
-from earmark.device.daemon.archiver import NOT_RUNNING, Archiver
-from earmark.device.daemon.clock import Clock
-from earmark.device.daemon.worker import Worker, explained, log
+from earmark.device.clock import Clock
+from earmark.device.daemon.piece_writer import NOT_RUNNING, Archiver
+from earmark.device.media import cards
+from earmark.device.net.urls import is_url
 from earmark.device.settings import Channel
 from earmark.device.sources.live import BLOCK_SECONDS, LiveStream
 from earmark.device.sources.pipe import open_stdin
 from earmark.device.sources.runs import MAX_BACKLOG_SECONDS, Session
-from earmark.device.urls import is_url
+from earmark.device.worker import Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
@@ -74,7 +74,7 @@ class Recorder:
     def _local_blocks(self) -> Generator[Floats]:
         kind, _, name = self.channel.source.partition(":")
         if kind == "card":
-            yield from sound.capture(name, self.worker.stop)
+            yield from cards.capture(name, self.worker.stop)
             return
         try:
             with self._open() as self._decoder:

@@ -11,10 +11,10 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from earmark.device.daemon.worker import Trouble, Worker, log
 from earmark.device.remote.cec import configure_adapter, find_adapter
 from earmark.device.remote.keycodes import NEEDS_EVDEV, all_codes, names_of
 from earmark.device.remote.keys import CEC_NAMES, DOWN, REPEAT, UP, OnButton, codeless
+from earmark.device.worker import Trouble, Worker, log
 from earmark.dsp.errors import EarmarkError
 
 # Two native longs of time, so 24 bytes on 64-bit systems and 16 on 32-bit ones.

@@ -4,8 +4,8 @@ import re
 import socket
 from collections.abc import Iterator
 
-from earmark.device.daemon.worker import Worker
 from earmark.device.remote.keys import DOWN, REPEAT, UP, OnButton
+from earmark.device.worker import Worker
 from earmark.dsp.errors import EarmarkError
 
 _PRESS = re.compile(r"[0-9a-fA-F]+ ([0-9a-fA-F]+) (\S+) \S+")

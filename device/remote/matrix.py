@@ -4,9 +4,9 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from earmark.device.daemon.worker import Worker
 from earmark.device.pins import gpio
 from earmark.device.remote.keys import DOWN, UP, OnButton
+from earmark.device.worker import Worker
 
 _LEGENDS = ("123A", "456B", "789C", "*0#D")
 _SCAN_SECONDS = 0.01

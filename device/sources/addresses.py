@@ -7,8 +7,8 @@ from itertools import chain
 
 import av
 
+from earmark.device.net.http import Client, HttpError, Response, cause_of
 from earmark.device.sources import playlists, protocols
-from earmark.device.sources.http import Client, HttpError, Response, cause_of
 from earmark.device.sources.runs import (
     STALL_SECONDS,
     TUNING_SECONDS,

@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import islice
 from urllib.parse import urljoin
 
+from earmark.device.net.http import CertificateError, Client, HttpError
 from earmark.device.sources import playlists, variants
-from earmark.device.sources.http import CertificateError, Client, HttpError
 from earmark.device.sources.runs import (
     MAX_BACKLOG_SECONDS,
     STALL_SECONDS,
@@ -24,8 +24,8 @@ from earmark.device.sources.segments import (
     parsed,
 )
 from earmark.dsp.decode import Decoder
-from earmark.dsp.demux.chunks import Findings
 from earmark.dsp.demux.links import Link, links_in
+from earmark.dsp.demux.parts import Findings
 from earmark.dsp.errors import AudioError
 
 FIRST_SEGMENTS = 3  # how far from the end to start, as players do

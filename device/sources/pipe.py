@@ -6,8 +6,8 @@ import threading
 from collections.abc import Callable, Iterator
 
 from earmark.dsp.decode import Decoder
-from earmark.dsp.demux.chunks import Findings
 from earmark.dsp.demux.links import links_in
+from earmark.dsp.demux.parts import Findings
 from earmark.dsp.streams import Choice
 
 _READ_BYTES = 1 << 15

@@ -6,7 +6,7 @@ import zlib
 from contextlib import suppress
 from urllib.parse import urljoin, urlsplit
 
-from earmark.device.urls import STREAM_SCHEMES
+from earmark.device.net.urls import STREAM_SCHEMES
 
 MAX_BYTES = 4_000_000
 _BYTE_ORDER_MARKS = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}

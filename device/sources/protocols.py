@@ -6,6 +6,7 @@ from itertools import chain
 import av
 from av.container import InputContainer
 
+from earmark.device.net.urls import shown
 from earmark.device.sources.runs import (
     STALL_SECONDS,
     TUNING_SECONDS,
@@ -14,7 +15,6 @@ from earmark.device.sources.runs import (
     Session,
     run_of,
 )
-from earmark.device.urls import shown
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.dsp.demux.links import QUICK_START, Link

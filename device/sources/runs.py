@@ -4,11 +4,11 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from earmark.device.daemon.clock import Clock
-from earmark.device.urls import Trust
+from earmark.device.clock import Clock
+from earmark.device.net.urls import Trust
 from earmark.dsp.decode import Decoder
-from earmark.dsp.demux.chunks import Findings
 from earmark.dsp.demux.links import links_in
+from earmark.dsp.demux.parts import Findings
 from earmark.dsp.errors import AudioError
 from earmark.dsp.streams import Choice
 

@@ -10,7 +10,7 @@ from urllib.parse import urljoin, urlsplit
 import av
 import m3u8
 
-from earmark.device.sources.http import Client, HttpError
+from earmark.device.net.http import Client, HttpError
 from earmark.device.sources.runs import TUNING_SECONDS, Session
 from earmark.dsp.containers import open_container
 from earmark.dsp.errors import AudioError

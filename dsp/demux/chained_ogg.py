@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from earmark.dsp.demux.chunks import Chunk, Findings
+from earmark.dsp.demux.parts import Chunk, Findings
 
 _FIRST_PAGE = b"OggS\0\2" + bytes(8)
 # A link with several streams starts with a first page for each, and those are short.

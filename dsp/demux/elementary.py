@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
-from earmark.dsp.demux.chunks import Chunk, Findings
+from earmark.dsp.demux.parts import Chunk, Findings
 
 _HEADER_BYTES = 10  # enough for a frame's header, and for an ID3 tag's
 _RUN_FRAMES = 4  # Fewer in a row may be chance.

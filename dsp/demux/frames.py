@@ -8,8 +8,8 @@ from typing import NamedTuple, cast
 import av
 from av.container import InputContainer
 
-from earmark.dsp.demux.chunks import SPLICE_SECONDS, WRAP_SECONDS, Findings
 from earmark.dsp.demux.links import Link
+from earmark.dsp.demux.parts import SPLICE_SECONDS, WRAP_SECONDS, Findings
 from earmark.dsp.errors import AudioError
 from earmark.dsp.streams import Choice, Chosen, choose_stream
 

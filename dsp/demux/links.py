@@ -10,7 +10,7 @@ from av.container import InputContainer
 
 from earmark.dsp.containers import open_container
 from earmark.dsp.demux import chained_ogg, elementary, mpegts
-from earmark.dsp.demux.chunks import SPLICE_SECONDS, Chunk, Findings
+from earmark.dsp.demux.parts import SPLICE_SECONDS, Chunk, Findings
 from earmark.dsp.diagnosis import why_not_audio, why_unreadable
 from earmark.dsp.errors import AudioError
 

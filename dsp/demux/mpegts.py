@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earmark.dsp.arrays import Ints
-from earmark.dsp.demux.chunks import Chunk, Findings
+from earmark.dsp.demux.parts import Chunk, Findings
 from earmark.dsp.ogg import MIRRORED_BYTES
 
 PACKET_BYTES = 188

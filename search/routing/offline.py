@@ -10,9 +10,9 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_of
 from earmark.dsp.decode import open_file
+from earmark.dsp.endpointing import TurnFinder
 from earmark.dsp.errors import AudioError, EarmarkError, QueryError
 from earmark.dsp.pitch import HOP_SECONDS
-from earmark.dsp.turns import TurnFinder
 from earmark.search.query.by_example import hear
 from earmark.search.query.text import parse_query
 from earmark.search.routing.profile import NameProfile

@@ -13,11 +13,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from earmark.device.daemon.clock import Clock
+from earmark.device.clock import Clock
+from earmark.device.net.urls import Trust
 from earmark.device.sources import runs
 from earmark.device.sources.addresses import without_titles
 from earmark.device.sources.live import LiveStream
-from earmark.device.urls import Trust
 from earmark.dsp.streams import Choice
 from earmark.search import AudioError
 from tests.device.test_hls import record

@@ -10,9 +10,9 @@ import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
+from earmark.device.clock import Clock
 from earmark.device.daemon import control
 from earmark.device.daemon.alerts import Alerts
-from earmark.device.daemon.clock import Clock
 from earmark.device.daemon.daemon import Daemon
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.settings import Archive, Channel, Guide, Screen, Settings, Watch
@@ -110,7 +110,7 @@ def test_a_clock_that_is_set_dates_the_run_again(library, speech, jump):
 
 
 def test_a_boot_in_the_past_keeps_the_order(archive, speech, monkeypatch, tmp_path):
-    monkeypatch.setattr("earmark.device.daemon.clock._SYNCHRONISED", tmp_path / "not-yet")
+    monkeypatch.setattr("earmark.device.clock._SYNCHRONISED", tmp_path / "not-yet")
     box = Box(archive.folder, wall=NOON - 3000)
     box.hear(speech[: 3 * RATE])
     *_, before, after = archive.recordings()

@@ -100,5 +100,5 @@ def test_inspect(earmark, tmp_path):
 
 
 def test_plot_without_the_extra_names_it(earmark, monkeypatch):
-    monkeypatch.setitem(sys.modules, "earmark.device.plot", None)
+    monkeypatch.setitem(sys.modules, "earmark.device.commands.plot", None)
     assert "`plot` extra" in earmark("inspect", BULLETIN, "--plot", "a.png").err

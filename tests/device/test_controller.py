@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
+from earmark.device.media.tts import synthesise
+from earmark.device.remote.audio_ui import prompt_for
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.keys import KEYS
 from earmark.device.remote.lircd import LircdParser
-from earmark.device.remote.seeker import Seeker
-from earmark.device.remote.speaker import prompt_for
+from earmark.device.remote.search_worker import Seeker
 from earmark.device.remote.speller import Speller
 from earmark.device.remote.view import view_of
-from earmark.device.speech import synthesise
 from earmark.models.text.keypad import LAYOUTS, known_words
 from earmark.search import Library
 from earmark.search.storage.database import Store

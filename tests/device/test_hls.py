@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from earmark.device.net.urls import Trust
 from earmark.device.sources.live import LiveStream
 from earmark.device.sources.runs import Session
-from earmark.device.urls import Trust
 from earmark.dsp.decode import read_file
 from earmark.dsp.streams import Choice
 from earmark.search import AudioError

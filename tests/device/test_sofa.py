@@ -16,7 +16,7 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
 from playwright.sync_api import expect, sync_playwright
 
-from earmark.device.daemon.sofa import Sofa
+from earmark.device.daemon.frontend import Sofa
 from earmark.device.remote.evdev import EVENT
 from earmark.device.remote.view import view_of
 from earmark.device.settings import Remote, Screen, Settings

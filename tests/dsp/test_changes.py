@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from earmark.dsp.decode import Decoder, open_file, read_file
-from earmark.dsp.demux.chunks import Findings
 from earmark.dsp.demux.links import links_in
+from earmark.dsp.demux.parts import Findings
 from earmark.search import AudioError
 from earmark.search.export.clips import open_recording
 from earmark.search.storage.database import Store

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from earmark.dsp.endpointing import TurnFinder
 from earmark.dsp.mixdown import resampled
-from earmark.dsp.turns import TurnFinder
 from earmark.search import EarmarkError
 from earmark.search.routing.directory import Person, read_directory
 from earmark.search.routing.names import name_of

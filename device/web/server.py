@@ -9,11 +9,11 @@ from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
-from earmark.device.daemon.worker import explained, log
+from earmark.device.net.serving import BoundedServer
+from earmark.device.net.urls import is_loopback
 from earmark.device.remote.view import view_of
-from earmark.device.screen.api import Api, NotFoundError, Reply, as_json
-from earmark.device.serving import BoundedServer
-from earmark.device.urls import is_loopback
+from earmark.device.web.api import Api, NotFoundError, Reply, as_json
+from earmark.device.worker import explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
 
 MOST_CONNECTIONS = 24

@@ -8,9 +8,9 @@ import select
 import subprocess
 import sys
 
-from earmark.device.daemon.worker import Worker, log
 from earmark.device.processes import STARTED_BY_DAEMON
 from earmark.device.settings import Words
+from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.storage.database import Store

@@ -18,7 +18,7 @@ from urllib import request
 from urllib.error import URLError
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 
-from earmark.device.urls import Trust, shown
+from earmark.device.net.urls import Trust, shown
 from earmark.dsp.errors import AudioError
 
 MAX_REDIRECTS = 10

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.device.daemon.clock import Clock
-from earmark.device.daemon.worker import Trouble
+from earmark.device.clock import Clock
+from earmark.device.worker import Trouble
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
 from earmark.search.storage.pieces import Piece, piece_names, piece_number, piece_path, read_piece

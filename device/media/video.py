@@ -6,7 +6,8 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from earmark.device.urls import fetch, shown
+from earmark.device.net.fetch import fetch
+from earmark.device.net.urls import shown
 from earmark.dsp.demux.frames import SeekPoint
 from earmark.dsp.dual_mono import Side
 from earmark.dsp.errors import EarmarkError

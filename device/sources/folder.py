@@ -5,8 +5,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from earmark.device.daemon.worker import Worker, log
 from earmark.device.settings import Channel
+from earmark.device.worker import Worker, log
 from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.search.ingest.files import index_file, media_files, stamp_of
 from earmark.search.ingest.live import OnGrowth

@@ -12,19 +12,19 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.device import sound
 from earmark.device.calls.prompts import TEXTS, Prompts
 from earmark.device.calls.switchboard import router_for
-from earmark.device.daemon.clock import Clock
+from earmark.device.clock import Clock
 from earmark.device.daemon.control import ask_health
-from earmark.device.daemon.worker import explained
+from earmark.device.doctor.speeds import BULLETIN, check_search, check_speed, check_words
+from earmark.device.media import cards
+from earmark.device.net.urls import is_url, shown
 from earmark.device.pins import gpio
 from earmark.device.remote.evdev import check_devices, input_devices, matching_paths
 from earmark.device.settings import Calls, Channel, Remote, Settings, load_settings, settings_path
 from earmark.device.sources.live import LiveStream
 from earmark.device.sources.runs import Session
-from earmark.device.speeds import BULLETIN, check_search, check_speed, check_words
-from earmark.device.urls import is_url, shown
+from earmark.device.worker import explained
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import BITS_A_SECOND
 from earmark.models.acoustic.language_id import choice_for
@@ -83,7 +83,7 @@ def _level(blocks: Iterator[Floats]) -> str:
 def check_source(channel: Channel) -> str:
     kind, _, rest = channel.source.partition(":")
     if kind == "card":
-        with closing(sound.capture(rest, threading.Event())) as blocks:
+        with closing(cards.capture(rest, threading.Event())) as blocks:
             return _level(blocks)
     if is_url(channel.source):
         choice = choice_for(channel.track, channel.language or "en")
@@ -97,7 +97,7 @@ def check_source(channel: Channel) -> str:
 
 def check_cards() -> str:
     try:
-        inputs, outputs = (", ".join(sound.card_names(d)) or "none" for d in ("Input", "Output"))
+        inputs, outputs = (", ".join(cards.card_names(d)) or "none" for d in ("Input", "Output"))
     except EarmarkError as error:
         return f"not checked: {error}"
     return f"inputs: {inputs}\noutputs: {outputs}"

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from earmark.device import sound
-from earmark.device.daemon.worker import Worker
+from earmark.device.media import cards
+from earmark.device.media.tts import synthesise
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.view import view_of
-from earmark.device.speech import synthesise
+from earmark.device.worker import Worker
 from earmark.dsp.arrays import Floats
 from earmark.search.export.clips import excerpt
 from earmark.search.storage.database import Store
@@ -98,4 +98,4 @@ class Speaker:
             worker.beat()
             return outdated() or worker.stop.is_set()
 
-        sound.play(blocks, self._card, should_stop)
+        cards.play(blocks, self._card, should_stop)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from earmark.device import sound
-from earmark.device.daemon.worker import Worker, explained
+from earmark.device.media import cards
 from earmark.device.remote.controller import MOST_ITEMS, Controller, Request, Results
+from earmark.device.worker import Worker, explained
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, Library, NothingHeardError
 from earmark.search.engine import Scope, Searcher
@@ -79,7 +79,7 @@ class Seeker:
     def _listen(self) -> None:
         blocks: list[Floats] = [np.zeros(0, np.float32)]
         done = threading.Event()
-        with closing(sound.capture(self._microphone, done)) as heard:
+        with closing(cards.capture(self._microphone, done)) as heard:
             for block in heard:
                 blocks.append(block)
                 full = sum(map(len, blocks)) > LISTEN_SECONDS * SAMPLE_RATE

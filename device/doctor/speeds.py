@@ -23,7 +23,7 @@ from earmark.search.detection.calibration import SLOTS_AN_HOUR
 from earmark.search.query.pattern import COSTS, patterns_of
 from earmark.search.query.text import parse_query
 
-BULLETIN = Path(__file__).with_name("demo") / "bulletin.opus"
+BULLETIN = Path(__file__).parent.with_name("demo") / "bulletin.opus"
 # Each size's CPU time in units of indexing's, and memory with a margin. From `bench.words`.
 WORD_COSTS = {"tiny": (8, 350e6), "base": (15, 450e6), "small": (43, 750e6)}
 _BUSIEST_SHARE = 0.8

@@ -11,7 +11,7 @@ from typing import Any
 import av
 import numpy as np
 
-from earmark.device import alsa
+from earmark.device.media import alsa
 from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.dsp.mixdown import Mixdown, mono_frame

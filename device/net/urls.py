@@ -1,15 +1,11 @@
-"""Addresses that may hold passwords: checking, showing and fetching them."""
+"""URLs that may hold passwords: checking them, and showing them without their secrets."""
 
 import ipaddress
-import json
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import IO
 from urllib.parse import urlsplit
 
-TIMEOUT_SECONDS = 10
 STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
 
 
@@ -19,9 +15,6 @@ class Trust:
 
     check_certificate: bool = True
     ca_file: str | None = None
-
-
-_USUAL_TRUST = Trust()
 
 
 def is_url(text: str) -> bool:
@@ -55,19 +48,3 @@ def shown(source: str) -> str:
         return source
     host = re.split("[/?#]", source.partition("://")[2].rpartition("@")[2])[0]
     return f"{source.partition('://')[0]}://{host}"
-
-
-@contextmanager
-def fetch(url: str, body: object = None, trust: Trust = _USUAL_TRUST) -> Iterator[IO[bytes]]:
-    """GET, or POST `body` as JSON, with the URL's user and password. Errors name only the host."""
-    from http.client import HTTPException
-
-    from earmark.device.sources.http import Client, HttpError, cause_of
-
-    data = None if body is None else json.dumps(body, default=str).encode()
-    headers = {"Content-Type": "application/json"} if data else {}
-    with Client(trust).open(url, TIMEOUT_SECONDS, headers, data) as response:
-        try:
-            yield response
-        except (OSError, HTTPException) as error:
-            raise HttpError(url, cause_of(error, TIMEOUT_SECONDS)) from None

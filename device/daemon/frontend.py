@@ -6,17 +6,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from earmark.device.daemon.worker import Worker, log
+from earmark.device.remote.audio_ui import Speaker
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.evdev import EvdevRemotes
 from earmark.device.remote.keys import DOWN, REPEAT, REPEATING, UP, key_map
 from earmark.device.remote.lircd import follow_lircd
 from earmark.device.remote.matrix import PinKeys
-from earmark.device.remote.seeker import Seeker
-from earmark.device.remote.speaker import Speaker
-from earmark.device.screen.api import Api
-from earmark.device.screen.server import Server
+from earmark.device.remote.search_worker import Seeker
 from earmark.device.settings import Settings
+from earmark.device.web.api import Api
+from earmark.device.web.server import Server
+from earmark.device.worker import Worker, log
 from earmark.search import Library
 from earmark.search.storage.database import Store
 

@@ -1,0 +1,1 @@
+"""What `earmark doctor` checks and measures."""

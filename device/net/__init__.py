@@ -1,0 +1,1 @@
+"""The network: addresses, an HTTP client, and a bounded TCP server."""
