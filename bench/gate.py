@@ -12,7 +12,7 @@ from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models.acoustic.profiles import PROFILES
 
 # The sets leave 0.2 s between sentences. A gap longer than this is music alone.
-LEAST_MUSIC_SECONDS = 2
+MIN_MUSIC_SECONDS = 2
 
 
 def truth_masks(data: EvaluationSet, path: Path, frames: int) -> tuple[Bools, Bools]:
@@ -21,7 +21,7 @@ def truth_masks(data: EvaluationSet, path: Path, frames: int) -> tuple[Bools, Bo
     for row in (row for row in data.table("truth") if row["file"] == path.name):
         start, end = (round(float(row[edge]) / HOP_SECONDS) for edge in ("start", "end"))
         speech[start:end] = True
-        short_gap = (start - previous_end) * HOP_SECONDS < LEAST_MUSIC_SECONDS
+        short_gap = (start - previous_end) * HOP_SECONDS < MIN_MUSIC_SECONDS
         near_speech[previous_end if short_gap else start : end] = True
         previous_end = end
     return speech, ~near_speech

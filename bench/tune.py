@@ -72,7 +72,9 @@ def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
         rescorer = Rescorer(Shelf(Chunks(store)), costs=costs)
 
         def matches_of(term: str) -> list[Match]:
-            return find(rescorer, patterns_of(parse_query(term), costs), _MATCHES, least=-np.inf)
+            return find(
+                rescorer, patterns_of(parse_query(term), costs), _MATCHES, min_log_odds=-np.inf
+            )
 
         return trial_of(data, store, matches_of, len(calibration.WEIGHTS))
 
@@ -83,7 +85,7 @@ def words_trial(data: EvaluationSet, size: str) -> Trial:
 
         def matches_of(text: str) -> list[Match]:
             patterns = patterns_of(parse_query(text))
-            matches = find(rescorer, patterns, 2 * _MATCHES, least=fusion.LEAST_TRACK_ODDS)
+            matches = find(rescorer, patterns, 2 * _MATCHES, min_log_odds=fusion.MIN_TRACK_LOG_ODDS)
             term = fusion.Term(text, patterns)
             matches = fusion.with_word_matches(rescorer, passages, term, matches, 2 * _MATCHES)
             matches = [replace(match, evidence=np.zeros(0)) for match in matches]

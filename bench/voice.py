@@ -28,7 +28,7 @@ from tests.media import write_wav
 from training.words import word_spans
 
 VOICE_GROUPS = 16
-LEAST_PHONES = 6
+MIN_PHONES = 6
 _audio_of = lru_cache(8)(read_file)
 
 
@@ -68,7 +68,7 @@ def trials(
             sayers[word].add(group)
     for index in np.random.default_rng(0).permutation(len(source.truth)).tolist():
         for word in source.truth[index]["spaced"].split():
-            long = len((lexicon.look_up(word) or [()])[0]) >= LEAST_PHONES
+            long = len((lexicon.look_up(word) or [()])[0]) >= MIN_PHONES
             if long and sayers[word] - {groups[index]} and re.fullmatch("[a-z]+", word):
                 others = [
                     r for r, g in zip(target.truth, theirs, strict=True) if g != groups[index]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 _SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
 _JUMP_SECONDS = 2.0
-_LONGEST_LEAD_SECONDS = 7 * 86_400
+_MAX_LEAD_SECONDS = 7 * 86_400
 
 
 class Clock:
@@ -24,7 +24,7 @@ class Clock:
     def not_before(self, moment: float) -> None:
         """A box that boots offline wakes in the past. Run ahead until its clock is set."""
         behind = moment - self.wall()
-        if 0 < behind < _LONGEST_LEAD_SECONDS and not _SYNCHRONISED.exists():
+        if 0 < behind < _MAX_LEAD_SECONDS and not _SYNCHRONISED.exists():
             self._lead += behind
 
     def wall(self, monotonic: float | None = None) -> float:

@@ -12,7 +12,7 @@ from earmark.dsp.errors import EarmarkError
 
 T = TypeVar("T")
 R = TypeVar("R")
-MOST_JOBS = 256
+MAX_JOBS = 256
 STARTED_BY_DAEMON = "EARMARK_STARTED_BY_DAEMON"
 _PR_SET_PDEATHSIG = 1
 
@@ -23,8 +23,8 @@ def end_with_parent() -> None:
 
 
 def jobs_argument(text: str) -> int:
-    if not (text.isdecimal() and len(text) < 4 and int(text) <= MOST_JOBS):
-        raise argparse.ArgumentTypeError(f"must be from 1 to {MOST_JOBS}, or 0 for every core")
+    if not (text.isdecimal() and len(text) < 4 and int(text) <= MAX_JOBS):
+        raise argparse.ArgumentTypeError(f"must be from 1 to {MAX_JOBS}, or 0 for every core")
     return int(text) or len(os.sched_getaffinity(0))
 
 

@@ -18,8 +18,8 @@ from earmark.search.routing.directory import EXTENSION
 from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_text
 
-MOST_CHANNELS = 16
-MOST_WATCHED = 100
+MAX_CHANNELS = 16
+MAX_WATCHED = 100
 SYSTEM_PATH = Path("/etc/earmark/settings.toml")
 
 
@@ -170,10 +170,8 @@ class Settings:
         found = [f"channel: two are named {name}" for name, count in names.items() if count > 1]
         if sum(channel.source == "-" for channel in channels) > 1:
             found.append("channel: only one can read standard input")
-        if len(channels) > MOST_CHANNELS or len(watches) > MOST_WATCHED:
-            found.append(
-                f"the limits are {MOST_CHANNELS} channels and {MOST_WATCHED} watched terms"
-            )
+        if len(channels) > MAX_CHANNELS or len(watches) > MAX_WATCHED:
+            found.append(f"the limits are {MAX_CHANNELS} channels and {MAX_WATCHED} watched terms")
         if not (is_loopback(self.screen.host) or self.screen.token):
             found.append("screen.token: is needed when the host is not this machine's loopback")
         remote = self.remote

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from earmark.dsp.errors import EarmarkError
 
 log = logging.getLogger("earmark")
-LONGEST_PAUSE_SECONDS = 30
+MAX_PAUSE_SECONDS = 30
 
 
 def explained(error: Exception) -> str:
@@ -33,17 +33,17 @@ class Trouble:
 
 
 class Worker(threading.Thread):
-    """`step` returns how long to rest. After an error the rest doubles, up to `longest_pause`."""
+    """`step` returns how long to rest. After an error the rest doubles, up to `max_pause_seconds`."""
 
     def __init__(
         self,
         name: str,
         step: Callable[["Worker"], float | None],
         stop: threading.Event,
-        longest_pause: float = LONGEST_PAUSE_SECONDS,
+        max_pause_seconds: float = MAX_PAUSE_SECONDS,
     ) -> None:
         super().__init__(name=name, daemon=True)
-        self._step, self.stop, self._longest_pause = step, stop, longest_pause
+        self._step, self.stop, self._max_pause_seconds = step, stop, max_pause_seconds
         self.trouble = Trouble(name)
         self.finished = False  # `step` returned None: there is nothing more to do, ever.
         self._pause = 0.0
@@ -71,7 +71,7 @@ class Worker(threading.Thread):
                     log.exception("%s met an unexpected error", self.name)
                 if not self.stop.is_set():
                     self.trouble.note(explained(error))
-                rest = self._pause = min(2 * self._pause or 0.5, self._longest_pause)
+                rest = self._pause = min(2 * self._pause or 0.5, self._max_pause_seconds)
             if rest is None:
                 break
             self.beat(rest)

@@ -11,13 +11,13 @@ from earmark.dsp.pitch import HOP_SAMPLES, REACH_SAMPLES, PitchFrames
 
 # A symmetric filter shifts nothing in time. This one passes half the amplitude at 1 Hz.
 _LOW_PASS = np.hanning(51)[1:-1] / np.hanning(51).sum()
-_LEAST_PEAK_HERTZ = 2.0
+_MIN_PEAK_HERTZ = 2.0
 _CUE_REACH_FRAMES = 70
 _CUE_SPANS = ((-_CUE_REACH_FRAMES, 0), (-25, 25), (0, _CUE_REACH_FRAMES))
-_LONGEST_LAG_FRAMES = 12
+_MAX_LAG_FRAMES = 12
 _HUSH_DECADES, _HUSH_MARGIN_FRAMES = 3.0, 7
 # Nothing further from a frame than this has any effect on it.
-CONTEXT_FRAMES = _CUE_REACH_FRAMES + _LONGEST_LAG_FRAMES + pitch.LOUDEST_REACH_FRAMES + 2
+CONTEXT_FRAMES = _CUE_REACH_FRAMES + _MAX_LAG_FRAMES + pitch.LOUDEST_REACH_FRAMES + 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def envelope_of(f0: Floats) -> Floats:
 
 def peaks_of(envelope: Floats) -> Ints:
     before, here, after = envelope[:-2], envelope[1:-1], envelope[2:]
-    return np.flatnonzero((here > before) & (here >= after) & (here > _LEAST_PEAK_HERTZ)) + 1
+    return np.flatnonzero((here > before) & (here >= after) & (here > _MIN_PEAK_HERTZ)) + 1
 
 
 def _hushed(frames: PitchFrames) -> Bools:
@@ -73,7 +73,7 @@ def _frame_cues(frames: PitchFrames, f0: Floats) -> Floats:
             np.minimum(change(np.diff(bands, axis=1), 4), 2),
             *(
                 np.einsum("fb,fb->f", frames.harmonics, np.roll(frames.harmonics, lag, axis=0))
-                for lag in (1, 4, _LONGEST_LAG_FRAMES)
+                for lag in (1, 4, _MAX_LAG_FRAMES)
             ),
         ]
     )

@@ -8,7 +8,7 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.pitch import HOP_SAMPLES
 
 END_FRAMES = 40  # 0.8 s: longer than a pause for breath.
-LONGEST_FRAMES = 750
+MAX_FRAMES = 750
 _RUN_UP_FRAMES = 25
 _START_FRAMES = 6
 _FLOOR_FRAMES = 100
@@ -46,7 +46,7 @@ class TurnFinder:
             self._peak = max(self._peak, level)
             # A lone click doesn't keep the turn open.
             self._quiet_frames = 0 if loud and self._loud[-2] else self._quiet_frames + 1
-            if self._quiet_frames >= END_FRAMES or len(self._frames) >= LONGEST_FRAMES:
+            if self._quiet_frames >= END_FRAMES or len(self._frames) >= MAX_FRAMES:
                 return self.finish()
         return None
 

@@ -25,7 +25,7 @@ _HEADER = struct.Struct("<5sBqIIIB")
 _MAGIC = b"OggS\0"
 MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 # A hole is filled with silence, but a wild position must not be believed.
-_LONGEST_HOLE_SAMPLES = 3600 * SAMPLE_RATE
+_MAX_HOLE_SAMPLES = 3600 * SAMPLE_RATE
 
 
 def _checksum(page: bytes) -> int:
@@ -151,7 +151,7 @@ class OpusDecoder:
         data, used = self._rest + data, 0
         for page, used in pages_in(data):  # noqa: B007
             self.is_whole = bool(page.flags & _LAST)
-            if page.ticks > 0 and 0 < page.end_sample - self.position < _LONGEST_HOLE_SAMPLES:
+            if page.ticks > 0 and 0 < page.end_sample - self.position < _MAX_HOLE_SAMPLES:
                 yield from self._decode(page)
         self._rest = data[used:][-66_000:]
 

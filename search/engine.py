@@ -12,7 +12,7 @@ from earmark.search.detection import calibration
 from earmark.search.detection.multi_pattern import find_among
 from earmark.search.detection.search_space import Shelf
 from earmark.search.detection.second_pass import Match, Rescorer
-from earmark.search.detection.two_pass import LEAST_LOG_ODDS, OnMatches, find
+from earmark.search.detection.two_pass import MIN_LOG_ODDS, OnMatches, find
 from earmark.search.query.filters import Filter, hit_of, spans_for
 from earmark.search.query.keypad import Spelling, patterns_for, spellings_of
 from earmark.search.query.method import SLOTS, Method
@@ -22,10 +22,10 @@ from earmark.search.storage.chunks import Chunks
 from earmark.search.storage.database import Store
 from earmark.search.storage.transcripts import has_words
 from earmark.search.types import Hit
-from earmark.search.words.fusion import LEAST_TRACK_ODDS, Term, fused, with_word_matches
+from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_word_matches
 from earmark.search.words.snippets import Passages
 
-MOST_HITS = 10_000
+MAX_HITS = 10_000
 _CONFIDENT_LOG_ODDS = math.log(calibration.CONFIDENT / (1 - calibration.CONFIDENT))
 
 
@@ -42,8 +42,8 @@ class Scope:
     so_far: Callable[[list[Hit]], None] | None = None
 
     def __post_init__(self) -> None:
-        if not 1 <= self.limit <= MOST_HITS:
-            raise QueryError(f"the limit must be from 1 to {MOST_HITS}")
+        if not 1 <= self.limit <= MAX_HITS:
+            raise QueryError(f"the limit must be from 1 to {MAX_HITS}")
 
 
 class _Search:
@@ -59,9 +59,9 @@ class _Search:
         self.bonus = 0.0
 
     @property
-    def least(self) -> float:
+    def min_log_odds(self) -> float:
         """The lowest log-odds that a match needs to become a hit."""
-        return LEAST_LOG_ODDS if self.scope.doubtful else _CONFIDENT_LOG_ODDS - self.bonus
+        return MIN_LOG_ODDS if self.scope.doubtful else _CONFIDENT_LOG_ODDS - self.bonus
 
     @property
     def so_far(self) -> OnMatches | None:
@@ -73,7 +73,7 @@ class _Search:
         odds = np.array([match.log_odds for match in matches]) + self.bonus
         odds = calibration.beside_the_best(odds, odds.max(initial=-99))
         for match, its_odds in zip(matches, odds.tolist(), strict=True):
-            if match.log_odds >= self.least:
+            if match.log_odds >= self.min_log_odds:
                 hit = hit_of(self.store, self.name, replace(match, log_odds=its_odds))
                 if self.spellings:
                     hit = replace(hit, spelling=self.spellings[match.pattern].text)
@@ -93,11 +93,19 @@ class Searcher:
             rescorer, so_far = search.rescorer, search.so_far
             if not (search.fusing and search.passages):
                 return search.hits(
-                    find(rescorer, patterns, scope.limit, least=search.least, so_far=so_far)
+                    find(
+                        rescorer,
+                        patterns,
+                        scope.limit,
+                        min_log_odds=search.min_log_odds,
+                        so_far=so_far,
+                    )
                 )
             # The words may lift a match from well below the limit.
             count, term = scope.limit * 3 // 2 + 10, Term(query.text, patterns)
-            matches = find(rescorer, patterns, count, least=LEAST_TRACK_ODDS, so_far=so_far)
+            matches = find(
+                rescorer, patterns, count, min_log_odds=MIN_TRACK_LOG_ODDS, so_far=so_far
+            )
             matches = with_word_matches(rescorer, search.passages, term, matches, count)
             growth = calibration.growth(rescorer.shelf.slots)
             return search.hits(fused(search.passages, term, matches, growth))
@@ -116,7 +124,7 @@ class Searcher:
                 search.rescorer,
                 utterance.patterns,
                 scope.limit,
-                least=search.least,
+                min_log_odds=search.min_log_odds,
                 so_far=search.so_far,
             )
             return [replace(hit, spelling=utterance.heard) for hit in search.hits(matches)]
@@ -134,9 +142,9 @@ class Searcher:
             growth = calibration.growth(search.rescorer.shelf.slots)
             patterns = search.patterns = patterns_for(spellings, language)
             handicaps = [spelling.handicap * growth for spelling in spellings]
-            least = LEAST_LOG_ODDS if search.fusing else search.least
+            min_log_odds = MIN_LOG_ODDS if search.fusing else search.min_log_odds
             matches = find_among(
-                search.rescorer, patterns, handicaps, scope.limit, least, search.so_far
+                search.rescorer, patterns, handicaps, scope.limit, min_log_odds, search.so_far
             )
             if search.fusing and search.passages:
                 found, matches = matches, []

@@ -23,7 +23,7 @@ from earmark.search.words.utterance import Utterance
 
 LANGUAGES = ("en", "ja")
 DEFAULT_LIMIT = 100
-MOST_NEAR = 50
+MAX_NEAR = 50
 _NEAR_HITS = 2000
 
 AnyPath = str | os.PathLike[str]
@@ -143,8 +143,8 @@ class Library:
         """Return the confident hits, best first, and with `doubtful` the others after them."""
         if isinstance(near, str | Query):
             near = [near]
-        if len(near) > MOST_NEAR:
-            raise QueryError(f"there are {len(near):,} terms to be near; the limit is {MOST_NEAR}")
+        if len(near) > MAX_NEAR:
+            raise QueryError(f"there are {len(near):,} terms to be near; the limit is {MAX_NEAR}")
         queries = [self.query(each) if isinstance(each, str) else each for each in (query, *near)]
         scope = Scope(only or Filter(), limit, method, words, doubtful)
         with self._lock:

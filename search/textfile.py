@@ -8,7 +8,7 @@ from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
 
-MOST_BYTES = 4_000_000
+MAX_BYTES = 4_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,10 +45,10 @@ def _decoded(data: bytes, name: str) -> str:
     return data.decode("cp1252")
 
 
-def decode_text(data: bytes, name: str, most_bytes: int = MOST_BYTES) -> str:
+def decode_text(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
     """Return text with \\n line ends and without invisible marks."""
-    if len(data) > most_bytes:
-        raise EarmarkError(f"{name} is larger than {most_bytes // 10**6} MB, the limit for text")
+    if len(data) > max_bytes:
+        raise EarmarkError(f"{name} is larger than {max_bytes // 10**6} MB, the limit for text")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
         raise EarmarkError(f"{name} is an office document; save it as plain text or CSV")
     try:
@@ -63,7 +63,7 @@ def decode_text(data: bytes, name: str, most_bytes: int = MOST_BYTES) -> str:
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            return decode_text(file.read(MOST_BYTES + 1), str(path))
+            return decode_text(file.read(MAX_BYTES + 1), str(path))
     except OSError as error:
         raise EarmarkError(f"cannot read {path}: {error.strerror}") from None
 

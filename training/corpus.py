@@ -26,7 +26,7 @@ from earmark.models.text.kana import katakana
 from training.untranscribed import SOURCES, common_voice_rows, labelled_clips
 
 Source = Iterable[tuple[Path, str]]
-LONGEST_SECONDS = 20
+MAX_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def write_part(folder: Path, name: str, clips: Iterable[tuple[Floats, Phones]]) 
     with (folder / f"{name}.pcm").open("wb") as pcm:
         for samples, phones in clips:
             samples = trimmed(samples)
-            if not samples.any() or (phones and len(samples) > LONGEST_SECONDS * SAMPLE_RATE):
+            if not samples.any() or (phones and len(samples) > MAX_SECONDS * SAMPLE_RATE):
                 continue
             pcm.write((samples * (30000 / np.abs(samples).max())).astype(np.int16).tobytes())
             row = {"start": position, "end": position + len(samples), "phones": " ".join(phones)}

@@ -28,7 +28,7 @@ from training.tflite import read_network
 
 CLIPS = {"en-other": 220, "en-voices": 100, "ja-read": 400}
 DIMENSIONS, COMPONENTS = 32, 2
-LEAST_FRAMES = 30
+MIN_FRAMES = 30
 _STEPS_A_MEDIAN = 48
 
 # A phone's own state is (phone, part). One at a change is (side, phone before, phone after).
@@ -106,7 +106,7 @@ def main() -> None:
         "entering": np.tile(plain + START, (len(PHONES), 1)),
         "leaving": np.tile(plain + END, (len(PHONES), 1)).T.copy(),
     }
-    for key in sorted(k for k in rows if len(k) == 3 and len(rows[k]) >= LEAST_FRAMES):
+    for key in sorted(k for k in rows if len(k) == 3 and len(rows[k]) >= MIN_FRAMES):
         tables[str(key[0])][key[1:]] = len(states)
         states.append(key)
     # The word boundary, and any phone too rare to fit, take the silence's frames.

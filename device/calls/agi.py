@@ -15,7 +15,7 @@ from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mixdown import PcmReader
 
 VARIABLE = "EARMARK_EXTENSION"
-_MOST_BYTES = 65_536
+_MAX_BYTES = 65_536
 _REPLY_SECONDS = 15.0
 _KEYS = "0123456789*#"
 # Some phones send nothing while their user is silent.
@@ -36,7 +36,7 @@ class Agi:
         if not data:
             raise HungUpError
         self._unread += data
-        if len(self._unread) > _MOST_BYTES:
+        if len(self._unread) > _MAX_BYTES:
             raise EarmarkError("the other end does not speak AGI")
         return True
 

@@ -11,13 +11,13 @@ from earmark.search.routing.router import Router
 
 TRIES = 2
 OFFERED = 3
-_MOST_OFFERS = 4
+_MAX_OFFERS = 4
 _SPEECH_WAIT_SECONDS, _MORE_WAIT_SECONDS = 6.0, 2.0
 _KEY_WAIT_SECONDS, _NEXT_KEY_SECONDS = 5.0, 2.5
 # A turn this short with no name in it may be "um, hello…", with the name still to come.
 _OPENING_SECONDS = 4.0
-_MOST_OPENINGS = 3
-_LEAST_KEYS, _MOST_KEYS = 2, 12
+_MAX_OPENINGS = 3
+_MIN_KEYS, _MAX_KEYS = 2, 12
 
 
 class HungUpError(Exception):
@@ -75,7 +75,7 @@ class Dialogue:
         line, outcome = self._line, self._outcome
         key = line.say(self._prompts.fixed(prompt), until_speech=True)
         heard = key or line.turn(_SPEECH_WAIT_SECONDS)
-        for _ in range(_MOST_OPENINGS):
+        for _ in range(_MAX_OPENINGS):
             if heard is None:
                 break
             if isinstance(heard, str):
@@ -101,22 +101,22 @@ class Dialogue:
         if first == "0" and self._router.language != "ja":
             raise _OperatorWantedError
         digits, key = "", first
-        while key.isdigit() and len(digits) < _MOST_KEYS:
+        while key.isdigit() and len(digits) < _MAX_KEYS:
             digits += key
-            if len(digits) > _LEAST_KEYS and len(self._router.spelt(digits)) <= 1:
+            if len(digits) > _MIN_KEYS and len(self._router.spelt(digits)) <= 1:
                 break
             key = self._line.key(_NEXT_KEY_SECONDS) or "#"
         if digits == "0":
             raise _OperatorWantedError
         # Whoever types the whole name is still typing, and those keys aren't choices.
-        for _ in range(_MOST_KEYS if key.isdigit() else 0):
+        for _ in range(_MAX_KEYS if key.isdigit() else 0):
             if not (self._line.key(_NEXT_KEY_SECONDS / 2) or "#").isdigit():
                 break
-        return self._offer(self._router.spelt(digits) if len(digits) >= _LEAST_KEYS else [])
+        return self._offer(self._router.spelt(digits) if len(digits) >= _MIN_KEYS else [])
 
     def _offer(self, names: list[Name]) -> Name | None:
         names = [name for name in names if name.person not in self._declined]
-        for start in range(0, min(len(names), OFFERED * _MOST_OFFERS), OFFERED):
+        for start in range(0, min(len(names), OFFERED * _MAX_OFFERS), OFFERED):
             offered = names[start : start + OFFERED]
             choices = {str(number): name for number, name in enumerate(offered, 1)}
             for _ in range(2):

@@ -17,10 +17,10 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.export.clips import write_clip
 from earmark.search.routing.names import Name
 from earmark.search.routing.router import Router
-from earmark.search.textfile import MOST_BYTES
+from earmark.search.textfile import MAX_BYTES
 
 CALLS_NAME = "calls"
-_MOST_LOG_BYTES = 2_000_000
+_MAX_LOG_BYTES = 2_000_000
 _KEPT_CALLS = 1000
 
 
@@ -65,7 +65,7 @@ class Switchboard:
         copy = self._folder / f"last-good-{path.name}"
         try:
             with path.open("rb") as file:
-                content = file.read(MOST_BYTES + 1)
+                content = file.read(MAX_BYTES + 1)
             if content == self._content:
                 return
             self._content = content
@@ -126,7 +126,7 @@ class Switchboard:
             ]:
                 old.unlink()
         path = self._folder / "log.jsonl"
-        if path.exists() and path.stat().st_size > _MOST_LOG_BYTES:
+        if path.exists() and path.stat().st_size > _MAX_LOG_BYTES:
             path.replace(path.with_name("log.1.jsonl"))
         with path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(entry, ensure_ascii=False) + "\n")

@@ -14,7 +14,7 @@ from earmark.search.export.inspection import Inspection
 
 _LABELLED_SECONDS = 45
 _INCHES_A_SECOND = 1.1
-_MOST_POINTS = 6000
+_MAX_POINTS = 6000
 
 
 def _draw_phones(axes: Axes, seen: Inspection) -> None:
@@ -38,7 +38,7 @@ def draw(seen: Inspection, title: str, path: Path) -> None:
     figure = Figure(figsize=(inches, 6), layout="constrained")
     wave, pitch, phones = figure.subplots(3, sharex=True, height_ratios=[2, 3, 1.2])
     times = seen.start_seconds + np.arange(len(seen.f0)) * HOP_SECONDS
-    starts = np.arange(0, len(times), len(times) // _MOST_POINTS + 1)
+    starts = np.arange(0, len(times), len(times) // _MAX_POINTS + 1)
     low = np.minimum.reduceat(seen.extremes[:, 0], starts)
     high = np.maximum.reduceat(seen.extremes[:, 1], starts)
     wave.fill_between(times[starts], low, high, color="0.25", linewidth=0)

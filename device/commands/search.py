@@ -34,20 +34,20 @@ from earmark.search import (
     Query,
     QueryError,
 )
-from earmark.search.engine import MOST_HITS
+from earmark.search.engine import MAX_HITS
 from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
 from earmark.search.query.filters import channels_in
 from earmark.search.query.method import CHOICES
 from earmark.search.query.text import PRONUNCIATIONS_NAME, add_pronunciation
 from earmark.search.storage.database import Store
-from earmark.search.textfile import MOST_BYTES, decode_text, read_text, terms_in
+from earmark.search.textfile import MAX_BYTES, decode_text, read_text, terms_in
 
-MOST_TERMS = 10_000
+MAX_TERMS = 10_000
 
 
 def _limit(text: str) -> int:
-    if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MOST_HITS):
-        raise argparse.ArgumentTypeError(f"must be a number from 1 to {MOST_HITS}")
+    if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MAX_HITS):
+        raise argparse.ArgumentTypeError(f"must be a number from 1 to {MAX_HITS}")
     return int(text)
 
 
@@ -131,11 +131,11 @@ def _terms(args: argparse.Namespace) -> list[str]:
     if args.words:
         return [" ".join(args.words)]
     if args.terms == "-":
-        terms = terms_in(decode_text(sys.stdin.buffer.read(MOST_BYTES + 1), "standard input"))
+        terms = terms_in(decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), "standard input"))
     else:
         terms = terms_in(read_text(Path(args.terms)))
-    if not 0 < len(terms) <= MOST_TERMS:
-        raise EarmarkError(f"{args.terms} has {len(terms)} terms; it needs 1 to {MOST_TERMS}")
+    if not 0 < len(terms) <= MAX_TERMS:
+        raise EarmarkError(f"{args.terms} has {len(terms)} terms; it needs 1 to {MAX_TERMS}")
     return terms
 
 

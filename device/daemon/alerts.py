@@ -50,7 +50,7 @@ class Alerts:
         self._watches, self._store = watches, store
         self._leds: dict[int, Any] = {}
         self._sending = threading.Lock()
-        self.worker = Worker("watch list", self.send_next, stop, longest_pause=5)
+        self.worker = Worker("watch list", self.send_next, stop, max_pause_seconds=5)
 
     def _light(self, pin: int, seconds: float) -> None:
         with gpio() as gpiozero:

@@ -102,14 +102,16 @@ class Daemon:
         if settings.calls.directory:
             self._switchboard = Switchboard(settings.calls, self.library.folder)
             self._calls = CallServer(self._switchboard)
-            self._others.append(Worker("calls", self._calls.step, self.stop, longest_pause=2))
+            self._others.append(Worker("calls", self._calls.step, self.stop, max_pause_seconds=2))
             self._others.append(Worker("directory", self._refresh_directory, self.stop))
         if settings.words.enabled or (settings.words.enabled is None and has_words_extra()):
             self._scribe = Scribe(self._store(), settings.words)
-            self._others.append(Worker("words", self._scribe.step, self.stop, longest_pause=3600))
+            self._others.append(
+                Worker("words", self._scribe.step, self.stop, max_pause_seconds=3600)
+            )
         if source := settings.guide.source:
             refresh = partial(self._refresh_guide, source)
-            self._others.append(Worker("guide", refresh, self.stop, longest_pause=900))
+            self._others.append(Worker("guide", refresh, self.stop, max_pause_seconds=900))
 
     def _refresh_directory(self, worker: Worker) -> float:
         assert self._switchboard

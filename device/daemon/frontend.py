@@ -56,7 +56,9 @@ class Sofa:
             steps["keypad"] = PinKeys(
                 remote.rows, remote.columns, remote.talk_pin, self.on_button
             ).step
-        self.workers = [Worker(name, step, stop, longest_pause=2) for name, step in steps.items()]
+        self.workers = [
+            Worker(name, step, stop, max_pause_seconds=2) for name, step in steps.items()
+        ]
 
     @property
     def url(self) -> str | None:

@@ -35,7 +35,7 @@ class Indexer:
         self._tidy_at, self._must_redate = -math.inf, False
         self.idle_at = -math.inf  # when a round last began that found nothing to do
         self.space = Trouble("disk")
-        self.worker = Worker("indexing", self.step, stop, longest_pause=5)
+        self.worker = Worker("indexing", self.step, stop, max_pause_seconds=5)
         # A channel that was taken out of the settings may have left pieces behind.
         for folder in sorted((store.folder / ARCHIVE_NAME).glob("*/")):
             self._follow(folder.name)

@@ -20,7 +20,7 @@ from earmark.search.storage.pieces import Piece, piece_names, piece_number, piec
 # With a page each second, a power cut loses four seconds at most. Shorter wears an SD card more.
 SYNC_SECONDS = 3.0
 # While the disk refuses it, half an hour of audio waits in memory.
-MOST_WAITING_BYTES = 4_000_000
+MAX_WAITING_BYTES = 4_000_000
 # Audio that comes this much later than its count of samples says has had a gap.
 _LATE_SECONDS = 20.0
 _TAIL_BYTES = 70_000  # half a minute
@@ -36,7 +36,7 @@ class _Writing:
     waiting: bytearray = field(default_factory=bytearray)
     file: FileIO | None = None
     finished: bool = False
-    least_delay: float = math.inf  # between the moment of a sample and its arrival
+    min_delay: float = math.inf  # between the moment of a sample and its arrival
 
     @property
     def end(self) -> float:
@@ -94,7 +94,7 @@ class Archiver:
         """`start` is when the samples aired, on the monotonic clock. By default, just now."""
         with self._lock:
             now = self.heard_at = self._clock.monotonic()
-            if sum(len(writing.waiting) for writing in self._pieces) > MOST_WAITING_BYTES:
+            if sum(len(writing.waiting) for writing in self._pieces) > MAX_WAITING_BYTES:
                 self.close(self.trouble.problem or "the disk was too slow")
                 self._has_dropped_audio = True
                 return
@@ -111,7 +111,7 @@ class Archiver:
                 current.waiting += current.encoder.encode(samples[:room])
                 samples, start = samples[room:], start and start + room / SAMPLE_RATE
                 delay = now - current.end - len(samples) / SAMPLE_RATE
-                current.least_delay = min(current.least_delay, delay)
+                current.min_delay = min(current.min_delay, delay)
                 if current.encoder.samples == self._piece_samples:
                     self._finish(current)
             self.drain()
@@ -148,7 +148,7 @@ class Archiver:
         current.waiting += current.encoder.finish()
         current.finished, self._current = True, None
         # A card's crystal drifts by seconds a day. The promptest arrival shows by how much.
-        self._end = current.end + max(current.least_delay, -0.5)
+        self._end = current.end + max(current.min_delay, -0.5)
 
     def drain(self) -> None:
         """Write what waits. If the disk refuses, it goes on waiting."""

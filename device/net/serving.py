@@ -16,9 +16,9 @@ class BoundedServer(socketserver.ThreadingTCPServer):
     timeout = 0.5
     refusal = b""  # What a connection past the limit is told before it is closed.
 
-    def __init__(self, host: str, port: int, handler: Any, most_connections: int) -> None:
+    def __init__(self, host: str, port: int, handler: Any, max_connections: int) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self._seats = threading.Semaphore(most_connections)
+        self._seats = threading.Semaphore(max_connections)
         try:
             super().__init__((host, port), handler)
         except OSError as error:

@@ -15,7 +15,7 @@ from earmark.search.storage.database import Store
 from earmark.search.storage.history import recent_recordings, recent_searches
 
 PAGE = 5
-MOST_ITEMS = 50
+MAX_ITEMS = 50
 _SKIP_SECONDS = 10
 _AGAIN_SECONDS = 3
 MENU = ("searches", "recordings", "alerts", "tapping", "language", "voice")
@@ -190,7 +190,7 @@ class Controller:
             self.items = recent_searches(self.store)
         elif screen in ("recordings", "alerts"):
             recent = recent_alerts if screen == "alerts" else recent_recordings
-            self.items = recent(self.store, MOST_ITEMS)
+            self.items = recent(self.store, MAX_ITEMS)
         else:
             self.items = self.results.hits
         if screen == "hits" and self.results.term and not self.searching:

@@ -9,7 +9,7 @@ from earmark.device.worker import Worker
 from earmark.dsp.errors import EarmarkError
 
 _PRESS = re.compile(r"[0-9a-fA-F]+ ([0-9a-fA-F]+) (\S+) \S+")
-_LONGEST_LINE = 1024
+_MAX_LINE = 1024
 # lircd reports no release, but a held key repeats about nine times a second.
 _RELEASED_SECONDS = 0.4
 
@@ -25,7 +25,7 @@ class LircdParser:
     def feed(self, data: bytes) -> Iterator[tuple[str, int]]:
         """Yield each key's name and repeat count. Replies lie between BEGIN and END."""
         *lines, rest = (self._rest + data).split(b"\n")
-        self._rest = rest[:_LONGEST_LINE]
+        self._rest = rest[:_MAX_LINE]
         for line in (line.decode(errors="replace").strip() for line in lines):
             if line in ("BEGIN", "END"):
                 self._in_packet = line == "BEGIN"

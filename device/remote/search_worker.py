@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from earmark.device.media import cards
-from earmark.device.remote.controller import MOST_ITEMS, Controller, Request, Results
+from earmark.device.remote.controller import MAX_ITEMS, Controller, Request, Results
 from earmark.device.worker import Worker, explained
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, Library, NothingHeardError
@@ -18,7 +18,7 @@ from earmark.search.storage.history import remember_search
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6
-_LEAST_SCORE_SHOWN = 0.05
+_MIN_SCORE_SHOWN = 0.05
 
 
 class _OvertakenError(Exception):
@@ -28,7 +28,7 @@ class _OvertakenError(Exception):
 def _results(hits: list[Hit], term: str, too_short: bool = False) -> Results:
     found = any(hit.confident for hit in hits)
     return Results(
-        [hit for hit in hits if hit.score >= _LEAST_SCORE_SHOWN],
+        [hit for hit in hits if hit.score >= _MIN_SCORE_SHOWN],
         term=term,
         notice="too_short" if too_short else None if found else "not_found",
     )
@@ -106,12 +106,12 @@ class Seeker:
 
     def _typed(self, request: Request, text: str, candidates: list[str]) -> Results:
         query = parse_query(text, self._own.current(), request.language if request.presses else "")
-        hits = self._searcher.typed(query, self._scope(request, MOST_ITEMS, candidates))
+        hits = self._searcher.typed(query, self._scope(request, MAX_ITEMS, candidates))
         return _results(hits, text, query.too_short)
 
     def _search(self, request: Request) -> Results:
         if request.audio is not None:
-            scope = self._scope(request, MOST_ITEMS, [])
+            scope = self._scope(request, MAX_ITEMS, [])
             return _results(self._searcher.spoken("", request.audio, scope), "")
         if request.text:
             return self._typed(request, request.text, [])

@@ -1,7 +1,7 @@
 """Spelling on twelve keys: one press a letter, or tapping through each key's letters."""
 
 from earmark.models.text.keypad import LAYOUTS, MARK
-from earmark.search.query.keypad import MOST_KEYS
+from earmark.search.query.keypad import MAX_KEYS
 
 # Another tap within this time changes the last letter instead of adding one.
 TAP_SECONDS = 1.0
@@ -30,7 +30,7 @@ class Speller:
     def digit(self, key: str, now: float) -> None:
         letters = LAYOUTS[self.language].letters
         if not (self.tapping or self.text):
-            fits = len(self.presses) < MOST_KEYS
+            fits = len(self.presses) < MAX_KEYS
             if fits and (key in letters or (key == "0" and self.presses[-1:] not in ("", "0"))):
                 self.presses += key
             return
@@ -38,7 +38,7 @@ class Speller:
         (last_key, last_time), self._last_tap = self._last_tap, (key, now)
         if key == last_key and now - last_time < TAP_SECONDS:
             self.text = self.text[:-1] + cycle[(cycle.find(self.text[-1:]) + 1) % len(cycle)]
-        elif len(self.text) < MOST_KEYS:
+        elif len(self.text) < MAX_KEYS:
             self.text += cycle[0]
 
     def delete(self) -> None:

@@ -176,12 +176,12 @@ class LiveStream:
     ) -> Iterator[Block]:
         session, now = self._session, self._session.clock.monotonic
         block, position = first, dropped_seconds
-        window_end, least_delay = now() + _DRIFT_WINDOW_SECONDS, math.inf
+        window_end, min_delay = now() + _DRIFT_WINDOW_SECONDS, math.inf
         for samples in blocks:
             start = run.start + position if run.is_dated and run.start is not None else block.start
             position += len(samples) / SAMPLE_RATE
             end = start + len(samples) / SAMPLE_RATE
-            least_delay = min(least_delay, now() - end)
+            min_delay = min(min_delay, now() - end)
             if (lead := end - now()) > _MAX_LEAD_SECONDS and not session.wait(lead):
                 return
             self._tail.add(samples)
@@ -189,7 +189,7 @@ class LiveStream:
             yield block._replace(samples=samples, start=start)
             block = Block(samples, end, is_dated=run.is_dated)
             if now() > window_end and not run.is_dated:
-                reason = "the stream fell behind" if least_delay > _MAX_SLIP_SECONDS else None
-                end += max(least_delay, -_MAX_GAIN_SECONDS)
+                reason = "the stream fell behind" if min_delay > _MAX_SLIP_SECONDS else None
+                end += max(min_delay, -_MAX_GAIN_SECONDS)
                 block = Block(samples, end, gap_reason=reason)
-                window_end, least_delay = now() + _DRIFT_WINDOW_SECONDS, math.inf
+                window_end, min_delay = now() + _DRIFT_WINDOW_SECONDS, math.inf

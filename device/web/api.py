@@ -23,12 +23,12 @@ from earmark.search import AudioError, EarmarkError, Filter, Library, QueryError
 from earmark.search.detection.alerts import recent_alerts
 from earmark.search.export.clips import excerpt
 from earmark.search.query.by_example import query_samples
-from earmark.search.query.text import MOST_CHARACTERS
+from earmark.search.query.text import MAX_CHARACTERS
 from earmark.search.storage.database import Store
 from earmark.search.storage.history import recent_recordings
 
-MOST_AUDIO_SECONDS = 60
-MOST_LISTED = 500
+MAX_AUDIO_SECONDS = 60
+MAX_LISTED = 500
 # A playlist in disguise could make FFmpeg open something else.
 _UPLOADS = {
     "format_whitelist": "wav,ogg,matroska,webm,mov,mp3,flac,aac",
@@ -52,23 +52,21 @@ def as_json(value: object) -> Reply:
     return Reply(json.dumps(value, default=str).encode())
 
 
-def _number(arguments: Arguments, name: str, default: float | None, most: float) -> float:
+def _number(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:
     given = arguments.get(name, default)
     try:
         number = float(given)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
-    if not 0 <= number <= most:
-        raise QueryError(f"{name} must be a number from 0 to {most:.0f}")
+    if not 0 <= number <= maximum:
+        raise QueryError(f"{name} must be a number from 0 to {maximum:.0f}")
     return number
 
 
 def _text(arguments: Arguments, name: str) -> str:
     text = arguments.get(name)
-    if not isinstance(text, str) or len(text) > MOST_CHARACTERS or not text.isprintable():
-        raise QueryError(
-            f"{name} must be one line of text, of {MOST_CHARACTERS} characters at most"
-        )
+    if not isinstance(text, str) or len(text) > MAX_CHARACTERS or not text.isprintable():
+        raise QueryError(f"{name} must be one line of text, of {MAX_CHARACTERS} characters at most")
     return text
 
 
@@ -134,7 +132,7 @@ class Api:
             channel=arguments.get("channel"), programme=arguments.get("programme"), **times
         )
         limit, doubtful = (
-            int(_number(arguments, "limit", 20, MOST_LISTED)),
+            int(_number(arguments, "limit", 20, MAX_LISTED)),
             arguments.get("all") == "1",
         )
         with self._turn:
@@ -153,7 +151,7 @@ class Api:
     def _recordings(self, arguments: Arguments) -> Reply:
         before, limit = (
             _number(arguments, "before", 1e15, 1e15),
-            _number(arguments, "limit", 20, MOST_LISTED),
+            _number(arguments, "limit", 20, MAX_LISTED),
         )
         with self._turn:
             found = self._store.recordings("id < ? ORDER BY id DESC LIMIT ?", before, int(limit))
@@ -161,12 +159,12 @@ class Api:
 
     def _alerts(self, arguments: Arguments) -> Reply:
         with self._turn:
-            hits = recent_alerts(self._store, int(_number(arguments, "limit", 20, MOST_LISTED)))
+            hits = recent_alerts(self._store, int(_number(arguments, "limit", 20, MAX_LISTED)))
         return as_json([hit_json(hit) for hit in hits])
 
     def _audio(self, arguments: Arguments) -> Reply:
         start = _number(arguments, "start", 0, 1e7)
-        seconds = _number(arguments, "seconds", 30, MOST_AUDIO_SECONDS)
+        seconds = _number(arguments, "seconds", 30, MAX_AUDIO_SECONDS)
         file = io.BytesIO()
         with self._turn, wave.open(file, "wb") as writer:
             writer.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))

@@ -16,9 +16,9 @@ from earmark.device.web.api import Api, NotFoundError, Reply, as_json
 from earmark.device.worker import explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
 
-MOST_CONNECTIONS = 24
-MOST_PAGES = 8
-MOST_JSON_BYTES, MOST_AUDIO_BYTES = 4096, 3_000_000
+MAX_CONNECTIONS = 24
+MAX_PAGES = 8
+MAX_JSON_BYTES, MAX_AUDIO_BYTES = 4096, 3_000_000
 _HEARTBEAT_SECONDS = 2
 _PAGE = Path(__file__).with_name("page")
 _FILES = {
@@ -49,7 +49,7 @@ class Server(BoundedServer):
     def __init__(self, host: str, port: int, token: str | None, api: Api) -> None:
         self.token, self.api = token, api
         self.pages: set[object] = set()
-        super().__init__(host, port, _Handler, MOST_CONNECTIONS)
+        super().__init__(host, port, _Handler, MAX_CONNECTIONS)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/"
 
 
@@ -156,14 +156,16 @@ class _Handler(BaseHTTPRequestHandler):
         if not (route or is_voice):
             raise NotFoundError("there is no such route")
         # A form on another site can't send these types.
-        kind, most = (
-            ("audio/", MOST_AUDIO_BYTES) if is_voice else ("application/json", MOST_JSON_BYTES)
+        kind, max_bytes = (
+            ("audio/", MAX_AUDIO_BYTES) if is_voice else ("application/json", MAX_JSON_BYTES)
         )
         if not self.headers.get_content_type().startswith(kind):
             raise _RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"the body must be {kind}")
         length = int(self.headers.get("Content-Length", 0))
-        if not 0 <= length <= most:
-            raise _RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {most:,} bytes")
+        if not 0 <= length <= max_bytes:
+            raise _RefusedError(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {max_bytes:,} bytes"
+            )
         data = self.rfile.read(length)
         if route is None:
             api.voice(data)
@@ -175,8 +177,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _stream_changes(self) -> None:
         controller, seen = self.server.api.controller, -1
-        if len(self.server.pages) >= MOST_PAGES:
-            raise _RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, f"the limit is {MOST_PAGES} pages")
+        if len(self.server.pages) >= MAX_PAGES:
+            raise _RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, f"the limit is {MAX_PAGES} pages")
         self._begin(HTTPStatus.OK, {"Content-Type": "text/event-stream"})
         self.server.pages.add(self)
         try:

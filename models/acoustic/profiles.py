@@ -11,7 +11,7 @@ from earmark.dsp.gate import Profile
 
 WEIGHTS_PATH = Path(__file__).with_name("speechlike.npz")
 # Tuned with `python -m bench.gate`. Lost speech costs more than kept music.
-LEAST_LOG_ODDS = -1.5
+MIN_LOG_ODDS = -1.5
 
 
 @cache
@@ -27,7 +27,7 @@ def speech_log_odds(cues: Floats) -> Floats:
 
 
 def looks_like_speech(cues: Floats) -> Bools:
-    return speech_log_odds(cues) > LEAST_LOG_ODDS
+    return speech_log_odds(cues) > MIN_LOG_ODDS
 
 
 PROFILES: dict[str, Profile | None] = {

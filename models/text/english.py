@@ -13,7 +13,7 @@ from earmark.models.text.numbers import NUMBER, spoken_numbers
 T = TypeVar("T")
 # A pronunciation with its cost: the log-probability that it lies below the likeliest one.
 Variant = tuple[Phones, float]
-MOST_VARIANTS = 10
+MAX_VARIANTS = 10
 
 _TOKEN = re.compile(rf"{NUMBER}|(?:[A-Za-z]\.){{2,}}|[A-Za-z]+(?:'[A-Za-z]+)*|[&+@=]")
 _SYMBOLS = {"&": "and", "+": "plus", "@": "at", "=": "equals"}
@@ -76,7 +76,7 @@ def cheapest(options: Iterable[tuple[T, float]]) -> list[tuple[T, float]]:
     best: dict[T, float] = {}
     for option, cost in sorted(options, key=lambda pair: pair[1]):
         best.setdefault(option, cost)
-    return list(best.items())[:MOST_VARIANTS]
+    return list(best.items())[:MAX_VARIANTS]
 
 
 def _spelt_out(letters: str) -> Phones:

@@ -15,7 +15,7 @@ NGRAM_STEP = 1 / 16
 MARK = "*"
 _PREFIXES = "un re in dis mis non over out under up be de en pre anti".split()
 _SUFFIXES = "s es ed d ing ly er ers est ness less ful ment ish able ist ism ian ans y".split()
-_MOST_ROWS_READ = 1500
+_MAX_ROWS_READ = 1500
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def known_words(layout: Layout, digits: str) -> list[str]:
 def completions(layout: Layout, digits: str, count: int) -> list[str]:
     """Return common words that the digits begin."""
     rows = takewhile(lambda row: row[0].startswith(digits), rows_from(layout.words_path, digits))
-    found = [e for row in islice(rows, _MOST_ROWS_READ) if row[0] != digits for e in _entries(row)]
+    found = [e for row in islice(rows, _MAX_ROWS_READ) if row[0] != digits for e in _entries(row)]
     return [word for word, level in sorted(found, key=lambda entry: -entry[1])[:count] if level]
 
 

@@ -10,7 +10,7 @@ from earmark.models.phones import Phones
 from earmark.models.text import english, japanese
 from earmark.models.text.kana import hiragana, is_kana, kana_phones
 
-_LONGEST_WORD = 40
+_MAX_WORD = 40
 _FUNCTION_WORDS = frozenset(
     """
     about above across after again against ago all almost along already also although always am
@@ -50,7 +50,7 @@ def _japanese_words(text: str) -> list[tuple[str, Phones]]:
 
 @lru_cache(4096)
 def _english_sounds(word: str) -> Phones:
-    variants = english.pronunciations(word[:_LONGEST_WORD], {})
+    variants = english.pronunciations(word[:_MAX_WORD], {})
     return variants[0][0] if variants else ()
 
 
@@ -77,7 +77,7 @@ def topic_word(word: str, language: str) -> str | None:
         found = _JAPANESE_NOUN.fullmatch(re.sub(r"\W", "", word))
         return found[0] if found else None
     word = re.sub(r"^\W+|['’]s\W*$|\W+$", "", word.lower())
-    if not word.isalpha() or not 3 <= len(word) <= _LONGEST_WORD or word in _FUNCTION_WORDS:
+    if not word.isalpha() or not 3 <= len(word) <= _MAX_WORD or word in _FUNCTION_WORDS:
         return None
     return re.sub("(?<=..)ies$", "y", word) if word.endswith("ies") else _singular(word)
 

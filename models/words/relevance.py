@@ -14,17 +14,17 @@ from earmark.dsp.errors import EarmarkError
 
 # The window moves by its own length, since the t-test takes its counts to be independent.
 WINDOW_NOUNS = 30
-LEAST_T = 1.65
-MOST_NOUNS = 8000
-LEAST_WINDOWS = 50
-_LEAST_COUNT = 3
+MIN_T = 1.65
+MAX_NOUNS = 8000
+MIN_WINDOWS = 50
+_MIN_COUNT = 3
 _STEP = 1 / 8
 
 
 def relevance(together: Floats | float, expected: Floats) -> Floats:
     """Return S: the pointwise mutual information where |t| passes, and 0 elsewhere."""
     t = (together - expected) / np.sqrt(together)
-    return np.where(np.abs(t) > LEAST_T, np.log(together / expected), 0.0)
+    return np.where(np.abs(t) > MIN_T, np.log(together / expected), 0.0)
 
 
 def shipped_path(language: str) -> Path:
@@ -92,16 +92,16 @@ def build_table(articles: Sequence[Sequence[str]]) -> Table:
     from scipy import sparse
 
     seen = Counter(noun for article in articles for noun in article)
-    nouns = [noun for noun, count in seen.most_common(MOST_NOUNS) if count >= _LEAST_COUNT]
+    nouns = [noun for noun, count in seen.most_common(MAX_NOUNS) if count >= _MIN_COUNT]
     numbers = {noun: number for number, noun in enumerate(nouns)}
     windows = []
     for article in articles:
         known = np.array([numbers[noun] for noun in article if noun in numbers], np.int32)
         windows += np.array_split(known, max(round(len(known) / WINDOW_NOUNS), 1))
     windows = [window for window in windows if len(window) > 1]
-    if len(windows) < LEAST_WINDOWS:
+    if len(windows) < MIN_WINDOWS:
         raise EarmarkError(
-            f"that is too little text: a table needs about {LEAST_WINDOWS * WINDOW_NOUNS:,} nouns"
+            f"that is too little text: a table needs about {MIN_WINDOWS * WINDOW_NOUNS:,} nouns"
         )
     rows = np.repeat(np.arange(len(windows)), [len(window) for window in windows])
     times = sparse.csr_array((np.ones(len(rows), np.int32), (rows, np.concatenate(windows))))

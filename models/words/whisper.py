@@ -16,7 +16,7 @@ from earmark.models.words.whisper_files import prepared, size_of
 WINDOW_SECONDS = 30
 CANDIDATES = 5
 _FRAME_SECONDS = 0.02
-_MOST_TOKENS = 220  # The decoder has room for half of its 448 positions.
+_MAX_TOKENS = 220  # The decoder has room for half of its 448 positions.
 # The vocabulary writes each byte as a printable character, moving the others past 255.
 _PRINTABLE = [*range(33, 127), *range(161, 173), *range(174, 256)]
 _BYTE_OF = {256 + i: byte for i, byte in enumerate(sorted(set(range(256)) - set(_PRINTABLE)))}
@@ -72,8 +72,8 @@ class Recogniser:
             raise EarmarkError(f"the model {self.name} knows English only")
         return [self._tokens.index(f"<|{name}|>") for name in names]
 
-    def hear(self, samples: Floats, language: str, most_tokens: int = _MOST_TOKENS) -> Heard:
-        """`most_tokens` ends the endless repeats that Whisper can fall into."""
+    def hear(self, samples: Floats, language: str, max_tokens: int = _MAX_TOKENS) -> Heard:
+        """`max_tokens` ends the endless repeats that Whisper can fall into."""
         start, end = self._start(language), self._tokens.index("<|endoftext|>")
         encoded = self._model.encode(self._view(whisper_features(samples)))
         (found,) = self._model.generate(
@@ -81,7 +81,7 @@ class Recogniser:
             [[*start, self._tokens.index("<|notimestamps|>")]],
             beam_size=CANDIDATES,
             num_hypotheses=CANDIDATES,
-            max_length=2 * min(most_tokens, _MOST_TOKENS),
+            max_length=2 * min(max_tokens, _MAX_TOKENS),
             return_scores=True,
             return_no_speech_prob=True,
         )

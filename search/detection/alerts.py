@@ -17,8 +17,8 @@ _LOOK_BACK_SECONDS = 12
 # A match that touches the newest slot may be the start of a longer word, so it waits a turn.
 _SETTLE_SECONDS = 0.3
 _SAME_SECONDS = 1.0
-_MOST_A_TURN = 200
-_LEAST_LOG_ODDS = -2.5  # below any score that the settings allow
+_MAX_A_TURN = 200
+_MIN_LOG_ODDS = -2.5  # below any score that the settings allow
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def spot(
     for entry in watched:
         if entry.channels and recording.channel not in entry.channels:
             continue
-        for match in find(rescorer, entry.patterns, _MOST_A_TURN, least=_LEAST_LOG_ODDS):
+        for match in find(rescorer, entry.patterns, _MAX_A_TURN, min_log_odds=_MIN_LOG_ODDS):
             hit = hit_of(store, entry.term, match)
             if hit.score < entry.least_score:
                 break

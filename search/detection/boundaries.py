@@ -14,7 +14,7 @@ from earmark.search.query.pattern import BOUNDARY_ID, UNKNOWN
 from earmark.search.storage.track import Track
 
 PAUSE_SECONDS = 0.28  # between two spikes
-SHORTEST_SECONDS = 0.01
+MIN_PHONE_SECONDS = 0.01
 # The spikes say something about an untrusted boundary too, so it moves only this share of the way
 # to where the durations put it. Like θ, it is chosen with `python -m bench.boundaries`.
 PULL = 0.2
@@ -76,15 +76,15 @@ def trusted_by_likelihood(
 
 def shared_out(total: float, means: Sequence[float], variances: Sequence[float]) -> list[float]:
     """Return m_i + σ_i²/Σσ² · (T − Σm). A phone that would vanish keeps a least length."""
-    least = min(SHORTEST_SECONDS, total / len(means) / 2)
-    lengths, free = [least] * len(means), list(range(len(means)))
+    min_seconds = min(MIN_PHONE_SECONDS, total / len(means) / 2)
+    lengths, free = [min_seconds] * len(means), list(range(len(means)))
     while True:
-        spare = total - least * (len(means) - len(free)) - sum(means[i] for i in free)
+        spare = total - min_seconds * (len(means) - len(free)) - sum(means[i] for i in free)
         spread = sum(variances[i] for i in free)
         shares = {i: means[i] + variances[i] / spread * spare for i in free}
-        if min(shares.values()) >= least:
+        if min(shares.values()) >= min_seconds:
             return [shares.get(i, length) for i, length in enumerate(lengths)]
-        free = [i for i in free if shares[i] >= least]
+        free = [i for i in free if shares[i] >= min_seconds]
 
 
 def placed(phones: Sequence[int], spikes: Sequence[float], durations: Durations) -> list[Timed]:
@@ -98,7 +98,7 @@ def placed(phones: Sequence[int], spikes: Sequence[float], durations: Durations)
             if its_spike - spike <= PAUSE_SECONDS or following <= end:
                 shift = durations.end_shifts[phone] + durations.start_shifts[after]
                 end = following = (spike + its_spike) / 2 + shift
-        end = max(end, start + SHORTEST_SECONDS)
+        end = max(end, start + MIN_PHONE_SECONDS)
         timed.append(Timed(phone, start, end))
         start = max(following, end)
     return timed

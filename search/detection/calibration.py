@@ -41,7 +41,7 @@ CONFIDENT = 0.35
 SIZE_WEIGHT = 0.25
 SLOTS_AN_HOUR = 55_000
 _USUAL_FRAMES_A_SOUND = 3.6
-_LONGEST_STEP_FRAMES = 40
+_MAX_STEP_FRAMES = 40
 _HOPELESS = -7.0
 _NO_PHONES, _BOUNDARY = bytes([0, UNKNOWN, BREAK]), bytes([BOUNDARY_ID])
 
@@ -73,7 +73,7 @@ def evidence(
 
     doubt = -np.log(said.max(axis=2)) * (windows.phones[..., 0] != BREAK)
     steps = np.diff(windows.frames, axis=1, prepend=windows.frames[:, :1]).astype(float)
-    pause_seconds = inside(np.maximum(steps - _LONGEST_STEP_FRAMES, 0)) / 50
+    pause_seconds = inside(np.maximum(steps - _MAX_STEP_FRAMES, 0)) / 50
     sounds = np.array([[len(pattern.rows) - 2 * pattern.bounded] for pattern in patterns])
     pace = np.log((inside(np.minimum(steps, 15)) + 4) / (sounds * _USUAL_FRAMES_A_SOUND))
     cost = costs * growth + of_patterns("cost") + np.minimum(pause_seconds, 30) * 3

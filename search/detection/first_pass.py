@@ -9,7 +9,7 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
 from earmark.search.query.pattern import BREAK, Costs, Pattern, slot_probabilities
-from earmark.search.storage.track import CHOICES, MOST_STEPS
+from earmark.search.storage.track import CHOICES, MAX_COST_STEPS
 
 try:
     kernel: ModuleType | None = import_module("earmark.search.detection._scan")
@@ -18,9 +18,9 @@ except ImportError:
 
 STEPS_A_NAT = 2
 SKIP_COST = 8
-_MOST_STEP_COST = 14
-CEILING = 255 - 2 * _MOST_STEP_COST
-_MOST_PATTERNS = 3
+_MAX_STEP_COST = 14
+CEILING = 255 - 2 * _MAX_STEP_COST
+_MAX_PATTERNS = 3
 _ALIKE_RATIO = 0.75
 _ORDER_BITS = 40
 _NO_PLACE = 255 << _ORDER_BITS
@@ -34,24 +34,24 @@ def distinct_patterns(patterns: list[Pattern]) -> list[Pattern]:
         others = (SequenceMatcher(None, sounds, p.rows.argmax(axis=1).tolist()) for p in chosen)
         if all(other.ratio() < _ALIKE_RATIO for other in others):
             chosen.append(pattern)
-    return chosen[:_MOST_PATTERNS]
+    return chosen[:_MAX_PATTERNS]
 
 
 @cache
 def said_if_certain(costs: Costs) -> Floats:
     phones = np.zeros((BREAK + 1, CHOICES), int)
     phones[:, 0] = np.arange(BREAK + 1)
-    return slot_probabilities(phones, np.array([0] + [MOST_STEPS] * CHOICES), costs)
+    return slot_probabilities(phones, np.array([0] + [MAX_COST_STEPS] * CHOICES), costs)
 
 
 def byte_costs(pattern: Pattern, costs: Costs) -> tuple[Ints, Ints]:
     """Return each sound's cost against each best phone, (sounds, 256), and for having none."""
     nats = -np.log(pattern.rows @ said_if_certain(costs).T)
     nats -= nats.min(axis=1, keepdims=True)
-    table = np.full((len(nats), 256), _MOST_STEP_COST, np.uint8)
+    table = np.full((len(nats), 256), _MAX_STEP_COST, np.uint8)
     # The runners-up that the scan can't see make a mismatch cheaper than it looks here.
-    table[:, : BREAK + 1] = np.minimum(np.round(nats * STEPS_A_NAT * 0.8), _MOST_STEP_COST)
-    missing = np.minimum(np.round(pattern.missing * STEPS_A_NAT), _MOST_STEP_COST)
+    table[:, : BREAK + 1] = np.minimum(np.round(nats * STEPS_A_NAT * 0.8), _MAX_STEP_COST)
+    missing = np.minimum(np.round(pattern.missing * STEPS_A_NAT), _MAX_STEP_COST)
     return table, missing.astype(np.uint8)
 
 

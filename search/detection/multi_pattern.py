@@ -16,7 +16,7 @@ from earmark.search.detection.search_space import Passed, cuttings, end_to_end
 from earmark.search.detection.second_pass import Candidate, Match, Rescorer
 from earmark.search.detection.two_pass import (
     FIRST_REPORT_SLOTS,
-    LEAST_LOG_ODDS,
+    MIN_LOG_ODDS,
     OnMatches,
     judged_in_rounds,
     places_by_cost,
@@ -25,8 +25,8 @@ from earmark.search.query.pattern import Pattern
 from earmark.search.storage.scan_index import Bundle
 
 _FAVOURITES, _BLENDS = 2, 3
-_CUTTINGS_A_SCAN, _LEAST_CUTTINGS_A_BUNDLE = 700, 3
-_LEAST_PLACES = 25
+_CUTTINGS_A_SCAN, _MIN_CUTTINGS_A_BUNDLE = 700, 3
+_MIN_PLACES = 25
 _DIRECT_SLOTS = 250_000  # Up to here, the cuttings would be as long as the tracks.
 # Only the rivals that scan best are matched in full: this many, at this many places. In a small
 # library the places share their chunks, which makes them cheap.
@@ -73,9 +73,7 @@ def _digests(
     leading, parts, slots, report_at = leading_tables(tables, handicaps), [], 0, FIRST_REPORT_SLOTS
     for bundle in shelf:
         size = len(bundle.phones)
-        count = max(
-            max(_CUTTINGS_A_SCAN, 2 * limit) * size // shelf.slots, _LEAST_CUTTINGS_A_BUNDLE
-        )
+        count = max(max(_CUTTINGS_A_SCAN, 2 * limit) * size // shelf.slots, _MIN_CUTTINGS_A_BUNDLE)
         scans = [first_pass.Lowest(*each, count) for each in leading]
         for lowest in scans:
             lowest.feed(bundle.phones, 0)
@@ -103,11 +101,11 @@ def _candidates(
         - pattern.surprisal / 2
         for lowest, pattern, handicap in zip(scans, rivals, handicaps, strict=True)
     ]
-    most, each = _RESCORED_IF_SMALL if rescorer.shelf.slots <= _DIRECT_SLOTS else _RESCORED
+    max_patterns, each = _RESCORED_IF_SMALL if rescorer.shelf.slots <= _DIRECT_SLOTS else _RESCORED
     # Among so many, some always scan well by chance. The favourites must not lose their turn.
     favourites = _favourites(handicaps)
     order = list(dict.fromkeys([*favourites, *np.argsort(promise, kind="stable").tolist()]))
-    for rank, index in enumerate(order[:most]):
+    for rank, index in enumerate(order[:max_patterns]):
         count = None if rank <= len(favourites) else each
         places = islice(places_by_cost(passed, [scans[index]]), count)
         for found in judged_in_rounds(rescorer, [rivals[index]], places, limit):
@@ -119,7 +117,7 @@ def find_among(
     rivals: Sequence[Pattern],
     handicaps: Sequence[float],
     limit: int,
-    least: float = LEAST_LOG_ODDS,
+    min_log_odds: float = MIN_LOG_ODDS,
     so_far: OnMatches | None = None,
 ) -> list[Match]:
     """Like `find`, for many different things. A handicap is taken off its pattern's log-odds."""
@@ -127,11 +125,11 @@ def find_among(
     matches: list[Match] = []
     for digest in _digests(rescorer, tables, handicaps, limit, so_far is not None):
         passed = Passed(rescorer.shelf.chunks)
-        scans = [first_pass.Lowest(*each, max(_LEAST_PLACES, limit)) for each in tables]
+        scans = [first_pass.Lowest(*each, max(_MIN_PLACES, limit)) for each in tables]
         for bundle in digest:
             passed.scan(bundle, scans)
         candidates = _candidates(rescorer, rivals, handicaps, scans, passed, limit)
-        matches = rescorer.ranked(candidates, limit, least)
+        matches = rescorer.ranked(candidates, limit, min_log_odds)
         if so_far:
             so_far(matches)
     return matches

@@ -19,7 +19,7 @@ from earmark.search.storage.track import Track
 
 SLACK_SLOTS = 6  # How far a match's true end may lie from where the scan saw it.
 _CELLS_AT_ONCE = 1600
-_LONGEST_FRAMES = 1500
+_MAX_FRAMES = 1500
 
 
 @dataclass(frozen=True)
@@ -106,16 +106,18 @@ class Rescorer:
                 recording, shift = rows[0][0], shift + rows[0][1]
         return recording, shift
 
-    def ranked(self, candidates: Iterable[Candidate], limit: int, least: float) -> list[Match]:
+    def ranked(
+        self, candidates: Iterable[Candidate], limit: int, min_log_odds: float
+    ) -> list[Match]:
         """Return the best that do not overlap, down to `least`. Ties go to the newest."""
         matches: list[Match] = []
         taken: set[tuple[int, int]] = set()
         for candidate in sorted(candidates, key=lambda each: each[:2], reverse=True):
-            if len(matches) == limit or candidate.log_odds < least:
+            if len(matches) == limit or candidate.log_odds < min_log_odds:
                 break
             (recording, shift), window = self._home(candidate), candidate.window
             ends = window.frames[[candidate.first, candidate.last]] + round(shift / FRAME_SECONDS)
-            first, last = int(ends[0]), int(min(ends[1], ends[0] + _LONGEST_FRAMES))
+            first, last = int(ends[0]), int(min(ends[1], ends[0] + _MAX_FRAMES))
             # Neighbours may share a phone at their edges: "very very".
             margin = (last - first) // 4
             frames = {(recording, frame) for frame in range(first + margin, last - margin + 1)}
@@ -123,7 +125,7 @@ class Rescorer:
                 taken |= frames
                 edges = match_edges(window, candidate.first, candidate.last, candidate.language)
                 start, end = (round(max(edge + shift, 0.0), 2) for edge in edges)
-                end = min(end, start + _LONGEST_FRAMES * FRAME_SECONDS)
+                end = min(end, start + _MAX_FRAMES * FRAME_SECONDS)
                 odds, pattern, known = candidate.log_odds, candidate.pattern, candidate.evidence
                 matches.append(Match(recording, start, end, odds, pattern, known))
         return matches

@@ -10,9 +10,9 @@ from earmark.search.detection.second_pass import Candidate, Match, Rescorer
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.chunks import CACHED_CHUNKS, Place
 
-LEAST_PLACES = 200
+MIN_PLACES = 200
 # Below this, a match isn't worth showing even as a doubtful hit.
-LEAST_LOG_ODDS = -9.2
+MIN_LOG_ODDS = -9.2
 # Reading a chunk costs more than judging a place in it. So places are judged in rounds of this many
 # chunks, until there is a sure match and a round's last places are no longer promising.
 ROUND_CHUNKS = CACHED_CHUNKS
@@ -48,7 +48,7 @@ def judged_in_rounds(
     patterns: Sequence[Pattern],
     places: Iterable[Place],
     limit: int,
-    least_places: int = 0,
+    min_places: int = 0,
 ) -> list[Candidate]:
     found: list[Candidate] = []
     for taken in _rounds(places):
@@ -56,7 +56,7 @@ def judged_in_rounds(
         found += fresh
         promising = any(c.log_odds > _PROMISING_LOG_ODDS and c.place in last for c in fresh)
         sure = sum(candidate.log_odds > _SURE_LOG_ODDS for candidate in found)
-        if (sure and not promising and len(found) >= least_places) or sure >= 1.5 * limit:
+        if (sure and not promising and len(found) >= min_places) or sure >= 1.5 * limit:
             break
     return found
 
@@ -66,13 +66,13 @@ def find(
     patterns: list[Pattern],
     limit: int,
     *,
-    least: float = LEAST_LOG_ODDS,
+    min_log_odds: float = MIN_LOG_ODDS,
     so_far: OnMatches | None = None,
 ) -> list[Match]:
     """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
     scans = [
         first_pass.Lowest(
-            *first_pass.byte_costs(pattern, rescorer.costs), max(LEAST_PLACES, 2 * limit)
+            *first_pass.byte_costs(pattern, rescorer.costs), max(MIN_PLACES, 2 * limit)
         )
         for pattern in first_pass.distinct_patterns(patterns)
     ]
@@ -82,7 +82,7 @@ def find(
         places = places_by_cost(passed, scans)
         deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
         found = judged_in_rounds(rescorer, patterns, places, limit, deep)
-        return rescorer.ranked(found, limit, least)
+        return rescorer.ranked(found, limit, min_log_odds)
 
     for bundle in rescorer.shelf:
         passed.scan(bundle, scans)

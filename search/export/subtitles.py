@@ -12,7 +12,7 @@ from earmark.search.words.utterance import Utterance, Word, language_of, text_of
 FORMATS = ("srt", "vtt", "txt", "json", "chapters", "chapters-vtt")
 # The usual limits of broadcast subtitles: two lines, and seven seconds.
 _LINE_CHARACTERS = {"en": 42, "ja": 20}
-_LONGEST_SECONDS, _SHORTEST_SECONDS, _LINGER_SECONDS = 7.0, 1.0, 0.3
+_MAX_SECONDS, _MIN_SECONDS, _LINGER_SECONDS = 7.0, 1.0, 0.3
 
 _LOOKALIKES = str.maketrans("<>{}", "\u2039\u203a()")
 
@@ -41,7 +41,7 @@ def _cues_of(words: list[Word], width: int) -> Iterator[Cue]:
     """Cut into the fewest even parts that each fit."""
     for count in range(1, len(words) + 1):
         cues = [(p[0].start, p[-1].end, _lines(p, width)) for p in _even_parts(words, count)]
-        fit = (b - a <= _LONGEST_SECONDS and max(map(len, lines)) <= width for a, b, lines in cues)
+        fit = (b - a <= _MAX_SECONDS and max(map(len, lines)) <= width for a, b, lines in cues)
         if all(fit) or count == len(words):
             yield from cues
             return
@@ -56,9 +56,7 @@ def cues(utterances: Sequence[Utterance], seconds: float) -> Iterator[Cue]:
     for index, (start, end, lines) in enumerate(found):
         limit = found[index + 1][0] if index + 1 < len(found) else seconds or math.inf
         start = max(start, reached)
-        reached = max(
-            min(max(end + _LINGER_SECONDS, start + _SHORTEST_SECONDS), limit), start + 0.05
-        )
+        reached = max(min(max(end + _LINGER_SECONDS, start + _MIN_SECONDS), limit), start + 0.05)
         yield start, reached, lines
 
 

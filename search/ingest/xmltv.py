@@ -13,10 +13,10 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.compressed import unpacked
 from earmark.search.storage.guide import Programme
 
-MOST_BYTES = 300_000_000
-MOST_PROGRAMMES = 50_000
-MOST_CHANNELS = 10_000
-_MOST_ENTRY_BYTES = 1_000_000
+MAX_BYTES = 300_000_000
+MAX_PROGRAMMES = 50_000
+MAX_CHANNELS = 10_000
+_MAX_ENTRY_BYTES = 1_000_000
 _BLOCK_BYTES = 1 << 16
 _LAST_PROGRAMME_SECONDS = 3600
 _TIME = re.compile(
@@ -84,8 +84,8 @@ def _parts(file: io.TextIOWrapper) -> Iterator[str]:
                 closing = "-->" if mark[0] == "<!--" else "]]>"
                 at = max(text.find(closing, at, at + _MAX_HIDDEN_BYTES), at)
         text, at = text[start:], max(at, settled) - start
-        if size > MOST_BYTES or len(text) > _MOST_ENTRY_BYTES:
-            raise EarmarkError(f"it is over {MOST_BYTES // 10**6} MB, or one entry is over 1 MB")
+        if size > MAX_BYTES or len(text) > _MAX_ENTRY_BYTES:
+            raise EarmarkError(f"it is over {MAX_BYTES // 10**6} MB, or one entry is over 1 MB")
         if not block:
             yield text
             return
@@ -135,10 +135,10 @@ def _read(parts: Iterator[str], channels: Mapping[str, str]) -> tuple[list[Progr
                 found += [Programme(name, *slot) for name in names]
             else:
                 unreadable += len(names)
-        if len(ours) > MOST_CHANNELS:
-            raise EarmarkError(f"over {MOST_CHANNELS:,} of its channels have these names")
-        if len(found) + unreadable > MOST_PROGRAMMES:
-            raise EarmarkError(f"it has over {MOST_PROGRAMMES:,} programmes for these channels")
+        if len(ours) > MAX_CHANNELS:
+            raise EarmarkError(f"over {MAX_CHANNELS:,} of its channels have these names")
+        if len(found) + unreadable > MAX_PROGRAMMES:
+            raise EarmarkError(f"it has over {MAX_PROGRAMMES:,} programmes for these channels")
     if not (entry.startswith("</tv") or re.search(r"<tv\b[^<]*/>", prologue)):
         raise EarmarkError("it is not sound XML (it ends before </tv>; was it cut short?)")
     return found, unreadable

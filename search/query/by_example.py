@@ -22,18 +22,18 @@ from earmark.search.query.pattern import (
     missing_costs,
     slot_probabilities,
 )
-from earmark.search.query.text import MOST_SOUNDS
+from earmark.search.query.text import MAX_SOUNDS
 from earmark.search.storage.track import Track, joined
 
-MOST_SECONDS = 10
+MAX_SECONDS = 10
 # The model hears a lone word a little differently at each speed, and one of them is often right.
 _SPEEDS = (1.0, 0.92, 1.08)
 _PAD_SAMPLES = SAMPLE_RATE // 4
 # Both sides of a spoken match have errors, so a right one costs more than when it is typed.
 VOICE_BONUS = 1.0
-_LEAST_VOICED_FRAMES = 4
-_LEAST_PHONES = 2
-_MOST_FAINT_STEPS = 2
+_MIN_VOICED_FRAMES = 4
+_MIN_PHONES = 2
+_MAX_FAINT_STEPS = 2
 _JAPANESE_IDS = [PHONE_IDS[phone] for phone in JAPANESE_VOWELS + JAPANESE_OTHERS]
 
 
@@ -62,13 +62,13 @@ def _heard_each(sounds: list[Floats]) -> list[Track]:
 
 
 def _pattern(track: Track) -> Pattern | None:
-    track = track[np.flatnonzero(track.costs[:, 0] <= _MOST_FAINT_STEPS)]
+    track = track[np.flatnonzero(track.costs[:, 0] <= _MAX_FAINT_STEPS)]
     best, firm = track.phones[:, 0], track.costs[:, 0] == 0
     phones = np.flatnonzero(firm & (best != BOUNDARY_ID))
-    if len(phones) < _LEAST_PHONES:
+    if len(phones) < _MIN_PHONES:
         return None
     inner = slice(phones[0], phones[-1] + 1)
-    if inner.stop - inner.start > MOST_SOUNDS:
+    if inner.stop - inner.start > MAX_SOUNDS:
         raise QueryError("that is too much to search for; say a name or a short phrase")
     said = slot_probabilities(track.phones[inner], track.costs[inner], COSTS)
     nothing, said[:, 0] = said[:, 0].copy(), 0
@@ -88,7 +88,7 @@ def utterance_of(samples: Floats) -> Utterance | None:
     """Return None for silence and noise."""
     if (
         sum(np.count_nonzero(contour.f0) for contour in contour_in_blocks(samples))
-        < _LEAST_VOICED_FRAMES
+        < _MIN_VOICED_FRAMES
     ):
         return None
     samples = samples - samples.mean()
@@ -107,6 +107,6 @@ def query_samples(blocks: Iterable[Floats]) -> Floats:
     kept: list[Floats] = [np.zeros(0, np.float32)]
     for block in blocks:
         kept.append(block)
-        if sum(map(len, kept)) > MOST_SECONDS * SAMPLE_RATE:
-            raise QueryError(f"a spoken query may last {MOST_SECONDS} s at most")
+        if sum(map(len, kept)) > MAX_SECONDS * SAMPLE_RATE:
+            raise QueryError(f"a spoken query may last {MAX_SECONDS} s at most")
     return np.concatenate(kept)

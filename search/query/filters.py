@@ -14,7 +14,7 @@ from earmark.search.storage.database import Store
 from earmark.search.storage.guide import title_at
 from earmark.search.types import Hit, Recording
 
-_LONGEST_PROGRAMME_SECONDS = 2 * 86_400
+_MAX_PROGRAMME_SECONDS = 2 * 86_400
 
 
 @lru_cache(256)
@@ -64,7 +64,7 @@ def spans_for(store: Store, wanted: Filter) -> Spans | None:
         times = [(since, until)]
         if programme not in _folded(title):
             known = [] if title or origin is None else airings.get(name, [])
-            limits = -_LONGEST_PROGRAMME_SECONDS, seconds
+            limits = -_MAX_PROGRAMME_SECONDS, seconds
             near = known[slice(*(bisect_left(known, (origin or 0) + t, key=min) for t in limits))]
             times = [(max(start, since), min(stop, until)) for start, stop in near]
         if times == [(-math.inf, math.inf)]:

@@ -10,16 +10,16 @@ from earmark.models.text import english, g2p, keypad, lexicon
 from earmark.models.text.kana import hiragana, kana_phones
 from earmark.models.text.keypad import LAYOUTS, MARK
 from earmark.search.query.pattern import COSTS, Pattern, pattern_of
-from earmark.search.query.text import MOST_SOUNDS, OwnPronunciations
+from earmark.search.query.text import MAX_SOUNDS, OwnPronunciations
 from earmark.search.storage.database import Store
 from earmark.search.storage.transcripts import heard_spellings
 
-MOST_KEYS = 40
+MAX_KEYS = 40
 # Handicaps, in log-odds, against a word that is in the dictionary. Checked by `bench.keypad`.
 _BUILT, _INVENTED, _UNFINISHED, _A_NAT_OF_SPELLING = 1.0, 1.5, 3.0, 0.25
-_COMPLETIONS, _LEAST_KEYS_TO_COMPLETE = 10, 4
-_MOST_SPELLINGS = 120
-_TRANSCRIBED, _MOST_TRANSCRIBED = 0.5, 6
+_COMPLETIONS, _MIN_KEYS_TO_COMPLETE = 10, 4
+_MAX_SPELLINGS = 120
+_TRANSCRIBED, _MAX_TRANSCRIBED = 0.5, 6
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ class Spelling:
 
 def _transcribed(store: Store, digits: str, language: str, last: bool) -> dict[str, float]:
     """Return words from the transcripts that no word list has, with their handicaps."""
-    found = dict.fromkeys(heard_spellings(store, digits, _MOST_TRANSCRIBED), _TRANSCRIBED)
-    if last and len(digits) >= _LEAST_KEYS_TO_COMPLETE:
-        longer = heard_spellings(store, digits, _MOST_TRANSCRIBED, longer=True)
+    found = dict.fromkeys(heard_spellings(store, digits, _MAX_TRANSCRIBED), _TRANSCRIBED)
+    if last and len(digits) >= _MIN_KEYS_TO_COMPLETE:
+        longer = heard_spellings(store, digits, _MAX_TRANSCRIBED, longer=True)
         found |= dict.fromkeys(longer, _UNFINISHED)
     return {word: cost for word, cost in found.items() if word.isascii() == (language == "en")}
 
@@ -45,7 +45,7 @@ def _english(
     layout = LAYOUTS["en"]
     found = [Spelling(w, p, 0) for w in own if layout.digits_of(w) == digits for p in own[w]]
     known = {word: 0.05 * min(i, 10) for i, word in enumerate(keypad.known_words(layout, digits))}
-    if last and len(digits) >= _LEAST_KEYS_TO_COMPLETE:
+    if last and len(digits) >= _MIN_KEYS_TO_COMPLETE:
         known |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
     found += [Spelling(w, p, cost) for w, cost in known.items() for p in lexicon.look_up(w)]
     found += [
@@ -66,7 +66,7 @@ def _japanese(presses: str, own: OwnPronunciations, store: Store, count: int) ->
     choices = layout.choices(presses)
     words = {word: 0.1 * min(i, 10) for i, word in enumerate(keypad.known_words(layout, digits))}
     words |= {hiragana(word): 0.0 for word in own if layout.digits_of(hiragana(word)) == digits}
-    if len(digits) >= _LEAST_KEYS_TO_COMPLETE:
+    if len(digits) >= _MIN_KEYS_TO_COMPLETE:
         words |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
     words = _transcribed(store, digits, "ja", True) | words
     known = set(words)
@@ -84,7 +84,7 @@ def _japanese(presses: str, own: OwnPronunciations, store: Store, count: int) ->
 def _best(spellings: list[Spelling], count: int) -> list[Spelling]:
     by_sound: dict[Phones, Spelling] = {}
     for spelling in sorted(spellings, key=lambda spelling: spelling.handicap):
-        if len(spelling.phones) <= MOST_SOUNDS:
+        if len(spelling.phones) <= MAX_SOUNDS:
             by_sound.setdefault(spelling.phones, spelling)
     return list(by_sound.values())[:count]
 
@@ -94,12 +94,12 @@ def spellings_of(
 ) -> list[Spelling]:
     """Return what the keys may spell, the likeliest first. In English, 0 is a space."""
     allowed = f"[0-9][0-9{MARK}]*" if language == "ja" else "[0 ]*[2-9][02-9 ]*"
-    if len(presses) > MOST_KEYS:
-        raise QueryError(f"there are {len(presses)} keys; the limit is {MOST_KEYS}")
+    if len(presses) > MAX_KEYS:
+        raise QueryError(f"there are {len(presses)} keys; the limit is {MAX_KEYS}")
     if not re.fullmatch(allowed, presses):
         keys = "0 to 9, and * for a mark" if language == "ja" else "2 to 9, and 0 for a space"
         raise QueryError(f"{presses!r} spells nothing: the keys are {keys}")
-    count = _MOST_SPELLINGS
+    count = _MAX_SPELLINGS
     if language == "ja":
         return _best(_japanese(presses, own, store, count), count)
     words = presses.replace("0", " ").split()

@@ -14,9 +14,9 @@ from earmark.models.text.kana import is_kana, kana_phones
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
 PRONUNCIATIONS_NAME = "pronunciations.txt"
-MOST_CHARACTERS = 200
-MOST_SOUNDS = 120
-MOST_PRONUNCIATIONS = 20_000
+MAX_CHARACTERS = 200
+MAX_SOUNDS = 120
+MAX_PRONUNCIATIONS = 20_000
 RELIABLE_PHONES = 4
 _OTHER_READING_COST = 1.0
 
@@ -62,8 +62,8 @@ def _japanese_variants(text: str, own: OwnPronunciations) -> list[Variant]:
 
 def parse_query(text: str, own: OwnPronunciations | None = None, language: str = "") -> Query:
     """Without `language`, text with kana or kanji in it is Japanese and the rest English."""
-    if len(text) > MOST_CHARACTERS:
-        raise QueryError(f"the query has {len(text)} characters; the limit is {MOST_CHARACTERS}")
+    if len(text) > MAX_CHARACTERS:
+        raise QueryError(f"the query has {len(text)} characters; the limit is {MAX_CHARACTERS}")
     if re.search("[\ud800-\udfff]", text):
         raise QueryError("the query is not valid UTF-8; check the terminal's encoding")
     plain, own = unicodedata.normalize("NFKC", text), own or {}
@@ -71,13 +71,13 @@ def parse_query(text: str, own: OwnPronunciations | None = None, language: str =
     variants = (_japanese_variants if language == "ja" else english.pronunciations)(plain, own)
     if not variants:
         raise QueryError(f"{text!r} has no letters or digits to listen for")
-    if len(variants[0][0]) > MOST_SOUNDS:
-        raise QueryError(f"the query has more than {MOST_SOUNDS} sounds; search for a part of it")
+    if len(variants[0][0]) > MAX_SOUNDS:
+        raise QueryError(f"the query has more than {MAX_SOUNDS} sounds; search for a part of it")
     guessed = language == "en" and any(
         word.isalpha() and word not in own and not lexicon.look_up(word)
         for word in english.tokens(plain)
     )
-    return Query(text, language, tuple(v for v in variants if len(v[0]) <= MOST_SOUNDS), guessed)
+    return Query(text, language, tuple(v for v in variants if len(v[0]) <= MAX_SOUNDS), guessed)
 
 
 def sounds_of(said: str) -> list[Phones]:
@@ -98,8 +98,8 @@ def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
     """Read lines of `term = how it is said`. A tab, comma or semicolon may stand for the `=`."""
     own: dict[str, list[Phones]] = {}
     lines = listed_lines(read_text(path))
-    if len(lines) > MOST_PRONUNCIATIONS:
-        raise EarmarkError(f"{path} has {len(lines):,} lines; the limit is {MOST_PRONUNCIATIONS:,}")
+    if len(lines) > MAX_PRONUNCIATIONS:
+        raise EarmarkError(f"{path} has {len(lines):,} lines; the limit is {MAX_PRONUNCIATIONS:,}")
     for number, line in lines:
         term, *ways = cells_of(unicodedata.normalize("NFKC", line), "=\t;,") or [""]
         try:
@@ -130,8 +130,8 @@ class PronunciationFiles:
 
 def add_pronunciation(path: Path, term: str, said: str) -> None:
     """Add a line to a file of pronunciations, which is saved again as UTF-8."""
-    if not _key(unicodedata.normalize("NFKC", term)) or len(term) > MOST_CHARACTERS:
-        raise QueryError(f"a term needs letters or digits, and {MOST_CHARACTERS} at most")
+    if not _key(unicodedata.normalize("NFKC", term)) or len(term) > MAX_CHARACTERS:
+        raise QueryError(f"a term needs letters or digits, and {MAX_CHARACTERS} at most")
     sounds_of(said)
     cells = (
         " ".join(re.sub('[="#]', " ", unicodedata.normalize("NFKC", cell)).split())

@@ -12,8 +12,8 @@ from pathlib import Path
 from earmark.dsp.errors import EarmarkError
 from earmark.search.textfile import read_text
 
-MOST_PEOPLE = 5000
-MOST_CHARACTERS = 80
+MAX_PEOPLE = 5000
+MAX_CHARACTERS = 80
 EXTENSION = re.compile(r"[0-9A-Za-z*#+_-]{1,32}")
 _HEADER_ROWS = 20
 _COLUMNS = {
@@ -118,8 +118,8 @@ def _mistake(person: Person) -> str | None:
     if not EXTENSION.fullmatch(person.extension):
         return f"the extension must be digits or letters, not {person.extension[:40]!r}"
     texts = (person.name, person.reading, person.department, *person.nicknames)
-    if max(map(len, texts)) > MOST_CHARACTERS or len(person.nicknames) > 10:
-        return f"the limits are {MOST_CHARACTERS} characters a cell and 10 nicknames"
+    if max(map(len, texts)) > MAX_CHARACTERS or len(person.nicknames) > 10:
+        return f"the limits are {MAX_CHARACTERS} characters a cell and 10 nicknames"
     return None
 
 
@@ -134,11 +134,11 @@ def read_directory(path: Path) -> list[Person]:
     is_voicemail = path.suffix == ".conf" or re.search(r"(?m)^[ \t]*+\w++[ \t]*+=>", text)
     try:
         listed = _voicemail(text) if is_voicemail else _spreadsheet(text)
-        people = list(islice(listed, MOST_PEOPLE + 1))
+        people = list(islice(listed, MAX_PEOPLE + 1))
     except (EarmarkError, csv.Error) as error:
         raise EarmarkError(f"{path}: {error}") from None
-    if not 0 < len(people) <= MOST_PEOPLE:
+    if not 0 < len(people) <= MAX_PEOPLE:
         count = "too many" if people else "0"
-        raise EarmarkError(f"{path} lists {count} people; it needs 1 to {MOST_PEOPLE:,}")
+        raise EarmarkError(f"{path} lists {count} people; it needs 1 to {MAX_PEOPLE:,}")
     refuse(path, [f"line {p.line}: {mistake}" for p in people if (mistake := _mistake(p))])
     return list({(person.name, person.extension): person for person in people}.values())

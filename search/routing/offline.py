@@ -21,15 +21,15 @@ from earmark.search.routing.spotting import Heard
 from earmark.search.storage.track import Track
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
-MOST_SECONDS = 30
-LEAST_EXAMPLES = 5
+MAX_SECONDS = 30
+MIN_EXAMPLES = 5
 _log = logging.getLogger("earmark")
 
 
 def _opening(path: Path) -> Floats:
     try:
         with open_file(path) as decoder:
-            return np.concatenate([np.zeros(1, np.float32), *decoder.between(0, MOST_SECONDS)])
+            return np.concatenate([np.zeros(1, np.float32), *decoder.between(0, MAX_SECONDS)])
     except AudioError as error:
         raise AudioError(f"{path}: {error}") from None
 
@@ -88,10 +88,10 @@ def learn_profiles(labels: Path) -> dict[str, tuple[NameProfile, int]]:
                 found.append((peaks, *place))
             elif name:
                 _log.warning("%s, line %d: %s was not heard, and is left out", labels, number, name)
-    if len(examples["callee"]) < LEAST_EXAMPLES:
-        raise EarmarkError(f"{labels} needs {LEAST_EXAMPLES} calls or more whose callee is heard")
+    if len(examples["callee"]) < MIN_EXAMPLES:
+        raise EarmarkError(f"{labels} needs {MIN_EXAMPLES} calls or more whose callee is heard")
     return {
         role: (NameProfile.learnt(found), len(found))
         for role, found in examples.items()
-        if len(found) >= LEAST_EXAMPLES
+        if len(found) >= MIN_EXAMPLES
     }

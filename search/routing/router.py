@@ -32,8 +32,8 @@ DEFAULT_GATES: dict[str, GateMode] = {"en": "weight", "ja": "weight"}
 SURE, SURE_LEAD = 0.5, 3.0  # a chance, and how many times the runner-up's it must be
 WORTH_OFFERING = 0.04
 _CLOSER_LOOKS = 16
-_MOST_NAMESAKES = 40
-_LEAST_PHRASE_GAIN = 0.7
+_MAX_NAMESAKES = 40
+_MIN_PHRASE_GAIN = 0.7
 _PLAIN_CUE = 0.75
 
 
@@ -114,7 +114,7 @@ class Router:
             chosen.update(
                 n
                 for g in best[best > 0]
-                for n in np.flatnonzero(part == g)[:_MOST_NAMESAKES].tolist()
+                for n in np.flatnonzero(part == g)[:_MAX_NAMESAKES].tolist()
             )
         return sorted(chosen)
 
@@ -153,7 +153,7 @@ class Router:
             for phones, role in known
             if gains[sieve.index[phones, self.language]] > 0
             for spot in heard.spots(phones, self.language, is_name=False)
-            if spot.gain > _LEAST_PHRASE_GAIN or spot.cost < 1
+            if spot.gain > _MIN_PHRASE_GAIN or spot.cost < 1
         ]
         # "is" inside "this is" says nothing of its own.
         found = [
@@ -187,10 +187,10 @@ class Router:
         same = [c for n, c in chances if top and n.person.extension == top.person.extension]
         others = [c for n, c in chances if top and n.person.extension != top.person.extension]
         sure = sum(same) > max(SURE, SURE_LEAD * max(others, default=0))
-        least = (
+        min_chance = (
             min(WORTH_OFFERING, chances[0][1] / 2) if chances and total > 0.7 else WORTH_OFFERING
         )
-        candidates = [(name, chance) for name, chance in chances if chance >= least]
+        candidates = [(name, chance) for name, chance in chances if chance >= min_chance]
         return Decision(
             top if sure else None, self._caller(turn, top if sure else None), candidates
         )

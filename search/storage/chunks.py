@@ -12,7 +12,7 @@ from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
 from earmark.search.query.pattern import BREAK, UNKNOWN
 from earmark.search.storage.database import Store
-from earmark.search.storage.track import CHOICES, FAINT, MOST_STEPS, Track, decode, joined
+from earmark.search.storage.track import CHOICES, FAINT, MAX_COST_STEPS, Track, decode, joined
 
 CACHED_CHUNKS = 40
 _FAINT_PHONES = bytes(range(FAINT, 256))
@@ -50,7 +50,7 @@ def _breaks(count: int, frame: int) -> Track:
     return Track(
         np.full(count, frame, np.int64),
         np.tile(np.array([BREAK, 0, 0], np.uint8), (count, 1)),
-        np.tile(np.array([0] + [MOST_STEPS] * CHOICES, np.uint8), (count, 1)),
+        np.tile(np.array([0] + [MAX_COST_STEPS] * CHOICES, np.uint8), (count, 1)),
     )
 
 

@@ -11,15 +11,15 @@ from earmark.dsp.errors import LibraryError
 
 CHOICES = 3
 CHUNK_SLOTS = 2000  # Two chunks' best phones fill one 4 kB page.
-# A stored cost is a count of these steps of log-probability, up to MOST_STEPS.
+# A stored cost is a count of these steps of log-probability, up to MAX_COST_STEPS.
 COST_STEP = 0.75
-MOST_STEPS = 12
+MAX_COST_STEPS = 12
 _PLANES = 7
 # Set in a stored best phone that is less likely than no phone at all.
 FAINT = 0x80
 _AS_STORED = bytes(range(FAINT)) * 2
 # A frame makes a slot even when the blank wins it, so that a faint phone can still be found.
-_LEAST_PROBABILITY = 0.04
+_MIN_PROBABILITY = 0.04
 
 
 def _empty(*shape: int) -> Ints:
@@ -61,7 +61,7 @@ def joined(tracks: Sequence[Track]) -> Track:
 def slot_edges(probabilities: Floats) -> Ints:
     """Return the first and the end frame of each run of one phone: (slots, 2)."""
     best = probabilities[:, 1:].argmax(axis=1) + 1
-    best[probabilities[:, 0] > 1 - _LEAST_PROBABILITY] = 0
+    best[probabilities[:, 0] > 1 - _MIN_PROBABILITY] = 0
     # A dip between two spikes of one phone is a repeat.
     heard = probabilities[:, 0] < 0.5
     run = np.cumsum(np.diff(best, prepend=-1) != 0)
@@ -81,8 +81,10 @@ def track_of(probabilities: Floats, frames: Ints) -> Track:
     peaks[:, 0] = np.minimum.reduceat(np.append(probabilities[:, 0], 1), edges.ravel())[::2]
     phones = np.argsort(-peaks[:, 1:], axis=1)[:, :CHOICES] + 1
     logs = np.log(np.column_stack([np.take_along_axis(peaks, phones, 1), peaks[:, 0]]) + 1e-20)
-    costs = np.minimum(np.round((logs.max(axis=1, keepdims=True) - logs) / COST_STEP), MOST_STEPS)
-    phones[:, 1:][costs[:, 1:CHOICES] == MOST_STEPS] = 0
+    costs = np.minimum(
+        np.round((logs.max(axis=1, keepdims=True) - logs) / COST_STEP), MAX_COST_STEPS
+    )
+    phones[:, 1:][costs[:, 1:CHOICES] == MAX_COST_STEPS] = 0
     return Track(frames[edges[:, 0]], phones.astype(np.uint8), costs.astype(np.uint8))
 
 
@@ -114,7 +116,7 @@ def decode(first_frame: int, best: bytes, detail: bytes, numbers: bytes = _AS_ST
         steps, pauses = planes[0].astype(np.int64), np.frombuffer(data[planes.size :], "<u4")
         if not (count and unpacker.eof) or len(pauses) != data.count(255, 0, count):
             raise ValueError("wrong length")
-        if planes[CHOICES:].max() > MOST_STEPS:
+        if planes[CHOICES:].max() > MAX_COST_STEPS:
             raise ValueError("a cost is out of range")
     except (zlib.error, ValueError) as error:
         raise LibraryError(f"a stored track is damaged ({error})") from None

@@ -15,7 +15,7 @@ from earmark.search.words.utterance import Utterance, Word, decode, encode, lang
 
 Insertion = tuple[str, tuple[object, ...]]
 
-LONGEST_UTTERANCE_SECONDS = 60
+MAX_UTTERANCE_SECONDS = 60
 _CONSONANT_KEYS = {
     phone: key
     for key, phones in zip(
@@ -89,7 +89,7 @@ def utterances_of(
     rows = store.rows(
         "SELECT start, end, chosen, candidates FROM utterances"
         " WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ? ORDER BY start, id",
-        *(recording_id, start - LONGEST_UTTERANCE_SECONDS, end, start),
+        *(recording_id, start - MAX_UTTERANCE_SECONDS, end, start),
     )
     return [utterance_of(*row) for row in rows]
 

@@ -9,7 +9,7 @@ from earmark.search.storage.transcripts import utterances_of
 from earmark.search.types import Recording
 from earmark.search.words import topics
 
-_MOST_PIECES_A_STORY = 200
+_MAX_PIECES_A_STORY = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +86,7 @@ def story_start(
 ) -> tuple[Recording, float] | None:
     """Return where the story that runs at `seconds` began, as far back as the archive goes."""
     found = None
-    for _ in range(_MOST_PIECES_A_STORY):
+    for _ in range(_MAX_PIECES_A_STORY):
         if (chapter := chapter_at(store, recording, seconds)) is None:
             break
         found = recording, chapter.start
@@ -99,7 +99,7 @@ def story_start(
 def next_story(
     store: Store, recording: Recording, seconds: float
 ) -> tuple[Recording, float] | None:
-    for _ in range(_MOST_PIECES_A_STORY):
+    for _ in range(_MAX_PIECES_A_STORY):
         for chapter in chapters_of(store, recording):
             if chapter.start > seconds and not chapter.continues:
                 return recording, chapter.start

@@ -17,12 +17,12 @@ from earmark.search.storage.transcripts import utterances_of
 from earmark.search.textfile import decode_text
 from earmark.search.words.utterance import language_of
 
-MOST_BYTES = 30_000_000
-MOST_CHARACTERS = 50_000_000
-_MOST_TRANSCRIPTS = 20_000
+MAX_BYTES = 30_000_000
+MAX_CHARACTERS = 50_000_000
+_MAX_TRANSCRIPTS = 20_000
 # There is no tagger for English. A noun is a word that often follows one of these, or a capital.
 _BEFORE_NOUNS = frozenset("the a an of in its his her their this these on for from with".split())
-_LEAST_NOUN_SHARE = 0.12
+_MIN_NOUN_SHARE = 0.12
 
 
 def own_table_path(folder: Path, language: str) -> Path:
@@ -39,7 +39,7 @@ def read_articles(path: Path) -> Iterator[str]:
     """Read plain text, or JSON lines that each have a `text`. Either may be compressed with xz."""
     try:
         with (lzma.open if path.suffix.lower() == ".xz" else open)(path, "rb") as file:
-            text = decode_text(file.read(MOST_BYTES + 1), str(path), MOST_BYTES)
+            text = decode_text(file.read(MAX_BYTES + 1), str(path), MAX_BYTES)
     except (OSError, EOFError, lzma.LZMAError) as error:
         raise EarmarkError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if not re.match(r'\s*\{\s*"', text):
@@ -58,7 +58,7 @@ def read_articles(path: Path) -> Iterator[str]:
 
 def _transcripts(store: Store, language: str) -> Iterator[str]:
     for (number,) in store.rows(
-        "SELECT recording FROM transcripts ORDER BY recording DESC LIMIT ?", _MOST_TRANSCRIPTS
+        "SELECT recording FROM transcripts ORDER BY recording DESC LIMIT ?", _MAX_TRANSCRIPTS
     ):
         utterances = utterances_of(store, number)
         yield "\n".join(each.text for each in utterances if language_of([each]) == language)
@@ -66,11 +66,11 @@ def _transcripts(store: Store, language: str) -> Iterator[str]:
 
 def own_texts(paths: Iterable[Path], store: Store | None, language: str) -> Iterator[str]:
     """Yield the files' articles, and then as many of the newest transcripts as fit."""
-    room = MOST_CHARACTERS
+    room = MAX_CHARACTERS
     for path in paths:
         for article in read_articles(path):
             if (room := room - len(article)) < 0:
-                raise EarmarkError(f"the limit is {MOST_CHARACTERS:,} characters in all files")
+                raise EarmarkError(f"the limit is {MAX_CHARACTERS:,} characters in all files")
             yield article
     for transcript in _transcripts(store, language) if store else ():
         if (room := room - len(transcript)) < 0:
@@ -100,4 +100,4 @@ def nouns_of(articles: Iterable[str], language: str) -> list[list[str]]:
                 as_noun[form] += named or before.lower() in _BEFORE_NOUNS
         found.append(words)
     seen = Counter(word for words in found for word in words)
-    return [[w for w in words if as_noun[w] >= _LEAST_NOUN_SHARE * seen[w]] for words in found]
+    return [[w for w in words if as_noun[w] >= _MIN_NOUN_SHARE * seen[w]] for words in found]

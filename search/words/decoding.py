@@ -22,7 +22,7 @@ from earmark.search.words.utterance import Utterance
 
 # Whisper sometimes skips a sentence, most often when the speaker changes. This many of the track's
 # phones with no word over them get a second hearing.
-_LEAST_SKIPPED_PHONES = 16
+_MIN_SKIPPED_PHONES = 16
 _SPARE_TOKENS = 12
 
 
@@ -42,7 +42,7 @@ def _skipped(window: Window, utterances: list[Utterance], phones: Floats) -> lis
     return [
         (max(start, low), min(end, high))
         for start, end in zip(edges[::2], edges[1::2], strict=True)
-        if count_between(phones, start, end) >= _LEAST_SKIPPED_PHONES
+        if count_between(phones, start, end) >= _MIN_SKIPPED_PHONES
         for low, high in window.stretches
         if min(end, high) - max(start, low) > 0.5
     ]

@@ -25,9 +25,9 @@ from earmark.search.words.utterance import Word, text_of
 
 # Tuned with `python -m bench.tune --words base`, in the order of `_evidence`.
 WEIGHTS = (0.95, 0.77, -0.47, 1.3, 2.47, 1.2, -1.34, -4.03, 0.97, -0.87, 1.53, 1.59)
-LEAST_TRACK_ODDS = -14.0
+MIN_TRACK_LOG_ODDS = -14.0
 _REACH_SECONDS = 0.25  # The two tiers' times differ by up to this.
-_MOST_PATTERNS = 4
+_MAX_PATTERNS = 4
 _SAME_PLACE = 0.3
 _WINDOWS_AT_ONCE = 64
 
@@ -89,11 +89,11 @@ def with_word_matches(
     for match in matches:
         taken.setdefault(match.recording_id, []).append((match.start_seconds, match.end_seconds))
     fresh: list[tuple[int, Word]] = []
-    for column, tokens, most in (
+    for column, tokens, max_utterances in (
         ("words", term.tokens, count),
         ("sounds", term.sound_keys, count // 2),
     ):
-        for recording, utterance in passages.holding(column, tokens, shelf.spans, most):
+        for recording, utterance in passages.holding(column, tokens, shelf.spans, max_utterances):
             for candidate in utterance.candidates:
                 for word in _occurrences(candidate.words, term, by_sound=column == "sounds"):
                     times = taken.setdefault(recording, [])
@@ -105,11 +105,11 @@ def with_word_matches(
     judged = {c.place: c for c in rescorer.candidates(term.patterns, filter(None, places))}
     added = []
     for (recording, word), place in zip(fresh, places, strict=True):
-        there = rescorer.ranked([judged[place]], 1, LEAST_TRACK_ODDS) if place in judged else []
+        there = rescorer.ranked([judged[place]], 1, MIN_TRACK_LOG_ODDS) if place in judged else []
         if there and overlap(word, there[0].start_seconds, there[0].end_seconds) >= _SAME_PLACE:
             added += there
         else:
-            added.append(Match(recording, word.start, word.end, LEAST_TRACK_ODDS, 0, np.zeros(0)))
+            added.append(Match(recording, word.start, word.end, MIN_TRACK_LOG_ODDS, 0, np.zeros(0)))
     return matches + added
 
 
@@ -145,7 +145,7 @@ def _sound_costs(term: Term, readings: list[_Reading]) -> Floats:
         some = rows[start : start + _WINDOWS_AT_ONCE]
         width = max(map(len, some)) + 1
         said = said_if_certain(COSTS)[[row + [BREAK] * (width - len(row)) for row in some]]
-        found = [align(p, said).costs + p.cost for p in term.patterns[:_MOST_PATTERNS]]
+        found = [align(p, said).costs + p.cost for p in term.patterns[:_MAX_PATTERNS]]
         costs += np.min(found, axis=0).tolist()
     return np.array(costs)
 
@@ -166,7 +166,7 @@ def _evidence(
                     in_others = max(in_others, math.exp(reading.score / 2))
                 break
     under = [word.probability for word in readings[0].words if overlap(word, start, end) > 0.5]
-    odds, length = max(match.log_odds + term.handicap, LEAST_TRACK_ODDS), pattern.phone_count
+    odds, length = max(match.log_odds + term.handicap, MIN_TRACK_LOG_ODDS), pattern.phone_count
     other, japanese = not spelt, term.language == "ja"
     return np.array(
         [

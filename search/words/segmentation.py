@@ -17,11 +17,11 @@ from earmark.search.storage.track import Track
 
 # A window costs the same however full it is, but Whisper drops words near its end.
 WINDOW_SECONDS = 28.0
-_LEAST_SECONDS_BEFORE_A_CUT = 19.0
+_MIN_SECONDS_BEFORE_A_CUT = 19.0
 _PAUSE_SECONDS = 1.0
 _MARGIN_SECONDS = 0.35
 # Music leaves a few faint slots, far apart.
-_LEAST_PHONES, _LEAST_PHONES_A_SECOND = 3, 2.5
+_MIN_PHONES, _MIN_PHONES_A_SECOND = 3, 2.5
 
 
 Stretch = tuple[float, float]
@@ -63,8 +63,8 @@ def speech_in(track: Track) -> list[Stretch]:
     for run in np.split(slots, np.flatnonzero(np.diff(slots) > _PAUSE_SECONDS) + 1):
         if len(run):
             start, end = max(float(run[0]) - _MARGIN_SECONDS, 0), float(run[-1]) + _MARGIN_SECONDS
-            least = max(_LEAST_PHONES, _LEAST_PHONES_A_SECOND * (end - start))
-            if count_between(phones, start, end) >= least:
+            min_phones = max(_MIN_PHONES, _MIN_PHONES_A_SECOND * (end - start))
+            if count_between(phones, start, end) >= min_phones:
                 stretches.append((start, end))
     return stretches
 
@@ -89,9 +89,9 @@ def windows_of(stretches: list[Stretch], phones: Floats) -> Iterator[Window]:
                 taken.append(waiting.pop())
                 filled += end - start
                 continue
-            if filled < _LEAST_SECONDS_BEFORE_A_CUT:
+            if filled < _MIN_SECONDS_BEFORE_A_CUT:
                 origin = start - filled
-                limits = origin + _LEAST_SECONDS_BEFORE_A_CUT, origin + WINDOW_SECONDS
+                limits = origin + _MIN_SECONDS_BEFORE_A_CUT, origin + WINDOW_SECONDS
                 _, cut = _longest_pause(phones, *limits)
                 taken.append((start, cut))
                 waiting[-1] = cut, end

@@ -15,11 +15,11 @@ from earmark.search.words.utterance import Candidate, Utterance, Word, text_of
 
 _SENTENCE_END = re.compile(r"(?<![A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!Mrs)[.?!。？！][\"”'」]?$")
 _CLAUSE_END = re.compile("[,;:、]$")
-_LONG_SECONDS, _LONGEST_SECONDS, _PAUSE_SECONDS = 8.0, 16.0, 1.5
+_LONG_SECONDS, _MAX_SECONDS, _PAUSE_SECONDS = 8.0, 16.0, 1.5
 _SILENCE_SECONDS = 0.3
 _LEAD_SECONDS, _TAIL_SECONDS = 0.08, 0.14
 # Whisper invents text over music, and repeats itself. The track has no phones for either.
-_MOST_SOUNDS_A_PHONE = 3.0
+_MAX_SOUNDS_A_PHONE = 3.0
 _SPARE_SOUNDS = 2
 _NO_SPEECH, _SURE = 0.6, 0.5
 
@@ -54,7 +54,7 @@ def _sentence_starts(words: list[Word]) -> list[int]:
         if (
             _SENTENCE_END.search(word.text)
             or following.start - word.end > _PAUSE_SECONDS
-            or seconds > (_LONG_SECONDS if _CLAUSE_END.search(word.text) else _LONGEST_SECONDS)
+            or seconds > (_LONG_SECONDS if _CLAUSE_END.search(word.text) else _MAX_SECONDS)
         ):
             starts.append(index)
     return starts
@@ -88,7 +88,7 @@ def _was_said(words: list[Word], phones: Floats, no_speech: float) -> bool:
     heard = count_between(phones, words[0].start - 0.1, words[-1].end + 0.1)
     sure = sum(word.probability for word in words) / len(words) > _SURE
     worded = any(letter.isalnum() for letter in text_of(words))
-    fits = heard > 0 and sounds <= _MOST_SOUNDS_A_PHONE * heard + _SPARE_SOUNDS
+    fits = heard > 0 and sounds <= _MAX_SOUNDS_A_PHONE * heard + _SPARE_SOUNDS
     return worded and fits and (sure or no_speech < _NO_SPEECH)
 
 

@@ -10,7 +10,7 @@ from itertools import product
 from earmark.models.phones import PHONES
 from earmark.search.detection.search_space import Spans
 from earmark.search.storage.database import Store
-from earmark.search.storage.transcripts import LONGEST_UTTERANCE_SECONDS, utterance_of
+from earmark.search.storage.transcripts import MAX_UTTERANCE_SECONDS, utterance_of
 from earmark.search.types import Hit
 from earmark.search.words.utterance import Utterance, Word
 
@@ -55,7 +55,7 @@ class Passages:
         rows = self._store.rows(
             "SELECT id FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
             " ORDER BY start",
-            *(recording, start - LONGEST_UTTERANCE_SECONDS, end, start),
+            *(recording, start - MAX_UTTERANCE_SECONDS, end, start),
         )
         return [self._read(number) for (number,) in rows]
 

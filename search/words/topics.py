@@ -21,10 +21,10 @@ from earmark.search.words.nbest import across
 from earmark.search.words.utterance import Utterance
 
 KEYWORDS = 4
-_LONGEST_UTTERANCES = 250
-_SHORTEST_SECONDS = 20
+_MAX_UTTERANCES = 250
+_MIN_SECONDS = 20
 _CONTEXT_NOUNS = 15
-_LONGEST_PAUSE_SECONDS = 8
+_MAX_PAUSE_SECONDS = 8
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _boundary_costs(
     utterances: Sequence[Utterance], words: list[list[str]], table: Table, division: Division
 ) -> Floats:
     pauses = np.array([0, *(after.start - before.end for before, after in pairwise(utterances))])
-    pauses = np.log2(pauses.clip(0, _LONGEST_PAUSE_SECONDS) + 0.3)
+    pauses = np.log2(pauses.clip(0, _MAX_PAUSE_SECONDS) + 0.3)
     related = relevance_across(words, table)
     costs = division.boundary_cost - division.pause_weight * (pauses - np.median(pauses))
     costs += division.relevance_weight * (related - np.median(related)).clip(-1, 1)
@@ -85,11 +85,11 @@ def story_starts(
     best, came_from = [0.0] + [math.inf] * len(words), [0] * (len(words) + 1)
     for start in range(len(words)):
         cost, seen, total = best[start] + boundary[start], dict[str, int](), division.prior_words
-        for end in range(start, min(start + _LONGEST_UTTERANCES, len(words))):
+        for end in range(start, min(start + _MAX_UTTERANCES, len(words))):
             for word in words[end]:
                 cost -= math.log((seen.get(word, 0) + priors[word]) / total)
                 seen[word], total = seen.get(word, 0) + 1, total + 1
-            short = utterances[end].end - utterances[start].start < _SHORTEST_SECONDS
+            short = utterances[end].end - utterances[start].start < _MIN_SECONDS
             if cost + short * 1000 < best[end + 1]:
                 best[end + 1], came_from[end + 1] = cost + short * 1000, start
     starts = [came_from[-1]]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from earmark.dsp.errors import LibraryError
 from earmark.models.text.japanese import is_japanese
 
-_MOST_BYTES = 1 << 20
+_MAX_BYTES = 1 << 20
 
 
 class Word(NamedTuple):
@@ -70,7 +70,7 @@ def _word(row: list[Any]) -> Word:
 
 def decode(data: bytes) -> list[Candidate]:
     try:
-        rows = json.loads(zlib.decompressobj().decompress(data, _MOST_BYTES))
+        rows = json.loads(zlib.decompressobj().decompress(data, _MAX_BYTES))
         first, *others = (
             Candidate(min(score, 0.0), list(map(_word, words))) for score, words in rows
         )

@@ -33,14 +33,14 @@ def mp3():
     return ffmpeg("-i", BULLETIN, "-t", 4, "-f", "mp3", "-")
 
 
-def once(url, trust=USUAL, most_seconds=99):
+def once(url, trust=USUAL, max_seconds=99):
     """Return how many seconds one connection gave, and why it ended."""
     session, samples = runs.Session(Choice(), trust, Clock(), threading.Event()), 0
     try:
         with closing(LiveStream(url, session).blocks()) as blocks:
             for block in blocks:
-                if (samples := samples + len(block.samples)) > most_seconds * RATE:
-                    return most_seconds, ""
+                if (samples := samples + len(block.samples)) > max_seconds * RATE:
+                    return max_seconds, ""
     except AudioError as error:
         return round(samples / RATE), str(error)
     raise AssertionError
@@ -240,7 +240,7 @@ def test_a_change_of_pid_over_udp(scheme):
     data = ffmpeg(*part, "-") + ffmpeg(*part, "-c:a", "ac3", "-mpegts_start_pid", 700, "-")
     port, results = free_port(socket.SOCK_DGRAM), []
     url = f"{scheme}://127.0.0.1:{port}?localaddr=127.0.0.1"
-    listener = threading.Thread(target=lambda: results.append(once(url, most_seconds=5)))
+    listener = threading.Thread(target=lambda: results.append(once(url, max_seconds=5)))
     listener.start()
     with open("/proc/net/udp") as table, socket.socket(type=socket.SOCK_DGRAM) as sender:  # noqa: PTH123
         until(lambda: table.seek(0) or f":{port:04X} " in table.read())
