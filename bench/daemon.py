@@ -80,7 +80,7 @@ def cpu_seconds(process: Process) -> float:
 
 
 def kills(data: EvaluationSet, folder: Path, count: int) -> list[list[object]]:
-    random, blocks, losses, unsound = np.random.default_rng(0), quarter_seconds(data), [], 0
+    random, blocks, losses, damaged = np.random.default_rng(0), quarter_seconds(data), [], 0
     for _ in range(count):
         before = set(folder.glob("archive/tv/*"))
         with running(folder) as process:
@@ -94,7 +94,7 @@ def kills(data: EvaluationSet, folder: Path, count: int) -> list[list[object]]:
         ]
         losses.append(sent - sum(len(read_file(path)) for path in pieces) / SAMPLE_RATE)
         with Store(folder) as store:
-            unsound += bool(store.problems())
+            damaged += bool(store.problems())
     with running(folder) as process:
         send(process, next(blocks))
         finish(process)
@@ -105,7 +105,7 @@ def kills(data: EvaluationSet, folder: Path, count: int) -> list[list[object]]:
             library.index(piece.path, again=True)
         afresh = np.array([(store.track(p.id).costs[:, 0] == 0).sum() for p in pieces])
     return [
-        ["kills, and failed integrity checks", f"{count}, {unsound}"],
+        ["kills, and failed integrity checks", f"{count}, {damaged}"],
         ["audio lost to a kill: mean, most", f"{np.mean(losses):.1f} s, {max(losses):.1f} s"],
         ["phones stored, and when indexed afresh", f"{live.sum():,}, {afresh.sum():,}"],
         ["most extra phones in one piece", (live - afresh).max()],

@@ -59,10 +59,10 @@ def _rewrite(path: Path, data: bytes, expected: Settings) -> None:
             file.flush()
             os.fsync(file.fileno())
         try:
-            sound = load_settings(draft) == expected
+            is_valid = load_settings(draft) == expected
         except EarmarkError:
-            sound = False
-        if not sound:
+            is_valid = False
+        if not is_valid:
             raise EarmarkError(f"{path} can't be added to as it is written; edit it by hand")
         os.chown(draft, before.st_uid, before.st_gid)
         draft.chmod(before.st_mode)

@@ -164,7 +164,7 @@ class Settings:
     remote: Remote = field(default_factory=Remote)
 
     def mistakes(self) -> list[str]:
-        """Return what is wrong between entries that are each sound."""
+        """Return what is wrong between entries that are each valid."""
         channels, watches = list(filter(None, self.channel)), list(filter(None, self.watch))
         names = Counter(channel.name.casefold() for channel in channels)
         found = [f"channel: two are named {name}" for name, count in names.items() if count > 1]

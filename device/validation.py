@@ -59,7 +59,7 @@ def _value(kind: Any, value: Any, where: str, mistakes: list[str]) -> Any:
 def build(
     kind: type[T], table: Mapping[str, Any], mistakes: list[str], prefix: str = ""
 ) -> T | None:
-    """Return an instance made of whatever is sound, or None if it lacks something it needs."""
+    """Return an instance made of whatever is valid, or None if it lacks something it needs."""
     hints, values = get_type_hints(kind, include_extras=True), {}
     for key, value in table.items():
         if key not in hints:

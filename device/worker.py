@@ -33,7 +33,10 @@ class Trouble:
 
 
 class Worker(threading.Thread):
-    """`step` returns how long to rest. After an error the rest doubles, up to `max_pause_seconds`."""
+    """A thread that repeats `step`, which returns the seconds to rest, or None to end.
+
+    After an error the rest doubles, up to `max_pause_seconds`.
+    """
 
     def __init__(
         self,

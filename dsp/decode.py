@@ -128,7 +128,7 @@ class Decoder:
         if side := choice.side or chosen.side:
             self._sides = SideChooser(side, None, is_live=self._is_live)
         elif choice.fit:
-            wanted: Side | None = "left" if choice.track == 1 else None
+            wanted: Side | None = "left" if choice.stream_number == 1 else None
             self._sides = SideChooser(wanted, choice.fit, is_live=self._is_live)
 
     def _heard(self, mixdown: Mixdown, *, last: bool = False) -> Iterable[Floats]:
@@ -176,7 +176,7 @@ class FileDecoder(Decoder):
         cover = av.stream.Disposition.attached_pic
         self.has_video = any(not video.disposition & cover for video in container.streams.video)
         self.expected_seconds = (container.duration or 0) / av.time_base or None
-        self.track, self._stated_seconds = 1, 0.0
+        self.stream_number, self._stated_seconds = 1, 0.0
         self.asked_side: Side | None = None
         self.reader.origin = (container.start_time or 0) / av.time_base
         self.reader.seek_points = []
@@ -188,7 +188,7 @@ class FileDecoder(Decoder):
             except AudioError:
                 container.close()
                 raise
-            self.track, self.asked_side = chosen.number, chosen.side
+            self.stream_number, self.asked_side = chosen.number, chosen.side
             self._stated_seconds = self._length_of(container.streams.audio[chosen.number - 1])
         if self._name in SPLITTERS and (self._name != "mp3" or self._has_usual_frames()):
             self._links = self._links_from(0)

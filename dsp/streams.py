@@ -23,7 +23,7 @@ _SECONDARY = Disposition.visual_impaired | Disposition.descriptions | Dispositio
 class Choice:
     """Streams count from 1, and the number after the last is the first one's right side."""
 
-    track: int | None = None  # None: the main one for the language
+    stream_number: int | None = None  # None: the main one for the language
     language: str = "en"
     fit: LanguageFit | None = None  # Without it, dual-mono sound goes unnoticed.
     side: Side | None = None  # the side to hear, where that is known already
@@ -71,16 +71,16 @@ def _is_stereo(stream: av.AudioStream) -> bool:
 def choose_stream(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
     if not streams:
         raise AudioError("it has no audio track")
-    track, language = choice.track, choice.language
-    if track == len(streams) + 1 and _is_stereo(streams[0]):
+    stream_number, language = choice.stream_number, choice.language
+    if stream_number == len(streams) + 1 and _is_stereo(streams[0]):
         return Chosen(1, streams[0].id, "right")
-    if track is not None and not 1 <= track <= len(streams):
+    if stream_number is not None and not 1 <= stream_number <= len(streams):
         known = [_describe(number, stream) for number, stream in enumerate(streams, 1)]
         known += [f"{len(streams) + 1} (the right side of 1)"] * _is_stereo(streams[0])
-        raise AudioError(f"it has no audio track {track}; it has {', '.join(known)}")
+        raise AudioError(f"it has no audio track {stream_number}; it has {', '.join(known)}")
     stream = (
-        streams[track - 1]
-        if track
+        streams[stream_number - 1]
+        if stream_number
         else min(
             streams,
             key=lambda stream: (
@@ -95,4 +95,6 @@ def choose_stream(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
     if stream.codec_context is None:
         raise AudioError("its audio is encrypted, or in a codec that cannot be decoded")
     side = _tagged_side(stream, language)
-    return Chosen(streams.index(stream) + 1, stream.id, "left" if side and track == 1 else side)
+    return Chosen(
+        streams.index(stream) + 1, stream.id, "left" if side and stream_number == 1 else side
+    )

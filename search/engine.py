@@ -112,22 +112,22 @@ class Searcher:
 
     def spoken(self, name: str, samples: Floats, scope: Scope) -> list[Hit]:
         # Imported here because a typed search has no use for FFmpeg, which is slow to load.
-        from earmark.search.query.by_example import VOICE_BONUS, utterance_of
+        from earmark.search.query.by_example import VOICE_BONUS, spoken_query
 
-        utterance = utterance_of(samples)
-        if utterance is None:
+        query = spoken_query(samples)
+        if query is None:
             raise NothingHeardError("I heard nothing")
         with self._store.reading():
             search = _Search(self._chunks, name, scope)
-            search.patterns, search.bonus = utterance.patterns, VOICE_BONUS
+            search.patterns, search.bonus = query.patterns, VOICE_BONUS
             matches = find(
                 search.rescorer,
-                utterance.patterns,
+                query.patterns,
                 scope.limit,
                 min_log_odds=search.min_log_odds,
                 so_far=search.so_far,
             )
-            return [replace(hit, spelling=utterance.heard) for hit in search.hits(matches)]
+            return [replace(hit, spelling=query.heard) for hit in search.hits(matches)]
 
     def keyed(
         self, presses: str, language: str, own: OwnPronunciations, scope: Scope

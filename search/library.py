@@ -120,7 +120,9 @@ class Library:
             started_at=started_at,
         )
         with _naming(path), self._lock:
-            return index_file(self._store, wanted, track=track, again=again, progress=progress)
+            return index_file(
+                self._store, wanted, stream_number=track, again=again, progress=progress
+            )
 
     def query(self, text: str, *, language: str | None = None) -> Query:
         """Say how `text` would be listened for. Raises `QueryError`."""

@@ -104,7 +104,7 @@ def test_a_damaged_bundle_is_named_and_mended(library, earmark, monkeypatch):
 
 def test_transcripts():
     words = [utterance.Word(" Hello", 1.5, 2.0, 0.9, "HH AH L OW")] * 2
-    plain = zlib.decompress(utterance.encode([utterance.Candidate(0.0, words)]))
+    plain = zlib.decompress(utterance.encode([utterance.Hypothesis(0.0, words)]))
 
     def read(data):
         for candidate in utterance.decode(data):

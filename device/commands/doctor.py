@@ -13,8 +13,8 @@ def run(args: argparse.Namespace) -> int:
     from earmark.device.doctor.checks import findings
 
     status = OK
-    for subject, sound, text in findings(args.library, args.settings):
+    for subject, passed, text in findings(args.library, args.settings):
         for line in text.split("\n"):
-            print(printable(f"{'ok' if sound else 'MEND':5}{subject:11}{line}"), flush=True)
-        status = status if sound else ERROR
+            print(printable(f"{'ok' if passed else 'MEND':5}{subject:11}{line}"), flush=True)
+        status = status if passed else ERROR
     return status

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
         seen = inspect(
             args.file,
             gate=args.gate,
-            track=args.track,
+            stream_number=args.track,
             language=args.language,
             start_seconds=args.start,
             end_seconds=args.end,

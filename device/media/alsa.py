@@ -54,7 +54,7 @@ def can_play(device: str) -> bool:
     return tried.returncode == 0
 
 
-class Playback:
+class Aplay:
     """Has the two methods of a PyAudio stream that playing needs. Leaving it cuts the sound off."""
 
     def __init__(self, device: str) -> None:

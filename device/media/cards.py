@@ -133,7 +133,7 @@ def _output(audio: Any, name: str, stack: ExitStack) -> tuple[Any, int, int]:
         raw = re.search(r"\(hw:(\d+),0\)$", card["name"]) if card else None
         devices = [f"sysdefault:CARD={raw[1]}"] if raw else [] if card else alsa.devices_named(name)
         if device := next(filter(alsa.can_play, devices), None):
-            return stack.enter_context(alsa.Playback(device)), alsa.RATE, alsa.CHANNELS
+            return stack.enter_context(alsa.Aplay(device)), alsa.RATE, alsa.CHANNELS
         if raw and not alsa.has_aplay():
             raise AudioError(f"cannot open {raw.string!r} as it is; install alsa-utils") from None
         raise

@@ -28,12 +28,12 @@ def open_in_kodi(url: str, path: Path, seconds: float) -> None:
 
 
 def open_in_mpv(
-    path: Path, seconds: float, audio_track: int, side: Side | None, points: Sequence[SeekPoint]
+    path: Path, seconds: float, stream_number: int, side: Side | None, points: Sequence[SeekPoint]
 ) -> bool:
     """Play until the viewer quits. Returns False if there is no mpv."""
     if not shutil.which("mpv"):
         return False
-    options = [f"--aid={audio_track}"]
+    options = [f"--aid={stream_number}"]
     options += [f"--af=lavfi=[pan=stereo|c0=c{_SIDES[side]}|c1=c{_SIDES[side]}]"] if side else []
     target = str(path)
     if any(point.follows_break for point in points):

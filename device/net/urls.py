@@ -31,10 +31,10 @@ def is_loopback(host: str) -> bool:
 def url_mistake(url: str, schemes: Sequence[str]) -> str | None:
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in schemes and (parts.port or parts.hostname)
+        is_valid = parts.scheme in schemes and (parts.port or parts.hostname)
     except ValueError:
-        sound = False
-    if sound and not re.search(r"[\s\0]", url) and "@" not in parts.path + parts.fragment:
+        is_valid = False
+    if is_valid and not re.search(r"[\s\0]", url) and "@" not in parts.path + parts.fragment:
         return None
     return (
         f"must be a URL that starts with {', '.join(schemes)}; "

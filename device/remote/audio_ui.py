@@ -82,11 +82,11 @@ class Speaker:
             if not controller.changed.wait_for(lambda: controller.version != self._seen, 1):
                 return 0
             self._seen, self._serial = controller.version, controller.playback.serial
-            view, place = view_of(controller), controller.playback.place
+            view, playhead = view_of(controller), controller.playback.playhead
         if not self._is_wanted():
             return 0
-        if place and not place.paused:
-            blocks = excerpt(self._store, place.recording, place.seconds)
+        if playhead and not playhead.paused:
+            blocks = excerpt(self._store, playhead.recording, playhead.seconds)
             self._play(blocks, lambda: controller.playback.serial != self._serial, worker)
         elif text := prompt_for(view):
             blocks = iter([synthesise(text, view["language"])])

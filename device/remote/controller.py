@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from earmark.device.remote.playback import Place, Playback
+from earmark.device.remote.playback import Playback, Playhead
 from earmark.device.remote.speller import Speller
 from earmark.dsp.arrays import Floats
 from earmark.search import Hit
@@ -20,7 +20,7 @@ _SKIP_SECONDS = 10
 _AGAIN_SECONDS = 3
 MENU = ("searches", "recordings", "alerts", "tapping", "language", "voice")
 
-Screen = Literal["spell", "hits", "menu", "searches", "recordings", "alerts", "play", "listen"]
+ScreenName = Literal["spell", "hits", "menu", "searches", "recordings", "alerts", "play", "listen"]
 # What the extra keys of a larger remote mean, as the phone key that does the same on each screen.
 _AS_PHONE_KEYS = {
     "spell": {"ok": "#", "down": "#"},
@@ -69,7 +69,7 @@ class Controller:
         self.store, self._before_seconds, self._monotonic = store, before_seconds, monotonic
         self.changed = threading.Condition()
         self.version = 0
-        self.screen: Screen = "spell"
+        self.screen: ScreenName = "spell"
         self.speller = Speller(language)
         self.playback = Playback(store, monotonic)
         self.request: Request | None = None
@@ -77,7 +77,7 @@ class Controller:
         self.results = Results()
         self.items: list[Hit] | list[str] = []
         self.cursor = 0
-        self.listed: Screen = "hits"  # the list that `items` holds
+        self.listed: ScreenName = "hits"  # the list that `items` holds
         self.unsaved_searches: list[str] = []
         self._play_when_found = False
 
@@ -131,8 +131,10 @@ class Controller:
 
     def seek(self, seconds: float) -> None:
         with self._changing():
-            if place := self.playback.place:
-                self.playback.go(Place(place.recording, min(seconds, place.recording.seconds)))
+            if playhead := self.playback.playhead:
+                self.playback.go(
+                    Playhead(playhead.recording, min(seconds, playhead.recording.seconds))
+                )
 
     def answer(self, request: Request, results: Results) -> bool:
         """Take the results of a search, and say so, unless more keys were pressed meanwhile."""
@@ -175,7 +177,7 @@ class Controller:
         if self.request and self.request.presses and self.results.candidates:
             self._ask((self.request.candidate + step) % len(self.results.candidates))
 
-    def _show(self, screen: Screen) -> None:
+    def _show(self, screen: ScreenName) -> None:
         if screen == "listen":
             self.speller.clear()
             self._start(None)
@@ -255,14 +257,14 @@ class Controller:
             self._new_search()
 
     def _skip_story(self, key: str) -> None:
-        place, hit = self.playback.place, self.items[self.cursor]
+        playhead, hit = self.playback.playhead, self.items[self.cursor]
         if key == "2" and isinstance(hit, Hit):
             for recording in self.store.recordings("id = ?", hit.recording_id):
-                self.playback.to_story(Place(recording, hit.start))
-        elif place:
+                self.playback.to_story(Playhead(recording, hit.start))
+        elif playhead:
             # As on a disc player, a second press soon after the first goes one further back.
-            seconds = place.seconds - _AGAIN_SECONDS * (key == "1")
-            self.playback.to_story(Place(place.recording, seconds), following=key == "3")
+            seconds = playhead.seconds - _AGAIN_SECONDS * (key == "1")
+            self.playback.to_story(Playhead(playhead.recording, seconds), following=key == "3")
 
     def _new_search(self) -> None:
         self.speller.clear()
@@ -277,7 +279,7 @@ class Controller:
             if recording := self.store.recording("id = ?", item.recording_id):
                 lead = 0 if self.listed == "recordings" else self._before_seconds
                 self.screen, self.cursor = "play", index
-                self.playback.go(Place(recording, item.start - lead))
+                self.playback.go(Playhead(recording, item.start - lead))
         elif self.screen == "searches":
             self.enter(item)
         elif item in ("searches", "recordings", "alerts"):

@@ -10,7 +10,7 @@ from earmark.search.words.chapters import next_story, story_start
 
 
 @dataclass(frozen=True)
-class Place:
+class Playhead:
     recording: Recording
     seconds: float
     paused: bool = False
@@ -19,21 +19,23 @@ class Place:
 class Playback:
     def __init__(self, store: Store, monotonic: Callable[[], float]) -> None:
         self._store, self._monotonic = store, monotonic
-        self._place: Place | None = None
+        self._playhead: Playhead | None = None
         self._since = 0.0
         self.serial = 0  # Changes whenever the sound must start again from `place`.
 
-    def go(self, place: Place | None) -> None:
-        if place:
-            place = Place(*earliest(self._store, place.recording, place.seconds), place.paused)
-        self._place, self._since = place, self._monotonic()
+    def go(self, playhead: Playhead | None) -> None:
+        if playhead:
+            playhead = Playhead(
+                *earliest(self._store, playhead.recording, playhead.seconds), playhead.paused
+            )
+        self._playhead, self._since = playhead, self._monotonic()
         self.serial += 1
 
     @property
-    def place(self) -> Place | None:
-        if self._place is None or self._place.paused:
-            return self._place
-        recording, seconds = self._place.recording, self._place.seconds
+    def playhead(self) -> Playhead | None:
+        if self._playhead is None or self._playhead.paused:
+            return self._playhead
+        recording, seconds = self._playhead.recording, self._playhead.seconds
         seconds += self._monotonic() - self._since
         while seconds > recording.seconds:
             recording = self._store.recording("id = ?", recording.id) or recording
@@ -43,20 +45,20 @@ class Playback:
             if recording.growing or seconds <= recording.seconds:
                 break
             if after is None:
-                return Place(recording, recording.seconds, paused=True)
+                return Playhead(recording, recording.seconds, paused=True)
             recording, seconds = after, seconds - recording.seconds
-        return Place(recording, seconds)
+        return Playhead(recording, seconds)
 
     def move(self, seconds: float) -> None:
-        if place := self.place:
-            self.go(Place(place.recording, place.seconds + seconds))
+        if playhead := self.playhead:
+            self.go(Playhead(playhead.recording, playhead.seconds + seconds))
 
-    def to_story(self, place: Place, *, following: bool = False) -> None:
+    def to_story(self, playhead: Playhead, *, following: bool = False) -> None:
         """Go to the start of the story at a place, or of the one after. Without chapters, stay."""
-        recording, seconds = earliest(self._store, place.recording, place.seconds)
+        recording, seconds = earliest(self._store, playhead.recording, playhead.seconds)
         if found := (next_story if following else story_start)(self._store, recording, seconds):
-            self.go(Place(*found))
+            self.go(Playhead(*found))
 
     def toggle(self) -> None:
-        if place := self.place:
-            self.go(replace(place, paused=not place.paused))
+        if playhead := self.playhead:
+            self.go(replace(playhead, paused=not playhead.paused))

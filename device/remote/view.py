@@ -10,10 +10,10 @@ from earmark.search.words.chapters import chapters_of
 
 
 def _playing(controller: Controller) -> dict[str, Any] | None:
-    place = controller.playback.place
-    if place is None:
+    playhead = controller.playback.playhead
+    if playhead is None:
         return None
-    recording = place.recording
+    recording = playhead.recording
     hits = [] if controller.listed == "recordings" else controller.items
     chapters = chapters_of(controller.store, recording)
     return {
@@ -21,11 +21,11 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
         "recording_id": recording.id,
         "name": recording.path.name,
         "channel": recording.channel,
-        "programme": title_at(controller.store, recording, place.seconds),
+        "programme": title_at(controller.store, recording, playhead.seconds),
         "started_at": recording.started_at,
-        "position": round(place.seconds, 2),
-        "seconds": max(recording.seconds, place.seconds),
-        "paused": place.paused,
+        "position": round(playhead.seconds, 2),
+        "seconds": max(recording.seconds, playhead.seconds),
+        "paused": playhead.paused,
         "marks": [h.start for h in hits if isinstance(h, Hit) and h.recording_id == recording.id],
         "chapters": [{"start": chapter.start, "title": chapter.title} for chapter in chapters],
     }

@@ -65,7 +65,9 @@ class FolderWatcher:
             path=path, language=channel.language or "en", gate=channel.gate, channel=channel.name
         )
         try:
-            indexed = index_file(store, wanted, track=channel.track, again=False, progress=progress)
+            indexed = index_file(
+                store, wanted, stream_number=channel.track, again=False, progress=progress
+            )
         except AudioError as error:
             log.warning("%s: %s: %s", channel.name, path, error)
             return

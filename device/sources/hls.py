@@ -226,13 +226,13 @@ def runs(text: str, url: str, client: Client, session: Session) -> Generator[Run
         yield from _Follower(url, media_playlist(playlist, url), client, session).runs()
         return
     errors, asked = [], session.choice
-    for address, took_track in islice(variants.ranked(playlist, asked), _MAX_VARIANTS_TRIED):
+    for address, took_stream in islice(variants.ranked(playlist, asked), _MAX_VARIANTS_TRIED):
         try:
             media = _reloaded(address := urljoin(url, address), client, session)
         except HttpError as error:
             errors.append(error)
             continue
-        session.choice = replace(asked, track=None) if took_track else asked
+        session.choice = replace(asked, stream_number=None) if took_stream else asked
         try:
             yield from _Follower(address, media, client, session).runs()
         finally:

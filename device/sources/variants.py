@@ -28,7 +28,7 @@ def _cost(master: Any, variant: Any) -> tuple[bool, bool, bool, float]:
 
 
 def _rendition(renditions: list[Any], choice: Choice) -> Any:
-    if choice.track is None:
+    if choice.stream_number is None:
         return min(
             renditions,
             key=lambda media: (
@@ -37,14 +37,14 @@ def _rendition(renditions: list[Any], choice: Choice) -> Any:
                 media.default != "YES",
             ),
         )
-    if choice.track > len(renditions):
+    if choice.stream_number > len(renditions):
         known = ", ".join(f"{n} ({media.name})" for n, media in enumerate(renditions, 1))
-        raise AudioError(f"it has no audio track {choice.track}; it has {known}")
-    return renditions[choice.track - 1]
+        raise AudioError(f"it has no audio track {choice.stream_number}; it has {known}")
+    return renditions[choice.stream_number - 1]
 
 
 def ranked(master: Any, choice: Choice) -> Iterator[tuple[str, bool]]:
-    """Yield media playlists, cheapest good one first, with whether `choice.track` chose it."""
+    """Yield media playlists, cheapest good one first, with whether the choice's number chose it."""
     for variant in sorted(master.playlists, key=lambda variant: _cost(master, variant)):
         renditions = _renditions(master, variant)
         if len(renditions) > 1:

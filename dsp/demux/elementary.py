@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
-from earmark.dsp.demux.parts import Chunk, Findings
+from earmark.dsp.demux.parts import Findings, Part
 
 _HEADER_BYTES = 10  # enough for a frame's header, and for an ID3 tag's
 _RUN_FRAMES = 4  # Fewer in a row may be chance.
@@ -90,7 +90,7 @@ class _Walker:
         self._is_in_step = self._is_in_tag = False
         self._stray_bytes = 0
 
-    def feed(self, block: bytes | None) -> Iterator[Chunk]:
+    def feed(self, block: bytes | None) -> Iterator[Part]:
         """None ends the stream."""
         used = min(self._at, len(self._data))
         self._data = self._data[used:] + (block or b"")
@@ -101,14 +101,14 @@ class _Walker:
                 if not self._find_frames(is_last=block is None):
                     break
                 if self._shape and self._shape != before:
-                    yield Chunk(b"", [], self._shape.format_name)
+                    yield Part(b"", [], self._shape.format_name)
             yield self._whole_frames()
             if self._is_in_step:
                 break
         if block is None:
             self._settle_strays(at_an_edge=True)
 
-    def _whole_frames(self) -> Chunk:
+    def _whole_frames(self) -> Part:
         data, start = self._data, self._at
         while (frame := _frame_at(data, self._at)) and frame[0] == self._shape:
             if self._at + frame[1] > len(data):
@@ -117,7 +117,7 @@ class _Walker:
         else:
             self._is_in_step = self._at + _HEADER_BYTES > len(data)
             self._is_in_tag = data.startswith(_TRAILING_TAGS, self._at)
-        return Chunk(data[start : self._at], [self._offset + start])
+        return Part(data[start : self._at], [self._offset + start])
 
     def _find_frames(self, *, is_last: bool) -> bool:
         data = self._data
@@ -148,7 +148,7 @@ class _Walker:
         self._stray_bytes, self._is_in_tag = 0, False
 
 
-def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[Chunk]:
+def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[Part]:
     walker = _Walker(offset, findings)
     for block in chain(blocks, [None]):
         yield from walker.feed(block)

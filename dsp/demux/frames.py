@@ -94,8 +94,11 @@ class FrameReader:
             is_alive = stream.codec_context is not None and stream.codec_context.sample_rate
             if stream.id == self.chosen.stream_id and is_alive:
                 return stream
-        track = self.chosen.number if self._choice.track else None
-        wanted = Choice(track if track and track <= len(streams) else None, self._choice.language)
+        stream_number = self.chosen.number if self._choice.stream_number else None
+        wanted = Choice(
+            stream_number if stream_number and stream_number <= len(streams) else None,
+            self._choice.language,
+        )
         return streams[choose_stream(streams, wanted).number - 1]
 
     def _timed(

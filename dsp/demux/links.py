@@ -10,12 +10,12 @@ from av.container import InputContainer
 
 from earmark.dsp.containers import open_container
 from earmark.dsp.demux import chained_ogg, elementary, mpegts
-from earmark.dsp.demux.parts import SPLICE_SECONDS, Chunk, Findings
+from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings, Part
 from earmark.dsp.diagnosis import why_not_audio, why_unreadable
 from earmark.dsp.errors import AudioError
 
 # By FFmpeg's name for each format that may change in mid-stream.
-SPLITTERS: dict[str, Callable[[Iterable[bytes], int, Findings], Iterator[Chunk]]] = {
+SPLITTERS: dict[str, Callable[[Iterable[bytes], int, Findings], Iterator[Part]]] = {
     "mpegts": mpegts.split,
     "ogg": chained_ogg.split,
     "mp3": elementary.split,
@@ -50,42 +50,42 @@ class Link:
 
 
 class _Bytes(io.RawIOBase):
-    """The chunks of one link, as a file. It never raises, since FFmpeg would be in between."""
+    """The parts of one link, as a file. It never raises, since FFmpeg would be in between."""
 
-    def __init__(self, chunks: Iterator[Chunk], first: Chunk) -> None:
-        self._chunks, self._left, self._size = chunks, memoryview(b""), 0
+    def __init__(self, parts: Iterator[Part], first: Part) -> None:
+        self._parts, self._left, self._size = parts, memoryview(b""), 0
         self.places: deque[tuple[int, int, Sequence[int]]] = deque(maxlen=256)
         self.head = b""
-        self.following: Chunk | BaseException | None = None
+        self.following: Part | BaseException | None = None
         self._has_ended = False
         self._take(first)
 
     def readable(self) -> bool:
         return True
 
-    def _take(self, chunk: Chunk) -> None:
-        if chunk.data:
-            self.places.append((self._size, len(chunk.data) // len(chunk.offsets), chunk.offsets))
-            self._left, self._size = memoryview(chunk.data), self._size + len(chunk.data)
-            self.head = self.head or chunk.data[:512]
+    def _take(self, part: Part) -> None:
+        if part.data:
+            self.places.append((self._size, len(part.data) // len(part.offsets), part.offsets))
+            self._left, self._size = memoryview(part.data), self._size + len(part.data)
+            self.head = self.head or part.data[:512]
 
     def read(self, size: int = io.DEFAULT_BUFFER_SIZE) -> bytes:
         while not self._left and not self._has_ended:
             try:
-                chunk = next(self._chunks, None)
+                part = next(self._parts, None)
             except BaseException as error:
                 self.following, self._has_ended = error, True
                 break
-            if chunk is None or chunk.starts_format is not None:
-                self.following, self._has_ended = chunk, True
+            if part is None or part.starts_format is not None:
+                self.following, self._has_ended = part, True
             else:
-                self._take(chunk)
+                self._take(part)
         data, self._left = bytes(self._left[:size]), self._left[size:]
         return data
 
 
 class _StreamedLink(Link):
-    def __init__(self, file: _Bytes, first: Chunk, options: dict[str, str]) -> None:
+    def __init__(self, file: _Bytes, first: Part, options: dict[str, str]) -> None:
         self._file, self._first, self._options = file, first, options
         if first.starts_format != "mpegts":
             self.max_step_seconds = 0.0
@@ -148,12 +148,12 @@ def links_in(
     if format_name is None:
         format_name, blocks = _sniffed(iter(blocks))
     if format_name in SPLITTERS:
-        chunks = SPLITTERS[format_name](blocks, offset, findings)
+        parts = SPLITTERS[format_name](blocks, offset, findings)
     else:
-        chunks = chain([Chunk(b"", [], "")], (Chunk(block, [0]) for block in blocks))
-    first = next((chunk for chunk in chunks if chunk.starts_format is not None), None)
+        parts = chain([Part(b"", [], "")], (Part(block, [0]) for block in blocks))
+    first = next((part for part in parts if part.starts_format is not None), None)
     while first is not None:
-        file = _Bytes(chunks, first)
+        file = _Bytes(parts, first)
         yield _StreamedLink(file, first, QUICK_START if is_live else {})
         if format_name not in SPLITTERS and not file.following:
             return

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earmark.dsp.arrays import Ints
-from earmark.dsp.demux.parts import Chunk, Findings
+from earmark.dsp.demux.parts import Findings, Part
 from earmark.dsp.ogg import MIRRORED_BYTES
 
 PACKET_BYTES = 188
@@ -160,16 +160,16 @@ def _clock_readings(packets: Packets, pids: Ints) -> Iterator[tuple[int, float]]
         yield int(pids[row]), (int.from_bytes(packets[row, 6:11].tobytes()) >> 7) / 90_000
 
 
-def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[Chunk]:
+def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[Part]:
     """Each link starts with the tables. What comes before the very first of them waits."""
     tables, first_reading = _Tables(), None
-    waiting: list[Chunk] | None = []
+    waiting: list[Part] | None = []
 
-    def kept(packets: Packets, pids: Ints, offsets: Ints) -> Chunk:
+    def kept(packets: Packets, pids: Ints, offsets: Ints) -> Part:
         is_clear = packets[:, 3] & 0xC0 == 0
         findings.is_scrambled |= bool((tables.is_audio[pids] & ~is_clear).any())
         rows = np.flatnonzero(is_clear & ~tables.is_video[pids] & (pids != _NULL_PID))
-        return Chunk(packets[rows].tobytes(), offsets[rows].tolist())
+        return Part(packets[rows].tobytes(), offsets[rows].tolist())
 
     for packets, offsets in _aligned(blocks, offset):
         pids = (packets[:, 1].astype(np.int64) & 0x1F) << 8 | packets[:, 2]
@@ -180,18 +180,18 @@ def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[
         for row in np.flatnonzero(~tables.is_video[pids] & ~tables.is_audio[pids]).tolist():
             if tables.read(int(pids[row]), packets[row].tobytes()):
                 before = kept(packets[start:row], pids[start:row], offsets[start:row])
-                head = Chunk(tables.packets, [int(offsets[row])], "mpegts")
+                head = Part(tables.packets, [int(offsets[row])], "mpegts")
                 yield from [before, head] if waiting is None else [head, *waiting, before]
                 start, waiting = row + 1, None
-        chunk = kept(packets[start:], pids[start:], offsets[start:])
+        part = kept(packets[start:], pids[start:], offsets[start:])
         if waiting is None:
-            yield chunk
+            yield part
             continue
-        waiting.append(chunk)
+        waiting.append(part)
         waited = 0 if first_reading is None else findings.clock.ran_on(first_reading)
         count = sum(len(each.offsets) for each in waiting)
         if waited > _MAX_SECONDS_BEFORE_TABLES or count > _MAX_PACKETS_BEFORE_TABLES:
-            yield from [Chunk(b"", [], "mpegts"), *waiting]
+            yield from [Part(b"", [], "mpegts"), *waiting]
             waiting = None
     if waiting:
-        yield from [Chunk(b"", [], "mpegts"), *waiting]
+        yield from [Part(b"", [], "mpegts"), *waiting]

@@ -10,7 +10,7 @@ SPLICE_SECONDS = 10.0
 _SLACK_SECONDS = 2.0  # how far audio may be stamped from the clock that it is sent by
 
 
-class Chunk(NamedTuple):
+class Part(NamedTuple):
     data: bytes
     offsets: Sequence[int]  # where each of its equal parts lay in the source
     starts_format: str | None = None  # FFmpeg's name for the format of the link that it starts

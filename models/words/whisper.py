@@ -23,7 +23,7 @@ _BYTE_OF = {256 + i: byte for i, byte in enumerate(sorted(set(range(256)) - set(
 
 
 @dataclass(frozen=True)
-class Heard:
+class NBest:
     texts: list[str]  # the likeliest first
     scores: list[float]  # log-probabilities, evened out for length
     # For each character of the first text: its start, its end and its token's probability.
@@ -72,7 +72,7 @@ class Recogniser:
             raise EarmarkError(f"the model {self.name} knows English only")
         return [self._tokens.index(f"<|{name}|>") for name in names]
 
-    def hear(self, samples: Floats, language: str, max_tokens: int = _MAX_TOKENS) -> Heard:
+    def hear(self, samples: Floats, language: str, max_tokens: int = _MAX_TOKENS) -> NBest:
         """`max_tokens` ends the endless repeats that Whisper can fall into."""
         start, end = self._start(language), self._tokens.index("<|endoftext|>")
         encoded = self._model.encode(self._view(whisper_features(samples)))
@@ -94,7 +94,7 @@ class Recogniser:
             edges = frames[firsts] * _FRAME_SECONDS
             timed = np.column_stack([edges[:-1], edges[1:], aligned.text_token_probs[: len(best)]])
             characters = timed.repeat([len(piece) for piece in self._pieces(best)], axis=0)
-        return Heard(
+        return NBest(
             ["".join(self._pieces(tokens)) for tokens in candidates],
             [score * (len(best) + 1) for score in found.scores],
             characters,

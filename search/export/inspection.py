@@ -75,7 +75,7 @@ def inspect(
     path: Path,
     *,
     gate: str = "broadcast",
-    track: int | None = None,
+    stream_number: int | None = None,
     language: str = "en",
     start_seconds: float = 0.0,
     end_seconds: float = math.inf,
@@ -88,7 +88,7 @@ def inspect(
     listener = Listener(PhoneModel(), profile, on_output=likelihoods)
     contours, tracks, extremes, windows = [], [], [], list[list[int]]()
     try:
-        with open_file(path, choice_for(track, language)) as decoder:
+        with open_file(path, choice_for(stream_number, language)) as decoder:
             for block, last in _excerpt(decoder, start_seconds, end_seconds):
                 contours.append(tracker.feed(block, last=last))
                 tracks.append(listener.feed(block, last=last))

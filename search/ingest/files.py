@@ -117,7 +117,7 @@ def index_file(
     store: Store,
     wanted: Recording,
     *,
-    track: int | None,
+    stream_number: int | None,
     again: bool,
     progress: Progress | None,
 ) -> Indexed:
@@ -129,9 +129,12 @@ def index_file(
         and (piece.growing or not again)
     ):
         return Indexed(piece, "unchanged")
-    with open_file(wanted.path, choice_for(track, wanted.language)) as decoder:
+    with open_file(wanted.path, choice_for(stream_number, wanted.language)) as decoder:
         wanted = replace(
-            wanted, audio_track=decoder.track, asked_track=track, audio_side=decoder.asked_side
+            wanted,
+            audio_track=decoder.stream_number,
+            asked_track=stream_number,
+            audio_side=decoder.asked_side,
         )
         try:
             stamp = stamp_of(wanted.path)
@@ -144,8 +147,8 @@ def index_file(
             raise AudioError(f"it cannot be read ({error.strerror})") from None
         listener = Listener(shared_model(), profile)
         chunks = encoded_chunks(listener.hear(_reported(decoder, progress)))
-        if track and track > decoder.track and not decoder.side:
-            raise AudioError(f"it has no audio track {track}; its two sides are the same")
+        if stream_number and stream_number > decoder.stream_number and not decoder.side:
+            raise AudioError(f"it has no audio track {stream_number}; its two sides are the same")
         heard = replace(
             wanted,
             audio_side=decoder.side,

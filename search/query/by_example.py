@@ -38,7 +38,7 @@ _JAPANESE_IDS = [PHONE_IDS[phone] for phone in JAPANESE_VOWELS + JAPANESE_OTHERS
 
 
 @dataclass(frozen=True)
-class Utterance:
+class SpokenQuery:
     heard: str  # the likeliest phones
     patterns: list[Pattern]
 
@@ -84,7 +84,7 @@ def _pattern(track: Track) -> Pattern | None:
     return Pattern(rows, missing, language == "en", 0.0, rarity, guessed=True, spoken=True)
 
 
-def utterance_of(samples: Floats) -> Utterance | None:
+def spoken_query(samples: Floats) -> SpokenQuery | None:
     """Return None for silence and noise."""
     if (
         sum(np.count_nonzero(contour.f0) for contour in contour_in_blocks(samples))
@@ -99,7 +99,7 @@ def utterance_of(samples: Floats) -> Utterance | None:
     if len(patterns) < 2:
         return None
     heard = " ".join(PHONES[phone] for phone in patterns[0].rows.argmax(axis=1))
-    return Utterance(heard.strip(" |"), patterns)
+    return SpokenQuery(heard.strip(" |"), patterns)
 
 
 def query_samples(blocks: Iterable[Floats]) -> Floats:

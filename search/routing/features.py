@@ -7,7 +7,7 @@ import numpy as np
 
 from earmark.models.text.phrases import AFTER_CALLEE, AFTER_CALLER, BEFORE_CALLEE, BEFORE_CALLER
 from earmark.search.routing.profile import NameProfile
-from earmark.search.routing.spotting import Heard, Spot
+from earmark.search.routing.spotting import Spot, TurnLattice
 
 # In the order of `Turn.evidence`. The last three come from pitch.
 EVIDENCE = (
@@ -30,7 +30,7 @@ class Mention:
 
 @dataclass(frozen=True)
 class Turn:
-    heard: Heard
+    heard: TurnLattice
     peaks: Sequence[float]
     phrases: Sequence[tuple[Spot, int]]
     mentions: Sequence[Mention]

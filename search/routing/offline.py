@@ -17,7 +17,7 @@ from earmark.search.query.by_example import hear
 from earmark.search.query.text import parse_query
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.router import Decision, Router
-from earmark.search.routing.spotting import Heard
+from earmark.search.routing.spotting import TurnLattice
 from earmark.search.storage.track import Track
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
@@ -64,7 +64,7 @@ def decide_recorded(router: Router, path: Path) -> Decision:
 
 def _place(track: Track, name: str) -> tuple[float, float] | None:
     query = parse_query(name)
-    heard = Heard(track, query.language)
+    heard = TurnLattice(track, query.language)
     spots = (heard.spots(phones, query.language, is_name=True)[0] for phones, _ in query.variants)
     spot = max(spots, key=lambda spot: spot.gain)
     return heard.seconds(spot) if spot.gain > 0 else None

@@ -23,7 +23,7 @@ from earmark.search.routing.directory import Person, read_directory, refuse
 from earmark.search.routing.features import EVIDENCE, PITCH_EVIDENCE, Mention, Turn
 from earmark.search.routing.names import Name, name_of
 from earmark.search.routing.profile import NameProfile
-from earmark.search.routing.spotting import Heard, Sieve, Spot
+from earmark.search.routing.spotting import Sieve, Spot, TurnLattice
 
 GateMode = Literal["hard", "weight", "off"]
 # Tuned with `python -m bench.calls --tune`.
@@ -103,7 +103,7 @@ class Router:
         self._parts = np.array([(part, self._sieve.index[word]) for part, word in parts]).T
         _phrases(self.language)
 
-    def _worth_a_look(self, heard: Heard) -> list[int]:
+    def _worth_a_look(self, heard: TurnLattice) -> list[int]:
         gains = np.zeros(2 * len(self.names))
         np.maximum.at(gains, self._parts[0], self._sieve.gains(heard)[self._parts[1]])
         surname, given = gains.reshape(-1, 2).T
@@ -118,7 +118,7 @@ class Router:
             )
         return sorted(chosen)
 
-    def _mentions(self, heard: Heard) -> list[Mention]:
+    def _mentions(self, heard: TurnLattice) -> list[Mention]:
         mentions = []
         for number in self._worth_a_look(heard):
             name, best_part = self.names[number], 0.0
@@ -146,7 +146,7 @@ class Router:
         track = hear(np.pad(samples, (0, 3200)))
         if np.count_nonzero(track.costs[:, 0] == 0) < 2:
             return None
-        heard, (sieve, known) = Heard(track, self.language), _phrases(self.language)
+        heard, (sieve, known) = TurnLattice(track, self.language), _phrases(self.language)
         gains = sieve.gains(heard)
         found = [
             (spot, role)

@@ -46,7 +46,7 @@ def _pattern(phones: Phones, language: str, is_name: bool) -> Pattern:
     return pattern_of(phones, language, 0, COSTS, guessed=is_name and language == "en")
 
 
-class Heard:
+class TurnLattice:
     def __init__(self, track: Track, language: str) -> None:
         self.track = track
         self.said = slot_probabilities(track.phones, track.costs, COSTS)
@@ -97,7 +97,7 @@ class Sieve:
         self._groups: list[Ints] = [np.array(rows, np.int32) for rows in by_length.values()]
         self._rewards = _RARITY_WEIGHT * np.array(rarities)
 
-    def gains(self, heard: Heard) -> Floats:
+    def gains(self, heard: TurnLattice) -> Floats:
         distances = -np.log(np.maximum(heard.said, 1e-3))
         skips = np.minimum(distances[:, 0], 4)[:, None]
         missing = missing_costs(np.eye(len(PHONES), dtype=np.float32), COSTS).astype(np.float32)

@@ -13,7 +13,7 @@ from earmark.search.storage.track import decode
 from earmark.search.textfile import read_text
 from earmark.search.types import Recording
 
-Outcome = Literal["added", "known", "clash", "growing"]
+MergeOutcome = Literal["added", "known", "clash", "growing"]
 # The rows that belong to a recording: each table's column for it, and its other columns.
 _WORDS = {
     "transcripts": ("recording", "model, seconds, finished, problem"),
@@ -59,7 +59,9 @@ def _add(store: Store, source: Store, theirs: Recording, ours: Recording) -> int
     return number
 
 
-def _join(store: Store, source: Store, theirs: Recording, ours: Recording) -> tuple[Outcome, int]:
+def _join(
+    store: Store, source: Store, theirs: Recording, ours: Recording
+) -> tuple[MergeOutcome, int]:
     fingerprint = source.value("SELECT fingerprint FROM recordings WHERE id = ?", theirs.id)
     twin = store.recording(
         "(fingerprint = ?1 OR (path = ?2 AND fingerprint IS ?1))"
@@ -88,7 +90,7 @@ def _join_pronunciations(ours: Path, theirs: Path) -> None:
 
 def merge(
     store: Store, source: Store, moves: Sequence[tuple[Path, Path]] = ()
-) -> Iterator[tuple[Recording, Outcome]]:
+) -> Iterator[tuple[Recording, MergeOutcome]]:
     """Copy each recording in one transaction, so that a merge which stops can be run again.
 
     `moves` rewrites the start of paths. The source's pieces stay where they are, as plain files.
@@ -106,7 +108,7 @@ def merge(
             (theirs,) = source.recordings("id = ?", number)
             path, follows = _moved(theirs.path, moves), numbers.get(theirs.follows) or None
             ours = replace(theirs, id=0, path=path, archived=False, follows=follows)
-            outcome: Outcome = "growing"
+            outcome: MergeOutcome = "growing"
             if not theirs.growing:
                 with store.writing():
                     outcome, numbers[number] = _join(store, source, theirs, ours)

@@ -134,7 +134,7 @@ def tidy(store: Store) -> None:
                 start = _store_next(chunks, start, last)
 
 
-def _is_sound(chunks: Chunks, first: int, last: int) -> bool:
+def _is_valid(chunks: Chunks, first: int, last: int) -> bool:
     """Lead-ins are not compared: a chunk keeps its own when the one before it goes."""
 
     def parts(bundle: Bundle) -> list[tuple[list[int], bytes]]:
@@ -153,7 +153,7 @@ def mend(store: Store) -> int:
     """Make those bundles again that differ from their chunks, and return how many did."""
     chunks = Chunks(store, cached=0)
     with store.reading():
-        wrong = [b for a, b, slots in ranges(store) if slots and not _is_sound(chunks, a, b)]
+        wrong = [b for a, b, slots in ranges(store) if slots and not _is_valid(chunks, a, b)]
     with store.writing():
         for last in wrong:
             store.rows("DELETE FROM bundles WHERE last_chunk = ?", last)

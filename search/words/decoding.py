@@ -30,8 +30,8 @@ def _heard(
     recogniser: Recogniser, window: Window, audio: list[Floats], phones: Floats, language: str
 ) -> list[Utterance]:
     count = sum(count_between(phones, *stretch) for stretch in window.stretches)
-    heard = recogniser.hear(np.concatenate(audio), language, count * 3 // 4 + _SPARE_TOKENS)
-    return utterances_in(heard, window, phones, language)
+    n_best = recogniser.hear(np.concatenate(audio), language, count * 3 // 4 + _SPARE_TOKENS)
+    return utterances_in(n_best, window, phones, language)
 
 
 def _skipped(window: Window, utterances: list[Utterance], phones: Floats) -> list[Stretch]:

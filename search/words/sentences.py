@@ -9,9 +9,9 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.models.text.tokenisation import plain_tokens, sounded_words
-from earmark.models.words.whisper import Heard
+from earmark.models.words.whisper import NBest
 from earmark.search.words.segmentation import Window, count_between
-from earmark.search.words.utterance import Candidate, Utterance, Word, text_of
+from earmark.search.words.utterance import Hypothesis, Utterance, Word, text_of
 
 _SENTENCE_END = re.compile(r"(?<![A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!Mrs)[.?!。？！][\"”'」]?$")
 _CLAUSE_END = re.compile("[,;:、]$")
@@ -34,12 +34,12 @@ def _snapped(start: float, end: float, sounds: int, phones: Floats) -> tuple[flo
     return max(start, float(run[0]) - _LEAD_SECONDS), min(end, float(run[-1]) + _TAIL_SECONDS)
 
 
-def _timed_words(heard: Heard, window: Window, phones: Floats, language: str) -> list[Word]:
+def _timed_words(n_best: NBest, window: Window, phones: Floats, language: str) -> list[Word]:
     words, position = [], 0
-    for text, sounds in sounded_words(heard.texts[0], language):
+    for text, sounds in sounded_words(n_best.texts[0], language):
         spoken = [position + i for i, letter in enumerate(text) if letter.isalnum()] or [position]
         position += len(text)
-        rows = heard.characters[spoken]
+        rows = n_best.characters[spoken]
         start, end = window.recording_seconds(np.array([rows[0, 0], rows[-1, 1]])).tolist()
         start, end = _snapped(start, end, len(sounds), phones)
         probability = round(float(rows[:, 2].min()), 2)
@@ -85,30 +85,30 @@ def _beside(best: list[Word], text: str, score: float, language: str) -> list[li
 
 def _was_said(words: list[Word], phones: Floats, no_speech: float) -> bool:
     sounds = sum(len(word.sounds.split()) for word in words)
-    heard = count_between(phones, words[0].start - 0.1, words[-1].end + 0.1)
+    n_best = count_between(phones, words[0].start - 0.1, words[-1].end + 0.1)
     sure = sum(word.probability for word in words) / len(words) > _SURE
     worded = any(letter.isalnum() for letter in text_of(words))
-    fits = heard > 0 and sounds <= _MAX_SOUNDS_A_PHONE * heard + _SPARE_SOUNDS
+    fits = n_best > 0 and sounds <= _MAX_SOUNDS_A_PHONE * n_best + _SPARE_SOUNDS
     return worded and fits and (sure or no_speech < _NO_SPEECH)
 
 
-def utterances_in(heard: Heard, window: Window, phones: Floats, language: str) -> list[Utterance]:
+def utterances_in(n_best: NBest, window: Window, phones: Floats, language: str) -> list[Utterance]:
     """`phones` is when the track's phones were heard."""
-    best = _timed_words(heard, window, phones, language)
+    best = _timed_words(n_best, window, phones, language)
     if not best:
         return []
-    scores = [round(score - heard.scores[0], 2) for score in heard.scores[1:]]
+    scores = [round(score - n_best.scores[0], 2) for score in n_best.scores[1:]]
     others = [
         (score, _beside(best, text, score, language))
-        for text, score in zip(heard.texts[1:], scores, strict=True)
+        for text, score in zip(n_best.texts[1:], scores, strict=True)
     ]
     utterances = []
     for start, end in pairwise([*_sentence_starts(best), len(best)]):
         words = best[start:end]
-        if _was_said(words, phones, heard.no_speech):
-            candidates = {text_of(words): Candidate(0.0, words)}
+        if _was_said(words, phones, n_best.no_speech):
+            candidates = {text_of(words): Hypothesis(0.0, words)}
             for score, places in others:
                 if instead := [word for place in places[start:end] for word in place]:
-                    candidates.setdefault(text_of(instead), Candidate(score, instead))
+                    candidates.setdefault(text_of(instead), Hypothesis(score, instead))
             utterances.append(Utterance(words[0].start, words[-1].end, [*candidates.values()]))
     return utterances

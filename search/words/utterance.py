@@ -20,7 +20,7 @@ class Word(NamedTuple):
     sounds: str  # phones, with spaces between them
 
 
-class Candidate(NamedTuple):
+class Hypothesis(NamedTuple):
     score: float  # its log-probability below the recogniser's first choice
     words: list[Word]
 
@@ -35,7 +35,7 @@ class Utterance:
 
     start: float
     end: float
-    candidates: list[Candidate]  # in the recogniser's order
+    candidates: list[Hypothesis]  # in the recogniser's order
     chosen: int = 0  # the one that rescoring put first
 
     @property
@@ -57,7 +57,7 @@ def text_of(words: Iterable[Word]) -> str:
     return " ".join("".join(word.text for word in words).split())
 
 
-def encode(candidates: list[Candidate]) -> bytes:
+def encode(candidates: list[Hypothesis]) -> bytes:
     return zlib.compress(json.dumps(candidates, ensure_ascii=False, separators=(",", ":")).encode())
 
 
@@ -68,11 +68,11 @@ def _word(row: list[Any]) -> Word:
     return Word(text + "", start, end, probability, sounds + "")
 
 
-def decode(data: bytes) -> list[Candidate]:
+def decode(data: bytes) -> list[Hypothesis]:
     try:
         rows = json.loads(zlib.decompressobj().decompress(data, _MAX_BYTES))
         first, *others = (
-            Candidate(min(score, 0.0), list(map(_word, words))) for score, words in rows
+            Hypothesis(min(score, 0.0), list(map(_word, words))) for score, words in rows
         )
         return [first, *others]
     except (zlib.error, ValueError, TypeError, OverflowError, RecursionError) as error:

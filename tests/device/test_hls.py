@@ -214,7 +214,7 @@ picture/live
         (RADIO.format(24) + RADIO.format(32), Choice(), "32k"),
         (RENDITIONS, Choice(), "en"),
         (RENDITIONS, Choice(language="ja"), "ja"),
-        (RENDITIONS, Choice(track=3, language="ja"), "en"),
+        (RENDITIONS, Choice(stream_number=3, language="ja"), "en"),
     ],
 )
 def test_one_variant_is_fetched(tmp_path, master, choice, fetched):

@@ -20,7 +20,7 @@ from earmark.search import Library, Utterance
 from earmark.search.export.subtitles import cues, exported
 from earmark.search.storage.database import Store
 from earmark.search.words.segmentation import WINDOW_SECONDS, Reel, windows_of
-from earmark.search.words.utterance import Candidate, Word
+from earmark.search.words.utterance import Hypothesis, Word
 from tests.device.test_controller import Sofa
 from tests.device.test_sofa import browser
 from tests.media import (
@@ -241,7 +241,7 @@ def test_subtitles_fit_and_keep_text_as_text(seed):
     times = np.cumsum(random.choice([0, 0.2, 0.5], 61)).tolist()
     texts = random.choice([" a", " <i>", " -->", " R&D", " incomprehensibilities"], 60)
     words = [Word(text, *pair, 1, "") for text, pair in zip(texts, pairwise(times), strict=True)]
-    utterances = [Utterance(0, 0, [Candidate(0, part)]) for part in (words[:45], words[45:])]
+    utterances = [Utterance(0, 0, [Hypothesis(0, part)]) for part in (words[:45], words[45:])]
     found = list(cues(utterances, 99))
     assert all(a[0] < a[1] <= b[0] for a, b in pairwise(found))
     assert all(len(lines) <= 2 and max(map(len, lines)) <= 42 for _, _, lines in found)

@@ -15,7 +15,7 @@ from earmark.search.storage.database import Store
 from earmark.search.words import chapters, topics
 from earmark.search.words.corpus import own_table_path
 from earmark.search.words.nbest import RESCORING, rescored
-from earmark.search.words.utterance import Candidate, Word
+from earmark.search.words.utterance import Hypothesis, Word
 
 SEA = "ship harbour sail captain anchor wave crew island".split()
 SHOP = "sale price customer discount store cash market receipt".split()
@@ -31,7 +31,9 @@ def table():
 def said(*candidates, start=0.0):
     """Each candidate is a tenth of a nat below the one before."""
     options = [
-        Candidate(-0.1 * rank, [Word(f" {word}", start, start + 4, 1, "") for word in text.split()])
+        Hypothesis(
+            -0.1 * rank, [Word(f" {word}", start, start + 4, 1, "") for word in text.split()]
+        )
         for rank, text in enumerate(candidates)
     ]
     return Utterance(start, start + 4, options)
