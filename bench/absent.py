@@ -15,7 +15,7 @@ from earmark.models.phones import PHONE_IDS
 from earmark.models.text import lexicon
 from earmark.models.text.tokenisation import plain_tokens
 from earmark.models.text.word_frequency import commonness
-from earmark.models.words.whisper import Recogniser
+from earmark.models.words.whisper import Whisper
 from earmark.search import Hit, Library
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query
@@ -25,7 +25,7 @@ from tests.media import write_wav
 
 LONG_PHONES = 8
 _RARE_WORDS = 300
-_recogniser = cache(partial(Recogniser, "base"))
+_recogniser = cache(partial(Whisper, "base"))
 
 
 def _is_long(term: str) -> bool:
@@ -36,7 +36,7 @@ def _was_said(hit: Hit) -> bool:
     """The radio has no text, so Whisper listens to the place. A longer form of the term counts."""
     with open_file(hit.recording) as decoder:
         samples = np.concatenate(list(decoder.between(max(hit.start - 3, 0), hit.end + 3)))
-    heard = plain_tokens(_recogniser().hear(samples, "en", 40).texts[0], "en")
+    heard = plain_tokens(_recogniser().transcribe(samples, "en", 40).texts[0], "en")
     return f" {' '.join(plain_tokens(hit.query, 'en'))}" in f" {' '.join(heard)}"
 
 

@@ -15,7 +15,7 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.mixdown import resampled
 from earmark.search.routing import router as routing
-from earmark.search.routing.features import EVIDENCE, Turn
+from earmark.search.routing.features import FEATURES, Turn
 from earmark.search.routing.offline import turns_in
 from earmark.search.routing.router import Decision, GateMode, Router
 
@@ -82,19 +82,19 @@ def fit(router: Router, calls: list[Call], gate: GateMode) -> dict[str, float]:
         found = [turn for turn in turns if turn and turn.mentions]
         if not found:
             continue
-        evidence, shut = routing.gated(np.vstack([router.evidence(turn) for turn in found]), gate)
+        features, shut = routing.gated(np.vstack([router.features(turn) for turn in found]), gate)
         people = np.array([mention.person for turn in found for mention in turn.mentions])
         wanted = int(call["extension"]) - 1000 if call["extension"] else -1
-        evidence, people = evidence[shut == 0], people[shut == 0]
+        features, people = features[shut == 0], people[shut == 0]
         if wanted < 0 or wanted in people:
-            cases.append((evidence, people, wanted))
+            cases.append((features, people, wanted))
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         total, slope = 0.15 * weights[1:] @ weights[1:], 0.3 * np.append(0, weights[1:])
-        for evidence, people, wanted in cases:
-            order = np.argsort(-(evidence @ weights))
+        for features, people, wanted in cases:
+            order = np.argsort(-(features @ weights))
             ids, best = np.unique(people[order], return_index=True)
-            rows = np.vstack([np.zeros(len(weights)), evidence[order[best]]])
+            rows = np.vstack([np.zeros(len(weights)), features[order[best]]])
             logs, right = (
                 special.log_softmax(rows @ weights),
                 int(np.searchsorted([-1, *ids], wanted)),
@@ -102,11 +102,11 @@ def fit(router: Router, calls: list[Call], gate: GateMode) -> dict[str, float]:
             total, slope = total - logs[right], slope + np.exp(logs) @ rows - rows[right]
         return float(total), slope
 
-    start = np.array([{"constant": -3, "gain": 0.3}.get(name, 0.0) for name in EVIDENCE])
+    start = np.array([{"constant": -3, "gain": 0.3}.get(name, 0.0) for name in FEATURES])
     # A better match must never count against a name.
-    bounds = [(0.05 if name.startswith("gain") else None, None) for name in EVIDENCE]
+    bounds = [(0.05 if name.startswith("gain") else None, None) for name in FEATURES]
     weights = optimize.minimize(loss, start, jac=True, bounds=bounds, options={"maxiter": 150}).x
-    return dict(zip(EVIDENCE, weights.round(3).tolist(), strict=True))
+    return dict(zip(FEATURES, weights.round(3).tolist(), strict=True))
 
 
 def main() -> None:

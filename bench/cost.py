@@ -18,7 +18,7 @@ from earmark.dsp.gate import Gate
 from earmark.models.acoustic import phone_model
 from earmark.search import Library
 from earmark.search.ingest import files
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Store
 
 STAGES: dict[str, list[tuple[Any, str]]] = {
@@ -26,7 +26,7 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
     "gate": [(ContourTracker, "feed"), (Gate, "feed")],
     "mel": [(phone_model, "mel_power"), (phone_model, "log_mel")],
     "model": [(phone_model.PhoneModel, "probabilities")],
-    "slots": [(Listener, "feed")],
+    "slots": [(PhoneDecoder, "feed")],
     "store": [
         (files, "encode"),
         (files, "fingerprint_of"),

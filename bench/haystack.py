@@ -18,7 +18,7 @@ from bench.sets import EvaluationSet
 from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import model_name, shared_model
 from earmark.search import Recording
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Store
 from earmark.search.storage.merge import merge
 from earmark.search.storage.scan_index import tidy
@@ -37,7 +37,7 @@ def _pool(data: Path, work: Path) -> Track:
     if not saved.exists():
         paths = [path for path, _ in listed(data / "train/en.tsv")]
         sounds = map(read_file, paths[:: len(paths) // _POOL_CLIPS])
-        np.savez(saved, *joined(list(Listener(shared_model(), None).hear(sounds))).arrays)
+        np.savez(saved, *joined(list(PhoneDecoder(shared_model(), None).decode(sounds))).arrays)
     with np.load(saved) as file:
         return Track(*file.values())
 

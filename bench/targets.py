@@ -15,7 +15,7 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.mel import mel_power
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.acoustic.units import confusion_distances
-from earmark.search.detection.recurrences import spot
+from earmark.search.detection.recurrences import spot_units
 from earmark.search.query.pattern import BOUNDARY_ID, patterns_of
 from earmark.search.query.text import parse_query
 from training.batches import lay_out
@@ -53,7 +53,7 @@ def hits(data: EvaluationSet, tracks: list[Units]) -> Iterator[Row]:
     files, distances = np.repeat(data.files, [len(each) for each, _ in tracks]), _distances()
     for term in data.terms:
         query = demiphones(list(patterns_of(parse_query(term))[0].sounds))
-        (totals,), (starts,) = spot(distances[query][:, None, units], "penalised", "half")
+        (totals,), (starts,) = spot_units(distances[query][:, None, units], "penalised", "half")
         for _ in range(_HITS):
             end = int(totals.argmin())
             where = {"recording": files[end], "start": frames[starts[end]] * FRAME_SECONDS}

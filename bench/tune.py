@@ -15,15 +15,15 @@ from bench.sets import EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
 from earmark.search.detection import calibration
 from earmark.search.detection.calibration import CONFIDENT, SHADOW
-from earmark.search.detection.search_space import Shelf
-from earmark.search.detection.second_pass import Match, Rescorer
+from earmark.search.detection.search_space import SearchSpace
+from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.detection.two_pass import find
 from earmark.search.query.pattern import COSTS, Costs, patterns_of
 from earmark.search.query.text import parse_query
 from earmark.search.storage.chunks import Chunks
 from earmark.search.storage.database import Store
 from earmark.search.words import fusion
-from earmark.search.words.snippets import Passages
+from earmark.search.words.snippets import TranscriptReader
 
 _MATCHES = 25
 
@@ -32,15 +32,15 @@ _MATCHES = 25
 class Trial:
     data: EvaluationSet
     hits: list[Row]
-    evidence: Floats  # NaN for a hit that these weights have no say in
+    features: Floats  # NaN for a hit that these weights have no say in
     right: Floats  # 1, 0, or NaN for a hit that counts neither way
 
     def figures(self, weights: Floats, threshold: float = 0.0, shadow: float = SHADOW) -> Row:
-        odds = self.evidence @ weights
+        odds = self.features @ weights
         odds = np.where(np.isnan(odds), [hit["odds"] for hit in self.hits], odds)
         queries = np.unique([hit["query"] for hit in self.hits], return_inverse=True)[1]
         for rows in (queries == query for query in range(queries.max() + 1)):
-            odds[rows] = calibration.beside_the_best(odds[rows], odds[rows].max(), shadow)
+            odds[rows] = calibration.normalised_by_best(odds[rows], odds[rows].max(), shadow)
         scored = zip(self.hits, odds.tolist(), strict=True)
         hits = (hit | {"score": x, "confident": x > threshold} for hit, x in scored)
         return self.data.score(hits)["all"]
@@ -50,7 +50,7 @@ def trial_of(
     data: EvaluationSet, store: Store, matches_of: Callable[[str], list[Match]], weights: int
 ) -> Trial:
     paths = {recording.id: recording.path for recording in store.recordings()}
-    hits, evidence, right = list[Row](), [], []
+    hits, features, right = list[Row](), [], []
     for term in data.terms:
         matches = sorted(matches_of(term), key=lambda match: -match.log_odds)
         rows = [
@@ -60,20 +60,20 @@ def trial_of(
         ]
         verdicts = {hit.score: hit.right for hit in data.judge(term, rows)}
         hits += rows
-        evidence += [
-            m.evidence if len(m.evidence) == weights else [np.nan] * weights for m in matches
+        features += [
+            m.features if len(m.features) == weights else [np.nan] * weights for m in matches
         ]
         right += [verdicts.get(row["score"], np.nan) for row in rows]
-    return Trial(data, hits, np.array(evidence), np.array(right, float))
+    return Trial(data, hits, np.array(features), np.array(right, float))
 
 
 def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
     with data.library() as library, Store(library.folder) as store:
-        rescorer = Rescorer(Shelf(Chunks(store)), costs=costs)
+        second_pass = SecondPass(SearchSpace(Chunks(store)), costs=costs)
 
         def matches_of(term: str) -> list[Match]:
             return find(
-                rescorer, patterns_of(parse_query(term), costs), _MATCHES, min_log_odds=-np.inf
+                second_pass, patterns_of(parse_query(term), costs), _MATCHES, min_log_odds=-np.inf
             )
 
         return trial_of(data, store, matches_of, len(calibration.WEIGHTS))
@@ -81,22 +81,24 @@ def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
 
 def words_trial(data: EvaluationSet, size: str) -> Trial:
     with data.transcribed(size) as library, Store(library.folder) as store:
-        rescorer, passages = Rescorer(Shelf(Chunks(store))), Passages(store)
+        second_pass, reader = SecondPass(SearchSpace(Chunks(store))), TranscriptReader(store)
 
         def matches_of(text: str) -> list[Match]:
             patterns = patterns_of(parse_query(text))
-            matches = find(rescorer, patterns, 2 * _MATCHES, min_log_odds=fusion.MIN_TRACK_LOG_ODDS)
+            matches = find(
+                second_pass, patterns, 2 * _MATCHES, min_log_odds=fusion.MIN_TRACK_LOG_ODDS
+            )
             term = fusion.Term(text, patterns)
-            matches = fusion.with_word_matches(rescorer, passages, term, matches, 2 * _MATCHES)
-            matches = [replace(match, evidence=np.zeros(0)) for match in matches]
-            return fusion.fused(passages, term, matches, calibration.growth(rescorer.shelf.slots))
+            matches = fusion.with_word_matches(second_pass, reader, term, matches, 2 * _MATCHES)
+            matches = [replace(match, features=np.zeros(0)) for match in matches]
+            return fusion.fused(reader, term, matches, calibration.growth(second_pass.space.slots))
 
         return trial_of(data, store, matches_of, len(fusion.WEIGHTS))
 
 
 def fit(trials: Sequence[Trial]) -> Floats:
     """Logistic regression, over the hits that count."""
-    x, y = np.vstack([t.evidence for t in trials]), np.concatenate([t.right for t in trials])
+    x, y = np.vstack([t.features for t in trials]), np.concatenate([t.right for t in trials])
     counted = ~np.isnan(y + x[:, 0])
     x, y = x[counted], y[counted]
 

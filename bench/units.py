@@ -11,8 +11,8 @@ from bench.tune import Trial, fit
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search import Method
 from earmark.search.detection import first_pass
-from earmark.search.detection.search_space import Passed, Shelf
-from earmark.search.detection.second_pass import Rescorer
+from earmark.search.detection.search_space import ScannedBundles, SearchSpace
+from earmark.search.detection.second_pass import SecondPass
 from earmark.search.detection.subword import WEIGHTS_PATH
 from earmark.search.detection.two_pass import places_by_cost
 from earmark.search.query.method import CHOICES
@@ -25,27 +25,28 @@ _PLACES, _PATTERNS, _HITS = 40, 3, 12
 UNITS, DISTANCES, EDGES = CHOICES["unit"][1:], CHOICES["distance"], CHOICES["edges"]
 
 
-def _places(shelf: Shelf, patterns: list[Pattern]) -> list[Place]:
-    passed = Passed(shelf.chunks)
-    scans = [
-        first_pass.Lowest(*first_pass.byte_costs(p, COSTS), _PLACES)
+def _places(space: SearchSpace, patterns: list[Pattern]) -> list[Place]:
+    scanned = ScannedBundles(space.chunks)
+    scanners = [
+        first_pass.Scanner(*first_pass.byte_costs(p, COSTS), _PLACES)
         for p in first_pass.distinct_patterns(patterns)
     ]
-    for bundle in shelf:
-        passed.scan(bundle, scans)
-    return list(places_by_cost(passed, scans))[:_PLACES]
+    for bundle in space:
+        scanned.scan(bundle, scanners)
+    return list(places_by_cost(scanned, scanners))[:_PLACES]
 
 
 def trials(data: EvaluationSet, methods: list[Method], every: int) -> dict[Method, Trial]:
     found: dict[Method, list[tuple[Row, object, float]]] = defaultdict(list)
     with data.library() as library, Store(library.folder) as store:
-        shelf, paths = Shelf(Chunks(store)), {r.id: r.path for r in store.recordings()}
+        space, paths = SearchSpace(Chunks(store)), {r.id: r.path for r in store.recordings()}
         for term in data.terms[::every]:
             patterns = patterns_of(parse_query(term))[:_PATTERNS]
-            places = _places(shelf, patterns)
+            places = _places(space, patterns)
             for method in methods:
                 best = sorted(
-                    Rescorer(shelf, method).candidates(patterns, places), key=lambda c: -c.log_odds
+                    SecondPass(space, method).candidates(patterns, places),
+                    key=lambda c: -c.log_odds,
                 )
                 rows = [
                     {
@@ -59,7 +60,7 @@ def trials(data: EvaluationSet, methods: list[Method], every: int) -> dict[Metho
                 ]
                 verdicts = {hit.score: hit.right for hit in data.judge(term, rows)}
                 rights = (verdicts.get(row["score"], np.nan) for row in rows)
-                found[method] += zip(rows, (c.evidence for c in best), rights, strict=False)
+                found[method] += zip(rows, (c.features for c in best), rights, strict=False)
     columns = {method: list(zip(*rows, strict=True)) for method, rows in found.items()}
     return {
         m: Trial(data, list(h), np.array(e), np.array(r, float)) for m, (h, e, r) in columns.items()

@@ -17,7 +17,7 @@ _BELOW_PEAK_DB = 30.0
 _QUIETEST_DB = -56.0
 
 
-class TurnFinder:
+class Endpointer:
     """Speech is what stands out from the quietest moment of the last two seconds."""
 
     def __init__(self) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import NothingHeardError, QueryError
 from earmark.search.detection import calibration
-from earmark.search.detection.multi_pattern import find_among
-from earmark.search.detection.search_space import Shelf
-from earmark.search.detection.second_pass import Match, Rescorer
+from earmark.search.detection.multi_pattern import find_any
+from earmark.search.detection.search_space import SearchSpace
+from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.detection.two_pass import MIN_LOG_ODDS, OnMatches, find
 from earmark.search.query.filters import Filter, hit_of, spans_for
 from earmark.search.query.keypad import Spelling, patterns_for, spellings_of
@@ -23,14 +23,14 @@ from earmark.search.storage.database import Store
 from earmark.search.storage.transcripts import has_words
 from earmark.search.types import Hit
 from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_word_matches
-from earmark.search.words.snippets import Passages
+from earmark.search.words.snippets import TranscriptReader
 
 MAX_HITS = 10_000
 _CONFIDENT_LOG_ODDS = math.log(calibration.CONFIDENT / (1 - calibration.CONFIDENT))
 
 
 @dataclass(frozen=True)
-class Scope:
+class SearchOptions:
     """What every kind of search is told beside its query."""
 
     only: Filter = field(default_factory=Filter)
@@ -49,11 +49,13 @@ class Scope:
 class _Search:
     """One search, inside one read transaction."""
 
-    def __init__(self, chunks: Chunks, name: str, scope: Scope) -> None:
-        self.store, self.name, self.scope = chunks.store, name, scope
-        self.rescorer = Rescorer(Shelf(chunks, spans_for(self.store, scope.only)), scope.method)
-        self.passages = Passages(self.store) if has_words(self.store) else None
-        self.fusing = scope.words and self.passages is not None
+    def __init__(self, chunks: Chunks, name: str, options: SearchOptions) -> None:
+        self.store, self.name, self.options = chunks.store, name, options
+        self.second_pass = SecondPass(
+            SearchSpace(chunks, spans_for(self.store, options.only)), options.method
+        )
+        self.reader = TranscriptReader(self.store) if has_words(self.store) else None
+        self.fusing = options.words and self.reader is not None
         self.patterns: list[Pattern] = []
         self.spellings: list[Spelling] = []
         self.bonus = 0.0
@@ -61,56 +63,56 @@ class _Search:
     @property
     def min_log_odds(self) -> float:
         """The lowest log-odds that a match needs to become a hit."""
-        return MIN_LOG_ODDS if self.scope.doubtful else _CONFIDENT_LOG_ODDS - self.bonus
+        return MIN_LOG_ODDS if self.options.doubtful else _CONFIDENT_LOG_ODDS - self.bonus
 
     @property
     def so_far(self) -> OnMatches | None:
-        report = self.scope.so_far
+        report = self.options.so_far
         return None if report is None else lambda matches: report(self.hits(matches))
 
     def hits(self, matches: list[Match]) -> list[Hit]:
-        hits, matches = [], sorted(matches, key=lambda match: -match.log_odds)[: self.scope.limit]
+        hits, matches = [], sorted(matches, key=lambda match: -match.log_odds)[: self.options.limit]
         odds = np.array([match.log_odds for match in matches]) + self.bonus
-        odds = calibration.beside_the_best(odds, odds.max(initial=-99))
+        odds = calibration.normalised_by_best(odds, odds.max(initial=-99))
         for match, its_odds in zip(matches, odds.tolist(), strict=True):
             if match.log_odds >= self.min_log_odds:
                 hit = hit_of(self.store, self.name, replace(match, log_odds=its_odds))
                 if self.spellings:
                     hit = replace(hit, spelling=self.spellings[match.pattern].text)
                 sounds = self.patterns[match.pattern].sounds
-                hits.append(self.passages.described(hit, sounds) if self.passages else hit)
+                hits.append(self.reader.described(hit, sounds) if self.reader else hit)
         return hits
 
 
-class Searcher:
+class Engine:
     def __init__(self, store: Store) -> None:
         self._store, self._chunks = store, Chunks(store)
 
-    def typed(self, query: Query, scope: Scope) -> list[Hit]:
+    def typed(self, query: Query, options: SearchOptions) -> list[Hit]:
         with self._store.reading():
-            search = _Search(self._chunks, query.text, scope)
+            search = _Search(self._chunks, query.text, options)
             patterns = search.patterns = patterns_of(query)
-            rescorer, so_far = search.rescorer, search.so_far
-            if not (search.fusing and search.passages):
+            second_pass, so_far = search.second_pass, search.so_far
+            if not (search.fusing and search.reader):
                 return search.hits(
                     find(
-                        rescorer,
+                        second_pass,
                         patterns,
-                        scope.limit,
+                        options.limit,
                         min_log_odds=search.min_log_odds,
                         so_far=so_far,
                     )
                 )
             # The words may lift a match from well below the limit.
-            count, term = scope.limit * 3 // 2 + 10, Term(query.text, patterns)
+            count, term = options.limit * 3 // 2 + 10, Term(query.text, patterns)
             matches = find(
-                rescorer, patterns, count, min_log_odds=MIN_TRACK_LOG_ODDS, so_far=so_far
+                second_pass, patterns, count, min_log_odds=MIN_TRACK_LOG_ODDS, so_far=so_far
             )
-            matches = with_word_matches(rescorer, search.passages, term, matches, count)
-            growth = calibration.growth(rescorer.shelf.slots)
-            return search.hits(fused(search.passages, term, matches, growth))
+            matches = with_word_matches(second_pass, search.reader, term, matches, count)
+            growth = calibration.growth(second_pass.space.slots)
+            return search.hits(fused(search.reader, term, matches, growth))
 
-    def spoken(self, name: str, samples: Floats, scope: Scope) -> list[Hit]:
+    def spoken(self, name: str, samples: Floats, options: SearchOptions) -> list[Hit]:
         # Imported here because a typed search has no use for FFmpeg, which is slow to load.
         from earmark.search.query.by_example import VOICE_BONUS, spoken_query
 
@@ -118,40 +120,40 @@ class Searcher:
         if query is None:
             raise NothingHeardError("I heard nothing")
         with self._store.reading():
-            search = _Search(self._chunks, name, scope)
+            search = _Search(self._chunks, name, options)
             search.patterns, search.bonus = query.patterns, VOICE_BONUS
             matches = find(
-                search.rescorer,
+                search.second_pass,
                 query.patterns,
-                scope.limit,
+                options.limit,
                 min_log_odds=search.min_log_odds,
                 so_far=search.so_far,
             )
             return [replace(hit, spelling=query.heard) for hit in search.hits(matches)]
 
     def keyed(
-        self, presses: str, language: str, own: OwnPronunciations, scope: Scope
+        self, presses: str, language: str, own: OwnPronunciations, options: SearchOptions
     ) -> tuple[list[Hit], list[str]]:
         """Also return the spellings: those that were said first, and then known words."""
         with self._store.reading():
-            search = _Search(self._chunks, presses, scope)
+            search = _Search(self._chunks, presses, options)
             spellings = search.spellings = spellings_of(presses, language, own, self._store)
             if not spellings:
                 return [], []
             # Unlikely spellings match by chance more often too, as the library grows.
-            growth = calibration.growth(search.rescorer.shelf.slots)
+            growth = calibration.growth(search.second_pass.space.slots)
             patterns = search.patterns = patterns_for(spellings, language)
-            handicaps = [spelling.handicap * growth for spelling in spellings]
+            penalties = [spelling.penalty * growth for spelling in spellings]
             min_log_odds = MIN_LOG_ODDS if search.fusing else search.min_log_odds
-            matches = find_among(
-                search.rescorer, patterns, handicaps, scope.limit, min_log_odds, search.so_far
+            matches = find_any(
+                search.second_pass, patterns, penalties, options.limit, min_log_odds, search.so_far
             )
-            if search.fusing and search.passages:
+            if search.fusing and search.reader:
                 found, matches = matches, []
                 for index in dict.fromkeys(match.pattern for match in found):
-                    term = Term(spellings[index].text, [patterns[index]], handicaps[index])
+                    term = Term(spellings[index].text, [patterns[index]], penalties[index])
                     its_own = [match for match in found if match.pattern == index]
-                    matches += fused(search.passages, term, its_own, growth)
+                    matches += fused(search.reader, term, its_own, growth)
             hits = search.hits(matches)
         said = [hit.spelling for hit in hits if hit.confident and hit.spelling]
         known = [spelling.text for spelling in spellings if not spelling.guessed]

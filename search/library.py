@@ -10,7 +10,7 @@ from typing import Self
 
 from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
-from earmark.search.engine import Scope, Searcher
+from earmark.search.engine import Engine, SearchOptions
 from earmark.search.query.filters import Filter, near_each_other
 from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.text import PRONUNCIATIONS_NAME, PronunciationFiles, Query, parse_query
@@ -79,7 +79,7 @@ class Library:
         self._store = Store(self.folder, create=create)
         if self._store.upgraded:
             tidy(self._store)
-        self._searcher = Searcher(self._store)
+        self._engine = Engine(self._store)
         self._lock = threading.RLock()
         more = Path(pronunciations) if pronunciations else None
         self._pronunciations = PronunciationFiles(self.folder / PRONUNCIATIONS_NAME, more)
@@ -148,11 +148,11 @@ class Library:
         if len(near) > MAX_NEAR:
             raise QueryError(f"there are {len(near):,} terms to be near; the limit is {MAX_NEAR}")
         queries = [self.query(each) if isinstance(each, str) else each for each in (query, *near)]
-        scope = Scope(only or Filter(), limit, method, words, doubtful)
+        scope = SearchOptions(only or Filter(), limit, method, words, doubtful)
         with self._lock:
             count = max(limit, _NEAR_HITS) if near else limit
             hits, *others = (
-                _shown(self._searcher.typed(each, replace(scope, limit=count)), doubtful)
+                _shown(self._engine.typed(each, replace(scope, limit=count)), doubtful)
                 for each in queries
             )
         for other in others:
@@ -173,8 +173,8 @@ class Library:
         _check_language(language)
         with self._lock:
             own = self._pronunciations.current()
-            scope = Scope(only or Filter(), limit, words=words, doubtful=doubtful)
-            hits, _ = self._searcher.keyed(digits, language, own, scope)
+            scope = SearchOptions(only or Filter(), limit, words=words, doubtful=doubtful)
+            hits, _ = self._engine.keyed(digits, language, own, scope)
         return _shown(hits, doubtful)
 
     def search_voice(
@@ -193,8 +193,8 @@ class Library:
         with _naming(path), open_file(Path(path)) as decoder:
             samples = query_samples(decoder)
         with self._lock:
-            scope = Scope(only or Filter(), limit, method, doubtful=doubtful)
-            hits = self._searcher.spoken(os.fspath(path), samples, scope)
+            scope = SearchOptions(only or Filter(), limit, method, doubtful=doubtful)
+            hits = self._engine.spoken(os.fspath(path), samples, scope)
         return _shown(hits, doubtful)
 
     def transcribe(

@@ -19,7 +19,7 @@ from earmark.models.acoustic.phone_model import PhoneModel
 from earmark.models.phones import BOUNDARY, KIN, PHONE_IDS, PHONES
 from earmark.models.text import japanese, lexicon
 from earmark.models.text.phonotactics import TRIGRAM_STEP, TRIGRAMS_PATH
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.track import joined
 from training.corpus import load_part
 from training.roughen import Roughener
@@ -66,7 +66,7 @@ def count_confusions(corpus: Path) -> Floats:
         for index in random.permutation(len(clips))[:count]:
             track = joined(
                 list(
-                    Listener(model, None).hear(
+                    PhoneDecoder(model, None).decode(
                         [roughener.roughened(clips[index], telephone=index % 4 == 0)]
                     )
                 )

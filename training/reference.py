@@ -12,7 +12,7 @@ from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.phones import PHONE_IDS
 from earmark.search.detection.boundaries import Likelihoods, Timed, is_phone
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.track import joined
 
 FOLDER = "LibriSpeechFilesParser/sample_data_libriSpeech"
@@ -52,8 +52,8 @@ def aligned_speech(corpora: Path, speakers: tuple[str, ...], count: int) -> Iter
             words, phones = map(_intervals, grid.read_text().split('name = "phones"'))
             said = [(PHONE_IDS.get(text.rstrip("012")), a, b) for text, a, b in phones]
             likelihoods = Likelihoods()
-            listener = Listener(shared_model(), None, on_output=likelihoods)
-            track = joined(list(listener.hear([read_file(path)])))
+            phone_decoder = PhoneDecoder(shared_model(), None, on_output=likelihoods)
+            track = joined(list(phone_decoder.decode([read_file(path)])))
             firm = track[is_phone(track)]
             yield Aligned(
                 path,

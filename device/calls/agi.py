@@ -10,7 +10,7 @@ from pathlib import Path
 from earmark.device.calls.dialogue import HungUpError
 from earmark.device.calls.prompts import PHONE_RATE
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.endpointing import TurnFinder
+from earmark.dsp.endpointing import Endpointer
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mixdown import PcmReader
 
@@ -85,7 +85,7 @@ class EagiLine:
 
     def __init__(self, agi: Agi, audio: int) -> None:
         self._agi, self._audio = agi, audio
-        self._reader, self._turns = PcmReader(), TurnFinder()
+        self._reader, self._turns = PcmReader(), Endpointer()
 
     def _key_from(self, command: str, takes_seconds: float) -> str | None:
         code = self._agi.command(command, takes_seconds)

@@ -12,7 +12,7 @@ import numpy as np
 
 from earmark.device.calls.dialogue import HungUpError
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.endpointing import TurnFinder
+from earmark.dsp.endpointing import Endpointer
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mixdown import PcmReader
 
@@ -34,7 +34,7 @@ def frame(kind: int, payload: bytes = b"") -> bytes:
 class SocketLine:
     def __init__(self, connection: socket.socket) -> None:
         self._socket, self._unread = connection, bytearray()
-        self._reader, self._turns = PcmReader(), TurnFinder()
+        self._reader, self._turns = PcmReader(), Endpointer()
         self._turn: Floats | None = None
         self._heard_seconds, self._heard_at, self._level = 0.0, time.monotonic(), 0.0
         self._outgoing: deque[bytes] = deque()

@@ -13,12 +13,12 @@ from earmark.device.calls.switchboard import Switchboard
 from earmark.device.clock import Clock
 from earmark.device.daemon import control
 from earmark.device.daemon.alerts import Alerts
-from earmark.device.daemon.frontend import Sofa
+from earmark.device.daemon.frontend import Frontend
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.daemon.memory import release_mapped
 from earmark.device.daemon.piece_writer import NOT_RUNNING
 from earmark.device.daemon.recorder import Recorder
-from earmark.device.daemon.transcription import Scribe
+from earmark.device.daemon.transcription import Transcription
 from earmark.device.guide import load_guide
 from earmark.device.net.urls import shown
 from earmark.device.settings import Settings
@@ -52,7 +52,7 @@ class Daemon:
         self._folders: list[FolderWatcher] = []
         self._switchboard: Switchboard | None = None
         self._calls: CallServer | None = None
-        self._scribe: Scribe | None = None
+        self._transcription: Transcription | None = None
         self._others: list[Worker] = []
 
     def ask_to_stop(self) -> None:
@@ -94,20 +94,20 @@ class Daemon:
                 store = self._store()
                 self._folders.append(FolderWatcher(channel, store, self._spotter(store), self.stop))
             else:
-                archiver = self._indexer.archiver_for(channel)
-                self._recorders.append(Recorder(channel, archiver, self.clock, self.stop))
+                writer = self._indexer.writer_for(channel)
+                self._recorders.append(Recorder(channel, writer, self.clock, self.stop))
         self._alerts = Alerts(settings.watch, self._store(), self._stop_rest)
-        self._sofa = Sofa(self.library, settings, self.health, self.stop)
-        self._others = [self._indexer.worker, self._alerts.worker, *self._sofa.workers]
+        self._frontend = Frontend(self.library, settings, self.health, self.stop)
+        self._others = [self._indexer.worker, self._alerts.worker, *self._frontend.workers]
         if settings.calls.directory:
             self._switchboard = Switchboard(settings.calls, self.library.folder)
             self._calls = CallServer(self._switchboard)
             self._others.append(Worker("calls", self._calls.step, self.stop, max_pause_seconds=2))
             self._others.append(Worker("directory", self._refresh_directory, self.stop))
         if settings.words.enabled or (settings.words.enabled is None and has_words_extra()):
-            self._scribe = Scribe(self._store(), settings.words)
+            self._transcription = Transcription(self._store(), settings.words)
             self._others.append(
-                Worker("words", self._scribe.step, self.stop, max_pause_seconds=3600)
+                Worker("words", self._transcription.step, self.stop, max_pause_seconds=3600)
             )
         if source := settings.guide.source:
             refresh = partial(self._refresh_guide, source)
@@ -138,7 +138,7 @@ class Daemon:
     def health(self) -> dict[str, Any]:
         now, sources = self.clock.monotonic(), []
         for recorder in self._recorders:
-            heard_at, problem = recorder.archiver.heard_at, recorder.worker.trouble.problem
+            heard_at, problem = recorder.writer.heard_at, recorder.worker.trouble.problem
             live = heard_at is not None and now - heard_at < 12
             state = "reconnecting" if problem else "recording" if live else "waiting"
             sources.append(
@@ -146,7 +146,7 @@ class Daemon:
                     "channel": recorder.channel.name,
                     "source": shown(recorder.channel.source),
                     "state": "ended" if recorder.worker.finished else state,
-                    "problem": problem or recorder.archiver.trouble.problem,
+                    "problem": problem or recorder.writer.trouble.problem,
                     "lag_seconds": round(self._indexer.lag_seconds(recorder.channel.name), 1),
                 }
             )
@@ -170,9 +170,9 @@ class Daemon:
             "healthy": healthy,
             "sources": sources,
             "problems": problems,
-            "screen": self._sofa.url,
+            "screen": self._frontend.url,
             "calls_port": self._calls.port if self._calls else None,
-            "words": self._scribe.health() if self._scribe else None,
+            "words": self._transcription.health() if self._transcription else None,
         }
 
     def run(self) -> bool:
@@ -180,7 +180,7 @@ class Daemon:
         with ExitStack() as stack:
             stack.enter_context(control.only_daemon(self.library.folder))
             self._build()
-            stack.callback(self._sofa.close)
+            stack.callback(self._frontend.close)
             if self._calls:
                 stack.callback(self._calls.close)
             stack.enter_context(control.serving_health(self.library.folder, self.health))
@@ -217,7 +217,7 @@ class Daemon:
                     return
 
     def _caught_up(self, since: float) -> bool:
-        written = not any(recorder.archiver.trouble.problem for recorder in self._recorders)
+        written = not any(recorder.writer.trouble.problem for recorder in self._recorders)
         return written and self._indexer.idle_at > since and self._alerts.all_sent()
 
     def _wind_down(self) -> None:
@@ -229,7 +229,7 @@ class Daemon:
         for recorder in self._recorders:
             if recorder.worker.is_alive():
                 recorder.worker.join(max(deadline - time.monotonic(), 0))
-            recorder.archiver.close(NOT_RUNNING)
+            recorder.writer.close(NOT_RUNNING)
         # A backlog is safe on disk, and waits for the next start.
         closed_at, deadline = self.clock.monotonic(), time.monotonic() + _LAST_INDEXING_SECONDS
         while self._indexer.worker.is_alive() and time.monotonic() < deadline:

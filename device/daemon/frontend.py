@@ -6,13 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from earmark.device.remote.audio_ui import Speaker
+from earmark.device.remote.audio_ui import AudioUi
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.evdev import EvdevRemotes
 from earmark.device.remote.keys import DOWN, REPEAT, REPEATING, UP, key_map
 from earmark.device.remote.lircd import follow_lircd
 from earmark.device.remote.matrix import PinKeys
-from earmark.device.remote.search_worker import Seeker
+from earmark.device.remote.search_worker import SearchWorker
 from earmark.device.settings import Settings
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
@@ -24,7 +24,7 @@ from earmark.search.storage.database import Store
 _HELD_SECONDS = 0.4
 
 
-class Sofa:
+class Frontend:
     def __init__(
         self,
         library: Library,
@@ -41,10 +41,10 @@ class Sofa:
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False
-        speaker = Speaker(self.controller, store(), settings.player.card, self._card_is_wanted)
+        audio_ui = AudioUi(self.controller, store(), settings.player.card, self._card_is_wanted)
         steps: dict[str, Callable[[Worker], float]] = {
-            "search": Seeker(self.controller, library, store(), remote.microphone).step,
-            "speaker": speaker.step,
+            "search": SearchWorker(self.controller, library, store(), remote.microphone).step,
+            "speaker": audio_ui.step,
         }
         if self._screen.enabled:
             steps["screen"] = self._serve

@@ -43,7 +43,7 @@ class _Writing:
         return self.began + self.encoder.samples / SAMPLE_RATE
 
 
-class Archiver:
+class PieceWriter:
     """`announce` is told of each piece once its file exists, and of when it began if our clock
     dated it."""
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from earmark.device.clock import Clock
-from earmark.device.daemon.piece_writer import NOT_RUNNING, Archiver
+from earmark.device.daemon.piece_writer import NOT_RUNNING, PieceWriter
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url
 from earmark.device.settings import Channel
@@ -42,9 +42,9 @@ def _with_backlog_joined(blocks: Iterator[Floats]) -> Iterator[Floats]:
 
 class Recorder:
     def __init__(
-        self, channel: Channel, archiver: Archiver, clock: Clock, stop: threading.Event
+        self, channel: Channel, writer: PieceWriter, clock: Clock, stop: threading.Event
     ) -> None:
-        self.channel, self.archiver, self._clock = channel, archiver, clock
+        self.channel, self.writer, self._clock = channel, writer, clock
         self.worker = Worker(channel.name, self._record, stop)
         self.failed = False
         self._choice = choice_for(channel.track, channel.language or "en")
@@ -54,7 +54,7 @@ class Recorder:
         if is_url(channel.source):
             session = Session(self._choice, channel.trust, clock, stop, self.worker.beat)
             self._stream = LiveStream(channel.source, session)
-            if last := archiver.last_audio(2 * MAX_BACKLOG_SECONDS):
+            if last := writer.last_audio(2 * MAX_BACKLOG_SECONDS):
                 self._stream.take_up(*last)
 
     @property
@@ -88,17 +88,17 @@ class Recorder:
         """Write the source's audio to the archive, and pause after each block."""
         if self._stream is None:
             with closing(self._local_blocks()) as blocks:
-                yield from map(self.archiver.write, blocks)
+                yield from map(self.writer.write, blocks)
             return
         with closing(self._stream.blocks()) as timed:
             for block in timed:
                 self._decoder = self._stream.decoder
                 if block.gap_reason:
                     log.warning("%s: %s", self.channel.name, block.gap_reason)
-                    self.archiver.close(block.gap_reason)
+                    self.writer.close(block.gap_reason)
                 elif block.continues:
-                    self.archiver.rejoin()
-                self.archiver.write(block.samples, block.start, is_dated=block.is_dated)
+                    self.writer.rejoin()
+                self.writer.write(block.samples, block.start, is_dated=block.is_dated)
                 yield
 
     def _warn_of_losses(self, *, is_last: bool = False) -> None:
@@ -122,8 +122,8 @@ class Recorder:
             if worker.stop.is_set():
                 return
             reason = explained(error)
-            if self._stream and self._stream.had_backlog and self.archiver.heard_at:
-                may_rejoin = self._clock.monotonic() - self.archiver.heard_at < _REJOIN_SECONDS
+            if self._stream and self._stream.had_backlog and self.writer.heard_at:
+                may_rejoin = self._clock.monotonic() - self.writer.heard_at < _REJOIN_SECONDS
             if not self.ends:
                 raise
             log.error("%s: %s", self.channel.name, reason)
@@ -131,4 +131,4 @@ class Recorder:
         finally:
             self._warn_of_losses(is_last=True)
             self._decoder = None
-            self.archiver.interrupt(reason, keep_open=may_rejoin)
+            self.writer.interrupt(reason, keep_open=may_rejoin)

@@ -20,7 +20,7 @@ _REST_SECONDS = 5
 _FAILED = "earmark: "
 
 
-class Scribe:
+class Transcription:
     def __init__(self, store: Store, settings: Words) -> None:
         self._store, self._settings = store, settings
         self._process: subprocess.Popen[bytes] | None = None

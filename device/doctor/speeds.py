@@ -53,7 +53,7 @@ def check_speed(settings: Settings) -> str:
 
 def check_search() -> str:
     phones = np.random.default_rng(0).integers(1, 41, _RUN_SLOTS, np.uint8).tobytes()
-    lowest = first_pass.Lowest(
+    lowest = first_pass.Scanner(
         *first_pass.byte_costs(patterns_of(parse_query("hospital"))[0], COSTS), 200
     )
     began = time.process_time()

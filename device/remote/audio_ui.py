@@ -63,7 +63,7 @@ def prompt_for(view: dict[str, Any]) -> str:
     return f"{heading} {' '.join(items)}" if view["items"] else words("empty")
 
 
-class Speaker:
+class AudioUi:
     def __init__(
         self, controller: Controller, store: Store, card: str, is_wanted: Callable[[], bool]
     ) -> None:

@@ -11,7 +11,7 @@ from earmark.device.remote.controller import MAX_ITEMS, Controller, Request, Res
 from earmark.device.worker import Worker, explained
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, Library, NothingHeardError
-from earmark.search.engine import Scope, Searcher
+from earmark.search.engine import Engine, SearchOptions
 from earmark.search.query.text import PRONUNCIATIONS_NAME, PronunciationFiles, parse_query
 from earmark.search.storage.database import Store
 from earmark.search.storage.history import remember_search
@@ -34,12 +34,12 @@ def _results(hits: list[Hit], term: str, too_short: bool = False) -> Results:
     )
 
 
-class Seeker:
+class SearchWorker:
     def __init__(
         self, controller: Controller, library: Library, store: Store, microphone: str
     ) -> None:
         self._controller, self._store, self._microphone = controller, store, microphone
-        self._searcher = Searcher(store)
+        self._engine = Engine(store)
         self._own = PronunciationFiles(library.folder / PRONUNCIATIONS_NAME)
 
     def step(self, _: Worker) -> float:
@@ -88,7 +88,7 @@ class Seeker:
         if self._controller.screen in ("listen", "hits"):
             self._controller.hear(np.concatenate(blocks))
 
-    def _scope(self, request: Request, limit: int, candidates: list[str]) -> Scope:
+    def _options(self, request: Request, limit: int, candidates: list[str]) -> SearchOptions:
         """Early hits go to the screen. If more keys were pressed by then, the search ends."""
 
         def show(hits: list[Hit]) -> None:
@@ -102,22 +102,22 @@ class Seeker:
             ):
                 raise _OvertakenError
 
-        return Scope(limit=limit, so_far=show)
+        return SearchOptions(limit=limit, so_far=show)
 
     def _typed(self, request: Request, text: str, candidates: list[str]) -> Results:
         query = parse_query(text, self._own.current(), request.language if request.presses else "")
-        hits = self._searcher.typed(query, self._scope(request, MAX_ITEMS, candidates))
+        hits = self._engine.typed(query, self._options(request, MAX_ITEMS, candidates))
         return _results(hits, text, query.too_short)
 
     def _search(self, request: Request) -> Results:
         if request.audio is not None:
-            scope = self._scope(request, MAX_ITEMS, [])
-            return _results(self._searcher.spoken("", request.audio, scope), "")
+            options = self._options(request, MAX_ITEMS, [])
+            return _results(self._engine.spoken("", request.audio, options), "")
         if request.text:
             return self._typed(request, request.text, [])
-        scope = Scope(limit=12) if request.candidate else self._scope(request, 12, [])
-        hits, candidates = self._searcher.keyed(
-            request.presses, request.language, self._own.current(), scope
+        options = SearchOptions(limit=12) if request.candidate else self._options(request, 12, [])
+        hits, candidates = self._engine.keyed(
+            request.presses, request.language, self._own.current(), options
         )
         candidates = candidates[:CANDIDATES]
         if not candidates:

@@ -40,7 +40,7 @@ def whisper_features(samples: Floats, hop_samples: int = HOP_SAMPLES) -> Floats:
     return np.ascontiguousarray((np.maximum(logs, logs.max() - 8).T[None] + 4) / 4, np.float32)
 
 
-class Recogniser:
+class Whisper:
     def __init__(self, model: str, threads: int = 1) -> None:
         folder = prepared(model)
         # Without this, Intel's allocator keeps every size of buffer that it has ever handed out.
@@ -72,7 +72,7 @@ class Recogniser:
             raise EarmarkError(f"the model {self.name} knows English only")
         return [self._tokens.index(f"<|{name}|>") for name in names]
 
-    def hear(self, samples: Floats, language: str, max_tokens: int = _MAX_TOKENS) -> NBest:
+    def transcribe(self, samples: Floats, language: str, max_tokens: int = _MAX_TOKENS) -> NBest:
         """`max_tokens` ends the endless repeats that Whisper can fall into."""
         start, end = self._start(language), self._tokens.index("<|endoftext|>")
         encoded = self._model.encode(self._view(whisper_features(samples)))

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from earmark.search.detection.search_space import Shelf
-from earmark.search.detection.second_pass import Rescorer
+from earmark.search.detection.search_space import SearchSpace
+from earmark.search.detection.second_pass import SecondPass
 from earmark.search.detection.two_pass import find
 from earmark.search.query.filters import hit_at, hit_of
 from earmark.search.query.pattern import Pattern
@@ -37,11 +37,11 @@ def spot(
     spans = {recording.id: [(max(start, 0), math.inf)]}
     if start < 0 and (before := store.recording("id = ?", recording.follows)):
         spans[before.id] = [(max(before.seconds + start, 0), math.inf)]
-    rescorer = Rescorer(Shelf(chunks, spans))
+    second_pass = SecondPass(SearchSpace(chunks, spans))
     for entry in watched:
         if entry.channels and recording.channel not in entry.channels:
             continue
-        for match in find(rescorer, entry.patterns, _MAX_A_TURN, min_log_odds=_MIN_LOG_ODDS):
+        for match in find(second_pass, entry.patterns, _MAX_A_TURN, min_log_odds=_MIN_LOG_ODDS):
             hit = hit_of(store, entry.term, match)
             if hit.score < entry.least_score:
                 break

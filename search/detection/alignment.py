@@ -24,17 +24,17 @@ def _packed(nats: Floats) -> Ints:
     return np.asarray(np.rint(nats * _UNITS_A_NAT).astype(np.int64) << 2 * _SLOT_BITS)
 
 
-def align(pattern: Pattern, said: Floats, earliest_end: int = 0) -> Alignments:
+def align(pattern: Pattern, lattice: Floats, earliest_end: int = 0) -> Alignments:
     """Find the cheapest match in each window of `said`, (windows, slots, phones).
 
     G[i, t] = min(G[i-1, t-1] + d(i, t), G[i-1, t] + missing(i), G[i, t-1] + skip(t)), where t
     counts the slots used up. A match starts anywhere, and ends at `earliest_end` or later.
     """
-    windows, slots, phones = said.shape
-    fits = (pattern.rows @ said.reshape(-1, phones).T).reshape(-1, windows, slots)
+    windows, slots, phones = lattice.shape
+    fits = (pattern.rows @ lattice.reshape(-1, phones).T).reshape(-1, windows, slots)
     distances = _packed(-np.log(fits))
     skipped = np.zeros((windows, slots + 1), np.int64)
-    np.cumsum(_packed(-np.log(said[..., 0])), axis=1, out=skipped[:, 1:])
+    np.cumsum(_packed(-np.log(lattice[..., 0])), axis=1, out=skipped[:, 1:])
     columns = np.arange(slots + 1)
     first_row, last_row = (1, len(distances) - 2) if pattern.bounded else (0, len(distances) - 1)
     total: Ints = np.zeros((windows, slots + 1), np.int64)

@@ -38,7 +38,7 @@ def is_phone(track: Track) -> Ints:
 
 
 class Likelihoods:
-    """Collects L from a `Listener`: the log-probability of each frame's likeliest phone."""
+    """Collects L from a `PhoneDecoder`: the log-probability of each frame's likeliest phone."""
 
     def __init__(self) -> None:
         self._parts: list[tuple[Floats, Ints]] = []

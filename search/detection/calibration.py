@@ -42,7 +42,7 @@ SIZE_WEIGHT = 0.25
 SLOTS_AN_HOUR = 55_000
 _USUAL_FRAMES_A_SOUND = 3.6
 _MAX_STEP_FRAMES = 40
-_HOPELESS = -7.0
+_HOPELESS_LOG_ODDS = -7.0
 _NO_PHONES, _BOUNDARY = bytes([0, UNKNOWN, BREAK]), bytes([BOUNDARY_ID])
 
 
@@ -51,11 +51,11 @@ def growth(library_slots: int) -> float:
     return 1 + SIZE_WEIGHT * math.log10(max(library_slots / SLOTS_AN_HOUR, 1))
 
 
-def evidence(
+def features(
     patterns: Sequence[Pattern],
     found: Sequence[Alignments],
     windows: Track,
-    said: Floats,
+    lattice: Floats,
     growth: float,
 ) -> Floats:
     """Return what is known about each match: (patterns, windows, len(WEIGHTS))."""
@@ -71,7 +71,7 @@ def evidence(
     def of_patterns(name: str) -> Floats:
         return np.array([[getattr(pattern, name)] for pattern in patterns], float)
 
-    doubt = -np.log(said.max(axis=2)) * (windows.phones[..., 0] != BREAK)
+    doubt = -np.log(lattice.max(axis=2)) * (windows.phones[..., 0] != BREAK)
     steps = np.diff(windows.frames, axis=1, prepend=windows.frames[:, :1]).astype(float)
     pause_seconds = inside(np.maximum(steps - _MAX_STEP_FRAMES, 0)) / 50
     sounds = np.array([[len(pattern.rows) - 2 * pattern.bounded] for pattern in patterns])
@@ -98,13 +98,15 @@ def evidence(
     # The last two take longer, and cannot rescue a poor match.
     odds = log_odds(known)
     firm = np.where(windows.costs[..., 0] == 0, windows.phones[..., 0], 0).astype(np.uint8)
-    for index, row in np.argwhere((odds > _HOPELESS) & (odds > odds.max(axis=0) - 2)).tolist():
+    for index, row in np.argwhere(
+        (odds > _HOPELESS_LOG_ODDS) & (odds > odds.max(axis=0) - 2)
+    ).tolist():
         slots = int(first[index, row]), int(last[index, row]) + 1
-        known[index, row, -2:] = _rivalry(patterns[index], firm[row].tobytes(), *slots)
+        known[index, row, -2:] = _competition(patterns[index], firm[row].tobytes(), *slots)
     return known
 
 
-def _rivalry(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[float, float]:
+def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[float, float]:
     """How common are the other words that were heard here, and how odd the sounds beside ours?
 
     `firm` has each slot's best phone, or 0 for a faint one.
@@ -123,7 +125,7 @@ def _rivalry(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[float
     return min(12, *map(commonness, words.split(_BOUNDARY))) / 10, oddness
 
 
-def beside_the_best(odds: Floats, best: float, shadow: float = SHADOW) -> Floats:
+def normalised_by_best(odds: Floats, best: float, shadow: float = SHADOW) -> Floats:
     """Where a term is heard clearly, its poorer matches elsewhere are more often wrong."""
     return np.asarray(odds - shadow * probability(best) * np.minimum((best - odds) / 6, 1))
 

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.search.query.pattern import BREAK, Costs, Pattern, slot_probabilities
+from earmark.search.query.pattern import BREAK, Costs, Pattern, lattice_of
 from earmark.search.storage.track import CHOICES, MAX_COST_STEPS
 
 try:
@@ -38,15 +38,15 @@ def distinct_patterns(patterns: list[Pattern]) -> list[Pattern]:
 
 
 @cache
-def said_if_certain(costs: Costs) -> Floats:
+def one_best_lattice(costs: Costs) -> Floats:
     phones = np.zeros((BREAK + 1, CHOICES), int)
     phones[:, 0] = np.arange(BREAK + 1)
-    return slot_probabilities(phones, np.array([0] + [MAX_COST_STEPS] * CHOICES), costs)
+    return lattice_of(phones, np.array([0] + [MAX_COST_STEPS] * CHOICES), costs)
 
 
 def byte_costs(pattern: Pattern, costs: Costs) -> tuple[Ints, Ints]:
     """Return each sound's cost against each best phone, (sounds, 256), and for having none."""
-    nats = -np.log(pattern.rows @ said_if_certain(costs).T)
+    nats = -np.log(pattern.rows @ one_best_lattice(costs).T)
     nats -= nats.min(axis=1, keepdims=True)
     table = np.full((len(nats), 256), _MAX_STEP_COST, np.uint8)
     # The runners-up that the scan can't see make a mismatch cheaper than it looks here.
@@ -85,7 +85,7 @@ def keep_lowest_in_numpy(totals: Ints, order: int, keys: Ints) -> None:
         keys[:] = np.partition(np.append(keys, fresh), len(keys) - 1)[: len(keys)]
 
 
-class Lowest:
+class Scanner:
     """Keeps the cheapest places at which a pattern's matches end.
 
     Slots are known by their order: they are fed newest run first, and counted from each run's end.

@@ -12,20 +12,20 @@ import numpy as np
 
 from earmark.dsp.arrays import Ints
 from earmark.search.detection import first_pass
-from earmark.search.detection.search_space import Passed, cuttings, end_to_end
-from earmark.search.detection.second_pass import Candidate, Match, Rescorer
+from earmark.search.detection.search_space import ScannedBundles, concatenated, excerpts
+from earmark.search.detection.second_pass import Candidate, Match, SecondPass
 from earmark.search.detection.two_pass import (
     FIRST_REPORT_SLOTS,
     MIN_LOG_ODDS,
     OnMatches,
-    judged_in_rounds,
     places_by_cost,
+    score_in_rounds,
 )
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.scan_index import Bundle
 
-_FAVOURITES, _BLENDS = 2, 3
-_CUTTINGS_A_SCAN, _MIN_CUTTINGS_A_BUNDLE = 700, 3
+_SCANNED_ALONE, _BLENDS = 2, 3
+_EXCERPTS_A_SCAN, _MIN_EXCERPTS_A_BUNDLE = 700, 3
 _MIN_PLACES = 25
 _DIRECT_SLOTS = 250_000  # Up to here, the cuttings would be as long as the tracks.
 # Only the rivals that scan best are matched in full: this many, at this many places. In a small
@@ -38,98 +38,100 @@ Tables = tuple[Ints, Ints]
 
 def _blend(members: list[tuple[Tables, float]]) -> Tables:
     """A phone costs the least that it does for any member, with a share of its handicap."""
-    lowest = min(handicap for _, handicap in members)
-    tables = [table + np.uint8(min(handicap - lowest, 3) / 1.5) for (table, _), handicap in members]
+    lowest = min(penalty for _, penalty in members)
+    tables = [table + np.uint8(min(penalty - lowest, 3) / 1.5) for (table, _), penalty in members]
     return np.min(tables, axis=0), np.min([missing for (_, missing), _ in members], axis=0)
 
 
-def _favourites(handicaps: Sequence[float]) -> list[int]:
-    best = np.argsort(handicaps, kind="stable")[:_FAVOURITES].tolist()
-    return [index for index in best if handicaps[index] < 1]
+def _likeliest(penalties: Sequence[float]) -> list[int]:
+    best = np.argsort(penalties, kind="stable")[:_SCANNED_ALONE].tolist()
+    return [index for index in best if penalties[index] < 1]
 
 
-def leading_tables(tables: Sequence[Tables], handicaps: Sequence[float]) -> list[Tables]:
+def leading_tables(tables: Sequence[Tables], penalties: Sequence[float]) -> list[Tables]:
     """Return the favourites' own tables, and a blend of the others for each usual length."""
-    own = _favourites(handicaps)
+    own = _likeliest(penalties)
     by_length = defaultdict(list)
     for index in sorted(set(range(len(tables))) - set(own)):
-        by_length[len(tables[index][1])].append((tables[index], handicaps[index]))
+        by_length[len(tables[index][1])].append((tables[index], penalties[index]))
     groups = sorted(by_length.values(), key=lambda group: -sum(np.exp(-h) for _, h in group))
     return [tables[index] for index in own] + [_blend(group) for group in groups[:_BLENDS]]
 
 
-def _digests(
-    rescorer: Rescorer,
+def _shortlists(
+    second_pass: SecondPass,
     tables: Sequence[Tables],
-    handicaps: Sequence[float],
+    penalties: Sequence[float],
     limit: int,
     early: bool,
 ) -> Iterator[list[Bundle]]:
     """Yield what is worth scanning for every rival: if `early`, also before the shelf's end."""
-    shelf = rescorer.shelf
-    if shelf.slots <= _DIRECT_SLOTS:
-        yield list(shelf)
+    space = second_pass.space
+    if space.slots <= _DIRECT_SLOTS:
+        yield list(space)
         return
-    leading, parts, slots, report_at = leading_tables(tables, handicaps), [], 0, FIRST_REPORT_SLOTS
-    for bundle in shelf:
+    leading, parts, slots, report_at = leading_tables(tables, penalties), [], 0, FIRST_REPORT_SLOTS
+    for bundle in space:
         size = len(bundle.phones)
-        count = max(max(_CUTTINGS_A_SCAN, 2 * limit) * size // shelf.slots, _MIN_CUTTINGS_A_BUNDLE)
-        scans = [first_pass.Lowest(*each, count) for each in leading]
-        for lowest in scans:
-            lowest.feed(bundle.phones, 0)
-        orders = np.unique(np.concatenate([lowest.places()[0] for lowest in scans]))
+        count = max(max(_EXCERPTS_A_SCAN, 2 * limit) * size // space.slots, _MIN_EXCERPTS_A_BUNDLE)
+        scanners = [first_pass.Scanner(*each, count) for each in leading]
+        for scanner in scanners:
+            scanner.feed(bundle.phones, 0)
+        orders = np.unique(np.concatenate([scanner.places()[0] for scanner in scanners]))
         longest = max(len(missing) for _, missing in leading)
-        parts.append(cuttings(bundle, size - 1 - orders[::-1], longest + 2, 5))
+        parts.append(excerpts(bundle, size - 1 - orders[::-1], longest + 2, 5))
         slots += size
-        if early and report_at <= slots < shelf.slots / 2:
-            yield [end_to_end(parts[::-1])]
+        if early and report_at <= slots < space.slots / 2:
+            yield [concatenated(parts[::-1])]
             report_at *= 4
-    yield [end_to_end(parts[::-1])] if parts else []
+    yield [concatenated(parts[::-1])] if parts else []
 
 
 def _candidates(
-    rescorer: Rescorer,
-    rivals: Sequence[Pattern],
-    handicaps: Sequence[float],
-    scans: list[first_pass.Lowest],
-    passed: Passed,
+    second_pass: SecondPass,
+    patterns: Sequence[Pattern],
+    penalties: Sequence[float],
+    scanners: list[first_pass.Scanner],
+    scanned: ScannedBundles,
     limit: int,
 ) -> Iterator[Candidate]:
     promise = [
-        lowest.places()[1].min(initial=255) / first_pass.STEPS_A_NAT
-        + handicap
+        scanner.places()[1].min(initial=255) / first_pass.STEPS_A_NAT
+        + penalty
         - pattern.surprisal / 2
-        for lowest, pattern, handicap in zip(scans, rivals, handicaps, strict=True)
+        for scanner, pattern, penalty in zip(scanners, patterns, penalties, strict=True)
     ]
-    max_patterns, each = _RESCORED_IF_SMALL if rescorer.shelf.slots <= _DIRECT_SLOTS else _RESCORED
+    max_patterns, each = (
+        _RESCORED_IF_SMALL if second_pass.space.slots <= _DIRECT_SLOTS else _RESCORED
+    )
     # Among so many, some always scan well by chance. The favourites must not lose their turn.
-    favourites = _favourites(handicaps)
-    order = list(dict.fromkeys([*favourites, *np.argsort(promise, kind="stable").tolist()]))
+    likeliest = _likeliest(penalties)
+    order = list(dict.fromkeys([*likeliest, *np.argsort(promise, kind="stable").tolist()]))
     for rank, index in enumerate(order[:max_patterns]):
-        count = None if rank <= len(favourites) else each
-        places = islice(places_by_cost(passed, [scans[index]]), count)
-        for found in judged_in_rounds(rescorer, [rivals[index]], places, limit):
-            yield found._replace(log_odds=found.log_odds - handicaps[index], pattern=index)
+        count = None if rank <= len(likeliest) else each
+        places = islice(places_by_cost(scanned, [scanners[index]]), count)
+        for found in score_in_rounds(second_pass, [patterns[index]], places, limit):
+            yield found._replace(log_odds=found.log_odds - penalties[index], pattern=index)
 
 
-def find_among(
-    rescorer: Rescorer,
-    rivals: Sequence[Pattern],
-    handicaps: Sequence[float],
+def find_any(
+    second_pass: SecondPass,
+    patterns: Sequence[Pattern],
+    penalties: Sequence[float],
     limit: int,
     min_log_odds: float = MIN_LOG_ODDS,
     so_far: OnMatches | None = None,
 ) -> list[Match]:
     """Like `find`, for many different things. A handicap is taken off its pattern's log-odds."""
-    tables = [first_pass.byte_costs(pattern, rescorer.costs) for pattern in rivals]
+    tables = [first_pass.byte_costs(pattern, second_pass.costs) for pattern in patterns]
     matches: list[Match] = []
-    for digest in _digests(rescorer, tables, handicaps, limit, so_far is not None):
-        passed = Passed(rescorer.shelf.chunks)
-        scans = [first_pass.Lowest(*each, max(_MIN_PLACES, limit)) for each in tables]
-        for bundle in digest:
-            passed.scan(bundle, scans)
-        candidates = _candidates(rescorer, rivals, handicaps, scans, passed, limit)
-        matches = rescorer.ranked(candidates, limit, min_log_odds)
+    for shortlist in _shortlists(second_pass, tables, penalties, limit, so_far is not None):
+        scanned = ScannedBundles(second_pass.space.chunks)
+        scanners = [first_pass.Scanner(*each, max(_MIN_PLACES, limit)) for each in tables]
+        for bundle in shortlist:
+            scanned.scan(bundle, scanners)
+        candidates = _candidates(second_pass, patterns, penalties, scanners, scanned, limit)
+        matches = second_pass.ranked(candidates, limit, min_log_odds)
         if so_far:
             so_far(matches)
     return matches

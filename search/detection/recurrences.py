@@ -78,7 +78,7 @@ def edge_cuts(edges: str, units: int) -> list[tuple[int, int]]:
     return [cut for cut in cuts if sum(cut) < units] or [(0, 0)]
 
 
-def spot(d: Floats, recurrence: str, edges: str) -> Ends:
+def spot_units(d: Floats, recurrence: str, edges: str) -> Ends:
     """Run a recurrence under an edge mode. Starts and ends are those of the whole query."""
     if edges == "half":
         d = d.copy()

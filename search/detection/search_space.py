@@ -10,7 +10,7 @@ import numpy as np
 
 from earmark.dsp.arrays import Ints
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
-from earmark.search.detection.first_pass import Lowest
+from earmark.search.detection.first_pass import Scanner
 from earmark.search.query.pattern import BREAK
 from earmark.search.storage import scan_index
 from earmark.search.storage.chunks import Chunks, Place
@@ -28,7 +28,7 @@ _OF_RECORDINGS = "recording IN (SELECT value FROM json_each(?))"
 _OVERHANG_SECONDS = 4.0
 
 
-class Shelf:
+class SearchSpace:
     """Use inside one read transaction. Without `spans`, it holds the whole library."""
 
     def __init__(self, chunks: Chunks, spans: Spans | None = None) -> None:
@@ -104,7 +104,7 @@ class Shelf:
                 yield self._narrowed(scan_index.stored_bundle(store, last))
 
 
-class Passed:
+class ScannedBundles:
     """Remembers which bundles a scan went through, to turn a slot's order back into its place."""
 
     def __init__(self, chunks: Chunks) -> None:
@@ -113,9 +113,9 @@ class Passed:
         self._layouts: list[Ints | int] = []  # a stored one is read again if it is needed
         self.slots = 0
 
-    def scan(self, bundle: Bundle, scans: Sequence[Lowest]) -> None:
-        for lowest in scans:
-            lowest.feed(bundle.phones, self.slots)
+    def scan(self, bundle: Bundle, scanners: Sequence[Scanner]) -> None:
+        for scanner in scanners:
+            scanner.feed(bundle.phones, self.slots)
         self.slots += len(bundle.phones)
         self._ends.append(self.slots)
         self._layouts.append(bundle.key or bundle.layout)
@@ -128,7 +128,7 @@ class Passed:
         return scan_index.place_in(layout, self._ends[index] - 1 - order)
 
 
-def cuttings(bundle: Bundle, offsets: Ints, before: int, after: int) -> Bundle:
+def excerpts(bundle: Bundle, offsets: Ints, before: int, after: int) -> Bundle:
     """Return the phones around some offsets as a bundle of their own, a break before each."""
     rows = bundle.layout[bundle.layout[:, BEGIN].searchsorted(offsets, "right") - 1]
     indices = offsets[:, None] + np.arange(-before - 1, after)
@@ -139,7 +139,7 @@ def cuttings(bundle: Bundle, offsets: Ints, before: int, after: int) -> Bundle:
     return Bundle(rows, phones.tobytes())
 
 
-def end_to_end(parts: Sequence[Bundle]) -> Bundle:
+def concatenated(parts: Sequence[Bundle]) -> Bundle:
     starts = np.cumsum([0, *(len(part.phones) for part in parts)])
     layout = np.concatenate([part.layout for part in parts])
     layout[:, BEGIN:] += np.repeat(starts[:-1], [len(part.layout) for part in parts])[:, None]

@@ -11,9 +11,9 @@ from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection import calibration
 from earmark.search.detection.alignment import align
 from earmark.search.detection.boundaries import match_edges
-from earmark.search.detection.search_space import Shelf
+from earmark.search.detection.search_space import SearchSpace
 from earmark.search.query.method import SLOTS, Method
-from earmark.search.query.pattern import BREAK, COSTS, Costs, Pattern, slot_probabilities
+from earmark.search.query.pattern import BREAK, COSTS, Costs, Pattern, lattice_of
 from earmark.search.storage.chunks import Place
 from earmark.search.storage.track import Track
 
@@ -29,7 +29,7 @@ class Match:
     end_seconds: float
     log_odds: float
     pattern: int  # which of the patterns matched
-    evidence: Floats
+    features: Floats
 
 
 class Candidate(NamedTuple):
@@ -40,7 +40,7 @@ class Candidate(NamedTuple):
     first: int  # slots of the window
     last: int
     pattern: int
-    evidence: Floats
+    features: Floats
     language: str
 
 
@@ -49,28 +49,28 @@ def width_for(patterns: Sequence[Pattern]) -> int:
 
 
 @dataclass(frozen=True)
-class Rescorer:
-    shelf: Shelf
+class SecondPass:
+    space: SearchSpace
     method: Method = SLOTS
     costs: Costs = COSTS
 
-    def _judged(self, patterns: Sequence[Pattern], places: Sequence[Place]) -> Iterator[Candidate]:
-        chunks, width = self.shelf.chunks, width_for(patterns)
+    def _scored(self, patterns: Sequence[Pattern], places: Sequence[Place]) -> Iterator[Candidate]:
+        chunks, width = self.space.chunks, width_for(patterns)
         cut = [
             (chunks.around(place, width - SLACK_SLOTS, SLACK_SLOTS), chunks.read(place.chunk))
             for place in places
         ]
         track = Track(*(np.array(a) for a in zip(*(w.arrays for w, _ in cut), strict=True)))
-        earliest_end, growth = width - 2 * SLACK_SLOTS, calibration.growth(self.shelf.slots)
+        earliest_end, growth = width - 2 * SLACK_SLOTS, calibration.growth(self.space.slots)
         if self.method.unit == "slot":
-            said = slot_probabilities(track.phones, track.costs, self.costs)
-            found = [align(pattern, said, earliest_end) for pattern in patterns]
-            known = calibration.evidence(patterns, found, track, said, growth)
+            lattice = lattice_of(track.phones, track.costs, self.costs)
+            found = [align(pattern, lattice, earliest_end) for pattern in patterns]
+            known = calibration.features(patterns, found, track, lattice, growth)
             odds = calibration.log_odds(known)
         else:
-            from earmark.search.detection.subword import judged
+            from earmark.search.detection.subword import score_windows
 
-            found, known, odds = judged(self.method, patterns, track, earliest_end, growth)
+            found, known, odds = score_windows(self.method, patterns, track, earliest_end, growth)
         for row, best in enumerate(odds.argmax(axis=0).tolist()):
             first, last = int(found[best].first[row]), int(found[best].last[row])
             if BREAK not in (track.phones[row, first, 0], track.phones[row, last, 0]):
@@ -82,7 +82,7 @@ class Rescorer:
                     first=first,
                     last=last,
                     pattern=best,
-                    evidence=known[best, row],
+                    features=known[best, row],
                     language=patterns[best].language,
                 )
 
@@ -91,12 +91,12 @@ class Rescorer:
         return [
             candidate
             for start in range(0, len(ordered), step)
-            for candidate in self._judged(patterns, ordered[start : start + step])
+            for candidate in self._scored(patterns, ordered[start : start + step])
         ]
 
     def _home(self, candidate: Candidate) -> tuple[int, float]:
         """Return the recording that a match starts in, and the seconds to add to its times."""
-        chunks, recording = self.shelf.chunks, candidate.recording
+        chunks, recording = self.space.chunks, candidate.recording
         seconds, shift = int(candidate.window.frames[candidate.first]) * FRAME_SECONDS, 0.0
         sql = "SELECT b.id, {} FROM recordings a, recordings b WHERE a.id = ? AND {}"
         earlier = sql.format("b.seconds", "b.id = a.follows AND ? < 0")
@@ -121,11 +121,11 @@ class Rescorer:
             # Neighbours may share a phone at their edges: "very very".
             margin = (last - first) // 4
             frames = {(recording, frame) for frame in range(first + margin, last - margin + 1)}
-            if taken.isdisjoint(frames) and self.shelf.holds(recording, first * FRAME_SECONDS):
+            if taken.isdisjoint(frames) and self.space.holds(recording, first * FRAME_SECONDS):
                 taken |= frames
                 edges = match_edges(window, candidate.first, candidate.last, candidate.language)
                 start, end = (round(max(edge + shift, 0.0), 2) for edge in edges)
                 end = min(end, start + _MAX_FRAMES * FRAME_SECONDS)
-                odds, pattern, known = candidate.log_odds, candidate.pattern, candidate.evidence
+                odds, pattern, known = candidate.log_odds, candidate.pattern, candidate.features
                 matches.append(Match(recording, start, end, odds, pattern, known))
         return matches

@@ -9,7 +9,7 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models.acoustic.units import EDGE, STATES_PATH, pushed_right, unit_distances, units_of
 from earmark.search.detection.alignment import Alignments
-from earmark.search.detection.recurrences import spot
+from earmark.search.detection.recurrences import spot_units
 from earmark.search.query.method import Method
 from earmark.search.query.pattern import BOUNDARY_ID, BREAK, UNKNOWN, Pattern
 from earmark.search.storage.track import Track
@@ -25,7 +25,7 @@ def _weights() -> dict[str, list[float]]:
     return dict(json.loads(WEIGHTS_PATH.read_bytes()))
 
 
-def judged(
+def score_windows(
     method: Method, patterns: Sequence[Pattern], windows: Track, earliest_end: int, growth: float
 ) -> tuple[list[Alignments], Floats, Floats]:
     """Return each pattern's best match in each window, the evidence for it, and its log-odds."""
@@ -41,7 +41,7 @@ def judged(
         sounds = pattern.rows.argmax(axis=1)
         query = units_of(method.unit, sounds[None, sounds != BOUNDARY_ID])
         d = np.where(track.real, unit_distances(method.distance, query, track), np.float32(_FAR))
-        total, starts = spot(d, method.recurrence, method.edges)
+        total, starts = spot_units(d, method.recurrence, method.edges)
         total = np.where(unit_slots >= earliest_end - 2, np.minimum(total, _FAR), 2 * _FAR)
         ends = total.argmin(axis=1)
         cost, length = total[rows, ends], pattern.phone_count
@@ -49,5 +49,5 @@ def judged(
         found.append(Alignments(cost, np.minimum(first, last), last))
         columns = (1, cost * growth, np.sqrt(cost), np.log(length), pattern.cost / length)
         known.append(np.column_stack(np.broadcast_arrays(*columns)))
-    evidence = np.array(known)
-    return found, evidence, evidence @ np.array(_weights()[f"{method.unit} {method.distance}"])
+    features = np.array(known)
+    return found, features, features @ np.array(_weights()[f"{method.unit} {method.distance}"])

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from earmark.search.detection import first_pass
-from earmark.search.detection.search_space import Passed
-from earmark.search.detection.second_pass import Candidate, Match, Rescorer
+from earmark.search.detection.search_space import ScannedBundles
+from earmark.search.detection.second_pass import Candidate, Match, SecondPass
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.chunks import CACHED_CHUNKS, Place
 
@@ -25,10 +25,12 @@ FIRST_REPORT_SLOTS = 5_000_000
 OnMatches = Callable[[list[Match]], None]
 
 
-def places_by_cost(passed: Passed, scans: Iterable[first_pass.Lowest]) -> Iterator[Place]:
-    orders, costs = np.hstack([lowest.places() for lowest in scans])
+def places_by_cost(
+    scanned: ScannedBundles, scanners: Iterable[first_pass.Scanner]
+) -> Iterator[Place]:
+    orders, costs = np.hstack([scanner.places() for scanner in scanners])
     return filter(
-        None, map(passed.place, dict.fromkeys(orders[np.lexsort((orders, costs))].tolist()))
+        None, map(scanned.place, dict.fromkeys(orders[np.lexsort((orders, costs))].tolist()))
     )
 
 
@@ -43,8 +45,8 @@ def _rounds(places: Iterable[Place]) -> Iterator[list[Place]]:
     yield taken
 
 
-def judged_in_rounds(
-    rescorer: Rescorer,
+def score_in_rounds(
+    second_pass: SecondPass,
     patterns: Sequence[Pattern],
     places: Iterable[Place],
     limit: int,
@@ -52,7 +54,7 @@ def judged_in_rounds(
 ) -> list[Candidate]:
     found: list[Candidate] = []
     for taken in _rounds(places):
-        fresh, last = rescorer.candidates(patterns, taken), set(taken[len(taken) // 2 :])
+        fresh, last = second_pass.candidates(patterns, taken), set(taken[len(taken) // 2 :])
         found += fresh
         promising = any(c.log_odds > _PROMISING_LOG_ODDS and c.place in last for c in fresh)
         sure = sum(candidate.log_odds > _SURE_LOG_ODDS for candidate in found)
@@ -62,7 +64,7 @@ def judged_in_rounds(
 
 
 def find(
-    rescorer: Rescorer,
+    second_pass: SecondPass,
     patterns: list[Pattern],
     limit: int,
     *,
@@ -70,23 +72,23 @@ def find(
     so_far: OnMatches | None = None,
 ) -> list[Match]:
     """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
-    scans = [
-        first_pass.Lowest(
-            *first_pass.byte_costs(pattern, rescorer.costs), max(MIN_PLACES, 2 * limit)
+    scanners = [
+        first_pass.Scanner(
+            *first_pass.byte_costs(pattern, second_pass.costs), max(MIN_PLACES, 2 * limit)
         )
         for pattern in first_pass.distinct_patterns(patterns)
     ]
-    passed, report_at = Passed(rescorer.shelf.chunks), FIRST_REPORT_SLOTS
+    scanned, report_at = ScannedBundles(second_pass.space.chunks), FIRST_REPORT_SLOTS
 
     def matches() -> list[Match]:
-        places = places_by_cost(passed, scans)
+        places = places_by_cost(scanned, scanners)
         deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
-        found = judged_in_rounds(rescorer, patterns, places, limit, deep)
-        return rescorer.ranked(found, limit, min_log_odds)
+        found = score_in_rounds(second_pass, patterns, places, limit, deep)
+        return second_pass.ranked(found, limit, min_log_odds)
 
-    for bundle in rescorer.shelf:
-        passed.scan(bundle, scans)
-        if so_far and report_at <= passed.slots < rescorer.shelf.slots / 2:
+    for bundle in second_pass.space:
+        scanned.scan(bundle, scanners)
+        if so_far and report_at <= scanned.slots < second_pass.space.slots / 2:
             so_far(matches())
             report_at *= 4
     return matches()

@@ -8,9 +8,9 @@ from earmark.dsp.arrays import Floats
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import BOUNDARY, PHONES
 from earmark.search.detection import calibration
-from earmark.search.detection.search_space import Shelf
-from earmark.search.detection.second_pass import SLACK_SLOTS, Candidate, Rescorer
-from earmark.search.query.pattern import BREAK, COSTS, Pattern, patterns_of, slot_probabilities
+from earmark.search.detection.search_space import SearchSpace
+from earmark.search.detection.second_pass import SLACK_SLOTS, Candidate, SecondPass
+from earmark.search.query.pattern import BREAK, COSTS, Pattern, lattice_of, patterns_of
 from earmark.search.query.text import Query
 from earmark.search.storage.chunks import Chunks
 from earmark.search.storage.database import Store
@@ -41,13 +41,13 @@ class Explanation:
     words: str | None
 
 
-def path_of(pattern: Pattern, said: Floats) -> list[tuple[int | None, int | None, float]]:
+def path_of(pattern: Pattern, lattice: Floats) -> list[tuple[int | None, int | None, float]]:
     """Trace the cheapest match in `said`, (slots, phones). Returns (sound, slot, cost) steps."""
-    distances, skips = -np.log(pattern.rows @ said.T), -np.log(said[:, 0])
-    total = np.zeros((len(distances) + 1, len(said) + 1))
+    distances, skips = -np.log(pattern.rows @ lattice.T), -np.log(lattice[:, 0])
+    total = np.zeros((len(distances) + 1, len(lattice) + 1))
     came: dict[tuple[int, int], tuple[int, int]] = {}
     for i in range(1, len(total)):
-        for t in range(len(said) + 1):
+        for t in range(len(lattice) + 1):
             options = [(total[i - 1, t] + pattern.missing[i - 1], (i - 1, t))]
             if t:
                 options.append((total[i - 1, t - 1] + distances[i - 1, t - 1], (i - 1, t - 1)))
@@ -68,9 +68,7 @@ def _firm(track: Track) -> str:
 
 def _steps(pattern: Pattern, window: Track) -> list[Step]:
     steps = []
-    for sound, slot, cost in path_of(
-        pattern, slot_probabilities(window.phones, window.costs, COSTS)
-    ):
+    for sound, slot, cost in path_of(pattern, lattice_of(window.phones, window.costs, COSTS)):
         asked = None if sound is None else PHONES[pattern.rows[sound].argmax()]
         if slot is None or window.phones[slot, 0] == BREAK:
             steps.append(Step(asked, None, [], round(cost, 1)))
@@ -94,7 +92,7 @@ def explain(
     with store.reading():
         chunks = Chunks(store)
         places = filter(None, (chunks.place_at(recording, time) for time in times))
-        found = Rescorer(Shelf(chunks)).candidates(patterns, places)
+        found = SecondPass(SearchSpace(chunks)).candidates(patterns, places)
         near = [c for c in found if abs(_start(c) - start) <= reach] or (found if end else [])
         if not near:
             return None

@@ -18,7 +18,7 @@ from earmark.models.acoustic.phone_model import PhoneModel
 from earmark.models.acoustic.profiles import profile_named
 from earmark.models.phones import BOUNDARY, PHONES
 from earmark.search.detection.boundaries import Likelihoods, Timed, timed_phones
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.track import Track, joined
 from earmark.search.types import Progress
 
@@ -85,13 +85,13 @@ def inspect(
     profile = profile_named(gate)
     tracker, keeper, everything = ContourTracker(), Gate(profile), Gate(None)
     likelihoods = Likelihoods()
-    listener = Listener(PhoneModel(), profile, on_output=likelihoods)
+    phone_decoder = PhoneDecoder(PhoneModel(), profile, on_output=likelihoods)
     contours, tracks, extremes, windows = [], [], [], list[list[int]]()
     try:
         with open_file(path, choice_for(stream_number, language)) as decoder:
             for block, last in _excerpt(decoder, start_seconds, end_seconds):
                 contours.append(tracker.feed(block, last=last))
-                tracks.append(listener.feed(block, last=last))
+                tracks.append(phone_decoder.feed(block, last=last))
                 for passage in everything.feed(block, None, last=last):
                     extremes.append(np.column_stack([passage.audio.min(1), passage.audio.max(1)]))
                 for passage in keeper.feed(block, contours[-1], last=last):

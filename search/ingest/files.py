@@ -12,7 +12,7 @@ from earmark.dsp.errors import AudioError
 from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import profile_named
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Store
 from earmark.search.storage.scan_index import tidy
 from earmark.search.storage.track import CHUNK_SLOTS, Track, encode, joined
@@ -145,15 +145,15 @@ def index_file(
                 return found
         except OSError as error:
             raise AudioError(f"it cannot be read ({error.strerror})") from None
-        listener = Listener(shared_model(), profile)
-        chunks = encoded_chunks(listener.hear(_reported(decoder, progress)))
+        phone_decoder = PhoneDecoder(shared_model(), profile)
+        chunks = encoded_chunks(phone_decoder.decode(_reported(decoder, progress)))
         if stream_number and stream_number > decoder.stream_number and not decoder.side:
             raise AudioError(f"it has no audio track {stream_number}; its two sides are the same")
         heard = replace(
             wanted,
             audio_side=decoder.side,
             seconds=round(decoder.seconds, 3),
-            kept_seconds=round(min(listener.kept_frames * FRAME_SECONDS, decoder.seconds), 3),
+            kept_seconds=round(min(phone_decoder.kept_frames * FRAME_SECONDS, decoder.seconds), 3),
             model=shared_model().name,
             damage=decoder.damage,
         )

@@ -19,7 +19,7 @@ from earmark.dsp.pitch import HOP_SAMPLES
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search.ingest.files import stamp_of
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Store
 from earmark.search.storage.pieces import Piece, piece_names, piece_number, read_piece
 from earmark.search.storage.scan_index import tidy
@@ -48,7 +48,7 @@ class _Open:
     is_read: bool = False
 
 
-class Follower:
+class LiveIndexer:
     """`announced` receives new pieces from the recorder; `is_open` says which it still writes."""
 
     def __init__(
@@ -70,7 +70,7 @@ class Follower:
         self._forget()
 
     def _forget(self) -> None:
-        self._listener: Listener | None = None
+        self._phone_decoder: PhoneDecoder | None = None
         self._open: list[_Open] = []
         self._counted_frames = 0
 
@@ -105,8 +105,8 @@ class Follower:
         was_open = self._is_open(current.recording.path)
         samples = self._read(current)
         if samples is not None:
-            assert self._listener
-            track, settled = self._listener.feed(samples), self._listener.settled_frames
+            assert self._phone_decoder
+            track, settled = self._phone_decoder.feed(samples), self._phone_decoder.settled_frames
             self._store_slots(track, settled, more=True)
             unsettled = current.origin_frame + current.decoder.position // HOP_SAMPLES - settled
             self._reached = current.recording.path, current.read_bytes, unsettled * FRAME_SECONDS
@@ -168,7 +168,7 @@ class Follower:
             return
         start = max(round(recording.seconds / FRAME_SECONDS) - _RUN_UP_FRAMES, 0)
         profile = PROFILES.get(recording.gate, PROFILES["broadcast"])
-        self._listener = Listener(shared_model(), profile, _PATIENCE_FRAMES)
+        self._phone_decoder = PhoneDecoder(shared_model(), profile, _PATIENCE_FRAMES)
         self._open.append(_Open(recording, -start, OpusDecoder(start * HOP_SAMPLES)))
 
     def _read(self, current: _Open) -> Floats | None:
@@ -183,15 +183,15 @@ class Follower:
         return np.hstack([np.zeros(0, np.float32), *current.decoder.feed(data)]) if data else None
 
     def _flush(self) -> None:
-        assert self._listener
-        track = self._listener.feed(np.zeros(0, np.float32), last=True)
+        assert self._phone_decoder
+        track = self._phone_decoder.feed(np.zeros(0, np.float32), last=True)
         unsure = 0 if self._open[-1].is_read else _UNSURE_FRAMES
-        self._store_slots(track, self._listener.settled_frames - unsure, more=False)
+        self._store_slots(track, self._phone_decoder.settled_frames - unsure, more=False)
         self._reached = *self._reached[:2], 0.0
         self._forget()
 
     def _store_slots(self, track: Track, settled: int, *, more: bool) -> None:
-        assert self._listener
+        assert self._phone_decoder
         while self._open:
             first, recording = self._open[0], self._open[0].recording
             stored, reached = round(recording.seconds / FRAME_SECONDS), settled - first.origin_frame
@@ -202,8 +202,8 @@ class Follower:
                 return
             seconds = first.decoder.position / SAMPLE_RATE if done else reached * FRAME_SECONDS
             seconds = round(max(seconds, recording.seconds), 3)
-            kept = (self._listener.kept_frames - self._counted_frames) * FRAME_SECONDS
-            self._counted_frames = self._listener.kept_frames
+            kept = (self._phone_decoder.kept_frames - self._counted_frames) * FRAME_SECONDS
+            self._counted_frames = self._phone_decoder.kept_frames
             kept = round(min(recording.kept_seconds + kept, seconds), 3)
             first.recording = replace(recording, seconds=seconds, kept_seconds=kept)
             with self._store.writing():

@@ -8,7 +8,7 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats, Ints
 from earmark.dsp.contour import ContourTracker
 from earmark.dsp.gate import Gate, Profile
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.acoustic.phone_model import WINDOW_FRAMES, PhoneModel
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES, PhoneModel, shared_model
 from earmark.search.storage.track import Track, joined, track_of
 
 # A window's edges lack context, so they are heard again in the middle of its neighbours.
@@ -17,7 +17,7 @@ _CONTEXT_FRAMES = 16
 _CUT_SEARCH_FRAMES = 8
 
 
-class Listener:
+class PhoneDecoder:
     """Feed it blocks of 16 kHz audio. Its memory does not grow with their number.
 
     Kept audio waits until it fills a window. For a live source, `patience_frames` limits how much
@@ -56,9 +56,9 @@ class Listener:
             self.kept_frames += len(passage.audio)
         tracks = []
         while len(self._audio) > WINDOW_FRAMES:
-            tracks.append(self._hear_window())
+            tracks.append(self._decode_window())
         if len(self._audio) > self._done and (last or self._out_of_patience()):
-            tracks.append(self._hear_window(to_its_end=True))
+            tracks.append(self._decode_window(to_its_end=True))
         return joined(tracks)
 
     def _out_of_patience(self) -> bool:
@@ -67,7 +67,7 @@ class Listener:
         skipped = self._gate.decided_frames - self.settled_frames - (len(self._audio) - self._done)
         return skipped > self._patience_frames
 
-    def _hear_window(self, *, to_its_end: bool = False) -> Track:
+    def _decode_window(self, *, to_its_end: bool = False) -> Track:
         probabilities = self._model.probabilities(self._audio[:WINDOW_FRAMES])
         cut = len(probabilities)
         if not to_its_end:
@@ -85,7 +85,7 @@ class Listener:
         )
         return track
 
-    def hear(self, blocks: Iterable[Floats]) -> Iterator[Track]:
+    def decode(self, blocks: Iterable[Floats]) -> Iterator[Track]:
         """Feed a whole recording, in runs of 10 s, which spreads the gate's fixed costs."""
         gathered: list[Floats] = [np.zeros(0, np.float32)]
         for block in blocks:
@@ -94,3 +94,8 @@ class Listener:
                 yield self.feed(np.concatenate(gathered))
                 del gathered[1:]
         yield self.feed(np.concatenate(gathered), last=True)
+
+
+def decode_short(samples: Floats) -> Track:
+    """Return the track of a few seconds of 16 kHz audio, without the gate."""
+    return joined(list(PhoneDecoder(shared_model(), None).decode([samples])))

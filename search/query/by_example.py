@@ -11,19 +11,19 @@ from earmark.dsp.contour import contour_in_blocks
 from earmark.dsp.errors import QueryError
 from earmark.dsp.mixdown import resampled
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.acoustic.phone_model import WINDOW_FRAMES, shared_model
+from earmark.models.acoustic.phone_model import WINDOW_FRAMES
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
 from earmark.models.text.phonotactics import surprisal
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import decode_short
 from earmark.search.query.pattern import (
     BOUNDARY_ID,
     COSTS,
     Pattern,
+    lattice_of,
     missing_costs,
-    slot_probabilities,
 )
 from earmark.search.query.text import MAX_SOUNDS
-from earmark.search.storage.track import Track, joined
+from earmark.search.storage.track import Track
 
 MAX_SECONDS = 10
 # The model hears a lone word a little differently at each speed, and one of them is often right.
@@ -43,21 +43,16 @@ class SpokenQuery:
     patterns: list[Pattern]
 
 
-def hear(samples: Floats) -> Track:
-    """Return the track of a short sound, without the gate."""
-    return joined(list(Listener(shared_model(), None).hear([samples])))
-
-
 def _at_speed(samples: Floats, speed: float) -> Floats:
     return resampled(samples, round(SAMPLE_RATE * speed), SAMPLE_RATE)
 
 
-def _heard_each(sounds: list[Floats]) -> list[Track]:
+def _decode_each(sounds: list[Floats]) -> list[Track]:
     """The model's window costs the same however full it is, so short sounds share one."""
     edges = np.cumsum([0, *map(len, sounds)]) // HOP_SAMPLES
     if edges[-1] >= WINDOW_FRAMES:
-        return list(map(hear, sounds))
-    track = hear(np.concatenate(sounds))
+        return list(map(decode_short, sounds))
+    track = decode_short(np.concatenate(sounds))
     return [track.between(first, end) for first, end in pairwise(edges.tolist())]
 
 
@@ -70,10 +65,10 @@ def _pattern(track: Track) -> Pattern | None:
     inner = slice(phones[0], phones[-1] + 1)
     if inner.stop - inner.start > MAX_SOUNDS:
         raise QueryError("that is too much to search for; say a name or a short phrase")
-    said = slot_probabilities(track.phones[inner], track.costs[inner], COSTS)
-    nothing, said[:, 0] = said[:, 0].copy(), 0
-    rows = said / said.max(axis=1, keepdims=True)
-    usual = np.where(best[inner] == BOUNDARY_ID, COSTS.run_together, missing_costs(said, COSTS))
+    lattice = lattice_of(track.phones[inner], track.costs[inner], COSTS)
+    nothing, lattice[:, 0] = lattice[:, 0].copy(), 0
+    rows = lattice / lattice.max(axis=1, keepdims=True)
+    usual = np.where(best[inner] == BOUNDARY_ID, COSTS.run_together, missing_costs(lattice, COSTS))
     missing = np.minimum(usual, -np.log(nothing))
     language = "ja" if np.isin(best[phones], _JAPANESE_IDS).mean() > 0.25 else "en"
     rarity = surprisal(best[inner][firm[inner]].tolist(), language)
@@ -94,7 +89,7 @@ def spoken_query(samples: Floats) -> SpokenQuery | None:
     samples = samples - samples.mean()
     plain, *others = (np.pad(_at_speed(samples, speed), _PAD_SAMPLES) for speed in _SPEEDS)
     # Heard beside its own copies, a word tends to be misheard the same way each time.
-    found = map(_pattern, [hear(plain), *_heard_each(others)])
+    found = map(_pattern, [decode_short(plain), *_decode_each(others)])
     patterns = [pattern for pattern in found if pattern]
     if len(patterns) < 2:
         return None

@@ -26,7 +26,7 @@ _TRANSCRIBED, _MAX_TRANSCRIBED = 0.5, 6
 class Spelling:
     text: str
     phones: Phones
-    handicap: float
+    penalty: float
     guessed: bool = False
 
 
@@ -49,8 +49,8 @@ def _english(
         known |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
     found += [Spelling(w, p, cost) for w, cost in known.items() for p in lexicon.look_up(w)]
     found += [
-        Spelling(word, phones, handicap + cost)
-        for word, handicap in _transcribed(store, digits, "en", last).items()
+        Spelling(word, phones, penalty + cost)
+        for word, penalty in _transcribed(store, digits, "en", last).items()
         for phones, cost in english.word_variants(word)[:3]
     ]
     new = dict.fromkeys(keypad.built_words(digits), _BUILT)
@@ -74,8 +74,8 @@ def _japanese(presses: str, own: OwnPronunciations, store: Store, count: int) ->
     for word, cost in keypad.likely_spellings(layout, choices, count):
         words.setdefault(word, 2 * (_INVENTED + _A_NAT_OF_SPELLING * cost))
     return [
-        Spelling(word, phones, handicap, word not in known)
-        for word, handicap in words.items()
+        Spelling(word, phones, penalty, word not in known)
+        for word, penalty in words.items()
         if all(letter in choice for letter, choice in zip(word, choices, strict=False))
         and (phones := kana_phones(word))
     ]
@@ -83,7 +83,7 @@ def _japanese(presses: str, own: OwnPronunciations, store: Store, count: int) ->
 
 def _best(spellings: list[Spelling], count: int) -> list[Spelling]:
     by_sound: dict[Phones, Spelling] = {}
-    for spelling in sorted(spellings, key=lambda spelling: spelling.handicap):
+    for spelling in sorted(spellings, key=lambda spelling: spelling.penalty):
         if len(spelling.phones) <= MAX_SOUNDS:
             by_sound.setdefault(spelling.phones, spelling)
     return list(by_sound.values())[:count]
@@ -110,7 +110,7 @@ def spellings_of(
             Spelling(
                 f"{a.text} {b.text}".strip(),
                 (*a.phones, BOUNDARY, *b.phones) if a.phones else b.phones,
-                a.handicap + b.handicap,
+                a.penalty + b.penalty,
                 a.guessed or b.guessed,
             )
             for a, b in product(phrases, options)

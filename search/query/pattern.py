@@ -77,7 +77,7 @@ def _said_given_heard(costs: Costs) -> Floats:
     return table
 
 
-def slot_probabilities(phones: Ints, steps: Ints, costs: Costs) -> Floats:
+def lattice_of(phones: Ints, steps: Ints, costs: Costs) -> Floats:
     """Return what was said at each slot, (..., phones), with no phone at all in column 0."""
     weights = np.exp(steps * np.float32(-COST_STEP * costs.sharpness))
     weights /= weights.sum(axis=-1, keepdims=True)

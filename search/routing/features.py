@@ -10,14 +10,14 @@ from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.spotting import Spot, TurnLattice
 
 # In the order of `Turn.evidence`. The last three come from pitch.
-EVIDENCE = (
+FEATURES = (
     "constant", "gain", "gain past 8", "phones", "cost a phone", "doubt",
     "full name", "given name", "gain of a full name",
     "cue for a callee", "cue for a caller", "phrase in its place", "better name in its place",
     "unexplained before", "unexplained after", "unexplained in all", "alone", "a later name",
     "outside the last peak's window", "inside the first peak's window", "peaks for a second name",
 )  # fmt: skip
-PITCH_EVIDENCE = 3
+PITCH_FEATURES = 3
 _SURE_GAIN = 3.5
 
 
@@ -71,11 +71,11 @@ class Turn:
             runs.append(count)
         return runs[0], runs[1], int(loose.sum())
 
-    def evidence(self, mention: Mention, callee: NameProfile, caller: NameProfile) -> list[float]:
+    def features(self, mention: Mention, callee: NameProfile, caller: NameProfile) -> list[float]:
         spot = mention.spot
         others = [m.spot for m in self.mentions if m.person != mention.person]
         phrase = max((p.gain * p.overlap(spot) for p, _ in self.phrases), default=0.0)
-        rival = max((other.gain * other.overlap(spot) for other in others), default=0.0)
+        competitor = max((other.gain * other.overlap(spot) for other in others), default=0.0)
         later = [o.gain for o in others if o.first > spot.last and self.caller_cue(o) < 0.5]
         before, after, loose = self._unexplained(spot)
         span, peaks = self.heard.seconds(spot), self.peaks
@@ -93,7 +93,7 @@ class Turn:
             self.cue(spot, BEFORE_CALLEE, AFTER_CALLEE),
             self.caller_cue(spot),
             min(phrase / max(spot.gain, 2), 2),
-            min(max(rival - spot.gain, 0), 10),
+            min(max(competitor - spot.gain, 0), 10),
             min(before, 4),
             min(after, 4),
             np.log1p(loose),

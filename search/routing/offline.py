@@ -10,10 +10,10 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_of
 from earmark.dsp.decode import open_file
-from earmark.dsp.endpointing import TurnFinder
+from earmark.dsp.endpointing import Endpointer
 from earmark.dsp.errors import AudioError, EarmarkError, QueryError
 from earmark.dsp.pitch import HOP_SECONDS
-from earmark.search.query.by_example import hear
+from earmark.search.ingest.phone_decoder import decode_short
 from earmark.search.query.text import parse_query
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.router import Decision, Router
@@ -40,11 +40,11 @@ def turns_in(samples: Floats) -> Iterator[Floats]:
     samples = samples / max(np.abs(samples).max(), 1e-9) / 2
     frames = samples[: len(samples) // 320 * 320].reshape(-1, 320)
     quietest = frames[np.argsort(frames.var(axis=1))[:10]].ravel()
-    finder = TurnFinder()
+    endpointer = Endpointer()
     for block in (quietest, *np.array_split(samples, len(samples) * 5 // SAMPLE_RATE + 1)):
-        if (turn := finder.feed(block)) is not None:
+        if (turn := endpointer.feed(block)) is not None:
             yield turn
-    if (turn := finder.finish()) is not None:
+    if (turn := endpointer.finish()) is not None:
         yield turn
 
 
@@ -78,7 +78,7 @@ def learn_profiles(labels: Path) -> dict[str, tuple[NameProfile, int]]:
         if not names or names[0].lower() == "callee":
             continue
         samples = _opening(labels.parent / file)
-        peaks, track = (contour_of(samples).peaks * HOP_SECONDS).tolist(), hear(samples)
+        peaks, track = (contour_of(samples).peaks * HOP_SECONDS).tolist(), decode_short(samples)
         for found, name in zip(examples.values(), names, strict=False):
             try:
                 place = _place(track, name) if name and peaks and len(track) else None

@@ -16,14 +16,14 @@ from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models.acoustic.phone_model import MODEL_PATH
 from earmark.models.phones import Phones
 from earmark.models.text.phrases import phrases
-from earmark.search.query.by_example import hear
+from earmark.search.ingest.phone_decoder import decode_short
 from earmark.search.query.text import parse_query
 from earmark.search.routing import profile
 from earmark.search.routing.directory import Person, read_directory, refuse
-from earmark.search.routing.features import EVIDENCE, PITCH_EVIDENCE, Mention, Turn
+from earmark.search.routing.features import FEATURES, PITCH_FEATURES, Mention, Turn
 from earmark.search.routing.names import Name, name_of
 from earmark.search.routing.profile import NameProfile
-from earmark.search.routing.spotting import Sieve, Spot, TurnLattice
+from earmark.search.routing.spotting import FastMatch, Spot, TurnLattice
 
 GateMode = Literal["hard", "weight", "off"]
 # Tuned with `python -m bench.calls --tune`.
@@ -31,7 +31,7 @@ WEIGHTS_PATH = MODEL_PATH.with_name("routing.json")
 DEFAULT_GATES: dict[str, GateMode] = {"en": "weight", "ja": "weight"}
 SURE, SURE_LEAD = 0.5, 3.0  # a chance, and how many times the runner-up's it must be
 WORTH_OFFERING = 0.04
-_CLOSER_LOOKS = 16
+_SHORTLIST_LENGTH = 16
 _MAX_NAMESAKES = 40
 _MIN_PHRASE_GAIN = 0.7
 _PLAIN_CUE = 0.75
@@ -48,29 +48,29 @@ class Decision:
 @cache
 def weights_for(language: str, gate: str) -> Floats:
     weights = json.loads(WEIGHTS_PATH.read_text())[language][gate]
-    return np.array([weights[name] for name in EVIDENCE])
+    return np.array([weights[name] for name in FEATURES])
 
 
 @cache
-def _phrases(language: str) -> tuple[Sieve, list[tuple[Phones, int]]]:
+def _phrases(language: str) -> tuple[FastMatch, list[tuple[Phones, int]]]:
     found = [
         (phones, role)
         for text, role in phrases(language)
         for phones, _ in parse_query(text).variants[:2]
     ]
-    return Sieve((phones, language) for phones, _ in found), found
+    return FastMatch((phones, language) for phones, _ in found), found
 
 
-def gated(evidence: Floats, gate: str) -> tuple[Floats, Floats]:
+def gated(features: Floats, gate: str) -> tuple[Floats, Floats]:
     """Return the evidence that a mode uses, and a penalty that rules mentions out."""
-    outside = evidence[:, -PITCH_EVIDENCE] > 0
+    outside = features[:, -PITCH_FEATURES] > 0
     if gate != "weight":
-        evidence = np.pad(evidence[:, :-PITCH_EVIDENCE], ((0, 0), (0, PITCH_EVIDENCE)))
+        features = np.pad(features[:, :-PITCH_FEATURES], ((0, 0), (0, PITCH_FEATURES)))
     # However well a name matches, whoever plainly gives it as their own is not asking for it.
     callee, caller = (
-        evidence[:, EVIDENCE.index(f"cue for a {who}")] for who in ("callee", "caller")
+        features[:, FEATURES.index(f"cue for a {who}")] for who in ("callee", "caller")
     )
-    return evidence, 1000.0 * ((outside & (gate == "hard")) | (caller - callee > _PLAIN_CUE))
+    return features, 1000.0 * ((outside & (gate == "hard")) | (caller - callee > _PLAIN_CUE))
 
 
 class Router:
@@ -99,18 +99,18 @@ class Router:
             for is_given, sounds in enumerate((name.surnames + name.whole, name.given))
             for phones, _ in sounds
         ]
-        self._sieve = Sieve(word for _, word in parts)
-        self._parts = np.array([(part, self._sieve.index[word]) for part, word in parts]).T
+        self._fast_match = FastMatch(word for _, word in parts)
+        self._parts = np.array([(part, self._fast_match.index[word]) for part, word in parts]).T
         _phrases(self.language)
 
-    def _worth_a_look(self, heard: TurnLattice) -> list[int]:
+    def _shortlist(self, heard: TurnLattice) -> list[int]:
         gains = np.zeros(2 * len(self.names))
-        np.maximum.at(gains, self._parts[0], self._sieve.gains(heard)[self._parts[1]])
+        np.maximum.at(gains, self._parts[0], self._fast_match.gains(heard)[self._parts[1]])
         surname, given = gains.reshape(-1, 2).T
-        chosen = set(np.argsort(-(surname + given))[:_CLOSER_LOOKS].tolist())
+        chosen = set(np.argsort(-(surname + given))[:_SHORTLIST_LENGTH].tolist())
         for part in (surname, given):
             # Namesakes come together, or one of them would seem to be the only one.
-            best = np.unique(part)[::-1][: _CLOSER_LOOKS // 3]
+            best = np.unique(part)[::-1][: _SHORTLIST_LENGTH // 3]
             chosen.update(
                 n
                 for g in best[best > 0]
@@ -120,7 +120,7 @@ class Router:
 
     def _mentions(self, heard: TurnLattice) -> list[Mention]:
         mentions = []
-        for number in self._worth_a_look(heard):
+        for number in self._shortlist(heard):
             name, best_part = self.names[number], 0.0
             for form, sounds in (("surname", name.surnames), ("given", name.given), ("full", None)):
                 if sounds is None and best_part < 1.5 and not name.whole:
@@ -143,15 +143,15 @@ class Router:
         contours = contour_in_blocks(samples)
         if sum(np.count_nonzero(contour.f0) for contour in contours) < 4:
             return None
-        track = hear(np.pad(samples, (0, 3200)))
+        track = decode_short(np.pad(samples, (0, 3200)))
         if np.count_nonzero(track.costs[:, 0] == 0) < 2:
             return None
-        heard, (sieve, known) = TurnLattice(track, self.language), _phrases(self.language)
-        gains = sieve.gains(heard)
+        heard, (fast_match, known) = TurnLattice(track, self.language), _phrases(self.language)
+        gains = fast_match.gains(heard)
         found = [
             (spot, role)
             for phones, role in known
-            if gains[sieve.index[phones, self.language]] > 0
+            if gains[fast_match.index[phones, self.language]] > 0
             for spot in heard.spots(phones, self.language, is_name=False)
             if spot.gain > _MIN_PHRASE_GAIN or spot.cost < 1
         ]
@@ -164,17 +164,17 @@ class Router:
         peaks = [float(peak * HOP_SECONDS) for contour in contours for peak in contour.peaks]
         return Turn(heard, peaks, found, self._mentions(heard))
 
-    def evidence(self, turn: Turn) -> Floats:
-        rows = [turn.evidence(mention, *self.profiles) for mention in turn.mentions]
-        return np.array(rows, float).reshape(-1, len(EVIDENCE))
+    def features(self, turn: Turn) -> Floats:
+        rows = [turn.features(mention, *self.profiles) for mention in turn.mentions]
+        return np.array(rows, float).reshape(-1, len(FEATURES))
 
     def judge(self, turn: Turn | None, declined: Collection[Person] = ()) -> Decision:
         if turn is None:
             return Decision(None, None, [], has_speech=False)
-        evidence, shut = gated(self.evidence(turn), self.gate)
+        features, shut = gated(self.features(turn), self.gate)
         odds: dict[int, float] = {}
         for mention, value in zip(
-            turn.mentions, evidence @ weights_for(self.language, self.gate) - shut, strict=True
+            turn.mentions, features @ weights_for(self.language, self.gate) - shut, strict=True
         ):
             if self.names[mention.person].person not in declined:
                 odds[mention.person] = max(value, odds.get(mention.person, -np.inf))
@@ -208,8 +208,8 @@ class Router:
             if marked and clear and name is not callee:
                 found.append((spot.gain, mention.person))
         found.sort(reverse=True)
-        rivals = {person for gain, person in found if gain > found[0][0] - 1}
-        return self.names[found[0][1]] if len(rivals) == 1 else None
+        tied = {person for gain, person in found if gain > found[0][0] - 1}
+        return self.names[found[0][1]] if len(tied) == 1 else None
 
     def spelt(self, digits: str) -> list[Name]:
         return [name for name in self.names if any(keys.startswith(digits) for keys in name.keys)]

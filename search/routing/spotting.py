@@ -16,9 +16,9 @@ from earmark.search.query.pattern import (
     BOUNDARY_ID,
     COSTS,
     Pattern,
+    lattice_of,
     missing_costs,
     pattern_of,
-    slot_probabilities,
 )
 from earmark.search.storage.track import Track
 
@@ -49,14 +49,14 @@ def _pattern(phones: Phones, language: str, is_name: bool) -> Pattern:
 class TurnLattice:
     def __init__(self, track: Track, language: str) -> None:
         self.track = track
-        self.said = slot_probabilities(track.phones, track.costs, COSTS)
-        self.doubt = float(-np.log(self.said.max(axis=1)).mean())
+        self.lattice = lattice_of(track.phones, track.costs, COSTS)
+        self.doubt = float(-np.log(self.lattice.max(axis=1)).mean())
         if language == "ja":
             # A short turn gives the model little to tell the language by.
             for japanese, english in KIN.items():
-                kin = self.said[:, [PHONE_IDS[phone] for phone in english]]
-                self.said[:, PHONE_IDS[japanese]] += kin.sum(axis=1) / 2
-            self.said[:, 0] += self.said[:, BOUNDARY_ID]
+                kin = self.lattice[:, [PHONE_IDS[phone] for phone in english]]
+                self.lattice[:, PHONE_IDS[japanese]] += kin.sum(axis=1) / 2
+            self.lattice[:, 0] += self.lattice[:, BOUNDARY_ID]
         self.is_phone = (track.costs[:, 0] == 0) & (track.phones[:, 0] != BOUNDARY_ID)
         self._spots: dict[tuple[Phones, bool], list[Spot]] = {}
 
@@ -70,20 +70,20 @@ class TurnLattice:
     def spots(self, phones: Phones, language: str, *, is_name: bool) -> list[Spot]:
         """Return the best two places, since caller and callee may share a name."""
         if (phones, is_name) not in self._spots:
-            pattern, said, found = _pattern(phones, language, is_name), self.said.copy(), []
+            pattern, lattice, found = _pattern(phones, language, is_name), self.lattice.copy(), []
             for _ in range(2):
-                best = align(pattern, said[None])
+                best = align(pattern, lattice[None])
                 first, last, cost = int(best.first[0]), int(best.last[0]), float(best.costs[0])
                 gain = _RARITY_WEIGHT * pattern.surprisal - cost
                 found.append(Spot(first, last, gain, cost, pattern.phone_count))
                 if gain < 2:
                     break
-                said[first : last + 1] = 1e-9
+                lattice[first : last + 1] = 1e-9
             self._spots[phones, is_name] = found
         return self._spots[phones, is_name]
 
 
-class Sieve:
+class FastMatch:
     """A quick gain for each of thousands of words, to say which deserve a closer look."""
 
     def __init__(self, words: Iterable[tuple[Phones, str]]) -> None:
@@ -98,7 +98,7 @@ class Sieve:
         self._rewards = _RARITY_WEIGHT * np.array(rarities)
 
     def gains(self, heard: TurnLattice) -> Floats:
-        distances = -np.log(np.maximum(heard.said, 1e-3))
+        distances = -np.log(np.maximum(heard.lattice, 1e-3))
         skips = np.minimum(distances[:, 0], 4)[:, None]
         missing = missing_costs(np.eye(len(PHONES), dtype=np.float32), COSTS).astype(np.float32)
         costs = np.zeros(len(self._rewards))

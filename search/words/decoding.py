@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.models.words.whisper import Recogniser
+from earmark.models.words.whisper import Whisper
 from earmark.search.storage.track import Track
 from earmark.search.words.segmentation import (
-    Reel,
+    AudioCutter,
     Stretch,
     Window,
     count_between,
@@ -26,11 +26,11 @@ _MIN_SKIPPED_PHONES = 16
 _SPARE_TOKENS = 12
 
 
-def _heard(
-    recogniser: Recogniser, window: Window, audio: list[Floats], phones: Floats, language: str
+def _transcribed(
+    whisper: Whisper, window: Window, audio: list[Floats], phones: Floats, language: str
 ) -> list[Utterance]:
     count = sum(count_between(phones, *stretch) for stretch in window.stretches)
-    n_best = recogniser.hear(np.concatenate(audio), language, count * 3 // 4 + _SPARE_TOKENS)
+    n_best = whisper.transcribe(np.concatenate(audio), language, count * 3 // 4 + _SPARE_TOKENS)
     return utterances_in(n_best, window, phones, language)
 
 
@@ -54,17 +54,17 @@ def _part(window: Window, audio: list[Floats], stretch: Stretch) -> Floats:
     return audio[index][start:end]
 
 
-def hear(
-    recogniser: Recogniser, blocks: Iterable[Floats], track: Track, usual: str, since: float
+def decode_words(
+    whisper: Whisper, blocks: Iterable[Floats], track: Track, usual: str, since: float
 ) -> Iterator[tuple[list[Utterance], float]]:
     """Yield utterances with the second reached. `blocks` start at second `since`."""
-    phones, reel = phone_seconds(track), Reel(blocks, since)
+    phones, cutter = phone_seconds(track), AudioCutter(blocks, since)
     stretches = [(max(start, since), end) for start, end in speech_in(track) if end > since + 0.01]
     for window in windows_of(stretches, phones):
-        audio = [reel.cut(stretch) for stretch in window.stretches]
+        audio = [cutter.cut(stretch) for stretch in window.stretches]
         language = language_in(track, window, usual)
-        found = _heard(recogniser, window, audio, phones, language)
+        found = _transcribed(whisper, window, audio, phones, language)
         if found and (skipped := _skipped(window, found, phones)):
             parts = [_part(window, audio, stretch) for stretch in skipped]
-            found += _heard(recogniser, Window(skipped), parts, phones, language)
+            found += _transcribed(whisper, Window(skipped), parts, phones, language)
         yield sorted(found, key=lambda utterance: utterance.start), window.stretches[-1][1]

@@ -16,11 +16,11 @@ from earmark.dsp.arrays import Floats
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
 from earmark.models.text.tokenisation import plain_tokens
 from earmark.search.detection.alignment import align
-from earmark.search.detection.first_pass import said_if_certain
-from earmark.search.detection.second_pass import Match, Rescorer
+from earmark.search.detection.first_pass import one_best_lattice
+from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.query.pattern import BREAK, COSTS, UNKNOWN, Pattern
 from earmark.search.storage.transcripts import phones_of, sound_keys
-from earmark.search.words.snippets import Passages, overlap
+from earmark.search.words.snippets import TranscriptReader, overlap
 from earmark.search.words.utterance import Word, text_of
 
 # Tuned with `python -m bench.tune --words base`, in the order of `_evidence`.
@@ -36,7 +36,7 @@ _WINDOWS_AT_ONCE = 64
 class Term:
     text: str
     patterns: Sequence[Pattern]
-    handicap: float = 0.0  # which its matches' log-odds already include
+    penalty: float = 0.0  # which its matches' log-odds already include
 
     @property
     def language(self) -> str:
@@ -82,10 +82,10 @@ def _occurrences(words: list[Word], term: Term, *, by_sound: bool = False) -> It
 
 
 def with_word_matches(
-    rescorer: Rescorer, passages: Passages, term: Term, matches: list[Match], count: int
+    second_pass: SecondPass, reader: TranscriptReader, term: Term, matches: list[Match], count: int
 ) -> list[Match]:
     """Add a match wherever the words hold the term, spelt or sounded, and the scan found none."""
-    shelf, taken = rescorer.shelf, dict[int, list[tuple[float, float]]]()
+    space, taken = second_pass.space, dict[int, list[tuple[float, float]]]()
     for match in matches:
         taken.setdefault(match.recording_id, []).append((match.start_seconds, match.end_seconds))
     fresh: list[tuple[int, Word]] = []
@@ -93,19 +93,21 @@ def with_word_matches(
         ("words", term.tokens, count),
         ("sounds", term.sound_keys, count // 2),
     ):
-        for recording, utterance in passages.holding(column, tokens, shelf.spans, max_utterances):
+        for recording, utterance in reader.holding(column, tokens, space.spans, max_utterances):
             for candidate in utterance.candidates:
                 for word in _occurrences(candidate.words, term, by_sound=column == "sounds"):
                     times = taken.setdefault(recording, [])
                     new = all(overlap(word, *time) < _SAME_PLACE for time in times)
-                    if new and shelf.holds(recording, word.start):
+                    if new and space.holds(recording, word.start):
                         times.append((word.start, word.end))
                         fresh.append((recording, word))
-    places = [shelf.chunks.place_at(recording, word.end) for recording, word in fresh]
-    judged = {c.place: c for c in rescorer.candidates(term.patterns, filter(None, places))}
+    places = [space.chunks.place_at(recording, word.end) for recording, word in fresh]
+    judged = {c.place: c for c in second_pass.candidates(term.patterns, filter(None, places))}
     added = []
     for (recording, word), place in zip(fresh, places, strict=True):
-        there = rescorer.ranked([judged[place]], 1, MIN_TRACK_LOG_ODDS) if place in judged else []
+        there = (
+            second_pass.ranked([judged[place]], 1, MIN_TRACK_LOG_ODDS) if place in judged else []
+        )
         if there and overlap(word, there[0].start_seconds, there[0].end_seconds) >= _SAME_PLACE:
             added += there
         else:
@@ -113,9 +115,9 @@ def with_word_matches(
     return matches + added
 
 
-def _readings(passages: Passages, match: Match) -> list[_Reading]:
+def _readings(reader: TranscriptReader, match: Match) -> list[_Reading]:
     start, end = match.start_seconds - _REACH_SECONDS, match.end_seconds + _REACH_SECONDS
-    utterances = passages.near(match.recording_id, start, end)
+    utterances = reader.near(match.recording_id, start, end)
 
     def within(words: list[Word]) -> list[Word]:
         return [word for word in words if word.end > start and word.start < end]
@@ -144,13 +146,13 @@ def _sound_costs(term: Term, readings: list[_Reading]) -> Floats:
     for start in range(0, len(rows), _WINDOWS_AT_ONCE):
         some = rows[start : start + _WINDOWS_AT_ONCE]
         width = max(map(len, some)) + 1
-        said = said_if_certain(COSTS)[[row + [BREAK] * (width - len(row)) for row in some]]
-        found = [align(p, said).costs + p.cost for p in term.patterns[:_MAX_PATTERNS]]
+        lattice = one_best_lattice(COSTS)[[row + [BREAK] * (width - len(row)) for row in some]]
+        found = [align(p, lattice).costs + p.cost for p in term.patterns[:_MAX_PATTERNS]]
         costs += np.min(found, axis=0).tolist()
     return np.array(costs)
 
 
-def _evidence(
+def _features(
     term: Term, match: Match, readings: list[_Reading], cost: float, taken: set[tuple[int, float]]
 ) -> Floats:
     """`taken` holds the words that better matches have claimed, and gains this one's."""
@@ -166,7 +168,7 @@ def _evidence(
                     in_others = max(in_others, math.exp(reading.score / 2))
                 break
     under = [word.probability for word in readings[0].words if overlap(word, start, end) > 0.5]
-    odds, length = max(match.log_odds + term.handicap, MIN_TRACK_LOG_ODDS), pattern.phone_count
+    odds, length = max(match.log_odds + term.penalty, MIN_TRACK_LOG_ODDS), pattern.phone_count
     other, japanese = not spelt, term.language == "ja"
     return np.array(
         [
@@ -187,16 +189,16 @@ def _evidence(
     )
 
 
-def fused(passages: Passages, term: Term, matches: list[Match], growth: float) -> list[Match]:
+def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: float) -> list[Match]:
     """Judge again those matches that have words. Their `evidence` becomes that of `WEIGHTS`."""
     matches = sorted(matches, key=lambda match: -match.log_odds)
-    readings = [_readings(passages, match) for match in matches]
+    readings = [_readings(reader, match) for match in matches]
     costs = iter(_sound_costs(term, [reading for each in readings for reading in each]).tolist())
     judged, taken = [], set[tuple[int, float]]()
     for match, its_own in zip(matches, readings, strict=True):
         if its_own:
             cost = min([next(costs) + 0.5 * (not r.chosen) - r.score / 2 for r in its_own])
-            known = _evidence(term, match, its_own, cost * growth, taken)
-            match = replace(match, log_odds=float(known @ WEIGHTS) - term.handicap, evidence=known)
+            known = _features(term, match, its_own, cost * growth, taken)
+            match = replace(match, log_odds=float(known @ WEIGHTS) - term.penalty, features=known)
         judged.append(match)
     return judged

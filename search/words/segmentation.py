@@ -99,7 +99,7 @@ def windows_of(stretches: list[Stretch], phones: Floats) -> Iterator[Window]:
         yield Window(taken)
 
 
-class Reel:
+class AudioCutter:
     """Cuts stretches, in order of time, from audio that is decoded only once."""
 
     def __init__(self, blocks: Iterable[Floats], start_seconds: float) -> None:

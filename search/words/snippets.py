@@ -42,7 +42,7 @@ def _likest_run(words: list[Word], start: int, end: int, sounds: bytes) -> tuple
     return max((run for run in runs if run[0] < run[1]), key=likeness)
 
 
-class Passages:
+class TranscriptReader:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._read = lru_cache(_CACHED)(self._utterance)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache, cached_property, partial
 
 from earmark.dsp.errors import AudioError, QueryError
-from earmark.models.words.whisper import Recogniser
+from earmark.models.words.whisper import Whisper
 from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
 from earmark.search.export.clips import open_recording
 from earmark.search.ingest.files import fingerprint_of
@@ -18,7 +18,7 @@ from earmark.search.storage.database import Store
 from earmark.search.types import Progress, Recording
 from earmark.search.words.chapters import divided, save_chapters
 from earmark.search.words.corpus import table_for
-from earmark.search.words.decoding import hear
+from earmark.search.words.decoding import decode_words
 from earmark.search.words.nbest import rescored
 from earmark.search.words.utterance import language_of
 
@@ -32,7 +32,7 @@ class _GoneError(Exception):
 
 
 @contextmanager
-def _taking_turns(store: Store) -> Iterator[None]:
+def _transcription_lock(store: Store) -> Iterator[None]:
     descriptor = os.open(store.folder / _LOCK_NAME, os.O_RDONLY | os.O_CREAT, 0o666)
     try:
         try:
@@ -55,15 +55,15 @@ class Transcriber:
         self._table = cache(partial(table_for, store.folder))
 
     @cached_property
-    def _recogniser(self) -> Recogniser:
-        return Recogniser(self._model, self._threads)
+    def _whisper(self) -> Whisper:
+        return Whisper(self._model, self._threads)
 
     def transcribe(
         self, recording: Recording, *, again: bool = False, progress: Progress | None = None
     ) -> bool:
         """Say whether there was anything to do. An `AudioError` is also stored as its problem."""
         store = self._store
-        with _taking_turns(store):
+        with _transcription_lock(store):
             sql = "SELECT finished FROM transcripts WHERE recording = ?"
             if recording.growing or (store.value(sql, recording.id) and not again):
                 return False
@@ -98,17 +98,19 @@ class Transcriber:
         store, number = self._store, recording.id
         with open_recording(store, recording) as decoder:
             self._check(recording)
-            recogniser = self._recogniser
+            whisper = self._whisper
             with store.writing():
                 if again:
                     store.rows("DELETE FROM transcripts WHERE recording = ?", number)
                 self._begin(recording)
-                since = self._reach(number, 0.0, recogniser.name)
+                since = self._reach(number, 0.0, whisper.name)
             blocks, track = decoder.between(since, math.inf), store.track(number)
-            for utterances, reached in hear(recogniser, blocks, track, recording.language, since):
+            for utterances, reached in decode_words(
+                whisper, blocks, track, recording.language, since
+            ):
                 insertions = list(transcripts.insertions(recording, utterances))
                 with store.writing():
-                    self._reach(number, min(reached, recording.seconds), recogniser.name)
+                    self._reach(number, min(reached, recording.seconds), whisper.name)
                     for sql, values in insertions:
                         store.rows(sql, *values)
                 if progress:

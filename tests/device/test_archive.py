@@ -38,12 +38,12 @@ class Box:
         clock = Clock(lambda: self.now + self.offset, lambda: self.now)
         limits = Archive(piece_minutes=0.2, least_free_gb=0)
         self.indexer = Indexer(self.store, limits, clock, lambda *_: None, threading.Event())
-        self.archiver = self.indexer.archiver_for(Channel("tv", "-"))
+        self.writer = self.indexer.writer_for(Channel("tv", "-"))
 
     def hear(self, samples, pace=1.0):
         for start in range(0, len(samples), RATE // 2):
             self.now += len(block := samples[start : start + RATE // 2]) / RATE * pace
-            self.archiver.write(block)
+            self.writer.write(block)
             self.catch_up()
 
     def catch_up(self):
@@ -51,7 +51,7 @@ class Box:
             pass
 
     def close(self):
-        self.archiver.close("off")
+        self.writer.close("off")
         self.catch_up()
 
 

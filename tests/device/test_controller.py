@@ -8,7 +8,7 @@ from earmark.device.remote.audio_ui import prompt_for
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.keys import KEYS
 from earmark.device.remote.lircd import LircdParser
-from earmark.device.remote.search_worker import Seeker
+from earmark.device.remote.search_worker import SearchWorker
 from earmark.device.remote.speller import Speller
 from earmark.device.remote.view import view_of
 from earmark.models.text.keypad import LAYOUTS, known_words
@@ -17,17 +17,17 @@ from earmark.search.storage.database import Store
 from tests.media import BULLETIN, JAPANESE, RATE, assert_said, tune, write_wav
 
 
-class Sofa:
+class Frontend:
     def __init__(self, library):
         self.now = 0.0
         self.controller = Controller(Store(library.folder), "en", 3, lambda: self.now)
-        self.seeker = Seeker(self.controller, library, Store(library.folder), "")
+        self.search_worker = SearchWorker(self.controller, library, Store(library.folder), "")
 
     def __call__(self, keys):
         for key in keys:
             self.controller.press(key)
         while self.controller.searching or self.controller.unsaved_searches:
-            self.seeker.step(None)
+            self.search_worker.step(None)
         return view_of(self.controller)
 
 
@@ -42,8 +42,8 @@ def repeated(tmp_path_factory, speech):
 
 
 @pytest.fixture
-def sofa(repeated):
-    return Sofa(repeated)
+def frontend(repeated):
+    return Frontend(repeated)
 
 
 @pytest.mark.parametrize(
@@ -64,61 +64,61 @@ def test_tapping(language, keys, text):
     assert speller.text == text
 
 
-def test_what_was_said_beats_a_commoner_word(sofa):
+def test_what_was_said_beats_a_commoner_word(frontend):
     assert known_words(LAYOUTS["en"], "4663")[0] != "good"
-    view = sofa("4663")
+    view = frontend("4663")
     assert view["spelling"] == "good"
-    assert sofa("1")["spelling"] == view["candidates"][1]
+    assert frontend("1")["spelling"] == view["candidates"][1]
 
 
-def test_a_press_shows_before_the_search_has_run(sofa):
-    sofa("467")
-    sofa.controller.press("7")
-    view = view_of(sofa.controller)
+def test_a_press_shows_before_the_search_has_run(frontend):
+    frontend("467")
+    frontend.controller.press("7")
+    view = view_of(frontend.controller)
     assert (view["searching"], view["keys"], len(view["spelling"])) == (True, "4677", 4)
 
 
-def test_pages_playback_and_recent_searches(sofa):
-    view = sofa("42327325379*#")
+def test_pages_playback_and_recent_searches(frontend):
+    view = frontend("42327325379*#")
     assert (view["spelling"], len(view["items"]), view["count"]) == ("icebreaker", 5, 8)
     assert prompt_for(view).startswith("icebreaker. 8 found. Press 1 to play. 1, ")
-    start = sofa("99")["items"][1]["start"]
-    assert sofa("2")["playing"]["position"] == pytest.approx(start - 3)
-    sofa.now += 2
-    assert sofa("5")["playing"]["paused"]
-    sofa.now += 50
-    assert sofa("5")["playing"]["position"] == pytest.approx(start - 1)
-    assert len(sofa("")["playing"]["marks"]) == 8
-    assert sofa("9")["cursor"] == 7
-    assert sofa("*")["playing"] is None
-    assert sofa("0#1")["items"][0] == "icebreaker"
-    assert sofa("1")["count"] == 8
-    assert sofa("0#2")["count"] == 2
-    assert sofa("1")["playing"]["position"] == 0
+    start = frontend("99")["items"][1]["start"]
+    assert frontend("2")["playing"]["position"] == pytest.approx(start - 3)
+    frontend.now += 2
+    assert frontend("5")["playing"]["paused"]
+    frontend.now += 50
+    assert frontend("5")["playing"]["position"] == pytest.approx(start - 1)
+    assert len(frontend("")["playing"]["marks"]) == 8
+    assert frontend("9")["cursor"] == 7
+    assert frontend("*")["playing"] is None
+    assert frontend("0#1")["items"][0] == "icebreaker"
+    assert frontend("1")["count"] == 8
+    assert frontend("0#2")["count"] == 2
+    assert frontend("1")["playing"]["position"] == 0
 
 
-def test_japanese_rows_and_toggling(sofa):
-    assert sofa("#5642141")["spelling"] == "ほっかいどう"
-    assert sofa("#0#4")["tapping"]
-    sofa("44444111")
-    sofa.now += 2
-    view = sofa("22888*111#")
+def test_japanese_rows_and_toggling(frontend):
+    assert frontend("#5642141")["spelling"] == "ほっかいどう"
+    assert frontend("#0#4")["tapping"]
+    frontend("44444111")
+    frontend.now += 2
+    view = frontend("22888*111#")
     assert (view["spelling"], view["notice"]) == ("とうきょう", None)
     assert len(synthesise(prompt_for(view), "ja")) > RATE
 
 
-def test_not_found(sofa):
-    assert sofa("782627463#")["notice"] == "not_found"
+def test_not_found(frontend):
+    assert frontend("782627463#")["notice"] == "not_found"
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_any_presses_leave_a_view_that_can_be_drawn_and_left(sofa, seed):
+def test_any_presses_leave_a_view_that_can_be_drawn_and_left(frontend, seed):
     keys = [key for key in KEYS if key != "talk"] + ["#", "*"] * 3
     for number, key in enumerate(np.random.default_rng(seed).choice(keys, 150).tolist()):
-        sofa.controller.press(key)
-        if sofa.controller.screen == "listen":
-            sofa.controller.press("*")
-        view = view_of(sofa.controller) if number % 8 else sofa("")
+        frontend.controller.press(key)
+        if frontend.controller.screen == "listen":
+            frontend.controller.press("*")
+        view = view_of(frontend.controller) if number % 8 else frontend("")
         assert 0 <= view["cursor"] < max(view["count"], 1)
         assert view["error"] is None
         assert isinstance(prompt_for(view), str)

@@ -16,7 +16,7 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
 from playwright.sync_api import expect, sync_playwright
 
-from earmark.device.daemon.frontend import Sofa
+from earmark.device.daemon.frontend import Frontend
 from earmark.device.remote.evdev import EVENT
 from earmark.device.remote.view import view_of
 from earmark.device.settings import Remote, Screen, Settings
@@ -239,7 +239,7 @@ class Matrix:
 def sofa_with(remote):
     stop = threading.Event()
     with Library() as library:
-        sofa = Sofa(library, Settings(remote=remote, screen=Screen(enabled=False)), dict, stop)
+        sofa = Frontend(library, Settings(remote=remote, screen=Screen(enabled=False)), dict, stop)
         workers = [worker for worker in sofa.workers if worker.name != "speaker"]
         for worker in workers:
             worker.start()

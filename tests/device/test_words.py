@@ -19,9 +19,9 @@ from earmark.models.words import whisper_files
 from earmark.search import Library, Utterance
 from earmark.search.export.subtitles import cues, exported
 from earmark.search.storage.database import Store
-from earmark.search.words.segmentation import WINDOW_SECONDS, Reel, windows_of
+from earmark.search.words.segmentation import WINDOW_SECONDS, AudioCutter, windows_of
 from earmark.search.words.utterance import Hypothesis, Word
-from tests.device.test_controller import Sofa
+from tests.device.test_controller import Frontend
 from tests.device.test_sofa import browser
 from tests.media import (
     BULLETIN,
@@ -205,8 +205,8 @@ def test_transcribed_names_are_on_the_keypad(library):
             key=lambda r: len(r[1]),
         )
     assert word in text_of(library, 1).lower()
-    assert word in Sofa(library)(digits)["candidates"]
-    assert word in Sofa(library)(digits[:-2])["candidates"]
+    assert word in Frontend(library)(digits)["candidates"]
+    assert word in Frontend(library)(digits[:-2])["candidates"]
 
 
 @pytest.mark.parametrize("form", ["srt", "vtt"])
@@ -258,7 +258,7 @@ def test_windows_hold_all_the_speech_once(seed):
     windows = [window.stretches for window in windows_of(list(map(tuple, stretches)), phones)]
     assert max(np.diff(window).sum() for window in windows) <= WINDOW_SECONDS + 1e-6
     audio = np.arange(int(stretches[-1][1] * RATE), dtype=np.float32)
-    reel = Reel(np.array_split(audio, 333), 0)
+    reel = AudioCutter(np.array_split(audio, 333), 0)
     cut = np.concatenate([reel.cut(stretch) for window in windows for stretch in window])
     assert np.array_equal(
         cut, np.concatenate([audio[int(a * RATE) : int(b * RATE)] for a, b in stretches])
@@ -274,10 +274,11 @@ def three_stories(library):
 
 def test_the_remote_skips_between_stories(library, earmark, tmp_path):
     three_stories(library)
-    sofa = Sofa(library)
-    sofa("46774825#")
+    frontend = Frontend(library)
+    frontend("46774825#")
     places = [
-        sofa(key)["playing"]["position"] for key in ("1", "2", "3", "3", "1", "1", ["next"], "32")
+        frontend(key)["playing"]["position"]
+        for key in ("1", "2", "3", "3", "1", "1", ["next"], "32")
     ]
     assert places[1:] == [21.5, 31.5, 31.5, 21.5, 0, 21.5, 21.5]
     clip = earmark("clip", "hospital", "--story", "--after", "0", "-o", tmp_path / "a.wav")

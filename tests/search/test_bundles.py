@@ -8,7 +8,7 @@ import pytest
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Filter, Recording
 from earmark.search.detection import multi_pattern, two_pass
-from earmark.search.engine import Scope, Searcher
+from earmark.search.engine import Engine, SearchOptions
 from earmark.search.storage import scan_index
 from earmark.search.storage.database import Store
 from earmark.search.storage.track import Track
@@ -115,14 +115,16 @@ def test_the_newest_come_first_and_are_shown_early(library, store, monkeypatch):
     monkeypatch.setattr(multi_pattern, "_DIRECT_SLOTS", 0)
     for number in range(10):
         add(store, f"r{number}", planted(0, 6000, [3000]))
-    searcher = Searcher(store)
+    engine = Engine(store)
     for search in (
-        lambda scope: searcher.typed(library.query("hospital"), scope),
-        lambda scope: searcher.keyed("46774825", "en", {}, scope)[0],
+        lambda options: engine.typed(library.query("hospital"), options),
+        lambda options: engine.keyed("46774825", "en", {}, options)[0],
     ):
         reports = []
         names = [
-            hit.recording.name for hit in search(Scope(so_far=reports.append)) if hit.confident
+            hit.recording.name
+            for hit in search(SearchOptions(so_far=reports.append))
+            if hit.confident
         ]
         assert names == [f"r{number}" for number in reversed(range(10))]
         assert [hit.recording.name for hit in reports[0] if hit.confident] == ["r9"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from earmark.dsp.endpointing import TurnFinder
+from earmark.dsp.endpointing import Endpointer
 from earmark.dsp.mixdown import resampled
 from earmark.search import EarmarkError
 from earmark.search.routing.directory import Person, read_directory
@@ -92,8 +92,8 @@ def test_a_turn_ends_at_the_pause_in_any_blocks(level):
     audio = resampled(level * call("bank"), 8000, RATE)
     lengths = []
     for size in (77, 320, 5000):
-        finder = TurnFinder()
-        turns = (finder.feed(audio[i : i + size]) for i in range(0, len(audio), size))
+        endpointer = Endpointer()
+        turns = (endpointer.feed(audio[i : i + size]) for i in range(0, len(audio), size))
         lengths.append([len(turn) / RATE for turn in turns if turn is not None])
     assert lengths[0] == lengths[1] == lengths[2] == [pytest.approx(len(audio) / RATE - 1, abs=0.5)]
 

@@ -4,7 +4,7 @@ import pytest
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.models.phones import PHONES
 from earmark.search import LibraryError, Recording
-from earmark.search.ingest.phone_decoder import Listener
+from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Store
 from earmark.search.storage.track import Track, decode, encode, joined, track_of
 from tests.media import RATE, tune
@@ -62,11 +62,15 @@ def test_slots_from_spikes():
 
 def test_listener_keeps_its_word_about_settled_frames(model, speech):
     audio = np.concatenate([speech[: 8 * RATE], tune(14), speech[8 * RATE : 12 * RATE]])
-    listener, settled, tracks = Listener(model, PROFILES["broadcast"], patience_frames=100), 0, []
+    phone_decoder, settled, tracks = (
+        PhoneDecoder(model, PROFILES["broadcast"], patience_frames=100),
+        0,
+        [],
+    )
     for second, block in enumerate(np.split(audio, 26), 1):
-        tracks.append(listener.feed(block))
-        assert all(settled <= frame < listener.settled_frames for frame in tracks[-1].frames)
-        settled = listener.settled_frames
+        tracks.append(phone_decoder.feed(block))
+        assert all(settled <= frame < phone_decoder.settled_frames for frame in tracks[-1].frames)
+        settled = phone_decoder.settled_frames
         assert second - settled / 50 < 12
     assert len(joined(tracks)) > 80
 

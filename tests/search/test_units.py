@@ -11,7 +11,7 @@ from earmark.models.acoustic import units
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Method, QueryError
 from earmark.search.detection import recurrences
-from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot
+from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot_units
 from earmark.search.query.method import CHOICES
 from tests.media import JAPANESE, RATE, assert_said, write_wav
 
@@ -122,7 +122,7 @@ def test_recurrences_equal_the_published_ones(seed, recurrence):
 def test_edge_modes(edges, length, edge_cost):
     d = np.full((length, 1, 20), 9.0)
     d[range(length), 0, range(4, 4 + length)] = [0.2, *[0] * (length - 2), 0.3]
-    (totals,), (starts,) = spot(d, "penalised", edges)
+    (totals,), (starts,) = spot_units(d, "penalised", edges)
     assert (totals.argmin(), starts[totals.argmin()]) == (3 + length, 4)
     assert totals.min() == pytest.approx(edge_cost)
 
