@@ -92,7 +92,8 @@ class Store:
                 time.sleep(0.02)
         with self.writing():
             for step in MIGRATIONS[self._version() :]:
-                step(self.db)
+                for statement in step:
+                    self.db.execute(statement)
             self.db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
         self.upgraded = True
 

@@ -47,13 +47,15 @@ def read_articles(path: Path) -> Iterator[str]:
         return
     # JSON may hold line separators of Unicode's own, which have become line ends by now.
     for number, line in enumerate(re.split(r"(?<=\})\s*\n", text), 1):
+        if not line.strip():
+            continue
         try:
-            if line.strip():
-                yield json.loads(line, strict=False)["text"] + ""
-        except (ValueError, TypeError, KeyError, RecursionError):
-            raise EarmarkError(
-                f'{path}, record {number}: it needs to be {{"text": "..."}}'
-            ) from None
+            record = json.loads(line, strict=False)
+        except (ValueError, RecursionError):
+            record = None
+        if not (isinstance(record, dict) and isinstance(record.get("text"), str)):
+            raise EarmarkError(f'{path}, record {number}: it needs to be {{"text": "..."}}')
+        yield record["text"]
 
 
 def _transcripts(store: Store, language: str) -> Iterator[str]:

@@ -65,7 +65,9 @@ def _word(row: list[Any]) -> Word:
     text, start, end, probability, sounds = row
     if not (0 <= start < 1e9 and 0 <= end < 1e9 and 0 <= probability <= 1):
         raise ValueError("a number is out of range")
-    return Word(text + "", start, end, probability, sounds + "")
+    if not (isinstance(text, str) and isinstance(sounds, str)):
+        raise TypeError("a word is not text")
+    return Word(text, start, end, probability, sounds)
 
 
 def decode(data: bytes) -> list[Hypothesis]:
