@@ -19,7 +19,7 @@ from earmark.models.words.whisper import Whisper
 from earmark.search import Hit, Library
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.storage.merge import merge
 from tests.media import write_wav
 
@@ -115,11 +115,11 @@ def main() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         Library(folder) as library,
-        Store(Path(folder)) as store,
+        Database(Path(folder)) as database,
     ):
         for other in sources:
-            with other, Store(other.folder) as source:
-                list(merge(store, source))
+            with other, Database(other.folder) as source:
+                list(merge(database, source))
         rows.append(row(library, sets))
     header = ["never said, yet found", f"… of {LONG_PHONES} phones or more", "rare words, likewise"]
     print_table(["library", *header, "said, and found"], rows)

@@ -6,15 +6,15 @@ from pathlib import Path
 from bench import whisper_peer
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.storage.merge import merge
 
 
 def with_words(data: EvaluationSet, size: str, every: int = 1) -> dict[str, Row]:
     with data.transcribed(size) as whole, tempfile.TemporaryDirectory() as folder:
-        with Store(Path(folder)) as store, Store(whole.folder) as source:
-            list(merge(store, source))
-            store.rows("DELETE FROM transcripts WHERE recording % ?", every)
+        with Database(Path(folder)) as database, Database(whole.folder) as source:
+            list(merge(database, source))
+            database.connection.rows("DELETE FROM transcripts WHERE recording % ?", every)
         with Library(folder) as library:
             return data.score(data.hits(library))
 

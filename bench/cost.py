@@ -19,7 +19,8 @@ from earmark.models.acoustic import phone_model
 from earmark.search import Library
 from earmark.search.ingest import files
 from earmark.search.ingest.phone_decoder import PhoneDecoder
-from earmark.search.storage.database import Store
+from earmark.search.storage.chunks import Tracks
+from earmark.search.storage.recordings import Recordings
 
 STAGES: dict[str, list[tuple[Any, str]]] = {
     "decoding": [],
@@ -30,8 +31,8 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
     "store": [
         (files, "encode"),
         (files, "fingerprint_of"),
-        (Store, "add_chunks"),
-        (Store, "save"),
+        (Tracks, "replace"),
+        (Recordings, "save"),
     ],
 }
 

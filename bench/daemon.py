@@ -17,7 +17,7 @@ from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
 from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from tests.rigs import WAV_HEADER, pcm, until
 
 Process = subprocess.Popen[bytes]
@@ -93,17 +93,17 @@ def kills(data: EvaluationSet, folder: Path, count: int) -> list[list[object]]:
             path for path in set(folder.glob("archive/tv/*")) - before if path.stat().st_size > 900
         ]
         losses.append(sent - sum(len(read_file(path)) for path in pieces) / SAMPLE_RATE)
-        with Store(folder) as store:
-            damaged += bool(store.problems())
+        with Database(folder) as database:
+            damaged += bool(database.problems())
     with running(folder) as process:
         send(process, next(blocks))
         finish(process)
-    with Library(folder) as library, Store(folder) as store:
+    with Library(folder) as library, Database(folder) as database:
         pieces = [piece for piece in library.recordings() if piece.seconds]
-        live = np.array([(store.track(p.id).costs[:, 0] == 0).sum() for p in pieces])
+        live = np.array([(database.tracks.read(p.id).costs[:, 0] == 0).sum() for p in pieces])
         for piece in pieces:
             library.index(piece.path, again=True)
-        afresh = np.array([(store.track(p.id).costs[:, 0] == 0).sum() for p in pieces])
+        afresh = np.array([(database.tracks.read(p.id).costs[:, 0] == 0).sum() for p in pieces])
     return [
         ["kills, and failed integrity checks", f"{count}, {damaged}"],
         ["audio lost to a kill: mean, most", f"{np.mean(losses):.1f} s, {max(losses):.1f} s"],
@@ -133,13 +133,15 @@ def soak(data: EvaluationSet, folder: Path, hours: float) -> list[list[object]]:
 
 def real_time(data: EvaluationSet, folder: Path, seconds: float) -> list[list[object]]:
     blocks, behind = quarter_seconds(data), []
-    with running(folder) as process, Store(folder) as store:
+    with running(folder) as process, Database(folder) as database:
         warm = max(paced(process, blocks, 20))
         cpu, written = cpu_seconds(process), counter(process, "io", "write_bytes")
         stored, stored_seconds = 0, 0.0
         for sent in paced(process, blocks, seconds):
-            if (now := store.value("SELECT total(seconds) FROM recordings")) > stored_seconds:
-                frames = store.track(1).frames
+            if (
+                now := database.connection.value("SELECT total(seconds) FROM recordings")
+            ) > stored_seconds:
+                frames = database.tracks.read(1).frames
                 if stored and len(frames) > stored:
                     behind.append(warm + sent - frames[stored] / 50)
                 stored, stored_seconds = len(frames), now

@@ -19,9 +19,8 @@ from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import model_name, shared_model
 from earmark.search import Recording
 from earmark.search.ingest.phone_decoder import PhoneDecoder
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.storage.merge import merge
-from earmark.search.storage.scan_index import tidy
 from earmark.search.storage.track import Track, encode, joined
 from earmark.search.words.corpus import read_articles
 from training.corpus import listed
@@ -42,7 +41,7 @@ def _pool(data: Path, work: Path) -> Track:
         return Track(*file.values())
 
 
-def _add_filler(store: Store, pool: Track, numbers: range) -> None:
+def _add_filler(database: Database, pool: Track, numbers: range) -> None:
     steps = np.diff(pool.frames.astype(int), prepend=0)
     for number in numbers:
         random = np.random.default_rng(number)
@@ -52,14 +51,14 @@ def _add_filler(store: Store, pool: Track, numbers: range) -> None:
         slots = slots[: np.searchsorted(frames, _PIECE_FRAMES)]
         track = replace(pool[slots], frames=frames[: len(slots)])
         piece = Recording(
-            path=store.folder / f"filler-{number}",
+            path=database.folder / f"filler-{number}",
             seconds=900,
             kept_seconds=900,
             model=model_name(),
             channel="filler",
             started_at=1.7e9 + 900 * number,
         )
-        store.add_chunks(store.save(piece), list(map(encode, track.chunks())))
+        database.tracks.replace(database.recordings.save(piece), list(map(encode, track.chunks())))
 
 
 def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path) -> Path:
@@ -67,13 +66,13 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path) -> Path:
     folder = sets[0].work / f"haystack-{hours}-{model_name()}-{len(sets)}"
     if not (folder / "whole").exists():
         pool, edges = _pool(data, sets[0].work), np.linspace(0, 4 * hours, len(sets) + 2, dtype=int)
-        with Store(folder) as store, store.writing():
+        with Database(folder) as database, database.writing():
             for index in range(len(sets) + 1):
-                _add_filler(store, pool, range(edges[index], edges[index + 1]))
+                _add_filler(database, pool, range(edges[index], edges[index + 1]))
                 for hidden in sets[index : index + 1]:
-                    with hidden.library() as library, Store(library.folder) as source:
-                        list(merge(store, source))
-            tidy(store)
+                    with hidden.library() as library, Database(library.folder) as source:
+                        list(merge(database, source))
+            database.scan_index.update()
         (folder / "whole").touch()
     return folder
 

@@ -31,7 +31,8 @@ from bench.sets import (
 from earmark.device.daemon.control import ask_health
 from earmark.search import Hit, Library
 from earmark.search.detection import two_pass
-from earmark.search.storage.database import FILE_NAME, Store
+from earmark.search.storage.connection import FILE_NAME
+from earmark.search.storage.database import Database
 from tests.media import write_wav
 from tests.rigs import daemon, until
 
@@ -114,8 +115,8 @@ def yardsticks(folder: Path, text: Path, index: Path, terms: list[str]) -> dict[
     def run(*command: object) -> None:
         subprocess.run(list(map(str, command)), capture_output=True, check=False)
 
-    with Store(folder) as store:
-        scanned = int(store.value("SELECT total(slots) FROM bundles"))
+    with Database(folder) as database:
+        scanned = int(database.connection.value("SELECT total(slots) FROM bundles"))
     command = partial(run, sys.executable, "-m", "earmark.device", "search", "--library", folder)
     sql = "SELECT rowid FROM lines WHERE lines MATCH ? ORDER BY rowid DESC LIMIT 20"
     with closing(sqlite3.connect(index)) as database:

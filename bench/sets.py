@@ -11,7 +11,7 @@ from typing import Any
 
 from earmark.models.acoustic.phone_model import model_name
 from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.storage.merge import merge
 
 NAMES = ("en-earnings", "en-commons", "ja-lessons", "en-tv", "en-clean", "en-news", "ja")
@@ -83,10 +83,10 @@ class EvaluationSet:
                 words.transcribe(path, model=size)
         with (
             self.library() as tracks,
-            Store(self.work / f"{self.name}-{size}-{model_name()}") as both,
+            Database(self.work / f"{self.name}-{size}-{model_name()}") as both,
         ):
             for folder in tracks.folder, words.folder:
-                with Store(folder) as source:
+                with Database(folder) as source:
                     list(merge(both, source))
         return Library(both.folder)
 

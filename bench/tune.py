@@ -20,8 +20,7 @@ from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.detection.two_pass import find
 from earmark.search.query.pattern import COSTS, Costs, patterns_of
 from earmark.search.query.text import parse_query
-from earmark.search.storage.chunks import Chunks
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.words import fusion
 from earmark.search.words.snippets import TranscriptReader
 
@@ -47,9 +46,9 @@ class Trial:
 
 
 def trial_of(
-    data: EvaluationSet, store: Store, matches_of: Callable[[str], list[Match]], weights: int
+    data: EvaluationSet, database: Database, matches_of: Callable[[str], list[Match]], weights: int
 ) -> Trial:
-    paths = {recording.id: recording.path for recording in store.recordings()}
+    paths = {recording.id: recording.path for recording in database.recordings.all()}
     hits, features, right = list[Row](), [], []
     for term in data.terms:
         matches = sorted(matches_of(term), key=lambda match: -match.log_odds)
@@ -68,20 +67,23 @@ def trial_of(
 
 
 def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
-    with data.library() as library, Store(library.folder) as store:
-        second_pass = SecondPass(SearchSpace(Chunks(store)), costs=costs)
+    with data.library() as library, Database(library.folder) as database:
+        second_pass = SecondPass(SearchSpace(database), costs=costs)
 
         def matches_of(term: str) -> list[Match]:
             return find(
                 second_pass, patterns_of(parse_query(term), costs), _MATCHES, min_log_odds=-np.inf
             )
 
-        return trial_of(data, store, matches_of, len(calibration.WEIGHTS))
+        return trial_of(data, database, matches_of, len(calibration.WEIGHTS))
 
 
 def words_trial(data: EvaluationSet, size: str) -> Trial:
-    with data.transcribed(size) as library, Store(library.folder) as store:
-        second_pass, reader = SecondPass(SearchSpace(Chunks(store))), TranscriptReader(store)
+    with data.transcribed(size) as library, Database(library.folder) as database:
+        second_pass, reader = (
+            SecondPass(SearchSpace(database)),
+            TranscriptReader(database.transcripts),
+        )
 
         def matches_of(text: str) -> list[Match]:
             patterns = patterns_of(parse_query(text))
@@ -93,7 +95,7 @@ def words_trial(data: EvaluationSet, size: str) -> Trial:
             matches = [replace(match, features=np.zeros(0)) for match in matches]
             return fusion.fused(reader, term, matches, calibration.growth(second_pass.space.slots))
 
-        return trial_of(data, store, matches_of, len(fusion.WEIGHTS))
+        return trial_of(data, database, matches_of, len(fusion.WEIGHTS))
 
 
 def fit(trials: Sequence[Trial]) -> Floats:

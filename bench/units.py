@@ -18,15 +18,15 @@ from earmark.search.detection.two_pass import places_by_cost
 from earmark.search.query.method import CHOICES
 from earmark.search.query.pattern import COSTS, Pattern, patterns_of
 from earmark.search.query.text import parse_query
-from earmark.search.storage.chunks import Chunks, Place
-from earmark.search.storage.database import Store
+from earmark.search.storage.chunks import Place
+from earmark.search.storage.database import Database
 
 _PLACES, _PATTERNS, _HITS = 40, 3, 12
 UNITS, DISTANCES, EDGES = CHOICES["unit"][1:], CHOICES["distance"], CHOICES["edges"]
 
 
 def _places(space: SearchSpace, patterns: list[Pattern]) -> list[Place]:
-    scanned = ScannedBundles(space.chunks)
+    scanned = ScannedBundles(space)
     scanners = [
         first_pass.Scanner(*first_pass.byte_costs(p, COSTS), _PLACES)
         for p in first_pass.distinct_patterns(patterns)
@@ -38,8 +38,8 @@ def _places(space: SearchSpace, patterns: list[Pattern]) -> list[Place]:
 
 def trials(data: EvaluationSet, methods: list[Method], every: int) -> dict[Method, Trial]:
     found: dict[Method, list[tuple[Row, object, float]]] = defaultdict(list)
-    with data.library() as library, Store(library.folder) as store:
-        space, paths = SearchSpace(Chunks(store)), {r.id: r.path for r in store.recordings()}
+    with data.library() as library, Database(library.folder) as database:
+        space, paths = SearchSpace(database), {r.id: r.path for r in database.recordings.all()}
         for term in data.terms[::every]:
             patterns = patterns_of(parse_query(term))[:_PATTERNS]
             places = _places(space, patterns)

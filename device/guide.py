@@ -7,11 +7,12 @@ from earmark.device.net.fetch import fetch
 from earmark.device.net.urls import Trust, is_url, shown
 from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.xmltv import read_guide
-from earmark.search.storage.database import Store
-from earmark.search.storage.guide import save_guide
+from earmark.search.internal import InternalLibrary
 
 
-def load_guide(store: Store, source: str, channels: Mapping[str, str], trust: Trust) -> str:
+def load_guide(
+    library: InternalLibrary, source: str, channels: Mapping[str, str], trust: Trust
+) -> str:
     """Store the programmes of `channels`, ours to the guide's names, and say how that went."""
     with (
         fetch(source, trust=trust)
@@ -22,7 +23,7 @@ def load_guide(store: Store, source: str, channels: Mapping[str, str], trust: Tr
             programmes, unreadable = read_guide(file, channels)
         except EarmarkError as error:
             raise EarmarkError(f"{shown(source)}: {error}") from None
-    save_guide(store, programmes)
+    library.save_guide(programmes)
     notes = [f"{len(programmes):,} programmes"]
     if unreadable:
         notes.append(

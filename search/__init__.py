@@ -1,13 +1,11 @@
 """Earmark's Python API. The names in `__all__` are public and stay; see docs/api.md."""
 
 from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, NothingHeardError, QueryError
-from earmark.search.library import Library, Totals
+from earmark.search.library import Library
 from earmark.search.query.filters import Filter
 from earmark.search.query.method import Method
 from earmark.search.query.text import Query
-from earmark.search.types import Hit, Indexed, Recording
-from earmark.search.words.chapters import Chapter
-from earmark.search.words.utterance import Utterance
+from earmark.search.types import Chapter, Hit, Indexed, Recording, Totals, Utterance
 
 __all__ = [
     "AudioError",

@@ -9,18 +9,18 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import NothingHeardError, QueryError
 from earmark.search.detection import calibration
+from earmark.search.detection.hits import hit_of
 from earmark.search.detection.multi_pattern import find_any
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.detection.two_pass import MIN_LOG_ODDS, OnMatches, find
-from earmark.search.query.filters import Filter, hit_of, spans_for
+from earmark.search.query.filters import Filter, spans_for
 from earmark.search.query.keypad import Spelling, patterns_for, spellings_of
 from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.pattern import Pattern, patterns_of
-from earmark.search.query.text import OwnPronunciations, Query
-from earmark.search.storage.chunks import Chunks
-from earmark.search.storage.database import Store
-from earmark.search.storage.transcripts import has_words
+from earmark.search.query.pronunciations import PronunciationFiles
+from earmark.search.query.text import Query
+from earmark.search.storage.database import Database
 from earmark.search.types import Hit
 from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_word_matches
 from earmark.search.words.snippets import TranscriptReader
@@ -49,12 +49,12 @@ class SearchOptions:
 class _Search:
     """One search, inside one read transaction."""
 
-    def __init__(self, chunks: Chunks, name: str, options: SearchOptions) -> None:
-        self.store, self.name, self.options = chunks.store, name, options
-        self.second_pass = SecondPass(
-            SearchSpace(chunks, spans_for(self.store, options.only)), options.method
-        )
-        self.reader = TranscriptReader(self.store) if has_words(self.store) else None
+    def __init__(self, database: Database, name: str, options: SearchOptions) -> None:
+        self.database, self.name, self.options = database, name, options
+        space = SearchSpace(database, spans_for(database, options.only))
+        self.second_pass = SecondPass(space, options.method)
+        transcripts = database.transcripts
+        self.reader = TranscriptReader(transcripts) if transcripts.has_words() else None
         self.fusing = options.words and self.reader is not None
         self.patterns: list[Pattern] = []
         self.spellings: list[Spelling] = []
@@ -76,7 +76,7 @@ class _Search:
         odds = calibration.normalised_by_best(odds, odds.max(initial=-99))
         for match, its_odds in zip(matches, odds.tolist(), strict=True):
             if match.log_odds >= self.min_log_odds:
-                hit = hit_of(self.store, self.name, replace(match, log_odds=its_odds))
+                hit = hit_of(self.database, self.name, replace(match, log_odds=its_odds))
                 if self.spellings:
                     hit = replace(hit, spelling=self.spellings[match.pattern].text)
                 sounds = self.patterns[match.pattern].sounds
@@ -85,12 +85,12 @@ class _Search:
 
 
 class Engine:
-    def __init__(self, store: Store) -> None:
-        self._store, self._chunks = store, Chunks(store)
+    def __init__(self, database: Database, pronunciations: PronunciationFiles) -> None:
+        self._database, self._pronunciations = database, pronunciations
 
     def typed(self, query: Query, options: SearchOptions) -> list[Hit]:
-        with self._store.reading():
-            search = _Search(self._chunks, query.text, options)
+        with self._database.reading():
+            search = _Search(self._database, query.text, options)
             patterns = search.patterns = patterns_of(query)
             second_pass, so_far = search.second_pass, search.so_far
             if not (search.fusing and search.reader):
@@ -119,8 +119,8 @@ class Engine:
         query = spoken_query(samples)
         if query is None:
             raise NothingHeardError("I heard nothing")
-        with self._store.reading():
-            search = _Search(self._chunks, name, options)
+        with self._database.reading():
+            search = _Search(self._database, name, options)
             search.patterns, search.bonus = query.patterns, VOICE_BONUS
             matches = find(
                 search.second_pass,
@@ -132,12 +132,14 @@ class Engine:
             return [replace(hit, spelling=query.heard) for hit in search.hits(matches)]
 
     def keyed(
-        self, presses: str, language: str, own: OwnPronunciations, options: SearchOptions
+        self, presses: str, language: str, options: SearchOptions
     ) -> tuple[list[Hit], list[str]]:
         """Also return the spellings: those that were said first, and then known words."""
-        with self._store.reading():
-            search = _Search(self._chunks, presses, options)
-            spellings = search.spellings = spellings_of(presses, language, own, self._store)
+        own = self._pronunciations.current()
+        with self._database.reading():
+            search = _Search(self._database, presses, options)
+            spellings = spellings_of(presses, language, own, self._database.transcripts)
+            search.spellings = spellings
             if not spellings:
                 return [], []
             # Unlikely spellings match by chance more often too, as the library grows.

@@ -4,22 +4,20 @@ import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.search.detection.hits import near_each_other
 from earmark.search.engine import Engine, SearchOptions
-from earmark.search.query.filters import Filter, near_each_other
+from earmark.search.query.filters import Filter
 from earmark.search.query.method import SLOTS, Method
-from earmark.search.query.text import PRONUNCIATIONS_NAME, PronunciationFiles, Query, parse_query
-from earmark.search.storage.database import Store
-from earmark.search.storage.scan_index import tidy
-from earmark.search.storage.transcripts import transcribed_seconds, utterances_of
-from earmark.search.types import Hit, Indexed, Progress, Recording
-from earmark.search.words.chapters import Chapter, chapters_of
-from earmark.search.words.utterance import Utterance
+from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
+from earmark.search.query.text import Query, parse_query
+from earmark.search.storage.database import Database
+from earmark.search.types import Chapter, Hit, Indexed, Progress, Recording, Totals, Utterance
 
 LANGUAGES = ("en", "ja")
 DEFAULT_LIMIT = 100
@@ -27,15 +25,6 @@ MAX_NEAR = 50
 _NEAR_HITS = 2000
 
 AnyPath = str | os.PathLike[str]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Totals:
-    recordings: int
-    audio_seconds: float
-    kept_seconds: float
-    track_bytes: int
-    transcribed_seconds: float = 0.0
 
 
 def default_folder() -> Path:
@@ -76,13 +65,11 @@ class Library:
         pronunciations: AnyPath | None = None,
     ) -> None:
         self.folder = resolved_folder(folder)
-        self._store = Store(self.folder, create=create)
-        if self._store.upgraded:
-            tidy(self._store)
-        self._engine = Engine(self._store)
-        self._lock = threading.RLock()
+        self._database = Database(self.folder, create=create)
         more = Path(pronunciations) if pronunciations else None
         self._pronunciations = PronunciationFiles(self.folder / PRONUNCIATIONS_NAME, more)
+        self._engine = Engine(self._database, self._pronunciations)
+        self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
         return self
@@ -91,7 +78,7 @@ class Library:
         self.close()
 
     def close(self) -> None:
-        self._store.close()
+        self._database.close()
 
     def index(
         self,
@@ -115,14 +102,13 @@ class Library:
             path=Path(os.path.realpath(path)),
             language=language,
             gate=gate,
+            asked_track=track,
             channel=channel,
             title=title,
             started_at=started_at,
         )
         with _naming(path), self._lock:
-            return index_file(
-                self._store, wanted, stream_number=track, again=again, progress=progress
-            )
+            return index_file(self._database, wanted, again=again, progress=progress)
 
     def query(self, text: str, *, language: str | None = None) -> Query:
         """Say how `text` would be listened for. Raises `QueryError`."""
@@ -148,11 +134,11 @@ class Library:
         if len(near) > MAX_NEAR:
             raise QueryError(f"there are {len(near):,} terms to be near; the limit is {MAX_NEAR}")
         queries = [self.query(each) if isinstance(each, str) else each for each in (query, *near)]
-        scope = SearchOptions(only or Filter(), limit, method, words, doubtful)
+        options = SearchOptions(only or Filter(), limit, method, words, doubtful)
         with self._lock:
             count = max(limit, _NEAR_HITS) if near else limit
             hits, *others = (
-                _shown(self._engine.typed(each, replace(scope, limit=count)), doubtful)
+                _shown(self._engine.typed(each, replace(options, limit=count)), doubtful)
                 for each in queries
             )
         for other in others:
@@ -172,9 +158,8 @@ class Library:
         """Search with one phone key a letter. Each hit's `spelling` is the word that it found."""
         _check_language(language)
         with self._lock:
-            own = self._pronunciations.current()
-            scope = SearchOptions(only or Filter(), limit, words=words, doubtful=doubtful)
-            hits, _ = self._engine.keyed(digits, language, own, scope)
+            options = SearchOptions(only or Filter(), limit, words=words, doubtful=doubtful)
+            hits, _ = self._engine.keyed(digits, language, options)
         return _shown(hits, doubtful)
 
     def search_voice(
@@ -193,8 +178,8 @@ class Library:
         with _naming(path), open_file(Path(path)) as decoder:
             samples = query_samples(decoder)
         with self._lock:
-            scope = SearchOptions(only or Filter(), limit, method, doubtful=doubtful)
-            hits = self._engine.spoken(os.fspath(path), samples, scope)
+            options = SearchOptions(only or Filter(), limit, method, doubtful=doubtful)
+            hits = self._engine.spoken(os.fspath(path), samples, options)
         return _shown(hits, doubtful)
 
     def transcribe(
@@ -210,64 +195,64 @@ class Library:
         from earmark.search.words.transcriber import Transcriber
 
         # With a connection of its own, this takes no turn from threads that search.
-        with Store(self.folder) as store:
-            transcriber = Transcriber(store, model, rescore=rescore)
+        with Database(self.folder) as database:
+            transcriber = Transcriber(database, model, rescore=rescore)
             return transcriber.transcribe(self.recording(which), again=again, progress=progress)
 
     def transcript(self, which: int | AnyPath) -> list[Utterance]:
         with self._lock:
-            return utterances_of(self._store, self.recording(which).id)
+            return self._database.transcripts.utterances(self.recording(which).id)
 
     def chapters(self, which: int | AnyPath) -> list[Chapter]:
         with self._lock:
-            return chapters_of(self._store, self.recording(which))
+            return self._database.transcripts.chapters(self.recording(which))
 
     def recordings(self) -> list[Recording]:
         """Return all of them, in the order in which they were added."""
         with self._lock:
-            return self._store.recordings("1 ORDER BY id")
+            return self._database.recordings.all()
 
     def recording(self, which: int | AnyPath) -> Recording:
         """Find a recording by its id or its path. Raises `LibraryError`."""
         with self._lock:
             if isinstance(which, int):
-                found = self._store.recording("id = ?", min(which, 2**62))
+                found = self._database.recordings.get(which)
             else:
-                found = self._store.recording_at(Path(os.path.realpath(which)))
+                found = self._database.recordings.at(Path(os.path.realpath(which)))
         if found is None:
             raise LibraryError(f"the library has no recording {which}; `earmark list` shows them")
         return found
 
     def remove(self, which: int | AnyPath) -> None:
         """Forget a recording. The file is deleted only if it is a piece of Earmark's archive."""
-        from earmark.search.storage.pieces import remove
+        from earmark.search.storage.retention import remove
 
         with self._lock:
-            remove(self._store, self.recording(which))
+            remove(self._database, self.recording(which))
 
     def pin(self, which: int | AnyPath, pinned: bool = True) -> None:
         """Keep a piece of the archive from being deleted to make room."""
-        with self._lock, self._store.writing():
-            sql = "UPDATE recordings SET pinned = ? WHERE id = ?"
-            self._store.rows(sql, pinned, self.recording(which).id)
+        with self._lock, self._database.writing():
+            self._database.recordings.update(self.recording(which).id, pinned=pinned)
 
     def clip(
         self, hit: Hit, path: AnyPath, *, before_seconds: float = 3.0, after_seconds: float = 7.0
     ) -> float:
         """Write the audio around a hit to a file, and return its length in seconds."""
-        from earmark.search.export.clips import around, write_clip
+        from earmark.search.export.clips import write_clip
+        from earmark.search.storage.audio import audio_around
 
         with self._lock:
-            return write_clip(around(self._store, hit, before_seconds, after_seconds), Path(path))
+            blocks = audio_around(self._database, hit, before_seconds, after_seconds)
+            return write_clip(blocks, Path(path))
 
     def totals(self) -> Totals:
-        with self._lock, self._store.reading():
-            sql = "SELECT count(*), total(seconds), total(kept_seconds) FROM recordings"
-            ((count, seconds, kept),) = self._store.rows(sql)
+        with self._lock, self._database.reading():
+            count, seconds, kept_seconds = self._database.recordings.totals()
             return Totals(
                 recordings=count,
-                audio_seconds=round(seconds, 2),
-                kept_seconds=round(kept, 2),
-                track_bytes=self._store.track_bytes(),
-                transcribed_seconds=transcribed_seconds(self._store),
+                audio_seconds=seconds,
+                kept_seconds=kept_seconds,
+                track_bytes=self._database.tracks.total_bytes(),
+                transcribed_seconds=self._database.transcripts.total_seconds(),
             )

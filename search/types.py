@@ -1,9 +1,9 @@
-"""What the library returns: recordings, and hits in them."""
+"""The values that the library takes and returns. Times within a recording are in seconds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 # Called with the seconds done, and the seconds in all if the file says.
 Progress = Callable[[float, float | None], None]
@@ -33,6 +33,11 @@ class Recording:
     audio_side: Literal["left", "right"] | None = None  # the one heard, of dual-mono sound
 
 
+# Called inside the transaction in which a recording grew: with the recording, the second that it
+# grew from, and whether more will follow.
+OnGrowth = Callable[[Recording, float, bool], None]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hit:
     """A place where the query may have been said. Times are seconds into the recording."""
@@ -59,3 +64,83 @@ class Indexed:
 
     recording: Recording
     outcome: Literal["indexed", "unchanged", "moved", "copy"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    recordings: int
+    audio_seconds: float
+    kept_seconds: float
+    track_bytes: int
+    transcribed_seconds: float = 0.0
+
+
+class Programme(NamedTuple):
+    """An entry of the guide. Times are seconds since 1970."""
+
+    channel: str
+    start: float
+    stop: float
+    title: str
+
+
+class Gap(NamedTuple):
+    """Time that a channel lost."""
+
+    channel: str
+    at: float  # when it began, in seconds since 1970
+    seconds: float
+    reason: str
+
+
+class Word(NamedTuple):
+    text: str  # with the space before it and the punctuation after it
+    start: float
+    end: float
+    probability: float
+    sounds: str  # phones, with spaces between them
+
+
+class Hypothesis(NamedTuple):
+    score: float  # its log-probability below the recogniser's first choice
+    words: list[Word]
+
+    @property
+    def text(self) -> str:
+        return text_of(self.words)
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """A sentence, or a part of a long one. Times are seconds into the recording."""
+
+    start: float
+    end: float
+    candidates: list[Hypothesis]  # in the recogniser's order
+    chosen: int = 0  # the one that rescoring put first
+
+    @property
+    def words(self) -> list[Word]:
+        return self.candidates[self.chosen].words
+
+    @property
+    def text(self) -> str:
+        return text_of(self.words)
+
+
+def text_of(words: Iterable[Word]) -> str:
+    return " ".join("".join(word.text for word in words).split())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chapter:
+    """A story. Times are seconds into the recording."""
+
+    start: float
+    end: float
+    keywords: tuple[str, ...]
+    continues: bool = False  # it began in the piece before
+
+    @property
+    def title(self) -> str:
+        return ", ".join(self.keywords)

@@ -22,10 +22,9 @@ from earmark.device.remote.lircd import LircdParser
 from earmark.search import EarmarkError, Library, LibraryError
 from earmark.search.ingest.xmltv import read_guide
 from earmark.search.routing.router import Router
-from earmark.search.storage import track
-from earmark.search.storage.database import Store
-from earmark.search.storage.guide import save_guide
-from earmark.search.words import utterance
+from earmark.search.storage import track, transcripts
+from earmark.search.storage.database import Database
+from earmark.search.types import Hypothesis, Word
 from tests.media import BULLETIN
 
 ROUNDS = int(os.environ.get("EARMARK_FUZZ_ROUNDS", 200))
@@ -63,14 +62,12 @@ def outcomes(parse, cases):
 def test_tracks(tmp_path):
     with Library(tmp_path) as library:
         library.index(BULLETIN)
-    with Store(tmp_path) as store:
-        _, best, detail = track.encode(store.track(1))
+    with Database(tmp_path) as database:
+        _, best, detail = track.encode(database.tracks.read(1))
         planes = zlib.decompress(detail)
 
         def search(case):
-            with store.writing():
-                store.rows("DELETE FROM chunks")
-                store.add_chunks(1, [(25, *case)])
+            database.tracks.replace(1, [(25, *case)])
             with Library(tmp_path) as library:
                 for hit in library.search("icebreaker", doubtful=True):
                     assert 0 <= hit.start <= hit.end and 0 <= hit.score <= 1
@@ -87,11 +84,11 @@ def test_a_damaged_bundle_is_named_and_mended(library, earmark, monkeypatch):
     monkeypatch.setattr("earmark.search.storage.scan_index.BUNDLE_CHUNKS", 1)
     monkeypatch.setattr("earmark.search.storage.scan_index.LOOSE_CHUNKS", -1)
     library.index(BULLETIN)
-    with Store(library.folder) as store:
-        ((layout, phones),) = store.rows("SELECT layout, phones FROM bundles")
+    with Database(library.folder) as database:
+        ((layout, phones),) = database.connection.rows("SELECT layout, phones FROM bundles")
 
         def search(case):
-            store.rows("UPDATE bundles SET layout = ?, phones = ?", *case)
+            database.connection.rows("UPDATE bundles SET layout = ?, phones = ?", *case)
             library.search("icebreaker")
 
         cases = [(mutant, phones) for mutant in mutants(layout, rounds=ROUNDS // 4)]
@@ -103,11 +100,11 @@ def test_a_damaged_bundle_is_named_and_mended(library, earmark, monkeypatch):
 
 
 def test_transcripts():
-    words = [utterance.Word(" Hello", 1.5, 2.0, 0.9, "HH AH L OW")] * 2
-    plain = zlib.decompress(utterance.encode([utterance.Hypothesis(0.0, words)]))
+    words = [Word(" Hello", 1.5, 2.0, 0.9, "HH AH L OW")] * 2
+    plain = zlib.decompress(transcripts.encode_hypotheses([Hypothesis(0.0, words)]))
 
     def read(data):
-        for candidate in utterance.decode(data):
+        for candidate in transcripts.decode_hypotheses(data):
             assert all(
                 word.sounds.split() is not None and word.end - word.start < 1e99
                 for word in candidate.words
@@ -120,7 +117,7 @@ def test_transcripts():
     ]
     assert outcomes(read, cases) == {"read", "refused"}
     with pytest.raises(LibraryError):
-        utterance.decode(zlib.compress(b"[" * 100_000))
+        transcripts.decode_hypotheses(zlib.compress(b"[" * 100_000))
 
 
 def test_audiosocket():
@@ -209,10 +206,10 @@ def test_the_guide(tmp_path):
         seed.replace(b"utf-8", name)
         for name in (b"idna", b"utf-7", b"hex", b"unicode_escape", b"undefined")
     ]
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as database:
 
         def read(data):
-            save_guide(store, read_guide(io.BytesIO(data), {"tv": "tv"})[0])
+            database.programmes.save(read_guide(io.BytesIO(data), {"tv": "tv"})[0])
 
         cases = [
             *mutants(

@@ -9,20 +9,18 @@ from earmark.device.commands.recordings import named_place
 from earmark.device.console import NOT_FOUND, OK, clock_time, print_json, printable, say
 from earmark.models.phones import JAPANESE_VOWELS
 from earmark.models.text.kana import spelt
-from earmark.search import Hit, Library, Query
+from earmark.search import Hit, Query
 from earmark.search.detection.calibration import CONFIDENT
-from earmark.search.export.explain import REACH_SECONDS, Explanation, explain
-from earmark.search.storage.database import Store
+from earmark.search.export.explain import REACH_SECONDS, Explanation
+from earmark.search.internal import InternalLibrary
 
 _NOTABLE_NATS = 1.0
 
 
-def explanation_of(library: Library, hit: Hit, query: Query | None) -> Explanation | None:
+def explanation_of(library: InternalLibrary, hit: Hit, query: Query | None) -> Explanation | None:
     """Without a `query`, the hit's spelling stands for it: a keyed word, or a voice's phones."""
-    with Store(library.folder) as store:
-        return explain(
-            store, query or library.query(hit.spelling or ""), hit.recording_id, hit.start, hit.end
-        )
+    query = query or library.query(hit.spelling or "")
+    return library.explain(query, hit.recording_id, hit.start, hit.end)
 
 
 def heard_query(phones: str) -> Query:
@@ -51,10 +49,9 @@ def lines(found: Explanation) -> Iterator[str]:
         yield printable(f"      {'words':7}{found.words}")
 
 
-def explain_place(library: Library, query: Query, args: argparse.Namespace) -> int:
+def explain_place(library: InternalLibrary, query: Query, args: argparse.Namespace) -> int:
     recording, seconds = named_place(library, *args.at)
-    with Store(library.folder) as store:
-        found = explain(store, query, recording.id, seconds)
+    found = library.explain(query, recording.id, seconds)
     if found is None:
         command = f"`earmark reindex --gate off {recording.id}`"
         advice = f"; if there is speech, {command} hears all of it" * (recording.gate != "off")

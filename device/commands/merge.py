@@ -5,9 +5,9 @@ from collections import Counter
 from pathlib import Path
 
 from earmark.device.console import ERROR, OK, AddCommand, counted, say
-from earmark.search import Library
+from earmark.search.internal import InternalLibrary
 from earmark.search.library import resolved_folder
-from earmark.search.storage.database import FILE_NAME, Store
+from earmark.search.storage.connection import FILE_NAME
 
 
 def add_to(add: AddCommand) -> None:
@@ -25,22 +25,19 @@ def add_to(add: AddCommand) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from earmark.search.storage.merge import merge
-
     folders = [resolved_folder(p.parent if p.name == FILE_NAME else p) for p in args.others]
     for folder in folders:
-        Store(folder, create=False).close()
+        InternalLibrary(folder, create=False).close()
     moves, status = [(there, here.resolve()) for there, here in args.moved], OK
-    with Library(args.library) as library, Store(library.folder) as store:
+    with InternalLibrary(args.library) as library:
         for folder in folders:
             counts: Counter[str] = Counter()
-            with Store(folder, create=False) as source:
-                for recording, outcome in merge(store, source, moves):
-                    counts[outcome] += 1
-                    counts["absent"] += outcome == "added" and not recording.path.exists()
-                    if outcome == "clash":
-                        say(f"earmark: {recording.path}: another recording has that path")
-                        status = ERROR
+            for recording, outcome in library.merge(folder, moves):
+                counts[outcome] += 1
+                counts["absent"] += outcome == "added" and not recording.path.exists()
+                if outcome == "clash":
+                    say(f"earmark: {recording.path}: another recording has that path")
+                    status = ERROR
             notes = [f"added {counted(counts['added'], 'recording')}"]
             remarks = {
                 "known": "already here",

@@ -8,10 +8,8 @@ from earmark.device.commands.recordings import named_place
 from earmark.device.commands.search import add_narrowing_options, narrowed_hits
 from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
-from earmark.search import AudioError, EarmarkError, Hit, Library
-from earmark.search.query.filters import hit_at
-from earmark.search.storage.database import Store
-from earmark.search.words.chapters import story_start
+from earmark.search import AudioError, EarmarkError, Hit
+from earmark.search.internal import InternalLibrary
 
 
 def _add_choosing_options(parser: argparse.ArgumentParser) -> None:
@@ -54,12 +52,12 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--force", action="store_true", help="replace a file that is there")
 
 
-def _chosen_hit(library: Library, store: Store, args: argparse.Namespace) -> Hit | None:
+def _chosen_hit(library: InternalLibrary, args: argparse.Namespace) -> Hit | None:
     if bool(args.words) == bool(args.at):
         raise EarmarkError("give either a TERM or --at RECORDING TIME")
     if args.at:
         recording, seconds = named_place(library, *args.at)
-        return hit_at(store, "", recording, seconds, seconds, 1.0)
+        return library.timeline.span(recording, seconds, seconds)
     term = " ".join(args.words)
     hits = [
         hit for hit in narrowed_hits(library, term, args, args.hit) if hit.confident or args.all
@@ -71,55 +69,51 @@ def _chosen_hit(library: Library, store: Store, args: argparse.Namespace) -> Hit
     return hits[-1]
 
 
-def _seconds_before(store: Store, hit: Hit, args: argparse.Namespace) -> float:
+def _seconds_before(library: InternalLibrary, hit: Hit, args: argparse.Namespace) -> float:
     if not args.story:
         usual = load_settings(args.settings).player.before_seconds
         return usual if args.before is None else float(args.before)
-    (recording,) = store.recordings("id = ?", hit.recording_id)
-    if (found := story_start(store, recording, hit.start)) is None:
+    seconds = library.timeline.seconds_into_story(library.recording(hit.recording_id), hit.start)
+    if seconds is None:
         raise EarmarkError(f"{hit.recording} has no chapters; run `earmark transcribe`")
-    seconds = hit.start - found[1]
-    while recording.id != found[0].id:
-        (recording,) = store.recordings("id = ?", recording.follows)
-        seconds += recording.seconds
     return seconds
 
 
 def play(args: argparse.Namespace) -> int:
     from earmark.device.media import cards, video
     from earmark.dsp.decode import open_file
-    from earmark.search.export.clips import around, seek_points
 
     player = load_settings(args.settings).player
-    with Library(args.library, create=False) as library, Store(library.folder) as store:
-        if not (hit := _chosen_hit(library, store, args)):
+    with InternalLibrary(args.library, create=False) as library:
+        if not (hit := _chosen_hit(library, args)):
             return NOT_FOUND
-        before = _seconds_before(store, hit, args)
+        before = _seconds_before(library, hit, args)
         try:
             with open_file(hit.recording) as decoder:
                 is_video = decoder.has_video and not args.audio
         except AudioError as error:
             raise AudioError(f"{hit.recording}: {error}") from None
         start, recording = max(hit.start - before, 0), library.recording(hit.recording_id)
-        sound_of = recording.audio_track, recording.audio_side, seek_points(store, recording)
+        points = library.timeline.seek_points(recording)
+        sound_of = recording.audio_track, recording.audio_side, points
         if is_video and player.kodi:
             video.open_in_kodi(player.kodi, hit.recording, start)
         elif not (is_video and video.open_in_mpv(hit.recording, start, *sound_of)):
             if is_video:
                 say("playing the sound only; install mpv, or set player.kodi, to see the picture")
-            cards.play(around(store, hit, before, args.after), player.card)
+            cards.play(library.timeline.audio_around(hit, before, args.after), player.card)
     return OK
 
 
 def clip(args: argparse.Namespace) -> int:
     if args.output.exists() and not args.force:
         raise EarmarkError(f"{args.output} exists; --force replaces it")
-    with Library(args.library, create=False) as library, Store(library.folder) as store:
-        if store.recording_at(args.output.resolve()):
+    with InternalLibrary(args.library, create=False) as library:
+        if library.holds(args.output):
             raise EarmarkError(f"{args.output} is a recording in the library; choose another name")
-        if not (hit := _chosen_hit(library, store, args)):
+        if not (hit := _chosen_hit(library, args)):
             return NOT_FOUND
-        before = _seconds_before(store, hit, args)
+        before = _seconds_before(library, hit, args)
         seconds = library.clip(hit, args.output, before_seconds=before, after_seconds=args.after)
     say(f"wrote {seconds:.1f} s to {args.output}")
     return OK

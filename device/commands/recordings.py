@@ -24,8 +24,7 @@ from earmark.device.settings import load_settings
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import EarmarkError, Library, Recording
-from earmark.search.detection.alerts import recent_alerts
-from earmark.search.storage.database import Store
+from earmark.search.internal import InternalLibrary
 
 WHICH = "its number in `earmark list`, or its path"
 
@@ -136,18 +135,18 @@ def guide(args: argparse.Namespace) -> int:
     source = args.source or settings.guide.source
     if not source:
         raise EarmarkError("name a guide's file or URL, here or in the settings")
-    with Library(args.library) as library, Store(library.folder) as store:
-        channels = {r.channel: r.channel for r in library.recordings() if r.channel}
+    with InternalLibrary(args.library) as library:
+        channels = {name: name for name in library.channels() if name}
         channels |= {channel.name: channel.guide_id or channel.name for channel in settings.channel}
         if not channels:
             raise EarmarkError("there are no channels yet; add one, or index with --channel")
-        print(printable(load_guide(store, source, channels, settings.guide.trust)))
+        print(printable(load_guide(library, source, channels, settings.guide.trust)))
     return OK
 
 
 def alerts(args: argparse.Namespace) -> int:
-    with Library(args.library, create=False) as library, Store(library.folder) as store:
-        hits = recent_alerts(store, 100)
+    with InternalLibrary(args.library, create=False) as library:
+        hits = library.watch_list.recent(100)
     for hit in hits:
         if args.json:
             print_json(hit_json(hit))

@@ -35,11 +35,10 @@ from earmark.search import (
     QueryError,
 )
 from earmark.search.engine import MAX_HITS
+from earmark.search.internal import InternalLibrary
 from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
-from earmark.search.query.filters import channels_in
 from earmark.search.query.method import CHOICES
-from earmark.search.query.text import PRONUNCIATIONS_NAME, add_pronunciation
-from earmark.search.storage.database import Store
+from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, add_pronunciation
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text, terms_in
 
 MAX_TERMS = 10_000
@@ -66,7 +65,7 @@ def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def filter_of(library: Library, args: argparse.Namespace) -> Filter:
+def filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
     since, until = args.since, args.until
     if args.date is not None:
         if since is not None or until is not None:
@@ -74,8 +73,7 @@ def filter_of(library: Library, args: argparse.Namespace) -> Filter:
         day = datetime.fromtimestamp(args.date).replace(hour=0, minute=0, second=0, microsecond=0)
         since, until = day.timestamp(), (day + timedelta(days=1)).timestamp()
     if args.channel:
-        with Store(library.folder) as store:
-            known = sorted({channel.casefold() for channel in channels_in(store)})
+        known = sorted({channel.casefold() for channel in library.channels()})
         if args.channel.casefold() not in known:
             advice = nearest(args.channel, known) if known else "no recording has one"
             raise EarmarkError(f"the library has no channel {args.channel}; {advice}")
@@ -83,7 +81,11 @@ def filter_of(library: Library, args: argparse.Namespace) -> Filter:
 
 
 def narrowed_hits(
-    library: Library, query: Query | str, args: argparse.Namespace, limit: int, **options: Any
+    library: InternalLibrary,
+    query: Query | str,
+    args: argparse.Namespace,
+    limit: int,
+    **options: Any,
 ) -> list[Hit]:
     options |= {"only": filter_of(library, args), "near": args.near, "within_seconds": args.within}
     return library.search(query, limit=limit, doubtful=True, **options)
@@ -139,7 +141,9 @@ def _terms(args: argparse.Namespace) -> list[str]:
     return terms
 
 
-def _print_hit(library: Library, hit: Hit, query: Query | None, args: argparse.Namespace) -> None:
+def _print_hit(
+    library: InternalLibrary, hit: Hit, query: Query | None, args: argparse.Namespace
+) -> None:
     if args.voice and args.explain:
         query = explanations.heard_query(hit.spelling or "")
     why = explanations.explanation_of(library, hit, query) if args.explain else None
@@ -151,7 +155,9 @@ def _print_hit(library: Library, hit: Hit, query: Query | None, args: argparse.N
         print(line)
 
 
-def _show(library: Library, query: Query | str, found: list[Hit], args: argparse.Namespace) -> bool:
+def _show(
+    library: InternalLibrary, query: Query | str, found: list[Hit], args: argparse.Namespace
+) -> bool:
     name, typed = (query, None) if isinstance(query, str) else (query.text, query)
     hits = [hit for hit in found if hit.confident or args.all]
     if args.terms and hits and not args.json:
@@ -168,7 +174,7 @@ def _show(library: Library, query: Query | str, found: list[Hit], args: argparse
     return bool(hits)
 
 
-def _search_untyped(library: Library, args: argparse.Namespace) -> bool:
+def _search_untyped(library: InternalLibrary, args: argparse.Namespace) -> bool:
     if args.near:
         raise EarmarkError("--near goes with a typed term only")
     only, limit = filter_of(library, args), args.limit
@@ -206,7 +212,7 @@ def search(args: argparse.Namespace) -> int:
     options = {"method": _method(args), "words": not args.tracks_only}
     typed = args.keys is None and args.voice is None
     terms, found, failed = _terms(args) if typed else [], False, False
-    with Library(args.library, create=False, pronunciations=args.pronunciations) as library:
+    with InternalLibrary(args.library, create=False, pronunciations=args.pronunciations) as library:
         if args.at:
             query = library.query(terms[0], language=args.language)
             return explanations.explain_place(library, query, args)

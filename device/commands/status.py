@@ -14,23 +14,14 @@ from earmark.device.console import (
     printable,
     time_of_day,
 )
-from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.internal import InternalLibrary
 
-_GAPS_SHOWN = 5
+_MAX_GAPS, _GAPS_SHOWN = 100, 5
 
 
 def add_to(add: AddCommand) -> None:
     parser = add("status", run, "show what the library holds, and how the daemon is doing")
     parser.add_argument("--json", action="store_true")
-
-
-def _gaps(store: Store) -> list[dict[str, Any]]:
-    rows = store.rows(
-        "SELECT channel, started_at - gaps.seconds, gaps.seconds, reason FROM gaps"
-        " JOIN recordings ON id = before ORDER BY id DESC LIMIT 100"
-    )
-    return [dict(zip(("channel", "at", "seconds", "reason"), row, strict=True)) for row in rows]
 
 
 def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
@@ -68,16 +59,15 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
 
 def run(args: argparse.Namespace) -> int:
     from earmark.device.daemon.control import ask_health
-    from earmark.search.storage.pieces import archive_bytes, free_bytes
 
-    with Library(args.library) as library, Store(library.folder) as store:
+    with InternalLibrary(args.library) as library:
         status: dict[str, Any] = {
             "library": library.folder,
             **asdict(library.totals()),
-            "archive_bytes": archive_bytes(store),
-            "free_bytes": free_bytes(store),
+            "archive_bytes": library.archive.used_bytes(),
+            "free_bytes": library.archive.free_bytes(),
             "daemon": ask_health(library.folder),
-            "gaps": _gaps(store),
+            "gaps": [gap._asdict() for gap in library.archive.gaps(_MAX_GAPS)],
         }
     if args.json:
         print_json(status | {"gaps": [g | {"at": iso_time(g["at"])} for g in status["gaps"]]})

@@ -25,10 +25,8 @@ from earmark.device.processes import STARTED_BY_DAEMON, end_with_parent
 from earmark.device.settings import load_settings
 from earmark.search import AudioError, EarmarkError, Library, Recording
 from earmark.search.export.subtitles import FORMATS, exported
+from earmark.search.internal import InternalLibrary
 from earmark.search.library import LANGUAGES
-from earmark.search.storage import transcripts
-from earmark.search.storage.database import Store
-from earmark.search.words.chapters import chapters_of
 
 
 def add_to(add: AddCommand) -> None:
@@ -74,10 +72,9 @@ def _give_way() -> None:
         Path("/proc/self/oom_score_adj").write_text("1000")
 
 
-def _summary(store: Store, recording: Recording) -> str:
-    sql = "SELECT count(*) FROM utterances WHERE recording = ?"
-    if count := store.value(sql, recording.id):
-        stories = counted(len(chapters_of(store, recording)), "chapter")
+def _summary(library: InternalLibrary, recording: Recording) -> str:
+    if count := library.count_utterances(recording.id):
+        stories = counted(len(library.timeline.chapters(recording)), "chapter")
         return f"{counted(count, 'utterance')} in {stories}"
     return "no speech"
 
@@ -85,27 +82,25 @@ def _summary(store: Store, recording: Recording) -> str:
 def transcribe(args: argparse.Namespace) -> int:
     if args.idle:
         _give_way()
-    from earmark.search.words.transcriber import Transcriber
-
     words, status, done = load_settings(args.settings).words, OK, 0
     rescore = words.rescore if args.rescore is None else args.rescore
     threads = 1 if args.idle else min(len(os.sched_getaffinity(0)), 4)
-    with Library(args.library, create=False) as library, Store(library.folder) as store:
-        transcriber = Transcriber(
-            store, args.model or words.model, rescore=rescore, threads=threads
+    with InternalLibrary(args.library, create=False) as library:
+        transcriber = library.transcriber(
+            args.model or words.model, rescore=rescore, threads=threads
         )
         chosen = [named_recording(library, text).id for text in args.recordings]
         if not chosen and args.again:
-            chosen = [number for (number,) in store.rows("SELECT id FROM recordings")]
-        chosen = chosen or transcripts.untranscribed(store, troubled=not args.idle)
+            chosen = [recording.id for recording in library.recordings()]
+        chosen = chosen or library.untranscribed(with_failed=not args.idle)
         for count, number in enumerate(chosen, 1):
-            for recording in store.recordings("id = ?", number):
+            if recording := library.timeline.recording(number):
                 try:
                     with progress_bar(f"{recording.path.name} ({count}/{len(chosen)})") as progress:
                         if transcriber.transcribe(
                             recording, again=args.again, progress=None if args.idle else progress
                         ):
-                            say(f"{short_path(recording.path)}: {_summary(store, recording)}")
+                            say(f"{short_path(recording.path)}: {_summary(library, recording)}")
                             done += 1
                 except AudioError as error:
                     say(f"earmark: {error}")
@@ -141,11 +136,11 @@ def export(args: argparse.Namespace) -> int:
         raise EarmarkError(f"give {args.output} a --format: {', '.join(FORMATS)}")
     if args.output and args.output.exists() and not args.force:
         raise EarmarkError(f"{args.output} exists; --force replaces it")
-    with Library(args.library, create=False) as library, Store(library.folder) as store:
+    with InternalLibrary(args.library, create=False) as library:
         recording = named_recording(library, args.recording)
-        if args.output and store.recording_at(args.output.resolve()):
+        if args.output and library.holds(args.output):
             raise EarmarkError(f"{args.output} is a recording in the library; choose another name")
-        if not store.value("SELECT finished FROM transcripts WHERE recording = ?", recording.id):
+        if not library.is_transcribed(recording.id):
             raise EarmarkError(
                 f"{recording.path} has no whole transcript; run `earmark transcribe`"
             )
@@ -159,14 +154,15 @@ def export(args: argparse.Namespace) -> int:
 
 def relevance(args: argparse.Namespace) -> int:
     from earmark.models.words.relevance import build_table
-    from earmark.search.words.corpus import nouns_of, own_table_path, own_texts
+    from earmark.search.words.corpus import nouns_of, own_table_path
 
     if not (args.files or args.transcripts):
         raise EarmarkError("name some text files, or give --transcripts")
     language = args.language or load_settings(args.settings).language
-    with Library(args.library) as library, Store(library.folder) as store:
-        texts = own_texts(args.files, store if args.transcripts else None, language)
-        table, path = build_table(nouns_of(texts, language)), own_table_path(store.folder, language)
+    with InternalLibrary(args.library) as library:
+        texts = library.texts(args.files, language, transcripts=args.transcripts)
+        table = build_table(nouns_of(texts, language))
+    path = own_table_path(library.folder, language)
     table.save(path)
     say(f"wrote {path}: {counted(len(table.counts), 'noun')} in {counted(table.windows, 'window')}")
     return OK

@@ -16,8 +16,7 @@ from earmark.device.settings import Watch
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search import Hit
-from earmark.search.detection.alerts import take_unsent
-from earmark.search.storage.database import Store
+from earmark.search.internal import InternalLibrary
 
 COMMAND_SECONDS = 30
 
@@ -46,8 +45,10 @@ def call_webhook(url: str, hit: Hit) -> None:
 
 
 class Alerts:
-    def __init__(self, watches: Sequence[Watch], store: Store, stop: threading.Event) -> None:
-        self._watches, self._store = watches, store
+    def __init__(
+        self, watches: Sequence[Watch], library: InternalLibrary, stop: threading.Event
+    ) -> None:
+        self._watches, self._watch_list = watches, library.watch_list
         self._leds: dict[int, Any] = {}
         self._sending = threading.Lock()
         self.worker = Worker("watch list", self.send_next, stop, max_pause_seconds=5)
@@ -68,7 +69,7 @@ class Alerts:
 
     def send_next(self, worker: Worker) -> float:
         with self._sending:
-            if hit := take_unsent(self._store):
+            if hit := self._watch_list.take_unsent():
                 self._send(hit, worker)
         return 0 if hit else 0.5
 
@@ -76,7 +77,7 @@ class Alerts:
         if not self._sending.acquire(blocking=False):
             return False
         try:
-            return not self._store.value("SELECT count(*) FROM alerts WHERE NOT sent")
+            return not self._watch_list.has_unsent()
         finally:
             self._sending.release()
 

@@ -27,16 +27,14 @@ from earmark.device.worker import Worker, log
 from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
 from earmark.models.words.whisper_files import has_words_extra
 from earmark.search import EarmarkError, Library, QueryError
-from earmark.search.detection.alerts import Watched, spot
-from earmark.search.ingest.live import OnGrowth
+from earmark.search.detection.alerts import Watched
+from earmark.search.internal import InternalLibrary
 from earmark.search.query.pattern import patterns_of
-from earmark.search.storage.chunks import Chunks
-from earmark.search.storage.database import Store
+from earmark.search.types import OnGrowth
 
 # No step takes this long, even on a Pi, unless its thread is stuck.
 STUCK_SECONDS = 60
 SLOW_READ_SECONDS = 600
-_BUSY_SECONDS = 3
 _LAST_AUDIO_SECONDS = 3
 _LAST_INDEXING_SECONDS = 5
 
@@ -76,28 +74,30 @@ class Daemon:
             raise EarmarkError("\n".join(mistakes))
         return watched
 
-    def _store(self) -> Store:
+    def _open(self) -> InternalLibrary:
         """Each thread has a connection of its own."""
-        return Store(self.library.folder, busy_seconds=_BUSY_SECONDS)
+        return InternalLibrary.for_thread(self.library.folder)
 
-    def _spotter(self, store: Store) -> OnGrowth:
-        return partial(spot, Chunks(store, cached=2), self._watched)
+    def _spotter(self, library: InternalLibrary) -> OnGrowth:
+        return partial(library.watch_list.spot, self._watched)
 
     def _build(self) -> None:
-        store, settings = self._store(), self.settings
+        library, settings = self._open(), self.settings
         self._indexer = Indexer(
-            store, settings.archive, self.clock, self._spotter(store), self._stop_rest
+            library, settings.archive, self.clock, self._spotter(library), self._stop_rest
         )
         for channel in settings.channel:
             channel = replace(channel, language=channel.language or settings.language)
             if channel.source.startswith("folder:"):
-                store = self._store()
-                self._folders.append(FolderWatcher(channel, store, self._spotter(store), self.stop))
+                library = self._open()
+                self._folders.append(
+                    FolderWatcher(channel, library, self._spotter(library), self.stop)
+                )
             else:
                 writer = self._indexer.writer_for(channel)
                 self._recorders.append(Recorder(channel, writer, self.clock, self.stop))
-        self._alerts = Alerts(settings.watch, self._store(), self._stop_rest)
-        self._frontend = Frontend(self.library, settings, self.health, self.stop)
+        self._alerts = Alerts(settings.watch, self._open(), self._stop_rest)
+        self._frontend = Frontend(self.library.folder, settings, self.health, self.stop)
         self._others = [self._indexer.worker, self._alerts.worker, *self._frontend.workers]
         if settings.calls.directory:
             self._switchboard = Switchboard(settings.calls, self.library.folder)
@@ -105,7 +105,7 @@ class Daemon:
             self._others.append(Worker("calls", self._calls.step, self.stop, max_pause_seconds=2))
             self._others.append(Worker("directory", self._refresh_directory, self.stop))
         if settings.words.enabled or (settings.words.enabled is None and has_words_extra()):
-            self._transcription = Transcription(self._store(), settings.words)
+            self._transcription = Transcription(self._open(), settings.words)
             self._others.append(
                 Worker("words", self._transcription.step, self.stop, max_pause_seconds=3600)
             )
@@ -122,8 +122,8 @@ class Daemon:
     def _refresh_guide(self, source: str, worker: Worker) -> float:
         channels = {c.name: c.guide_id or c.name for c in self.settings.channel}
         worker.beat(resting_seconds=SLOW_READ_SECONDS)
-        with self._store() as store:
-            log.info("guide: %s", load_guide(store, source, channels, self.settings.guide.trust))
+        with self._open() as library:
+            log.info("guide: %s", load_guide(library, source, channels, self.settings.guide.trust))
         return self.settings.guide.refresh_hours * 3600
 
     @property

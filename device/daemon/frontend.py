@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from earmark.device.remote.audio_ui import AudioUi
@@ -17,8 +18,7 @@ from earmark.device.settings import Settings
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
 from earmark.device.worker import Worker, log
-from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.internal import InternalLibrary
 
 # A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
 _HELD_SECONDS = 0.4
@@ -27,23 +27,23 @@ _HELD_SECONDS = 0.4
 class Frontend:
     def __init__(
         self,
-        library: Library,
+        folder: Path,
         settings: Settings,
         health: Callable[[], dict[str, Any]],
         stop: threading.Event,
     ) -> None:
         remote, self._screen = settings.remote, settings.screen
-        store = partial(Store, library.folder, busy_seconds=3)
+        library = partial(InternalLibrary.for_thread, folder)
         self.controller = Controller(
-            store(), settings.language, settings.player.before_seconds, time.monotonic
+            library(), settings.language, settings.player.before_seconds, time.monotonic
         )
-        self._api = Api(self.controller, library, health)
+        self._api = Api(self.controller, InternalLibrary(folder), health)
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False
-        audio_ui = AudioUi(self.controller, store(), settings.player.card, self._card_is_wanted)
+        audio_ui = AudioUi(self.controller, library(), settings.player.card, self._card_is_wanted)
         steps: dict[str, Callable[[Worker], float]] = {
-            "search": SearchWorker(self.controller, library, store(), remote.microphone).step,
+            "search": SearchWorker(self.controller, library(), remote.microphone).step,
             "speaker": audio_ui.step,
         }
         if self._screen.enabled:

@@ -10,9 +10,11 @@ from earmark.device.clock import Clock
 from earmark.device.daemon.piece_writer import PieceWriter
 from earmark.device.settings import Archive, Channel
 from earmark.device.worker import Trouble, Worker, log
-from earmark.search.ingest.live import LiveIndexer, OnGrowth
-from earmark.search.storage.database import ARCHIVE_NAME, Store
-from earmark.search.storage.pieces import Piece, Retention, free_bytes
+from earmark.search.ingest.live import LiveIndexer
+from earmark.search.internal import InternalLibrary
+from earmark.search.storage.pieces import Piece
+from earmark.search.storage.retention import Retention
+from earmark.search.types import OnGrowth
 
 _POLL_SECONDS = 0.4
 _PAUSED_SECONDS = 2.0
@@ -22,13 +24,14 @@ _RETENTION_SECONDS = 60
 class Indexer:
     def __init__(
         self,
-        store: Store,
+        library: InternalLibrary,
         limits: Archive,
         clock: Clock,
         on_growth: OnGrowth,
         stop: threading.Event,
     ) -> None:
-        self._store, self._limits, self._clock, self._on_growth = store, limits, clock, on_growth
+        self._archive, self._limits = library.archive, limits
+        self._clock, self._on_growth = clock, on_growth
         self._writers: dict[str, PieceWriter] = {}
         self._live_indexers: dict[str, LiveIndexer] = {}
         self._began: dict[Path, float] = {}  # this run's pieces, on the monotonic clock
@@ -37,26 +40,24 @@ class Indexer:
         self.space = Trouble("disk")
         self.worker = Worker("indexing", self.step, stop, max_pause_seconds=5)
         # A channel that was taken out of the settings may have left pieces behind.
-        for folder in sorted((store.folder / ARCHIVE_NAME).glob("*/")):
+        for folder in sorted(self._archive.folder.glob("*/")):
             self._live_indexer(folder.name)
-        sql = "SELECT max(started_at + seconds) FROM recordings WHERE archived"
         waiting = [
             f.announced[-1].started_at + 1 for f in self._live_indexers.values() if f.announced
         ]
-        clock.not_before(max([store.value(sql) or 0, *waiting]))
+        clock.not_before(max([self._archive.end(), *waiting]))
 
     def _live_indexer(self, name: str) -> LiveIndexer:
         def is_open(path: Path) -> bool:
             return name in self._writers and self._writers[name].is_open(path)
 
         if name not in self._live_indexers:
-            folder = self._store.folder / ARCHIVE_NAME / name
-            self._live_indexers[name] = LiveIndexer(self._store, folder, is_open, self._on_growth)
+            self._live_indexers[name] = self._archive.live_indexer(name, is_open, self._on_growth)
         return self._live_indexers[name]
 
     def writer_for(self, channel: Channel) -> PieceWriter:
         self._writers[channel.name] = PieceWriter(
-            self._store.folder / ARCHIVE_NAME / channel.name,
+            self._archive.folder / channel.name,
             (channel.language or "en", channel.gate),
             self._limits.piece_minutes * 60,
             self._clock,
@@ -92,10 +93,7 @@ class Indexer:
     def _redate(self) -> None:
         """The clock was set. Give this run's pieces the dates that they had by the new one."""
         dates = {path: self._clock.wall(began) for path, began in self._began.copy().items()}
-        with self._store.writing():
-            for path, date in dates.items():
-                sql = "UPDATE recordings SET started_at = ? WHERE path = ?"
-                self._store.rows(sql, date, self._store.stored_path(path))
+        self._archive.redate(dates)
         for waiting in (live.announced for live in self._live_indexers.values()):
             for index, piece in enumerate(waiting.copy()):
                 waiting[index] = replace(piece, started_at=dates.get(piece.path, piece.started_at))
@@ -105,11 +103,11 @@ class Indexer:
     def _apply_retention(self, worker: Worker) -> None:
         limits = asdict(self._limits)
         del limits["piece_minutes"]
-        for recording, reason in Retention(**limits).apply(self._store, self._clock.wall()):
+        for recording, reason in self._archive.delete_past(Retention(**limits), self._clock.wall()):
             self._began.pop(recording.path, None)
             log.info("deleted %s: %s", recording.path, reason)
             worker.beat()
-        short = free_bytes(self._store) < self._limits.least_free_gb * 1e9
+        short = self._archive.free_bytes() < self._limits.least_free_gb * 1e9
         self.space.note(
             f"less than {self._limits.least_free_gb:g} GB is free, and no piece may be deleted"
             if short

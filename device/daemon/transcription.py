@@ -13,16 +13,15 @@ from earmark.device.settings import Words
 from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import require_words_extra
-from earmark.search.storage.database import Store
-from earmark.search.storage.transcripts import untranscribed
+from earmark.search.internal import InternalLibrary
 
 _REST_SECONDS = 5
 _FAILED = "earmark: "
 
 
 class Transcription:
-    def __init__(self, store: Store, settings: Words) -> None:
-        self._store, self._settings = store, settings
+    def __init__(self, library: InternalLibrary, settings: Words) -> None:
+        self._library, self._settings = library, settings
         self._process: subprocess.Popen[bytes] | None = None
         self.waiting = 0
 
@@ -33,7 +32,7 @@ class Transcription:
     def _start(self) -> "subprocess.Popen[bytes]":
         settings = self._settings
         command = [sys.executable, "-P", "-m", "earmark.device", "transcribe", "--idle"]
-        command += [f"--library={self._store.folder}", f"--settings={os.devnull}"]
+        command += [f"--library={self._library.folder}", f"--settings={os.devnull}"]
         command += [
             f"--model={settings.model}",
             "--rescore" if settings.rescore else "--no-rescore",
@@ -60,12 +59,12 @@ class Transcription:
                 if line.startswith(_FAILED):
                     complaint = line.removeprefix(_FAILED).strip()
                 log.info("words: %s", line.removeprefix(_FAILED).strip())
-                self.waiting = len(untranscribed(self._store))
+                self.waiting = len(self._library.untranscribed())
         return complaint
 
     def step(self, worker: Worker) -> float:
         require_words_extra()
-        wanted = untranscribed(self._store)
+        wanted = self._library.untranscribed()
         self.waiting = len(wanted)
         if not wanted:
             return _REST_SECONDS
@@ -77,7 +76,7 @@ class Transcription:
                 process.kill()  # It resumes from its last window.
                 self._process = None
         # A recording that cannot be read is marked and leaves the list. Anything else is trouble.
-        if process.returncode and set(wanted) & set(untranscribed(self._store)):
+        if process.returncode and set(wanted) & set(self._library.untranscribed()):
             raise EarmarkError(
                 complaint
                 or f"the transcriber ended with status {process.returncode}; "

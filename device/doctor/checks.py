@@ -30,10 +30,8 @@ from earmark.dsp.ogg import BITS_A_SECOND
 from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import shared_model
 from earmark.search import EarmarkError, Library
+from earmark.search.internal import InternalLibrary
 from earmark.search.library import resolved_folder
-from earmark.search.storage.database import Store
-from earmark.search.storage.pieces import free_bytes
-from earmark.search.storage.scan_index import mend
 
 
 def check_model() -> str:
@@ -45,22 +43,22 @@ def check_model() -> str:
 
 
 def check_library(folder: Path) -> str:
-    with Library(folder) as library, Store(folder) as store:
-        problems = store.problems()
+    with InternalLibrary(folder) as library:
+        problems = library.problems()
         if problems:
             raise EarmarkError("\n".join(problems[:10]))
         library.query("check")
         recordings = library.recordings()
         older = sum(recording.model != shared_model().name for recording in recordings)
-        mended = mend(store)
+        mended = library.repair_scan_index()
     advice = f"; `earmark reindex` would renew {older} made by an older model" if older else ""
     advice += f"; {mended} damaged parts of its search index were rebuilt" if mended else ""
     return f"{folder} is sound, with {len(recordings)} recordings{advice}"
 
 
 def check_disk(folder: Path, settings: Settings) -> str:
-    with Store(folder) as store:
-        free = free_bytes(store)
+    with InternalLibrary(folder) as library:
+        free = library.archive.free_bytes()
     spare = free - settings.archive.least_free_gb * 1e9
     if spare < -1e8:
         raise EarmarkError(f"only {free / 1e9:.1f} GB is free; make room, or unpin recordings")

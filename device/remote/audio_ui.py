@@ -10,8 +10,7 @@ from earmark.device.remote.controller import Controller
 from earmark.device.remote.view import view_of
 from earmark.device.worker import Worker
 from earmark.dsp.arrays import Floats
-from earmark.search.export.clips import excerpt
-from earmark.search.storage.database import Store
+from earmark.search.internal import InternalLibrary
 
 _PROMPTS = {
     "spell": ("Spell a word, then press hash.", "ことばを いれて、シャープを おしてください。"),
@@ -65,14 +64,14 @@ def prompt_for(view: dict[str, Any]) -> str:
 
 class AudioUi:
     def __init__(
-        self, controller: Controller, store: Store, card: str, is_wanted: Callable[[], bool]
+        self,
+        controller: Controller,
+        library: InternalLibrary,
+        card: str,
+        is_wanted: Callable[[], bool],
     ) -> None:
-        self._controller, self._store, self._card, self._is_wanted = (
-            controller,
-            store,
-            card,
-            is_wanted,
-        )
+        self._controller, self._timeline = controller, library.timeline
+        self._card, self._is_wanted = card, is_wanted
         self._seen = controller.version
         self._serial = controller.playback.serial
 
@@ -86,7 +85,7 @@ class AudioUi:
         if not self._is_wanted():
             return 0
         if playhead and not playhead.paused:
-            blocks = excerpt(self._store, playhead.recording, playhead.seconds)
+            blocks = self._timeline.audio_from(playhead.recording, playhead.seconds)
             self._play(blocks, lambda: controller.playback.serial != self._serial, worker)
         elif text := prompt_for(view):
             blocks = iter([synthesise(text, view["language"])])

@@ -10,9 +10,7 @@ from earmark.device.remote.playback import Playback, Playhead
 from earmark.device.remote.speller import Speller
 from earmark.dsp.arrays import Floats
 from earmark.search import Hit
-from earmark.search.detection.alerts import recent_alerts
-from earmark.search.storage.database import Store
-from earmark.search.storage.history import recent_recordings, recent_searches
+from earmark.search.internal import InternalLibrary
 
 PAGE = 5
 MAX_ITEMS = 50
@@ -64,14 +62,19 @@ class Controller:
     """Read it inside `with controller.changed`, which is notified of every change."""
 
     def __init__(
-        self, store: Store, language: str, before_seconds: float, monotonic: Callable[[], float]
+        self,
+        library: InternalLibrary,
+        language: str,
+        before_seconds: float,
+        monotonic: Callable[[], float],
     ) -> None:
-        self.store, self._before_seconds, self._monotonic = store, before_seconds, monotonic
+        self._library, self.timeline = library, library.timeline
+        self._before_seconds, self._monotonic = before_seconds, monotonic
         self.changed = threading.Condition()
         self.version = 0
         self.screen: ScreenName = "spell"
         self.speller = Speller(language)
-        self.playback = Playback(store, monotonic)
+        self.playback = Playback(self.timeline, monotonic)
         self.request: Request | None = None
         self.searching = False
         self.results = Results()
@@ -189,10 +192,11 @@ class Controller:
         if screen == "menu":
             self.items = list(MENU)
         elif screen == "searches":
-            self.items = recent_searches(self.store)
-        elif screen in ("recordings", "alerts"):
-            recent = recent_alerts if screen == "alerts" else recent_recordings
-            self.items = recent(self.store, MAX_ITEMS)
+            self.items = self._library.recent_searches()
+        elif screen == "recordings":
+            self.items = self.timeline.newest(MAX_ITEMS)
+        elif screen == "alerts":
+            self.items = self._library.watch_list.recent(MAX_ITEMS)
         else:
             self.items = self.results.hits
         if screen == "hits" and self.results.term and not self.searching:
@@ -259,7 +263,7 @@ class Controller:
     def _skip_story(self, key: str) -> None:
         playhead, hit = self.playback.playhead, self.items[self.cursor]
         if key == "2" and isinstance(hit, Hit):
-            for recording in self.store.recordings("id = ?", hit.recording_id):
+            if recording := self.timeline.recording(hit.recording_id):
                 self.playback.to_story(Playhead(recording, hit.start))
         elif playhead:
             # As on a disc player, a second press soon after the first goes one further back.
@@ -276,7 +280,7 @@ class Controller:
             return
         item = self.items[index]
         if isinstance(item, Hit):
-            if recording := self.store.recording("id = ?", item.recording_id):
+            if recording := self.timeline.recording(item.recording_id):
                 lead = 0 if self.listed == "recordings" else self._before_seconds
                 self.screen, self.cursor = "play", index
                 self.playback.go(Playhead(recording, item.start - lead))

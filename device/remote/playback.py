@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from earmark.search import Recording
-from earmark.search.export.clips import earliest
-from earmark.search.storage.database import Store
-from earmark.search.words.chapters import next_story, story_start
+from earmark.search.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -17,8 +15,8 @@ class Playhead:
 
 
 class Playback:
-    def __init__(self, store: Store, monotonic: Callable[[], float]) -> None:
-        self._store, self._monotonic = store, monotonic
+    def __init__(self, timeline: Timeline, monotonic: Callable[[], float]) -> None:
+        self._timeline, self._monotonic = timeline, monotonic
         self._playhead: Playhead | None = None
         self._since = 0.0
         self.serial = 0  # Changes whenever the sound must start again from `place`.
@@ -26,7 +24,7 @@ class Playback:
     def go(self, playhead: Playhead | None) -> None:
         if playhead:
             playhead = Playhead(
-                *earliest(self._store, playhead.recording, playhead.seconds), playhead.paused
+                *self._timeline.rewind(playhead.recording, playhead.seconds), playhead.paused
             )
         self._playhead, self._since = playhead, self._monotonic()
         self.serial += 1
@@ -38,10 +36,8 @@ class Playback:
         recording, seconds = self._playhead.recording, self._playhead.seconds
         seconds += self._monotonic() - self._since
         while seconds > recording.seconds:
-            recording = self._store.recording("id = ?", recording.id) or recording
-            after = self._store.recording(
-                "channel = ? AND follows = ?", recording.channel, recording.id
-            )
+            recording = self._timeline.recording(recording.id) or recording
+            after = self._timeline.following(recording)
             if recording.growing or seconds <= recording.seconds:
                 break
             if after is None:
@@ -55,8 +51,9 @@ class Playback:
 
     def to_story(self, playhead: Playhead, *, following: bool = False) -> None:
         """Go to the start of the story at a place, or of the one after. Without chapters, stay."""
-        recording, seconds = earliest(self._store, playhead.recording, playhead.seconds)
-        if found := (next_story if following else story_start)(self._store, recording, seconds):
+        recording, seconds = self._timeline.rewind(playhead.recording, playhead.seconds)
+        find = self._timeline.next_story if following else self._timeline.story_start
+        if found := find(recording, seconds):
             self.go(Playhead(*found))
 
     def toggle(self) -> None:

@@ -10,11 +10,9 @@ from earmark.device.media import cards
 from earmark.device.remote.controller import MAX_ITEMS, Controller, Request, Results
 from earmark.device.worker import Worker, explained
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.search import EarmarkError, Hit, Library, NothingHeardError
-from earmark.search.engine import Engine, SearchOptions
-from earmark.search.query.text import PRONUNCIATIONS_NAME, PronunciationFiles, parse_query
-from earmark.search.storage.database import Store
-from earmark.search.storage.history import remember_search
+from earmark.search import EarmarkError, Hit, NothingHeardError
+from earmark.search.engine import SearchOptions
+from earmark.search.internal import InternalLibrary
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6
@@ -35,12 +33,9 @@ def _results(hits: list[Hit], term: str, too_short: bool = False) -> Results:
 
 
 class SearchWorker:
-    def __init__(
-        self, controller: Controller, library: Library, store: Store, microphone: str
-    ) -> None:
-        self._controller, self._store, self._microphone = controller, store, microphone
-        self._engine = Engine(store)
-        self._own = PronunciationFiles(library.folder / PRONUNCIATIONS_NAME)
+    def __init__(self, controller: Controller, library: InternalLibrary, microphone: str) -> None:
+        self._controller, self._library, self._microphone = controller, library, microphone
+        self._engine = library.engine
 
     def step(self, _: Worker) -> float:
         controller = self._controller
@@ -73,7 +68,7 @@ class SearchWorker:
             if not isinstance(error, EarmarkError):
                 raise
         for term in terms:
-            remember_search(self._store, term)
+            self._library.remember_search(term)
         return 0
 
     def _listen(self) -> None:
@@ -105,7 +100,7 @@ class SearchWorker:
         return SearchOptions(limit=limit, so_far=show)
 
     def _typed(self, request: Request, text: str, candidates: list[str]) -> Results:
-        query = parse_query(text, self._own.current(), request.language if request.presses else "")
+        query = self._library.query(text, language=request.language if request.presses else None)
         hits = self._engine.typed(query, self._options(request, MAX_ITEMS, candidates))
         return _results(hits, text, query.too_short)
 
@@ -116,9 +111,7 @@ class SearchWorker:
         if request.text:
             return self._typed(request, request.text, [])
         options = SearchOptions(limit=12) if request.candidate else self._options(request, 12, [])
-        hits, candidates = self._engine.keyed(
-            request.presses, request.language, self._own.current(), options
-        )
+        hits, candidates = self._engine.keyed(request.presses, request.language, options)
         candidates = candidates[:CANDIDATES]
         if not candidates:
             return Results(notice="not_found")

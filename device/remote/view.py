@@ -5,8 +5,6 @@ from typing import Any
 from earmark.device.console import hit_json
 from earmark.device.remote.controller import PAGE, Controller
 from earmark.search import Hit
-from earmark.search.storage.guide import title_at
-from earmark.search.words.chapters import chapters_of
 
 
 def _playing(controller: Controller) -> dict[str, Any] | None:
@@ -15,13 +13,13 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
         return None
     recording = playhead.recording
     hits = [] if controller.listed == "recordings" else controller.items
-    chapters = chapters_of(controller.store, recording)
+    chapters = controller.timeline.chapters(recording)
     return {
         "serial": controller.playback.serial,
         "recording_id": recording.id,
         "name": recording.path.name,
         "channel": recording.channel,
-        "programme": title_at(controller.store, recording, playhead.seconds),
+        "programme": controller.timeline.title_at(recording, playhead.seconds),
         "started_at": recording.started_at,
         "position": round(playhead.seconds, 2),
         "seconds": max(recording.seconds, playhead.seconds),

@@ -2,16 +2,14 @@
 
 import threading
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from earmark.device.settings import Channel
 from earmark.device.worker import Worker, log
 from earmark.dsp.errors import AudioError, EarmarkError
-from earmark.search.ingest.files import index_file, media_files, stamp_of
-from earmark.search.ingest.live import OnGrowth
-from earmark.search.storage.database import Store
-from earmark.search.types import Recording
+from earmark.search.ingest.files import media_files, stamp_of
+from earmark.search.internal import InternalLibrary
+from earmark.search.types import OnGrowth, Recording
 
 LOOK_SECONDS = 3.0
 # A tuner writes in bursts, so two looks alike are not enough.
@@ -20,9 +18,9 @@ _STILL_SECONDS = 5.0
 
 class FolderWatcher:
     def __init__(
-        self, channel: Channel, store: Store, on_growth: OnGrowth, stop: threading.Event
+        self, channel: Channel, library: InternalLibrary, on_growth: OnGrowth, stop: threading.Event
     ) -> None:
-        self.channel, self._store, self._on_growth = channel, store, on_growth
+        self.channel, self._library, self._on_growth = channel, library, on_growth
         self._folder = Path(channel.source.removeprefix("folder:")).expanduser()
         self.worker = Worker(channel.name, self._look, stop)
         # Each file's stamp, and since when it has had it; None once it has been dealt with.
@@ -57,26 +55,20 @@ class FolderWatcher:
             if worker.stop.is_set():
                 raise EarmarkError("stopping")
 
-        channel, store, path = self.channel, self._store, path.resolve()
-        sql = "SELECT 1 FROM recordings WHERE path = ? AND stamp = ?"
-        if store.value(sql, store.stored_path(path), stamp):
-            return
+        channel, path = self.channel, path.resolve()
         wanted = Recording(
-            path=path, language=channel.language or "en", gate=channel.gate, channel=channel.name
+            path=path,
+            language=channel.language or "en",
+            gate=channel.gate,
+            channel=channel.name,
+            asked_track=channel.track,
         )
         try:
-            indexed = index_file(
-                store, wanted, stream_number=channel.track, again=False, progress=progress
-            )
+            indexed = self._library.index_arrival(wanted, stamp, self._on_growth, progress)
         except AudioError as error:
             log.warning("%s: %s: %s", channel.name, path, error)
             return
-        if indexed.outcome == "indexed":
-            recording = indexed.recording
-            # A recording's file is last written as it ends.
-            started_at = int(stamp.partition(":")[2]) / 1e9 - recording.seconds
-            with store.writing():
-                store.save(replace(recording, started_at=recording.started_at or started_at))
-                self._on_growth(recording, 0.0, False)
-            damage = f", which is damaged: {recording.damage}" if recording.damage else ""
-            log.info("%s: indexed %s%s", channel.name, path, damage)
+        if indexed and indexed.outcome == "indexed":
+            damage = indexed.recording.damage
+            remark = f", which is damaged: {damage}" if damage else ""
+            log.info("%s: indexed %s%s", channel.name, path, remark)

@@ -19,13 +19,10 @@ from earmark.device.remote.view import view_of
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
-from earmark.search import AudioError, EarmarkError, Filter, Library, QueryError
-from earmark.search.detection.alerts import recent_alerts
-from earmark.search.export.clips import excerpt
+from earmark.search import AudioError, EarmarkError, Filter, QueryError
+from earmark.search.internal import InternalLibrary
 from earmark.search.query.by_example import query_samples
 from earmark.search.query.text import MAX_CHARACTERS
-from earmark.search.storage.database import Store
-from earmark.search.storage.history import recent_recordings
 
 MAX_AUDIO_SECONDS = 60
 MAX_LISTED = 500
@@ -72,10 +69,9 @@ def _text(arguments: Arguments, name: str) -> str:
 
 class Api:
     def __init__(
-        self, controller: Controller, library: Library, health: Callable[[], dict[str, Any]]
+        self, controller: Controller, library: InternalLibrary, health: Callable[[], dict[str, Any]]
     ) -> None:
         self.controller, self._library, self._health = controller, library, health
-        self._store = Store(library.folder)
         # One slow request at a time keeps the daemon's memory in bounds.
         self._turn = threading.Lock()
         self.gets: dict[str, Callable[[Arguments], Reply]] = {
@@ -114,15 +110,14 @@ class Api:
 
     def _status(self, _: Arguments) -> Reply:
         with self._turn:
-            sql = "SELECT count(*), total(seconds) FROM recordings"
-            ((count, seconds),) = self._store.rows(sql)
+            count, seconds = self._library.count_and_seconds()
             return as_json(
                 {
                     "recordings": count,
-                    "audio_seconds": round(seconds, 2),
+                    "audio_seconds": seconds,
                     "daemon": self._health(),
-                    "newest": [hit_json(hit) for hit in recent_recordings(self._store, 3)],
-                    "alerts": [hit_json(hit) for hit in recent_alerts(self._store, 3)],
+                    "newest": [hit_json(hit) for hit in self._library.timeline.newest(3)],
+                    "alerts": [hit_json(hit) for hit in self._library.watch_list.recent(3)],
                 }
             )
 
@@ -154,12 +149,12 @@ class Api:
             _number(arguments, "limit", 20, MAX_LISTED),
         )
         with self._turn:
-            found = self._store.recordings("id < ? ORDER BY id DESC LIMIT ?", before, int(limit))
+            found = self._library.recordings_before(math.ceil(before), int(limit))
         return as_json([recording_json(recording) for recording in found])
 
     def _alerts(self, arguments: Arguments) -> Reply:
         with self._turn:
-            hits = recent_alerts(self._store, int(_number(arguments, "limit", 20, MAX_LISTED)))
+            hits = self._library.watch_list.recent(int(_number(arguments, "limit", 20, MAX_LISTED)))
         return as_json([hit_json(hit) for hit in hits])
 
     def _audio(self, arguments: Arguments) -> Reply:
@@ -168,9 +163,10 @@ class Api:
         file = io.BytesIO()
         with self._turn, wave.open(file, "wb") as writer:
             writer.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
-            recording = self._store.recording("id = ?", _number(arguments, "recording", None, 1e15))
+            number = _number(arguments, "recording", None, 1e15)
+            recording = self._library.timeline.recording(int(number) if number % 1 == 0 else None)
             if recording is None:
                 raise NotFoundError("there is no such recording")
-            for block in excerpt(self._store, recording, start, seconds):
+            for block in self._library.timeline.audio_from(recording, start, seconds):
                 writer.writeframes((np.clip(block, -1, 1) * 32767).astype(np.int16).tobytes())
         return Reply(file.getbuffer(), "audio/wav")

@@ -4,19 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from earmark.search.detection.hits import hit_at, hit_of
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import SecondPass
 from earmark.search.detection.two_pass import find
-from earmark.search.query.filters import hit_at, hit_of
 from earmark.search.query.pattern import Pattern
-from earmark.search.storage.chunks import Chunks
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
+from earmark.search.storage.history import Alert
 from earmark.search.types import Hit, Recording
 
 _LOOK_BACK_SECONDS = 12
 # A match that touches the newest slot may be the start of a longer word, so it waits a turn.
 _SETTLE_SECONDS = 0.3
-_SAME_SECONDS = 1.0
 _MAX_A_TURN = 200
 _MIN_LOG_ODDS = -2.5  # below any score that the settings allow
 
@@ -25,62 +24,58 @@ _MIN_LOG_ODDS = -2.5  # below any score that the settings allow
 class Watched:
     term: str
     patterns: list[Pattern]
-    least_score: float
+    min_score: float
     channels: Sequence[str] = ()
 
 
-def spot(
-    chunks: Chunks, watched: Sequence[Watched], recording: Recording, since: float, more: bool
-) -> None:
-    """Store an alert for each new hit after second `since`. Call it inside a write transaction."""
-    store, start = chunks.store, since - _LOOK_BACK_SECONDS
-    spans = {recording.id: [(max(start, 0), math.inf)]}
-    if start < 0 and (before := store.recording("id = ?", recording.follows)):
-        spans[before.id] = [(max(before.seconds + start, 0), math.inf)]
-    second_pass = SecondPass(SearchSpace(chunks, spans))
-    for entry in watched:
-        if entry.channels and recording.channel not in entry.channels:
-            continue
-        for match in find(second_pass, entry.patterns, _MAX_A_TURN, min_log_odds=_MIN_LOG_ODDS):
-            hit = hit_of(store, entry.term, match)
-            if hit.score < entry.least_score:
-                break
-            at_the_edge = (
-                hit.recording_id == recording.id and hit.end > recording.seconds - _SETTLE_SECONDS
-            )
-            if not (more and at_the_edge):
-                _store_once(store, hit)
+class WatchList:
+    """Spots watched terms, and hands out the alerts that this stores."""
 
+    def __init__(self, database: Database) -> None:
+        self._database, self._chunks = database, database.chunk_reader(cached_chunks=2)
 
-def _store_once(store: Store, hit: Hit) -> None:
-    store.rows(
-        "INSERT INTO alerts (recording, term, start, end, score) SELECT ?1, ?2, ?3, ?4, ?5"
-        " WHERE NOT EXISTS (SELECT 1 FROM alerts"
-        " WHERE recording = ?1 AND term = ?2 AND abs(start - ?3) < ?6)",
-        *(hit.recording_id, hit.query, hit.start, hit.end, hit.score, _SAME_SECONDS),
-    )
+    def spot(
+        self, watched: Sequence[Watched], recording: Recording, since: float, more: bool
+    ) -> None:
+        """Store an alert for each new hit after second `since`, in the caller's write transaction.
 
+        `more` says that the recording is still growing.
+        """
+        database, start = self._database, since - _LOOK_BACK_SECONDS
+        spans = {recording.id: [(max(start, 0), math.inf)]}
+        if start < 0 and (before := database.recordings.get(recording.follows)):
+            spans[before.id] = [(max(before.seconds + start, 0), math.inf)]
+        second_pass = SecondPass(SearchSpace(database, spans, self._chunks))
+        for entry in watched:
+            if entry.channels and recording.channel not in entry.channels:
+                continue
+            for match in find(second_pass, entry.patterns, _MAX_A_TURN, min_log_odds=_MIN_LOG_ODDS):
+                hit = hit_of(database, entry.term, match)
+                if hit.score < entry.min_score:
+                    break
+                is_newest = hit.recording_id == recording.id
+                if not (more and is_newest and hit.end > recording.seconds - _SETTLE_SECONDS):
+                    database.alerts.add(hit)
 
-def _alerts(store: Store, where: str, *values: object) -> list[tuple[int, Hit]]:
-    with store.reading():
-        rows = store.rows(
-            f"SELECT id, recording, term, start, end, score FROM alerts WHERE {where}", *values
-        )
-        return [
-            (number, hit_at(store, term, recording, *rest))
-            for number, recording_id, term, *rest in rows
-            for recording in store.recordings("id = ?", recording_id)
-        ]
+    def _hit(self, alert: Alert) -> Hit:
+        recording = self._database.recordings.get(alert.recording)
+        assert recording
+        return hit_at(self._database, alert.term, recording, alert.start, alert.end, alert.score)
 
+    def recent(self, limit: int) -> list[Hit]:
+        """Return up to `limit` alerts, newest first."""
+        with self._database.reading():
+            return list(map(self._hit, self._database.alerts.newest(limit)))
 
-def recent_alerts(store: Store, limit: int) -> list[Hit]:
-    return [hit for _, hit in _alerts(store, "1 ORDER BY id DESC LIMIT ?", limit)]
+    def has_unsent(self) -> bool:
+        """Say whether `take_unsent` would return a hit."""
+        return self._database.alerts.oldest_unsent() is not None
 
-
-def take_unsent(store: Store) -> Hit | None:
-    """Mark the oldest unsent alert as sent, before it is: a crash must not send it twice."""
-    for number, hit in _alerts(store, "NOT sent ORDER BY id LIMIT 1"):
-        with store.writing():
-            store.rows("UPDATE alerts SET sent = 1 WHERE id = ?", number)
+    def take_unsent(self) -> Hit | None:
+        """Return the oldest unsent alert, already marked as sent, so that no crash repeats it."""
+        with self._database.reading():
+            if (alert := self._database.alerts.oldest_unsent()) is None:
+                return None
+            hit = self._hit(alert)
+        self._database.alerts.mark_sent(alert.id)
         return hit
-    return None

@@ -10,8 +10,8 @@ from earmark.dsp.arrays import Floats, Ints
 from earmark.models.acoustic.durations import Durations, durations_of
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
-from earmark.search.query.pattern import BOUNDARY_ID, UNKNOWN
-from earmark.search.storage.track import Track
+from earmark.search.query.pattern import BOUNDARY_ID
+from earmark.search.storage.track import UNKNOWN, Track
 
 PAUSE_SECONDS = 0.28  # between two spikes
 MIN_PHONE_SECONDS = 0.01

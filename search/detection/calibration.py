@@ -14,8 +14,8 @@ from earmark.dsp.arrays import Floats
 from earmark.models.text.phonotactics import surprisal
 from earmark.models.text.word_frequency import commonness
 from earmark.search.detection.alignment import Alignments
-from earmark.search.query.pattern import BOUNDARY_ID, BREAK, UNKNOWN, Pattern
-from earmark.search.storage.track import Track
+from earmark.search.query.pattern import BOUNDARY_ID, Pattern
+from earmark.search.storage.track import BREAK, UNKNOWN, Track
 
 # Tuned with `python -m bench.tune`, in the order of `evidence`.
 WEIGHTS = (

@@ -8,8 +8,8 @@ from types import ModuleType
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.search.query.pattern import BREAK, Costs, Pattern, lattice_of
-from earmark.search.storage.track import CHOICES, MAX_COST_STEPS
+from earmark.search.query.pattern import Costs, Pattern, lattice_of
+from earmark.search.storage.track import BREAK, CHOICES, MAX_COST_STEPS
 
 try:
     kernel: ModuleType | None = import_module("earmark.search.detection._scan")

@@ -126,7 +126,7 @@ def find_any(
     tables = [first_pass.byte_costs(pattern, second_pass.costs) for pattern in patterns]
     matches: list[Match] = []
     for shortlist in _shortlists(second_pass, tables, penalties, limit, so_far is not None):
-        scanned = ScannedBundles(second_pass.space.chunks)
+        scanned = ScannedBundles(second_pass.space)
         scanners = [first_pass.Scanner(*each, max(_MIN_PLACES, limit)) for each in tables]
         for bundle in shortlist:
             scanned.scan(bundle, scanners)

@@ -1,9 +1,8 @@
 """What one search looks through: bundles, newest first, with all that it doesn't want blanked."""
 
-import json
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,19 +10,15 @@ import numpy as np
 from earmark.dsp.arrays import Ints
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection.first_pass import Scanner
-from earmark.search.query.pattern import BREAK
+from earmark.search.query.filters import WHOLE, Spans
 from earmark.search.storage import scan_index
-from earmark.search.storage.chunks import Chunks, Place
+from earmark.search.storage.chunks import ChunkReader, Place
+from earmark.search.storage.database import Database
 from earmark.search.storage.scan_index import BEGIN, RECORDING, Bundle
-
-Times = Sequence[tuple[float, float]]
-WHOLE: Times = ((0.0, math.inf),)
-# The parts to search, in seconds, by recording.
-Spans = Mapping[int, Times]
+from earmark.search.storage.track import BREAK
 
 # A selection of up to this many chunks is read from the chunks themselves.
 _FEW_CHUNKS = 200
-_OF_RECORDINGS = "recording IN (SELECT value FROM json_each(?))"
 # A match is scanned at its end, but belongs where it starts.
 _OVERHANG_SECONDS = 4.0
 
@@ -31,8 +26,11 @@ _OVERHANG_SECONDS = 4.0
 class SearchSpace:
     """Use inside one read transaction. Without `spans`, it holds the whole library."""
 
-    def __init__(self, chunks: Chunks, spans: Spans | None = None) -> None:
-        self.chunks, self.spans = chunks, spans
+    def __init__(
+        self, database: Database, spans: Spans | None = None, chunks: ChunkReader | None = None
+    ) -> None:
+        self.database, self.spans, self.chunks = database, spans, chunks or database.chunks
+        self._index = database.scan_index
 
     def holds(self, recording: int, seconds: float) -> bool:
         times = WHOLE if self.spans is None else self.spans.get(recording, ())
@@ -43,31 +41,21 @@ class SearchSpace:
         """About how many firm slots there are, known before any is scanned."""
         if self._few is not None:
             return sum(len(b.phones) - b.phones.count(BREAK) for b in self._few)
-        store, total = self.chunks.store, 0
         if self.spans is not None:
-            sql = f"SELECT total(length(best)) FROM chunks WHERE {_OF_RECORDINGS}"
             sample = list(self.spans)[:: len(self.spans) // _FEW_CHUNKS + 1]
-            return int(store.value(sql, json.dumps(sample)) * len(self.spans) / len(sample))
-        for first, last, slots in self._ranges:
-            sql = "SELECT total(length(best)) FROM chunks WHERE id BETWEEN ? AND ?"
-            total += slots or round(store.value(sql, first, last))
-        return total
+            return int(self._index.slots_in_recordings(sample) * len(self.spans) / len(sample))
+        return sum(slots or self._index.slots_in_range(a, b) for a, b, slots in self._ranges)
 
     @cached_property
     def _ranges(self) -> list[tuple[int, int, int | None]]:
-        return list(scan_index.ranges(self.chunks.store))
+        return list(self._index.ranges())
 
     @cached_property
     def _few(self) -> list[Bundle] | None:
         if self.spans is None or len(self.spans) > _FEW_CHUNKS:
             return None
-        rows = self.chunks.store.rows(
-            f"{scan_index.CHUNK_ROWS}{_OF_RECORDINGS} ORDER BY recording, first_frame LIMIT ?",
-            *(json.dumps(list(self.spans)), _FEW_CHUNKS + 1),
-        )
-        if len(rows) > _FEW_CHUNKS:
-            return None
-        return [self._narrowed(scan_index.bundle_of(self.chunks, rows))] if rows else []
+        bundles = self._index.bundles_of(self.spans, _FEW_CHUNKS)
+        return None if bundles is None else list(map(self._narrowed, bundles))
 
     def _is_wanted(self, layout: Ints) -> bool:
         return any(number in (self.spans or ()) for number in layout[:, RECORDING].tolist())
@@ -96,19 +84,18 @@ class SearchSpace:
         if self._few is not None:
             yield from self._few
             return
-        store = self.chunks.store
         for first, last, slots in self._ranges:
             if slots is None:
-                yield from map(self._narrowed, scan_index.loose_bundles(self.chunks, first, last))
-            elif self.spans is None or self._is_wanted(scan_index.stored_layout(store, last)):
-                yield self._narrowed(scan_index.stored_bundle(store, last))
+                yield from map(self._narrowed, self._index.loose_bundles(first, last))
+            elif self.spans is None or self._is_wanted(self._index.stored_layout(last)):
+                yield self._narrowed(self._index.stored_bundle(last))
 
 
 class ScannedBundles:
     """Remembers which bundles a scan went through, to turn a slot's order back into its place."""
 
-    def __init__(self, chunks: Chunks) -> None:
-        self._store = chunks.store
+    def __init__(self, space: SearchSpace) -> None:
+        self._index = space.database.scan_index
         self._ends: list[int] = []
         self._layouts: list[Ints | int] = []  # a stored one is read again if it is needed
         self.slots = 0
@@ -124,7 +111,7 @@ class ScannedBundles:
         index = bisect_right(self._ends, order)
         layout = self._layouts[index]
         if isinstance(layout, int):
-            layout = scan_index.stored_layout(self._store, layout)
+            layout = self._index.stored_layout(layout)
         return scan_index.place_in(layout, self._ends[index] - 1 - order)
 
 

@@ -13,9 +13,9 @@ from earmark.search.detection.alignment import align
 from earmark.search.detection.boundaries import match_edges
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.query.method import SLOTS, Method
-from earmark.search.query.pattern import BREAK, COSTS, Costs, Pattern, lattice_of
+from earmark.search.query.pattern import COSTS, Costs, Pattern, lattice_of
 from earmark.search.storage.chunks import Place
-from earmark.search.storage.track import Track
+from earmark.search.storage.track import BREAK, Track
 
 SLACK_SLOTS = 6  # How far a match's true end may lie from where the scan saw it.
 _CELLS_AT_ONCE = 1600
@@ -94,18 +94,6 @@ class SecondPass:
             for candidate in self._scored(patterns, ordered[start : start + step])
         ]
 
-    def _home(self, candidate: Candidate) -> tuple[int, float]:
-        """Return the recording that a match starts in, and the seconds to add to its times."""
-        chunks, recording = self.space.chunks, candidate.recording
-        seconds, shift = int(candidate.window.frames[candidate.first]) * FRAME_SECONDS, 0.0
-        sql = "SELECT b.id, {} FROM recordings a, recordings b WHERE a.id = ? AND {}"
-        earlier = sql.format("b.seconds", "b.id = a.follows AND ? < 0")
-        later = sql.format("-a.seconds", "b.follows = a.id AND ? >= a.seconds")
-        for step in earlier, later:
-            while rows := chunks.store.rows(step, recording, round(seconds + shift, 3)):
-                recording, shift = rows[0][0], shift + rows[0][1]
-        return recording, shift
-
     def ranked(
         self, candidates: Iterable[Candidate], limit: int, min_log_odds: float
     ) -> list[Match]:
@@ -115,7 +103,9 @@ class SecondPass:
         for candidate in sorted(candidates, key=lambda each: each[:2], reverse=True):
             if len(matches) == limit or candidate.log_odds < min_log_odds:
                 break
-            (recording, shift), window = self._home(candidate), candidate.window
+            window, recordings = candidate.window, self.space.database.recordings
+            start = int(window.frames[candidate.first]) * FRAME_SECONDS
+            recording, shift = recordings.locate(candidate.recording, start)
             ends = window.frames[[candidate.first, candidate.last]] + round(shift / FRAME_SECONDS)
             first, last = int(ends[0]), int(min(ends[1], ends[0] + _MAX_FRAMES))
             # Neighbours may share a phone at their edges: "very very".

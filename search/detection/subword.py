@@ -11,8 +11,8 @@ from earmark.models.acoustic.units import EDGE, STATES_PATH, pushed_right, unit_
 from earmark.search.detection.alignment import Alignments
 from earmark.search.detection.recurrences import spot_units
 from earmark.search.query.method import Method
-from earmark.search.query.pattern import BOUNDARY_ID, BREAK, UNKNOWN, Pattern
-from earmark.search.storage.track import Track
+from earmark.search.query.pattern import BOUNDARY_ID, Pattern
+from earmark.search.storage.track import BREAK, UNKNOWN, Track
 
 # The weights of the evidence for each unit and distance, from `python -m bench.units --tune`.
 WEIGHTS_PATH = STATES_PATH.with_name("units.json")

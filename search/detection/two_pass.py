@@ -78,7 +78,7 @@ def find(
         )
         for pattern in first_pass.distinct_patterns(patterns)
     ]
-    scanned, report_at = ScannedBundles(second_pass.space.chunks), FIRST_REPORT_SLOTS
+    scanned, report_at = ScannedBundles(second_pass.space), FIRST_REPORT_SLOTS
 
     def matches() -> list[Match]:
         places = places_by_cost(scanned, scanners)

@@ -10,12 +10,10 @@ from earmark.models.phones import BOUNDARY, PHONES
 from earmark.search.detection import calibration
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import SLACK_SLOTS, Candidate, SecondPass
-from earmark.search.query.pattern import BREAK, COSTS, Pattern, lattice_of, patterns_of
+from earmark.search.query.pattern import COSTS, Pattern, lattice_of, patterns_of
 from earmark.search.query.text import Query
-from earmark.search.storage.chunks import Chunks
-from earmark.search.storage.database import Store
-from earmark.search.storage.track import Track
-from earmark.search.storage.transcripts import utterances_of
+from earmark.search.storage.database import Database
+from earmark.search.storage.track import BREAK, Track
 
 # People name a time roughly, so the best match this near to it is explained.
 REACH_SECONDS = 2.5
@@ -84,21 +82,23 @@ def _start(candidate: Candidate) -> float:
 
 
 def explain(
-    store: Store, query: Query, recording: int, start: float, end: float | None = None
+    database: Database, query: Query, recording: int, start: float, end: float | None = None
 ) -> Explanation | None:
     """Explain a hit, or without `end` the best match near a time. None if nothing was heard."""
     patterns, reach = patterns_of(query), REACH_SECONDS if end is None else 0.3
     times = [end] if end else np.arange(start - reach, start + 2 * reach, 0.25).tolist()
-    with store.reading():
-        chunks = Chunks(store)
+    with database.reading():
+        chunks = database.chunks
         places = filter(None, (chunks.place_at(recording, time) for time in times))
-        found = SecondPass(SearchSpace(chunks)).candidates(patterns, places)
+        found = SecondPass(SearchSpace(database)).candidates(patterns, places)
         near = [c for c in found if abs(_start(c) - start) <= reach] or (found if end else [])
         if not near:
             return None
         best = max(near, key=lambda candidate: candidate.log_odds)
         around = chunks.around(best.place, 60, 40)
-        utterances = utterances_of(store, recording, _start(best) - 0.5, _start(best) + 1)
+        utterances = database.transcripts.utterances(
+            recording, _start(best) - 0.5, _start(best) + 1
+        )
     first, last = best.window.frames[[best.first, best.last]].tolist()
     window = best.window[max(best.first - SLACK_SLOTS // 2, 0) : best.last + SLACK_SLOTS // 2 + 1]
     return Explanation(

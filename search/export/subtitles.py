@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
-from earmark.search.words.chapters import Chapter
-from earmark.search.words.utterance import Utterance, Word, language_of, text_of
+from earmark.search.types import Chapter, Utterance, Word, text_of
+from earmark.search.words.indexing import language_of
 
 FORMATS = ("srt", "vtt", "txt", "json", "chapters", "chapters-vtt")
 # The usual limits of broadcast subtitles: two lines, and seven seconds.

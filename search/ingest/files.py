@@ -13,10 +13,9 @@ from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import profile_named
 from earmark.search.ingest.phone_decoder import PhoneDecoder
-from earmark.search.storage.database import Store
-from earmark.search.storage.scan_index import tidy
-from earmark.search.storage.track import CHUNK_SLOTS, Track, encode, joined
-from earmark.search.types import Indexed, Progress, Recording
+from earmark.search.storage.database import Database
+from earmark.search.storage.track import CHUNK_SLOTS, EncodedChunk, Track, encode, joined
+from earmark.search.types import Indexed, OnGrowth, Progress, Recording
 
 MEDIA_SUFFIXES = frozenset(
     f".{suffix}"
@@ -61,7 +60,7 @@ def fingerprint_of(path: Path) -> str:
     return digest.hexdigest()[:32]
 
 
-def encoded_chunks(tracks: Iterable[Track]) -> list[tuple[int, bytes, bytes]]:
+def encoded_chunks(tracks: Iterable[Track]) -> list[EncodedChunk]:
     """Compress as the slots arrive: ten hours then wait for their transaction in 2 MB."""
     chunks, waiting = [], Track()
     for track in tracks:
@@ -84,64 +83,76 @@ def _with_labels(recording: Recording, source: Recording) -> Recording:
     return replace(recording, **{name: x for name, x in labels.items() if x is not None})
 
 
-def _recognise(store: Store, wanted: Recording, stamp: str, fingerprint: str) -> Indexed | None:
-    def same_settings(other: Recording) -> bool:
-        same_side = other.asked_track == wanted.asked_track or other.audio_side == wanted.audio_side
-        return same_side and all(
-            getattr(other, name) == getattr(wanted, name)
-            for name in ("language", "gate", "audio_track")
-        )
-
-    with store.writing():
-        twins = list(
-            filter(same_settings, store.recordings("fingerprint = ? AND NOT archived", fingerprint))
-        )
-        here = store.recording_at(wanted.path)
-        if here in twins and here:
+def _recognise(
+    database: Database, wanted: Recording, stamp: str, fingerprint: str
+) -> Indexed | None:
+    """Return what the library has of a file already: at this path, at another, or moved."""
+    recordings = database.recordings
+    with database.writing():
+        same = [
+            other
+            for other in recordings.of_same_audio(wanted, fingerprint)
+            if not other.archived
+            and other.gate == wanted.gate
+            and (other.asked_track == wanted.asked_track or other.audio_side == wanted.audio_side)
+        ]
+        here = recordings.at(wanted.path)
+        if here in same and here:
             here = _with_labels(here, wanted)
-            store.save(here, stamp=stamp)
+            recordings.save(here, stamp)
             return Indexed(here, "unchanged")
-        if not twins:
+        if not same:
             return None
         if here:
-            store.rows("DELETE FROM recordings WHERE id = ?", here.id)
-        twin = twins[0]
-        if twin.path.is_file() and fingerprint_of(twin.path) == fingerprint:
-            return Indexed(twin, "copy")
-        moved = replace(_with_labels(twin, wanted), path=wanted.path)
-        store.save(moved, stamp=stamp)
+            recordings.delete(here.id)
+        if same[0].path.is_file() and fingerprint_of(same[0].path) == fingerprint:
+            return Indexed(same[0], "copy")
+        moved = replace(_with_labels(same[0], wanted), path=wanted.path)
+        recordings.save(moved, stamp)
         return Indexed(moved, "moved")
 
 
+def _stored_identity(database: Database, path: Path) -> tuple[str | None, str | None]:
+    known = database.recordings.at(path)
+    return database.recordings.stamp_and_fingerprint(known.id) if known else (None, None)
+
+
+def _replacing(
+    database: Database, earlier: Recording, heard: Recording, fingerprint: str
+) -> Recording:
+    """Let a new track take an earlier one's place. The transcript stays if it still fits."""
+    _, its_fingerprint = database.recordings.stamp_and_fingerprint(earlier.id)
+    settings = ("language", "audio_track", "gate", "audio_side")
+    has_changed = any(getattr(earlier, name) != getattr(heard, name) for name in settings)
+    if has_changed or its_fingerprint not in (None, fingerprint):
+        database.transcripts.delete(earlier.id)
+    kept = {name: getattr(earlier, name) for name in ("id", "pinned", "archived", "follows")}
+    return replace(_with_labels(_with_labels(heard, earlier), heard), **kept)
+
+
 def index_file(
-    store: Store,
+    database: Database,
     wanted: Recording,
     *,
-    stream_number: int | None,
     again: bool,
     progress: Progress | None,
 ) -> Indexed:
     """Index `wanted.path` with the language and gate that `wanted` gives."""
-    profile = profile_named(wanted.gate)
-    if (
-        (piece := store.recording_at(wanted.path))
-        and piece.archived
-        and (piece.growing or not again)
-    ):
+    profile, stream_number = profile_named(wanted.gate), wanted.asked_track
+    piece = database.recordings.at(wanted.path)
+    if piece and piece.archived and (piece.growing or not again):
         return Indexed(piece, "unchanged")
     with open_file(wanted.path, choice_for(stream_number, wanted.language)) as decoder:
         wanted = replace(
             wanted,
             audio_track=decoder.stream_number,
-            asked_track=stream_number,
             audio_side=decoder.asked_side,
         )
         try:
             stamp = stamp_of(wanted.path)
-            sql = "SELECT fingerprint FROM recordings WHERE path = ? AND stamp = ?"
-            known = store.value(sql, store.stored_path(wanted.path), stamp)
-            fingerprint = known or fingerprint_of(wanted.path)
-            if not again and (found := _recognise(store, wanted, stamp, fingerprint)):
+            known_stamp, known = _stored_identity(database, wanted.path)
+            fingerprint = known if known and known_stamp == stamp else fingerprint_of(wanted.path)
+            if not again and (found := _recognise(database, wanted, stamp, fingerprint)):
                 return found
         except OSError as error:
             raise AudioError(f"it cannot be read ({error.strerror})") from None
@@ -157,27 +168,34 @@ def index_file(
             model=shared_model().name,
             damage=decoder.damage,
         )
-    with store.writing():
+    with database.writing():
         # Another job may have stored a copy of it meanwhile.
-        if not again and (found := _recognise(store, wanted, stamp, fingerprint)):
+        if not again and (found := _recognise(database, wanted, stamp, fingerprint)):
             return found
-        earlier = store.recording_at(wanted.path)
-        if earlier:
-            store.rows(
-                "DELETE FROM transcripts WHERE recording = (SELECT id FROM recordings WHERE id = ?"
-                " AND NOT (coalesce(fingerprint, ?2) = ?2 AND language = ?3 AND audio_track = ?4"
-                " AND gate = ?5 AND audio_side IS ?6))",
-                *(earlier.id, fingerprint, heard.language, heard.audio_track, heard.gate),
-                heard.audio_side,
-            )
-            kept = ("id", "pinned", "archived", "follows")
-            heard = _with_labels(_with_labels(heard, earlier), wanted)
-            heard = replace(heard, **{name: getattr(earlier, name) for name in kept})
-        heard = replace(heard, id=store.save(heard, stamp=stamp, fingerprint=fingerprint))
-        store.rows("DELETE FROM chunks WHERE recording = ?", heard.id)
-        store.add_chunks(heard.id, chunks)
-        store.rows("DELETE FROM seek_points WHERE recording = ?", heard.id)
-        for point in decoder.seek_points:
-            store.rows("INSERT INTO seek_points VALUES (?, ?, ?, ?)", heard.id, *point)
-        tidy(store)
+        if earlier := database.recordings.at(wanted.path):
+            heard = _replacing(database, earlier, heard, fingerprint)
+        heard = replace(heard, id=database.recordings.save(heard, stamp, fingerprint))
+        database.tracks.replace(heard.id, chunks)
+        database.recordings.replace_seek_points(heard.id, decoder.seek_points)
+        database.scan_index.update()
     return Indexed(heard, "indexed")
+
+
+def index_arrival(
+    database: Database, wanted: Recording, stamp: str, on_growth: OnGrowth, progress: Progress
+) -> Indexed | None:
+    """Index a file that has come into a watched folder, date it, and tell `on_growth` of it.
+
+    Returns None, without opening the file, if it was indexed with this `stamp`.
+    """
+    if _stored_identity(database, wanted.path)[0] == stamp:
+        return None
+    indexed = index_file(database, wanted, again=False, progress=progress)
+    if indexed.outcome == "indexed":
+        recording = indexed.recording
+        # A recording's file is last written as it ends.
+        started_at = int(stamp.partition(":")[2]) / 1e9 - recording.seconds
+        with database.writing():
+            database.recordings.update(recording.id, started_at=recording.started_at or started_at)
+            on_growth(recording, 0.0, False)
+    return indexed

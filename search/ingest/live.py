@@ -20,11 +20,10 @@ from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search.ingest.files import stamp_of
 from earmark.search.ingest.phone_decoder import PhoneDecoder
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, piece_names, piece_number, read_piece
-from earmark.search.storage.scan_index import tidy
 from earmark.search.storage.track import Track
-from earmark.search.types import Recording
+from earmark.search.types import OnGrowth, Recording
 
 _READ_BYTES = 12_000  # About five seconds.
 _RUN_UP_FRAMES = 150
@@ -34,9 +33,6 @@ _IDLE_SAVE_FRAMES = 1500
 # When the source pauses, its last words are stored up to this far from the end, which may be cut.
 _UNSURE_FRAMES = 15
 _log = logging.getLogger("earmark")
-
-# Told, inside the transaction, of a recording that grew from some second, and whether more follows.
-OnGrowth = Callable[[Recording, float, bool], None]
 
 
 @dataclass
@@ -52,12 +48,11 @@ class LiveIndexer:
     """`announced` receives new pieces from the recorder; `is_open` says which it still writes."""
 
     def __init__(
-        self, store: Store, folder: Path, is_open: Callable[[Path], bool], on_growth: OnGrowth
+        self, database: Database, folder: Path, is_open: Callable[[Path], bool], on_growth: OnGrowth
     ) -> None:
-        self._store, self._channel = store, folder.name
+        self._database, self._channel = database, folder.name
         self._is_open, self._on_growth = is_open, on_growth
-        sql = "SELECT path FROM recordings WHERE archived AND channel = ?"
-        known = {Path(path).name for (path,) in store.rows(sql, folder.name)}
+        known = database.recordings.piece_names(folder.name)
         self.announced: deque[Piece] = deque()
         for path in (folder / name for name in piece_names(folder) if name not in known):
             if piece := read_piece(path):
@@ -121,21 +116,21 @@ class LiveIndexer:
 
     def _next_recording(self) -> Recording | None:
         after = self._open[-1].recording.id if self._open else 0
-        where = "growing AND channel = ? AND id > ? ORDER BY id"
-        while not (found := self._store.recording(where, self._channel, after)) and self.announced:
+        next_growing = self._database.recordings.next_growing
+        while not (found := next_growing(self._channel, after)) and self.announced:
             self._adopt(self.announced[0])
             self.announced.popleft()
         return found
 
     def _adopt(self, piece: Piece) -> None:
-        store = self._store
-        with store.writing():
-            if store.recording_at(piece.path):
+        database = self._database
+        with database.writing():
+            if database.recordings.at(piece.path):
                 return
-            last = store.recording("archived AND channel = ? ORDER BY id DESC", self._channel)
+            last = database.recordings.last_piece(self._channel)
             numbers = [piece_number(path.name) or 0 for path in (piece.path, (last or piece).path)]
             joined = last and not piece.gap_reason and numbers[0] == numbers[1] + 1
-            new = store.save(
+            new = database.recordings.save(
                 Recording(
                     path=piece.path,
                     language=piece.language,
@@ -153,15 +148,15 @@ class LiveIndexer:
                     self._open[-1].decoder.position / SAMPLE_RATE if self._open else last.seconds
                 )
                 gap = max(piece.started_at - (last.started_at or 0) - heard, 0)
-                store.rows("INSERT INTO gaps VALUES (?, ?, ?)", new, gap, piece.gap_reason)
+                database.recordings.add_gap(new, gap, piece.gap_reason)
 
     def _begin(self, recording: Recording) -> None:
         if recording.model != shared_model().name:
             # Earmark was upgraded in mid-piece, and a track has one maker.
             recording = replace(recording, model=shared_model().name, seconds=0, kept_seconds=0)
-            with self._store.writing():
-                self._store.rows("DELETE FROM chunks WHERE recording = ?", recording.id)
-                self._store.save(recording)
+            with self._database.writing():
+                self._database.tracks.replace(recording.id, [])
+                self._database.recordings.save(recording)
         if self._open:
             origin = self._open[-1].origin_frame + self._open[-1].decoder.position // HOP_SAMPLES
             self._open.append(_Open(recording, origin, OpusDecoder()))
@@ -206,11 +201,11 @@ class LiveIndexer:
             self._counted_frames = self._phone_decoder.kept_frames
             kept = round(min(recording.kept_seconds + kept, seconds), 3)
             first.recording = replace(recording, seconds=seconds, kept_seconds=kept)
-            with self._store.writing():
-                self._store.append(recording.id, fresh)
+            with self._database.writing():
+                self._database.tracks.append(recording.id, fresh)
                 self._save_position(first, done)
                 if done:
-                    tidy(self._store)
+                    self._database.scan_index.update()
                 self._on_growth(first.recording, recording.seconds, more)
             if not done:
                 return
@@ -235,7 +230,4 @@ class LiveIndexer:
                 )
             stamp = stamp_of(recording.path) if recording.path.exists() else None
             row |= {"growing": False, "damage": damage, "stamp": stamp}
-        columns = ", ".join(f"{name} = ?" for name in row)
-        self._store.rows(
-            f"UPDATE recordings SET {columns} WHERE id = ?", *row.values(), recording.id
-        )
+        self._database.recordings.update(recording.id, **row)

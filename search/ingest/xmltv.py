@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.compressed import unpacked
-from earmark.search.storage.guide import Programme
+from earmark.search.types import Programme
 
 MAX_BYTES = 300_000_000
 MAX_PROGRAMMES = 50_000

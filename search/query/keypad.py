@@ -11,8 +11,7 @@ from earmark.models.text.kana import hiragana, kana_phones
 from earmark.models.text.keypad import LAYOUTS, MARK
 from earmark.search.query.pattern import COSTS, Pattern, pattern_of
 from earmark.search.query.text import MAX_SOUNDS, OwnPronunciations
-from earmark.search.storage.database import Store
-from earmark.search.storage.transcripts import heard_spellings
+from earmark.search.storage.transcripts import Transcripts
 
 MAX_KEYS = 40
 # Handicaps, in log-odds, against a word that is in the dictionary. Checked by `bench.keypad`.
@@ -30,17 +29,19 @@ class Spelling:
     guessed: bool = False
 
 
-def _transcribed(store: Store, digits: str, language: str, last: bool) -> dict[str, float]:
+def _transcribed(
+    transcripts: Transcripts, digits: str, language: str, last: bool
+) -> dict[str, float]:
     """Return words from the transcripts that no word list has, with their handicaps."""
-    found = dict.fromkeys(heard_spellings(store, digits, _MAX_TRANSCRIBED), _TRANSCRIBED)
+    found = dict.fromkeys(transcripts.spellings(digits, _MAX_TRANSCRIBED), _TRANSCRIBED)
     if last and len(digits) >= _MIN_KEYS_TO_COMPLETE:
-        longer = heard_spellings(store, digits, _MAX_TRANSCRIBED, longer=True)
+        longer = transcripts.spellings(digits, _MAX_TRANSCRIBED, longer=True)
         found |= dict.fromkeys(longer, _UNFINISHED)
     return {word: cost for word, cost in found.items() if word.isascii() == (language == "en")}
 
 
 def _english(
-    digits: str, own: OwnPronunciations, store: Store, count: int, last: bool
+    digits: str, own: OwnPronunciations, transcripts: Transcripts, count: int, last: bool
 ) -> list[Spelling]:
     layout = LAYOUTS["en"]
     found = [Spelling(w, p, 0) for w in own if layout.digits_of(w) == digits for p in own[w]]
@@ -50,7 +51,7 @@ def _english(
     found += [Spelling(w, p, cost) for w, cost in known.items() for p in lexicon.look_up(w)]
     found += [
         Spelling(word, phones, penalty + cost)
-        for word, penalty in _transcribed(store, digits, "en", last).items()
+        for word, penalty in _transcribed(transcripts, digits, "en", last).items()
         for phones, cost in english.word_variants(word)[:3]
     ]
     new = dict.fromkeys(keypad.built_words(digits), _BUILT)
@@ -61,14 +62,16 @@ def _english(
     return found + [Spelling(word, phones, new[word], True) for word, phones in sounds if phones]
 
 
-def _japanese(presses: str, own: OwnPronunciations, store: Store, count: int) -> list[Spelling]:
+def _japanese(
+    presses: str, own: OwnPronunciations, transcripts: Transcripts, count: int
+) -> list[Spelling]:
     layout, digits = LAYOUTS["ja"], presses.replace(MARK, "")
     choices = layout.choices(presses)
     words = {word: 0.1 * min(i, 10) for i, word in enumerate(keypad.known_words(layout, digits))}
     words |= {hiragana(word): 0.0 for word in own if layout.digits_of(hiragana(word)) == digits}
     if len(digits) >= _MIN_KEYS_TO_COMPLETE:
         words |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
-    words = _transcribed(store, digits, "ja", True) | words
+    words = _transcribed(transcripts, digits, "ja", True) | words
     known = set(words)
     # Japanese tracks mark no words, so almost any short run of kana was said somewhere.
     for word, cost in keypad.likely_spellings(layout, choices, count):
@@ -90,7 +93,7 @@ def _best(spellings: list[Spelling], count: int) -> list[Spelling]:
 
 
 def spellings_of(
-    presses: str, language: str, own: OwnPronunciations, store: Store
+    presses: str, language: str, own: OwnPronunciations, transcripts: Transcripts
 ) -> list[Spelling]:
     """Return what the keys may spell, the likeliest first. In English, 0 is a space."""
     allowed = f"[0-9][0-9{MARK}]*" if language == "ja" else "[0 ]*[2-9][02-9 ]*"
@@ -101,11 +104,11 @@ def spellings_of(
         raise QueryError(f"{presses!r} spells nothing: the keys are {keys}")
     count = _MAX_SPELLINGS
     if language == "ja":
-        return _best(_japanese(presses, own, store, count), count)
+        return _best(_japanese(presses, own, transcripts, count), count)
     words = presses.replace("0", " ").split()
     phrases = [Spelling("", (), 0)]
     for number, digits in enumerate(words, 1):
-        options = _english(digits, own, store, count // len(words) + 2, number == len(words))
+        options = _english(digits, own, transcripts, count // len(words) + 2, number == len(words))
         joined = [
             Spelling(
                 f"{a.text} {b.text}".strip(),

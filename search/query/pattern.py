@@ -10,13 +10,10 @@ from earmark.models.acoustic.confusions import confusions
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, PHONE_IDS, PHONES, Phones
 from earmark.models.text.phonotactics import surprisal
 from earmark.search.query.text import Query
-from earmark.search.storage.track import COST_STEP
+from earmark.search.storage.track import BREAK, COST_STEP, UNKNOWN
 
 BOUNDARY_ID = PHONE_IDS[BOUNDARY]
 _IS_VOWEL = np.isin(PHONES, ENGLISH_VOWELS)
-# Two more slot kinds exist only during a search: a phone that today's model lacks, and the break
-# between two recordings, which no match may cross.
-UNKNOWN, BREAK = len(PHONES), len(PHONES) + 1
 
 
 @dataclass(frozen=True)

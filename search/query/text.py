@@ -4,19 +4,14 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
-from earmark.dsp.errors import EarmarkError, QueryError
-from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
+from earmark.dsp.errors import QueryError
+from earmark.models.phones import BOUNDARY, Phones
 from earmark.models.text import english, japanese, lexicon
 from earmark.models.text.english import Variant
-from earmark.models.text.kana import is_kana, kana_phones
-from earmark.search.textfile import cells_of, listed_lines, read_text
 
-PRONUNCIATIONS_NAME = "pronunciations.txt"
 MAX_CHARACTERS = 200
 MAX_SOUNDS = 120
-MAX_PRONUNCIATIONS = 20_000
 RELIABLE_PHONES = 4
 _OTHER_READING_COST = 1.0
 
@@ -41,12 +36,12 @@ class Query:
         return sum(phone != BOUNDARY for phone in self.variants[0][0]) < RELIABLE_PHONES
 
 
-def _key(text: str) -> str:
+def term_key(text: str) -> str:
     return "".join(text.split()) if japanese.is_japanese(text) else " ".join(english.tokens(text))
 
 
 def _japanese_variants(text: str, own: OwnPronunciations) -> list[Variant]:
-    if whole := own.get(_key(text)):
+    if whole := own.get(term_key(text)):
         return [(phones, 0.0) for phones in whole]
     keys = sorted(filter(japanese.is_japanese, own), key=len, reverse=True)
     choices = []
@@ -78,70 +73,3 @@ def parse_query(text: str, own: OwnPronunciations | None = None, language: str =
         for word in english.tokens(plain)
     )
     return Query(text, language, tuple(v for v in variants if len(v[0]) <= MAX_SOUNDS), guessed)
-
-
-def sounds_of(said: str) -> list[Phones]:
-    """Read a pronunciation: kana, ARPAbet phones, or English that sounds the same."""
-    said = unicodedata.normalize("NFKC", said)
-    if japanese.is_japanese(said) and is_kana("".join(said.split())):
-        return [tuple(phone for word in said.split() for phone in kana_phones(word))]
-    phones = tuple(re.sub("[012]$", "", phone) for phone in said.strip("/").upper().split())
-    has_vowel = len(phones) > 1 and not set(phones).isdisjoint(ENGLISH_VOWELS)
-    if has_vowel and set(phones) <= {*ENGLISH_VOWELS, *CONSONANTS, BOUNDARY}:
-        return [phones]
-    # A respelling's spaces part its syllables, and are not the ends of words.
-    variants = parse_query(said).variants[:3]
-    return [tuple(phone for phone in sounds if phone != BOUNDARY) for sounds, _ in variants]
-
-
-def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
-    """Read lines of `term = how it is said`. A tab, comma or semicolon may stand for the `=`."""
-    own: dict[str, list[Phones]] = {}
-    lines = listed_lines(read_text(path))
-    if len(lines) > MAX_PRONUNCIATIONS:
-        raise EarmarkError(f"{path} has {len(lines):,} lines; the limit is {MAX_PRONUNCIATIONS:,}")
-    for number, line in lines:
-        term, *ways = cells_of(unicodedata.normalize("NFKC", line), "=\t;,") or [""]
-        try:
-            if not _key(term) or not any(ways):
-                raise QueryError("expected a term, then `=`, then how it is said")
-            for said in filter(None, ways):
-                own.setdefault(_key(term), []).extend(sounds_of(said))
-        except QueryError as error:
-            raise EarmarkError(f"{path}, line {number}: {error}") from None
-    return own
-
-
-class PronunciationFiles:
-    """The library's own file, if it has one, and one more. They are read again when they change."""
-
-    def __init__(self, own: Path, more: Path | None = None) -> None:
-        self._paths = own, more
-        self._read: tuple[object, OwnPronunciations] = None, {}
-
-    def current(self) -> OwnPronunciations:
-        own, more = self._paths
-        paths = [own] * own.exists() + ([more] if more else [])
-        state = [(path, path.exists() and path.stat().st_mtime_ns) for path in paths]
-        if state != self._read[0]:
-            self._read = state, {k: v for p in paths for k, v in read_pronunciations(p).items()}
-        return self._read[1]
-
-
-def add_pronunciation(path: Path, term: str, said: str) -> None:
-    """Add a line to a file of pronunciations, which is saved again as UTF-8."""
-    if not _key(unicodedata.normalize("NFKC", term)) or len(term) > MAX_CHARACTERS:
-        raise QueryError(f"a term needs letters or digits, and {MAX_CHARACTERS} at most")
-    sounds_of(said)
-    cells = (
-        " ".join(re.sub('[="#]', " ", unicodedata.normalize("NFKC", cell)).split())
-        for cell in (term, said)
-    )
-    lines = [read_text(path)] if path.exists() else []
-    save_pronunciations(path, [*lines, " = ".join(cells)])
-
-
-def save_pronunciations(path: Path, lines: list[str]) -> None:
-    draft = path.with_suffix(".part")
-    draft.write_text("\n".join(lines) + "\n", "utf-8", "replace")
-    draft.replace(path)

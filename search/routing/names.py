@@ -11,7 +11,8 @@ from earmark.models.text.english import Variant
 from earmark.models.text.kana import hiragana, is_kana
 from earmark.models.text.keypad import LAYOUTS
 from earmark.models.text.phrases import HONORIFICS, JAPANESE_HONORIFICS
-from earmark.search.query.text import parse_query, sounds_of
+from earmark.search.query.pronunciations import sounds_of
+from earmark.search.query.text import parse_query
 from earmark.search.routing.directory import Person
 
 _VARIANTS = 3

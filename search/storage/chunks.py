@@ -1,5 +1,6 @@
-"""Reading stored chunks in today's phone numbers, whichever model made them."""
+"""The tables that hold tracks, in chunks of up to 2,000 slots: writing them, and reading them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,12 +11,27 @@ from earmark.dsp.arrays import Ints
 from earmark.dsp.errors import LibraryError
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
-from earmark.search.query.pattern import BREAK, UNKNOWN
-from earmark.search.storage.database import Store
-from earmark.search.storage.track import CHOICES, FAINT, MAX_COST_STEPS, Track, decode, joined
+from earmark.search.storage.connection import Connection
+from earmark.search.storage.track import (
+    BREAK,
+    CHOICES,
+    CHUNK_SLOTS,
+    FAINT,
+    MAX_COST_STEPS,
+    UNKNOWN,
+    EncodedChunk,
+    Track,
+    decode,
+    encode,
+    joined,
+)
 
 CACHED_CHUNKS = 40
 _FAINT_PHONES = bytes(range(FAINT, 256))
+_ENCODED = (
+    "first_frame, best, coalesce(detail, x'') FROM chunks LEFT JOIN details ON chunk = id"
+    " WHERE recording = ?"
+)
 # Each finds the nearest chunk on one side, and how many seconds later its recording starts.
 _BEFORE = (
     "SELECT id, 0 FROM chunks WHERE recording = ?1 AND first_frame < ?2"
@@ -54,23 +70,71 @@ def _breaks(count: int, frame: int) -> Track:
     )
 
 
-class Chunks:
-    """Use inside a transaction. A chunk never changes, so the cache outlives it."""
+class Tracks:
+    """Operations on whole tracks, in the phone numbers of the model that made each."""
 
-    def __init__(self, store: Store, cached: int = CACHED_CHUNKS) -> None:
-        self.store = store
+    def __init__(self, connection: Connection) -> None:
+        self._sql = connection
+
+    def encoded(self, recording_id: int) -> list[EncodedChunk]:
+        """Return a recording's chunks as they are stored, in order of time."""
+        return self._sql.rows(f"SELECT {_ENCODED} ORDER BY first_frame", recording_id)
+
+    def read(self, recording_id: int) -> Track:
+        """Return a recording's track. Raises `LibraryError` if it is damaged."""
+        return joined([decode(*chunk) for chunk in self.encoded(recording_id)])
+
+    def replace(self, recording_id: int, chunks: Iterable[EncodedChunk]) -> None:
+        """Store chunks in place of a recording's track. Update the scan index afterwards."""
+        with self._sql.writing():
+            self._sql.rows("DELETE FROM chunks WHERE recording = ?", recording_id)
+            self._add(recording_id, chunks)
+
+    def append(self, recording_id: int, track: Track) -> None:
+        """Add slots to the end of a track. A last chunk with room is replaced, under a new id."""
+        if not len(track):
+            return
+        with self._sql.writing():
+            last = f"SELECT id, {_ENCODED} ORDER BY first_frame DESC LIMIT 1"
+            for chunk, first_frame, best, detail in self._sql.rows(last, recording_id):
+                if len(best) < CHUNK_SLOTS:
+                    track = joined([decode(first_frame, best, detail), track])
+                    self._sql.rows("DELETE FROM chunks WHERE id = ?", chunk)
+            self._add(recording_id, map(encode, track.chunks()))
+
+    def _add(self, recording_id: int, chunks: Iterable[EncodedChunk]) -> None:
+        for first_frame, best, detail in chunks:
+            sql = "INSERT INTO chunks VALUES (NULL, ?, ?, ?)"
+            self._sql.rows(sql, recording_id, first_frame, best)
+            self._sql.rows("INSERT INTO details VALUES (last_insert_rowid(), ?)", detail)
+
+    def total_bytes(self) -> int:
+        """Return the stored size of all tracks."""
+        best = self._sql.value("SELECT total(length(best)) FROM chunks")
+        return int(best + self._sql.value("SELECT total(length(detail)) FROM details"))
+
+
+class ChunkReader:
+    """Reads chunks for a search, in today's phone numbers, whichever model made them.
+
+    Use it inside a transaction. A chunk never changes, so the cache outlives that.
+    """
+
+    def __init__(self, connection: Connection, cached: int = CACHED_CHUNKS) -> None:
+        self._sql = connection
         self.read = lru_cache(cached)(self._read)
         self._renumbering = lru_cache(None)(self._renumbered)
 
     def _renumbered(self, model: str) -> bytes:
-        ids = [PHONE_IDS.get(phone, UNKNOWN) for phone in self.store.phone_sets()[model]]
+        phones = self._sql.value("SELECT phones FROM models WHERE name = ?", model).split()
+        ids = [PHONE_IDS.get(phone, UNKNOWN) for phone in phones]
         return bytes(ids + [UNKNOWN] * FAINT)[:FAINT] * 2
 
     def firm_phones(self, best: bytes, model: str) -> bytes:
         return best.translate(self._renumbering(model), _FAINT_PHONES)
 
     def _read(self, chunk: int) -> Chunk:
-        rows = self.store.rows(
+        rows = self._sql.rows(
             "SELECT recording, model, first_frame, best, detail FROM chunks JOIN details"
             " ON chunk = chunks.id JOIN recordings ON recordings.id = recording WHERE chunk = ?",
             chunk,
@@ -84,7 +148,7 @@ class Chunks:
     def beside(self, recording: int, first_frame: int, *, after: bool) -> tuple[int, int] | None:
         """Return the chunk that a chunk runs into, and the frames to add to its times."""
         for sql in _AFTER if after else _BEFORE:
-            for chunk, seconds in self.store.rows(sql, recording, first_frame):
+            for chunk, seconds in self._sql.rows(sql, recording, first_frame):
                 return chunk, round(seconds / FRAME_SECONDS)
         return None
 
@@ -113,8 +177,8 @@ class Chunks:
     def place_at(self, recording: int, seconds: float) -> Place | None:
         """Return the last firm slot up to a time, or else the recording's first."""
         frame = round(seconds / FRAME_SECONDS)
-        number = self.store.value(_BEFORE[0], recording, frame + 1)
-        if (number := number or self.store.value(_AFTER[0], recording, frame)) is None:
+        number = self._sql.value(_BEFORE[0], recording, frame + 1)
+        if (number := number or self._sql.value(_AFTER[0], recording, frame)) is None:
             return None
         chunk = self.read(number)
         count = np.searchsorted(chunk.track.frames[chunk.firm_slots], frame, "right")

@@ -1,39 +1,45 @@
-"""Programme titles, as the library keeps them."""
+"""The programme guide's table: which title was on which channel, and when."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from earmark.search.storage.database import Store
-from earmark.search.types import Recording
-
-
-class Programme(NamedTuple):
-    channel: str
-    start: float
-    stop: float
-    title: str
+from earmark.search.storage.connection import Connection
+from earmark.search.types import Programme, Recording
 
 
-def save_guide(store: Store, programmes: list[Programme]) -> None:
-    """Replace the times that the guide covers, and keep the past for as long as it's recorded."""
-    with store.writing():
-        for channel in {programme.channel for programme in programmes}:
-            own = [programme for programme in programmes if programme.channel == channel]
-            store.rows(
-                "DELETE FROM programmes WHERE channel = ?1 AND (start >= ?2 AND start < ?3"
-                " OR stop < (SELECT min(started_at) FROM recordings WHERE channel = ?1))",
-                channel,
-                own[0].start,
-                max(programme.stop for programme in own),
-            )
-        store.db.conn.executemany("REPLACE INTO programmes VALUES (?, ?, ?, ?)", programmes)
+class Programmes:
+    """Operations on the guide."""
 
+    def __init__(self, connection: Connection) -> None:
+        self._sql = connection
 
-def title_at(store: Store, recording: Recording, seconds: float) -> str | None:
-    if recording.title or recording.started_at is None:
-        return recording.title
-    sql = (
-        "SELECT CASE WHEN stop > ?2 THEN title END FROM programmes"
-        " WHERE channel = ?1 AND start <= ?2 ORDER BY start DESC LIMIT 1"
-    )
-    title: str | None = store.value(sql, recording.channel, recording.started_at + seconds)
-    return title or None
+    def save(self, programmes: list[Programme]) -> None:
+        """Store sorted programmes in place of those at their times.
+
+        Past ones are kept for as long as their channel has recordings that old.
+        """
+        with self._sql.writing():
+            for channel in {programme.channel for programme in programmes}:
+                own = [programme for programme in programmes if programme.channel == channel]
+                self._sql.rows(
+                    "DELETE FROM programmes WHERE channel = ?1 AND (start >= ?2 AND start < ?3"
+                    " OR stop < (SELECT min(started_at) FROM recordings WHERE channel = ?1))",
+                    channel,
+                    own[0].start,
+                    max(programme.stop for programme in own),
+                )
+            self._sql.insert("programmes", map(Programme._asdict, programmes), replace=True)
+
+    def all(self) -> Iterator[Programme]:
+        """Yield every programme, by channel and then by time."""
+        sql = "SELECT channel, start, stop, title FROM programmes ORDER BY channel, start"
+        return map(Programme._make, self._sql.each(sql))
+
+    def title_at(self, recording: Recording, seconds: float) -> str | None:
+        """Return a recording's own title, or else that of what aired `seconds` into it."""
+        if recording.title or recording.started_at is None:
+            return recording.title
+        sql = (
+            "SELECT CASE WHEN stop > ?2 THEN title END FROM programmes"
+            " WHERE channel = ?1 AND start <= ?2 ORDER BY start DESC LIMIT 1"
+        )
+        return self._sql.value(sql, recording.channel, recording.started_at + seconds) or None

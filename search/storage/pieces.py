@@ -1,20 +1,13 @@
-"""The pieces of audio that the daemon keeps: their names and labels, and which to delete."""
+"""The files of audio that the daemon keeps: their names, and the tags that label them."""
 
 import re
-import shutil
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from earmark.dsp.errors import EarmarkError
 from earmark.dsp.ogg import tags_in
-from earmark.search.storage.database import ARCHIVE_NAME, Store
-from earmark.search.storage.scan_index import tidy
-from earmark.search.types import Recording
 
 _NAME = re.compile(r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.opus")
-_DAY = 86_400
 
 
 @dataclass(frozen=True)
@@ -64,56 +57,3 @@ def read_piece(path: Path) -> Piece | None:
         return Piece(path, float(started), language, gate, tags.get("EARMARK_GAP"))
     except (OSError, KeyError, ValueError):
         return None
-
-
-def remove(store: Store, recording: Recording) -> None:
-    """Forget a recording. Its file goes too only if the daemon wrote it."""
-    if recording.growing:
-        raise EarmarkError(f"recording {recording.id} is still being recorded or indexed")
-    # The file goes first: on a full disk, the database needs the room to note that it has.
-    if recording.archived and read_piece(recording.path):
-        recording.path.unlink()
-    with store.writing():
-        store.rows("DELETE FROM recordings WHERE id = ?", recording.id)
-        tidy(store)
-
-
-def archive_bytes(store: Store) -> int:
-    """A finished piece's stamp starts with its size, which spares a walk through the archive."""
-    done = store.value("SELECT total(CAST(stamp AS INTEGER)) FROM recordings WHERE archived")
-    growing = (recording.path for recording in store.recordings("growing"))
-    return int(done) + sum(path.stat().st_size for path in growing if path.exists())
-
-
-def free_bytes(store: Store) -> int:
-    archive = store.folder / ARCHIVE_NAME
-    return shutil.disk_usage(archive if archive.exists() else store.folder).free
-
-
-@dataclass(frozen=True)
-class Retention:
-    """Limits on the archive. 0 is no limit."""
-
-    keep_days: float = 0.0
-    most_gb: float = 0.0
-    least_free_gb: float = 1.0
-    # When something else fills the disk, deleting everything would not help for long.
-    spare_days: float = 1.0
-
-    def apply(self, store: Store, now: float) -> Iterator[tuple[Recording, str]]:
-        """Delete pieces, oldest first, and yield each with the reason."""
-        size = archive_bytes(store)
-        while oldest := store.recording("archived AND NOT pinned AND NOT growing ORDER BY id"):
-            age_days = (now - (oldest.started_at or now) - oldest.seconds) / _DAY
-            if self.keep_days and age_days > self.keep_days:
-                reason = f"older than {self.keep_days:g} days"
-            elif self.most_gb and size > self.most_gb * 1e9:
-                reason = f"the archive is over {self.most_gb:g} GB"
-            elif free_bytes(store) < self.least_free_gb * 1e9 and age_days > self.spare_days:
-                reason = f"less than {self.least_free_gb:g} GB is free"
-            else:
-                return
-            sql = "SELECT total(CAST(stamp AS INTEGER)) FROM recordings WHERE id = ?"
-            size -= int(store.value(sql, oldest.id))
-            remove(store, oldest)
-            yield oldest, reason

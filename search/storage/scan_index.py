@@ -1,10 +1,11 @@
 """Bundles: the firm best phones of many chunks in one blob, which is all that a scan reads.
 
 They are derived from the chunks (see docs/format.md). A trigger drops a bundle when one of its
-chunks goes. Each search bundles the uncovered chunks afresh, until `tidy` stores them.
+chunks goes. Each search bundles the uncovered chunks afresh, until `update` stores them.
 """
 
-from collections.abc import Iterator
+import json
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,19 +14,20 @@ import numpy as np
 from earmark.dsp.arrays import Ints
 from earmark.dsp.errors import LibraryError
 from earmark.models.phones import PHONE_SET
-from earmark.search.query.pattern import BREAK
-from earmark.search.storage.chunks import Chunks, Place
-from earmark.search.storage.database import Store
+from earmark.search.storage.chunks import ChunkReader, Place
+from earmark.search.storage.connection import Connection
+from earmark.search.storage.track import BREAK
 
 BUNDLE_CHUNKS = 128
 # The last chunk of each live channel is replaced every few seconds, so the newest stay loose.
 LOOSE_CHUNKS = 32
 # Each chunk is led in by the end of the one before it, so a match may cross between them.
 LEAD_SLOTS = 32
-NO_END = 2**62
+_NO_END = 2**62
 # A layout's columns. A chunk's part starts at BEGIN, and its own first phone stands at ORIGIN.
 CHUNK, RECORDING, FIRST_FRAME, BEGIN, ORIGIN = range(5)
-CHUNK_ROWS = (
+_OF_RECORDINGS = "recording IN (SELECT value FROM json_each(?))"
+_CHUNK_ROWS = (
     "SELECT chunks.id, recording, first_frame, best, model FROM chunks"
     " JOIN recordings ON recordings.id = recording WHERE "
 )
@@ -38,7 +40,7 @@ class Bundle:
     key: int | None = None  # a stored one's last chunk
 
 
-def layout_of(data: bytes) -> Ints:
+def _layout_of(data: bytes) -> Ints:
     if not data or len(data) % 40:
         raise LibraryError("the search index is damaged; run `earmark doctor`")
     return np.frombuffer(data, "<i8").reshape(-1, 5)
@@ -50,112 +52,134 @@ def place_in(layout: Ints, offset: int) -> Place | None:
     return Place(row[CHUNK], offset - row[ORIGIN]) if offset >= row[ORIGIN] else None
 
 
-def _lead(chunks: Chunks, recording: int, first_frame: int) -> bytes:
-    before = chunks.beside(recording, first_frame, after=False)
-    for *_, best, model in chunks.store.rows(CHUNK_ROWS + "chunks.id = ?", before and before[0]):
-        return chunks.firm_phones(best, model)
-    return b""
+class ScanIndex:
+    """Operations on bundles. Read them inside a transaction."""
 
+    def __init__(self, connection: Connection) -> None:
+        self._sql, self._chunks = connection, ChunkReader(connection, cached=0)
 
-def bundle_of(chunks: Chunks, rows: list[Any]) -> Bundle:
-    """`rows` come from `CHUNK_ROWS`, with each recording's in order and none between left out."""
-    layout, phones, last = [], bytearray(), dict[int, bytes]()
-    for chunk, recording, first_frame, best, model in rows:
-        begin = len(phones)
-        lead = last[recording] if recording in last else _lead(chunks, recording, first_frame)
-        phones += bytes([BREAK] * 2) + lead[-LEAD_SLOTS:]
-        layout.append((chunk, recording, first_frame, begin, len(phones)))
-        last[recording] = chunks.firm_phones(best, model)
-        phones += last[recording]
-    return Bundle(np.array(layout, "<i8"), bytes(phones))
+    def _lead(self, recording: int, first_frame: int) -> bytes:
+        before = self._chunks.beside(recording, first_frame, after=False)
+        for *_, best, model in self._sql.rows(_CHUNK_ROWS + "chunks.id = ?", before and before[0]):
+            return self._chunks.firm_phones(best, model)
+        return b""
 
+    def _bundled(self, rows: list[Any]) -> Bundle:
+        """`rows` are `_CHUNK_ROWS`, with each recording's in order and none between left out."""
+        layout, phones, last = [], bytearray(), dict[int, bytes]()
+        for chunk, recording, first_frame, best, model in rows:
+            begin = len(phones)
+            lead = last[recording] if recording in last else self._lead(recording, first_frame)
+            phones += bytes([BREAK] * 2) + lead[-LEAD_SLOTS:]
+            layout.append((chunk, recording, first_frame, begin, len(phones)))
+            last[recording] = self._chunks.firm_phones(best, model)
+            phones += last[recording]
+        return Bundle(np.array(layout, "<i8"), bytes(phones))
 
-def ranges(store: Store) -> Iterator[tuple[int, int, int | None]]:
-    """Cover all chunk ids, newest first. Yields the first, the last, and a bundle's slots."""
-    sql = (
-        "SELECT first_chunk, last_chunk, slots FROM bundles INDEXED BY bundles_in_brief"
-        " WHERE phone_set = ? ORDER BY last_chunk DESC"
-    )
-    uncovered = NO_END
-    for first, last, slots in store.rows(sql, PHONE_SET):
-        if last < uncovered:
-            yield last + 1, uncovered, None
-        yield first, last, slots
-        uncovered = first - 1
-    if uncovered:
-        yield 1, uncovered, None
+    def ranges(self) -> Iterator[tuple[int, int, int | None]]:
+        """Yield ranges that cover all chunk ids, newest first.
 
-
-def stored_layout(store: Store, key: int) -> Ints:
-    return layout_of(store.value("SELECT layout FROM bundles WHERE last_chunk = ?", key))
-
-
-def stored_bundle(store: Store, key: int) -> Bundle:
-    ((layout, phones),) = store.rows("SELECT layout, phones FROM bundles WHERE last_chunk = ?", key)
-    return Bundle(layout_of(layout), phones, key)
-
-
-def loose_bundles(chunks: Chunks, first: int, last: int) -> Iterator[Bundle]:
-    sql = CHUNK_ROWS + "chunks.id BETWEEN ? AND ? ORDER BY chunks.id DESC LIMIT ?"
-    while rows := chunks.store.rows(sql, first, last, BUNDLE_CHUNKS):
-        yield bundle_of(chunks, rows[::-1])
-        last = rows[-1][0] - 1
-
-
-def _store_next(chunks: Chunks, first: int, last: int) -> int | None:
-    """Store a bundle from chunk `first` on, if one is due, and return where the next starts."""
-    store, wanted = chunks.store, BUNDLE_CHUNKS + LOOSE_CHUNKS * (last == NO_END)
-    sql = "SELECT count(*) FROM (SELECT 1 FROM chunks WHERE id BETWEEN ? AND ? LIMIT ?)"
-    count = store.value(sql, first, last, wanted + 1)
-    if not count or (last == NO_END and count <= wanted):
-        return None
-    sql = CHUNK_ROWS + "chunks.id BETWEEN ? AND ? ORDER BY chunks.id LIMIT ?"
-    bundle = bundle_of(chunks, store.rows(sql, first, last, BUNDLE_CHUNKS))
-    end = int(bundle.layout[-1, CHUNK]) if count > wanted else last
-    store.rows(
-        "INSERT INTO bundles VALUES (?, ?, ?, ?, ?, ?)",
-        *(end, first, PHONE_SET, len(bundle.phones), bundle.layout.tobytes(), bundle.phones),
-    )
-    return end + 1
-
-
-def tidy(store: Store) -> None:
-    """Store the bundles that are due. Whoever adds or removes chunks calls this afterwards."""
-    chunks = Chunks(store, cached=0)
-    with store.writing():
-        store.rows(
-            "DELETE FROM bundles WHERE last_chunk IN"
-            " (SELECT last_chunk FROM bundles INDEXED BY bundles_in_brief WHERE phone_set != ?)",
-            PHONE_SET,
+        Each is its first id, its last, and its stored bundle's slots, or None if it has no bundle.
+        """
+        sql = (
+            "SELECT first_chunk, last_chunk, slots FROM bundles INDEXED BY bundles_in_brief"
+            " WHERE phone_set = ? ORDER BY last_chunk DESC"
         )
-        for first, last, slots in list(ranges(store)):
-            start: int | None = first
-            while slots is None and start:
-                start = _store_next(chunks, start, last)
+        uncovered = _NO_END
+        for first, last, slots in self._sql.rows(sql, PHONE_SET):
+            if last < uncovered:
+                yield last + 1, uncovered, None
+            yield first, last, slots
+            uncovered = first - 1
+        if uncovered:
+            yield 1, uncovered, None
 
+    def stored_layout(self, key: int) -> Ints:
+        """Return the layout alone of the stored bundle whose range ends at `key`."""
+        return _layout_of(self._sql.value("SELECT layout FROM bundles WHERE last_chunk = ?", key))
 
-def _is_valid(chunks: Chunks, first: int, last: int) -> bool:
-    """Lead-ins are not compared: a chunk keeps its own when the one before it goes."""
+    def stored_bundle(self, key: int) -> Bundle:
+        """Return the stored bundle whose range ends at `key`."""
+        sql = "SELECT layout, phones FROM bundles WHERE last_chunk = ?"
+        ((layout, phones),) = self._sql.rows(sql, key)
+        return Bundle(_layout_of(layout), phones, key)
 
-    def parts(bundle: Bundle) -> list[tuple[list[int], bytes]]:
-        ends = [*bundle.layout[1:, BEGIN].tolist(), len(bundle.phones)]
-        rows = zip(bundle.layout.tolist(), ends, strict=True)
-        return [(row[:BEGIN], bundle.phones[row[ORIGIN] : end]) for row, end in rows]
+    def loose_bundles(self, first: int, last: int) -> Iterator[Bundle]:
+        """Yield bundles made afresh from a range of chunk ids, newest first."""
+        sql = _CHUNK_ROWS + "chunks.id BETWEEN ? AND ? ORDER BY chunks.id DESC LIMIT ?"
+        while rows := self._sql.rows(sql, first, last, BUNDLE_CHUNKS):
+            yield self._bundled(rows[::-1])
+            last = rows[-1][0] - 1
 
-    try:
-        stored = parts(stored_bundle(chunks.store, last))
-    except LibraryError:
-        return False
-    return [stored] == [parts(bundle) for bundle in loose_bundles(chunks, first, last)]
+    def bundles_of(self, recording_ids: Collection[int], max_chunks: int) -> list[Bundle] | None:
+        """Return the recordings' chunks in at most one bundle, or None if there are too many."""
+        rows = self._sql.rows(
+            f"{_CHUNK_ROWS}{_OF_RECORDINGS} ORDER BY recording, first_frame LIMIT ?",
+            *(json.dumps(list(recording_ids)), max_chunks + 1),
+        )
+        if len(rows) > max_chunks:
+            return None
+        return [self._bundled(rows)] if rows else []
 
+    def slots_in_range(self, first: int, last: int) -> int:
+        """Return the number of slots, faint ones too, in a range of chunk ids."""
+        sql = "SELECT total(length(best)) FROM chunks WHERE id BETWEEN ? AND ?"
+        return int(self._sql.value(sql, first, last))
 
-def mend(store: Store) -> int:
-    """Make those bundles again that differ from their chunks, and return how many did."""
-    chunks = Chunks(store, cached=0)
-    with store.reading():
-        wrong = [b for a, b, slots in ranges(store) if slots and not _is_valid(chunks, a, b)]
-    with store.writing():
-        for last in wrong:
-            store.rows("DELETE FROM bundles WHERE last_chunk = ?", last)
-        tidy(store)
-    return len(wrong)
+    def slots_in_recordings(self, recording_ids: list[int]) -> int:
+        """Return the number of slots, faint ones too, in some recordings."""
+        sql = f"SELECT total(length(best)) FROM chunks WHERE {_OF_RECORDINGS}"
+        return int(self._sql.value(sql, json.dumps(recording_ids)))
+
+    def _store_next(self, first: int, last: int) -> int | None:
+        """Store a bundle from chunk `first` on, if one is due, and return where the next starts."""
+        wanted = BUNDLE_CHUNKS + LOOSE_CHUNKS * (last == _NO_END)
+        sql = "SELECT count(*) FROM (SELECT 1 FROM chunks WHERE id BETWEEN ? AND ? LIMIT ?)"
+        count = self._sql.value(sql, first, last, wanted + 1)
+        if not count or (last == _NO_END and count <= wanted):
+            return None
+        sql = _CHUNK_ROWS + "chunks.id BETWEEN ? AND ? ORDER BY chunks.id LIMIT ?"
+        bundle = self._bundled(self._sql.rows(sql, first, last, BUNDLE_CHUNKS))
+        end = int(bundle.layout[-1, CHUNK]) if count > wanted else last
+        self._sql.rows(
+            "INSERT INTO bundles VALUES (?, ?, ?, ?, ?, ?)",
+            *(end, first, PHONE_SET, len(bundle.phones), bundle.layout.tobytes(), bundle.phones),
+        )
+        return end + 1
+
+    def update(self) -> None:
+        """Store the bundles that are due. Whoever adds or removes chunks calls this afterwards."""
+        with self._sql.writing():
+            self._sql.rows(
+                "DELETE FROM bundles WHERE last_chunk IN (SELECT last_chunk FROM bundles"
+                " INDEXED BY bundles_in_brief WHERE phone_set != ?)",
+                PHONE_SET,
+            )
+            for first, last, slots in list(self.ranges()):
+                start: int | None = first
+                while slots is None and start:
+                    start = self._store_next(start, last)
+
+    def _is_valid(self, first: int, last: int) -> bool:
+        """Lead-ins are not compared: a chunk keeps its own when the one before it goes."""
+
+        def parts(bundle: Bundle) -> list[tuple[list[int], bytes]]:
+            ends = [*bundle.layout[1:, BEGIN].tolist(), len(bundle.phones)]
+            rows = zip(bundle.layout.tolist(), ends, strict=True)
+            return [(row[:BEGIN], bundle.phones[row[ORIGIN] : end]) for row, end in rows]
+
+        try:
+            stored = parts(self.stored_bundle(last))
+        except LibraryError:
+            return False
+        return [stored] == [parts(bundle) for bundle in self.loose_bundles(first, last)]
+
+    def repair(self) -> int:
+        """Make those bundles again that differ from their chunks, and return how many did."""
+        with self._sql.reading():
+            wrong = [b for a, b, slots in self.ranges() if slots and not self._is_valid(a, b)]
+        with self._sql.writing():
+            for last in wrong:
+                self._sql.rows("DELETE FROM bundles WHERE last_chunk = ?", last)
+            self.update()
+        return len(wrong)

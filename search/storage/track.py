@@ -8,18 +8,25 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
 from earmark.dsp.errors import LibraryError
+from earmark.models.phones import PHONES
 
 CHOICES = 3
 CHUNK_SLOTS = 2000  # Two chunks' best phones fill one 4 kB page.
 # A stored cost is a count of these steps of log-probability, up to MAX_COST_STEPS.
 COST_STEP = 0.75
 MAX_COST_STEPS = 12
+# Two more kinds of slot exist only during a search: a phone that today's model lacks, and the break
+# between two recordings, which no match may cross.
+UNKNOWN, BREAK = len(PHONES), len(PHONES) + 1
 _PLANES = 7
 # Set in a stored best phone that is less likely than no phone at all.
 FAINT = 0x80
 _AS_STORED = bytes(range(FAINT)) * 2
 # A frame makes a slot even when the blank wins it, so that a faint phone can still be found.
 _MIN_PROBABILITY = 0.04
+
+# A chunk as it is stored: its first frame, its best phones, and the rest compressed.
+EncodedChunk = tuple[int, bytes, bytes]
 
 
 def _empty(*shape: int) -> Ints:
@@ -92,7 +99,7 @@ def best_phones(track: Track) -> bytes:
     return np.where(track.costs[:, 0] > 0, track.phones[:, 0] | FAINT, track.phones[:, 0]).tobytes()
 
 
-def encode(track: Track) -> tuple[int, bytes, bytes]:
+def encode(track: Track) -> EncodedChunk:
     """Return a chunk's first frame, its best phones, and the rest of it compressed."""
     steps = np.diff(track.frames, prepend=track.frames[0])
     planes = [np.minimum(steps, 255), *track.phones[:, 1:].T, *track.costs.T]

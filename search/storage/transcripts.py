@@ -1,131 +1,221 @@
-"""Stored transcripts, with the index of their words by spelling, by sound and by keypad."""
+"""The tables of transcripts: utterances with their full-text index, keypad words and chapters."""
 
+import json
 import math
-import re
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Collection, Iterable
+from typing import Any, Literal, NamedTuple
 
-from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, JAPANESE_VOWELS
-from earmark.models.text import japanese, keypad, lexicon
-from earmark.models.text.kana import hiragana, is_kana
-from earmark.models.text.keypad import LAYOUTS
-from earmark.models.text.tokenisation import plain_tokens, topic_word
-from earmark.search.storage.database import Store
-from earmark.search.types import Recording
-from earmark.search.words.utterance import Utterance, Word, decode, encode, language_of
-
-Insertion = tuple[str, tuple[object, ...]]
+from earmark.dsp.errors import LibraryError
+from earmark.search.storage.connection import Connection
+from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word
 
 MAX_UTTERANCE_SECONDS = 60
-_CONSONANT_KEYS = {
-    phone: key
-    for key, phones in zip(
-        "ptkfsxnlrwyh",
-        "P B,T D,K G,F V TH DH,S Z,SH ZH CH JH,M N NG,L,R ER,W,Y,HH".split(","),
-        strict=True,
-    )
-    for phone in phones.split()
-}
+_MAX_BYTES = 1 << 20
+
+IndexColumn = Literal["words", "sounds"]
 
 
-def sound_keys(phones: Iterable[str], language: str) -> list[str]:
-    """Return tokens that are the same for words that sound alike.
+class IndexEntry(NamedTuple):
+    """An utterance with what it is found by."""
 
-    An English word keeps its consonants without their voicing, and a mark for each run of vowels.
-    Japanese has no spaces, so each mora is a token, and lengths are dropped.
-    """
-    if language == "ja":
-        ends = (*JAPANESE_VOWELS, "nn")
-        keys = (p.lower() + " " * (p in ends) for p in phones if p not in (":", "q", BOUNDARY))
-        return "".join(keys).split()
-    keys = (
-        " " if p == BOUNDARY else "a" * (p in ENGLISH_VOWELS) + _CONSONANT_KEYS.get(p, "")
-        for p in phones
-    )
-    return re.sub(r"(\w)\1+", r"\1", "".join(keys)).split()
+    utterance: Utterance
+    words: str  # a line of tokens for each hypothesis
+    sounds: str  # likewise
+    spellings: list[tuple[str, str]]  # keypad digits, and a word that no word list has
 
 
-def phones_of(words: Iterable[Word]) -> list[str]:
-    return [phone for word in words for phone in (*word.sounds.split(), BOUNDARY)]
+def encode_hypotheses(hypotheses: list[Hypothesis]) -> bytes:
+    return zlib.compress(json.dumps(hypotheses, ensure_ascii=False, separators=(",", ":")).encode())
 
 
-def _new_spellings(utterance: Utterance, language: str) -> Iterator[str]:
-    """Yield the words that the keypad could not offer otherwise."""
-    layout = LAYOUTS[language]
-    for word in utterance.candidates[0].words:
-        if language == "en":
-            tokens = (token.removesuffix("'s") for token in plain_tokens(word.text, language))
-            yield from (token for token in tokens if token.isalpha() and not lexicon.look_up(token))
-        elif noun := topic_word(word.text, language):
-            kana = hiragana(noun if is_kana(noun) else japanese.spelt_in_kana(noun))
-            digits = layout.digits_of(kana)
-            if len(digits) == len(kana) > 1 and kana not in keypad.known_words(layout, digits):
-                yield kana
+def _word(row: list[Any]) -> Word:
+    text, start, end, probability, sounds = row
+    if not (0 <= start < 1e9 and 0 <= end < 1e9 and 0 <= probability <= 1):
+        raise ValueError("a number is out of range")
+    if not (isinstance(text, str) and isinstance(sounds, str)):
+        raise TypeError("a word is not text")
+    return Word(text, start, end, probability, sounds)
 
 
-def insertions(recording: Recording, utterances: Iterable[Utterance]) -> Iterator[Insertion]:
-    """Yield SQL with its values, so that the work can be done before a transaction begins."""
-    for utterance in utterances:
-        candidates, language = utterance.candidates, language_of([utterance])
-        words = (" ".join(plain_tokens(candidate.text, language)) for candidate in candidates)
-        sounds = (" ".join(sound_keys(phones_of(c.words), language)) for c in candidates)
-        stored = encode(candidates), *("\n".join(dict.fromkeys(each)) for each in (words, sounds))
-        yield (
-            "INSERT INTO utterances VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-            (recording.id, utterance.start, utterance.end, utterance.chosen, *stored),
+def decode_hypotheses(data: bytes) -> list[Hypothesis]:
+    try:
+        rows = json.loads(zlib.decompressobj().decompress(data, _MAX_BYTES))
+        first, *others = (
+            Hypothesis(min(score, 0.0), list(map(_word, words))) for score, words in rows
         )
-        for word in _new_spellings(utterance, language):
-            row = LAYOUTS[language].digits_of(word), word, recording.id
-            yield "INSERT OR IGNORE INTO spellings VALUES (?, ?, ?)", row
+        return [first, *others]
+    except (zlib.error, ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise LibraryError(
+            f"a stored transcript is damaged ({error}); run `earmark transcribe --again`"
+        ) from None
 
 
-def utterance_of(start: float, end: float, chosen: int, candidates: bytes) -> Utterance:
-    return Utterance(start, end, decode(candidates), chosen)
+class Transcripts:
+    """Operations on transcripts. A recording has at most one, which may be unfinished."""
 
+    def __init__(self, connection: Connection) -> None:
+        self._sql = connection
 
-def utterances_of(
-    store: Store, recording_id: int, start: float = 0.0, end: float = math.inf
-) -> list[Utterance]:
-    """Return those that reach in between two times."""
-    rows = store.rows(
-        "SELECT start, end, chosen, candidates FROM utterances"
-        " WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ? ORDER BY start, id",
-        *(recording_id, start - MAX_UTTERANCE_SECONDS, end, start),
-    )
-    return [utterance_of(*row) for row in rows]
+    def exists(self, recording_id: int) -> bool:
+        """Say whether a recording's transcript has been begun."""
+        return bool(self._sql.value("SELECT 1 FROM transcripts WHERE recording = ?", recording_id))
 
+    def is_finished(self, recording_id: int) -> bool:
+        """Say whether a recording has all of its words and chapters."""
+        sql = "SELECT finished FROM transcripts WHERE recording = ?"
+        return bool(self._sql.value(sql, recording_id))
 
-def save_choices(store: Store, recording_id: int, choices: list[int]) -> None:
-    sql = "SELECT id, chosen FROM utterances WHERE recording = ? ORDER BY start, id"
-    for (number, chosen), choice in zip(store.rows(sql, recording_id), choices, strict=False):
-        if chosen != choice:
-            store.rows("UPDATE utterances SET chosen = ? WHERE id = ?", choice, number)
+    def has_words(self) -> bool:
+        """Say whether the library holds any utterance."""
+        return bool(self._sql.value("SELECT 1 FROM utterances LIMIT 1"))
 
+    def total_seconds(self) -> float:
+        """Return how much audio has been transcribed."""
+        return round(float(self._sql.value("SELECT total(seconds) FROM transcripts")), 2)
 
-def has_words(store: Store) -> bool:
-    return bool(store.value("SELECT 1 FROM utterances LIMIT 1"))
+    def newest_ids(self, limit: int) -> list[int]:
+        """Return the ids of up to `limit` recordings that have a transcript, newest first."""
+        return self._sql.column("SELECT recording FROM transcripts ORDER BY 1 DESC LIMIT ?", limit)
 
+    def pending_ids(self, *, with_failed: bool = False) -> list[int]:
+        """Return the ids of finished recordings whose transcript is not.
 
-def heard_spellings(store: Store, digits: str, count: int, *, longer: bool = False) -> list[str]:
-    """Return transcribed words that the digits spell, or with `longer` that they begin."""
-    limits = (digits + "0", digits + ":") if longer else (digits, digits)
-    rows = store.rows(
-        "SELECT word FROM (SELECT word FROM spellings WHERE digits BETWEEN ? AND ? LIMIT 2000)"
-        " GROUP BY word ORDER BY count(*) DESC LIMIT ?",
-        *(*limits, count),
-    )
-    return [word for (word,) in rows]
+        They come newest first, but in runs that go forward, so that stories carry across pieces.
+        """
+        return self._sql.column(
+            "SELECT id FROM recordings LEFT JOIN transcripts ON recording = id"
+            " WHERE NOT growing AND finished IS NOT 1 AND (? OR problem IS NULL)"
+            " ORDER BY id / 32 DESC, id",
+            with_failed,
+        )
 
+    def begin(self, recording_id: int) -> None:
+        """Give a recording an empty transcript, unless it has one or is gone."""
+        self._sql.rows(
+            "INSERT OR IGNORE INTO transcripts (recording, model)"
+            " SELECT id, '' FROM recordings WHERE id = ?",
+            recording_id,
+        )
 
-def untranscribed(store: Store, *, troubled: bool = False) -> list[int]:
-    """Return ids, newest first, but in runs that go forward so that stories carry across pieces."""
-    rows = store.rows(
-        "SELECT id FROM recordings LEFT JOIN transcripts ON recording = id"
-        " WHERE NOT growing AND finished IS NOT 1 AND (? OR problem IS NULL)"
-        " ORDER BY id / 32 DESC, id",
-        troubled,
-    )
-    return [number for (number,) in rows]
+    def advance(self, recording_id: int, seconds: float, model: str | None = None) -> float | None:
+        """Note that work has reached `seconds`. Return the furthest yet, or None if it is gone."""
+        self._sql.rows(
+            "UPDATE transcripts SET seconds = max(seconds, ?), model = coalesce(?, model),"
+            " problem = NULL WHERE recording = ?",
+            *(seconds, model, recording_id),
+        )
+        sql = "SELECT seconds FROM transcripts WHERE recording = ?"
+        reached: float | None = self._sql.value(sql, recording_id)
+        return reached
 
+    def fail(self, recording_id: int, problem: str) -> None:
+        """Note why a recording can't be transcribed."""
+        with self._sql.writing():
+            self.begin(recording_id)
+            sql = "UPDATE transcripts SET problem = ? WHERE recording = ?"
+            self._sql.rows(sql, problem, recording_id)
 
-def transcribed_seconds(store: Store) -> float:
-    return round(float(store.value("SELECT total(seconds) FROM transcripts")), 2)
+    def finish(self, recording_id: int, chapters: Iterable[Chapter]) -> None:
+        """Store a recording's chapters, and mark its transcript as finished."""
+        rows = (
+            {
+                "recording": recording_id,
+                "start": chapter.start,
+                "keywords": " ".join(chapter.keywords),
+                "continues": chapter.continues,
+            }
+            for chapter in chapters
+        )
+        with self._sql.writing():
+            self._sql.rows("DELETE FROM chapters WHERE recording = ?", recording_id)
+            self._sql.insert("chapters", rows, replace=True)
+            self._sql.rows("UPDATE transcripts SET finished = 1 WHERE recording = ?", recording_id)
+
+    def delete(self, recording_id: int) -> None:
+        """Delete a recording's transcript, with its utterances and chapters."""
+        self._sql.rows("DELETE FROM transcripts WHERE recording = ?", recording_id)
+
+    def add(self, recording_id: int, entries: Iterable[IndexEntry]) -> None:
+        """Add utterances to a transcript that has been begun."""
+        with self._sql.writing():
+            for utterance, words, sounds, spellings in entries:
+                self._sql.rows(
+                    "INSERT INTO utterances VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+                    *(recording_id, utterance.start, utterance.end, utterance.chosen),
+                    *(encode_hypotheses(utterance.candidates), words, sounds),
+                )
+                for digits, word in spellings:
+                    sql = "INSERT OR IGNORE INTO spellings VALUES (?, ?, ?)"
+                    self._sql.rows(sql, digits, word, recording_id)
+
+    def save_choices(self, recording_id: int, choices: Iterable[int]) -> None:
+        """Store which hypothesis is shown for each of a recording's utterances, in order."""
+        with self._sql.writing():
+            for number, choice in zip(self.utterance_ids(recording_id), choices, strict=False):
+                sql = "UPDATE utterances SET chosen = ?1 WHERE id = ?2 AND chosen != ?1"
+                self._sql.rows(sql, choice, number)
+
+    def utterance_ids(
+        self, recording_id: int, start: float = 0.0, end: float = math.inf
+    ) -> list[int]:
+        """Return the ids of a recording's utterances that reach in between two times, in order."""
+        return self._sql.column(
+            "SELECT id FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
+            " ORDER BY start, id",
+            *(recording_id, start - MAX_UTTERANCE_SECONDS, end, start),
+        )
+
+    def utterance(self, utterance_id: int) -> Utterance:
+        """Return the utterance with an id that was read in the same transaction."""
+        sql = "SELECT start, end, candidates, chosen FROM utterances WHERE id = ?"
+        ((start, end, hypotheses, chosen),) = self._sql.rows(sql, utterance_id)
+        return Utterance(start, end, decode_hypotheses(hypotheses), chosen)
+
+    def utterances(
+        self, recording_id: int, start: float = 0.0, end: float = math.inf
+    ) -> list[Utterance]:
+        """Return a recording's utterances that reach in between two times, in order."""
+        with self._sql.reading():
+            return list(map(self.utterance, self.utterance_ids(recording_id, start, end)))
+
+    def search(
+        self, column: IndexColumn, tokens: list[str], among: Collection[int] | None, limit: int
+    ) -> list[tuple[int, int]]:
+        """Find the latest utterances that hold `tokens` in a row, in the recordings `among` or any.
+
+        Returns each one's id and its recording's.
+        """
+        phrase = " ".join(tokens).replace('"', " ")
+        return self._sql.rows(
+            "SELECT id, recording FROM utterance_index CROSS JOIN utterances"
+            " ON id = utterance_index.rowid WHERE utterance_index MATCH ?1"
+            " AND (?2 IS NULL OR +recording IN (SELECT value FROM json_each(?2)))"
+            " ORDER BY utterance_index.rowid DESC LIMIT ?3",
+            *(f'{column} : "{phrase}"', None if among is None else json.dumps(list(among)), limit),
+        )
+
+    def spellings(self, digits: str, limit: int, *, longer: bool = False) -> list[str]:
+        """Return the commonest transcribed words that keys spell, or with `longer`, begin."""
+        # A colon sorts just after the digits.
+        bounds = (digits + "0", digits + ":") if longer else (digits, digits)
+        return self._sql.column(
+            "SELECT word FROM (SELECT word FROM spellings WHERE digits BETWEEN ? AND ? LIMIT 2000)"
+            " GROUP BY word ORDER BY count(*) DESC LIMIT ?",
+            *(*bounds, limit),
+        )
+
+    def chapters(self, recording: Recording) -> list[Chapter]:
+        """Return a recording's chapters, in order. Each ends where the next starts."""
+        sql = "SELECT start, keywords, continues FROM chapters WHERE recording = ? ORDER BY start"
+        rows = self._sql.rows(sql, recording.id)
+        ends = [start for start, _, _ in rows[1:]] + [recording.seconds]
+        return [
+            Chapter(start=start, end=end, keywords=tuple(words.split()), continues=bool(continues))
+            for (start, words, continues), end in zip(rows, ends, strict=False)
+        ]
+
+    def keywords_at(self, recording_id: int, seconds: float) -> list[str]:
+        """Return the key words of the chapter that holds a time, if there is one."""
+        sql = "SELECT keywords FROM chapters WHERE recording = ? AND start <= ? ORDER BY start DESC"
+        return str(self._sql.value(f"{sql} LIMIT 1", recording_id, seconds) or "").split()

@@ -12,10 +12,9 @@ from earmark.dsp.errors import EarmarkError
 from earmark.models.text import japanese
 from earmark.models.text.tokenisation import topic_word
 from earmark.models.words.relevance import Table, load_table, shipped_path
-from earmark.search.storage.database import Store
-from earmark.search.storage.transcripts import utterances_of
+from earmark.search.storage.database import Database
 from earmark.search.textfile import decode_text
-from earmark.search.words.utterance import language_of
+from earmark.search.words.indexing import language_of
 
 MAX_BYTES = 30_000_000
 MAX_CHARACTERS = 50_000_000
@@ -58,15 +57,13 @@ def read_articles(path: Path) -> Iterator[str]:
         yield record["text"]
 
 
-def _transcripts(store: Store, language: str) -> Iterator[str]:
-    for (number,) in store.rows(
-        "SELECT recording FROM transcripts ORDER BY recording DESC LIMIT ?", _MAX_TRANSCRIPTS
-    ):
-        utterances = utterances_of(store, number)
+def _transcripts(database: Database, language: str) -> Iterator[str]:
+    for number in database.transcripts.newest_ids(_MAX_TRANSCRIPTS):
+        utterances = database.transcripts.utterances(number)
         yield "\n".join(each.text for each in utterances if language_of([each]) == language)
 
 
-def own_texts(paths: Iterable[Path], store: Store | None, language: str) -> Iterator[str]:
+def own_texts(paths: Iterable[Path], database: Database | None, language: str) -> Iterator[str]:
     """Yield the files' articles, and then as many of the newest transcripts as fit."""
     room = MAX_CHARACTERS
     for path in paths:
@@ -74,7 +71,7 @@ def own_texts(paths: Iterable[Path], store: Store | None, language: str) -> Iter
             if (room := room - len(article)) < 0:
                 raise EarmarkError(f"the limit is {MAX_CHARACTERS:,} characters in all files")
             yield article
-    for transcript in _transcripts(store, language) if store else ():
+    for transcript in _transcripts(database, language) if database else ():
         if (room := room - len(transcript)) < 0:
             return
         yield transcript

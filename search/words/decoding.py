@@ -7,6 +7,7 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.models.words.whisper import Whisper
 from earmark.search.storage.track import Track
+from earmark.search.types import Utterance
 from earmark.search.words.segmentation import (
     AudioCutter,
     Stretch,
@@ -18,7 +19,6 @@ from earmark.search.words.segmentation import (
     windows_of,
 )
 from earmark.search.words.sentences import utterances_in
-from earmark.search.words.utterance import Utterance
 
 # Whisper sometimes skips a sentence, most often when the speaker changes. This many of the track's
 # phones with no word over them get a second hearing.

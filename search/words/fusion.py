@@ -18,10 +18,12 @@ from earmark.models.text.tokenisation import plain_tokens
 from earmark.search.detection.alignment import align
 from earmark.search.detection.first_pass import one_best_lattice
 from earmark.search.detection.second_pass import Match, SecondPass
-from earmark.search.query.pattern import BREAK, COSTS, UNKNOWN, Pattern
-from earmark.search.storage.transcripts import phones_of, sound_keys
+from earmark.search.query.pattern import COSTS, Pattern
+from earmark.search.storage.track import BREAK, UNKNOWN
+from earmark.search.storage.transcripts import IndexColumn
+from earmark.search.types import Word, text_of
+from earmark.search.words.indexing import phones_of, sound_keys
 from earmark.search.words.snippets import TranscriptReader, overlap
-from earmark.search.words.utterance import Word, text_of
 
 # Tuned with `python -m bench.tune --words base`, in the order of `_evidence`.
 WEIGHTS = (0.95, 0.77, -0.47, 1.3, 2.47, 1.2, -1.34, -4.03, 0.97, -0.87, 1.53, 1.59)
@@ -89,10 +91,11 @@ def with_word_matches(
     for match in matches:
         taken.setdefault(match.recording_id, []).append((match.start_seconds, match.end_seconds))
     fresh: list[tuple[int, Word]] = []
-    for column, tokens, max_utterances in (
+    look_ups: list[tuple[IndexColumn, list[str], int]] = [
         ("words", term.tokens, count),
         ("sounds", term.sound_keys, count // 2),
-    ):
+    ]
+    for column, tokens, max_utterances in look_ups:
         for recording, utterance in reader.holding(column, tokens, space.spans, max_utterances):
             for candidate in utterance.candidates:
                 for word in _occurrences(candidate.words, term, by_sound=column == "sounds"):

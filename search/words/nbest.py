@@ -8,7 +8,7 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models.text.tokenisation import topic_word
 from earmark.models.words.relevance import Table
-from earmark.search.words.utterance import Utterance
+from earmark.search.types import Utterance
 
 
 @dataclass(frozen=True)

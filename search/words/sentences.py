@@ -10,8 +10,8 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models.text.tokenisation import plain_tokens, sounded_words
 from earmark.models.words.whisper import NBest
+from earmark.search.types import Hypothesis, Utterance, Word, text_of
 from earmark.search.words.segmentation import Window, count_between
-from earmark.search.words.utterance import Hypothesis, Utterance, Word, text_of
 
 _SENTENCE_END = re.compile(r"(?<![A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!Mrs)[.?!。？！][\"”'」]?$")
 _CLAUSE_END = re.compile("[,;:、]$")

@@ -1,6 +1,5 @@
 """The transcribed words around a time, for the length of one search."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import replace
 from difflib import SequenceMatcher
@@ -8,11 +7,12 @@ from functools import lru_cache
 from itertools import product
 
 from earmark.models.phones import PHONES
-from earmark.search.detection.search_space import Spans
-from earmark.search.storage.database import Store
-from earmark.search.storage.transcripts import MAX_UTTERANCE_SECONDS, utterance_of
-from earmark.search.types import Hit
-from earmark.search.words.utterance import Utterance, Word
+from earmark.search.query.filters import Spans
+from earmark.search.storage.transcripts import (
+    IndexColumn,
+    Transcripts,
+)
+from earmark.search.types import Hit, Utterance, Word
 
 _SNIPPET_SECONDS = 4.0
 _SNIPPET_CHARACTERS = {True: 38, False: 18}  # on each side, by whether the words have spaces
@@ -43,48 +43,29 @@ def _likest_run(words: list[Word], start: int, end: int, sounds: bytes) -> tuple
 
 
 class TranscriptReader:
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._read = lru_cache(_CACHED)(self._utterance)
+    """Reads utterances for one search, inside its transaction, and keeps the latest few."""
 
-    def _utterance(self, number: int) -> Utterance:
-        sql = "SELECT start, end, chosen, candidates FROM utterances WHERE id = ?"
-        return utterance_of(*self._store.rows(sql, number)[0])
+    def __init__(self, transcripts: Transcripts) -> None:
+        self._transcripts = transcripts
+        self._read = lru_cache(_CACHED)(transcripts.utterance)
 
     def near(self, recording: int, start: float, end: float) -> list[Utterance]:
-        rows = self._store.rows(
-            "SELECT id FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
-            " ORDER BY start",
-            *(recording, start - MAX_UTTERANCE_SECONDS, end, start),
-        )
-        return [self._read(number) for (number,) in rows]
+        """Return a recording's utterances that reach in between two times."""
+        return list(map(self._read, self._transcripts.utterance_ids(recording, start, end)))
 
     def holding(
-        self, column: str, tokens: list[str], spans: Spans | None, count: int
+        self, column: IndexColumn, tokens: list[str], spans: Spans | None, count: int
     ) -> Iterator[tuple[int, Utterance]]:
-        """Yield the latest utterances whose `words` or `sounds` hold these in a row."""
-        if not tokens:
-            return
-        phrase = " ".join(tokens).replace('"', " ")
-        rows = self._store.rows(
-            "SELECT id, recording FROM utterance_index CROSS JOIN utterances"
-            " ON id = utterance_index.rowid WHERE utterance_index MATCH ?1"
-            " AND (?2 IS NULL OR +recording IN (SELECT value FROM json_each(?2)))"
-            " ORDER BY utterance_index.rowid DESC LIMIT ?3",
-            *(f'{column} : "{phrase}"', None if spans is None else json.dumps(list(spans)), count),
-        )
-        yield from ((recording, self._read(number)) for number, recording in rows)
+        """Yield the latest utterances that hold `tokens` in a row, with their recordings' ids."""
+        found = self._transcripts.search(column, tokens, spans, count) if tokens else []
+        yield from ((recording, self._read(number)) for number, recording in found)
 
     def described(self, hit: Hit, sounds: bytes) -> Hit:
         """Add the snippet and the chapter. `sounds` are those that were searched for."""
         near = self.near(hit.recording_id, hit.start - _SNIPPET_SECONDS, hit.end + _SNIPPET_SECONDS)
         words = [word for utterance in near for word in utterance.words]
-        chapter = self._store.value(
-            "SELECT keywords FROM chapters WHERE recording = ? AND start <= ?"
-            " ORDER BY start DESC LIMIT 1",
-            *(hit.recording_id, hit.start),
-        )
-        hit = replace(hit, chapter=", ".join(chapter.split()) if chapter else None)
+        keywords = self._transcripts.keywords_at(hit.recording_id, hit.start)
+        hit = replace(hit, chapter=", ".join(keywords) or None)
         inside = [i for i, word in enumerate(words) if overlap(word, hit.start, hit.end) > 0]
         if not inside:
             return hit

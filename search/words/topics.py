@@ -17,8 +17,8 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models.text.tokenisation import topic_word
 from earmark.models.words.relevance import Table
+from earmark.search.types import Utterance
 from earmark.search.words.nbest import across
-from earmark.search.words.utterance import Utterance
 
 KEYWORDS = 4
 _MAX_UTTERANCES = 250

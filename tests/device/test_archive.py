@@ -19,8 +19,9 @@ from earmark.device.settings import Archive, Channel, Guide, Screen, Settings, W
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusDecoder, OpusEncoder
 from earmark.search import Filter, Library
-from earmark.search.storage.database import Store
-from earmark.search.storage.pieces import Retention
+from earmark.search.internal import InternalLibrary
+from earmark.search.storage.database import Database
+from earmark.search.storage.retention import Retention
 from tests.media import BULLETIN, RATE, ffmpeg
 from tests.rigs import delay_in, until, web_server
 
@@ -34,10 +35,10 @@ GUIDE = """<?xml version="1.0" encoding="UTF-8"?><tv>
 
 class Box:
     def __init__(self, folder, wall=NOON):
-        self.now, self.offset, self.store = 0.0, wall, Store(folder)
+        self.now, self.offset, self.library = 0.0, wall, InternalLibrary(folder)
         clock = Clock(lambda: self.now + self.offset, lambda: self.now)
         limits = Archive(piece_minutes=0.2, least_free_gb=0)
-        self.indexer = Indexer(self.store, limits, clock, lambda *_: None, threading.Event())
+        self.indexer = Indexer(self.library, limits, clock, lambda *_: None, threading.Event())
         self.writer = self.indexer.writer_for(Channel("tv", "-"))
 
     def hear(self, samples, pace=1.0):
@@ -60,8 +61,8 @@ def recorded(tmp_path_factory, speech):
     box = Box(tmp_path_factory.mktemp("recorded"))
     box.hear(speech)
     box.close()
-    box.store.close()
-    return box.store.folder
+    box.library.close()
+    return box.library.folder
 
 
 @pytest.fixture
@@ -144,7 +145,7 @@ def test_retention(archive, limits, days_later, left):
     archive.pin(2)
     mine = pieces[0].path.with_name("000000-20200101T000000Z.opus")
     archive.index(shutil.copy(BULLETIN, mine), started_at=0)
-    list(limits.apply(Store(archive.folder), NOON + days_later * 86_400))
+    list(limits.apply(Database(archive.folder), NOON + days_later * 86_400))
     assert [r.id for r in archive.recordings()] == [*left, 5]
     assert [piece.id for piece in pieces if piece.path.exists()] == left
     assert mine.exists()
@@ -234,9 +235,13 @@ def test_a_video_opens_in_kodi_or_mpv(library, earmark, tmp_path, monkeypatch):
 
 def test_led(archive, monkeypatch):
     monkeypatch.setattr(Device, "pin_factory", MockFactory())
-    store = Store(archive.folder)
-    store.rows("INSERT INTO alerts (recording, term, start, end, score) VALUES (1, 'x', 1, 2, 0.9)")
-    alerts = Alerts([Watch("x", led=26, led_seconds=0.1)], store, threading.Event())
+    database = Database(archive.folder)
+    database.connection.rows(
+        "INSERT INTO alerts (recording, term, start, end, score) VALUES (1, 'x', 1, 2, 0.9)"
+    )
+    alerts = Alerts(
+        [Watch("x", led=26, led_seconds=0.1)], InternalLibrary(archive.folder), threading.Event()
+    )
     alerts.send_next(alerts.worker)
     alerts.send_next(alerts.worker)
     until(lambda: [state.state for state in Device.pin_factory.pin(26).states] == [0, 1, 0])

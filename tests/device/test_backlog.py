@@ -11,7 +11,7 @@ from dataclasses import replace
 import pytest
 
 from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from tests.media import EARMARK, RATE, ROOT, write_wav
 
 TERMS = ("icebreaker", "hospital", "tomorrow")
@@ -74,8 +74,8 @@ def test_an_old_library_with_pieces_alerts_and_pronunciations(earmark, library, 
     assert hit.recording.is_relative_to(tmp_path / "new/archive") and hit.programme
     assert len(library.search("Blip")) == 2
     assert len(earmark("alerts", "--json").rows) == 1
-    with Store(library.folder) as store:
-        assert store.problems() == store.recordings("archived") == []
+    with Database(library.folder) as database:
+        assert database.problems() == [r for r in database.recordings.all() if r.archived] == []
 
 
 def test_words_come_along(earmark, library, backlog, tmp_path):

@@ -13,15 +13,15 @@ from earmark.device.remote.speller import Speller
 from earmark.device.remote.view import view_of
 from earmark.models.text.keypad import LAYOUTS, known_words
 from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.internal import InternalLibrary
 from tests.media import BULLETIN, JAPANESE, RATE, assert_said, tune, write_wav
 
 
 class Frontend:
     def __init__(self, library):
         self.now = 0.0
-        self.controller = Controller(Store(library.folder), "en", 3, lambda: self.now)
-        self.search_worker = SearchWorker(self.controller, library, Store(library.folder), "")
+        self.controller = Controller(InternalLibrary(library.folder), "en", 3, lambda: self.now)
+        self.search_worker = SearchWorker(self.controller, InternalLibrary(library.folder), "")
 
     def __call__(self, keys):
         for key in keys:

@@ -15,7 +15,7 @@ import pytest
 
 from earmark.dsp.decode import read_file
 from earmark.search import Library
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from tests.media import BULLETIN, EARMARK, RATE, assert_said, ffmpeg, write_wav
 from tests.rigs import (
     WAV_HEADER,
@@ -175,8 +175,8 @@ def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
             running.feed(WAV_HEADER + pcm(speech[: int(fed[-1] * RATE)]))
             time.sleep(random.uniform(0, 0.4))
             running.end(signal.SIGKILL)
-        with Store(library.folder) as store:
-            assert store.problems() == []
+        with Database(library.folder) as database:
+            assert database.problems() == []
     with daemon(tmp_path) as running:
         until(lambda: [r.growing for r in library.recordings()] == [False] * 4)
     assert [piece.seconds for piece in library.recordings()] == pytest.approx(fed, abs=5)
@@ -186,8 +186,8 @@ def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
 
 
 def test_locked_database(tmp_path, library, speech):
-    with daemon(tmp_path, "--source", "-") as running, Store(library.folder) as store:
-        with store.writing():
+    with daemon(tmp_path, "--source", "-") as running, Database(library.folder) as database:
+        with database.writing():
             running.feed(WAV_HEADER + pcm(speech))
             until(lambda: "another program is holding it" in running.log)
             assert not running.health["healthy"]

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from earmark.dsp.decode import read_file
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from tests.media import BULLETIN, RATE, ffmpeg, sentences_with
 from tests.rigs import daemon, delay_in, until, web_server
 from tests.stations import icecast, on_air
@@ -19,8 +19,8 @@ def stored_seconds(library):
 
 
 def gaps(library):
-    with Store(library.folder) as store:
-        return store.rows("SELECT seconds, reason FROM gaps")
+    with Database(library.folder) as database:
+        return database.connection.rows("SELECT seconds, reason FROM gaps")
 
 
 def test_icecast_through_a_playlist_and_across_a_restart(tmp_path, library, earmark):

@@ -239,7 +239,9 @@ class Matrix:
 def sofa_with(remote):
     stop = threading.Event()
     with Library() as library:
-        sofa = Frontend(library, Settings(remote=remote, screen=Screen(enabled=False)), dict, stop)
+        sofa = Frontend(
+            library.folder, Settings(remote=remote, screen=Screen(enabled=False)), dict, stop
+        )
         workers = [worker for worker in sofa.workers if worker.name != "speaker"]
         for worker in workers:
             worker.start()

@@ -18,9 +18,9 @@ from earmark.models.text import japanese
 from earmark.models.words import whisper_files
 from earmark.search import Library, Utterance
 from earmark.search.export.subtitles import cues, exported
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
+from earmark.search.types import Hypothesis, Word
 from earmark.search.words.segmentation import WINDOW_SECONDS, AudioCutter, windows_of
-from earmark.search.words.utterance import Hypothesis, Word
 from tests.device.test_controller import Frontend
 from tests.device.test_sofa import browser
 from tests.media import (
@@ -151,10 +151,13 @@ def test_words_follow_their_audio(earmark, library, tmp_path, speech):
     path.unlink()
     assert earmark("transcribe", "--model", "tiny").status == 2
     library.remove(1)
-    with Store(library.folder) as store:
-        assert store.problems() == []
+    with Database(library.folder) as database:
+        assert database.problems() == []
         assert (
-            store.rows("SELECT * FROM utterance_index WHERE utterance_index MATCH 'hospital'") == []
+            database.connection.rows(
+                "SELECT * FROM utterance_index WHERE utterance_index MATCH 'hospital'"
+            )
+            == []
         )
 
 
@@ -174,16 +177,16 @@ def test_hits_show_their_words(earmark, library):
 
 def test_words_find_what_the_track_missed(library):
     ((start, end),) = sentences_with("hospital")
-    with Store(library.folder) as store, store.writing():
-        track = store.track(1)
+    with Database(library.folder) as database, database.writing():
+        track = database.tracks.read(1)
         phones = track.phones.copy()
         hit = library.search("hospital", words=False)[0]
         blurred = np.flatnonzero((track.frames > hit.start * 50) & (track.frames < hit.end * 50))[
             1::2
         ]
         phones[blurred] = [20, 0, 0]
-        store.rows("DELETE FROM chunks WHERE recording = 1")
-        store.append(1, type(track)(track.frames, phones, track.costs))
+        database.connection.rows("DELETE FROM chunks WHERE recording = 1")
+        database.tracks.append(1, type(track)(track.frames, phones, track.costs))
     assert library.search("hospital", words=False) == []
     assert [start < hit.start < end for hit in library.search("hospital")] == [True]
 
@@ -199,9 +202,9 @@ def test_a_recording_without_words_keeps_its_own_confidence(library, tmp_path, s
 
 
 def test_transcribed_names_are_on_the_keypad(library):
-    with Store(library.folder) as store:
+    with Database(library.folder) as database:
         digits, word = max(
-            store.rows("SELECT digits, word FROM spellings WHERE recording = 1"),
+            database.connection.rows("SELECT digits, word FROM spellings WHERE recording = 1"),
             key=lambda r: len(r[1]),
         )
     assert word in text_of(library, 1).lower()
@@ -266,8 +269,8 @@ def test_windows_hold_all_the_speech_once(seed):
 
 
 def three_stories(library):
-    with Store(library.folder) as store:
-        store.rows(
+    with Database(library.folder) as database:
+        database.connection.rows(
             "INSERT INTO chapters VALUES (1, 21.5, 'pangolins <b>', 0), (1, 31.5, 'weather', 0)"
         )
 

@@ -7,8 +7,8 @@ from earmark.dsp.decode import Decoder, open_file, read_file
 from earmark.dsp.demux.links import links_in
 from earmark.dsp.demux.parts import Findings
 from earmark.search import AudioError
-from earmark.search.export.clips import open_recording
-from earmark.search.storage.database import Store
+from earmark.search.storage.audio import open_recording
+from earmark.search.storage.database import Database
 from tests.media import BULLETIN, RATE, assert_said, ffmpeg
 from tests.rigs import delay_in
 
@@ -148,9 +148,9 @@ def test_a_transport_stream_without_tables(tmp_path, speech):
 def test_seeking_reads_as_little_at_the_end_as_at_the_start(library, tmp_path, name):
     (path := tmp_path / name).write_bytes(halves(*CHANGES[name]) * 4)
     recording, whole = library.index(path, gate="strict").recording, read_file(path)
-    with Store(library.folder) as store:
+    with Database(library.folder) as database:
         for start in np.random.default_rng(0).uniform(0, recording.seconds - 3, 12):
-            with open_recording(store, recording) as decoder:
+            with open_recording(database, recording) as decoder:
                 blocks, first_read = decoder.between(start, start + 3), decoder.seconds
                 part = np.concatenate(list(blocks))
             assert start - 25 < first_read <= start

@@ -8,9 +8,10 @@ import pytest
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Filter, Recording
 from earmark.search.detection import multi_pattern, two_pass
-from earmark.search.engine import Engine, SearchOptions
+from earmark.search.engine import SearchOptions
+from earmark.search.internal import InternalLibrary
 from earmark.search.storage import scan_index
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.storage.track import Track
 
 WORD = [PHONE_IDS[phone] for phone in "S | HH AA S P IH T AH L |".split()]
@@ -18,11 +19,11 @@ SLOT_SECONDS = 0.08
 
 
 @pytest.fixture
-def store(library, monkeypatch):
+def database(library, monkeypatch):
     monkeypatch.setattr(scan_index, "BUNDLE_CHUNKS", 3)
     monkeypatch.setattr(scan_index, "LOOSE_CHUNKS", 1)
-    with Store(library.folder) as store:
-        yield store
+    with Database(library.folder) as database:
+        yield database
 
 
 def certain(ids):
@@ -39,13 +40,13 @@ def planted(seed, slots, starts):
     return ids
 
 
-def add(store, name, ids, **labels):
+def add(database, name, ids, **labels):
     recording = Recording(
-        path=store.folder / name, model="m", seconds=len(ids) * SLOT_SECONDS, **labels
+        path=database.folder / name, model="m", seconds=len(ids) * SLOT_SECONDS, **labels
     )
-    number = store.save(recording)
-    store.append(number, certain(ids))
-    scan_index.tidy(store)
+    number = database.recordings.save(recording)
+    database.tracks.append(number, certain(ids))
+    database.scan_index.update()
     return number
 
 
@@ -54,19 +55,19 @@ def found(hits):
     return sorted((hit.recording.name, round(hit.start / SLOT_SECONDS) - 1) for hit in hits)
 
 
-def test_across_chunks_bundles_and_pieces_but_not_recordings(library, store):
+def test_across_chunks_bundles_and_pieces_but_not_recordings(library, database):
     starts = [0, 1996, 3997, 5995, 7992]
     first, second, third = planted(0, 9000, starts), planted(1, 9000, []), planted(2, 9000, [8989])
     first[-5:], second[:6], second[-5:], third[:6] = WORD[:5], WORD[5:], WORD[:5], WORD[5:]
-    add(store, "a", first)
-    add(store, "c", third, follows=add(store, "b", second))
-    assert store.value("SELECT count(*) FROM bundles") == 4
+    add(database, "a", first)
+    add(database, "c", third, follows=add(database, "b", second))
+    assert database.connection.value("SELECT count(*) FROM bundles") == 4
     wanted = [*(("a", start) for start in starts), ("b", 8995), ("c", 8989)]
     assert found(library.search("hospital")) == wanted
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_after_any_changes_and_under_any_filter(library, store, seed, monkeypatch):
+def test_after_any_changes_and_under_any_filter(library, database, seed, monkeypatch):
     monkeypatch.setattr("earmark.search.detection.search_space._FEW_CHUNKS", 200 if seed % 2 else 1)
     random, truth = np.random.default_rng(seed), {}
     for step in range(14):
@@ -77,7 +78,7 @@ def test_after_any_changes_and_under_any_filter(library, store, seed, monkeypatc
             starts = sorted(20 * random.choice(240, 3, replace=False) + 13)
             labels = {"channel": "ab"[step % 2], "started_at": 1000.0 * step}
             number = add(
-                store, f"r{step}", planted(step, random.integers(5000, 7000), starts), **labels
+                database, f"r{step}", planted(step, random.integers(5000, 7000), starts), **labels
             )
             truth[f"r{step}"] = number, labels, starts
         since = random.uniform(0, 1000 * step + 1)
@@ -92,33 +93,34 @@ def test_after_any_changes_and_under_any_filter(library, store, seed, monkeypatc
                 < (only.until or math.inf)
             ]
             assert found(library.search("hospital", only=only)) == sorted(wanted)
-    loose = [r for r in scan_index.ranges(store) if r[2] is None]
+    loose = [r for r in database.scan_index.ranges() if r[2] is None]
     sql = "SELECT count(*) FROM chunks WHERE id BETWEEN ? AND ?"
-    assert sum(store.value(sql, first, last) for first, last, _ in loose) <= 4
+    assert sum(database.connection.value(sql, first, last) for first, last, _ in loose) <= 4
 
 
-def test_channels_that_grow_side_by_side(library, store):
+def test_channels_that_grow_side_by_side(library, database):
     tracks = [certain(planted(seed, 8000, [1995, 3994, 7000])) for seed in (0, 1)]
     numbers = [
-        store.save(Recording(path=store.folder / name, model="m", seconds=640)) for name in "ab"
+        database.recordings.save(Recording(path=database.folder / name, model="m", seconds=640))
+        for name in "ab"
     ]
     for start in range(0, 8000, 700):
         for number, track in zip(numbers, tracks, strict=True):
-            store.append(number, track[start : start + 700])
-            scan_index.tidy(store)
+            database.tracks.append(number, track[start : start + 700])
+            database.scan_index.update()
     assert found(library.search("hospital")) == [(n, s) for n in "ab" for s in (1995, 3994, 7000)]
 
 
-def test_the_newest_come_first_and_are_shown_early(library, store, monkeypatch):
+def test_the_newest_come_first_and_are_shown_early(library, database, monkeypatch):
     for module in two_pass, multi_pattern:
         monkeypatch.setattr(module, "FIRST_REPORT_SLOTS", 6000)
     monkeypatch.setattr(multi_pattern, "_DIRECT_SLOTS", 0)
     for number in range(10):
-        add(store, f"r{number}", planted(0, 6000, [3000]))
-    engine = Engine(store)
+        add(database, f"r{number}", planted(0, 6000, [3000]))
+    engine = InternalLibrary(database.folder).engine
     for search in (
         lambda options: engine.typed(library.query("hospital"), options),
-        lambda options: engine.keyed("46774825", "en", {}, options)[0],
+        lambda options: engine.keyed("46774825", "en", options)[0],
     ):
         reports = []
         names = [
@@ -130,7 +132,7 @@ def test_the_newest_come_first_and_are_shown_early(library, store, monkeypatch):
         assert [hit.recording.name for hit in reports[0] if hit.confident] == ["r9"]
 
 
-def test_a_common_word_fills_the_limit_from_many_chunks(library, store):
-    add(store, "long", planted(0, 300_000, range(50, 300_000, 2000)))
+def test_a_common_word_fills_the_limit_from_many_chunks(library, database):
+    add(database, "long", planted(0, 300_000, range(50, 300_000, 2000)))
     assert len(library.search("hospital", limit=120)) == 120
     assert len(library.search("hospital", limit=1000)) == 150

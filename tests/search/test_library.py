@@ -11,7 +11,8 @@ import pytest
 
 from earmark.models.phones import PHONES
 from earmark.search import EarmarkError, Library, LibraryError
-from earmark.search.storage.database import Store
+from earmark.search.storage.chunks import Tracks
+from earmark.search.storage.database import Database
 from earmark.search.storage.track import Track
 from tests.media import BULLETIN, EARMARK, JAPANESE, RATE, assert_said, write_wav
 
@@ -101,7 +102,7 @@ def test_a_name_that_is_not_utf8(library, clip):
 def test_a_failed_write_leaves_the_earlier_track(library, clip, monkeypatch):
     library.index(clip)
     before = library.search("Branzovsky")
-    monkeypatch.setattr(Store, "add_chunks", lambda *_: 1 / 0)
+    monkeypatch.setattr(Tracks, "_add", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         library.index(clip, gate="off")
     assert library.search("Branzovsky") == before != []
@@ -110,9 +111,9 @@ def test_a_failed_write_leaves_the_earlier_track(library, clip, monkeypatch):
 
 def test_search_runs_during_a_write(library, clip):
     library.index(clip)
-    writer = Store(library.folder)
+    writer = Database(library.folder)
     with writer.writing():
-        writer.rows("DELETE FROM recordings")
+        writer.connection.rows("DELETE FROM recordings")
         with Library() as reader:
             assert len(reader.search("Branzovsky")) == 1
     assert library.search("Branzovsky") == []
@@ -140,13 +141,13 @@ def test_threads_share_a_library(news):
 
 def test_tracks_of_a_model_with_other_phones_stay_searchable(library, clip):
     recording = library.index(clip).recording
-    before, store = library.search("Branzovsky"), Store(library.folder)
-    track, order = store.track(recording.id), ["_", "XX", *reversed(PHONES[1:])]
+    before, database = library.search("Branzovsky"), Database(library.folder)
+    track, order = database.tracks.read(recording.id), ["_", "XX", *reversed(PHONES[1:])]
     numbers = np.array([order.index(phone) for phone in PHONES], np.uint8)
-    store.rows("INSERT INTO models VALUES ('older', 'other', ?)", " ".join(order))
-    store.rows("UPDATE recordings SET model = 'older'")
-    store.rows("DELETE FROM chunks")
-    store.append(recording.id, Track(track.frames, numbers[track.phones], track.costs))
+    database.connection.rows("INSERT INTO models VALUES ('older', 'other', ?)", " ".join(order))
+    database.connection.rows("UPDATE recordings SET model = 'older'")
+    database.connection.rows("DELETE FROM chunks")
+    database.tracks.append(recording.id, Track(track.frames, numbers[track.phones], track.costs))
     assert library.search("Branzovsky") == before != []
 
 

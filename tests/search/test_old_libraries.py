@@ -6,9 +6,8 @@ from contextlib import closing
 import pytest
 
 from earmark.search import Filter, Library
-from earmark.search.detection.alerts import recent_alerts
-from earmark.search.storage import scan_index
-from earmark.search.storage.database import Store
+from earmark.search.detection.alerts import WatchList
+from earmark.search.storage.database import Database
 from earmark.search.storage.schema import MIGRATIONS
 from tests.media import BULLETIN, ROOT, assert_said
 
@@ -17,13 +16,13 @@ from tests.media import BULLETIN, ROOT, assert_said
 def test_opens(tmp_path, version):
     with closing(sqlite3.connect(tmp_path / "earmark.db")) as connection:
         connection.executescript((ROOT / f"tests/data/library-{version}.sql").read_text())
-    with Library(tmp_path) as library, Store(tmp_path) as store:
-        assert store.problems() == []
+    with Library(tmp_path) as library, Database(tmp_path) as database:
+        assert database.problems() == []
         hits = library.search("icebreaker", only=Filter(programme="evening"))
         assert_said(hits, "icebreaker")
         assert hits[0].recording.is_relative_to(tmp_path / "archive/tv")
-        assert [hit.query for hit in recent_alerts(store, 9)] == ["hospital"]
-        assert scan_index.mend(store) == 0
+        assert [hit.query for hit in WatchList(database).recent(9)] == ["hospital"]
+        assert database.scan_index.repair() == 0
         if version >= 2:
             assert hits[0].snippet[slice(*hits[0].marked)].replace(" ", "") == "icebreaker"
             assert library.chapters(1)[0].keywords

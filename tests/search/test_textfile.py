@@ -1,7 +1,7 @@
 import pytest
 
 from earmark.search import EarmarkError
-from earmark.search.query.text import read_pronunciations
+from earmark.search.query.pronunciations import read_pronunciations
 from earmark.search.textfile import decode_text, terms_in
 
 

@@ -10,12 +10,13 @@ import pytest
 
 from earmark.models.words.relevance import WINDOW_NOUNS, build_table, load_table, shipped_path
 from earmark.search import Recording, Utterance
-from earmark.search.storage import transcripts
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
+from earmark.search.timeline import Timeline
+from earmark.search.types import Hypothesis, Word
 from earmark.search.words import chapters, topics
 from earmark.search.words.corpus import own_table_path
+from earmark.search.words.indexing import index_entry
 from earmark.search.words.nbest import RESCORING, rescored
-from earmark.search.words.utterance import Hypothesis, Word
 
 SEA = "ship harbour sail captain anchor wave crew island".split()
 SHOP = "sale price customer discount store cash market receipt".split()
@@ -128,7 +129,7 @@ def test_stories_are_told_apart(table, seed):
 
 
 def test_a_story_runs_on_through_the_archive_s_pieces(library, table):
-    with Store(library.folder) as store:
+    with Database(library.folder) as database:
         pieces = []
         for name, plan in (
             ("a", [(SEA, 30), (SHOP, 30)]),
@@ -136,15 +137,15 @@ def test_a_story_runs_on_through_the_archive_s_pieces(library, table):
             ("c", [(SHOP, 20), (FARM, 40)]),
         ):
             follows = pieces[-1].id if pieces else None
-            piece = Recording(path=store.folder / name, model="m", seconds=300, follows=follows)
-            pieces.append(piece := replace(piece, id=store.save(piece)))
-            store.rows("INSERT INTO transcripts (recording, model) VALUES (?, '')", piece.id)
-            for sql, values in transcripts.insertions(piece, stories(plan)):
-                store.rows(sql, *values)
-            chapters.save_chapters(store, piece.id, chapters.divided(store, piece, table, "en"))
-        assert chapters.story_start(store, pieces[2], 50) == (pieces[0], 149.5)
-        assert chapters.next_story(store, pieces[0], 200) == (pieces[2], 99.5)
-        assert chapters.next_story(store, pieces[2], 200) is None
+            piece = Recording(path=database.folder / name, model="m", seconds=300, follows=follows)
+            pieces.append(piece := replace(piece, id=database.recordings.save(piece)))
+            database.transcripts.begin(piece.id)
+            database.transcripts.add(piece.id, map(index_entry, stories(plan)))
+            database.transcripts.finish(piece.id, chapters.divided(database, piece, table, "en"))
+        timeline = Timeline(database)
+        assert timeline.story_start(pieces[2], 50) == (pieces[0], 149.5)
+        assert timeline.next_story(pieces[0], 200) == (pieces[2], 99.5)
+        assert timeline.next_story(pieces[2], 200) is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -5,7 +5,7 @@ from earmark.models.acoustic.profiles import PROFILES
 from earmark.models.phones import PHONES
 from earmark.search import LibraryError, Recording
 from earmark.search.ingest.phone_decoder import PhoneDecoder
-from earmark.search.storage.database import Store
+from earmark.search.storage.database import Database
 from earmark.search.storage.track import Track, decode, encode, joined, track_of
 from tests.media import RATE, tune
 
@@ -39,13 +39,13 @@ def test_damage_is_noticed():
 
 
 def test_appending_in_pieces(library):
-    random, store = np.random.default_rng(0), Store(library.folder)
+    random, database = np.random.default_rng(0), Database(library.folder)
     track = random_track(random, 4500)
-    recording = store.save(Recording(path=library.folder / "a", model="m"))
+    recording = database.recordings.save(Recording(path=library.folder / "a", model="m"))
     for piece in np.split(np.arange(4500), np.sort(random.integers(4500, size=12))):
-        store.append(recording, track[piece])
-    assert_same(store.track(recording), track)
-    assert [len(best) for _, _, best in store.chunks(recording)] == [2000, 2000, 500]
+        database.tracks.append(recording, track[piece])
+    assert_same(database.tracks.read(recording), track)
+    assert [len(best) for _, best, _ in database.tracks.encoded(recording)] == [2000, 2000, 500]
 
 
 def test_slots_from_spikes():

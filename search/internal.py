@@ -1,0 +1,135 @@
+"""`InternalLibrary`: what Earmark's own commands and daemon ask of a library, beyond the API."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from earmark.search.archive import ArchiveKeeper
+from earmark.search.detection.alerts import WatchList
+from earmark.search.engine import Engine
+from earmark.search.export.explain import Explanation, explain
+from earmark.search.library import AnyPath, Library
+from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
+from earmark.search.query.text import Query
+from earmark.search.storage.database import Database
+from earmark.search.storage.merge import MergeOutcome, merge
+from earmark.search.timeline import Timeline
+from earmark.search.types import Indexed, OnGrowth, Programme, Progress, Recording
+
+if TYPE_CHECKING:
+    from earmark.search.words.transcriber import Transcriber
+
+# The daemon's threads would rather try again than stall behind another program's lock.
+_THREAD_BUSY_SECONDS = 3
+
+
+class InternalLibrary(Library):
+    """A `Library` with the operations that may change between releases.
+
+    These take no lock, so each thread needs a library of its own: see `for_thread`.
+    """
+
+    def __init__(
+        self,
+        folder: AnyPath | None = None,
+        *,
+        create: bool = True,
+        pronunciations: AnyPath | None = None,
+    ) -> None:
+        super().__init__(folder, create=create, pronunciations=pronunciations)
+        self.engine: Engine = self._engine
+        self.timeline = Timeline(self._database)
+        self.archive = ArchiveKeeper(self._database)
+        self.watch_list = WatchList(self._database)
+
+    @classmethod
+    def for_thread(cls, folder: Path) -> "InternalLibrary":
+        """Open a library for one of the daemon's threads, which waits only briefly for locks."""
+        library = cls(folder)
+        library._database.set_busy_seconds(_THREAD_BUSY_SECONDS)
+        return library
+
+    def holds(self, path: Path) -> bool:
+        """Say whether a file is one of the recordings."""
+        return self._database.recordings.at(path.resolve()) is not None
+
+    def channels(self) -> list[str]:
+        """Return the name of each channel that has a recording."""
+        return self._database.recordings.channels()
+
+    def count_and_seconds(self) -> tuple[int, float]:
+        """Return the number of recordings and their length, more cheaply than `totals`."""
+        return self._database.recordings.totals()[:2]
+
+    def recordings_before(self, before_id: int, limit: int) -> list[Recording]:
+        """Return up to `limit` recordings with ids below `before_id`, the last added first."""
+        return self._database.recordings.newest(limit, before_id)
+
+    def index_arrival(
+        self, wanted: Recording, stamp: str, on_growth: OnGrowth, progress: Progress
+    ) -> Indexed | None:
+        """Index a watched folder's file with `wanted`'s settings, unless it is known by `stamp`."""
+        from earmark.search.ingest.files import index_arrival
+
+        return index_arrival(self._database, wanted, stamp, on_growth, progress)
+
+    def save_guide(self, programmes: list[Programme]) -> None:
+        """Store sorted programmes in place of those at their times."""
+        self._database.programmes.save(programmes)
+
+    def recent_searches(self) -> list[str]:
+        """Return the terms last searched for from a remote, newest first."""
+        return self._database.searches.newest()
+
+    def remember_search(self, term: str) -> None:
+        """Put a term at the top of `recent_searches`."""
+        self._database.searches.add(term)
+
+    def explain(
+        self, query: Query, recording_id: int, start: float, end: float | None = None
+    ) -> Explanation | None:
+        """Explain a hit, or without `end` the best match near a time. None if nothing was heard."""
+        return explain(self._database, query, recording_id, start, end)
+
+    def transcriber(self, model: str, *, rescore: bool, threads: int) -> "Transcriber":
+        """Return a transcriber that loads Whisper once, for any number of recordings."""
+        from earmark.search.words.transcriber import Transcriber
+
+        return Transcriber(self._database, model, rescore=rescore, threads=threads)
+
+    def untranscribed(self, *, with_failed: bool = False) -> list[int]:
+        """Return the ids of the finished recordings that lack words, in the order to do them."""
+        return self._database.transcripts.pending_ids(with_failed=with_failed)
+
+    def is_transcribed(self, recording_id: int) -> bool:
+        """Say whether a recording has all of its words and chapters."""
+        return self._database.transcripts.is_finished(recording_id)
+
+    def count_utterances(self, recording_id: int) -> int:
+        """Return the number of utterances in a recording's transcript."""
+        return len(self._database.transcripts.utterance_ids(recording_id))
+
+    def texts(self, paths: Iterable[Path], language: str, *, transcripts: bool) -> Iterator[str]:
+        """Yield text for a relevance table: the files' articles, then perhaps the transcripts."""
+        from earmark.search.words.corpus import own_texts
+
+        return own_texts(paths, self._database if transcripts else None, language)
+
+    def merge(
+        self, folder: Path, moves: Sequence[tuple[Path, Path]] = ()
+    ) -> Iterator[tuple[Recording, MergeOutcome]]:
+        """Copy in the library at `folder`, and yield each recording with what became of it.
+
+        `moves` holds pairs of a folder's path there and here.
+        """
+        with Database(folder, create=False) as source:
+            yield from merge(self._database, source, moves)
+        merge_pronunciations(self.folder / PRONUNCIATIONS_NAME, folder / PRONUNCIATIONS_NAME)
+
+    def problems(self) -> list[str]:
+        """Return what is wrong with the database or a track."""
+        return self._database.problems()
+
+    def repair_scan_index(self) -> int:
+        """Make the damaged parts of the search index again, and return their number."""
+        return self._database.scan_index.repair()

@@ -1,0 +1,226 @@
+"""The table of recordings, with the gaps before them and their seek points."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import NamedTuple
+
+from earmark.models.phones import PHONE_SET, PHONES
+from earmark.search.storage.connection import Connection
+from earmark.search.types import Gap, Recording
+
+ARCHIVE_NAME = "archive"
+_COLUMNS = [field.name for field in fields(Recording)]
+_FLAGS = ("pinned", "archived", "growing")
+_MAX_ID = 2**62
+# A stamp is a file's size, a colon and its time, so this reads the size.
+_BYTES = "CAST(stamp AS INTEGER)"
+
+
+class Labels(NamedTuple):
+    """The part of a recording that filters look at."""
+
+    id: int
+    channel: str | None
+    title: str | None
+    started_at: float | None
+    seconds: float
+
+
+class Recordings:
+    """Operations on recordings. A piece is a recording that the daemon wrote into the archive."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._sql = connection
+
+    def _where(self, condition: str, *values: object) -> list[Recording]:
+        sql = f"SELECT {', '.join(_COLUMNS)} FROM recordings WHERE {condition}"
+        found = [dict(zip(_COLUMNS, row, strict=True)) for row in self._sql.rows(sql, *values)]
+        for row in found:
+            row["path"] = self._sql.folder / os.fsdecode(row["path"])
+            row.update({flag: bool(row[flag]) for flag in _FLAGS})
+        return [Recording(**row) for row in found]
+
+    def _first(self, condition: str, *values: object) -> Recording | None:
+        return next(iter(self._where(f"{condition} LIMIT 1", *values)), None)
+
+    def _stored(self, path: Path) -> str | bytes:
+        """Pieces move with the library. A name that isn't valid UTF-8 is stored as bytes."""
+        if path.is_relative_to(self._sql.folder / ARCHIVE_NAME):
+            path = path.relative_to(self._sql.folder)
+        try:
+            return str(path).encode().decode()
+        except UnicodeEncodeError:
+            return os.fsencode(path)
+
+    def get(self, recording_id: int | None) -> Recording | None:
+        """Return the recording with an id, if there is one."""
+        return self._first("id = ?", min(recording_id, _MAX_ID)) if recording_id else None
+
+    def at(self, path: Path) -> Recording | None:
+        """Return the recording of the file at an absolute path, if there is one."""
+        return self._first("path = ?", self._stored(path))
+
+    def all(self) -> list[Recording]:
+        """Return every recording, in the order in which they were added."""
+        return self._where("1 ORDER BY id")
+
+    def newest(self, limit: int, before_id: int = _MAX_ID) -> list[Recording]:
+        """Return up to `limit` recordings with ids below `before_id`, the last added first."""
+        return self._where("id < ? ORDER BY id DESC LIMIT ?", before_id, limit)
+
+    def ids_by_date(self) -> list[int]:
+        """Return every id, those of undated recordings first."""
+        return self._sql.column("SELECT id FROM recordings ORDER BY started_at, id")
+
+    def labels(self) -> Iterator[Labels]:
+        """Yield every recording's labels, without holding them all."""
+        return map(
+            Labels._make, self._sql.each(f"SELECT {', '.join(Labels._fields)} FROM recordings")
+        )
+
+    def channels(self) -> list[str]:
+        """Return the name of each channel that has a recording."""
+        return self._sql.column("SELECT DISTINCT channel FROM recordings WHERE channel NOT NULL")
+
+    def totals(self) -> tuple[int, float, float]:
+        """Return the number of recordings, their seconds, and the seconds that the gate kept."""
+        sql = "SELECT count(*), total(seconds), total(kept_seconds) FROM recordings"
+        ((count, seconds, kept_seconds),) = self._sql.rows(sql)
+        return count, round(seconds, 2), round(kept_seconds, 2)
+
+    def stamp_and_fingerprint(self, recording_id: int) -> tuple[str | None, str | None]:
+        """Return the size and time, and the hash, that a recording's file had when indexed."""
+        sql = "SELECT stamp, fingerprint FROM recordings WHERE id = ?"
+        return next(iter(self._sql.rows(sql, recording_id)), (None, None))
+
+    def of_same_audio(self, recording: Recording, fingerprint: str | None) -> list[Recording]:
+        """Return the recordings of a file's content, with its audio stream and language.
+
+        A piece has no fingerprint, and is known by its path alone.
+        """
+        return self._where(
+            "(fingerprint = ?1 OR (path = ?2 AND fingerprint IS ?1))"
+            " AND language = ?3 AND audio_track = ?4",
+            *(fingerprint, self._stored(recording.path), recording.language, recording.audio_track),
+        )
+
+    def save(
+        self, recording: Recording, stamp: str | None = None, fingerprint: str | None = None
+    ) -> int:
+        """Add a recording, or change the one with its id, and return the id.
+
+        A stamp or a fingerprint that is not given stays as it was.
+        """
+        row = asdict(recording) | {"path": self._stored(recording.path)}
+        row |= {k: v for k, v in (("stamp", stamp), ("fingerprint", fingerprint)) if v is not None}
+        del row["id"]
+        with self._sql.writing():
+            model = {"name": recording.model, "phone_set": PHONE_SET, "phones": " ".join(PHONES)}
+            self._sql.table("models").insert(model, ignore=True)
+            if recording.id:
+                self._sql.table("recordings").update(recording.id, row)
+            return recording.id or int(self._sql.table("recordings").insert(row).last_rowid or 0)
+
+    def update(self, recording_id: int, **columns: object) -> None:
+        """Change only the columns named, since another program may be changing the others."""
+        changes = ", ".join(f"{name} = ?" for name in columns)
+        sql = f"UPDATE recordings SET {changes} WHERE id = ?"
+        self._sql.rows(sql, *columns.values(), recording_id)
+
+    def delete(self, recording_id: int) -> None:
+        """Forget a recording and all that belongs to it. Its file is not touched."""
+        self._sql.rows("DELETE FROM recordings WHERE id = ?", recording_id)
+
+    def following(self, recording_id: int) -> Recording | None:
+        """Return the piece that continues a recording without a gap, if there is one."""
+        return self._first("follows = ?", recording_id)
+
+    def rewind(self, recording: Recording, seconds: float) -> tuple[Recording, float]:
+        """Follow a negative time back into the pieces before, as far as there are any.
+
+        Returns the recording reached and the time in it, which is at least 0.
+        """
+        while seconds < 0 and (before := self.get(recording.follows)):
+            recording, seconds = before, seconds + before.seconds
+        return recording, max(seconds, 0.0)
+
+    def locate(self, recording_id: int, seconds: float) -> tuple[int, float]:
+        """Follow a time that lies before or after a recording into the pieces that adjoin it.
+
+        Returns the id of the recording that holds the time, and the seconds to add to the time.
+        """
+        earlier = (
+            "SELECT b.id, b.seconds FROM recordings a, recordings b"
+            " WHERE a.id = ? AND b.id = a.follows AND ? < 0"
+        )
+        later = (
+            "SELECT b.id, -a.seconds FROM recordings a, recordings b"
+            " WHERE a.id = ? AND b.follows = a.id AND ? >= a.seconds"
+        )
+        shift = 0.0
+        for step in earlier, later:
+            while rows := self._sql.rows(step, recording_id, round(seconds + shift, 3)):
+                recording_id, shift = rows[0][0], shift + rows[0][1]
+        return recording_id, shift
+
+    def growing(self) -> list[Recording]:
+        """Return the pieces that are still being recorded or indexed."""
+        return self._where("growing")
+
+    def next_growing(self, channel: str, after_id: int) -> Recording | None:
+        """Return a channel's first unfinished piece with an id above `after_id`."""
+        return self._first("growing AND channel = ? AND id > ? ORDER BY id", channel, after_id)
+
+    def last_piece(self, channel: str) -> Recording | None:
+        """Return the piece that was last added to a channel."""
+        return self._first("archived AND channel = ? ORDER BY id DESC", channel)
+
+    def oldest_deletable_piece(self) -> Recording | None:
+        """Return the first piece that is finished and not pinned."""
+        return self._first("archived AND NOT pinned AND NOT growing ORDER BY id")
+
+    def piece_names(self, channel: str) -> set[str]:
+        """Return the file names of a channel's pieces."""
+        sql = "SELECT path FROM recordings WHERE archived AND channel = ?"
+        return {Path(path).name for path in self._sql.column(sql, channel)}
+
+    def archive_end(self) -> float:
+        """Return when the latest piece ends, in seconds since 1970, or 0."""
+        sql = "SELECT max(started_at + seconds) FROM recordings WHERE archived"
+        return float(self._sql.value(sql) or 0)
+
+    def finished_piece_bytes(self) -> int:
+        """Return the size of all finished pieces, without a walk through the archive."""
+        return int(self._sql.value(f"SELECT total({_BYTES}) FROM recordings WHERE archived"))
+
+    def file_bytes(self, recording_id: int) -> int:
+        """Return the size that a recording's file had when it was indexed, or 0."""
+        return self._sql.value(f"SELECT {_BYTES} FROM recordings WHERE id = ?", recording_id) or 0
+
+    def add_gap(self, before_id: int, seconds: float, reason: str) -> None:
+        """Note that `seconds` were lost before a piece, and why."""
+        self._sql.insert("gaps", [{"before": before_id, "seconds": seconds, "reason": reason}])
+
+    def gaps(self, limit: int) -> list[Gap]:
+        """Return the latest gaps, newest first."""
+        sql = (
+            "SELECT channel, started_at - gaps.seconds, gaps.seconds, reason FROM gaps"
+            " JOIN recordings ON id = before ORDER BY id DESC LIMIT ?"
+        )
+        return list(map(Gap._make, self._sql.rows(sql, limit)))
+
+    def seek_points(self, recording_id: int) -> list[tuple[float, int, bool]]:
+        """Return each point's seconds, its byte, and whether it follows a break, in order."""
+        sql = "SELECT seconds, byte, follows_break FROM seek_points WHERE recording = ? ORDER BY 1"
+        return [(at, byte, bool(broken)) for at, byte, broken in self._sql.rows(sql, recording_id)]
+
+    def replace_seek_points(
+        self, recording_id: int, points: Iterable[tuple[float, int, bool]]
+    ) -> None:
+        """Store points, as `seek_points` returns them, in place of a recording's earlier ones."""
+        with self._sql.writing():
+            self._sql.rows("DELETE FROM seek_points WHERE recording = ?", recording_id)
+            for point in points:
+                self._sql.rows("INSERT INTO seek_points VALUES (?, ?, ?, ?)", recording_id, *point)
