@@ -1,6 +1,5 @@
 """Routing synthetic calls and real speech with no name, under each gate; and tuning its weights."""
 
-import json
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,10 +13,12 @@ from bench.voice import samples_of
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.mixdown import resampled
+from earmark.models import fitted
 from earmark.search.routing import router as routing
 from earmark.search.routing.features import FEATURES, Turn
 from earmark.search.routing.offline import turns_in
 from earmark.search.routing.router import Decision, GateMode, Router
+from training import fitting
 
 GATES: tuple[GateMode, ...] = ("hard", "weight", "off")
 TUNING_SEED, TUNING_CALLS, CALLS, REAL_CALLS = 1, 220, 300, 100
@@ -106,13 +107,13 @@ def fit(router: Router, calls: list[Call], gate: GateMode) -> dict[str, float]:
     # A better match must never count against a name.
     bounds = [(0.05 if name.startswith("gain") else None, None) for name in FEATURES]
     weights = optimize.minimize(loss, start, jac=True, bounds=bounds, options={"maxiter": 150}).x
-    return dict(zip(FEATURES, weights.round(3).tolist(), strict=True))
+    return fitting.by_name(weights, FEATURES, decimals=3)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds the two lists of names")
-    parser.add_argument("--tune", action="store_true", help="first write the weights to models/")
+    parser.add_argument("--tune", action="store_true", help="fit and store the weights instead")
     parser.add_argument("--sizes", type=int, nargs="*", default=SIZES, choices=SIZES)
     parser.set_defaults(sets=["en-clean", "ja"])
     args, weights, rows, times = parser.parse_args(), {}, [], []
@@ -123,8 +124,8 @@ def main() -> None:
         calls = listen_to(router, folder, made, data, TUNING_SEED)
         weights[data.language] = {gate: fit(router, calls, gate) for gate in GATES}
     if weights:
-        routing.WEIGHTS_PATH.write_text(json.dumps(weights, indent=1) + "\n")
-        routing.weights_for.cache_clear()
+        fitting.write(fitted.ROUTING, weights)
+        return
     for data in chosen_sets(args):
         folder = args.work / f"calls-{data.language}-0"
         made = make_calls(folder, args.corpora, data.language, 0, CALLS)

@@ -1,20 +1,24 @@
 """How many of the boundaries between stories are found, when a set's files are joined into one."""
 
-from dataclasses import fields, replace
+from dataclasses import asdict, replace
 from itertools import pairwise
 
 import numpy as np
 
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
+from bench.tune import improved
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
+from earmark.models import fitted
 from earmark.models.words.relevance import Table, load_table, shipped_path
 from earmark.search import Library, Utterance
 from earmark.search.export.clips import write_clip
 from earmark.search.words import topics
 from earmark.search.words.topics import DIVISION, Division
+from training import fitting
 
 WITHIN_SECONDS = 15
+MIN_GAIN = 0.02  # of F1; a smaller one is a boundary or two
 Programme = tuple[list[Utterance], list[float]]
 
 
@@ -65,7 +69,7 @@ def _by_rule(programme: Programme, table: Table, language: str) -> list[int]:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--size", default="base")
-    parser.add_argument("--tune", action="store_true", help="on the shuffled transcripts only")
+    parser.add_argument("--tune", action="store_true", help="fit the costs on shuffled stories")
     parser.set_defaults(sets=["en-news"])
     args = parser.parse_args()
     (data,) = chosen_sets(args)
@@ -82,11 +86,15 @@ def main() -> None:
         return [np.sum(each, axis=0).tolist() for each in found]
 
     if args.tune:
-        print(DIVISION, on_others(DIVISION))
-        for name in (field.name for field in fields(Division)):
-            for factor in (0, 0.6, 1.6)[name == "prior_words" :]:
-                division = replace(DIVISION, **{name: getattr(DIVISION, name) * factor})
-                print(division, on_others(division))
+
+        def merit(division: Division) -> float:
+            """Return the F1 of the boundaries."""
+            true, right, false = np.sum(on_others(division), axis=0).tolist()
+            print(division, f"{right} of {true}, {false} false")
+            return float(2 * right / (true + right + false))
+
+        best = improved(DIVISION, merit, MIN_GAIN)
+        fitting.write(fitted.CHAPTERS, {"division": asdict(best)}, f"whisper-{args.size}")
         return
     programme, stored = joined_audio(data, args.size)
     rows = {

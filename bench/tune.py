@@ -1,20 +1,21 @@
-"""Tune the matching costs and the confidence's few weights on the evaluation sets.
+"""Fit the calibration on the evaluation sets, or the matching costs, or the tiers' fusion.
 
-It prints the constants for search/pattern.py and search/confidence.py, or with --words those for
-search/words/fusion.py, and what each set scores with weights that were tuned on the other three.
+It prints what each set scores, and what it scores with weights that were fitted on the others.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from scipy import optimize, special
 
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
+from earmark.models import fitted
 from earmark.search.detection import calibration
-from earmark.search.detection.calibration import CONFIDENT, SHADOW
+from earmark.search.detection.calibration import CONFIDENT, MAX_PENALTY_BESIDE_BEST
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.detection.two_pass import find
@@ -23,8 +24,11 @@ from earmark.search.query.text import parse_query
 from earmark.search.storage.database import Database
 from earmark.search.words import fusion
 from earmark.search.words.snippets import TranscriptReader
+from training import fitting
 
 _MATCHES = 25
+_MIN_GAIN = 0.002  # of MAP plus F1; a smaller one is noise
+Values = TypeVar("Values")
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,14 @@ class Trial:
     features: Floats  # NaN for a hit that these weights have no say in
     right: Floats  # 1, 0, or NaN for a hit that counts neither way
 
-    def figures(self, weights: Floats, threshold: float = 0.0, shadow: float = SHADOW) -> Row:
+    def figures(
+        self, weights: Floats, threshold: float = 0.0, max_penalty: float = MAX_PENALTY_BESIDE_BEST
+    ) -> Row:
         odds = self.features @ weights
         odds = np.where(np.isnan(odds), [hit["odds"] for hit in self.hits], odds)
         queries = np.unique([hit["query"] for hit in self.hits], return_inverse=True)[1]
         for rows in (queries == query for query in range(queries.max() + 1)):
-            odds[rows] = calibration.normalised_by_best(odds[rows], odds[rows].max(), shadow)
+            odds[rows] = calibration.normalised_by_best(odds[rows], odds[rows].max(), max_penalty)
         scored = zip(self.hits, odds.tolist(), strict=True)
         hits = (hit | {"score": x, "confident": x > threshold} for hit, x in scored)
         return self.data.score(hits)["all"]
@@ -75,7 +81,7 @@ def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
                 second_pass, patterns_of(parse_query(term), costs), _MATCHES, min_log_odds=-np.inf
             )
 
-        return trial_of(data, database, matches_of, len(calibration.WEIGHTS))
+        return trial_of(data, database, matches_of, len(calibration.FEATURES))
 
 
 def words_trial(data: EvaluationSet, size: str) -> Trial:
@@ -95,7 +101,7 @@ def words_trial(data: EvaluationSet, size: str) -> Trial:
             matches = [replace(match, features=np.zeros(0)) for match in matches]
             return fusion.fused(reader, term, matches, calibration.growth(second_pass.space.slots))
 
-        return trial_of(data, database, matches_of, len(fusion.WEIGHTS))
+        return trial_of(data, database, matches_of, len(fusion.FEATURES))
 
 
 def fit(trials: Sequence[Trial]) -> Floats:
@@ -120,44 +126,64 @@ def merit(sets: list[EvaluationSet], costs: Costs) -> float:
     return float(np.mean([f["MAP"] + f["F1"] for f in figures]))
 
 
-def better_costs(sets: list[EvaluationSet], names: Sequence[str]) -> Costs:
-    costs, best = COSTS, merit(sets, COSTS)
-    for name in names:
+def improved(
+    values: Values, merit_of: Callable[[Values], float], min_gain: float, names: Sequence[str] = ()
+) -> Values:
+    """Try the named fields of a dataclass, or all, up and down in turn. Keep each clear gain."""
+    best = merit_of(values)
+    for name in names or asdict(values):
         for factor in (1.4, 1 / 1.4):
-            other = replace(costs, **{name: round(getattr(costs, name) * factor, 2)})
-            if (value := merit(sets, other)) > best:
-                best, costs = value, other
+            other = replace(values, **{name: round(getattr(values, name) * factor, 2)})
+            if (value := merit_of(other)) > best + min_gain:
+                best, values = value, other
                 break
-    print("best:", costs)
-    return costs
+    return values
+
+
+def best_decision(trials: Sequence[Trial], weights: Floats) -> dict[str, float]:
+    """Return the penalty and the threshold under which the hits that are shown score best."""
+
+    def shown_f1(max_penalty: float, confident: float) -> float:
+        figures = (t.figures(weights, special.logit(confident), max_penalty) for t in trials)
+        return float(np.mean([each["shownF1"] for each in figures]))
+
+    max_penalty = max((0.0, 1.0, 2.0, 3.0), key=lambda penalty: shown_f1(penalty, CONFIDENT))
+    confident = max((0.25, 0.3, 0.35, 0.4, 0.45, 0.5), key=partial(shown_f1, max_penalty))
+    return {"max_penalty_beside_best": max_penalty, "confident": confident}
+
+
+def fitted_and_printed(trials: Sequence[Trial]) -> Floats:
+    weights, threshold = fit(trials), special.logit(CONFIDENT)
+    for trial in trials:
+        print(trial.data.name, trial.figures(weights, threshold))
+        if others := [other for other in trials if other is not trial]:
+            print("  fitted without it:", trial.figures(fit(others), threshold))
+    return weights
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--costs", nargs="*", help="also try these costs, or all, up and down")
-    parser.add_argument("--words", metavar="SIZE", help="tune the weights of the two tiers")
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--costs", nargs="*", help="fit these matching costs, or all")
+    which.add_argument("--words", metavar="SIZE", help="fit the fusion with this Whisper")
+    parser.add_argument("--save", action="store_true", help="store the result in models/")
     args = parser.parse_args()
-    sets, costs = chosen_sets(args), COSTS
+    sets = chosen_sets(args)
     if args.costs is not None:
-        costs = better_costs(sets, args.costs or [field.name for field in fields(Costs)])
-    run = (
-        partial(words_trial, size=args.words) if args.words else partial(tracks_trial, costs=costs)
-    )
-    trials = list(map(run, sets))
-    weights = fit(trials)
-    print("WEIGHTS =", tuple(weights.round(2).tolist()))
-    for trial in trials:
-        print(trial.data.name, trial.figures(weights))
-        if others := [other for other in trials if other is not trial]:
-            print("  tuned without it:", trial.figures(fit(others)))
-    for shadow in (0, 1, 2, 3, 4):
-        scores = [trial.figures(weights, special.logit(CONFIDENT), shadow) for trial in trials]
-        print(
-            f"SHADOW = {shadow}:", *(f"{each['F1']:.3f}/{each['shownF1']:.3f}" for each in scores)
-        )
-    for chance in (0.2, 0.3, 0.4, 0.5):
-        shown = [trial.figures(weights, special.logit(chance))["shownF1"] for trial in trials]
-        print(f"CONFIDENT = {chance}:", *shown)
+        costs = improved(COSTS, partial(merit, sets), _MIN_GAIN, args.costs)
+        path, values = fitted.MATCHING, {"costs": asdict(costs)}
+    elif args.words:
+        weights = fitted_and_printed([words_trial(data, args.words) for data in sets])
+        named = fitting.by_name(weights, fusion.FEATURES)
+        path, values = fitted.FUSION, {"words_model": f"whisper-{args.words}", "weights": named}
+    else:
+        trials = [tracks_trial(data, COSTS) for data in sets]
+        weights = fitted_and_printed(trials)
+        named = fitting.by_name(weights, calibration.FEATURES)
+        path, values = fitted.CALIBRATION, {"weights": named} | best_decision(trials, weights)
+    print(values)
+    if args.save:
+        fitting.write(path, values)
 
 
 if __name__ == "__main__":

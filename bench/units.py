@@ -1,6 +1,5 @@
 """Unit × distance × edge mode × recurrence, on the same audio and the same places from the scan."""
 
-import json
 from collections import defaultdict
 from itertools import product
 
@@ -8,18 +7,20 @@ import numpy as np
 
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from bench.tune import Trial, fit
+from earmark.models import fitted
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search import Method
 from earmark.search.detection import first_pass
 from earmark.search.detection.search_space import ScannedBundles, SearchSpace
 from earmark.search.detection.second_pass import SecondPass
-from earmark.search.detection.subword import WEIGHTS_PATH
+from earmark.search.detection.subword import FEATURES
 from earmark.search.detection.two_pass import places_by_cost
 from earmark.search.query.method import CHOICES
 from earmark.search.query.pattern import COSTS, Pattern, patterns_of
 from earmark.search.query.text import parse_query
 from earmark.search.storage.chunks import Place
 from earmark.search.storage.database import Database
+from training import fitting
 
 _PLACES, _PATTERNS, _HITS = 40, 3, 12
 UNITS, DISTANCES, EDGES = CHOICES["unit"][1:], CHOICES["distance"], CHOICES["edges"]
@@ -83,15 +84,16 @@ def tune(sets: list[EvaluationSet], every: int) -> None:
     methods = [Method(unit=unit, distance=d) for unit, d in product(UNITS, DISTANCES)]
     runs = [trials(data, methods, every) for data in sets]
     weights = {
-        f"{m.unit} {m.distance}": fit([run[m] for run in runs]).round(2).tolist() for m in methods
+        f"{m.unit} {m.distance}": fitting.by_name(fit([run[m] for run in runs]), FEATURES)
+        for m in methods
     }
-    WEIGHTS_PATH.write_text(json.dumps(weights).replace("], ", "],\n") + "\n")
+    fitting.write(fitted.UNITS, weights)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--every", type=int, default=3, help="try every third term")
-    parser.add_argument("--tune", action="store_true", help="fit the confidence of each unit")
+    parser.add_argument("--tune", action="store_true", help="fit and store each unit's calibration")
     parser.set_defaults(sets=["en-tv", "ja"])
     args = parser.parse_args()
     sets = chosen_sets(args)

@@ -1,18 +1,41 @@
 """What `earmark transcribe` costs with each size of Whisper, and what it makes of music."""
 
+import math
 import shutil
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from bench.cost import run_measured
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
+from earmark.models import fitted
 from earmark.models.acoustic.phone_model import shared_model
 from earmark.models.words.whisper_files import SIZES, prepared
 from earmark.search import Library
+from training import fitting
+
+MEMORY_MARGIN = 1.15
 
 
-def cost_rows(data: EvaluationSet, sizes: list[str]) -> list[list[str]]:
+class Cost(NamedTuple):
+    size: str
+    audio: str
+    cpu_share: float
+    times_indexing: float
+    peak_mb: float
+    stored_mb: float
+
+    def row(self) -> list[str]:
+        figures = f"{self.cpu_share:.3f}", f"{self.times_indexing:.0f}", f"{self.peak_mb:.0f} MB"
+        return [f"{self.size}, {self.audio}", *figures, f"{self.stored_mb:.0f} MB"]
+
+    def for_doctor(self) -> dict[str, int]:
+        memory_mb = 50 * math.ceil(self.peak_mb * MEMORY_MARGIN / 50)
+        return {"times_indexing": round(self.times_indexing), "memory_mb": memory_mb}
+
+
+def costs_of(data: EvaluationSet, sizes: list[str]) -> list[Cost]:
     """Each command loads its model, and transcribes the set's shortest file."""
     path, rows = min(data.files, key=lambda path: path.stat().st_size), []
     shared_model()
@@ -25,10 +48,8 @@ def cost_rows(data: EvaluationSet, sizes: list[str]) -> list[list[str]]:
             stored = sum(file.stat().st_size for file in prepared(size).iterdir())
             copy = shutil.copytree(library.folder, Path(folder, size))
             cpu, peak = run_measured("transcribe", "--idle", "--library", copy, "--model", size)
-            figures = f"{cpu / seconds:.3f}", f"{cpu / indexing:.0f}", f"{peak:.0f} MB"
-            rows.append(
-                [f"{size}, {seconds:.0f} s of {data.name}", *figures, f"{stored / 1e6:.0f} MB"]
-            )
+            audio = f"{seconds:.0f} s of {data.name}"
+            rows.append(Cost(size, audio, cpu / seconds, cpu / indexing, peak, stored / 1e6))
     return rows
 
 
@@ -45,10 +66,17 @@ def words_in_music(folder: Path, size: str) -> str:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--sizes", nargs="+", default=SIZES)
+    parser.add_argument("--save", action="store_true", help="store the costs for `earmark doctor`")
     parser.set_defaults(sets=["en-news"])
     args = parser.parse_args()
+    if args.save and set(args.sizes) != set(SIZES):
+        parser.error("--save needs every size")
     header = ["transcribing", "CPU s per audio s", "times indexing's", "peak memory", "on disk"]
-    print_table(header, (row for data in chosen_sets(args) for row in cost_rows(data, args.sizes)))
+    costs = [cost for data in chosen_sets(args) for cost in costs_of(data, args.sizes)]
+    print_table(header, (cost.row() for cost in costs))
+    if args.save:
+        fitting.write(fitted.WHISPER_COSTS, {"sizes": {c.size: c.for_doctor() for c in costs}})
+        return
     print(words_in_music(args.data / "train/music", args.sizes[0]))
 
 

@@ -14,13 +14,14 @@ from rapidfuzz.distance import Levenshtein
 
 from earmark.dsp.arrays import Floats, Ints
 from earmark.dsp.errors import QueryError
-from earmark.models.acoustic.confusions import CONFUSIONS_PATH
+from earmark.models import fitted
 from earmark.models.acoustic.phone_model import PhoneModel
 from earmark.models.phones import BOUNDARY, KIN, PHONE_IDS, PHONES
 from earmark.models.text import japanese, lexicon
 from earmark.models.text.phonotactics import TRIGRAM_STEP, TRIGRAMS_PATH
 from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.track import joined
+from training import fitting
 from training.corpus import load_part
 from training.roughen import Roughener
 
@@ -130,7 +131,7 @@ def main() -> None:
     parser.add_argument("--text", type=Path, help="count trigrams in this folder's articles")
     args = parser.parse_args()
     if args.corpus:
-        np.save(CONFUSIONS_PATH, count_confusions(args.corpus))
+        fitting.write(fitted.CONFUSIONS, {"said_given_heard": count_confusions(args.corpus)})
     if args.text:
         en, ja = trigram_costs(english_runs(args.text)), trigram_costs(japanese_runs(args.text))
         np.savez_compressed(TRIGRAMS_PATH, en=en, ja=ja)

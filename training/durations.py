@@ -5,7 +5,6 @@ nearest English phones, and its durations are measured with them on the model's 
 """
 
 import argparse
-import json
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from itertools import pairwise
@@ -13,10 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.models.acoustic.durations import DURATIONS_PATH, Durations
+from earmark.models import fitted
+from earmark.models.acoustic.durations import Durations
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import KIN, PHONE_IDS, PHONES
 from earmark.search.detection.boundaries import PAUSE_SECONDS, placed
+from training import fitting
 from training.alignment import probabilities_of, spike_frames
 from training.corpus import load_part
 from training.reference import LEARNT_FROM, Aligned, aligned_speech
@@ -87,10 +88,13 @@ def main() -> None:
     args = parser.parse_args()
     en = english(list(aligned_speech(args.corpora, LEARNT_FROM, _ENGLISH_CLIPS)))
     learnt = {
-        language: {name: [float(f"{x:.3g}") for x in row] for name, row in asdict(each).items()}
+        language: {
+            name: {phone: float(f"{x:.3g}") for phone, x in zip(PHONES, row, strict=True)}
+            for name, row in asdict(each).items()
+        }
         for language, each in (("en", en), ("ja", japanese(args.corpus, en)))
     }
-    DURATIONS_PATH.write_text(json.dumps(learnt).replace("], ", "],\n") + "\n")
+    fitting.write(fitted.DURATIONS, learnt)
 
 
 if __name__ == "__main__":

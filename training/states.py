@@ -15,12 +15,14 @@ from scipy import special
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.mel import mel_power
+from earmark.models import fitted
 from earmark.models.acoustic.durations import durations_of
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, MODEL_PATH
-from earmark.models.acoustic.units import CENTRE, EDGE, END, START, STATES_PATH, bhattacharyya
+from earmark.models.acoustic.units import CENTRE, EDGE, END, START, bhattacharyya
 from earmark.models.phones import PHONES
 from earmark.search.detection.boundaries import placed
 from earmark.search.query.pattern import BOUNDARY_ID
+from training import fitting
 from training.alignment import spike_frames
 from training.batches import lay_out
 from training.corpus import load_part
@@ -114,12 +116,12 @@ def main() -> None:
     means, variances = zip(*(mixture(x[some[:3000]]) for some in chosen), strict=True)
     distances = state_distances(np.array(means), np.array(variances))
     steps = np.minimum(np.round(distances / np.median(distances) * _STEPS_A_MEDIAN), 255)
-    np.savez_compressed(
-        STATES_PATH,
-        distances=np.tril(steps).astype(np.uint8),
-        scale=np.float32(1 / _STEPS_A_MEDIAN),
-        **{name: table.astype(np.int16) for name, table in tables.items()},
-    )
+    values = {name: table.astype(np.int16) for name, table in tables.items()}
+    values |= {
+        "distances": np.tril(steps).astype(np.uint8),
+        "scale": np.float32(1 / _STEPS_A_MEDIAN),
+    }
+    fitting.write(fitted.STATES, values)
     print(f"{len(states)} states from {len(x)} frames")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from earmark.device.settings import Settings
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusEncoder
+from earmark.models import fitted
 from earmark.models.words.whisper_files import (
     converted_path,
     has_words_extra,
@@ -24,8 +25,8 @@ from earmark.search.query.pattern import COSTS, patterns_of
 from earmark.search.query.text import parse_query
 
 BULLETIN = Path(__file__).parent.with_name("demo") / "bulletin.opus"
-# Each size's CPU time in units of indexing's, and memory with a margin. From `bench.words`.
-WORD_COSTS = {"tiny": (8, 350e6), "base": (15, 450e6), "small": (43, 750e6)}
+# Each size's CPU time in units of indexing's, and its memory with a margin.
+_WHISPER_COSTS = fitted.read(fitted.WHISPER_COSTS)["sizes"]
 _BUSIEST_SHARE = 0.8
 _OTHERS_BYTES = 250e6  # the daemon and the system
 _SCANNED_HOURS, _RUN_SLOTS = 100, 250_000
@@ -74,7 +75,7 @@ def memory_bytes() -> int:
 
 def word_shares() -> dict[str, float]:
     """Return the share of a core that each size of Whisper would take for one channel."""
-    return {size: times * _shares()[1] for size, (times, _) in WORD_COSTS.items()}
+    return {size: cost["times_indexing"] * _shares()[1] for size, cost in _WHISPER_COSTS.items()}
 
 
 def fitting_sizes(shares: dict[str, float], memory: float, channels: int) -> list[str]:
@@ -82,7 +83,7 @@ def fitting_sizes(shares: dict[str, float], memory: float, channels: int) -> lis
         size
         for size, share in shares.items()
         if share * max(channels, 1) <= _BUSIEST_SHARE
-        and WORD_COSTS[size][1] <= memory - _OTHERS_BYTES
+        and _WHISPER_COSTS[size]["memory_mb"] * 1e6 <= memory - _OTHERS_BYTES
     ]
 
 

@@ -1,16 +1,15 @@
 """How long each phone lasts in each language, and where its edges lie around its CTC spike."""
 
-import json
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
-DURATIONS_PATH = Path(__file__).with_name("durations.json")
+from earmark.models import fitted
+from earmark.models.phones import PHONES
 
 
 @dataclass(frozen=True)
 class Durations:
-    """In seconds, by phone number. Made by `python -m training.durations`."""
+    """In seconds, by phone number."""
 
     means: list[float]
     variances: list[float]
@@ -24,4 +23,6 @@ class Durations:
 
 @cache
 def durations_of(language: str) -> Durations:
-    return Durations(**json.loads(DURATIONS_PATH.read_bytes())[language])
+    """Return the durations of the phones in `en` or `ja`."""
+    tables = fitted.read(fitted.DURATIONS)[language]
+    return Durations(**{name: [row[phone] for phone in PHONES] for name, row in tables.items()})

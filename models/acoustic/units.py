@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from earmark.dsp.arrays import Bools, Floats, Ints
+from earmark.models import fitted
 from earmark.models.acoustic.confusions import confusions
 from earmark.models.phones import PHONE_IDS, PHONES
 
-STATES_PATH = Path(__file__).with_name("states.npz")
 EDGE = 0  # stands for the silence beyond a query or a pause, and is written #
 # The states that know no neighbour: a phone's start, centre and end.
 START, CENTRE, END = range(3)
@@ -54,8 +53,7 @@ def _states() -> dict[str, Ints]:
 
     A rare change backs off to the plain start of the phone after, or end of the phone before.
     """
-    with np.load(STATES_PATH) as file:
-        tables = dict(file)
+    tables = fitted.read(fitted.STATES)
     lower = tables["distances"]
     return tables | {"distances": np.maximum(lower, lower.T)}
 

@@ -1,7 +1,7 @@
-"""From a match's cost to the chance that it is right.
+"""Calibration: a logistic regression from a match's features to the chance that it is right.
 
 A cost alone says little. A common run of phones matches cheaply by chance, and a rare one does not;
-and in muddy speech even the right words cost something. A term's best match is judged by
+and in unclear speech even the right words cost something. A term's best match is judged by
 itself alone, so a library of one minute is judged like one of an hour.
 """
 
@@ -11,31 +11,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from earmark.dsp.arrays import Floats
+from earmark.models import fitted
 from earmark.models.text.phonotactics import surprisal
 from earmark.models.text.word_frequency import commonness
 from earmark.search.detection.alignment import Alignments
 from earmark.search.query.pattern import BOUNDARY_ID, Pattern
 from earmark.search.storage.track import BREAK, UNKNOWN, Track
 
-# Tuned with `python -m bench.tune`, in the order of `evidence`.
-WEIGHTS = (
-    -10.62,
-    -1.1,
-    -2.48,
-    4.34,
-    2.27,
-    3.61,
-    3.15,
-    -3.23,
-    -1.17,
-    -0.38,
-    -1.3,
-    1.37,
-    -1.53,
-    0.47,
+# The columns that `features` returns.
+FEATURES = (
+    "constant",
+    "cost over root length",
+    "log cost",
+    "log surprisal",
+    "log length",
+    "doubt around",
+    "doubt inside",
+    "too fast",
+    "no word boundaries",
+    "guessed pronunciation",
+    "pronunciation's cost",
+    "phrase",
+    "commonness of the words heard",
+    "oddness of the phones heard",
 )
-SHADOW = 2.0  # the most that a match loses to a much better one
-CONFIDENT = 0.35
+_FITTED = fitted.read(fitted.CALIBRATION)
+_WEIGHTS = fitted.in_order(_FITTED["weights"], FEATURES)
+MAX_PENALTY_BESIDE_BEST: float = _FITTED["max_penalty_beside_best"]  # in log-odds
+CONFIDENT: float = _FITTED["confident"]  # the lowest score that is shown without being asked for
 # Chance matches grow with the library, so past an hour each tenfold growth makes a cost count this
 # much more. A perfect match stays confident at any size.
 SIZE_WEIGHT = 0.25
@@ -58,7 +61,7 @@ def features(
     lattice: Floats,
     growth: float,
 ) -> Floats:
-    """Return what is known about each match: (patterns, windows, len(WEIGHTS))."""
+    """Return what is known about each match: (patterns, windows, len(FEATURES))."""
     costs, first, last = (
         np.array([getattr(each, name) for each in found]) for name in ("costs", "first", "last")
     )
@@ -125,14 +128,21 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
     return min(12, *map(commonness, words.split(_BOUNDARY))) / 10, oddness
 
 
-def normalised_by_best(odds: Floats, best: float, shadow: float = SHADOW) -> Floats:
-    """Where a term is heard clearly, its poorer matches elsewhere are more often wrong."""
-    return np.asarray(odds - shadow * probability(best) * np.minimum((best - odds) / 6, 1))
+def normalised_by_best(
+    odds: Floats, best: float, max_penalty: float = MAX_PENALTY_BESIDE_BEST
+) -> Floats:
+    """Return a term's log-odds, lowered by how far each falls short of its best one.
+
+    Where a term is heard clearly, its poorer matches elsewhere are more often wrong.
+    """
+    return np.asarray(odds - max_penalty * probability(best) * np.minimum((best - odds) / 6, 1))
 
 
 def log_odds(known: Floats) -> Floats:
-    return np.asarray(known @ np.array(WEIGHTS))
+    """Return the log-odds of matches, from their features: (..., len(FEATURES))."""
+    return np.asarray(known @ _WEIGHTS)
 
 
 def probability(odds: float) -> float:
+    """Return the chance, from 0 to 1, that these log-odds stand for."""
     return float(np.exp(-np.logaddexp(0, -odds)))

@@ -1,34 +1,39 @@
 """The second pass in subword units, over the best phones alone."""
 
-import json
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.models.acoustic.units import EDGE, STATES_PATH, pushed_right, unit_distances, units_of
+from earmark.models import fitted
+from earmark.models.acoustic.units import EDGE, pushed_right, unit_distances, units_of
 from earmark.search.detection.alignment import Alignments
 from earmark.search.detection.recurrences import spot_units
 from earmark.search.query.method import Method
 from earmark.search.query.pattern import BOUNDARY_ID, Pattern
 from earmark.search.storage.track import BREAK, UNKNOWN, Track
 
-# The weights of the evidence for each unit and distance, from `python -m bench.units --tune`.
-WEIGHTS_PATH = STATES_PATH.with_name("units.json")
+FEATURES = (
+    "constant",
+    "cost",
+    "root cost",
+    "log length",
+    "pronunciation's cost a phone",
+)
 _PAUSE_FRAMES = 20
 _FAR = 50.0
 
 
 @cache
-def _weights() -> dict[str, list[float]]:
-    return dict(json.loads(WEIGHTS_PATH.read_bytes()))
+def _weights(unit: str, distance: str) -> Floats:
+    return fitted.in_order(fitted.read(fitted.UNITS)[f"{unit} {distance}"], FEATURES)
 
 
 def score_windows(
     method: Method, patterns: Sequence[Pattern], windows: Track, earliest_end: int, growth: float
 ) -> tuple[list[Alignments], Floats, Floats]:
-    """Return each pattern's best match in each window, the evidence for it, and its log-odds."""
+    """Return each pattern's best match in each window, its features, and its log-odds."""
     best, rows = windows.phones[..., 0], np.arange(len(windows))[:, None]
     firm = (windows.costs[..., 0] == 0) & (best != BOUNDARY_ID) & (best != UNKNOWN)
     slots = pushed_right(firm)
@@ -50,4 +55,4 @@ def score_windows(
         columns = (1, cost * growth, np.sqrt(cost), np.log(length), pattern.cost / length)
         known.append(np.column_stack(np.broadcast_arrays(*columns)))
     features = np.array(known)
-    return found, features, features @ np.array(_weights()[f"{method.unit} {method.distance}"])
+    return found, features, features @ _weights(method.unit, method.distance)

@@ -14,11 +14,15 @@ from earmark.search.query.text import MAX_SOUNDS, OwnPronunciations
 from earmark.search.storage.transcripts import Transcripts
 
 MAX_KEYS = 40
-# Handicaps, in log-odds, against a word that is in the dictionary. Checked by `bench.keypad`.
-_BUILT, _INVENTED, _UNFINISHED, _A_NAT_OF_SPELLING = 1.0, 1.5, 3.0, 0.25
+# Penalties in log-odds, beside a word that is in the dictionary. They are set by hand.
+_TRANSCRIBED = 0.5  # a word that only a transcript has
+_BUILT = 1.0  # one made of known parts
+_INVENTED = 1.5  # one that is merely pronounceable
+_UNFINISHED = 3.0  # one that is longer than the keys so far
+_A_NAT_OF_SPELLING = 0.25  # for each nat that an invented word's letters cost
 _COMPLETIONS, _MIN_KEYS_TO_COMPLETE = 10, 4
 _MAX_SPELLINGS = 120
-_TRANSCRIBED, _MAX_TRANSCRIBED = 0.5, 6
+_MAX_TRANSCRIBED = 6
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Spelling:
 def _transcribed(
     transcripts: Transcripts, digits: str, language: str, last: bool
 ) -> dict[str, float]:
-    """Return words from the transcripts that no word list has, with their handicaps."""
+    """Return words from the transcripts that no word list has, with their penalties."""
     found = dict.fromkeys(transcripts.spellings(digits, _MAX_TRANSCRIBED), _TRANSCRIBED)
     if last and len(digits) >= _MIN_KEYS_TO_COMPLETE:
         longer = transcripts.spellings(digits, _MAX_TRANSCRIBED, longer=True)

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
+from earmark.models import fitted
 from earmark.models.acoustic.confusions import confusions
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, PHONE_IDS, PHONES, Phones
 from earmark.models.text.phonotactics import surprisal
@@ -18,21 +19,21 @@ _IS_VOWEL = np.isin(PHONES, ENGLISH_VOWELS)
 
 @dataclass(frozen=True)
 class Costs:
-    """In nats. `python -m bench.tune --costs` tries others, and finds little between them."""
+    """What an alignment pays for each kind of mismatch, in nats."""
 
-    sharpness: float = 0.75  # the power to which the model's probabilities are raised
-    doubt: float = 0.35  # how much of the confusion matrix is mixed into them
-    missing: float = 2.0  # added to a query phone that has no slot
-    extra: float = 0.3  # added to a slot that has no query phone
-    unbounded_start: float = 3.0  # a match that starts inside a word
-    unbounded_end: float = 2.5  # a match that ends inside a word
-    run_together: float = 2.0  # no boundary between two words of a phrase
-    split: float = 3.0  # the most that a boundary inside a query word costs
-    other_vowel: float = 2.5  # in a guessed pronunciation, the most that another vowel costs
-    variant: float = 1.0  # the weight of a pronunciation's own cost
+    sharpness: float  # the power to which the model's probabilities are raised
+    doubt: float  # how much of the confusion matrix is mixed into them
+    missing: float  # added to a query phone that has no slot
+    extra: float  # added to a slot that has no query phone
+    unbounded_start: float  # a match that starts inside a word
+    unbounded_end: float  # a match that ends inside a word
+    run_together: float  # no boundary between two words of a phrase
+    split: float  # the most that a boundary inside a query word costs
+    other_vowel: float  # in a guessed pronunciation, the most that another vowel costs
+    variant: float  # the weight of a pronunciation's own cost
 
 
-COSTS = Costs()
+COSTS = Costs(**fitted.read(fitted.MATCHING)["costs"])
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Pattern:
     cost: float  # of this way of saying it
     surprisal: float
     guessed: bool = False
-    spoken: bool = False  # its own sounds may be misheard, so other words there are no rivals
+    spoken: bool = False  # its own sounds may be misheard, so other words don't count against it
 
     @property
     def language(self) -> str:

@@ -9,7 +9,7 @@ from earmark.models.text.phrases import AFTER_CALLEE, AFTER_CALLER, BEFORE_CALLE
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.spotting import Spot, TurnLattice
 
-# In the order of `Turn.evidence`. The last three come from pitch.
+# In the order of `Turn.features`. The last three come from pitch.
 FEATURES = (
     "constant", "gain", "gain past 8", "phones", "cost a phone", "doubt",
     "full name", "given name", "gain of a full name",

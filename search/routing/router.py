@@ -1,6 +1,5 @@
 """From a caller's turn to the people whom they may mean."""
 
-import json
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
@@ -13,7 +12,7 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.contour import contour_in_blocks
 from earmark.dsp.errors import QueryError
 from earmark.dsp.pitch import HOP_SECONDS
-from earmark.models.acoustic.phone_model import MODEL_PATH
+from earmark.models import fitted
 from earmark.models.phones import Phones
 from earmark.models.text.phrases import phrases
 from earmark.search.ingest.phone_decoder import decode_short
@@ -26,8 +25,6 @@ from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.spotting import FastMatch, Spot, TurnLattice
 
 GateMode = Literal["hard", "weight", "off"]
-# Tuned with `python -m bench.calls --tune`.
-WEIGHTS_PATH = MODEL_PATH.with_name("routing.json")
 DEFAULT_GATES: dict[str, GateMode] = {"en": "weight", "ja": "weight"}
 SURE, SURE_LEAD = 0.5, 3.0  # a chance, and how many times the runner-up's it must be
 WORTH_OFFERING = 0.04
@@ -47,8 +44,8 @@ class Decision:
 
 @cache
 def weights_for(language: str, gate: str) -> Floats:
-    weights = json.loads(WEIGHTS_PATH.read_text())[language][gate]
-    return np.array([weights[name] for name in FEATURES])
+    """Return the weights of `FEATURES` for a language and a gate mode."""
+    return fitted.in_order(fitted.read(fitted.ROUTING)[language][gate], FEATURES)
 
 
 @cache
@@ -62,7 +59,7 @@ def _phrases(language: str) -> tuple[FastMatch, list[tuple[Phones, int]]]:
 
 
 def gated(features: Floats, gate: str) -> tuple[Floats, Floats]:
-    """Return the evidence that a mode uses, and a penalty that rules mentions out."""
+    """Return the features that a mode uses, and a penalty that rules mentions out."""
     outside = features[:, -PITCH_FEATURES] > 0
     if gate != "weight":
         features = np.pad(features[:, :-PITCH_FEATURES], ((0, 0), (0, PITCH_FEATURES)))

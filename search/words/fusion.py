@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Floats
+from earmark.models import fitted
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
 from earmark.models.text.tokenisation import plain_tokens
 from earmark.search.detection.alignment import align
@@ -25,8 +26,22 @@ from earmark.search.types import Word, text_of
 from earmark.search.words.indexing import phones_of, sound_keys
 from earmark.search.words.snippets import TranscriptReader, overlap
 
-# Tuned with `python -m bench.tune --words base`, in the order of `_evidence`.
-WEIGHTS = (0.95, 0.77, -0.47, 1.3, 2.47, 1.2, -1.34, -4.03, 0.97, -0.87, 1.53, 1.59)
+# The columns of `_features`. A match is "spelt" where the chosen words hold the term.
+FEATURES = (
+    "constant",
+    "track's log-odds",
+    "spelt: track's log-odds",
+    "spelt",
+    "spelt: Whisper's probability",
+    "unspelt: in another candidate",
+    "unspelt: log cost by sound",
+    "unspelt: Whisper's probability",
+    "unspelt: guessed pronunciation",
+    "unspelt: Japanese",
+    "unspelt: Japanese, Whisper's probability",
+    "unspelt: log length",
+)
+_WEIGHTS = fitted.in_order(fitted.read(fitted.FUSION)["weights"], FEATURES)
 MIN_TRACK_LOG_ODDS = -14.0
 _REACH_SECONDS = 0.25  # The two tiers' times differ by up to this.
 _MAX_PATTERNS = 4
@@ -193,7 +208,7 @@ def _features(
 
 
 def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: float) -> list[Match]:
-    """Judge again those matches that have words. Their `evidence` becomes that of `WEIGHTS`."""
+    """Return the matches, scored again where there are words, with the `FEATURES` used there."""
     matches = sorted(matches, key=lambda match: -match.log_odds)
     readings = [_readings(reader, match) for match in matches]
     costs = iter(_sound_costs(term, [reading for each in readings for reading in each]).tolist())
@@ -202,6 +217,6 @@ def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: fl
         if its_own:
             cost = min([next(costs) + 0.5 * (not r.chosen) - r.score / 2 for r in its_own])
             known = _features(term, match, its_own, cost * growth, taken)
-            match = replace(match, log_odds=float(known @ WEIGHTS) - term.penalty, features=known)
+            match = replace(match, log_odds=float(known @ _WEIGHTS) - term.penalty, features=known)
         judged.append(match)
     return judged

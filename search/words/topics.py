@@ -15,6 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from earmark.dsp.arrays import Floats
+from earmark.models import fitted
 from earmark.models.text.tokenisation import topic_word
 from earmark.models.words.relevance import Table
 from earmark.search.types import Utterance
@@ -29,15 +30,15 @@ _MAX_PAUSE_SECONDS = 8
 
 @dataclass(frozen=True)
 class Division:
-    """In nats. Tuned with `python -m bench.chapters --tune`."""
+    """What a boundary between stories costs, in nats."""
 
-    boundary_cost: float = 8.0
-    pause_weight: float = 6.0  # for each doubling of the usual pause
-    relevance_weight: float = 5.0  # for a mean S across the place that is 1 below the usual
-    prior_words: float = 220.0  # how many words it takes for a story to outweigh the language
+    boundary_cost: float
+    pause_weight: float  # for each doubling of the usual pause
+    relevance_weight: float  # for a mean S across the place that is 1 below the usual
+    prior_words: float  # how many words it takes for a story to outweigh the language
 
 
-DIVISION = Division()
+DIVISION = Division(**fitted.read(fitted.CHAPTERS)["division"])
 
 
 def topic_words(utterance: Utterance, language: str) -> list[str]:

@@ -20,7 +20,7 @@ print(*model.get_tensor(model.get_output_details()[0]["index"]).argmax(1))
 
 def test_size_and_card():
     assert MODEL_PATH.stat().st_size <= 10_000_000
-    assert model_name() in MODEL_PATH.with_name("README.md").read_text()
+    assert model_name() in (MODEL_PATH.parents[1] / "README.md").read_text()
 
 
 def test_tflite_runtime_hears_the_same(model, speech, tmp_path):
