@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from earmark.device.commands.recordings import named_place
-from earmark.device.commands.search import add_narrowing_options, narrowed_hits
+from earmark.device.commands.search import add_narrowing_options, narrowing
 from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
 from earmark.search import AudioError, EarmarkError, Hit
@@ -59,9 +59,8 @@ def _chosen_hit(library: InternalLibrary, args: argparse.Namespace) -> Hit | Non
         recording, seconds = named_place(library, *args.at)
         return library.timeline.span(recording, seconds, seconds)
     term = " ".join(args.words)
-    hits = [
-        hit for hit in narrowed_hits(library, term, args, args.hit) if hit.confident or args.all
-    ]
+    found = library.search(term, limit=args.hit, doubtful=True, **narrowing(library, args))
+    hits = [hit for hit in found if hit.confident or args.all]
     if len(hits) < args.hit:
         say(f'"{term}": ' + (f"there are only {len(hits)} hits" if hits else "not found"))
         return None

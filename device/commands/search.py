@@ -65,7 +65,7 @@ def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
+def _filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
     since, until = args.since, args.until
     if args.date is not None:
         if since is not None or until is not None:
@@ -80,15 +80,9 @@ def filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
     return Filter(channel=args.channel, programme=args.programme, since=since, until=until)
 
 
-def narrowed_hits(
-    library: InternalLibrary,
-    query: Query | str,
-    args: argparse.Namespace,
-    limit: int,
-    **options: Any,
-) -> list[Hit]:
-    options |= {"only": filter_of(library, args), "near": args.near, "within_seconds": args.within}
-    return library.search(query, limit=limit, doubtful=True, **options)
+def narrowing(library: InternalLibrary, args: argparse.Namespace) -> dict[str, Any]:
+    """Return the narrowing options as arguments of `Library.search`."""
+    return {"only": _filter_of(library, args), "near": args.near, "within_seconds": args.within}
 
 
 def _method(args: argparse.Namespace) -> Method:
@@ -177,7 +171,7 @@ def _show(
 def _search_untyped(library: InternalLibrary, args: argparse.Namespace) -> bool:
     if args.near:
         raise EarmarkError("--near goes with a typed term only")
-    only, limit = filter_of(library, args), args.limit
+    only, limit = _filter_of(library, args), args.limit
     if args.keys is not None:
         language = args.language or load_settings(args.settings).language
         if _method(args) != Method():
@@ -209,7 +203,7 @@ def search(args: argparse.Namespace) -> int:
         raise EarmarkError("give one of a TERM, --terms FILE, --keys DIGITS and --voice FILE")
     if args.at and not args.words:
         raise EarmarkError("--at goes with one typed TERM")
-    options = {"method": _method(args), "words": not args.tracks_only}
+    options: dict[str, Any] = {"method": _method(args), "words": not args.tracks_only}
     typed = args.keys is None and args.voice is None
     terms, found, failed = _terms(args) if typed else [], False, False
     with InternalLibrary(args.library, create=False, pronunciations=args.pronunciations) as library:
@@ -218,6 +212,7 @@ def search(args: argparse.Namespace) -> int:
             return explanations.explain_place(library, query, args)
         if not typed:
             found = _search_untyped(library, args)
+        options |= narrowing(library, args) if typed else {}
         for term in terms:
             try:
                 query = library.query(term, language=args.language)
@@ -227,7 +222,7 @@ def search(args: argparse.Namespace) -> int:
                 continue
             if query.too_short:
                 say(f'"{term}" is too short to be found reliably; add a word next to it')
-            hits = narrowed_hits(library, query, args, args.limit, **options)
+            hits = library.search(query, limit=args.limit, doubtful=True, **options)
             found |= _show(library, query, hits, args)
     return ERROR if failed else OK if found else NOT_FOUND
 
