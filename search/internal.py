@@ -97,9 +97,13 @@ class InternalLibrary(Library):
 
         return Transcriber(self._database, model, rescore=rescore, threads=threads)
 
-    def untranscribed(self, *, with_failed: bool = False) -> list[int]:
+    def untranscribed(self, *, with_failed: bool = False, after_id: int = 0) -> list[int]:
         """Return the ids of the finished recordings that lack words, in the order to do them."""
-        return self._database.transcripts.pending_ids(with_failed=with_failed)
+        return self._database.transcripts.pending_ids(with_failed=with_failed, after_id=after_id)
+
+    def finished_up_to(self) -> int:
+        """Return the highest id up to which no recording is growing or still to come."""
+        return self._database.recordings.finished_up_to()
 
     def is_transcribed(self, recording_id: int) -> bool:
         """Say whether a recording has all of its words and chapters."""

@@ -16,6 +16,8 @@ from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.internal import InternalLibrary
 
 _REST_SECONDS = 5
+# An old recording lacks words again only if someone indexes it again, which is rare.
+LOOKS_BETWEEN_FULL_ONES = 120
 _FAILED = "earmark: "
 
 
@@ -24,10 +26,21 @@ class Transcription:
         self._library, self._settings = library, settings
         self._process: subprocess.Popen[bytes] | None = None
         self.waiting = 0
+        self._done_up_to = self._looks = 0
 
     def health(self) -> dict[str, object]:
         state = "transcribing" if self._process else "idle"
         return {"state": state, "model": self._settings.model, "waiting": self.waiting}
+
+    def wanted(self) -> list[int]:
+        """Return the ids of the recordings that lack words. Most calls read only the newest."""
+        self._looks += 1
+        after_id = self._done_up_to if self._looks % LOOKS_BETWEEN_FULL_ONES else 0
+        finished_up_to = self._library.finished_up_to()
+        wanted = self._library.untranscribed(after_id=after_id)
+        self._done_up_to = min([finished_up_to, *(each - 1 for each in wanted)])
+        self.waiting = len(wanted)
+        return wanted
 
     def _start(self) -> "subprocess.Popen[bytes]":
         settings = self._settings
@@ -59,13 +72,12 @@ class Transcription:
                 if line.startswith(_FAILED):
                     complaint = line.removeprefix(_FAILED).strip()
                 log.info("words: %s", line.removeprefix(_FAILED).strip())
-                self.waiting = len(self._library.untranscribed())
+                self.wanted()
         return complaint
 
     def step(self, worker: Worker) -> float:
         require_words_extra()
-        wanted = self._library.untranscribed()
-        self.waiting = len(wanted)
+        wanted = self.wanted()
         if not wanted:
             return _REST_SECONDS
         with self._start() as process:
@@ -76,7 +88,7 @@ class Transcription:
                 process.kill()  # It resumes from its last window.
                 self._process = None
         # A recording that cannot be read is marked and leaves the list. Anything else is trouble.
-        if process.returncode and set(wanted) & set(self._library.untranscribed()):
+        if process.returncode and set(wanted) & set(self.wanted()):
             raise EarmarkError(
                 complaint
                 or f"the transcriber ended with status {process.returncode}; "

@@ -80,6 +80,16 @@ class Recordings:
             Labels._make, self._sql.each(f"SELECT {', '.join(Labels._fields)} FROM recordings")
         )
 
+    def finished_up_to(self) -> int:
+        """Return the highest id up to which no recording is growing or still to come."""
+        # With the plus, SQLite reads the index of growing recordings instead of the table.
+        return int(
+            self._sql.value(
+                "SELECT coalesce((SELECT min(+id) - 1 FROM recordings WHERE growing),"
+                " (SELECT max(id) FROM recordings), 0)"
+            )
+        )
+
     def channels(self) -> list[str]:
         """Return the name of each channel that has a recording."""
         return self._sql.column("SELECT DISTINCT channel FROM recordings WHERE channel NOT NULL")

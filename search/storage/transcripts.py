@@ -78,15 +78,16 @@ class Transcripts:
         """Return the ids of up to `limit` recordings that have a transcript, newest first."""
         return self._sql.column("SELECT recording FROM transcripts ORDER BY 1 DESC LIMIT ?", limit)
 
-    def pending_ids(self, *, with_failed: bool = False) -> list[int]:
-        """Return the ids of finished recordings whose transcript is not.
+    def pending_ids(self, *, with_failed: bool = False, after_id: int = 0) -> list[int]:
+        """Return the ids, above `after_id`, of finished recordings whose transcript is not.
 
         They come newest first, but in runs that go forward, so that stories carry across pieces.
         """
         return self._sql.column(
             "SELECT id FROM recordings LEFT JOIN transcripts ON recording = id"
-            " WHERE NOT growing AND finished IS NOT 1 AND (? OR problem IS NULL)"
+            " WHERE id > ? AND NOT growing AND finished IS NOT 1 AND (? OR problem IS NULL)"
             " ORDER BY id / 32 DESC, id",
+            after_id,
             with_failed,
         )
 
