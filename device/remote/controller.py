@@ -45,7 +45,8 @@ class Request:
     presses: str = ""
     text: str = ""
     audio: Floats | None = field(default=None, compare=False)
-    candidate: int = 0
+    candidate: int = 0  # which spelling of the keys is wanted
+    candidates: tuple[str, ...] = ()  # their spellings, once a search has ranked them
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class Results:
     term: str = ""
     notice: Literal["not_found", "too_short", "nothing_heard", "error"] | None = None
     error: str | None = None
-    partial: bool = False  # the newest recordings' hits, while the rest is searched
+    partial: bool = False  # some of the hits, while the rest are searched for
+    preview: bool = False  # the few hits that came with the ranking of the keys' spellings
 
 
 class Controller:
@@ -90,8 +92,16 @@ class Controller:
             try:
                 yield
             finally:
+                self._complete_preview()
                 self.version += 1
                 self.changed.notify_all()
+
+    def _complete_preview(self) -> None:
+        """Search for the chosen spelling in full, once its hits are listed or played."""
+        in_use = self.listed == "hits" and self.screen in ("hits", "play")
+        if in_use and self.request and self.results.preview and not self.searching:
+            self.request = replace(self.request, candidates=tuple(self.results.candidates))
+            self.results, self.searching = replace(self.results, preview=False, partial=True), True
 
     def press(self, key: str) -> None:
         with self._changing():
@@ -171,14 +181,16 @@ class Controller:
         kept = request and request.audio is None
         self.results = replace(self.results, partial=False) if kept else Results()
 
-    def _ask(self, candidate: int = 0) -> None:
+    def _ask(self) -> None:
         speller = self.speller
-        request = Request(speller.language, speller.presses, speller.text, None, candidate)
+        request = Request(speller.language, speller.presses, speller.text)
         self._start(request if speller.presses or speller.text.strip() else None)
 
     def _next_candidate(self, step: int = 1) -> None:
         if self.request and self.request.presses and self.results.candidates:
-            self._ask((self.request.candidate + step) % len(self.results.candidates))
+            ranked = self.request.candidates if self.searching else tuple(self.results.candidates)
+            candidate = (self.request.candidate + step) % len(self.results.candidates)
+            self._start(replace(self.request, candidate=candidate, candidates=ranked))
 
     def _show(self, screen: ScreenName) -> None:
         if screen == "listen":

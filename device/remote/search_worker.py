@@ -16,6 +16,7 @@ from earmark.search.internal import InternalLibrary
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6
+_PREVIEW_HITS = 12
 _MIN_SCORE_SHOWN = 0.05
 
 
@@ -110,16 +111,29 @@ class SearchWorker:
             return _results(self._engine.spoken("", request.audio, options), "")
         if request.text:
             return self._typed(request, request.text, [])
-        options = SearchOptions(limit=12) if request.candidate else self._options(request, 12, [])
+        candidates = list(request.candidates)
+        if not candidates:
+            results = self._keyed(request)
+            candidates = results.candidates
+            if not (candidates and request.candidate):
+                return results
+        term = candidates[request.candidate % len(candidates)]
+        return replace(self._typed(request, term, candidates), candidates=candidates)
+
+    def _keyed(self, request: Request) -> Results:
+        """Rank the spellings of the keys, and return the few hits of the first."""
+        options = self._options(request, _PREVIEW_HITS, [])
+        if request.candidate:
+            options = replace(options, so_far=None)
         hits, candidates = self._engine.keyed(request.presses, request.language, options)
-        candidates = candidates[:CANDIDATES]
         if not candidates:
             return Results(notice="not_found")
         if request is not self._controller.request:
             raise _OvertakenError
-        term = candidates[request.candidate % len(candidates)]
-        results = self._typed(request, term, candidates)
-        if not request.candidate and not any(hit.confident for hit in hits):
-            # Among so many spellings one may fit by chance, which a typed search can't know.
-            results = replace(_results(hits, term), notice=results.notice or "not_found")
-        return replace(results, candidates=candidates)
+        term, found = candidates[0], any(hit.confident for hit in hits)
+        too_short = self._library.query(term, language=request.language).too_short
+        hits = [hit for hit in hits if hit.spelling == term or not found]
+        # Among so many spellings one may fit by chance, which a search for it alone can't know.
+        # So keys that found nothing are not searched for again.
+        results = _results(hits, term, too_short)
+        return replace(results, candidates=candidates[:CANDIDATES], preview=found)

@@ -13,6 +13,7 @@ from earmark.device.remote.speller import Speller
 from earmark.device.remote.view import view_of
 from earmark.models.text.keypad import LAYOUTS, known_words
 from earmark.search import Library
+from earmark.search.engine import Engine
 from earmark.search.internal import InternalLibrary
 from tests.media import BULLETIN, JAPANESE, RATE, assert_said, tune, write_wav
 
@@ -76,6 +77,28 @@ def test_a_press_shows_before_the_search_has_run(frontend):
     frontend.controller.press("7")
     view = view_of(frontend.controller)
     assert (view["searching"], view["keys"], len(view["spelling"])) == (True, "4677", 4)
+
+
+def test_keys_are_searched_once_and_their_word_once_when_it_is_listed(frontend, monkeypatch):
+    searches = []
+    for kind in ("keyed", "typed"):
+
+        def counted(*arguments, kind=kind, real=getattr(Engine, kind)):  # noqa: B008
+            searches.append(kind)
+            return real(*arguments)
+
+        monkeypatch.setattr(Engine, kind, counted)
+    frontend("42327325")
+    assert frontend("37")["items"][0]["spelling"] == "icebreaker"
+    assert searches == ["keyed"] * 2
+    assert frontend("#")["count"] == 8
+    frontend("1*6")
+    assert searches == ["keyed", "keyed", "typed", "typed"]
+
+
+def test_a_hit_played_before_the_search_has_run_gets_its_whole_list(frontend):
+    view = frontend("4232732537#1")
+    assert (view["screen"], view["count"], len(view["playing"]["marks"])) == ("play", 8, 8)
 
 
 def test_pages_playback_and_recent_searches(frontend):

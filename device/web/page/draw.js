@@ -139,7 +139,8 @@ export function draw(state, status, trouble) {
   if (items !== drawnItems) byId("items").replaceChildren(...state.items.map((entry, index) => item(entry, index, state, texts)));
   drawnItems = items;
   byId("items").className = state.searching && !state.partial ? "stale" : "";
-  const more = state.count > state.items.length;
+  // While a word is spelt, only its first few hits are searched for.
+  const more = state.screen !== "spell" && state.count > state.items.length;
   const paging = more && texts.paging(state.first + 1, state.first + state.items.length, state.count);
-  byId("paging").textContent = [paging, state.partial && texts.older].filter(Boolean).join(" · ");
+  byId("paging").textContent = [paging, state.partial && texts.more].filter(Boolean).join(" · ");
 }
