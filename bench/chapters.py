@@ -60,7 +60,7 @@ def _divided(programme: Programme, table: Table, language: str, division: Divisi
 
 
 def _by_rule(programme: Programme, table: Table, language: str) -> list[int]:
-    """The paper's rule alone. A run of utterances under δ counts once."""
+    """The published rule alone. A run of utterances under δ counts once."""
     words = [topics.topic_words(utterance, language) for utterance in programme[0]]
     firsts = np.flatnonzero(np.diff((topics.relevance_across(words, table) < 0) * 1, prepend=0) > 0)
     return counts([programme[0][index].start for index in firsts], programme[1])

@@ -1,4 +1,4 @@
-"""The rival: a faster-whisper transcript (int8, greedy), searched as text and by sound."""
+"""The peer: a faster-whisper transcript (int8, greedy), searched as text and by sound."""
 
 import json
 import time

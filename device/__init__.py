@@ -1,1 +1,1 @@
-"""The edges of Earmark. Internal; the public surface is the `earmark` command."""
+"""Commands, the daemon and hardware. Internal; the public surface is the `earmark` command."""

@@ -1,3 +1,5 @@
+"""`python -m earmark.device`, which is the `earmark` command."""
+
 import sys
 
 from earmark.device.cli import main

@@ -28,6 +28,7 @@ class Clock:
             self._lead += behind
 
     def wall(self, monotonic: float | None = None) -> float:
+        """Return the seconds since 1970 at a monotonic time, by default now."""
         return (self.monotonic() if monotonic is None else monotonic) + self._offset + self._lead
 
     def was_set(self) -> bool:

@@ -21,6 +21,8 @@ _UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
 class AddCommand(Protocol):
+    """Adds a command by its name, function and summary, and returns its parser."""
+
     def __call__(
         self, name: str, run: Callable[[argparse.Namespace], int], summary: str
     ) -> argparse.ArgumentParser: ...
@@ -32,10 +34,12 @@ def printable(text: object) -> str:
 
 
 def say(message: object) -> None:
+    """Print a message for the user on stderr."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
 def print_json(value: object) -> None:
+    """Print a value as one line of JSON, escaped if the terminal can't show it."""
     line = json.dumps(value, ensure_ascii=False, default=str)
     try:
         line.encode(sys.stdout.encoding or "ascii")
@@ -45,6 +49,7 @@ def print_json(value: object) -> None:
 
 
 def clock_time(seconds: float, decimals: int = 0) -> str:
+    """Return a length of time as 1:30 or 1:02:03."""
     whole, fraction = divmod(round(seconds * 10**decimals), 10**decimals)
     hours, minutes = divmod(whole // 60, 60)
     text = f"{hours}:{minutes:02}:{whole % 60:02}" if hours else f"{minutes}:{whole % 60:02}"
@@ -52,6 +57,7 @@ def clock_time(seconds: float, decimals: int = 0) -> str:
 
 
 def seconds_argument(text: str) -> float:
+    """Return the seconds in an argument such as 90, 1:30 or 1:02:03.5."""
     if not re.fullmatch(r"([0-9]{1,6}:){0,2}[0-9]{1,9}(\.[0-9]*)?", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90, 1:30 or 1:02:03.5")
     return math.fsum(float(part) * 60**i for i, part in enumerate(reversed(text.split(":"))))
@@ -76,24 +82,29 @@ def moment_argument(text: str) -> float:
 
 
 def iso_time(moment: float | None) -> str | None:
+    """Return seconds since 1970 as ISO 8601 local time."""
     if moment is None:
         return None
     return datetime.fromtimestamp(moment).astimezone().isoformat(timespec="milliseconds")
 
 
 def time_of_day(moment: float | None) -> str:
+    """Return seconds since 1970 as a local date and time for people, or "" for None."""
     return "" if moment is None else f"{datetime.fromtimestamp(moment):%a %Y-%m-%d %H:%M:%S}"
 
 
 def hit_json(hit: "Hit") -> dict[str, Any]:
+    """Return a hit as `--json` and the HTTP API show it."""
     return asdict(hit) | {"recording": str(hit.recording), "said_at": iso_time(hit.said_at)}
 
 
 def recording_json(recording: "Recording") -> dict[str, Any]:
+    """Return a recording as `--json` and the HTTP API show it."""
     return asdict(recording) | {"started_at": iso_time(recording.started_at)}
 
 
 def hit_line(hit: "Hit") -> str:
+    """Return a hit as one line of text."""
     about = [time_of_day(hit.said_at), hit.channel, hit.programme, short_path(hit.recording)]
     about.append(None if hit.confident else "(doubtful)")
     return printable(
@@ -114,10 +125,12 @@ def snippet_line(hit: "Hit") -> str | None:
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, such as "1 file" or "2 files"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def short_path(path: Path) -> str:
+    """Return a path as printable text, relative if it lies below the working folder."""
     try:
         return printable(path.relative_to(Path.cwd()))
     except (ValueError, OSError):

@@ -140,6 +140,7 @@ def wait_for_sound(library: Path, seconds: float) -> bool:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one step of the installer, and return its exit status."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("step", choices=("channels", "words", "wait"))
     parser.add_argument("path", type=Path, help="the settings, or for `wait` the library")

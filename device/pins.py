@@ -10,6 +10,7 @@ from earmark.dsp.errors import EarmarkError
 
 @contextmanager
 def gpio() -> Iterator[Any]:
+    """Yield the gpiozero module. Its errors leave as `EarmarkError`."""
     try:
         import gpiozero
     except ImportError:

@@ -18,11 +18,13 @@ _PR_SET_PDEATHSIG = 1
 
 
 def end_with_parent() -> None:
+    """Have Linux kill this process when its parent ends."""
     with suppress(AttributeError, OSError):
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def jobs_argument(text: str) -> int:
+    """Return the number of processes that `--jobs` asks for."""
     if not (text.isdecimal() and len(text) < 4 and int(text) <= MAX_JOBS):
         raise argparse.ArgumentTypeError(f"must be from 1 to {MAX_JOBS}, or 0 for every core")
     return int(text) or len(os.sched_getaffinity(0))

@@ -24,12 +24,14 @@ SYSTEM_PATH = Path("/etc/earmark/settings.toml")
 
 
 def name_mistake(name: str) -> str | None:
+    """Return what is wrong with a channel's name, or None."""
     if re.fullmatch(r"\w([\w +.-]{0,38}[\w+])?", name):
         return None
     return "must be up to 40 letters, digits, spaces, dots and hyphens"
 
 
 def source_mistake(source: str) -> str | None:
+    """Return what is wrong with a channel's source, or None."""
     if is_url(source):
         return url_mistake(source, STREAM_SCHEMES)
     if source in ("-", "card") or re.fullmatch(r"(card|folder|file):[^\0]+", source):
@@ -68,6 +70,8 @@ class _Fetched:
 
 @dataclass(frozen=True)
 class Channel(_Fetched):
+    """A `[[channel]]` table."""
+
     name: Annotated[str, name_mistake]
     source: Annotated[str, source_mistake]
     language: Language | None = None
@@ -78,6 +82,8 @@ class Channel(_Fetched):
 
 @dataclass(frozen=True)
 class Archive:
+    """The `[archive]` table."""
+
     piece_minutes: Annotated[float, between(0.1, 60)] = 15
     keep_days: float = 0
     most_gb: float = 0
@@ -87,12 +93,16 @@ class Archive:
 
 @dataclass(frozen=True)
 class Guide(_Fetched):
+    """The `[guide]` table."""
+
     source: Annotated[str, lambda s: _web_mistake(s) if is_url(s) else None] | None = None
     refresh_hours: Annotated[float, between(0.1, 168)] = 6
 
 
 @dataclass(frozen=True)
 class Watch:
+    """A `[[watch]]` table."""
+
     term: str
     channels: tuple[str, ...] = ()
     least_score: Annotated[float, between(0.1, 1)] = 0.8
@@ -104,6 +114,8 @@ class Watch:
 
 @dataclass(frozen=True)
 class Player:
+    """The `[player]` table."""
+
     card: str = ""
     before_seconds: Annotated[float, between(0, 600)] = 3
     kodi: WebAddress | None = None
@@ -111,6 +123,8 @@ class Player:
 
 @dataclass(frozen=True)
 class Screen:
+    """The `[screen]` table."""
+
     enabled: bool = True
     host: str = "127.0.0.1"
     port: Annotated[int, between(0, 65_535)] = 8765
@@ -119,6 +133,8 @@ class Screen:
 
 @dataclass(frozen=True)
 class Remote:
+    """The `[remote]` table."""
+
     evdev: tuple[str, ...] = ()
     lircd: str | None = None
     rows: tuple[Pin, ...] = ()
@@ -130,6 +146,8 @@ class Remote:
 
 @dataclass(frozen=True)
 class Calls:
+    """The `[calls]` table."""
+
     directory: str | None = None
     operator: Annotated[str, _extension_mistake] = "0"
     language: Language | None = None
@@ -145,6 +163,8 @@ class Calls:
 
 @dataclass(frozen=True)
 class Words:
+    """The `[words]` table."""
+
     enabled: bool | None = None  # None: if the `words` extra is installed
     model: str = DEFAULT_SIZE
     rescore: bool = False
@@ -152,6 +172,8 @@ class Words:
 
 @dataclass(frozen=True)
 class Settings:
+    """The whole file."""
+
     language: Language = "en"
     channel: tuple[Channel, ...] = ()
     archive: Archive = Archive()
@@ -194,6 +216,7 @@ class Settings:
 
 
 def settings_path(given: Path | None) -> Path | None:
+    """Return the settings file: the one given, the environment's, the user's or the system's."""
     if named := given or os.environ.get("EARMARK_SETTINGS"):
         return Path(named)
     own = Path(
@@ -203,6 +226,7 @@ def settings_path(given: Path | None) -> Path | None:
 
 
 def load_settings(given: Path | None) -> Settings:
+    """Return the settings, or the defaults. Raises `EarmarkError` with all of the mistakes."""
     path = settings_path(given)
     if path is None:
         return Settings()

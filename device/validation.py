@@ -14,10 +14,12 @@ _KINDS = {str: "text in quotes", int: "a whole number", float: "a number", bool:
 
 
 def between(low: float, high: float) -> Check:
+    """Return a check that a number lies from `low` to `high`."""
     return lambda value: None if low <= value <= high else f"must be from {low:g} to {high:g}"
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
+    """Return advice for a misspelt word: the closest choice, or else all of them."""
     choices = list(choices)
     close = get_close_matches(word.lower(), choices, 1, 0.5)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"

@@ -12,6 +12,7 @@ MAX_PAUSE_SECONDS = 30
 
 
 def explained(error: Exception) -> str:
+    """Return any exception as a message for the user."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error) if isinstance(error, EarmarkError) else f"a fault in Earmark: {error!r}"
@@ -25,6 +26,7 @@ class Trouble:
         self.problem: str | None = None
 
     def note(self, problem: str | None) -> None:
+        """Take the present problem, or None, and log it if it has changed."""
         if problem and problem != self.problem:
             log.warning("%s: %s", self._subject, problem)
         elif self.problem and not problem:
@@ -53,17 +55,21 @@ class Worker(threading.Thread):
         self.beat()
 
     def beat(self, resting_seconds: float = 0) -> None:
+        """Show that the thread is alive, and will be silent for `resting_seconds`."""
         self._due = time.monotonic() + resting_seconds
 
     @property
     def overdue_seconds(self) -> float:
+        """How long ago the next `beat` was due."""
         return 0.0 if self.finished else max(time.monotonic() - self._due, 0)
 
     def recovered(self) -> None:
+        """Clear the problem, and the pause that grows with each failure."""
         self._pause = 0.0
         self.trouble.note(None)
 
     def run(self) -> None:
+        """Repeat the step until told to stop, with a pause after each error."""
         while not self.stop.is_set():
             try:
                 rest = self._step(self)

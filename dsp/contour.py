@@ -22,6 +22,8 @@ CONTEXT_FRAMES = _CUE_REACH_FRAMES + _MAX_LAG_FRAMES + pitch.LOUDEST_REACH_FRAME
 
 @dataclass(frozen=True)
 class Contour:
+    """A run of frames of the contour. F0 and its envelope are in hertz, (frames,)."""
+
     first_frame: int
     f0: Floats
     envelope: Floats
@@ -31,15 +33,18 @@ class Contour:
 
     @property
     def end_frame(self) -> int:
+        """The frame after the last."""
         return self.first_frame + len(self.f0)
 
 
 def envelope_of(f0: Floats) -> Floats:
+    """Return F0 low-passed, with no shift in time."""
     reach = len(_LOW_PASS) // 2
     return np.convolve(np.pad(f0, reach), _LOW_PASS, "valid")
 
 
 def peaks_of(envelope: Floats) -> Ints:
+    """Return the frames of the envelope's local maxima."""
     before, here, after = envelope[:-2], envelope[1:-1], envelope[2:]
     return np.flatnonzero((here > before) & (here >= after) & (here > _MIN_PEAK_HERTZ)) + 1
 
@@ -114,6 +119,7 @@ class ContourTracker:
 
 
 def contour_of(samples: Floats) -> Contour:
+    """Return the contour of a whole clip of 16 kHz samples."""
     return ContourTracker().feed(samples, last=True)
 
 

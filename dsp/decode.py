@@ -69,6 +69,7 @@ class Decoder:
 
     @property
     def seconds(self) -> float:
+        """How far decoding has come."""
         return self.reader.seconds
 
     @property
@@ -137,6 +138,7 @@ class Decoder:
 
     @property
     def why_silent(self) -> str:
+        """The reason to give if no audio came out."""
         reader = self.reader
         if reader.findings.is_scrambled:
             return "its audio is encrypted"
@@ -147,6 +149,7 @@ class Decoder:
 
     @property
     def losses(self) -> str:
+        """What could not be decoded so far, in words, or ""."""
         losses, unreadable_bytes = self.reader.losses, self.reader.findings.unreadable_bytes
         notes = {
             f"{losses.bad_packets} damaged packets": losses.bad_packets,
@@ -217,6 +220,7 @@ class FileDecoder(Decoder):
         return links_in(blocks(), self.reader.findings, format_name=self._name, offset=offset)
 
     def between(self, start_seconds: float, end_seconds: float) -> Iterator[Floats]:
+        """Yield the samples between two times, seeking where the format allows it."""
         target, reader = start_seconds - _RUN_UP_SECONDS, self.reader
         flags = av.format.Flags(self._container.format.flags)
         # Ogg is marked as able to restart its clock, but seeks exactly unless it is chained.
@@ -234,6 +238,7 @@ class FileDecoder(Decoder):
 
     @property
     def damage(self) -> str | None:
+        """What is wrong with a file that has been read to its end, or None."""
         notes, reader = [self.losses] if self.losses else [], self.reader
         stated = self._stated_seconds if reader.links == 1 else 0.0
         if reader.failure:

@@ -19,16 +19,19 @@ _SIGNATURES = {
 
 
 def why_not_audio(head: bytes) -> str | None:
+    """Return what a file's first bytes show it to be instead of audio, or None."""
     if not head:
         return "it is empty"
     return next((why for start, why in _SIGNATURES.items() if head.startswith(start)), None)
 
 
 def is_web_page(head: bytes) -> bool:
+    """Say whether these first bytes are HTML."""
     return bool(re.search(rb"<(!doctype html|html|head|body)\b", head[:HEAD_BYTES], re.IGNORECASE))
 
 
 def why_unreadable(head: bytes) -> str:
+    """Return the likeliest reason why FFmpeg can't open a file with these first bytes."""
     if head[4:8] == b"ftyp":
         return "it is an MP4 file without its index; the recording or copy was not finished"
     if is_web_page(head):

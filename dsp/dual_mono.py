@@ -73,6 +73,7 @@ class SideChooser:
         return side if self._samples[side] else None
 
     def feed(self, block: Floats) -> Iterator[Floats]:
+        """Take a mono or stereo block, and yield the mono audio that is settled."""
         if block.ndim == 1:
             yield from self.flush()
             yield block
@@ -92,6 +93,7 @@ class SideChooser:
                 yield from self._release(0)
 
     def flush(self) -> Iterator[Floats]:
+        """Yield the audio that is still held."""
         if self._fit and sum(map(len, self._window)) >= WINDOW_SAMPLES // 3:
             self._judge(self._fit)
         self._window.clear()

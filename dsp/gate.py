@@ -1,4 +1,7 @@
-"""The pitch gate: only the audio around chosen pitch peaks goes on to the phone model."""
+"""The pitch gate: only the audio around chosen pitch peaks goes on to the phone model.
+
+The method is that of Japanese patent publication 1994-242792.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +15,8 @@ from earmark.dsp.pitch import HOP_SAMPLES, HOP_SECONDS
 
 @dataclass(frozen=True)
 class Profile:
+    """Which pitch peaks count, and how much audio is kept on each side of one."""
+
     before_seconds: float
     after_seconds: float
     # Given the peaks' cues, says which of them count. None counts them all.
@@ -24,10 +29,12 @@ class Profile:
 
     @property
     def before_frames(self) -> int:
+        """The frames that are kept before a peak."""
         return round(self.before_seconds / HOP_SECONDS)
 
     @property
     def after_frames(self) -> int:
+        """The frames that are kept after a peak."""
         return round(self.after_seconds / HOP_SECONDS)
 
 
@@ -41,6 +48,7 @@ class Passage:
 
     @property
     def end_frame(self) -> int:
+        """The frame after the last."""
         return self.first_frame + len(self.audio)
 
 

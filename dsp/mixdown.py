@@ -15,6 +15,7 @@ _LOUDEST = 1e6
 
 
 def frame_shape(frame: av.AudioFrame) -> tuple[str, str, int]:
+    """Return a frame's sample format, channel layout and rate."""
     return frame.format.name, frame.layout.name, frame.sample_rate
 
 
@@ -33,9 +34,11 @@ class Mixdown:
 
     @property
     def queued_seconds(self) -> float:
+        """How much audio has been written and not yet read."""
         return self._queue.samples / self.shape[2]
 
     def write(self, frame: av.AudioFrame) -> None:
+        """Queue a frame, which must have this mixdown's `shape`."""
         frame.pts, frame.time_base = None, self._time_base  # The queue insists on one time base.
         self._queue.write(frame)
 
@@ -73,12 +76,14 @@ class Mixdown:
 def mono_frame(
     samples: Floats, rate: int = SAMPLE_RATE, position: int | None = None
 ) -> av.AudioFrame:
+    """Return samples as a PyAV frame. `position` is its first sample's number."""
     frame = av.AudioFrame.from_ndarray(samples.astype(np.float32)[None], "flt", "mono")
     frame.sample_rate, frame.pts = rate, position
     return frame
 
 
 def resampled(samples: Floats, rate: int, new_rate: int) -> Floats:
+    """Return a whole clip at another rate."""
     resampler = av.AudioResampler("flt", "mono", new_rate)
     frames = [*resampler.resample(mono_frame(samples, rate)), *resampler.resample(None)]
     return np.concatenate([np.zeros(0, np.float32), *(frame.to_ndarray()[0] for frame in frames)])
@@ -93,6 +98,7 @@ class PcmReader:
         self._mixdowns: dict[int, Mixdown] = {}
 
     def read(self, data: bytes, rate: int) -> Floats:
+        """Take the next bytes, at any rate, and return the 16 kHz samples that are ready."""
         data = self._odd_byte + data
         samples, self._odd_byte = (
             np.frombuffer(data, "<i2", len(data) // 2),

@@ -36,15 +36,19 @@ def _checksum(page: bytes) -> int:
 
 @dataclass(frozen=True)
 class Page:
+    """One Ogg page of whole Opus packets."""
+
     packets: list[bytes]
     ticks: int  # the stream's length at the end of this page, at 48 kHz
     flags: int
 
     @property
     def end_sample(self) -> int:
+        """The number of 16 kHz samples up to the end of this page."""
         return max(self.ticks // _TICKS_A_SAMPLE - _DELAY_SAMPLES, 0)
 
     def encoded(self, number: int) -> bytes:
+        """Return the page's bytes, as page `number` of its stream."""
         lacing = b"".join(b"\xff" * (len(p) // 255) + bytes([len(p) % 255]) for p in self.packets)
         fields = _MAGIC, self.flags, self.ticks, 1, number
         body = lacing + b"".join(self.packets)
@@ -74,6 +78,7 @@ def pages_in(data: bytes) -> Iterator[tuple[Page, int]]:
 
 
 def tags_in(head: bytes) -> dict[str, str]:
+    """Return the comments in the first bytes of an Ogg Opus file."""
     for page, _ in pages_in(head):
         if page.packets and (packet := page.packets[0]).startswith(b"OpusTags"):
             at, tags = 16 + int.from_bytes(packet[8:12], "little"), {}
@@ -102,6 +107,8 @@ class OpusEncoder:
         return Page(packets, ticks, flags).encoded(self._pages - 1)
 
     def header(self, tags: Mapping[str, str]) -> bytes:
+        """Return the two pages that open a file, with these comments."""
+
         def sized(text: str) -> bytes:
             return struct.pack("<I", len(text.encode())) + text.encode()
 
@@ -112,6 +119,7 @@ class OpusEncoder:
         return self._page([head], flags=_FIRST) + self._page([comments])
 
     def encode(self, samples: Floats) -> bytes:
+        """Take 16 kHz samples, and return the bytes of the pages that they complete."""
         frame = mono_frame(samples, position=self.samples)
         self.samples += len(samples)
         self._packets += map(bytes, self._codec.encode(frame))
@@ -124,6 +132,7 @@ class OpusEncoder:
         return b"".join(pages)
 
     def finish(self) -> bytes:
+        """Return the last page."""
         packets = [*self._packets, *map(bytes, self._codec.encode(None))]
         return self._page(packets, (self.samples + _DELAY_SAMPLES) * _TICKS_A_SAMPLE, _LAST)
 
@@ -148,6 +157,7 @@ class OpusDecoder:
         return len(self._rest) > BITS_A_SECOND // 4
 
     def feed(self, data: bytes) -> Iterator[Floats]:
+        """Take a file's next bytes, and yield the 16 kHz samples of each whole page."""
         data, used = self._rest + data, 0
         for page, used in pages_in(data):  # noqa: B007
             self.is_whole = bool(page.flags & _LAST)

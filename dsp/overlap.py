@@ -54,6 +54,7 @@ class Tail:
         self._silent_samples = 0
 
     def add(self, samples: Floats) -> None:
+        """Take the next 16 kHz samples."""
         loud = np.flatnonzero(np.abs(samples) > _SILENCE)
         if not len(loud):
             self._silent_samples += len(samples)
@@ -93,6 +94,7 @@ class Checksums:
         self._running = self._samples = 0
 
     def add(self, samples: Floats) -> None:
+        """Take the next 16 kHz samples."""
         while len(samples) and len(self._sums) < _MAX_CHECKSUMS:
             part, samples = np.split(samples, [SAMPLE_RATE - self._samples % SAMPLE_RATE])
             self._running = zlib.crc32(np.round(part * 4096).astype(np.int32).data, self._running)
@@ -102,7 +104,9 @@ class Checksums:
 
     @property
     def seconds(self) -> int:
+        """The number of whole seconds that have a checksum."""
         return len(self._sums)
 
     def shared_seconds(self, other: "Checksums") -> int:
+        """Return how many seconds are the same in both, at the same place."""
         return sum(ours == theirs for ours, theirs in zip(self._sums, other._sums, strict=False))

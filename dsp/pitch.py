@@ -1,4 +1,7 @@
-"""F0 from the autocorrelation of the LPC residual."""
+"""F0 from the autocorrelation of the LPC residual.
+
+This is the pitch analysis of Japanese patent publication 1994-242792, on word spotting.
+"""
 
 from typing import NamedTuple
 
@@ -46,6 +49,8 @@ _CORRELATE = _residual_to_correlation()
 
 
 class PitchFrames(NamedTuple):
+    """What the pitch analysis finds in each frame."""
+
     hertz: Floats  # the strongest period's frequency, whether voiced or not
     clarity: Floats  # the height of the autocorrelation peak
     levels: Floats  # (frames, 4): log10 power in four bands

@@ -30,6 +30,8 @@ class Choice:
 
 
 class Chosen(NamedTuple):
+    """An audio stream: its number from 1, its id in the container, and the side to hear."""
+
     number: int
     stream_id: int
     side: Side | None
@@ -69,6 +71,7 @@ def _is_stereo(stream: av.AudioStream) -> bool:
 
 
 def choose_stream(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
+    """Return the stream that a choice means. Raises `AudioError` if there is none."""
     if not streams:
         raise AudioError("it has no audio track")
     stream_number, language = choice.stream_number, choice.language

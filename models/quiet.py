@@ -12,6 +12,7 @@ _lock = threading.RLock()
 
 @contextmanager
 def without_stderr() -> Iterator[None]:
+    """Send descriptor 2 nowhere, for the whole process, while the block runs."""
     with _lock, Path(os.devnull).open("wb") as nowhere:
         sys.stderr.flush()
         saved = os.dup(2)

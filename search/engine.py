@@ -85,10 +85,13 @@ class _Search:
 
 
 class Engine:
+    """Runs searches on one database. Hits come best first."""
+
     def __init__(self, database: Database, pronunciations: PronunciationFiles) -> None:
         self._database, self._pronunciations = database, pronunciations
 
     def typed(self, query: Query, options: SearchOptions) -> list[Hit]:
+        """Return the hits of a parsed query."""
         with self._database.reading():
             search = _Search(self._database, query.text, options)
             patterns = search.patterns = patterns_of(query)
@@ -113,6 +116,7 @@ class Engine:
             return search.hits(fused(search.reader, term, matches, growth))
 
     def spoken(self, name: str, samples: Floats, options: SearchOptions) -> list[Hit]:
+        """Return the hits, under `name`, for 16 kHz speech. Raises `NothingHeardError`."""
         # Imported here because a typed search has no use for FFmpeg, which is slow to load.
         from earmark.search.query.by_example import VOICE_BONUS, spoken_query
 

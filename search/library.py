@@ -28,12 +28,14 @@ AnyPath = str | os.PathLike[str]
 
 
 def default_folder() -> Path:
+    """Return the library's folder for when none is named."""
     if folder := os.environ.get("EARMARK_LIBRARY"):
         return Path(folder)
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share", "earmark")
 
 
 def resolved_folder(folder: AnyPath | None) -> Path:
+    """Return the real, absolute path of a folder, or of the default one for None."""
     return Path(os.path.realpath(Path(folder or default_folder()).expanduser()))
 
 
@@ -78,6 +80,7 @@ class Library:
         self.close()
 
     def close(self) -> None:
+        """Close the database."""
         self._database.close()
 
     def index(
@@ -200,10 +203,12 @@ class Library:
             return transcriber.transcribe(self.recording(which), again=again, progress=progress)
 
     def transcript(self, which: int | AnyPath) -> list[Utterance]:
+        """Return the utterances of a recording, named by its id or its path."""
         with self._lock:
             return self._database.transcripts.utterances(self.recording(which).id)
 
     def chapters(self, which: int | AnyPath) -> list[Chapter]:
+        """Return the chapters of a recording, named by its id or its path."""
         with self._lock:
             return self._database.transcripts.chapters(self.recording(which))
 
@@ -247,6 +252,7 @@ class Library:
             return write_clip(blocks, Path(path))
 
     def totals(self) -> Totals:
+        """Return the library's size."""
         with self._lock, self._database.reading():
             count, seconds, kept_seconds = self._database.recordings.totals()
             return Totals(

@@ -61,6 +61,7 @@ def decode_text(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
 
 
 def read_text(path: Path) -> str:
+    """Return a file's text, of up to `MAX_BYTES`. Raises `EarmarkError` with the cause."""
     try:
         with path.open("rb") as file:
             return decode_text(file.read(MAX_BYTES + 1), str(path))

@@ -68,6 +68,8 @@ class Indexed:
 
 @dataclass(frozen=True, kw_only=True)
 class Totals:
+    """The size of a library."""
+
     recordings: int
     audio_seconds: float
     kept_seconds: float
@@ -94,6 +96,8 @@ class Gap(NamedTuple):
 
 
 class Word(NamedTuple):
+    """A transcribed word, with the recogniser's probability for it."""
+
     text: str  # with the space before it and the punctuation after it
     start: float
     end: float
@@ -102,11 +106,14 @@ class Word(NamedTuple):
 
 
 class Hypothesis(NamedTuple):
+    """One of the recogniser's N best for an utterance."""
+
     score: float  # its log-probability below the recogniser's first choice
     words: list[Word]
 
     @property
     def text(self) -> str:
+        """The words as running text."""
         return text_of(self.words)
 
 
@@ -121,14 +128,17 @@ class Utterance:
 
     @property
     def words(self) -> list[Word]:
+        """The words of the chosen candidate."""
         return self.candidates[self.chosen].words
 
     @property
     def text(self) -> str:
+        """The chosen candidate as running text."""
         return text_of(self.words)
 
 
 def text_of(words: Iterable[Word]) -> str:
+    """Return words as running text."""
     return " ".join("".join(word.text for word in words).split())
 
 
@@ -143,4 +153,5 @@ class Chapter:
 
     @property
     def title(self) -> str:
+        """The key words, with commas between them."""
         return ", ".join(self.keywords)

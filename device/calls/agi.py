@@ -23,6 +23,8 @@ _NO_AUDIO_SECONDS = 1.0
 
 
 class Agi:
+    """An AGI session with Asterisk, over two file descriptors."""
+
     def __init__(self, reading: int, writing: int) -> None:
         self._reading, self._writing, self._unread = reading, writing, b""
 
@@ -50,6 +52,7 @@ class Agi:
         return line.decode(errors="replace").strip()
 
     def variables(self) -> dict[str, str]:
+        """Read and return the `agi_` variables that open the session."""
         found: dict[str, str] = {}
         deadline = time.monotonic() + _REPLY_SECONDS
         while line := self._line(deadline):
@@ -60,6 +63,7 @@ class Agi:
         return found
 
     def command(self, text: str, takes_seconds: float = 0.0) -> int:
+        """Send a command that may last `takes_seconds`, and return its result code."""
         try:
             os.write(self._writing, f"{text}\n".encode())
         except ConnectionError:
@@ -73,9 +77,11 @@ class Agi:
         return int(result[1])
 
     def set_extension(self, extension: str) -> None:
+        """Hand the chosen extension to the dialplan."""
         self.command(f'SET VARIABLE {VARIABLE} "{extension}"')
 
     def check_for_hang_up(self) -> None:
+        """Raise `HungUpError` if Asterisk has reported that the caller left."""
         if self._fill(0) and b"HANGUP" in self._unread:
             raise HungUpError
 
@@ -92,15 +98,18 @@ class EagiLine:
         return next((key for key in _KEYS if ord(key) == code), None)
 
     def say(self, audio: bytes, *, until_speech: bool = False) -> str | None:
+        """Play 8 kHz PCM, and return the key that cut it short, if any."""
         with tempfile.TemporaryDirectory(prefix="earmark-") as folder:
             Path(folder, "prompt.sln").write_bytes(audio)
             command = f'STREAM FILE "{folder}/prompt" "{_KEYS}"'
             return self._key_from(command, len(audio) / 2 / PHONE_RATE)
 
     def key(self, wait_seconds: float) -> str | None:
+        """Return the next key, or None if none comes in time."""
         return self._key_from(f"WAIT FOR DIGIT {round(wait_seconds * 1000)}", wait_seconds)
 
     def turn(self, wait_seconds: float) -> Floats | None:
+        """Return the caller's next speech at 16 kHz, or None if none starts in time."""
         deadline, heard_seconds = time.monotonic() + wait_seconds, 0.0
         while self._turns.speaking or (
             heard_seconds < wait_seconds and time.monotonic() < deadline

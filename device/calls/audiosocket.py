@@ -28,10 +28,13 @@ _INTERRUPTING_LEVEL = 10 ** (-36 / 20)
 
 
 def frame(kind: int, payload: bytes = b"") -> bytes:
+    """Return one AudioSocket message, with its header."""
     return _HEADER.pack(kind, len(payload)) + payload
 
 
 class SocketLine:
+    """A `Line` over an AudioSocket connection."""
+
     def __init__(self, connection: socket.socket) -> None:
         self._socket, self._unread = connection, bytearray()
         self._reader, self._turns = PcmReader(), Endpointer()
@@ -54,6 +57,7 @@ class SocketLine:
         return str(UUID(bytes=first[1]))
 
     def close(self) -> None:
+        """Stop sending, and end the connection in a way that Asterisk takes as normal."""
         self._closed.set()
         if self._sender.is_alive():
             self._sender.join()
@@ -121,6 +125,7 @@ class SocketLine:
         return payload.decode("latin-1") if kind == KEY and payload in _KEYS else None
 
     def say(self, audio: bytes, *, until_speech: bool = False) -> str | None:
+        """Play 8 kHz PCM, and return the key that cut it short, if any."""
         self._turn = None
         self._outgoing.extend(audio[i : i + FRAME_BYTES] for i in range(0, len(audio), FRAME_BYTES))
         try:
@@ -134,6 +139,7 @@ class SocketLine:
         return None
 
     def turn(self, wait_seconds: float) -> Floats | str | None:
+        """Return the caller's next speech at 16 kHz, a key, or None if neither comes in time."""
         deadline, enough = time.monotonic() + wait_seconds, self._heard_seconds + wait_seconds
         while self._turn is None:
             if key := self._receive():
@@ -147,6 +153,7 @@ class SocketLine:
         return turn
 
     def key(self, wait_seconds: float) -> str | None:
+        """Return the next key, or None if none comes in time."""
         deadline = time.monotonic() + wait_seconds
         while time.monotonic() < deadline:
             if key := self._receive():

@@ -21,7 +21,7 @@ _MIN_KEYS, _MAX_KEYS = 2, 12
 
 
 class HungUpError(Exception):
-    pass
+    """The caller has left."""
 
 
 class Line(Protocol):
@@ -33,7 +33,8 @@ class Line(Protocol):
     def turn(self, wait_seconds: float) -> Floats | str | None:
         """Return the caller's next turn, a key, or None if neither starts in time."""
 
-    def key(self, wait_seconds: float) -> str | None: ...
+    def key(self, wait_seconds: float) -> str | None:
+        """Return the next key, or None if none comes in time."""
 
 
 @dataclass
@@ -52,11 +53,14 @@ class _OperatorWantedError(Exception):
 
 
 class Dialogue:
+    """The questions and answers of one call. It writes what it learns into an `Outcome`."""
+
     def __init__(self, line: Line, router: Router, prompts: Prompts, outcome: Outcome) -> None:
         self._line, self._router, self._prompts, self._outcome = line, router, prompts, outcome
         self._declined: set[Person] = set()
 
     def run(self) -> None:
+        """Ask until a person is chosen, or announce the operator. Raises `HungUpError`."""
         outcome = self._outcome
         try:
             for prompt in ("greeting", *["again"] * (TRIES - 1)):

@@ -63,6 +63,7 @@ class Prompts:
         return _pcm(read_file(recordings[0])) if recordings else _synthesised(text, language)
 
     def fixed(self, stem: str) -> bytes:
+        """Return the prompt with this key of `TEXTS`, as 8 kHz PCM."""
         return self._sound(stem, TEXTS[stem][self._language == "ja"], self._language)
 
     def _with_name(self, stem: str, name: Name, department: str = "") -> bytes:
@@ -76,9 +77,11 @@ class Prompts:
         return b"".join(parts[:: -1 if self._language == "ja" else 1])
 
     def transfer(self, name: Name) -> bytes:
+        """Return the announcement that a call is being put through to this person."""
         return self._with_name("transfer", name)
 
     def choice(self, names: Sequence[Name]) -> bytes:
+        """Return the offer of a key for each of these people, and one for none of them."""
         offers = (
             self._with_name(f"press-{number}", name, name.person.department)
             for number, name in enumerate(names, 1)

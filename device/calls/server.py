@@ -17,6 +17,8 @@ _KEPT_RESULTS = 500
 
 
 class CallServer:
+    """Accepts AudioSocket calls, up to the settings' limit, with a thread for each."""
+
     def __init__(self, switchboard: Switchboard) -> None:
         self._switchboard, self._calls = switchboard, switchboard.calls
         self._lines = threading.Semaphore(self._calls.most_calls)
@@ -25,13 +27,16 @@ class CallServer:
 
     @property
     def port(self) -> int | None:
+        """The port that is listened on, or None before it is open."""
         return self._server.server_address[1] if self._server else None
 
     def close(self) -> None:
+        """Stop listening."""
         if self._server:
             self._server.server_close()
 
     def step(self, _: Worker) -> float:
+        """Accept the next connection. Return the seconds to rest."""
         if not self._switchboard.is_read:
             return 0.1
         if self._server is None:

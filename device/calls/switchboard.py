@@ -1,4 +1,4 @@
-"""What all calls share: the directory as last read well, the log, and the way out on any fault."""
+"""What all calls share: the last valid directory, the log, and the fallback to the operator."""
 
 import json
 import threading
@@ -25,12 +25,14 @@ _KEPT_CALLS = 1000
 
 
 def router_for(path: Path, calls: Calls) -> Router:
+    """Return a router for a directory file, under the settings' language, gate and profiles."""
     return Router(path, calls.language, calls.gate, (calls.callee, calls.caller))
 
 
 def names_json(
     callee: Name | None, caller: Name | None, candidates: list[tuple[Name, float]]
 ) -> dict[str, Any]:
+    """Return a routing decision as `earmark route --json` and the log show it."""
     return {
         "extension": callee.person.extension if callee else None,
         "callee": callee.person.name if callee else None,
@@ -47,6 +49,8 @@ def names_json(
 
 
 class Switchboard:
+    """Holds the router and the log for all calls."""
+
     def __init__(self, calls: Calls, library_folder: Path) -> None:
         self.calls, self._folder = calls, library_folder / CALLS_NAME
         self._router: Router | None = None
@@ -103,6 +107,7 @@ class Switchboard:
         return self.record(call_id, outcome)
 
     def record(self, call_id: str, outcome: Outcome) -> str:
+        """Log a finished call, and return the extension that it goes to."""
         entry = names_json(outcome.callee, outcome.caller, outcome.candidates[:5])
         extension: str = entry["extension"] or self.calls.operator
         entry = {"at": iso_time(time.time()), "call": call_id, "reason": outcome.reason} | entry

@@ -20,6 +20,7 @@ _EAGI_AUDIO = 3
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's commands to the parser."""
     route_parser = add("route", route, "say whom a recorded call asks for")
     route_parser.add_argument("call", type=Path, metavar="CALL")
     route_parser.add_argument("--json", action="store_true")
@@ -49,6 +50,7 @@ def _calls(args: argparse.Namespace) -> Calls:
 
 
 def route(args: argparse.Namespace) -> int:
+    """Print whom a recorded call asks for. Return the exit status."""
     from earmark.device.calls.switchboard import names_json, router_for
     from earmark.search.routing.offline import decide_recorded
 
@@ -95,6 +97,7 @@ def _free_line(most_calls: int) -> Iterator[bool]:
 
 
 def eagi(args: argparse.Namespace) -> int:
+    """Answer one call as Asterisk's EAGI script. Return the exit status."""
     # Checked before anything else is opened, which could be given that number.
     try:
         os.fstat(_EAGI_AUDIO)
@@ -130,6 +133,7 @@ def eagi(args: argparse.Namespace) -> int:
 
 
 def learn_profile(args: argparse.Namespace) -> int:
+    """Print the settings that labelled calls suggest. Return the exit status."""
     from earmark.search.routing.offline import learn_profiles
 
     for role, (profile, count) in learn_profiles(args.labels).items():

@@ -6,10 +6,12 @@ from earmark.device.console import ERROR, OK, AddCommand, printable
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's command to the parser."""
     add("doctor", run, "check the box, and say what to mend")
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print each check's finding. Return the exit status."""
     from earmark.device.doctor.checks import findings
 
     status = OK

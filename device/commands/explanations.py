@@ -24,6 +24,7 @@ def explanation_of(library: InternalLibrary, hit: Hit, query: Query | None) -> E
 
 
 def heard_query(phones: str) -> Query:
+    """Return a query for the phones, with spaces between them, that a voice was heard as."""
     sounds = tuple(phones.split())
     return Query(
         phones, "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja", ((sounds, 0.0),)
@@ -31,6 +32,7 @@ def heard_query(phones: str) -> Query:
 
 
 def lines(found: Explanation) -> Iterator[str]:
+    """Yield an explanation as a small table, a line at a time."""
     columns = [
         (
             step.asked or "-",
@@ -50,6 +52,7 @@ def lines(found: Explanation) -> Iterator[str]:
 
 
 def explain_place(library: InternalLibrary, query: Query, args: argparse.Namespace) -> int:
+    """Print how a query matches at the place that `--at` names. Return the exit status."""
     recording, seconds = named_place(library, *args.at)
     found = library.explain(query, recording.id, seconds)
     if found is None:

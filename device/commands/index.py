@@ -24,6 +24,7 @@ from earmark.search.types import Progress
 
 
 def add_listening_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--language`, `--gate` and `--track` to a command."""
     parser.add_argument("--language", choices=LANGUAGES, default="en", help="default: en")
     parser.add_argument("--gate", choices=PROFILES, default="broadcast", help="default: broadcast")
     parser.add_argument(
@@ -44,6 +45,7 @@ class _Jobs(argparse.Action):
 
 
 def add_jobs_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--jobs` to a command. A path that follows it lands in `args.after_jobs`."""
     parser.set_defaults(after_jobs=[])
     parser.add_argument(
         "--jobs",
@@ -56,6 +58,7 @@ def add_jobs_option(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's command to the parser."""
     parser = add("index", run, "index audio or video files and folders")
     parser.add_argument("paths", nargs="*", type=Path, metavar="PATH")
     add_listening_options(parser)
@@ -66,6 +69,7 @@ def add_to(add: AddCommand) -> None:
 
 
 def report(path: Path, indexed: Indexed) -> None:
+    """Tell the user what became of a file, with any warning."""
     recording = indexed.recording
     if indexed.outcome == "indexed":
         length, kept = clock_time(recording.seconds), clock_time(recording.kept_seconds)
@@ -84,11 +88,14 @@ def report(path: Path, indexed: Indexed) -> None:
 
 @dataclass(frozen=True)
 class Job:
+    """One file to index, in a form that can be sent to another process."""
+
     folder: Path
     path: Path
     options: dict[str, Any]
 
     def run(self, progress: Progress | None = None) -> Indexed | AudioError:
+        """Index the file. An unreadable one's error is returned, so that a batch goes on."""
         try:
             with Library(self.folder) as library:
                 return library.index(self.path, progress=progress, **self.options)
@@ -115,6 +122,7 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Index files and folders. Return the exit status."""
     from earmark.search.ingest.files import media_files
 
     problems: list[str] = []

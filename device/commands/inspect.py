@@ -22,6 +22,7 @@ from earmark.search import EarmarkError
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's command to the parser."""
     parser = add("inspect", run, "show what is heard in a file, without indexing it")
     parser.add_argument("file", type=Path, metavar="FILE")
     parser.add_argument("--json", action="store_true", help="every stage, as JSON")
@@ -36,6 +37,7 @@ def add_to(add: AddCommand) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Show what each stage hears in a file. Return the exit status."""
     from earmark.search.export.inspection import inspect
     from earmark.search.export.textgrid import text_grid
 

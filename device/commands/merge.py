@@ -11,6 +11,7 @@ from earmark.search.storage.connection import FILE_NAME
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's command to the parser."""
     parser = add("merge", run, "add other libraries' recordings to this one")
     parser.add_argument("others", nargs="+", type=Path, metavar="LIBRARY")
     parser.add_argument(
@@ -25,6 +26,7 @@ def add_to(add: AddCommand) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Copy other libraries into this one. Return the exit status."""
     folders = [resolved_folder(p.parent if p.name == FILE_NAME else p) for p in args.others]
     for folder in folders:
         InternalLibrary(folder, create=False).close()

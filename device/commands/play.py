@@ -25,6 +25,7 @@ def _add_choosing_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's commands to the parser."""
     parser = add("play", play, "play from just before a hit")
     _add_choosing_options(parser)
     parser.add_argument(
@@ -79,6 +80,7 @@ def _seconds_before(library: InternalLibrary, hit: Hit, args: argparse.Namespace
 
 
 def play(args: argparse.Namespace) -> int:
+    """Play a hit on the sound card or in a video player. Return the exit status."""
     from earmark.device.media import cards, video
     from earmark.dsp.decode import open_file
 
@@ -105,6 +107,7 @@ def play(args: argparse.Namespace) -> int:
 
 
 def clip(args: argparse.Namespace) -> int:
+    """Write the audio around a hit to a file. Return the exit status."""
     if args.output.exists() and not args.force:
         raise EarmarkError(f"{args.output} exists; --force replaces it")
     with InternalLibrary(args.library, create=False) as library:

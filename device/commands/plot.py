@@ -34,6 +34,7 @@ def _draw_phones(axes: Axes, seen: Inspection) -> None:
 
 
 def draw(seen: Inspection, title: str, path: Path) -> None:
+    """Save the waveform, pitch, gate and phones as a picture, in the format of `path`'s ending."""
     inches = max(seen.seconds * _INCHES_A_SECOND, 10) if seen.seconds <= _LABELLED_SECONDS else 18
     figure = Figure(figsize=(inches, 6), layout="constrained")
     wave, pitch, phones = figure.subplots(3, sharex=True, height_ratios=[2, 3, 1.2])

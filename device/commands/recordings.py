@@ -30,6 +30,7 @@ WHICH = "its number in `earmark list`, or its path"
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's commands to the parser."""
     parser = add("list", list_recordings, "list the recordings, oldest first")
     parser.add_argument("--channel", metavar="NAME")
     parser.add_argument("--json", action="store_true")
@@ -54,10 +55,12 @@ def add_to(add: AddCommand) -> None:
 
 
 def named_recording(library: Library, text: str) -> Recording:
+    """Return the recording that an argument names, by its id or its path."""
     return library.recording(int(text) if text.isdecimal() and len(text) < 19 else text)
 
 
 def named_place(library: Library, which: str, time: str) -> tuple[Recording, float]:
+    """Return the recording and the seconds into it that two arguments name."""
     recording = named_recording(library, which)
     try:
         seconds = seconds_argument(time)
@@ -69,6 +72,7 @@ def named_place(library: Library, which: str, time: str) -> tuple[Recording, flo
 
 
 def list_recordings(args: argparse.Namespace) -> int:
+    """Print the recordings. Return the exit status."""
     with Library(args.library, create=False) as library:
         recordings = library.recordings()
     if args.channel:
@@ -88,6 +92,7 @@ def list_recordings(args: argparse.Namespace) -> int:
 
 
 def remove(args: argparse.Namespace) -> int:
+    """Forget the named recordings. Return the exit status."""
     with Library(args.library, create=False) as library:
         for recording in dict.fromkeys(named_recording(library, text) for text in args.recordings):
             library.remove(recording.id)
@@ -97,6 +102,7 @@ def remove(args: argparse.Namespace) -> int:
 
 
 def pin(args: argparse.Namespace) -> int:
+    """Pin or unpin the named recordings. Return the exit status."""
     with Library(args.library, create=False) as library:
         for recording in [named_recording(library, text) for text in args.recordings]:
             library.pin(recording.id, not args.off)
@@ -105,6 +111,7 @@ def pin(args: argparse.Namespace) -> int:
 
 
 def reindex(args: argparse.Namespace) -> int:
+    """Index the named or the outdated recordings again. Return the exit status."""
     model = model_name()
     with Library(args.library, create=False) as library:
         named = [*map(str, args.after_jobs), *args.recordings]
@@ -129,6 +136,7 @@ def reindex(args: argparse.Namespace) -> int:
 
 
 def guide(args: argparse.Namespace) -> int:
+    """Load a programme guide. Return the exit status."""
     from earmark.device.guide import load_guide
 
     settings = load_settings(args.settings)
@@ -145,6 +153,7 @@ def guide(args: argparse.Namespace) -> int:
 
 
 def alerts(args: argparse.Namespace) -> int:
+    """Print the watch list's latest hits. Return the exit status."""
     with InternalLibrary(args.library, create=False) as library:
         hits = library.watch_list.recent(100)
     for hit in hits:

@@ -18,6 +18,7 @@ from earmark.search.library import LANGUAGES
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's command to the parser."""
     parser = add("run", run, "record and index without pause")
     parser.add_argument(
         "--source",
@@ -81,6 +82,7 @@ def _log_to_stderr() -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the daemon until it is told to stop. Return the exit status."""
     settings = _settings(args)
     use_one_heap()
     from earmark.device.daemon.daemon import Daemon

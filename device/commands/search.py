@@ -51,6 +51,7 @@ def _limit(text: str) -> int:
 
 
 def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `narrowing` reads to a command."""
     group = parser.add_argument_group("narrowing the search")
     group.add_argument("--channel", metavar="NAME")
     group.add_argument("--programme", metavar="TITLE", help="any part of it")
@@ -90,6 +91,7 @@ def _method(args: argparse.Namespace) -> Method:
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's commands to the parser."""
     parser = add("search", search, "find where a word or phrase was said")
     parser.add_argument("words", nargs="*", metavar="TERM", help="a word or phrase")
     parser.add_argument("--terms", metavar="FILE", help="one term a line; - is standard input")
@@ -196,6 +198,7 @@ def _search_untyped(library: InternalLibrary, args: argparse.Namespace) -> bool:
 
 
 def search(args: argparse.Namespace) -> int:
+    """Print the hits of typed, keyed or spoken queries. Return the exit status."""
     if (
         sum(given is not None for given in (args.words or None, args.terms, args.keys, args.voice))
         != 1
@@ -228,6 +231,7 @@ def search(args: argparse.Namespace) -> int:
 
 
 def pronounce(args: argparse.Namespace) -> int:
+    """Print a term's pronunciations, after storing one if it is given. Return the exit status."""
     with Library(args.library) as library:
         if args.said:
             path = library.folder / PRONUNCIATIONS_NAME

@@ -20,6 +20,7 @@ _MAX_GAPS, _GAPS_SHOWN = 100, 5
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's command to the parser."""
     parser = add("status", run, "show what the library holds, and how the daemon is doing")
     parser.add_argument("--json", action="store_true")
 
@@ -58,6 +59,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the library's totals and the daemon's health. Return the exit status."""
     from earmark.device.daemon.control import ask_health
 
     with InternalLibrary(args.library) as library:

@@ -30,6 +30,7 @@ from earmark.search.library import LANGUAGES
 
 
 def add_to(add: AddCommand) -> None:
+    """Add this module's commands to the parser."""
     parser = add(
         "transcribe", transcribe, "add words and chapters to the recordings that lack them"
     )
@@ -80,6 +81,7 @@ def _summary(library: InternalLibrary, recording: Recording) -> str:
 
 
 def transcribe(args: argparse.Namespace) -> int:
+    """Add words to the named recordings, or all that lack them. Return the exit status."""
     if args.idle:
         _give_way()
     words, status, done = load_settings(args.settings).words, OK, 0
@@ -111,6 +113,7 @@ def transcribe(args: argparse.Namespace) -> int:
 
 
 def chapters(args: argparse.Namespace) -> int:
+    """Print recordings' chapters. Return the exit status."""
     status = NOT_FOUND
     with Library(args.library, create=False) as library:
         chosen = [named_recording(library, text) for text in args.recordings]
@@ -131,6 +134,7 @@ def chapters(args: argparse.Namespace) -> int:
 
 
 def export(args: argparse.Namespace) -> int:
+    """Write a recording's subtitles, text or chapters. Return the exit status."""
     ending = args.output.suffix.lower()[1:] if args.output else "srt"
     if (form := args.format or ending) not in FORMATS:
         raise EarmarkError(f"give {args.output} a --format: {', '.join(FORMATS)}")
@@ -153,6 +157,7 @@ def export(args: argparse.Namespace) -> int:
 
 
 def relevance(args: argparse.Namespace) -> int:
+    """Build the library's own relevance table. Return the exit status."""
     from earmark.models.words.relevance import build_table
     from earmark.search.words.corpus import nouns_of, own_table_path
 

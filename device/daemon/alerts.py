@@ -40,11 +40,14 @@ def run_command(command: Sequence[str], hit: Hit) -> None:
 
 
 def call_webhook(url: str, hit: Hit) -> None:
+    """Post a hit as JSON."""
     with fetch(url, hit_json(hit)):
         pass
 
 
 class Alerts:
+    """Owns the thread that acts on the watch list's stored hits."""
+
     def __init__(
         self, watches: Sequence[Watch], library: InternalLibrary, stop: threading.Event
     ) -> None:
@@ -68,12 +71,14 @@ class Alerts:
         ]
 
     def send_next(self, worker: Worker) -> float:
+        """Act on the oldest unsent hit. Return the seconds to rest."""
         with self._sending:
             if hit := self._watch_list.take_unsent():
                 self._send(hit, worker)
         return 0 if hit else 0.5
 
     def all_sent(self) -> bool:
+        """Say whether no hit is waiting or being acted on."""
         if not self._sending.acquire(blocking=False):
             return False
         try:

@@ -1,4 +1,4 @@
-"""How the daemon meets the system: one to a library, its health on a socket, and systemd."""
+"""The daemon's lock on its library, its health socket, and its messages to systemd."""
 
 import fcntl
 import hashlib
@@ -21,6 +21,7 @@ def _address(folder: Path) -> bytes:
 
 @contextmanager
 def only_daemon(folder: Path) -> Iterator[None]:
+    """Hold a library's lock, or raise `EarmarkError` if another daemon has it."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         try:
@@ -34,6 +35,8 @@ def only_daemon(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def serving_health(folder: Path, health: Callable[[], dict[str, Any]]) -> Iterator[None]:
+    """Answer `ask_health` for a library with what `health` returns."""
+
     def serve() -> None:
         with suppress(OSError):
             while True:
@@ -66,6 +69,7 @@ def ask_health(folder: Path) -> dict[str, Any] | None:
 
 
 def notify_systemd(message: str) -> None:
+    """Send a message such as READY=1, if systemd started this process."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender, suppress(OSError):
             sender.settimeout(1)
@@ -73,5 +77,6 @@ def notify_systemd(message: str) -> None:
 
 
 def watchdog_seconds() -> float | None:
+    """Return how often systemd wants a sign of life, or None if it wants none."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     return int(microseconds) / 1e6 if microseconds.isdecimal() and int(microseconds) else None

@@ -40,6 +40,8 @@ _LAST_INDEXING_SECONDS = 5
 
 
 class Daemon:
+    """All the threads that a library and its settings call for."""
+
     def __init__(self, library: Library, settings: Settings, clock: Clock | None = None) -> None:
         self.library, self.settings, self.clock = library, settings, clock or Clock()
         self.stop = threading.Event()  # Ends the sources. The rest follows when they have.
@@ -136,6 +138,7 @@ class Daemon:
         return [worker.name for worker in self._workers if worker.overdue_seconds > STUCK_SECONDS]
 
     def health(self) -> dict[str, Any]:
+        """Return the state of each source and thread, as `earmark status --json` shows it."""
         now, sources = self.clock.monotonic(), []
         for recorder in self._recorders:
             heard_at, problem = recorder.writer.heard_at, recorder.worker.trouble.problem

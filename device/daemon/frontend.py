@@ -1,4 +1,4 @@
-"""The daemon's threads for the sofa: the remotes, the state machine, the screen and the speaker."""
+"""The daemon's threads for its users: remotes, searches, the web page and spoken prompts."""
 
 import threading
 import time
@@ -25,6 +25,8 @@ _HELD_SECONDS = 0.4
 
 
 class Frontend:
+    """Builds the controller and the `workers` around it, which the daemon starts."""
+
     def __init__(
         self,
         folder: Path,
@@ -62,9 +64,11 @@ class Frontend:
 
     @property
     def url(self) -> str | None:
+        """The page's address, or None while it isn't served."""
         return self._server.url if self._server else None
 
     def close(self) -> None:
+        """Stop serving the page."""
         if self._server:
             self._server.server_close()
 
@@ -72,6 +76,7 @@ class Frontend:
         return self._pressed_a_remote and not (self._server and self._server.pages)
 
     def on_button(self, name: str, action: int) -> None:
+        """Take a remote's key by its name, with `DOWN`, `REPEAT` or `UP`."""
         key = self._keys.get(name.upper())
         if key is None:
             if action == DOWN:

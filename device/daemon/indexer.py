@@ -22,6 +22,8 @@ _RETENTION_SECONDS = 60
 
 
 class Indexer:
+    """Owns the thread that indexes growing pieces, dates them and applies retention."""
+
     def __init__(
         self,
         library: InternalLibrary,
@@ -56,6 +58,7 @@ class Indexer:
         return self._live_indexers[name]
 
     def writer_for(self, channel: Channel) -> PieceWriter:
+        """Return a new writer for a channel. Its pieces are indexed as they grow."""
         self._writers[channel.name] = PieceWriter(
             self._archive.folder / channel.name,
             (channel.language or "en", channel.gate),
@@ -71,6 +74,7 @@ class Indexer:
         live.announced.append(piece)
 
     def step(self, worker: Worker) -> float:
+        """Index what has been written since the last step. Return the seconds to rest."""
         now = self._clock.monotonic()
         for writer in self._writers.values():
             if writer.trouble.problem:

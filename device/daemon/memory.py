@@ -1,4 +1,4 @@
-"""Keeping the daemon small, where the C library and the model's runtime would not."""
+"""Returning to the system the memory that the C library and the model's runtime would keep."""
 
 import ctypes
 from contextlib import suppress

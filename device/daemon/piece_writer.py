@@ -70,6 +70,7 @@ class PieceWriter:
         self.heard_at: float | None = None  # monotonic
 
     def is_open(self, path: Path) -> bool:
+        """Say whether the piece at `path` is still being written."""
         return any(writing.piece.path == path for writing in self._pieces.copy())
 
     def last_audio(self, max_age_seconds: float) -> tuple[Floats, float] | None:
@@ -126,6 +127,7 @@ class PieceWriter:
             self.drain()
 
     def close(self, reason: str) -> None:
+        """Finish the open piece. `reason` is stored with the gap that follows."""
         self.interrupt(reason, keep_open=False)
 
     def rejoin(self) -> None:

@@ -41,6 +41,8 @@ def _with_backlog_joined(blocks: Iterator[Floats]) -> Iterator[Floats]:
 
 
 class Recorder:
+    """Owns the thread that reads one live source into a `PieceWriter`."""
+
     def __init__(
         self, channel: Channel, writer: PieceWriter, clock: Clock, stop: threading.Event
     ) -> None:
@@ -59,6 +61,7 @@ class Recorder:
 
     @property
     def ends(self) -> bool:
+        """Whether the source is one that ends, and so is not opened again."""
         return self.channel.source == "-" or self.channel.source.startswith("file:")
 
     def hurry(self) -> None:

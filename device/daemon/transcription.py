@@ -22,6 +22,8 @@ _FAILED = "earmark: "
 
 
 class Transcription:
+    """Starts and follows the transcribing process."""
+
     def __init__(self, library: InternalLibrary, settings: Words) -> None:
         self._library, self._settings = library, settings
         self._process: subprocess.Popen[bytes] | None = None
@@ -29,6 +31,7 @@ class Transcription:
         self._done_up_to = self._looks = 0
 
     def health(self) -> dict[str, object]:
+        """Return the state, the model and the number of recordings that wait."""
         state = "transcribing" if self._process else "idle"
         return {"state": state, "model": self._settings.model, "waiting": self.waiting}
 
@@ -76,6 +79,7 @@ class Transcription:
         return complaint
 
     def step(self, worker: Worker) -> float:
+        """Run the process if any recording lacks words. Return the seconds to rest."""
         require_words_extra()
         wanted = self.wanted()
         if not wanted:

@@ -35,6 +35,7 @@ from earmark.search.library import resolved_folder
 
 
 def check_model() -> str:
+    """Index the demo's bulletin, and find a name in it."""
     with tempfile.TemporaryDirectory() as folder, Library(folder) as library:
         library.index(BULLETIN)
         if not library.search("Branzovsky"):
@@ -43,6 +44,7 @@ def check_model() -> str:
 
 
 def check_library(folder: Path) -> str:
+    """Check the database and its tracks, and rebuild a damaged search index."""
     with InternalLibrary(folder) as library:
         problems = library.problems()
         if problems:
@@ -57,6 +59,7 @@ def check_library(folder: Path) -> str:
 
 
 def check_disk(folder: Path, settings: Settings) -> str:
+    """Say how many more days of audio fit."""
     with InternalLibrary(folder) as library:
         free = library.archive.free_bytes()
     spare = free - settings.archive.least_free_gb * 1e9
@@ -79,6 +82,7 @@ def _level(blocks: Iterator[Floats]) -> str:
 
 
 def check_source(channel: Channel) -> str:
+    """Listen to a channel for a moment, and give its level."""
     kind, _, rest = channel.source.partition(":")
     if kind == "card":
         with closing(cards.capture(rest, threading.Event())) as blocks:
@@ -94,6 +98,7 @@ def check_source(channel: Channel) -> str:
 
 
 def check_cards() -> str:
+    """List the sound cards."""
     try:
         inputs, outputs = (", ".join(cards.card_names(d)) or "none" for d in ("Input", "Output"))
     except EarmarkError as error:
@@ -102,6 +107,7 @@ def check_cards() -> str:
 
 
 def check_remotes(remote: Remote) -> str:
+    """Check that each remote in the settings can be read."""
     found = []
     if remote.evdev:
         paths = sorted(matching_paths(remote.evdev))
@@ -128,6 +134,7 @@ def check_remotes(remote: Remote) -> str:
 
 
 def check_calls(calls: Calls) -> str:
+    """Read the directory, and make each prompt."""
     router = router_for(Path(calls.directory or "").expanduser(), calls)
     prompts = Prompts(router.language, Path(calls.prompts).expanduser() if calls.prompts else None)
     for stem in TEXTS:
@@ -143,6 +150,7 @@ def _live_source(source: dict[str, str]) -> str:
 
 
 def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bool, str]]:
+    """Run every check. Yield its subject, whether it passed, and its text."""
     folder, settings = resolved_folder(library), Settings()
     try:
         settings = load_settings(given)

@@ -45,6 +45,7 @@ def _shares() -> tuple[float, float]:
 
 
 def check_speed(settings: Settings) -> str:
+    """Return what a channel costs here. Raises `EarmarkError` if the box can't keep up."""
     archiving, indexing = _shares()
     found = f"a channel of unbroken speech takes {archiving + indexing:.1%} of one core"
     if (archiving + indexing) * max(len(settings.channel), 1) > _BUSIEST_SHARE:
@@ -53,6 +54,7 @@ def check_speed(settings: Settings) -> str:
 
 
 def check_search() -> str:
+    """Return how long the first pass would take over a year of tracks."""
     phones = np.random.default_rng(0).integers(1, 41, _RUN_SLOTS, np.uint8).tobytes()
     lowest = first_pass.Scanner(
         *first_pass.byte_costs(patterns_of(parse_query("hospital"))[0], COSTS), 200
@@ -70,6 +72,7 @@ def check_search() -> str:
 
 
 def memory_bytes() -> int:
+    """Return the size of the box's memory."""
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
@@ -79,6 +82,7 @@ def word_shares() -> dict[str, float]:
 
 
 def fitting_sizes(shares: dict[str, float], memory: float, channels: int) -> list[str]:
+    """Return the sizes of Whisper that fit, given `word_shares` and the memory in bytes."""
     return [
         size
         for size, share in shares.items()
@@ -88,6 +92,7 @@ def fitting_sizes(shares: dict[str, float], memory: float, channels: int) -> lis
 
 
 def check_words(settings: Settings) -> str:
+    """Return which Whisper suits this box. Raises `EarmarkError` if the settings' can't work."""
     words, shares = settings.words, word_shares()
     fitting = fitting_sizes(shares, memory_bytes(), len(settings.channel))
     costs = ", ".join(f"{size} {share:.0%}" for size, share in shares.items())

@@ -19,6 +19,7 @@ _PIPE_BYTES = 4096
 
 
 def has_aplay() -> bool:
+    """Say whether `aplay` is installed."""
     return shutil.which("aplay") is not None
 
 
@@ -76,6 +77,7 @@ class Aplay:
             pass
 
     def write(self, samples: bytes) -> None:
+        """Play 16-bit PCM, at `RATE` and with `CHANNELS`."""
         try:
             self._pipe.write(samples)
         except BrokenPipeError:

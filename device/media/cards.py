@@ -140,6 +140,7 @@ def _output(audio: Any, name: str, stack: ExitStack) -> tuple[Any, int, int]:
 
 
 def play(blocks: Iterable[Floats], name: str = "", should_stop: Callable[[], bool] = bool) -> None:
+    """Play 16 kHz blocks on the named card, or the default, until they end or `should_stop`."""
     with _port_audio() as audio, ExitStack() as stack:
         stream, rate, channels = _output(audio, name, stack)
         resampler = av.AudioResampler("s16", "mono", rate, frame_size=int(rate * _BUFFER_SECONDS))

@@ -16,6 +16,7 @@ _SIDES = {"left": 0, "right": 1}
 
 
 def open_in_kodi(url: str, path: Path, seconds: float) -> None:
+    """Have the Kodi at `url` play a file from a time. Raises `EarmarkError` if it refuses."""
     whole, milliseconds = divmod(round(seconds * 1000), 1000)
     resume = {"hours": whole // 3600, "minutes": whole // 60 % 60, "seconds": whole % 60}
     options = {"resume": resume | {"milliseconds": milliseconds}}

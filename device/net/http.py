@@ -46,7 +46,7 @@ class HttpError(AudioError):
 
 
 class CertificateError(HttpError):
-    pass
+    """A server's certificate is not trusted."""
 
 
 class Response(HTTPResponse):
@@ -134,6 +134,7 @@ def _authorization(call: request.Request, login: tuple[str, str], digest: str | 
 
 
 def cause_of(error: Exception, timeout_seconds: float) -> str:
+    """Return why a request failed, in words for the user."""
     cause = error.reason if isinstance(error, URLError) else error
     if isinstance(cause, TimeoutError):
         return f"nothing came for {timeout_seconds:g} s"

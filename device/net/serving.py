@@ -10,6 +10,8 @@ from earmark.dsp.errors import EarmarkError
 
 
 class BoundedServer(socketserver.ThreadingTCPServer):
+    """Raises `EarmarkError` if it can't listen, and refuses connections past its limit."""
+
     allow_reuse_address = daemon_threads = True
     block_on_close = False
     request_queue_size = 64
@@ -25,6 +27,7 @@ class BoundedServer(socketserver.ThreadingTCPServer):
             raise EarmarkError(f"cannot listen on {host} port {port}: {error.strerror}") from None
 
     def verify_request(self, request: Any, client_address: object) -> bool:
+        """Admit a connection if there is room, and else send the refusal."""
         if self._seats.acquire(blocking=False):
             return True
         with suppress(OSError):
@@ -32,6 +35,7 @@ class BoundedServer(socketserver.ThreadingTCPServer):
         return False
 
     def process_request_thread(self, request: Any, client_address: Any) -> None:
+        """Handle a connection, and then make room for another."""
         try:
             super().process_request_thread(request, client_address)
         finally:

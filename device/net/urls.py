@@ -18,10 +18,12 @@ class Trust:
 
 
 def is_url(text: str) -> bool:
+    """Say whether a source is meant as a URL, valid or not."""
     return "://" in text
 
 
 def is_loopback(host: str) -> bool:
+    """Say whether a host name or address is this machine's own."""
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -29,6 +31,7 @@ def is_loopback(host: str) -> bool:
 
 
 def url_mistake(url: str, schemes: Sequence[str]) -> str | None:
+    """Return what is wrong with a URL that must have one of these schemes, or None."""
     try:
         parts = urlsplit(url)
         is_valid = parts.scheme in schemes and (parts.port or parts.hostname)

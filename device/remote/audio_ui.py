@@ -38,6 +38,7 @@ def _item_words(item: str | dict[str, Any], language: str) -> str:
 
 
 def prompt_for(view: dict[str, Any]) -> str:
+    """Return what to say for a state from `view_of`, or "" for nothing."""
     screen, language = view["screen"], view["language"]
 
     def words(name: str) -> str:
@@ -63,6 +64,8 @@ def prompt_for(view: dict[str, Any]) -> str:
 
 
 class AudioUi:
+    """Follows the controller, and speaks or plays while `is_wanted` returns true."""
+
     def __init__(
         self,
         controller: Controller,
@@ -76,6 +79,7 @@ class AudioUi:
         self._serial = controller.playback.serial
 
     def step(self, worker: Worker) -> float:
+        """Wait for a change, and speak or play it. Return the seconds to rest."""
         controller = self._controller
         with controller.changed:
             if not controller.changed.wait_for(lambda: controller.version != self._seen, 1):

@@ -51,6 +51,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Results:
+    """What a search found for a request."""
+
     hits: list[Hit] = field(default_factory=list)
     candidates: list[str] = field(default_factory=list)
     term: str = ""
@@ -104,6 +106,7 @@ class Controller:
             self.results, self.searching = replace(self.results, preview=False, partial=True), True
 
     def press(self, key: str) -> None:
+        """Act on one of `keys.KEYS`."""
         with self._changing():
             kind = self.screen if self.screen in ("spell", "play") else "list"
             key = _AS_PHONE_KEYS[kind].get(key, key)
@@ -116,33 +119,39 @@ class Controller:
                 {"spell": self._spell, "play": self._play, "list": self._list}[kind](key)
 
     def release_talk(self) -> None:
+        """Stop listening, because the talk button was let go."""
         with self._changing():
             if self.screen == "listen":
                 self._show("hits")
 
     def enter(self, text: str) -> None:
+        """Search for typed text, and list its hits."""
         with self._changing():
             self.speller.clear(text)
             self._ask()
             self._show("hits" if text else "spell")
 
     def hear(self, audio: Floats) -> None:
+        """Search for what is said in 16 kHz audio, and list its hits."""
         with self._changing():
             self.speller.clear()
             self._start(Request(self.speller.language, audio=audio))
             self._show("hits")
 
     def fail(self, error: str) -> None:
+        """Show an error in place of the hits."""
         with self._changing():
             self.request, self.searching = None, False
             self.results = Results(notice="error", error=error)
             self._show("hits")
 
     def choose(self, index: int) -> None:
+        """Play or open an item, by its place in the whole list."""
         with self._changing():
             self._choose(index)
 
     def seek(self, seconds: float) -> None:
+        """Move to a time in the recording that is playing."""
         with self._changing():
             if playhead := self.playback.playhead:
                 self.playback.go(

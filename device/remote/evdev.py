@@ -72,6 +72,8 @@ def _advise_once() -> None:
 
 
 class EvdevRemotes:
+    """Reads the input devices that match `wanted`, as they are plugged in and out."""
+
     def __init__(self, wanted: Sequence[str], on_button: OnButton) -> None:
         self._wanted, self._on_button = wanted, on_button
         self._open: dict[str, int] = {}
@@ -110,6 +112,7 @@ class EvdevRemotes:
                 self._unconfigured.pop(adapter).note(None)
 
     def step(self, _: Worker) -> float:
+        """Pass the next key events to `on_button`. Return the seconds to rest."""
         problem = self._plug_in()
         if not self._open:
             raise EarmarkError(

@@ -70,6 +70,7 @@ def _lirc_words() -> set[str]:
 
 
 def key_map_mistakes(names: Iterable[str], *, with_lircd: bool) -> list[str]:
+    """Return a message for each name in the key map that no remote could send."""
     found = []
     for name in codeless(names):
         like_the_kernels = name.upper().startswith(PREFIXES)

@@ -15,6 +15,8 @@ _RELEASED_SECONDS = 0.4
 
 
 class LircdParser:
+    """Turns lircd's bytes, in any pieces, into buttons."""
+
     def __init__(self) -> None:
         self._rest, self._in_packet = b"", False
 
@@ -34,6 +36,7 @@ class LircdParser:
 
 
 def follow_lircd(path: str, on_button: OnButton, worker: Worker) -> float:
+    """Pass the buttons from lircd's socket to `on_button`. Return the seconds to rest."""
     with socket.socket(socket.AF_UNIX) as lircd:
         lircd.settimeout(_RELEASED_SECONDS)
         try:

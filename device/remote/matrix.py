@@ -40,6 +40,7 @@ class PinKeys:
                 raise
 
     def close(self) -> None:
+        """Release the pins."""
         while self._devices:
             self._devices.pop().close()
 
@@ -61,6 +62,7 @@ class PinKeys:
         return frozenset(down)
 
     def step(self, _: Worker) -> float:
+        """Scan the keys once, and report those that changed. Return the seconds to rest."""
         if not self._devices:
             self._connect()
         if not (self._held or any(self._seen)):

@@ -9,12 +9,16 @@ from earmark.search.timeline import Timeline
 
 @dataclass(frozen=True)
 class Playhead:
+    """A time in a recording, and whether playback is paused there."""
+
     recording: Recording
     seconds: float
     paused: bool = False
 
 
 class Playback:
+    """A playhead that moves with the clock, and on through the pieces that follow."""
+
     def __init__(self, timeline: Timeline, monotonic: Callable[[], float]) -> None:
         self._timeline, self._monotonic = timeline, monotonic
         self._playhead: Playhead | None = None
@@ -22,6 +26,7 @@ class Playback:
         self.serial = 0  # Changes whenever the sound must start again from `place`.
 
     def go(self, playhead: Playhead | None) -> None:
+        """Start from a playhead, or stop for None. A negative time reaches into earlier pieces."""
         if playhead:
             playhead = Playhead(
                 *self._timeline.rewind(playhead.recording, playhead.seconds), playhead.paused
@@ -31,6 +36,7 @@ class Playback:
 
     @property
     def playhead(self) -> Playhead | None:
+        """Where playback is now, or None if it is stopped."""
         if self._playhead is None or self._playhead.paused:
             return self._playhead
         recording, seconds = self._playhead.recording, self._playhead.seconds
@@ -46,6 +52,7 @@ class Playback:
         return Playhead(recording, seconds)
 
     def move(self, seconds: float) -> None:
+        """Skip forward, or back for negative seconds."""
         if playhead := self.playhead:
             self.go(Playhead(playhead.recording, playhead.seconds + seconds))
 
@@ -57,5 +64,6 @@ class Playback:
             self.go(Playhead(*found))
 
     def toggle(self) -> None:
+        """Pause or resume."""
         if playhead := self.playhead:
             self.go(replace(playhead, paused=not playhead.paused))

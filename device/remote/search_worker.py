@@ -1,4 +1,4 @@
-"""The slow half of the state machine: it runs the newest request, and listens at the microphone."""
+"""The thread that runs the controller's newest request, and records from the microphone."""
 
 import threading
 from contextlib import closing
@@ -34,11 +34,14 @@ def _results(hits: list[Hit], term: str, too_short: bool = False) -> Results:
 
 
 class SearchWorker:
+    """Answers a controller's requests from a thread of its own."""
+
     def __init__(self, controller: Controller, library: InternalLibrary, microphone: str) -> None:
         self._controller, self._library, self._microphone = controller, library, microphone
         self._engine = library.engine
 
     def step(self, _: Worker) -> float:
+        """Wait for a request, and answer it. Return the seconds to rest."""
         controller = self._controller
 
         def wanted() -> bool:

@@ -15,6 +15,7 @@ class Speller:
         self.clear()
 
     def clear(self, text: str = "") -> None:
+        """Start again, with `text` as what has been spelt."""
         self.presses, self.text = "", text
         self._last_tap = "", 0.0
 
@@ -28,6 +29,7 @@ class Speller:
         return self.text or "".join(letters.get(key, " ")[0] for key in self.presses if key != MARK)
 
     def digit(self, key: str, now: float) -> None:
+        """Add a key that was pressed at a monotonic time."""
         letters = LAYOUTS[self.language].letters
         if not (self.tapping or self.text):
             fits = len(self.presses) < MAX_KEYS
@@ -42,6 +44,7 @@ class Speller:
             self.text += cycle[0]
 
     def delete(self) -> None:
+        """Remove the last key or letter."""
         self.presses, self.text = self.presses.removesuffix(MARK)[:-1], self.text[:-1]
         self._last_tap = "", 0.0
 

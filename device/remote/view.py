@@ -30,6 +30,7 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
 
 
 def view_of(controller: Controller) -> dict[str, Any]:
+    """Return the controller's state, with the fields that docs/http.md lists."""
     with controller.changed:
         speller, results = controller.speller, controller.results
         size = len(controller.items) if controller.screen == "menu" else PAGE

@@ -17,6 +17,8 @@ _STILL_SECONDS = 5.0
 
 
 class FolderWatcher:
+    """Owns the thread that indexes a `folder:` channel."""
+
     def __init__(
         self, channel: Channel, library: InternalLibrary, on_growth: OnGrowth, stop: threading.Event
     ) -> None:
@@ -28,6 +30,7 @@ class FolderWatcher:
 
     @property
     def waiting(self) -> int:
+        """The number of files that have been seen and not yet indexed."""
         return sum(since is not None for _, since in list(self._seen.values()))
 
     def _look(self, worker: Worker) -> float:

@@ -53,7 +53,7 @@ def _links_of(blocks: Iterator[bytes], findings: Findings) -> Iterator[Link]:
         yield from links_in(blocks, findings)
 
 
-class _Follower:
+class _PlaylistReader:
     def __init__(self, url: str, playlist: MediaPlaylist, client: Client, session: Session) -> None:
         self._url, self._playlist, self._client, self._session = url, playlist, client, session
         self._fetcher, self._now = Fetcher(client, session), session.clock.monotonic
@@ -223,7 +223,7 @@ def runs(text: str, url: str, client: Client, session: Session) -> Generator[Run
     """`text` is the playlist at `url`, which may list variants or segments."""
     playlist = parsed(text, url)
     if not playlist.is_variant:
-        yield from _Follower(url, media_playlist(playlist, url), client, session).runs()
+        yield from _PlaylistReader(url, media_playlist(playlist, url), client, session).runs()
         return
     errors, asked = [], session.choice
     for address, took_stream in islice(variants.ranked(playlist, asked), _MAX_VARIANTS_TRIED):
@@ -234,7 +234,7 @@ def runs(text: str, url: str, client: Client, session: Session) -> Generator[Run
             continue
         session.choice = replace(asked, stream_number=None) if took_stream else asked
         try:
-            yield from _Follower(address, media, client, session).runs()
+            yield from _PlaylistReader(address, media, client, session).runs()
         finally:
             session.choice = asked
         return

@@ -26,6 +26,8 @@ _MAX_SLIP_SECONDS = 5.0
 
 
 class Block(NamedTuple):
+    """A stream's next 16 kHz samples, with their time and what came before them."""
+
     samples: Floats
     start: float  # monotonic: when it aired
     continues: bool = False  # It joins the audio from before the last interruption.
@@ -105,6 +107,7 @@ class LiveStream:
         self._session.heard_until = min(until, self._session.clock.monotonic())
 
     def blocks(self) -> Generator[Block]:
+        """Connect, and yield new audio. Raises `AudioError` when the stream ends or breaks."""
         from earmark.device.sources import addresses
 
         run = None

@@ -30,6 +30,7 @@ def _read(descriptor: int, stop: threading.Event, beat: Callable[[], object]) ->
 
 
 def open_stdin(choice: Choice, stop: threading.Event, beat: Callable[[], object]) -> Decoder:
+    """Return a decoder of standard input, which calls `beat` while it waits."""
     findings = Findings()
     links = links_in(_read(0, stop, beat), findings, is_live=True)
     return Decoder(links, choice, findings, is_live=True)

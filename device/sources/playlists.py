@@ -24,6 +24,7 @@ def is_text(head: bytes) -> bool:
 
 
 def decoded(data: bytes) -> str:
+    """Return a playlist's text, whatever its compression and encoding."""
     if data.startswith(_GZIP):  # Some servers compress without being asked.
         with suppress(zlib.error):
             data = zlib.decompressobj(31).decompress(data, MAX_BYTES)
@@ -33,6 +34,7 @@ def decoded(data: bytes) -> str:
 
 
 def is_hls(text: str) -> bool:
+    """Say whether a playlist is HLS, rather than a list of addresses."""
     return bool(re.search("#EXT-X-(TARGETDURATION|STREAM-INF|MEDIA-SEQUENCE)", text))
 
 

@@ -60,6 +60,7 @@ class AudioWatchdog:
 
     @property
     def limit_seconds(self) -> float:
+        """How long to wait for audio: longer before the first has come."""
         return STALL_SECONDS if self._seconds else TUNING_SECONDS
 
     def __call__(self) -> None:
@@ -72,6 +73,8 @@ class AudioWatchdog:
 
 
 def run_of(blocks: Iterable[bytes], session: Session, watchdog: AudioWatchdog) -> Run:
+    """Return the run that decodes a stream's bytes, under a watchdog."""
+
     def watched() -> Iterator[bytes]:
         for block in blocks:
             yield block

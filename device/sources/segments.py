@@ -21,6 +21,8 @@ _KEY_BYTES = 16
 
 @dataclass(frozen=True)
 class Resource:
+    """Bytes to fetch, perhaps a part of a file, and perhaps encrypted."""
+
     url: str
     byte_range: range | None = None
     key: tuple[str, str] | None = None  # its address, and the initialisation vector in hex
@@ -28,6 +30,8 @@ class Resource:
 
 @dataclass(frozen=True)
 class Segment:
+    """One entry of a media playlist."""
+
     number: int
     seconds: float
     media: Resource
@@ -44,12 +48,15 @@ class Segment:
 
 @dataclass(frozen=True)
 class MediaPlaylist:
+    """A media playlist as it stood at one fetch."""
+
     segments: list[Segment]
     target_seconds: float
     has_ended: bool
 
 
 def parsed(text: str, url: str) -> Any:
+    """Return the m3u8 library's reading of a playlist. Raises `HttpError` if it is damaged."""
     try:
         return m3u8.loads(text)
     except Exception:  # The parser raises whatever its conversions do.
@@ -73,6 +80,7 @@ def _key(segment: Any, number: int, url: str) -> tuple[str, str] | None:
 
 
 def media_playlist(playlist: Any, url: str) -> MediaPlaylist:
+    """Return the segments of a `parsed` playlist, with addresses resolved against `url`."""
     segments, following = [], 0
     try:
         for number, entry in enumerate(playlist.segments, playlist.media_sequence or 0):

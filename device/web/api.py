@@ -36,16 +36,19 @@ Arguments = Mapping[str, Any]
 
 
 class NotFoundError(EarmarkError):
-    pass
+    """What a request names isn't there. The reply is 404."""
 
 
 @dataclass(frozen=True)
 class Reply:
+    """A response's body and its content type."""
+
     body: bytes | memoryview
     kind: str = "application/json"
 
 
 def as_json(value: object) -> Reply:
+    """Return a reply that holds a value as JSON."""
     return Reply(json.dumps(value, default=str).encode())
 
 
@@ -68,6 +71,8 @@ def _text(arguments: Arguments, name: str) -> str:
 
 
 class Api:
+    """The handlers, by route name, in `gets` and `posts`."""
+
     def __init__(
         self, controller: Controller, library: InternalLibrary, health: Callable[[], dict[str, Any]]
     ) -> None:
@@ -98,6 +103,7 @@ class Api:
             self.controller.release_talk()
 
     def voice(self, data: bytes) -> None:
+        """Search for what is said in an uploaded audio file. Raises `AudioError`."""
         with self._turn:
             try:
                 container = open_container(io.BytesIO(data), _UPLOADS)

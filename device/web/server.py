@@ -44,6 +44,8 @@ class _RefusedError(Exception):
 
 
 class Server(BoundedServer):
+    """Serves the page and an `Api`. With a token, every request must carry it."""
+
     refusal = b"HTTP/1.0 503 Too many connections\r\n\r\n"
 
     def __init__(self, host: str, port: int, token: str | None, api: Api) -> None:

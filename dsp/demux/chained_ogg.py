@@ -10,6 +10,7 @@ _MAX_FIRST_PAGE_BYTES = 140
 
 
 def split(blocks: Iterable[bytes], offset: int, _: Findings) -> Iterator[Part]:
+    """Yield the bytes, which start at `offset` in the source, with each link's start marked."""
     data, last_first_page = b"", None
     for block in blocks:
         data, start, at = data + block, 0, -1

@@ -28,6 +28,8 @@ _KILOBITS = {
 
 
 class Shape(NamedTuple):
+    """The format that a frame's header states."""
+
     format_name: str
     fields: int  # the header's bits that stay the same within a link
 
@@ -58,6 +60,7 @@ def _frame_at(data: bytes, at: int) -> tuple[Shape, int] | None:
 
 
 def id3_length(data: bytes, at: int = 0) -> int:
+    """Return the length of the ID3v2 tag that starts at `at`, or 0 if none does."""
     header = data[at : at + _HEADER_BYTES]
     if len(header) < _HEADER_BYTES or not header.startswith(b"ID3") or max(header[6:]) > 127:
         return 0
@@ -79,6 +82,7 @@ def _starts_run(data: bytes, at: int) -> bool | None:
 
 
 def holds_frames(head: bytes) -> bool:
+    """Say whether a run of MPEG audio or ADTS frames starts anywhere in these bytes."""
     return any(_starts_run(head, found.start()) for found in _CANDIDATE.finditer(head))
 
 
@@ -149,6 +153,7 @@ class _Walker:
 
 
 def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[Part]:
+    """Yield the bytes, which start at `offset` in the source, with each link's start marked."""
     walker = _Walker(offset, findings)
     for block in chain(blocks, [None]):
         yield from walker.feed(block)

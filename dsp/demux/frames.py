@@ -28,6 +28,8 @@ _TAGS = (b"ID3", b"TAG", b"APETAGEX")
 
 
 class SeekPoint(NamedTuple):
+    """A time, and the byte of the file from which decoding reaches it."""
+
     seconds: float
     byte: int
     follows_break: bool  # The clock or the format changed somewhere before it.
@@ -35,6 +37,8 @@ class SeekPoint(NamedTuple):
 
 @dataclass
 class Losses:
+    """What could not be decoded."""
+
     bad_packets: int = 0
     missing_seconds: float = 0.0
     unreadable_links: int = 0
@@ -68,6 +72,7 @@ class FrameReader:
         )
 
     def read(self, links: Iterable[Link]) -> Generator[tuple[float, av.AudioFrame] | None]:
+        """Yield each frame with its start in seconds, and None at the end of a link."""
         for link in links:
             self.links += 1
             try:

@@ -42,6 +42,7 @@ class Link:
         self._container = container
 
     def open(self) -> InputContainer:
+        """Return the link as an open container."""
         return self._container
 
     def source_offset(self, position: int) -> int | None:

@@ -11,6 +11,8 @@ _SLACK_SECONDS = 2.0  # how far audio may be stamped from the clock that it is s
 
 
 class Part(NamedTuple):
+    """A run of bytes for FFmpeg."""
+
     data: bytes
     offsets: Sequence[int]  # where each of its equal parts lay in the source
     starts_format: str | None = None  # FFmpeg's name for the format of the link that it starts
@@ -26,6 +28,7 @@ class ProgrammeClock:
         self._spans: dict[int, deque[list[float]]] = defaultdict(lambda: deque(maxlen=8))
 
     def tick(self, pid: int, seconds: float) -> None:
+        """Note a time that the packets of one PID carried."""
         spans = self._spans[pid]
         if spans and (step := (seconds - sum(spans[-1])) % WRAP_SECONDS) <= SPLICE_SECONDS:
             spans[-1][1] += step
@@ -44,10 +47,13 @@ class ProgrammeClock:
         return longest
 
     def covers(self, since: float, seconds: float) -> bool:
+        """Say whether the clock ran on without a jump for `seconds` after `since`."""
         return seconds <= self.ran_on(since) + _SLACK_SECONDS
 
 
 class Findings:
+    """What a splitter noticed beside the bytes that it passed on."""
+
     def __init__(self) -> None:
         self.clock = ProgrammeClock()
         self.unreadable_bytes = 0

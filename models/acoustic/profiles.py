@@ -21,12 +21,14 @@ def _weights() -> dict[str, Floats]:
 
 
 def speech_log_odds(cues: Floats) -> Floats:
+    """Return each peak's log-odds of being speech, from its cues: (peaks, cues)."""
     w = _weights()
     hidden = np.tanh((cues - w["mean"]) / w["spread"] @ w["0.weight"].T + w["0.bias"])
     return np.asarray(hidden @ w["2.weight"][0] + w["2.bias"])
 
 
 def looks_like_speech(cues: Floats) -> Bools:
+    """Return which peaks the broadcast profile keeps, from their cues."""
     return speech_log_odds(cues) > MIN_LOG_ODDS
 
 
@@ -38,6 +40,7 @@ PROFILES: dict[str, Profile | None] = {
 
 
 def profile_named(name: str) -> Profile | None:
+    """Return a gate's profile, or None for `off`. Raises `EarmarkError` for other names."""
     if name not in PROFILES:
         raise EarmarkError(f"there is no gate {name!r}; choose from {', '.join(PROFILES)}")
     return PROFILES[name]

@@ -1,4 +1,8 @@
-"""Subword units, the states that they are made of, and the distances between them."""
+"""Subword units, the states that they are made of, and the distances between them.
+
+Demiphones, sub-phonetic segments (SPS) and the Bhattacharyya distance between units follow
+Iwata, Itoh, Kojima, Ishigame, Tanaka and Lee. docs/how-it-works.md lists the sources.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -44,6 +48,7 @@ def bhattacharyya(mean: Floats, variance: Floats, other: Floats, other_variance:
 
 
 def plain_state(phones: Ints, part: int) -> Ints:
+    """Return the state of each phone's `START`, `CENTRE` or `END`, whatever its neighbours."""
     return 3 * phones + part
 
 
@@ -108,6 +113,7 @@ def units_of(unit: str, phones: Ints, after_pause: Bools | None = None) -> Units
 
 
 def unit_names(unit: str, phones: list[str]) -> list[str]:
+    """Return a run of phones written in one kind of unit, such as `i-w+a` for a triphone."""
     units, names = units_of(unit, np.array([[PHONE_IDS[p] for p in phones]])), ("#", *PHONES[1:])
     return [
         _WRITTEN[unit][kind].format(*(names[member] for member in members))

@@ -73,6 +73,7 @@ def best_combinations(
 
 
 def cheapest(options: Iterable[tuple[T, float]]) -> list[tuple[T, float]]:
+    """Return up to `MAX_VARIANTS` distinct options, each at its lowest cost, cheapest first."""
     best: dict[T, float] = {}
     for option, cost in sorted(options, key=lambda pair: pair[1]):
         best.setdefault(option, cost)

@@ -45,6 +45,7 @@ _ANALYSES = 8
 
 
 def is_japanese(text: str) -> bool:
+    """Say whether text holds any kana or kanji."""
     return bool(re.search(rf"[ぁ-ゖァ-ヶ{_KANJI}]", text))
 
 
@@ -104,6 +105,7 @@ def tagged(text: str) -> list[tuple[str, str]]:
 
 
 def spelt_in_kana(text: str) -> str:
+    """Return text with each word in its katakana spelling."""
     return "".join(word.feature.kana or word.surface for word in _tagger()(text))
 
 

@@ -35,14 +35,17 @@ _TO_KATAKANA = {code: code + 0x60 for code in range(ord("ぁ"), ord("ゖ") + 1)}
 
 
 def katakana(text: str) -> str:
+    """Return text with its hiragana turned into katakana."""
     return text.translate(_TO_KATAKANA)
 
 
 def hiragana(text: str) -> str:
+    """Return text with its katakana turned into hiragana."""
     return text.translate({wide: plain for plain, wide in _TO_KATAKANA.items()})
 
 
 def is_kana(text: str) -> bool:
+    """Say whether text is all kana."""
     return all(letter in _MORAE or letter == "ー" for letter in katakana(text))
 
 

@@ -20,6 +20,8 @@ _MAX_ROWS_READ = 1500
 
 @dataclass(frozen=True)
 class Layout:
+    """One language's letters on a phone's keys."""
+
     language: str
     letters: dict[str, str]  # what each key cycles through
     marked: tuple[str, ...] = ()  # what the mark key cycles a letter through
@@ -27,6 +29,7 @@ class Layout:
 
     @cached_property
     def keys(self) -> dict[str, str]:
+        """Each letter's key."""
         plain = {letter: key for key, letters in self.letters.items() for letter in letters}
         return plain | {letter: plain[cycle[0]] for cycle in self.marked for letter in cycle}
 
@@ -37,9 +40,11 @@ class Layout:
 
     @property
     def words_path(self) -> Path:
+        """The list of the language's words, sorted by their keys."""
         return Path(__file__).with_name(f"keypad-{self.language}.tsv")
 
     def digits_of(self, word: str) -> str:
+        """Return the keys that spell a word. Other characters are left out."""
         return "".join(self.keys.get(letter, "") for letter in word)
 
     def choices(self, presses: str) -> list[str]:

@@ -12,6 +12,7 @@ WORD_FREQUENCY_PATH = Path(__file__).with_name("word_frequency.npz")
 
 
 def key_of(phones: bytes) -> int:
+    """Return the hash under which a run of phone numbers is stored."""
     return zlib.crc32(phones)
 
 

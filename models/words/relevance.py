@@ -1,4 +1,7 @@
-"""The relevance table: how much more, or less, often than chance two nouns occur together."""
+"""The relevance table: how much more, or less, often than chance two nouns occur together.
+
+The formulas are those of Japanese patent application 2011-210274.
+"""
 
 import zipfile
 from collections import Counter
@@ -28,6 +31,7 @@ def relevance(together: Floats | float, expected: Floats) -> Floats:
 
 
 def shipped_path(language: str) -> Path:
+    """Return the file of the table that comes with Earmark for a language."""
     return Path(__file__).with_name(f"relevance-{language}.npz")
 
 
@@ -45,6 +49,7 @@ class Table:
 
     @cached_property
     def numbers(self) -> dict[str, int]:
+        """Each noun's number."""
         return {noun: number for number, noun in enumerate(self.nouns.split("\n"))}
 
     @cached_property
@@ -55,6 +60,7 @@ class Table:
         return np.append(rows * len(self.counts) + columns, np.iinfo(np.int64).max)
 
     def known(self, words: Iterable[str | None]) -> list[int]:
+        """Return the numbers of those words that the table has."""
         return [self.numbers[word] for word in words if word and word in self.numbers]
 
     def between(self, these: Sequence[int], those: Sequence[int]) -> Floats:
@@ -68,6 +74,7 @@ class Table:
         return scores
 
     def save(self, path: Path) -> None:
+        """Write the table, replacing any file at `path` in one step."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays["nouns"] = np.bytes_(self.nouns.encode())
         draft = path.with_suffix(".part")
@@ -77,6 +84,7 @@ class Table:
 
 
 def load_table(path: Path) -> Table:
+    """Return the table in a file. Raises `EarmarkError` if it holds none."""
     try:
         with np.load(path) as file:
             parts = {name: x if x.ndim else x.item() for name, x in file.items()}

@@ -24,6 +24,8 @@ _BYTE_OF = {256 + i: byte for i, byte in enumerate(sorted(set(range(256)) - set(
 
 @dataclass(frozen=True)
 class NBest:
+    """Whisper's N best texts for one window."""
+
     texts: list[str]  # the likeliest first
     scores: list[float]  # log-probabilities, evened out for length
     # For each character of the first text: its start, its end and its token's probability.
@@ -41,6 +43,8 @@ def whisper_features(samples: Floats, hop_samples: int = HOP_SAMPLES) -> Floats:
 
 
 class Whisper:
+    """A loaded Whisper, by its size or its folder. Raises `EarmarkError` if it can't be had."""
+
     def __init__(self, model: str, threads: int = 1) -> None:
         folder = prepared(model)
         # Without this, Intel's allocator keeps every size of buffer that it has ever handed out.

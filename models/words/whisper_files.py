@@ -23,10 +23,12 @@ _log = logging.getLogger("earmark")
 
 
 def has_words_extra() -> bool:
+    """Say whether the packages for transcribing are installed."""
     return all(map(find_spec, _PACKAGES))
 
 
 def require_words_extra() -> None:
+    """Raise `EarmarkError`, with advice, unless they are."""
     if not has_words_extra():
         raise EarmarkError(
             "transcribing needs the `words` extra: run `pip install '.[words]'` in Earmark's folder"
@@ -34,10 +36,12 @@ def require_words_extra() -> None:
 
 
 def cache_folder() -> Path:
+    """Return the folder that holds converted models."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "earmark")
 
 
 def size_of(model: str) -> str | None:
+    """Return the size that a model's name stands for, or None if it names a folder."""
     size = model.removeprefix("openai/").removeprefix("whisper-")
     return size if size in SIZES and not (size != model and Path(model).is_dir()) else None
 

@@ -22,6 +22,8 @@ _MIN_LOG_ODDS = -2.5  # below any score that the settings allow
 
 @dataclass(frozen=True)
 class Watched:
+    """A term on the watch list. With no channels, it applies to all."""
+
     term: str
     patterns: list[Pattern]
     min_score: float

@@ -1,4 +1,4 @@
-"""The second pass of a search: continuous DP over the full slots around each promising place."""
+"""Aligning a pattern with windows of the lattice, by continuous DP."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,8 @@ _UNITS_A_NAT = 256
 
 @dataclass(frozen=True)
 class Alignments:
+    """One pattern's best alignment in each window."""
+
     costs: Floats  # (windows,)
     first: Ints  # the slot of the first phone
     last: Ints  # the slot of the last phone

@@ -1,4 +1,7 @@
-"""From CTC spikes to phone boundaries: place them, judge each, and redistribute the untrusted."""
+"""From CTC spikes to phone boundaries: place them, judge each, and redistribute the untrusted.
+
+The judging and the sharing of time follow Japanese patent publication 2011-13594.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -26,6 +29,8 @@ _CONTEXT_SLOTS = 4
 
 
 class Timed(NamedTuple):
+    """A phone's number, with its start and end in seconds."""
+
     phone: int
     start: float
     end: float
@@ -47,6 +52,7 @@ class Likelihoods:
         self._parts.append((np.log(probabilities[:, BOUNDARY_ID + 1 :].max(axis=1) + 1e-9), frames))
 
     def by_frame(self) -> Floats:
+        """Return the value for every frame of the recording, 0 where none was heard."""
         values = np.zeros(max((int(f[-1]) for _, f in self._parts if len(f)), default=0) + 1)
         for part, frames in self._parts:
             values[frames] = part

@@ -39,6 +39,7 @@ def distinct_patterns(patterns: list[Pattern]) -> list[Pattern]:
 
 @cache
 def one_best_lattice(costs: Costs) -> Floats:
+    """Return the lattice's row for each phone code, as if it were heard for certain."""
     phones = np.zeros((BREAK + 1, CHOICES), int)
     phones[:, 0] = np.arange(BREAK + 1)
     return lattice_of(phones, np.array([0] + [MAX_COST_STEPS] * CHOICES), costs)
@@ -56,6 +57,7 @@ def byte_costs(pattern: Pattern, costs: Costs) -> tuple[Ints, Ints]:
 
 
 def scan_in_numpy(best: bytes, table: Ints, missing: Ints) -> Ints:
+    """Return the cost of the best match that ends at each phone, as the C kernel does."""
     total = np.zeros(len(best) + 1, np.uint8)
     for distances, missing_cost in zip(table, missing, strict=True):
         matched = total[:-1] + np.frombuffer(best.translate(distances.tobytes()), np.uint8)
@@ -76,6 +78,7 @@ def scan(best: bytes, table: Ints, missing: Ints) -> Ints:
 
 
 def keep_lowest_in_numpy(totals: Ints, order: int, keys: Ints) -> None:
+    """Merge the local minima of `totals` into `keys`, as the C kernel does."""
     places = np.flatnonzero(totals < keys.max() >> _ORDER_BITS)
     if len(places):
         near, here = np.pad(totals, 2, constant_values=255), totals[places]
@@ -97,6 +100,7 @@ class Scanner:
         self._keys = np.full(count, _NO_PLACE, np.int64)
 
     def feed(self, best: bytes, order: int) -> None:
+        """Scan a run of best phones. `order` is the number of phones that were fed before."""
         keep = kernel.keep_lowest if kernel else keep_lowest_in_numpy
         keep(scan(best, self.table, self.missing), order, self._keys)
 
@@ -107,4 +111,5 @@ class Scanner:
 
 
 def path_name() -> str:
+    """Return the name of the code that scans on this machine, such as AVX2 or NumPy."""
     return str(kernel.path()) if kernel else "NumPy"

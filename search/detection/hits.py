@@ -13,6 +13,7 @@ from earmark.search.types import Hit, Recording
 def hit_at(
     database: Database, text: str, recording: Recording, start: float, end: float, score: float
 ) -> Hit:
+    """Return a hit for `text` at two times of a recording, with its channel, programme and date."""
     return Hit(
         query=text,
         recording=recording.path,
@@ -28,6 +29,7 @@ def hit_at(
 
 
 def hit_of(database: Database, text: str, match: Match) -> Hit:
+    """Return a match as a hit for `text`."""
     recording = database.recordings.get(match.recording_id)
     assert recording
     score = calibration.probability(match.log_odds)

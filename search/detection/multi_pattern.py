@@ -1,7 +1,7 @@
-"""A search for many rival patterns at once, such as the spellings of some keys.
+"""A search for many competing patterns at once, such as the spellings of some keys.
 
-Scanning for each would take too long. A few blends of them are scanned instead, and each rival is
-then scanned only over the cuttings that the blends picked out.
+Scanning for each would take too long. A few blends of them are scanned instead, and each pattern
+is then scanned only over the excerpts that the blends picked out.
 """
 
 from collections import defaultdict
@@ -27,8 +27,8 @@ from earmark.search.storage.scan_index import Bundle
 _SCANNED_ALONE, _BLENDS = 2, 3
 _EXCERPTS_A_SCAN, _MIN_EXCERPTS_A_BUNDLE = 700, 3
 _MIN_PLACES = 25
-_DIRECT_SLOTS = 250_000  # Up to here, the cuttings would be as long as the tracks.
-# Only the rivals that scan best are matched in full: this many, at this many places. In a small
+_DIRECT_SLOTS = 250_000  # Up to here, the excerpts would be as long as the tracks.
+# Only the patterns that scan best are matched in full: this many, at this many places. In a small
 # library the places share their chunks, which makes them cheap.
 _RESCORED_IF_SMALL, _RESCORED = (24, 12), (8, 4)
 
@@ -37,7 +37,7 @@ Tables = tuple[Ints, Ints]
 
 
 def _blend(members: list[tuple[Tables, float]]) -> Tables:
-    """A phone costs the least that it does for any member, with a share of its handicap."""
+    """A phone costs the least that it does for any member, with a share of its penalty."""
     lowest = min(penalty for _, penalty in members)
     tables = [table + np.uint8(min(penalty - lowest, 3) / 1.5) for (table, _), penalty in members]
     return np.min(tables, axis=0), np.min([missing for (_, missing), _ in members], axis=0)
@@ -49,7 +49,7 @@ def _likeliest(penalties: Sequence[float]) -> list[int]:
 
 
 def leading_tables(tables: Sequence[Tables], penalties: Sequence[float]) -> list[Tables]:
-    """Return the favourites' own tables, and a blend of the others for each usual length."""
+    """Return the likeliest patterns' own tables, and a blend of the others for each usual length."""
     own = _likeliest(penalties)
     by_length = defaultdict(list)
     for index in sorted(set(range(len(tables))) - set(own)):
@@ -65,7 +65,7 @@ def _shortlists(
     limit: int,
     early: bool,
 ) -> Iterator[list[Bundle]]:
-    """Yield what is worth scanning for every rival: if `early`, also before the shelf's end."""
+    """Yield what is worth scanning for every pattern: if `early`, also part of the way."""
     space = second_pass.space
     if space.slots <= _DIRECT_SLOTS:
         yield list(space)

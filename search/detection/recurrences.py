@@ -2,6 +2,9 @@
 
 `d` is (query units, windows, track units). Each returns the cost of the cheapest match that ends
 at each track unit, divided by the query's length, and the track unit where that match starts.
+
+Continuous DP is from Iwata, Itoh, Kojima, Ishigame, Tanaka and Lee. The penalised recurrence
+and the edge modes are from a Japanese patent on triphone search. docs/how-it-works.md lists both.
 """
 
 from collections.abc import Callable

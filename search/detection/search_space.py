@@ -1,4 +1,4 @@
-"""What one search looks through: bundles, newest first, with all that it doesn't want blanked."""
+"""The bundles that one search scans, newest first, with the parts outside its filter blanked."""
 
 import math
 from bisect import bisect_right
@@ -33,6 +33,7 @@ class SearchSpace:
         self._index = database.scan_index
 
     def holds(self, recording: int, seconds: float) -> bool:
+        """Say whether the search looks at this time of the recording with this id."""
         times = WHOLE if self.spans is None else self.spans.get(recording, ())
         return any(start <= seconds < end for start, end in times)
 
@@ -101,6 +102,7 @@ class ScannedBundles:
         self.slots = 0
 
     def scan(self, bundle: Bundle, scanners: Sequence[Scanner]) -> None:
+        """Feed a bundle to each scanner, and remember where its phones came from."""
         for scanner in scanners:
             scanner.feed(bundle.phones, self.slots)
         self.slots += len(bundle.phones)
@@ -108,6 +110,7 @@ class ScannedBundles:
         self._layouts.append(bundle.key or bundle.layout)
 
     def place(self, order: int) -> Place | None:
+        """Return the place that a scanner's `order` stands for, or None if it is gone."""
         index = bisect_right(self._ends, order)
         layout = self._layouts[index]
         if isinstance(layout, int):
@@ -127,6 +130,7 @@ def excerpts(bundle: Bundle, offsets: Ints, before: int, after: int) -> Bundle:
 
 
 def concatenated(parts: Sequence[Bundle]) -> Bundle:
+    """Return several bundles as one."""
     starts = np.cumsum([0, *(len(part.phones) for part in parts)])
     layout = np.concatenate([part.layout for part in parts])
     layout[:, BEGIN:] += np.repeat(starts[:-1], [len(part.layout) for part in parts])[:, None]

@@ -24,6 +24,8 @@ _MAX_FRAMES = 1500
 
 @dataclass(frozen=True)
 class Match:
+    """A scored place in a recording, before it becomes a hit."""
+
     recording_id: int
     start_seconds: float
     end_seconds: float
@@ -33,6 +35,8 @@ class Match:
 
 
 class Candidate(NamedTuple):
+    """A pattern's best alignment in one window, before its times are worked out."""
+
     log_odds: float
     place: Place
     recording: int  # whose clock the window's frames are on
@@ -45,11 +49,14 @@ class Candidate(NamedTuple):
 
 
 def width_for(patterns: Sequence[Pattern]) -> int:
+    """Return how many slots a window needs to hold any of the patterns."""
     return max(len(pattern.rows) for pattern in patterns) * 7 // 4 + 2 * SLACK_SLOTS + 2
 
 
 @dataclass(frozen=True)
 class SecondPass:
+    """Aligns patterns with the lattice around places, and scores the alignments."""
+
     space: SearchSpace
     method: Method = SLOTS
     costs: Costs = COSTS
@@ -87,6 +94,7 @@ class SecondPass:
                 )
 
     def candidates(self, patterns: Sequence[Pattern], places: Iterable[Place]) -> list[Candidate]:
+        """Return the best alignment of any of the patterns at each place."""
         ordered, step = sorted(set(places)), _CELLS_AT_ONCE // width_for(patterns)
         return [
             candidate

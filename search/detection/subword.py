@@ -1,4 +1,4 @@
-"""The second pass in subword units, over the best phones alone."""
+"""Scoring windows in subword units, such as triphones, from their best phones alone."""
 
 from collections.abc import Sequence
 from functools import cache

@@ -1,4 +1,4 @@
-"""A search for one thing, from end to end: scan the shelf, then rescore its best places."""
+"""A search for one term: the first pass over all tracks, then the second at its best places."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -28,6 +28,7 @@ OnMatches = Callable[[list[Match]], None]
 def places_by_cost(
     scanned: ScannedBundles, scanners: Iterable[first_pass.Scanner]
 ) -> Iterator[Place]:
+    """Return the distinct places that the scanners kept, cheapest and newest first."""
     orders, costs = np.hstack([scanner.places() for scanner in scanners])
     return filter(
         None, map(scanned.place, dict.fromkeys(orders[np.lexsort((orders, costs))].tolist()))
@@ -52,6 +53,7 @@ def score_in_rounds(
     limit: int,
     min_places: int = 0,
 ) -> list[Candidate]:
+    """Score places, cheapest first, until more are unlikely to change the best `limit`."""
     found: list[Candidate] = []
     for taken in _rounds(places):
         fresh, last = second_pass.candidates(patterns, taken), set(taken[len(taken) // 2 :])

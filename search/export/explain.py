@@ -23,6 +23,8 @@ _FREE_NATS = 0.3
 
 @dataclass(frozen=True)
 class Step:
+    """One step of an alignment between a query and a track."""
+
     asked: str | None  # None for a slot that the query has no sound for
     heard: str | None  # None for a sound that found no slot. In brackets if it was faint.
     others: list[str]  # the slot's other choices
@@ -31,6 +33,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Explanation:
+    """How a query aligns with one place."""
+
     start: float
     score: float  # from the track alone
     steps: list[Step]

@@ -38,10 +38,12 @@ class Inspection:
 
     @property
     def seconds(self) -> float:
+        """The length of the audio that was inspected."""
         return len(self.f0) * HOP_SECONDS
 
     @property
     def heard(self) -> str:
+        """The phones, with spaces between them."""
         return " ".join(phone for phone, _, _ in self.phones).strip(f" {BOUNDARY}")
 
 
@@ -82,6 +84,7 @@ def inspect(
     by_likelihood: bool = False,
     progress: Progress | None = None,
 ) -> Inspection:
+    """Run a part of a file through each stage, and return what each found. Nothing is stored."""
     profile = profile_named(gate)
     tracker, keeper, everything = ContourTracker(), Gate(profile), Gate(None)
     likelihoods = Likelihoods()

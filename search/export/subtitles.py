@@ -99,6 +99,7 @@ def exported(
     chapters: Sequence[Chapter],
     seconds: float,
 ) -> str:
+    """Return the transcript or the chapters of a recording of `seconds`, in one of `FORMATS`."""
     titled = [(c.start, c.end, [c.title or f"Chapter {n}"]) for n, c in enumerate(chapters, 1)]
     if form == "chapters":  # as mkvmerge, MP4Box and mpv read them
         return "".join(

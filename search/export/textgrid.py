@@ -34,6 +34,7 @@ def _words(phones: Sequence[Interval]) -> list[Interval]:
 
 
 def text_grid(seen: Inspection) -> str:
+    """Return an inspection's phones, words and gate as the text of a TextGrid."""
     from praatio.textgrid import IntervalTier, Textgrid
 
     start = round(seen.start_seconds, 3)

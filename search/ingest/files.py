@@ -45,6 +45,7 @@ def media_files(
 
 
 def stamp_of(path: Path) -> str:
+    """Return a file's size and time, which change whenever it does."""
     status = path.stat()
     return f"{status.st_size}:{status.st_mtime_ns}"
 

@@ -38,7 +38,7 @@ _log = logging.getLogger("earmark")
 @dataclass
 class _Open:
     recording: Recording
-    origin_frame: int  # its start on the listener's clock
+    origin_frame: int  # its start on the phone decoder's clock
     decoder: OpusDecoder
     read_bytes: int = 0
     is_read: bool = False

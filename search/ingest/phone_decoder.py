@@ -47,6 +47,7 @@ class PhoneDecoder:
         return int(waiting[0]) if len(waiting) else self._gate.decided_frames
 
     def feed(self, samples: Floats, *, last: bool = False) -> Track:
+        """Take the next 16 kHz samples, and return the slots that are now settled."""
         contour = self._contour.feed(samples, last=last) if self._contour else None
         for passage in self._gate.feed(samples, contour, last=last):
             # A live source keeps its pauses, or a window would take longer to fill.

@@ -39,6 +39,8 @@ _JAPANESE_IDS = [PHONE_IDS[phone] for phone in JAPANESE_VOWELS + JAPANESE_OTHERS
 
 @dataclass(frozen=True)
 class SpokenQuery:
+    """What was heard in a spoken query."""
+
     heard: str  # the likeliest phones
     patterns: list[Pattern]
 

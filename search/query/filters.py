@@ -1,4 +1,4 @@
-"""Which parts of the library a search looks at, and which of its matches become hits."""
+"""Which parts of the library a search looks at: by channel, programme and date."""
 
 import math
 import unicodedata

@@ -27,6 +27,8 @@ _MAX_TRANSCRIBED = 6
 
 @dataclass(frozen=True)
 class Spelling:
+    """A word or phrase that some keys may stand for. The penalty is in log-odds."""
+
     text: str
     phones: Phones
     penalty: float
@@ -127,6 +129,7 @@ def spellings_of(
 
 
 def patterns_for(spellings: list[Spelling], language: str) -> list[Pattern]:
+    """Return a pattern for each spelling."""
     return [
         pattern_of(s.phones, language, 0, COSTS, guessed=s.guessed and language == "en")
         for s in spellings

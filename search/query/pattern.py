@@ -38,6 +38,8 @@ COSTS = Costs(**fitted.read(fitted.MATCHING)["costs"])
 
 @dataclass(frozen=True)
 class Pattern:
+    """A run of sounds to align with a lattice."""
+
     rows: Floats  # (sounds, phones): how well each phone will do for each sound, 0 to 1
     missing: Floats  # (sounds,): the cost of finding no slot for the sound
     bounded: bool  # whether the first and last sounds are word boundaries
@@ -48,6 +50,7 @@ class Pattern:
 
     @property
     def language(self) -> str:
+        """`en` or `ja`."""
         return "en" if self.bounded else "ja"
 
     @cached_property
@@ -57,10 +60,12 @@ class Pattern:
 
     @property
     def phone_count(self) -> int:
+        """The number of sounds, without word boundaries."""
         return len(self.sounds) - self.sounds.count(BOUNDARY_ID)
 
     @property
     def is_phrase(self) -> bool:
+        """Whether it has more than one English word."""
         return BOUNDARY_ID in self.sounds
 
 
@@ -85,12 +90,14 @@ def lattice_of(phones: Ints, steps: Ints, costs: Costs) -> Floats:
 
 
 def missing_costs(rows: Floats, costs: Costs) -> Floats:
+    """Return what it costs to find no slot for each sound of `rows`: (sounds,)."""
     return np.asarray(costs.missing - np.log(rows @ confusions()[0]) / 2)
 
 
 def pattern_of(
     phones: Phones, language: str, cost: float, costs: Costs, *, guessed: bool = False
 ) -> Pattern:
+    """Return the pattern of one pronunciation, whose own cost is `cost`."""
     ids = [PHONE_IDS[phone] for phone in phones]
     # The model marks the ends of words in English only.
     bounded = language == "en"
@@ -107,6 +114,7 @@ def pattern_of(
 
 
 def patterns_of(query: Query, costs: Costs = COSTS) -> list[Pattern]:
+    """Return a pattern for each of a query's pronunciations."""
     return [
         pattern_of(phones, query.language, cost, costs, guessed=query.guessed)
         for phones, cost in query.variants

@@ -55,6 +55,7 @@ class PronunciationFiles:
         self._read: tuple[object, OwnPronunciations] = None, {}
 
     def current(self) -> OwnPronunciations:
+        """Return the pronunciations by term, read again if a file has changed."""
         own, more = self._paths
         paths = [own] * own.exists() + ([more] if more else [])
         state = [(path, path.exists() and path.stat().st_mtime_ns) for path in paths]
@@ -83,6 +84,7 @@ def _save(path: Path, lines: list[str]) -> None:
 
 
 def merge_pronunciations(ours: Path, theirs: Path) -> None:
+    """Add to our file the lines of theirs that it lacks."""
     if theirs.exists():
         lines = read_text(ours).splitlines() if ours.exists() else []
         known = set(lines)

@@ -20,6 +20,8 @@ OwnPronunciations = Mapping[str, list[Phones]]
 
 @dataclass(frozen=True)
 class Query:
+    """A term, with the ways of saying it that a search looks for."""
+
     text: str
     language: str
     variants: tuple[Variant, ...]
@@ -37,6 +39,7 @@ class Query:
 
 
 def term_key(text: str) -> str:
+    """Return the form of a term under which its own pronunciations are kept."""
     return "".join(text.split()) if japanese.is_japanese(text) else " ".join(english.tokens(text))
 
 

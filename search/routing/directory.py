@@ -31,6 +31,8 @@ _ROLES = {name: role for role, names in _COLUMNS.items() for name in names.split
 
 @dataclass(frozen=True)
 class Person:
+    """One row of a directory. `line` is its line in the file."""
+
     name: str
     extension: str
     reading: str = ""
@@ -124,12 +126,14 @@ def _mistake(person: Person) -> str | None:
 
 
 def refuse(path: Path, mistakes: list[str]) -> None:
+    """Raise `EarmarkError` with the first ten mistakes in a file, if it has any."""
     if mistakes:
         more = [f"and {len(mistakes) - 10} more"] * (len(mistakes) > 10)
         raise EarmarkError("\n".join(f"{path}: {mistake}" for mistake in mistakes[:10] + more))
 
 
 def read_directory(path: Path) -> list[Person]:
+    """Return the people in a file. Raises `EarmarkError` with its mistakes."""
     text = read_text(path)
     is_voicemail = path.suffix == ".conf" or re.search(r"(?m)^[ \t]*+\w++[ \t]*+=>", text)
     try:

@@ -1,4 +1,4 @@
-"""What speaks for a name in a turn being the callee's: its sound, neighbours and pitch peak."""
+"""The features by which a name in a turn is judged: its sound, neighbours and pitch peak."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ _SURE_GAIN = 3.5
 
 @dataclass(frozen=True, slots=True)
 class Mention:
+    """A place in a turn where a person, by their number in the directory, may be named."""
+
     person: int
     form: str  # full, surname or given
     spot: Spot
@@ -30,6 +32,8 @@ class Mention:
 
 @dataclass(frozen=True)
 class Turn:
+    """What was found in one turn: its lattice, pitch peaks in seconds, phrases and mentions."""
+
     heard: TurnLattice
     peaks: Sequence[float]
     phrases: Sequence[tuple[Spot, int]]
@@ -72,6 +76,7 @@ class Turn:
         return runs[0], runs[1], int(loose.sum())
 
     def features(self, mention: Mention, callee: NameProfile, caller: NameProfile) -> list[float]:
+        """Return a mention's `FEATURES`."""
         spot = mention.spot
         others = [m.spot for m in self.mentions if m.person != mention.person]
         phrase = max((p.gain * p.overlap(spot) for p, _ in self.phrases), default=0.0)

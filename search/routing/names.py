@@ -24,6 +24,8 @@ Sounds = tuple[Variant, ...]
 
 @dataclass(frozen=True, slots=True)
 class Name:
+    """A person, with the pronunciations and keys of each part of their name."""
+
     person: Person
     language: str
     surnames: Sounds
@@ -33,6 +35,7 @@ class Name:
     keys: tuple[str, ...]  # each way to spell it on a phone
 
     def full(self) -> list[Variant]:
+        """Return the likeliest pronunciations of the full name, with their costs."""
         if not (self.given and self.surnames):
             return list(self.whole)
         if self.language == "ja":

@@ -35,6 +35,7 @@ def _opening(path: Path) -> Floats:
 
 
 def turns_in(samples: Floats) -> Iterator[Floats]:
+    """Yield the turns of a recorded call, as a live one would be cut. Both are at 16 kHz."""
     # A recording may have any level, and may start in mid-word with no quiet to judge it by.
     samples = samples - samples.mean()
     samples = samples / max(np.abs(samples).max(), 1e-9) / 2

@@ -1,4 +1,7 @@
-"""Where a name lies around a pitch peak (method 1), and learning that from examples."""
+"""Where a name lies around a pitch peak, and learning that from examples.
+
+The method and the default offsets are those of Japanese patent publication 1994-242792.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +14,14 @@ SIGMAS = 2.6
 
 @dataclass(frozen=True)
 class NameProfile:
+    """The pitch peak that a name lies at, and how far from it."""
+
     peak: Literal["first", "last"] = "last"
     before_seconds: float = 1.0
     after_seconds: float = 0.5
 
     def peak_of(self, peaks: Sequence[float]) -> float:
+        """Return the time of that peak, from the times of all in a turn."""
         return peaks[0 if self.peak == "first" else -1]
 
     def seconds_outside(self, peaks: Sequence[float], start: float, end: float) -> float:

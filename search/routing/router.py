@@ -36,6 +36,8 @@ _PLAIN_CUE = 0.75
 
 @dataclass(frozen=True)
 class Decision:
+    """Whom a turn asks for, and who is calling."""
+
     callee: Name | None  # None when unsure
     caller: Name | None
     candidates: list[tuple[Name, float]]  # best first, with their chances
@@ -162,10 +164,12 @@ class Router:
         return Turn(heard, peaks, found, self._mentions(heard))
 
     def features(self, turn: Turn) -> Floats:
+        """Return the features of a turn's mentions: (mentions, len(FEATURES))."""
         rows = [turn.features(mention, *self.profiles) for mention in turn.mentions]
         return np.array(rows, float).reshape(-1, len(FEATURES))
 
     def judge(self, turn: Turn | None, declined: Collection[Person] = ()) -> Decision:
+        """Decide on a turn from `listen`, leaving out the people whom the caller has declined."""
         if turn is None:
             return Decision(None, None, [], has_speech=False)
         features, shut = gated(self.features(turn), self.gate)
@@ -209,4 +213,5 @@ class Router:
         return self.names[found[0][1]] if len(tied) == 1 else None
 
     def spelt(self, digits: str) -> list[Name]:
+        """Return the names whose keys start with these digits."""
         return [name for name in self.names if any(keys.startswith(digits) for keys in name.keys)]

@@ -29,6 +29,8 @@ _RARITY_WEIGHT = 0.75
 
 @dataclass(frozen=True, slots=True)
 class Spot:
+    """One match of a short pattern in a turn."""
+
     first: int  # slots, inclusive
     last: int
     gain: float
@@ -47,6 +49,8 @@ def _pattern(phones: Phones, language: str, is_name: bool) -> Pattern:
 
 
 class TurnLattice:
+    """The lattice of one turn, which remembers the matches that were found in it."""
+
     def __init__(self, track: Track, language: str) -> None:
         self.track = track
         self.lattice = lattice_of(track.phones, track.costs, COSTS)
@@ -61,10 +65,12 @@ class TurnLattice:
         self._spots: dict[tuple[Phones, bool], list[Spot]] = {}
 
     def seconds(self, spot: Spot) -> tuple[float, float]:
+        """Return a match's start and end in seconds."""
         first, last = self.track.frames[[spot.first, spot.last]] * FRAME_SECONDS
         return float(first), float(last + 0.1)
 
     def phones_between(self, first: int, end: int) -> int:
+        """Return the number of phones in the slots from `first` to before `end`."""
         return int(self.is_phone[max(first, 0) : max(end, 0)].sum())
 
     def spots(self, phones: Phones, language: str, *, is_name: bool) -> list[Spot]:
@@ -98,6 +104,7 @@ class FastMatch:
         self._rewards = _RARITY_WEIGHT * np.array(rarities)
 
     def gains(self, heard: TurnLattice) -> Floats:
+        """Return a rough gain for each word's best match in a turn, in the order of `index`."""
         distances = -np.log(np.maximum(heard.lattice, 1e-3))
         skips = np.minimum(distances[:, 0], 4)[:, None]
         missing = missing_costs(np.eye(len(PHONES), dtype=np.float32), COSTS).astype(np.float32)

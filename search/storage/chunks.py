@@ -50,12 +50,16 @@ _AFTER = (
 
 
 class Place(NamedTuple):
+    """A slot of a stored track."""
+
     chunk: int
     firm: int  # how many of the chunk's firm slots come before it
 
 
 @dataclass(frozen=True)
 class Chunk:
+    """A chunk as read: its recording's id, its slots, and which of them are firm."""
+
     recording: int
     first_frame: int
     track: Track
@@ -131,6 +135,7 @@ class ChunkReader:
         return bytes(ids + [UNKNOWN] * FAINT)[:FAINT] * 2
 
     def firm_phones(self, best: bytes, model: str) -> bytes:
+        """Return a model's stored best phones in today's numbers, without faint ones."""
         return best.translate(self._renumbering(model), _FAINT_PHONES)
 
     def _read(self, chunk: int) -> Chunk:

@@ -50,6 +50,7 @@ class Connection:
             raise
 
     def close(self) -> None:
+        """Close the file."""
         self._db.conn.close()
 
     def _prepare(self) -> None:
@@ -124,6 +125,7 @@ class Connection:
         return self._transaction("BEGIN IMMEDIATE")
 
     def rows(self, sql: str, *values: object) -> list[Any]:
+        """Run a statement, and return all of its rows."""
         try:
             return self._db.conn.execute(sql, values).fetchall()
         except sqlite3.DatabaseError as error:
@@ -135,6 +137,7 @@ class Connection:
             yield from self._db.execute(sql, values)
 
     def value(self, sql: str, *values: object) -> Any:
+        """Run a query, and return the first value of its first row, or None."""
         rows = self.rows(sql, *values)
         return rows[0][0] if rows else None
 

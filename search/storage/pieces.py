@@ -22,10 +22,12 @@ class Piece:
 
     @property
     def channel(self) -> str:
+        """The name of the channel, which is that of the piece's folder."""
         return self.path.parent.name
 
     @property
     def tags(self) -> dict[str, str]:
+        """The comments that let a piece be indexed again from its file alone."""
         own = {"STARTED": f"{self.started_at:.3f}", "LANGUAGE": self.language, "GATE": self.gate}
         own |= {"GAP": self.gap_reason[:200]} if self.gap_reason else {}
         return {"ARTIST": self.channel} | {f"EARMARK_{key}": value for key, value in own.items()}
@@ -37,11 +39,13 @@ def piece_path(folder: Path, number: int, started_at: float) -> Path:
 
 
 def piece_number(name: str) -> int | None:
+    """Return the serial number in a piece's file name, or None for any other name."""
     match = _NAME.fullmatch(name)
     return int(match[1]) if match else None
 
 
 def piece_names(folder: Path) -> list[str]:
+    """Return the names of the pieces in a channel's folder, oldest first."""
     names = (path.name for path in folder.glob("*.opus"))
     return sorted((name for name in names if piece_number(name)), key=lambda n: (len(n), n))
 

@@ -35,6 +35,8 @@ _CHUNK_ROWS = (
 
 @dataclass(frozen=True)
 class Bundle:
+    """The firm best phones of some chunks, and a table of where each chunk's lie."""
+
     layout: Ints  # (chunks, 5)
     phones: bytes
     key: int | None = None  # a stored one's last chunk

@@ -35,6 +35,8 @@ def _empty(*shape: int) -> Ints:
 
 @dataclass(frozen=True)
 class Track:
+    """A run of slots, each with its frame and its best phones: a pruned confusion network."""
+
     frames: Ints = field(default_factory=_empty)  # (slots,), rising
     phones: Ints = field(default_factory=lambda: _empty(CHOICES))  # best first; 0 is no phone
     # (slots, 4): the three phones' costs, then the cost of hearing nothing
@@ -45,22 +47,27 @@ class Track:
 
     @property
     def arrays(self) -> tuple[Ints, Ints, Ints]:
+        """The frames, the phones and the costs."""
         return self.frames, self.phones, self.costs
 
     def __getitem__(self, slots: int | slice | Ints) -> "Track":
         return Track(self.frames[slots], self.phones[slots], self.costs[slots])
 
     def shifted(self, frames: int) -> "Track":
+        """Return the track, later by this many frames."""
         return Track(self.frames.astype(np.int64) + frames, self.phones, self.costs)
 
     def between(self, first_frame: int, end_frame: int) -> "Track":
+        """Return the slots from `first_frame` to before `end_frame`."""
         return self[slice(*np.searchsorted(self.frames, [first_frame, end_frame]))]
 
     def chunks(self) -> list["Track"]:
+        """Return the track in parts of up to `CHUNK_SLOTS`."""
         return [self[start : start + CHUNK_SLOTS] for start in range(0, len(self), CHUNK_SLOTS)]
 
 
 def joined(tracks: Sequence[Track]) -> Track:
+    """Return several tracks as one, in the order given."""
     parts = [Track(), *tracks]
     return Track(*(np.concatenate([getattr(t, f.name) for t in parts]) for f in fields(Track)))
 
@@ -96,6 +103,7 @@ def track_of(probabilities: Floats, frames: Ints) -> Track:
 
 
 def best_phones(track: Track) -> bytes:
+    """Return each slot's best phone as a byte, with `FAINT` set where silence is likelier."""
     return np.where(track.costs[:, 0] > 0, track.phones[:, 0] | FAINT, track.phones[:, 0]).tobytes()
 
 

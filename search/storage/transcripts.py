@@ -26,6 +26,7 @@ class IndexEntry(NamedTuple):
 
 
 def encode_hypotheses(hypotheses: list[Hypothesis]) -> bytes:
+    """Return an utterance's N best in their stored form."""
     return zlib.compress(json.dumps(hypotheses, ensure_ascii=False, separators=(",", ":")).encode())
 
 
@@ -39,6 +40,7 @@ def _word(row: list[Any]) -> Word:
 
 
 def decode_hypotheses(data: bytes) -> list[Hypothesis]:
+    """Return the N best from their stored form. Raises `LibraryError` if it is damaged."""
     try:
         rows = json.loads(zlib.decompressobj().decompress(data, _MAX_BYTES))
         first, *others = (

@@ -25,6 +25,7 @@ _MIN_NOUN_SHARE = 0.12
 
 
 def own_table_path(folder: Path, language: str) -> Path:
+    """Return the file of a library's own relevance table for a language."""
     return folder / shipped_path(language).name
 
 
@@ -84,6 +85,7 @@ def _japanese_nouns(article: str) -> list[str]:
 
 
 def nouns_of(articles: Iterable[str], language: str) -> list[list[str]]:
+    """Return each article's nouns, in order."""
     if language == "ja":
         return list(map(_japanese_nouns, articles))
     forms: dict[str, str | None] = {}

@@ -1,4 +1,4 @@
-"""One ranking from both tiers.
+"""Score fusion: one ranking from the tracks and the transcripts.
 
 A match where there are words is judged by the track's log-odds together with what the words say.
 Anywhere else it keeps the track's log-odds. Both are chances of being right, so they rank together.
@@ -51,20 +51,25 @@ _WINDOWS_AT_ONCE = 64
 
 @dataclass(frozen=True)
 class Term:
+    """A query as both tiers see it."""
+
     text: str
     patterns: Sequence[Pattern]
     penalty: float = 0.0  # which its matches' log-odds already include
 
     @property
     def language(self) -> str:
+        """`en` or `ja`."""
         return self.patterns[0].language
 
     @cached_property
     def tokens(self) -> list[str]:
+        """Its words, as the full-text index holds them."""
         return plain_tokens(self.text, self.language)
 
     @cached_property
     def sound_keys(self) -> list[str]:
+        """Its first pronunciation, as the full-text index holds sounds."""
         phones = (PHONES[phone] for phone in self.patterns[0].rows.argmax(axis=1))
         return sound_keys(phones, self.language)
 

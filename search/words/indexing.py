@@ -47,6 +47,7 @@ def sound_keys(phones: Iterable[str], language: str) -> list[str]:
 
 
 def phones_of(words: Iterable[Word]) -> list[str]:
+    """Return the words' phones, with a boundary after each word."""
     return [phone for word in words for phone in (*word.sounds.split(), BOUNDARY)]
 
 

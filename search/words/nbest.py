@@ -1,4 +1,7 @@
-"""Choosing among each utterance's N best by what is being talked about around it."""
+"""Choosing among each utterance's N best by what is being talked about around it.
+
+The method is that of Japanese patent application 2011-210274.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +16,7 @@ from earmark.search.types import Utterance
 
 @dataclass(frozen=True)
 class Rescoring:
-    """The paper's values. `python -m bench.rescoring` compares them with others."""
+    """The published values. `python -m bench.rescoring` compares them with others."""
 
     alpha: float = 0.5  # the weight of the recogniser's own score
     boundary_below: float | None = 0.0  # δ; None switches the boundary rule off

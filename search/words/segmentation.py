@@ -34,6 +34,7 @@ class Window:
     stretches: list[Stretch]
 
     def recording_seconds(self, seconds: Floats) -> Floats:
+        """Return times in the packed window as times in the recording."""
         ends = np.cumsum([end - start for start, end in self.stretches])
         packed = np.column_stack([np.append(0, ends[:-1]), ends - 1e-6])
         return np.asarray(np.interp(seconds, packed.ravel(), np.ravel(self.stretches)))
@@ -54,10 +55,12 @@ def language_in(track: Track, window: Window, usual: str) -> str:
 
 
 def count_between(times: Floats, start: float, end: float) -> int:
+    """Return how many of the sorted times lie from `start` to before `end`."""
     return int(np.diff(np.searchsorted(times, [start, end]))[0])
 
 
 def speech_in(track: Track) -> list[Stretch]:
+    """Return the start and end, in seconds, of each stretch of a track that is dense in phones."""
     slots, phones = track.frames * FRAME_SECONDS, phone_seconds(track)
     stretches = []
     for run in np.split(slots, np.flatnonzero(np.diff(slots) > _PAUSE_SECONDS) + 1):
@@ -108,6 +111,7 @@ class AudioCutter:
         self._position = round(start_seconds * SAMPLE_RATE)  # of the block's first sample
 
     def cut(self, stretch: Stretch) -> Floats:
+        """Return the samples of the next stretch, with silence for any past the audio's end."""
         start, end = (round(seconds * SAMPLE_RATE) for seconds in stretch)
         samples = np.zeros(end - start, np.float32)
         while True:

@@ -42,6 +42,7 @@ DIVISION = Division(**fitted.read(fitted.CHAPTERS)["division"])
 
 
 def topic_words(utterance: Utterance, language: str) -> list[str]:
+    """Return the words of an utterance that can carry a topic, in their plain forms."""
     return list(filter(None, (topic_word(word.text, language) for word in utterance.words)))
 
 

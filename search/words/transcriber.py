@@ -45,6 +45,8 @@ def _transcription_lock(database: Database) -> Iterator[None]:
 
 
 class Transcriber:
+    """Transcribes a database's recordings with one Whisper, which is loaded on first use."""
+
     def __init__(
         self,
         database: Database,
