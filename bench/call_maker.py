@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
+from bench.media import write_wav
 from bench.sets import Row
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.models.text.kana import katakana
-from tests.media import write_wav
 from training.bulletin import open_jtalk, piper
 
 Random = np.random.Generator

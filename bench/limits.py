@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 from bench.cost import run_measured
+from bench.media import BULLETIN
+from bench.oversized import cases
 from bench.sets import print_table
 from earmark.search import Library
-from tests.media import BULLETIN
-from tests.oversized import cases
 
 
 def main() -> None:

@@ -20,6 +20,8 @@ import numpy as np
 from bench import haystack, voice
 from bench.daemon import counter
 from bench.keypad import digits_of, share_right
+from bench.media import write_wav
+from bench.running import daemon, until
 from bench.sets import (
     HAYSTACK_NAMES,
     HITS_A_TERM,
@@ -33,8 +35,6 @@ from earmark.search import Hit, Library
 from earmark.search.detection import two_pass
 from earmark.search.storage.connection import FILE_NAME
 from earmark.search.storage.database import Database
-from tests.media import write_wav
-from tests.rigs import daemon, until
 
 _TERMS, _SLOW_TERMS = 40, 15
 

@@ -6,11 +6,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
+from bench.media import BULLETIN
 from earmark.device.cli import main
 from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import PhoneModel
 from earmark.search import Library
-from tests.media import BULLETIN, JAPANESE
+from tests.media import JAPANESE
 
 
 @pytest.fixture(autouse=True)

@@ -1,16 +1,14 @@
 """The test recordings, and ways to make others from them."""
 
 import subprocess
-import sys
-import wave
 from pathlib import Path
 
 import numpy as np
 
+from bench.media import BULLETIN
+
 ROOT = Path(__file__).parent.parent
-BULLETIN = ROOT / "device/demo/bulletin.opus"
 JAPANESE = ROOT / "tests/data/news-ja.opus"
-EARMARK = [sys.executable, "-m", "earmark.device"]
 RATE = 16_000
 
 
@@ -30,13 +28,6 @@ def assert_said(hits, text, recording=BULLETIN, offset=0.0):
 def ffmpeg(*arguments):
     command = ["ffmpeg", "-v", "error", "-y", *map(str, arguments)]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-
-
-def write_wav(path, samples, rate=RATE):
-    with wave.open(str(path), "wb") as file:
-        file.setparams((1, 2, rate, 0, "NONE", ""))
-        file.writeframes((np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes())
-    return path
 
 
 def voice_like(f0_hertz, rate=RATE):

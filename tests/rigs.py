@@ -2,10 +2,7 @@
 
 import json
 import os
-import signal
-import struct
 import subprocess
-import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -14,15 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.device.daemon.control import ask_health
+from bench.running import until
 from earmark.dsp.decode import read_file
-from tests.media import EARMARK, RATE
+from tests.media import RATE
 
 # Read by Allison Smith, from asterisk-core-sounds-en-wav.
 PROMPTS = Path("/usr/share/asterisk/sounds/en_US_f_Allison")
-WAV_HEADER = struct.pack(
-    "<4si8sIHHIIHH4si", b"RIFF", -1, b"WAVEfmt ", 16, 1, 1, RATE, 2 * RATE, 2, 16, b"data", -1
-)
 
 
 def real_speech():
@@ -31,82 +25,11 @@ def real_speech():
     return np.concatenate([np.pad(read_file(PROMPTS / f"{n}.wav"), RATE // 2) for n in names])
 
 
-def pcm(samples):
-    return (np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes()
-
-
-def until(condition, seconds=60):
-    """Wait for a true value, and return it."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
-    return value
-
-
 def delay_in(recording, part):
     """Return the second at which `part` lies in `recording`."""
     size = len(recording) + len(part)
     product = np.fft.rfft(recording, size) * np.fft.rfft(part, size).conj()
     return int(np.fft.irfft(product, size)[: len(recording)].argmax()) / RATE
-
-
-class Running:
-    def __init__(self, process, log, folder):
-        self.process, self._log, self.folder = process, log, folder
-
-    @property
-    def log(self):
-        return self._log.read_text()
-
-    @property
-    def health(self):
-        return ask_health(self.folder)
-
-    def feed(self, data):
-        self.process.stdin.write(data if isinstance(data, bytes) else pcm(data))
-        self.process.stdin.flush()
-
-    def end(self, how=signal.SIGTERM):
-        if how:
-            self.process.send_signal(how)
-        else:
-            self.process.stdin.close()
-        return self.process.wait(60)
-
-
-@contextmanager
-def daemon(tmp_path, *arguments, settings="", folder=None, env=None):
-    folder = folder or tmp_path / "library"
-    settings += "" if "[words]" in settings else "\n[words]\nenabled = false\n"
-    (tmp_path / "settings.toml").write_text(settings)
-    options = [
-        "--library",
-        folder,
-        "--settings",
-        tmp_path / "settings.toml",
-        "--port",
-        0,
-        *arguments,
-    ]
-    with (tmp_path / "log").open("w") as log:
-        process = subprocess.Popen(
-            [*EARMARK, "run", *map(str, options)],
-            stdin=subprocess.PIPE,
-            stderr=log,
-            env=os.environ | (env or {}),
-        )
-    running = Running(process, tmp_path / "log", folder)
-    try:
-        until(lambda: running.health or process.poll() is not None)
-        yield running
-    finally:
-        process.kill()
-        process.wait()
-        with suppress(BrokenPipeError):
-            process.stdin.close()
-        print(running.log, file=sys.stderr)
-    assert "Traceback" not in running.log
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import zlib
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN
 from earmark.device.calls import audiosocket
 from earmark.device.calls.agi import Agi
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, SocketLine, frame
@@ -25,7 +26,6 @@ from earmark.search.routing.router import Router
 from earmark.search.storage import track, transcripts
 from earmark.search.storage.database import Database
 from earmark.search.types import Hypothesis, Word
-from tests.media import BULLETIN
 
 ROUNDS = int(os.environ.get("EARMARK_FUZZ_ROUNDS", 200))
 SPICE = [

@@ -2,8 +2,9 @@
 
 import subprocess
 
-from tests.media import BULLETIN, EARMARK
-from tests.oversized import cases
+from bench.media import BULLETIN
+from bench.oversized import cases
+from bench.running import EARMARK
 
 CAPPED = ["prlimit", "--data=300000000", "--cpu=15"]
 

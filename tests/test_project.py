@@ -9,8 +9,9 @@ import sys
 import pytest
 
 import earmark.search
+from bench.media import BULLETIN
 from earmark.device.cli import build_parser
-from tests.media import BULLETIN, ROOT
+from tests.media import ROOT
 
 LAYERS = ["dsp", "models", "search", "device"]
 FROM_THE_WHEEL = """

@@ -16,11 +16,12 @@ from urllib.request import Request, urlopen
 import pytest
 
 import earmark.search
+from bench.media import BULLETIN, write_wav
+from bench.running import EARMARK, daemon, until
 from earmark.device.cli import build_parser
 from earmark.device.settings import Settings
 from earmark.search import Library, Utterance
-from tests.media import BULLETIN, EARMARK, ROOT, write_wav
-from tests.rigs import daemon, until
+from tests.media import ROOT
 
 PINNED = (ROOT / "tests/data/surface.txt").read_text().splitlines()
 

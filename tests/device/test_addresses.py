@@ -13,6 +13,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN
+from bench.running import until
 from earmark.device.clock import Clock
 from earmark.device.net.urls import Trust
 from earmark.device.sources import runs
@@ -21,8 +23,8 @@ from earmark.device.sources.live import LiveStream
 from earmark.dsp.streams import Choice
 from earmark.search import AudioError
 from tests.device.test_hls import record
-from tests.media import BULLETIN, RATE, ffmpeg
-from tests.rigs import until, web_server
+from tests.media import RATE, ffmpeg
+from tests.rigs import web_server
 from tests.stations import FakeTime, free_port
 
 USUAL = Trust()

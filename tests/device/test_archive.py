@@ -10,6 +10,8 @@ import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
+from bench.media import BULLETIN
+from bench.running import until
 from earmark.device.clock import Clock
 from earmark.device.daemon import control
 from earmark.device.daemon.alerts import Alerts
@@ -22,8 +24,8 @@ from earmark.search import Filter, Library
 from earmark.search.internal import InternalLibrary
 from earmark.search.storage.database import Database
 from earmark.search.storage.retention import Retention
-from tests.media import BULLETIN, RATE, ffmpeg
-from tests.rigs import delay_in, until, web_server
+from tests.media import RATE, ffmpeg
+from tests.rigs import delay_in, web_server
 
 NOON = 1_772_366_400.0  # 2026-03-01 12:00 UTC
 GUIDE = """<?xml version="1.0" encoding="UTF-8"?><tv>

@@ -16,14 +16,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bench.media import WAV_HEADER, pcm, write_wav
+from bench.running import EARMARK, daemon, until
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, frame
 from earmark.device.calls.prompts import Prompts
 from earmark.search import Library
 from earmark.search.routing.directory import Person
 from earmark.search.routing.names import name_of
 from tests.calls import DIRECTORY, JAPANESE_DIRECTORY, call
-from tests.media import EARMARK, RATE, write_wav
-from tests.rigs import WAV_HEADER, daemon, pcm, until
+from tests.media import RATE
 
 
 @contextmanager

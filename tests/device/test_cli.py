@@ -3,7 +3,8 @@ import sys
 
 import pytest
 
-from tests.media import BULLETIN, JAPANESE, sentences_with
+from bench.media import BULLETIN
+from tests.media import JAPANESE, sentences_with
 
 
 @pytest.fixture

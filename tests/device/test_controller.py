@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN, write_wav
 from earmark.device.media.tts import synthesise
 from earmark.device.remote.audio_ui import prompt_for
 from earmark.device.remote.controller import Controller
@@ -15,7 +16,7 @@ from earmark.models.text.keypad import LAYOUTS, known_words
 from earmark.search import Library
 from earmark.search.engine import Engine
 from earmark.search.internal import InternalLibrary
-from tests.media import BULLETIN, JAPANESE, RATE, assert_said, tune, write_wav
+from tests.media import JAPANESE, RATE, assert_said, tune
 
 
 class Frontend:

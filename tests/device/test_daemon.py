@@ -13,21 +13,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN, WAV_HEADER, pcm, write_wav
+from bench.running import EARMARK, daemon, until
 from earmark.dsp.decode import read_file
 from earmark.search import Library
 from earmark.search.storage.database import Database
-from tests.media import BULLETIN, EARMARK, RATE, assert_said, ffmpeg, write_wav
-from tests.rigs import (
-    WAV_HEADER,
-    daemon,
-    delay_in,
-    overheard,
-    pcm,
-    real_speech,
-    sound_server,
-    until,
-    web_server,
-)
+from tests.media import RATE, assert_said, ffmpeg
+from tests.rigs import delay_in, overheard, real_speech, sound_server, web_server
 
 SHORT_PIECES = "[archive]\npiece_minutes = 0.1\n"
 

@@ -6,13 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN
 from earmark.device.net.urls import Trust
 from earmark.device.sources.live import LiveStream
 from earmark.device.sources.runs import Session
 from earmark.dsp.decode import read_file
 from earmark.dsp.streams import Choice
 from earmark.search import AudioError
-from tests.media import BULLETIN, RATE, ffmpeg
+from tests.media import RATE, ffmpeg
 from tests.rigs import delay_in, web_server
 from tests.stations import NOON, FakeTime, HlsStation, segments_of
 

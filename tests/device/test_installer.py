@@ -7,10 +7,11 @@ import subprocess
 
 import pytest
 
+from bench.media import BULLETIN
+from bench.running import daemon
 from earmark.device.installer import add_channels, choose_words, main
 from earmark.device.settings import Channel, load_settings
-from tests.media import BULLETIN, ROOT
-from tests.rigs import daemon
+from tests.media import ROOT
 
 EXAMPLE = ROOT / "systemd/settings.toml"
 

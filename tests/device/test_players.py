@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN
 from earmark.dsp.decode import read_file
-from tests.media import BULLETIN, JAPANESE, RATE, ffmpeg
+from tests.media import JAPANESE, RATE, ffmpeg
 from tests.rigs import delay_in
 
 PICTURE = ["-f", "lavfi", "-i", "color=size=64x48:rate=25", "-c:v", "mpeg2video", "-shortest"]

@@ -4,10 +4,12 @@ import time
 
 import pytest
 
+from bench.media import BULLETIN
+from bench.running import daemon, until
 from earmark.dsp.decode import read_file
 from earmark.search.storage.database import Database
-from tests.media import BULLETIN, RATE, ffmpeg, sentences_with
-from tests.rigs import daemon, delay_in, until, web_server
+from tests.media import RATE, ffmpeg, sentences_with
+from tests.rigs import delay_in, web_server
 from tests.stations import icecast, on_air
 
 WATCH = '[[watch]]\nterm = "icebreaker"\n'

@@ -16,14 +16,16 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
 from playwright.sync_api import expect, sync_playwright
 
+from bench.media import BULLETIN, write_wav
+from bench.running import daemon, until
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.remote.evdev import EVENT
 from earmark.device.remote.view import view_of
 from earmark.device.settings import Remote, Screen, Settings
 from earmark.dsp.decode import read_file
 from earmark.search import Library
-from tests.media import BULLETIN, JAPANESE, RATE, write_wav
-from tests.rigs import daemon, delay_in, overheard, sound_server, until
+from tests.media import JAPANESE, RATE
+from tests.rigs import delay_in, overheard, sound_server
 
 PRESSES = "46774825#1"  # hospital, done, play the first
 TITLE = "<img src=x onerror=alert(1)> News"

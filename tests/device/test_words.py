@@ -14,6 +14,8 @@ import pytest
 from huggingface_hub import hf_hub_download
 from playwright.sync_api import expect
 
+from bench.media import BULLETIN, WAV_HEADER, write_wav
+from bench.running import daemon, until
 from earmark.models.text import japanese
 from earmark.models.words import whisper_files
 from earmark.search import Library, Utterance
@@ -23,17 +25,7 @@ from earmark.search.types import Hypothesis, Word
 from earmark.search.words.segmentation import WINDOW_SECONDS, AudioCutter, windows_of
 from tests.device.test_controller import Frontend
 from tests.device.test_sofa import browser
-from tests.media import (
-    BULLETIN,
-    JAPANESE,
-    RATE,
-    assert_said,
-    ffmpeg,
-    sentences_with,
-    tune,
-    write_wav,
-)
-from tests.rigs import WAV_HEADER, daemon, until
+from tests.media import JAPANESE, RATE, assert_said, ffmpeg, sentences_with, tune
 
 WITHOUT_TORCH = """
 import sys

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN
 from earmark.dsp.decode import Decoder, open_file, read_file
 from earmark.dsp.demux.links import links_in
 from earmark.dsp.demux.parts import Findings
 from earmark.search import AudioError
 from earmark.search.storage.audio import open_recording
 from earmark.search.storage.database import Database
-from tests.media import BULLETIN, RATE, assert_said, ffmpeg
+from tests.media import RATE, assert_said, ffmpeg
 from tests.rigs import delay_in
 
 HALF = 21.4  # a pause between two sentences

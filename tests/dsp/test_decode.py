@@ -5,9 +5,10 @@ import struct
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN, write_wav
 from earmark.dsp.decode import open_file, read_file
 from earmark.search import AudioError, Library
-from tests.media import BULLETIN, RATE, ffmpeg, write_wav
+from tests.media import RATE, ffmpeg
 
 TERMS = ("icebreaker", "this morning")
 VIDEO = "-f lavfi -i color=size=64x48:rate=5:duration=11"

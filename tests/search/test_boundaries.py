@@ -8,11 +8,12 @@ import parselmouth
 import pytest
 from parselmouth.praat import call
 
+from bench.media import BULLETIN, write_wav
 from earmark.models.acoustic.durations import durations_of
 from earmark.models.phones import PHONE_IDS
 from earmark.models.text.kana import kana_phones, spelt
 from earmark.search.detection import boundaries
-from tests.media import BULLETIN, JAPANESE, RATE, tune, write_wav
+from tests.media import JAPANESE, RATE, tune
 
 
 def test_the_worked_example():

@@ -9,12 +9,14 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from bench.media import BULLETIN, write_wav
+from bench.running import EARMARK
 from earmark.models.phones import PHONES
 from earmark.search import EarmarkError, Library, LibraryError
 from earmark.search.storage.chunks import Tracks
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import Track
-from tests.media import BULLETIN, EARMARK, JAPANESE, RATE, assert_said, write_wav
+from tests.media import JAPANESE, RATE, assert_said
 
 
 @pytest.fixture

@@ -5,11 +5,12 @@ from contextlib import closing
 
 import pytest
 
+from bench.media import BULLETIN
 from earmark.search import Filter, Library
 from earmark.search.detection.alerts import WatchList
 from earmark.search.storage.database import Database
 from earmark.search.storage.schema import MIGRATIONS
-from tests.media import BULLETIN, ROOT, assert_said
+from tests.media import ROOT, assert_said
 
 
 @pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bench.media import write_wav
 from earmark.dsp.endpointing import Endpointer
 from earmark.dsp.mixdown import resampled
 from earmark.search import EarmarkError
@@ -8,7 +9,7 @@ from earmark.search.routing.directory import Person, read_directory
 from earmark.search.routing.names import name_of
 from earmark.search.routing.profile import NameProfile
 from tests.calls import DIRECTORY, JAPANESE_DIRECTORY, call
-from tests.media import RATE, write_wav
+from tests.media import RATE
 
 
 @pytest.fixture

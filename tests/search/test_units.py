@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from bench.media import write_wav
 from earmark.models.acoustic import units
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Method, QueryError
 from earmark.search.detection import recurrences
 from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot_units
 from earmark.search.query.method import CHOICES
-from tests.media import JAPANESE, RATE, assert_said, write_wav
+from tests.media import JAPANESE, RATE, assert_said
 
 
 @pytest.mark.parametrize(

@@ -2,26 +2,29 @@
 
 import gzip
 import lzma
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
-from tests.media import BULLETIN, RATE, write_wav
+from bench.media import BULLETIN, write_wav
+from earmark.dsp.arrays import SAMPLE_RATE
 
 _ENTITIES = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(9))
 _PROGRAMME = b'<programme channel="tv" start="20260301120000"><title>News</title></programme>'
 
 
-def cases(folder):
+def cases(folder: Path) -> Iterator[tuple[str, list[str | Path], str]]:
     """Yield a name, a command's arguments, and a part of its message."""
 
-    def file(name, data):
+    def file(name: str, data: str | bytes) -> Path:
         (folder / name).write_bytes(data if isinstance(data, bytes) else data.encode())
         return folder / name
 
-    def route(name, text):
+    def route(name: str, text: str) -> list[str | Path]:
         return ["route", "--directory", file(name, text), BULLETIN]
 
-    def guide(name, data):
+    def guide(name: str, data: bytes) -> list[str | Path]:
         return ["guide", file(name, gzip.compress(data, 1))]
 
     yield "a query of 100,000 characters", ["search", "a" * 100_000], "the limit is 200"
@@ -29,7 +32,7 @@ def cases(folder):
     yield "100,000 keys", ["search", "--keys", "2" * 100_000], "the limit is 40"
     yield "a million hits", ["search", "news", "--limit", "1000000"], "from 1 to 10000"
     yield "1,000 terms nearby", ["search", "news", *["--near=flood"] * 1000], "the limit is 50"
-    long = write_wav(folder / "long.wav", np.zeros(600 * RATE))
+    long = write_wav(folder / "long.wav", np.zeros(600 * SAMPLE_RATE))
     yield "ten minutes of spoken query", ["search", "--voice", long], "10 s at most"
     yield "an endless list of terms", ["search", "--terms", "/dev/zero"], "larger than 4 MB"
     terms = file("terms", "\n".join(map(str, range(500_000))))

@@ -1,0 +1,92 @@
+"""A real daemon in a process of its own, to measure or to test."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bench.media import pcm
+from earmark.device.daemon.control import ask_health
+from earmark.dsp.arrays import Floats
+
+EARMARK = [sys.executable, "-m", "earmark.device"]
+T = TypeVar("T")
+
+
+def until(condition: Callable[[], T], seconds: float = 60) -> T:
+    """Wait for a true value, and return it."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return value
+
+
+class Running:
+    def __init__(self, process: "subprocess.Popen[bytes]", log: Path, folder: Path) -> None:
+        self.process, self._log, self.folder = process, log, folder
+
+    @property
+    def log(self) -> str:
+        return self._log.read_text()
+
+    @property
+    def health(self) -> dict[str, Any] | None:
+        return ask_health(self.folder)
+
+    def feed(self, data: bytes | Floats) -> None:
+        self.process.stdin.write(data if isinstance(data, bytes) else pcm(data))
+        self.process.stdin.flush()
+
+    def end(self, how: int | None = signal.SIGTERM) -> int:
+        if how:
+            self.process.send_signal(how)
+        else:
+            self.process.stdin.close()
+        return self.process.wait(60)
+
+
+@contextmanager
+def daemon(
+    work: Path,
+    *arguments: object,
+    settings: str = "",
+    folder: Path | None = None,
+    env: dict[str, str] | None = None,
+) -> Iterator[Running]:
+    """Run `earmark run` with its settings and its log in `work`, and kill it at the end."""
+    folder = folder or work / "library"
+    settings += "" if "[words]" in settings else "\n[words]\nenabled = false\n"
+    (work / "settings.toml").write_text(settings)
+    options = [
+        "--library",
+        folder,
+        "--settings",
+        work / "settings.toml",
+        "--port",
+        0,
+        *arguments,
+    ]
+    with (work / "log").open("w") as log:
+        process = subprocess.Popen(
+            [*EARMARK, "run", *map(str, options)],
+            stdin=subprocess.PIPE,
+            stderr=log,
+            env=os.environ | (env or {}),
+        )
+    running = Running(process, work / "log", folder)
+    try:
+        until(lambda: running.health or process.poll() is not None)
+        yield running
+    finally:
+        process.kill()
+        process.wait()
+        with suppress(BrokenPipeError):
+            process.stdin.close()
+        print(running.log, file=sys.stderr)
+    assert "Traceback" not in running.log
