@@ -21,11 +21,12 @@ _UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
 class AddCommand(Protocol):
-    """Adds a command by its name, function and summary, and returns its parser."""
+    """What each module of commands is given to add its commands with."""
 
     def __call__(
         self, name: str, run: Callable[[argparse.Namespace], int], summary: str
-    ) -> argparse.ArgumentParser: ...
+    ) -> argparse.ArgumentParser:
+        """Add a command that `run` carries out, and return its parser."""
 
 
 def printable(text: object) -> str:

@@ -64,6 +64,7 @@ class AudioWatchdog:
         return STALL_SECONDS if self._seconds else TUNING_SECONDS
 
     def __call__(self) -> None:
+        """Raise `AudioError` if no audio has been decoded within the limit."""
         now = self._session.clock.monotonic()
         if self.decoder and self.decoder.seconds != self._seconds:
             self._seconds, self._since = self.decoder.seconds, now

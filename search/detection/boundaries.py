@@ -49,6 +49,7 @@ class Likelihoods:
         self._parts: list[tuple[Floats, Ints]] = []
 
     def __call__(self, probabilities: Floats, frames: Ints) -> None:
+        """Take a window's probabilities, (frames, phones), and each row's frame number."""
         self._parts.append((np.log(probabilities[:, BOUNDARY_ID + 1 :].max(axis=1) + 1e-9), frames))
 
     def by_frame(self) -> Floats:

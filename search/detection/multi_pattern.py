@@ -49,7 +49,7 @@ def _likeliest(penalties: Sequence[float]) -> list[int]:
 
 
 def leading_tables(tables: Sequence[Tables], penalties: Sequence[float]) -> list[Tables]:
-    """Return the likeliest patterns' own tables, and a blend of the others for each usual length."""
+    """Return the likeliest patterns' tables, and a blend of the others for each usual length."""
     own = _likeliest(penalties)
     by_length = defaultdict(list)
     for index in sorted(set(range(len(tables))) - set(own)):
