@@ -13,8 +13,8 @@ unexport FILE TERM
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := dsp models search device
-INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/test_changes.py tests/device/test_hls.py \
-	tests/device/test_addresses.py tests/device/test_radio.py
+INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py tests/device/sources/test_hls.py \
+	tests/device/sources/test_addresses.py tests/device/sources/test_live.py
 
 .PHONY: demo test test-newest lint types clean
 

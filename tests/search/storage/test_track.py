@@ -60,7 +60,7 @@ def test_slots_from_spikes():
     assert (track.costs[:, 0] > 0).tolist() == [False, False, True, False]
 
 
-def test_listener_keeps_its_word_about_settled_frames(model, speech):
+def test_the_decoder_keeps_its_word_about_settled_frames(model, speech):
     audio = np.concatenate([speech[: 8 * RATE], tune(14), speech[8 * RATE : 12 * RATE]])
     phone_decoder, settled, tracks = (
         PhoneDecoder(model, PROFILES["broadcast"], patience_frames=100),

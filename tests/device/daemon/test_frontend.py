@@ -33,7 +33,7 @@ TITLE = "<img src=x onerror=alert(1)> News"
 
 @pytest.fixture(scope="module")
 def filled(tmp_path_factory):
-    with Library(tmp_path_factory.mktemp("sofa")) as library:
+    with Library(tmp_path_factory.mktemp("frontend")) as library:
         library.index(BULLETIN, channel="Harbour FM", title=TITLE, started_at=1_772_366_400)
         library.index(JAPANESE, language="ja")
         return library.folder, library.search("hospital")[0]
@@ -238,17 +238,17 @@ class Matrix:
 
 
 @contextmanager
-def sofa_with(remote):
+def frontend_with(remote):
     stop = threading.Event()
     with Library() as library:
-        sofa = Frontend(
+        frontend = Frontend(
             library.folder, Settings(remote=remote, screen=Screen(enabled=False)), dict, stop
         )
-        workers = [worker for worker in sofa.workers if worker.name != "speaker"]
+        workers = [worker for worker in frontend.workers if worker.name != "speaker"]
         for worker in workers:
             worker.start()
         try:
-            yield sofa
+            yield frontend
         finally:
             stop.set()
             for worker in workers:
@@ -258,14 +258,14 @@ def sofa_with(remote):
 @pytest.mark.parametrize("columns", [3, 4])
 def test_a_bouncing_matrix_on_mock_pins(hit, monkeypatch, columns):
     monkeypatch.setattr(Device, "pin_factory", MockFactory(pin_class=WiredPin))
-    with sofa_with(Remote(rows=Matrix.rows, columns=Matrix.columns[:columns])) as sofa:
+    with frontend_with(Remote(rows=Matrix.rows, columns=Matrix.columns[:columns])) as frontend:
         time.sleep(0.3)
         WiredPin.reads = 0
         time.sleep(0.5)
         assert WiredPin.reads <= 2 * columns
         for key in PRESSES if columns == 3 else PRESSES.replace("#", "C"):
             Matrix.press(key)
-        assert_playing(lambda: view_of(sofa.controller), hit)
+        assert_playing(lambda: view_of(frontend.controller), hit)
 
 
 def test_holding_the_talk_button(tmp_path, hit, speech, monkeypatch):
@@ -275,7 +275,7 @@ def test_holding_the_talk_button(tmp_path, hit, speech, monkeypatch):
     )
     with (
         sound_server(tmp_path / "pulse") as env,
-        sofa_with(Remote(talk_pin=17, microphone="pulse")) as sofa,
+        frontend_with(Remote(talk_pin=17, microphone="pulse")) as frontend,
     ):
         for name, value in env.items():
             monkeypatch.setenv(name, value)
@@ -290,7 +290,7 @@ def test_holding_the_talk_button(tmp_path, hit, speech, monkeypatch):
             time.sleep(0.4)
             button.drive_high()
             view = until(
-                lambda: (v := view_of(sofa.controller))["spoken"] and not v["searching"] and v
+                lambda: (v := view_of(frontend.controller))["spoken"] and not v["searching"] and v
             )
             assert view["notice"] == ("nothing_heard" if command == ["true"] else None)
         assert view["items"][0]["start"] == pytest.approx(hit.start - 0.5, abs=0.3)

@@ -84,7 +84,7 @@ def test_the_kernel_equals_numpy(slots, plain):
     ],
 )
 def test_neon_equals_numpy(tmp_path, compiler, emulator):
-    source, program = ROOT / "tests/search/scan_driver.c", tmp_path / "scan"
+    source, program = ROOT / "tests/search/detection/scan_driver.c", tmp_path / "scan"
     flags = [
         "-O3",
         "-Wall",

@@ -23,8 +23,8 @@ from earmark.search.export.subtitles import cues, exported
 from earmark.search.storage.database import Database
 from earmark.search.types import Hypothesis, Word
 from earmark.search.words.segmentation import WINDOW_SECONDS, AudioCutter, windows_of
-from tests.device.test_controller import Frontend
-from tests.device.test_sofa import browser
+from tests.device.daemon.test_frontend import browser
+from tests.device.remote.test_controller import Frontend
 from tests.media import JAPANESE, RATE, assert_said, ffmpeg, sentences_with, tune
 
 WITHOUT_TORCH = """
@@ -54,7 +54,7 @@ def text_of(library, which):
     return " ".join(utterance.text for utterance in library.transcript(which))
 
 
-def test_words_have_their_times_and_their_rivals(library):
+def test_words_have_their_times_and_their_alternatives(library):
     utterances = library.transcript(BULLETIN)
     assert "has arrived at the wildlife hospital" in text_of(library, BULLETIN).lower()
     assert "学生" in text_of(library, JAPANESE)

@@ -22,7 +22,7 @@ from earmark.device.sources.addresses import without_titles
 from earmark.device.sources.live import LiveStream
 from earmark.dsp.streams import Choice
 from earmark.search import AudioError
-from tests.device.test_hls import record
+from tests.device.sources.test_hls import record
 from tests.media import RATE, ffmpeg
 from tests.rigs import web_server
 from tests.stations import FakeTime, free_port
