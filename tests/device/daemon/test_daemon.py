@@ -164,15 +164,19 @@ def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
     for _ in range(4):
         with daemon(tmp_path, "--source", "-") as running:
             fed.append(random.uniform(16, 30))
-            running.feed(WAV_HEADER + pcm(speech[: int(fed[-1] * RATE)]))
-            time.sleep(random.uniform(0, 0.4))
+            backlog, live = np.split(speech[: int(fed[-1] * RATE)], [-2 * RATE])
+            running.feed(WAV_HEADER + pcm(backlog))
+            for block in np.split(live, 20):
+                running.feed(block)
+                time.sleep(0.1)
             running.end(signal.SIGKILL)
         with Database(library.folder) as database:
             assert database.problems() == []
     with daemon(tmp_path) as running:
         until(lambda: [r.growing for r in library.recordings()] == [False] * 4)
-    assert [piece.seconds for piece in library.recordings()] == pytest.approx(fed, abs=5)
-    assert sorted(hit.recording_id for hit in library.search("icebreaker")) == [1, 2, 3, 4]
+    lost = np.subtract(fed, [piece.seconds for piece in library.recordings()])
+    assert 0 <= lost.min() <= lost.max() <= 1.25  # The manual promises about a second.
+    assert sorted(hit.recording_id for hit in library.search("lighthouse")) == [1, 2, 3, 4]
     dates = [piece.started_at for piece in library.recordings()]
     assert dates == sorted(dates)
 
