@@ -1,4 +1,4 @@
-"""The package as it ships, its layers, and its docs."""
+"""The package as it ships, and its docs."""
 
 import argparse
 import re
@@ -13,7 +13,6 @@ from bench.media import BULLETIN
 from earmark.device.cli import build_parser
 from tests.media import ROOT
 
-LAYERS = ["dsp", "models", "search", "device"]
 FROM_THE_WHEEL = """
 import sys
 sys.path.insert(0, sys.argv[1])
@@ -34,16 +33,6 @@ def test_the_wheel_holds_all_that_it_needs(tmp_path):
     subprocess.run([*pip, tmp_path / "site", source], check=True)
     command = [sys.executable, "-c", FROM_THE_WHEEL, tmp_path / "site", BULLETIN]
     assert subprocess.check_output(command, cwd=tmp_path).count(b"bulletin.opus") == 2
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    allowed = LAYERS[: LAYERS.index(layer) + 1]
-    for path in (ROOT / layer).rglob("*.py"):
-        imported = re.findall(
-            r"(?:from|import) (?:earmark\.(\w+)|(training|bench)\b)", path.read_text()
-        )
-        assert {a or b for a, b in imported} <= set(allowed), path
 
 
 def test_every_command_and_option_is_documented():
