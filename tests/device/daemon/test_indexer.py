@@ -1,4 +1,4 @@
-"""The piece writer and the indexer under a clock that the test moves, and what is done with the pieces."""
+"""The piece writer and the indexer under a clock that the test moves, and their pieces."""
 
 import os
 import shutil
