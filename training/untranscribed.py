@@ -25,6 +25,7 @@ LABELS = Path(__file__).with_name("labels")
 STEP_SAMPLES = SAMPLE_RATE // 20
 MAX_PAUSE_STEPS = 7
 MAX_CALLS_A_CALLER = 40
+HELD_OUT_CALLER_EVERY = 4
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,13 @@ def radio(corpora: Path) -> list[Path]:
 
 
 def calls(corpora: Path) -> Iterator[Path]:
+    """Every fourth caller is left out, so that routing can be measured on voices never heard."""
     by_caller = defaultdict(list)
     for path in sorted(corpora.glob("GetGoingData/logs/*/recording.wav")):
         by_caller[json.loads(path.with_name("metadata.json").read_bytes())["number"]].append(path)
-    for paths in by_caller.values():
-        yield from paths[:MAX_CALLS_A_CALLER]
+    for index, paths in enumerate(by_caller.values(), 1):
+        if index % HELD_OUT_CALLER_EVERY:
+            yield from paths[:MAX_CALLS_A_CALLER]
 
 
 def callers_side(path: Path) -> Floats:
