@@ -21,11 +21,11 @@ pcm.!sysdefault {{
 PLAY = """
 import sys
 import numpy as np
-from earmark.device import sound
+from earmark.device.media import cards
 from earmark.search import EarmarkError
 tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(16_000, dtype=np.float32) / 16_000)
 try:
-    sound.play([tone], sys.argv[1])
+    cards.play([tone], sys.argv[1])
 except EarmarkError as error:
     print(error)
 """
