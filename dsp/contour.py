@@ -12,6 +12,8 @@ from earmark.dsp.pitch import HOP_SAMPLES, REACH_SAMPLES, PitchFrames
 # A symmetric filter shifts nothing in time. This one passes half the amplitude at 1 Hz.
 _LOW_PASS = np.hanning(51)[1:-1] / np.hanning(51).sum()
 _MIN_PEAK_HERTZ = 2.0
+# On a held note the envelope is flat but for rounding, which depends on the processor.
+_MIN_RISE_HERTZ = 1e-3
 _CUE_REACH_FRAMES = 70
 _CUE_SPANS = ((-_CUE_REACH_FRAMES, 0), (-25, 25), (0, _CUE_REACH_FRAMES))
 _MAX_LAG_FRAMES = 12
@@ -45,8 +47,8 @@ def envelope_of(f0: Floats) -> Floats:
 
 def peaks_of(envelope: Floats) -> Ints:
     """Return the frames of the envelope's local maxima."""
-    before, here, after = envelope[:-2], envelope[1:-1], envelope[2:]
-    return np.flatnonzero((here > before) & (here >= after) & (here > _MIN_PEAK_HERTZ)) + 1
+    rises = np.diff(envelope) > _MIN_RISE_HERTZ
+    return np.flatnonzero(rises[:-1] & ~rises[1:] & (envelope[1:-1] > _MIN_PEAK_HERTZ)) + 1
 
 
 def _hushed(frames: PitchFrames) -> Bools:

@@ -6,8 +6,6 @@ import shutil
 import subprocess
 import sys
 
-import pytest
-
 import earmark.search
 from bench.media import BULLETIN
 from earmark.device.cli import build_parser

@@ -81,6 +81,11 @@ def test_block_sizes_change_nothing(speech, profile, seed):
         assert np.array_equal(samples, padded[frame * HOP_SAMPLES :][:HOP_SAMPLES])
 
 
+def test_a_held_note_has_one_peak_whatever_the_rounding():
+    f0 = np.pad(np.random.default_rng(0).normal(220, 1e-4, 200), 100)
+    assert len(peaks_of(envelope_of(f0))) == 1
+
+
 def test_features_do_not_depend_on_level(speech):
     window = speech[: 6 * RATE]
     assert np.allclose(log_mel(mel_power(window * 1e-4)), log_mel(mel_power(window)), atol=1e-3)
