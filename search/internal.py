@@ -55,11 +55,7 @@ class InternalLibrary(Library):
 
     def channels(self) -> list[str]:
         """Return the name of each channel that has a recording."""
-        return self._database.recordings.channels()
-
-    def count_and_seconds(self) -> tuple[int, float]:
-        """Return the number of recordings and their length, more cheaply than `totals`."""
-        return self._database.recordings.totals()[:2]
+        return self._database.tally.channels()
 
     def recordings_before(self, before_id: int, limit: int) -> list[Recording]:
         """Return up to `limit` recordings with ids below `before_id`, the last added first."""
@@ -97,13 +93,9 @@ class InternalLibrary(Library):
 
         return Transcriber(self._database, model, rescore=rescore, threads=threads)
 
-    def untranscribed(self, *, with_failed: bool = False, after_id: int = 0) -> list[int]:
+    def untranscribed(self, *, with_failed: bool = False) -> list[int]:
         """Return the ids of the finished recordings that lack words, in the order to do them."""
-        return self._database.transcripts.pending_ids(with_failed=with_failed, after_id=after_id)
-
-    def finished_up_to(self) -> int:
-        """Return the highest id up to which no recording is growing or still to come."""
-        return self._database.recordings.finished_up_to()
+        return self._database.transcripts.pending_ids(with_failed=with_failed)
 
     def is_transcribed(self, recording_id: int) -> bool:
         """Say whether a recording has all of its words and chapters."""

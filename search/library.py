@@ -253,12 +253,5 @@ class Library:
 
     def totals(self) -> Totals:
         """Return the library's size."""
-        with self._lock, self._database.reading():
-            count, seconds, kept_seconds = self._database.recordings.totals()
-            return Totals(
-                recordings=count,
-                audio_seconds=seconds,
-                kept_seconds=kept_seconds,
-                track_bytes=self._database.tracks.total_bytes(),
-                transcribed_seconds=self._database.transcripts.total_seconds(),
-            )
+        with self._lock:
+            return self._database.tally.totals()

@@ -16,8 +16,6 @@ from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.internal import InternalLibrary
 
 _REST_SECONDS = 5
-# An old recording lacks words again only if someone indexes it again, which is rare.
-LOOKS_BETWEEN_FULL_ONES = 120
 _FAILED = "earmark: "
 
 
@@ -28,7 +26,6 @@ class Transcription:
         self._library, self._settings = library, settings
         self._process: subprocess.Popen[bytes] | None = None
         self.waiting = 0
-        self._done_up_to = self._looks = 0
 
     def health(self) -> dict[str, object]:
         """Return the state, the model and the number of recordings that wait."""
@@ -36,12 +33,8 @@ class Transcription:
         return {"state": state, "model": self._settings.model, "waiting": self.waiting}
 
     def wanted(self) -> list[int]:
-        """Return the ids of the recordings that lack words. Most calls read only the newest."""
-        self._looks += 1
-        after_id = self._done_up_to if self._looks % LOOKS_BETWEEN_FULL_ONES else 0
-        finished_up_to = self._library.finished_up_to()
-        wanted = self._library.untranscribed(after_id=after_id)
-        self._done_up_to = min([finished_up_to, *(each - 1 for each in wanted)])
+        """Return the ids of the recordings that lack words."""
+        wanted = self._library.untranscribed()
         self.waiting = len(wanted)
         return wanted
 

@@ -116,11 +116,11 @@ class Api:
 
     def _status(self, _: Arguments) -> Reply:
         with self._turn:
-            count, seconds = self._library.count_and_seconds()
+            totals = self._library.totals()
             return as_json(
                 {
-                    "recordings": count,
-                    "audio_seconds": seconds,
+                    "recordings": totals.recordings,
+                    "audio_seconds": totals.audio_seconds,
                     "daemon": self._health(),
                     "newest": [hit_json(hit) for hit in self._library.timeline.newest(3)],
                     "alerts": [hit_json(hit) for hit in self._library.watch_list.recent(3)],

@@ -14,7 +14,7 @@ from earmark.search.query.filters import WHOLE, Spans
 from earmark.search.storage import scan_index
 from earmark.search.storage.chunks import ChunkReader, Place
 from earmark.search.storage.database import Database
-from earmark.search.storage.scan_index import BEGIN, RECORDING, Bundle
+from earmark.search.storage.scan_index import BEGIN, Bundle
 from earmark.search.storage.track import BREAK
 
 # A selection of up to this many chunks is read from the chunks themselves.
@@ -49,7 +49,8 @@ class SearchSpace:
 
     @cached_property
     def _ranges(self) -> list[tuple[int, int, int | None]]:
-        return list(self._index.ranges())
+        index = self._index
+        return list(index.ranges() if self.spans is None else index.ranges_of(self.spans))
 
     @cached_property
     def _few(self) -> list[Bundle] | None:
@@ -57,9 +58,6 @@ class SearchSpace:
             return None
         bundles = self._index.bundles_of(self.spans, _FEW_CHUNKS)
         return None if bundles is None else list(map(self._narrowed, bundles))
-
-    def _is_wanted(self, layout: Ints) -> bool:
-        return any(number in (self.spans or ()) for number in layout[:, RECORDING].tolist())
 
     def _narrowed(self, bundle: Bundle) -> Bundle:
         if self.spans is None:
@@ -88,7 +86,7 @@ class SearchSpace:
         for first, last, slots in self._ranges:
             if slots is None:
                 yield from map(self._narrowed, self._index.loose_bundles(first, last))
-            elif self.spans is None or self._is_wanted(self._index.stored_layout(last)):
+            else:
                 yield self._narrowed(self._index.stored_bundle(last))
 
 

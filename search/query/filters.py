@@ -3,10 +3,10 @@
 import math
 import unicodedata
 from bisect import bisect_left
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain, starmap
 
 from earmark.search.storage.database import Database
 
@@ -33,24 +33,33 @@ class Filter:
     until: float | None = None
 
 
-def _airings(database: Database, title: str) -> dict[str | None, list[tuple[float, float]]]:
-    found = defaultdict[str | None, list[tuple[float, float]]](list)
-    for channel, start, stop, name in database.programmes.all():
-        if title in _folded(name):
-            found[channel].append((start, stop))
-    return dict(found)
+def _airings(
+    database: Database, channel: str, title: str, since: float, until: float
+) -> list[tuple[float, float]]:
+    programmes = database.programmes.starting(channel, since - _MAX_PROGRAMME_SECONDS, until)
+    return [(start, stop) for _, start, stop, name in programmes if title in _folded(name)]
 
 
 def spans_for(database: Database, wanted: Filter) -> Spans | None:
     """Return the parts to search, or None for everything."""
-    if not (wanted.channel or wanted.programme) and wanted.since is wanted.until is None:
-        return None
     since = -math.inf if wanted.since is None else wanted.since
     until = math.inf if wanted.until is None else wanted.until
+    if not (wanted.channel or wanted.programme) and (since, until) == (-math.inf, math.inf):
+        return None
     programme, channel = _folded(wanted.programme), _folded(wanted.channel)
-    airings = _airings(database, programme) if programme else {}
+    channels = [name for name in database.tally.channels() if channel in ("", _folded(name))]
+    recordings, airings = database.recordings, dict[str | None, list[tuple[float, float]]]()
+    # Only the recordings that an index leads to are read, so a long archive costs nothing.
+    if programme:
+        airings = {name: _airings(database, name, programme, since, until) for name in channels}
+        aired = starmap(recordings.labels_between, chain(*airings.values()))
+        candidates = chain(recordings.labels_with_titles(), chain.from_iterable(aired))
+    elif (since, until) != (-math.inf, math.inf):
+        candidates = chain(recordings.labels_between(since, until))
+    else:
+        candidates = chain.from_iterable(map(recordings.labels_of, channels))
     spans: dict[int, Times] = {}
-    for number, name, title, origin, seconds in database.recordings.labels():
+    for number, name, title, origin, seconds in candidates:
         if channel and channel != _folded(name):
             continue
         times = [(since, until)]
@@ -65,4 +74,4 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
             parts = [(max(start - origin, 0.0), stop - origin) for start, stop in times]
             if parts := [(start, end) for start, end in parts if start < min(end, seconds)]:
                 spans[number] = WHOLE if parts[0][0] == 0 and parts[0][1] > seconds else parts
-    return spans
+    return dict(sorted(spans.items()))

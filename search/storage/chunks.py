@@ -112,11 +112,6 @@ class Tracks:
             self._sql.rows(sql, recording_id, first_frame, best)
             self._sql.rows("INSERT INTO details VALUES (last_insert_rowid(), ?)", detail)
 
-    def total_bytes(self) -> int:
-        """Return the stored size of all tracks."""
-        best = self._sql.value("SELECT total(length(best)) FROM chunks")
-        return int(best + self._sql.value("SELECT total(length(detail)) FROM details"))
-
 
 class ChunkReader:
     """Reads chunks for a search, in today's phone numbers, whichever model made them.

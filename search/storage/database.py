@@ -11,6 +11,7 @@ from earmark.search.storage.guide import Programmes
 from earmark.search.storage.history import AlertLog, SearchLog
 from earmark.search.storage.recordings import Recordings
 from earmark.search.storage.scan_index import ScanIndex
+from earmark.search.storage.totals import Tally
 from earmark.search.storage.transcripts import Transcripts
 
 
@@ -25,6 +26,7 @@ class Database:
         self.folder = folder
         self.connection = connection = Connection(folder, create=create)
         self.recordings = Recordings(connection)
+        self.tally = Tally(connection)
         self.tracks = Tracks(connection)
         self.chunks = ChunkReader(connection)
         self.scan_index = ScanIndex(connection)

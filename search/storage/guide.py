@@ -29,10 +29,10 @@ class Programmes:
                 )
             self._sql.insert("programmes", map(Programme._asdict, programmes), replace=True)
 
-    def all(self) -> Iterator[Programme]:
-        """Yield every programme, by channel and then by time."""
-        sql = "SELECT channel, start, stop, title FROM programmes ORDER BY channel, start"
-        return map(Programme._make, self._sql.each(sql))
+    def starting(self, channel: str, since: float, until: float) -> Iterator[Programme]:
+        """Yield a channel's programmes that start between two dates, in order."""
+        sql = "SELECT * FROM programmes WHERE channel = ? AND start BETWEEN ? AND ? ORDER BY start"
+        return map(Programme._make, self._sql.each(sql, channel, since, until))
 
     def title_at(self, recording: Recording, seconds: float) -> str | None:
         """Return a recording's own title, or else that of what aired `seconds` into it."""

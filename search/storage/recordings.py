@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from earmark.models.phones import PHONE_SET, PHONES
 from earmark.search.storage.connection import Connection
+from earmark.search.storage.pieces import piece_number
+from earmark.search.storage.schema import LONG_SECONDS
 from earmark.search.types import Gap, Recording
 
 ARCHIVE_NAME = "archive"
@@ -74,31 +76,26 @@ class Recordings:
         """Return every id, those of undated recordings first."""
         return self._sql.column("SELECT id FROM recordings ORDER BY started_at, id")
 
-    def labels(self) -> Iterator[Labels]:
-        """Yield every recording's labels, without holding them all."""
-        return map(
-            Labels._make, self._sql.each(f"SELECT {', '.join(Labels._fields)} FROM recordings")
+    def _labels(self, rest: str, *values: object) -> Iterator[Labels]:
+        sql = f"SELECT {', '.join(Labels._fields)} FROM recordings {rest}"
+        return map(Labels._make, self._sql.each(sql, *values))
+
+    def labels_of(self, channel: str) -> Iterator[Labels]:
+        """Yield the labels of a channel's recordings."""
+        return self._labels("WHERE channel = ?", channel)
+
+    def labels_with_titles(self) -> Iterator[Labels]:
+        """Yield the labels of the recordings that have a title of their own."""
+        return self._labels("WHERE title NOT NULL")
+
+    def labels_between(self, since: float, until: float) -> Iterator[Labels]:
+        """Yield the labels of the recordings that reach in between two dates."""
+        reach = "started_at < ?2 AND started_at + seconds >= ?1"
+        yield from self._labels(
+            f"WHERE started_at >= ?1 - {LONG_SECONDS} AND {reach}", since, until
         )
-
-    def finished_up_to(self) -> int:
-        """Return the highest id up to which no recording is growing or still to come."""
-        # With the plus, SQLite reads the index of growing recordings instead of the table.
-        return int(
-            self._sql.value(
-                "SELECT coalesce((SELECT min(+id) - 1 FROM recordings WHERE growing),"
-                " (SELECT max(id) FROM recordings), 0)"
-            )
-        )
-
-    def channels(self) -> list[str]:
-        """Return the name of each channel that has a recording."""
-        return self._sql.column("SELECT DISTINCT channel FROM recordings WHERE channel NOT NULL")
-
-    def totals(self) -> tuple[int, float, float]:
-        """Return the number of recordings, their seconds, and the seconds that the gate kept."""
-        sql = "SELECT count(*), total(seconds), total(kept_seconds) FROM recordings"
-        ((count, seconds, kept_seconds),) = self._sql.rows(sql)
-        return count, round(seconds, 2), round(kept_seconds, 2)
+        long = f"INDEXED BY recordings_long WHERE seconds > {LONG_SECONDS} AND {reach}"
+        yield from self._labels(long, since, until)
 
     def stamp_and_fingerprint(self, recording_id: int) -> tuple[str | None, str | None]:
         """Return the size and time, and the hash, that a recording's file had when indexed."""
@@ -125,6 +122,7 @@ class Recordings:
         """
         row = asdict(recording) | {"path": self._stored(recording.path)}
         row |= {k: v for k, v in (("stamp", stamp), ("fingerprint", fingerprint)) if v is not None}
+        row["number"] = piece_number(recording.path.name) if recording.archived else None
         del row["id"]
         with self._sql.writing():
             model = {"name": recording.model, "phone_set": PHONE_SET, "phones": " ".join(PHONES)}
@@ -201,10 +199,6 @@ class Recordings:
         sql = "SELECT max(started_at + seconds) FROM recordings WHERE archived"
         return float(self._sql.value(sql) or 0)
 
-    def finished_piece_bytes(self) -> int:
-        """Return the size of all finished pieces, without a walk through the archive."""
-        return int(self._sql.value(f"SELECT total({_BYTES}) FROM recordings WHERE archived"))
-
     def file_bytes(self, recording_id: int) -> int:
         """Return the size that a recording's file had when it was indexed, or 0."""
         return self._sql.value(f"SELECT {_BYTES} FROM recordings WHERE id = ?", recording_id) or 0
@@ -217,7 +211,7 @@ class Recordings:
         """Return the latest gaps, newest first."""
         sql = (
             "SELECT channel, started_at - gaps.seconds, gaps.seconds, reason FROM gaps"
-            " JOIN recordings ON id = before ORDER BY id DESC LIMIT ?"
+            " JOIN recordings ON id = before ORDER BY before DESC LIMIT ?"
         )
         return list(map(Gap._make, self._sql.rows(sql, limit)))
 

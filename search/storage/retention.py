@@ -28,7 +28,7 @@ def remove(database: Database, recording: Recording) -> None:
 def archive_bytes(database: Database) -> int:
     """Return the size of all pieces."""
     growing = (recording.path for recording in database.recordings.growing())
-    done = database.recordings.finished_piece_bytes()
+    done = database.tally.piece_bytes()
     return done + sum(path.stat().st_size for path in growing if path.exists())
 
 

@@ -96,6 +96,27 @@ class ScanIndex:
         if uncovered:
             yield 1, uncovered, None
 
+    def _range_at(self, chunk: int) -> tuple[int, int, int | None]:
+        """Return the one of `ranges` that holds a chunk id."""
+        sql = (
+            "SELECT first_chunk, last_chunk, slots FROM bundles INDEXED BY bundles_in_brief"
+            " WHERE phone_set = ? AND last_chunk "
+        )
+        later = self._sql.rows(sql + ">= ? ORDER BY last_chunk LIMIT 1", PHONE_SET, chunk)
+        if later and later[0][0] <= chunk:
+            first, last, slots = later[0]
+            return first, last, slots
+        earlier = self._sql.rows(sql + "< ? ORDER BY last_chunk DESC LIMIT 1", PHONE_SET, chunk)
+        return earlier[0][1] + 1 if earlier else 1, later[0][0] - 1 if later else _NO_END, None
+
+    def ranges_of(self, recording_ids: Collection[int]) -> Iterator[tuple[int, int, int | None]]:
+        """Yield those of `ranges` that hold a chunk of the recordings."""
+        sql, first = f"SELECT id FROM chunks WHERE {_OF_RECORDINGS} ORDER BY id DESC", _NO_END
+        for (chunk,) in self._sql.each(sql, json.dumps(list(recording_ids))):
+            if chunk < first:
+                first, last, slots = self._range_at(chunk)
+                yield first, last, slots
+
     def stored_layout(self, key: int) -> Ints:
         """Return the layout alone of the stored bundle whose range ends at `key`."""
         return _layout_of(self._sql.value("SELECT layout FROM bundles WHERE last_chunk = ?", key))
@@ -152,15 +173,19 @@ class ScanIndex:
     def update(self) -> None:
         """Store the bundles that are due. Whoever adds or removes chunks calls this afterwards."""
         with self._sql.writing():
-            self._sql.rows(
-                "DELETE FROM bundles WHERE last_chunk IN (SELECT last_chunk FROM bundles"
-                " INDEXED BY bundles_in_brief WHERE phone_set != ?)",
-                PHONE_SET,
+            # All bundles are in one phone set, so the newest speaks for them.
+            newest = self._sql.value(
+                "SELECT phone_set FROM bundles ORDER BY last_chunk DESC LIMIT 1"
             )
-            for first, last, slots in list(self.ranges()):
+            if newest != PHONE_SET:
+                self._sql.rows("DELETE FROM bundles WHERE phone_set != ?", PHONE_SET)
+            holes = self._sql.column("SELECT chunk FROM unbundled ORDER BY chunk DESC")
+            for first, last, slots in dict.fromkeys(map(self._range_at, [_NO_END, *holes])):
                 start: int | None = first
                 while slots is None and start:
                     start = self._store_next(start, last)
+            if holes:
+                self._sql.rows("DELETE FROM unbundled")
 
     def _is_valid(self, first: int, last: int) -> bool:
         """Lead-ins are not compared: a chunk keeps its own when the one before it goes."""

@@ -131,6 +131,48 @@ _TO_VERSION_2 = (
     END""",
 )
 
+
+def _tally(table: str, watched: str, channel: str, **amounts: str) -> tuple[str, ...]:
+    """Return the statement that adds a table's rows to `totals`, and triggers that keep it so.
+
+    `channel` and the `amounts` are expressions in which `row` stands for a row of the table.
+    """
+    into = f"INSERT INTO totals (channel, {', '.join(amounts)})"
+    sums = ", ".join(f"{name} = {name} + excluded.{name}" for name in amounts)
+
+    def add(form: str, row: str, source: str = "WHERE 1") -> str:
+        values = ", ".join([channel, *map(form.format, amounts.values())]).replace("row", row)
+        return f"{into} SELECT {values} {source} ON CONFLICT (channel) DO UPDATE SET {sums}"
+
+    come, go = add("{}", "new"), add("-({})", "old")
+    return (
+        add("total({})", table, f"FROM {table} WHERE 1 GROUP BY 1"),
+        f"CREATE TRIGGER {table}_counted AFTER INSERT ON {table} BEGIN {come}; END",
+        f"CREATE TRIGGER {table}_discounted AFTER DELETE ON {table} BEGIN {go}; END",
+        f"CREATE TRIGGER {table}_recounted AFTER UPDATE OF {watched} ON {table}"
+        f" BEGIN {go}; {come}; END",
+    )
+
+
+# The first statement of each also serves to count again.
+TALLIES = (
+    _tally(
+        "recordings",
+        "channel, seconds, kept_seconds, archived, stamp",
+        "coalesce(row.channel, '')",
+        count="1",
+        audio_seconds="row.seconds",
+        speech_seconds="row.kept_seconds",
+        pieces="row.archived",
+        piece_bytes="row.archived * coalesce(CAST(row.stamp AS INTEGER), 0)",
+    ),
+    _tally("chunks", "best", "''", track_bytes="length(row.best)"),
+    _tally("details", "detail", "''", track_bytes="length(row.detail)"),
+    _tally("transcripts", "seconds", "''", transcribed_seconds="row.seconds"),
+)
+# No piece is longer, so a search by date needs to look only this far back, and at the few above.
+LONG_SECONDS = 3700
+
 _TO_VERSION_3 = (
     "ALTER TABLE recordings ADD COLUMN asked_track INTEGER",
     "ALTER TABLE recordings ADD COLUMN audio_side TEXT",
@@ -142,6 +184,54 @@ _TO_VERSION_3 = (
         follows_break INTEGER NOT NULL,
         PRIMARY KEY (recording, seconds)
     ) WITHOUT ROWID""",
+    "ALTER TABLE recordings ADD COLUMN number INTEGER",
+    "ALTER TABLE recordings ADD COLUMN age_from REAL",
+    # A piece's name starts with its number. The inner call leaves the folders that lead to it.
+    """UPDATE recordings SET number =
+        CAST(substr(path, length(rtrim(path, replace(path, '/', ''))) + 1) AS INTEGER)
+        WHERE archived""",
+    "CREATE INDEX pieces_in_order ON recordings (channel, number) WHERE archived",
+    "CREATE INDEX pieces_by_model ON recordings (model, started_at) WHERE archived",
+    "CREATE INDEX pieces_misdated ON recordings (age_from) WHERE age_from NOT NULL",
+    "CREATE INDEX pieces_unread ON recordings (id) WHERE archived AND damage LIKE 'unreadable%'",
+    "CREATE INDEX recordings_by_date ON recordings (started_at)",
+    f"CREATE INDEX recordings_long ON recordings (started_at) WHERE seconds > {LONG_SECONDS}",
+    "CREATE INDEX recordings_titled ON recordings (title) WHERE title NOT NULL",
+    "CREATE INDEX recordings_pinned ON recordings (id) WHERE pinned",
+    """CREATE TABLE totals (
+        channel TEXT PRIMARY KEY,
+        count INTEGER NOT NULL DEFAULT 0,
+        audio_seconds REAL NOT NULL DEFAULT 0,
+        speech_seconds REAL NOT NULL DEFAULT 0,
+        pieces INTEGER NOT NULL DEFAULT 0,
+        piece_bytes INTEGER NOT NULL DEFAULT 0,
+        track_bytes INTEGER NOT NULL DEFAULT 0,
+        transcribed_seconds REAL NOT NULL DEFAULT 0
+    ) WITHOUT ROWID""",
+    *(statement for tally in TALLIES for statement in tally),
+    "CREATE TABLE unbundled (chunk INTEGER PRIMARY KEY)",
+    "INSERT INTO unbundled SELECT DISTINCT first_chunk - 1 FROM bundles WHERE first_chunk > 1",
+    """CREATE TRIGGER bundle_removed AFTER DELETE ON bundles BEGIN
+        INSERT OR IGNORE INTO unbundled VALUES (old.last_chunk);
+    END""",
+    """CREATE TABLE untranscribed (
+        recording INTEGER PRIMARY KEY REFERENCES recordings ON DELETE CASCADE
+    )""",
+    "INSERT INTO untranscribed SELECT id FROM recordings"
+    " WHERE id NOT IN (SELECT recording FROM transcripts WHERE finished)",
+    """CREATE TRIGGER recording_added AFTER INSERT ON recordings BEGIN
+        INSERT INTO untranscribed VALUES (new.id);
+    END""",
+    """CREATE TRIGGER transcript_added AFTER INSERT ON transcripts WHEN new.finished BEGIN
+        DELETE FROM untranscribed WHERE recording = new.recording;
+    END""",
+    """CREATE TRIGGER transcript_finished AFTER UPDATE OF finished ON transcripts BEGIN
+        DELETE FROM untranscribed WHERE recording = new.recording;
+        INSERT INTO untranscribed SELECT new.recording WHERE NOT new.finished;
+    END""",
+    """CREATE TRIGGER transcript_removed AFTER DELETE ON transcripts BEGIN
+        INSERT OR IGNORE INTO untranscribed SELECT id FROM recordings WHERE id = old.recording;
+    END""",
 )
 
 # Step n turns format n into n + 1, in the opening transaction. A released step never changes.

@@ -72,24 +72,20 @@ class Transcripts:
         """Say whether the library holds any utterance."""
         return bool(self._sql.value("SELECT 1 FROM utterances LIMIT 1"))
 
-    def total_seconds(self) -> float:
-        """Return how much audio has been transcribed."""
-        return round(float(self._sql.value("SELECT total(seconds) FROM transcripts")), 2)
-
     def newest_ids(self, limit: int) -> list[int]:
         """Return the ids of up to `limit` recordings that have a transcript, newest first."""
         return self._sql.column("SELECT recording FROM transcripts ORDER BY 1 DESC LIMIT ?", limit)
 
-    def pending_ids(self, *, with_failed: bool = False, after_id: int = 0) -> list[int]:
-        """Return the ids, above `after_id`, of finished recordings whose transcript is not.
+    def pending_ids(self, *, with_failed: bool = False) -> list[int]:
+        """Return the ids of the finished, indexed recordings whose transcript is not finished.
 
         They come newest first, but in runs that go forward, so that stories carry across pieces.
         """
         return self._sql.column(
-            "SELECT id FROM recordings LEFT JOIN transcripts ON recording = id"
-            " WHERE id > ? AND NOT growing AND finished IS NOT 1 AND (? OR problem IS NULL)"
+            "SELECT id FROM untranscribed CROSS JOIN recordings ON id = untranscribed.recording"
+            " LEFT JOIN transcripts ON transcripts.recording = id"
+            " WHERE NOT growing AND recordings.model != '' AND (? OR problem IS NULL)"
             " ORDER BY id / 32 DESC, id",
-            after_id,
             with_failed,
         )
 

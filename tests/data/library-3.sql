@@ -157,4 +157,65 @@ ant fanala fa asprakar prants af ska wal pa an apan ta fasatars an farsta');
 INSERT INTO chapters VALUES(1,0.0,'ski news icebreaker Marovate',0);
 INSERT INTO spellings VALUES('62768283','marovate',1);
 INSERT INTO bundles VALUES(7,1,'en-ja-1',548,X'07000000000000000100000000000000190000000000000000000000000000000200000000000000',X'333301160F0413010C24011C0B1D01170C1F010B27011404011C26102701151F041B0114040117021F11090122061C010424011B031F0D110A22011404010701201E1F0A191F01111F081C2701042420190C011703270113021E2201140B20011B051F1C0B1D01110B200413011404010D1A13011A071917062001140401220609012502270113031B0B1922010B1C011404012022051F1B010424011C071C220C1C010A220C01200824041C01041C130117032701110B1C01191A0D2713010824090120081C1E2001041C1301180B1C0B0927010B19201E08190114040125091901221001190220220115051F011B0B1A0C01041C0113021A092701041C1301221001220A19010411062201221001260B1F27010B1C041409011C102701040115031B041A0C010424011E031D16041A041C011703270104091F0724130103220114040125070104011A0719011702201E0B22041A010401201E0F19201B041C01220D1A1301140401110C01110C01200C0114032201140401031C041B041A270102091F0117081A23150C01031301021F010C220B1D0125081A0114040125082209012210011B021F0D01250B1A01110C01190D1A1301041C1301111F072201250B1401040118081C22041A01111F0C2701151F041B011404011B061C22041C2701041C130115071C041A0C0114040107201E1F0A190501111F081C2701041E20190C01250B1A01110C0103010D1E041C221001240B270B22092701021C012309270A01');
+ALTER TABLE recordings ADD COLUMN number INTEGER;
+ALTER TABLE recordings ADD COLUMN age_from REAL;
+UPDATE recordings SET number =
+CAST(substr(path, length(rtrim(path, replace(path, '/', ''))) + 1) AS INTEGER)
+WHERE archived;
+CREATE INDEX pieces_in_order ON recordings (channel, number) WHERE archived;
+CREATE INDEX pieces_by_model ON recordings (model, started_at) WHERE archived;
+CREATE INDEX pieces_misdated ON recordings (age_from) WHERE age_from NOT NULL;
+CREATE INDEX pieces_unread ON recordings (id) WHERE archived AND damage LIKE 'unreadable%';
+CREATE INDEX recordings_by_date ON recordings (started_at);
+CREATE INDEX recordings_long ON recordings (started_at) WHERE seconds > 3700;
+CREATE INDEX recordings_titled ON recordings (title) WHERE title NOT NULL;
+CREATE INDEX recordings_pinned ON recordings (id) WHERE pinned;
+CREATE TABLE totals (
+    channel TEXT PRIMARY KEY,
+    count INTEGER NOT NULL DEFAULT 0,
+    audio_seconds REAL NOT NULL DEFAULT 0,
+    speech_seconds REAL NOT NULL DEFAULT 0,
+    pieces INTEGER NOT NULL DEFAULT 0,
+    piece_bytes INTEGER NOT NULL DEFAULT 0,
+    track_bytes INTEGER NOT NULL DEFAULT 0,
+    transcribed_seconds REAL NOT NULL DEFAULT 0
+) WITHOUT ROWID;
+INSERT INTO totals (channel, count, audio_seconds, speech_seconds, pieces, piece_bytes) SELECT coalesce(recordings.channel, ''), total(1), total(recordings.seconds), total(recordings.kept_seconds), total(recordings.archived), total(recordings.archived * coalesce(CAST(recordings.stamp AS INTEGER), 0)) FROM recordings WHERE 1 GROUP BY 1 ON CONFLICT (channel) DO UPDATE SET count = count + excluded.count, audio_seconds = audio_seconds + excluded.audio_seconds, speech_seconds = speech_seconds + excluded.speech_seconds, pieces = pieces + excluded.pieces, piece_bytes = piece_bytes + excluded.piece_bytes;
+CREATE TRIGGER recordings_counted AFTER INSERT ON recordings BEGIN INSERT INTO totals (channel, count, audio_seconds, speech_seconds, pieces, piece_bytes) SELECT coalesce(new.channel, ''), 1, new.seconds, new.kept_seconds, new.archived, new.archived * coalesce(CAST(new.stamp AS INTEGER), 0) WHERE 1 ON CONFLICT (channel) DO UPDATE SET count = count + excluded.count, audio_seconds = audio_seconds + excluded.audio_seconds, speech_seconds = speech_seconds + excluded.speech_seconds, pieces = pieces + excluded.pieces, piece_bytes = piece_bytes + excluded.piece_bytes; END;
+CREATE TRIGGER recordings_discounted AFTER DELETE ON recordings BEGIN INSERT INTO totals (channel, count, audio_seconds, speech_seconds, pieces, piece_bytes) SELECT coalesce(old.channel, ''), -(1), -(old.seconds), -(old.kept_seconds), -(old.archived), -(old.archived * coalesce(CAST(old.stamp AS INTEGER), 0)) WHERE 1 ON CONFLICT (channel) DO UPDATE SET count = count + excluded.count, audio_seconds = audio_seconds + excluded.audio_seconds, speech_seconds = speech_seconds + excluded.speech_seconds, pieces = pieces + excluded.pieces, piece_bytes = piece_bytes + excluded.piece_bytes; END;
+CREATE TRIGGER recordings_recounted AFTER UPDATE OF channel, seconds, kept_seconds, archived, stamp ON recordings BEGIN INSERT INTO totals (channel, count, audio_seconds, speech_seconds, pieces, piece_bytes) SELECT coalesce(old.channel, ''), -(1), -(old.seconds), -(old.kept_seconds), -(old.archived), -(old.archived * coalesce(CAST(old.stamp AS INTEGER), 0)) WHERE 1 ON CONFLICT (channel) DO UPDATE SET count = count + excluded.count, audio_seconds = audio_seconds + excluded.audio_seconds, speech_seconds = speech_seconds + excluded.speech_seconds, pieces = pieces + excluded.pieces, piece_bytes = piece_bytes + excluded.piece_bytes; INSERT INTO totals (channel, count, audio_seconds, speech_seconds, pieces, piece_bytes) SELECT coalesce(new.channel, ''), 1, new.seconds, new.kept_seconds, new.archived, new.archived * coalesce(CAST(new.stamp AS INTEGER), 0) WHERE 1 ON CONFLICT (channel) DO UPDATE SET count = count + excluded.count, audio_seconds = audio_seconds + excluded.audio_seconds, speech_seconds = speech_seconds + excluded.speech_seconds, pieces = pieces + excluded.pieces, piece_bytes = piece_bytes + excluded.piece_bytes; END;
+INSERT INTO totals (channel, track_bytes) SELECT '', total(length(chunks.best)) FROM chunks WHERE 1 GROUP BY 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes;
+CREATE TRIGGER chunks_counted AFTER INSERT ON chunks BEGIN INSERT INTO totals (channel, track_bytes) SELECT '', length(new.best) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; END;
+CREATE TRIGGER chunks_discounted AFTER DELETE ON chunks BEGIN INSERT INTO totals (channel, track_bytes) SELECT '', -(length(old.best)) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; END;
+CREATE TRIGGER chunks_recounted AFTER UPDATE OF best ON chunks BEGIN INSERT INTO totals (channel, track_bytes) SELECT '', -(length(old.best)) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; INSERT INTO totals (channel, track_bytes) SELECT '', length(new.best) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; END;
+INSERT INTO totals (channel, track_bytes) SELECT '', total(length(details.detail)) FROM details WHERE 1 GROUP BY 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes;
+CREATE TRIGGER details_counted AFTER INSERT ON details BEGIN INSERT INTO totals (channel, track_bytes) SELECT '', length(new.detail) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; END;
+CREATE TRIGGER details_discounted AFTER DELETE ON details BEGIN INSERT INTO totals (channel, track_bytes) SELECT '', -(length(old.detail)) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; END;
+CREATE TRIGGER details_recounted AFTER UPDATE OF detail ON details BEGIN INSERT INTO totals (channel, track_bytes) SELECT '', -(length(old.detail)) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; INSERT INTO totals (channel, track_bytes) SELECT '', length(new.detail) WHERE 1 ON CONFLICT (channel) DO UPDATE SET track_bytes = track_bytes + excluded.track_bytes; END;
+INSERT INTO totals (channel, transcribed_seconds) SELECT '', total(transcripts.seconds) FROM transcripts WHERE 1 GROUP BY 1 ON CONFLICT (channel) DO UPDATE SET transcribed_seconds = transcribed_seconds + excluded.transcribed_seconds;
+CREATE TRIGGER transcripts_counted AFTER INSERT ON transcripts BEGIN INSERT INTO totals (channel, transcribed_seconds) SELECT '', new.seconds WHERE 1 ON CONFLICT (channel) DO UPDATE SET transcribed_seconds = transcribed_seconds + excluded.transcribed_seconds; END;
+CREATE TRIGGER transcripts_discounted AFTER DELETE ON transcripts BEGIN INSERT INTO totals (channel, transcribed_seconds) SELECT '', -(old.seconds) WHERE 1 ON CONFLICT (channel) DO UPDATE SET transcribed_seconds = transcribed_seconds + excluded.transcribed_seconds; END;
+CREATE TRIGGER transcripts_recounted AFTER UPDATE OF seconds ON transcripts BEGIN INSERT INTO totals (channel, transcribed_seconds) SELECT '', -(old.seconds) WHERE 1 ON CONFLICT (channel) DO UPDATE SET transcribed_seconds = transcribed_seconds + excluded.transcribed_seconds; INSERT INTO totals (channel, transcribed_seconds) SELECT '', new.seconds WHERE 1 ON CONFLICT (channel) DO UPDATE SET transcribed_seconds = transcribed_seconds + excluded.transcribed_seconds; END;
+CREATE TABLE unbundled (chunk INTEGER PRIMARY KEY);
+INSERT INTO unbundled SELECT DISTINCT first_chunk - 1 FROM bundles WHERE first_chunk > 1;
+CREATE TRIGGER bundle_removed AFTER DELETE ON bundles BEGIN
+    INSERT OR IGNORE INTO unbundled VALUES (old.last_chunk);
+END;
+CREATE TABLE untranscribed (
+    recording INTEGER PRIMARY KEY REFERENCES recordings ON DELETE CASCADE
+);
+INSERT INTO untranscribed SELECT id FROM recordings WHERE id NOT IN (SELECT recording FROM transcripts WHERE finished);
+CREATE TRIGGER recording_added AFTER INSERT ON recordings BEGIN
+    INSERT INTO untranscribed VALUES (new.id);
+END;
+CREATE TRIGGER transcript_added AFTER INSERT ON transcripts WHEN new.finished BEGIN
+    DELETE FROM untranscribed WHERE recording = new.recording;
+END;
+CREATE TRIGGER transcript_finished AFTER UPDATE OF finished ON transcripts BEGIN
+    DELETE FROM untranscribed WHERE recording = new.recording;
+    INSERT INTO untranscribed SELECT new.recording WHERE NOT new.finished;
+END;
+CREATE TRIGGER transcript_removed AFTER DELETE ON transcripts BEGIN
+    INSERT OR IGNORE INTO untranscribed SELECT id FROM recordings WHERE id = old.recording;
+END;
 COMMIT;

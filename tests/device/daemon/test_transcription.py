@@ -1,10 +1,10 @@
-"""Which recordings the daemon hands to the transcriber, and what it reads to find out."""
+"""Which recordings the daemon hands to the transcriber."""
 
 from pathlib import Path
 
 import pytest
 
-from earmark.device.daemon.transcription import LOOKS_BETWEEN_FULL_ONES, Transcription
+from earmark.device.daemon.transcription import Transcription
 from earmark.device.settings import Words
 from earmark.search import Recording
 from earmark.search.internal import InternalLibrary
@@ -25,7 +25,9 @@ def transcription(database):
 
 def add(database, name, *, growing=False, transcribed=False):
     with database.writing():
-        recording_id = database.recordings.save(Recording(path=Path("/", name), growing=growing))
+        recording_id = database.recordings.save(
+            Recording(path=Path("/", name), growing=growing, model="m")
+        )
     if transcribed:
         finish(database, recording_id)
     return recording_id
@@ -45,9 +47,8 @@ def test_a_piece_that_ends_after_a_later_one_is_not_missed(database, transcripti
     assert transcription.wanted() == [early]
 
 
-def test_old_recordings_are_read_again_only_now_and_then(database, transcription):
+def test_an_old_recording_that_loses_its_words_is_wanted_at_once(database, transcription):
     old = add(database, "a", transcribed=True)
     assert transcription.wanted() == []
     database.transcripts.delete(old)
-    looks = [transcription.wanted() for _ in range(LOOKS_BETWEEN_FULL_ONES)]
-    assert looks == [[]] * (LOOKS_BETWEEN_FULL_ONES - 2) + [[old]] * 2
+    assert transcription.wanted() == [old]
