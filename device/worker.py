@@ -22,15 +22,15 @@ class Trouble:
     """Logs a problem when it starts or changes, and once when it is over, not on each retry."""
 
     def __init__(self, subject: str) -> None:
-        self._subject = subject
+        self.subject = subject
         self.problem: str | None = None
 
     def note(self, problem: str | None) -> None:
         """Take the present problem, or None, and log it if it has changed."""
         if problem and problem != self.problem:
-            log.warning("%s: %s", self._subject, problem)
+            log.warning("%s: %s", self.subject, problem)
         elif self.problem and not problem:
-            log.info("%s: working again", self._subject)
+            log.info("%s: working again", self.subject)
         self.problem = problem
 
 
@@ -51,6 +51,8 @@ class Worker(threading.Thread):
         self._step, self.stop, self._max_pause_seconds = step, stop, max_pause_seconds
         self.trouble = Trouble(name)
         self.finished = False  # `step` returned None: there is nothing more to do, ever.
+        # A step that ends well, but has not shown that an earlier fault is over, sets this.
+        self.lasting_problem: str | None = None
         self._pause = 0.0
         self.beat()
 
@@ -64,25 +66,32 @@ class Worker(threading.Thread):
         return 0.0 if self.finished else max(time.monotonic() - self._due, 0)
 
     def recovered(self) -> None:
-        """Clear the problem, and the pause that grows with each failure."""
+        """Clear the problem unless it lasts, and the pause that grows with each failure."""
         self._pause = 0.0
-        self.trouble.note(None)
+        self.trouble.note(self.lasting_problem)
+
+    def log_if_unexpected(self, error: Exception, known_problem: str | None) -> None:
+        """Log the traceback of a fault in Earmark itself, unless it is the known one again."""
+        if not isinstance(error, EarmarkError | OSError) and explained(error) != known_problem:
+            log.error("%s met an unexpected error", self.name, exc_info=error)
+
+    def turn(self) -> float | None:
+        """Run the step once, and return the seconds to rest, which grow with each error."""
+        try:
+            rest = self._step(self)
+        except Exception as error:
+            self.log_if_unexpected(error, self.trouble.problem)
+            if not self.stop.is_set():
+                self.trouble.note(explained(error))
+            self._pause = min(2 * self._pause or 0.5, self._max_pause_seconds)
+            return self._pause
+        self.recovered()
+        return rest
 
     def run(self) -> None:
-        """Repeat the step until told to stop, with a pause after each error."""
-        while not self.stop.is_set():
-            try:
-                rest = self._step(self)
-                self.recovered()
-            except Exception as error:
-                expected = isinstance(error, EarmarkError | OSError)
-                if not expected and explained(error) != self.trouble.problem:
-                    log.exception("%s met an unexpected error", self.name)
-                if not self.stop.is_set():
-                    self.trouble.note(explained(error))
-                rest = self._pause = min(2 * self._pause or 0.5, self._max_pause_seconds)
-            if rest is None:
-                break
+        """Take turns until told to stop."""
+        self.beat()
+        while not self.stop.is_set() and (rest := self.turn()) is not None:
             self.beat(rest)
             self.stop.wait(rest)
         self.finished = True

@@ -8,7 +8,7 @@ import numpy as np
 
 from earmark.device.media import cards
 from earmark.device.remote.controller import MAX_ITEMS, Controller, Request, Results
-from earmark.device.worker import Worker, explained
+from earmark.device.worker import Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, NothingHeardError
 from earmark.search.engine import SearchOptions
@@ -71,8 +71,11 @@ class SearchWorker:
                 controller.fail(explained(error))
             if not isinstance(error, EarmarkError):
                 raise
-        for term in terms:
-            self._library.remember_search(term)
+        try:
+            for term in terms:
+                self._library.remember_search(term)
+        except EarmarkError as error:
+            log.warning("a search was not added to the recent ones: %s", error)
         return 0
 
     def _listen(self) -> None:
