@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -78,6 +78,12 @@ class Channel(_Fetched):
     gate: Literal["broadcast", "strict", "off"] = "broadcast"
     track: Annotated[int, between(1, 99)] | None = None
     guide_id: str | None = None
+    silence_minutes: Annotated[float, between(0, 1440)] = 2
+
+    @property
+    def is_folder(self) -> bool:
+        """Whether it is a watched folder, and not a live source."""
+        return self.source.startswith("folder:")
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,7 @@ class Archive:
     most_gb: float = 0
     least_free_gb: float = 1
     spare_days: float = 1
+    reindex: bool = True
 
 
 @dataclass(frozen=True)
@@ -160,6 +167,16 @@ class Calls:
     callee: NameProfile = CALLEE
     caller: NameProfile = CALLER
 
+    @property
+    def exposure(self) -> str | None:
+        """A warning, if the port is open beyond loopback."""
+        if is_loopback(self.host):
+            return None
+        return (
+            f"port {self.port} listens on {self.host or 'every address'}, beyond loopback, and has "
+            "no password; let only the PBX reach it"
+        )
+
 
 @dataclass(frozen=True)
 class Words:
@@ -184,6 +201,16 @@ class Settings:
     calls: Calls = Calls()
     words: Words = Words()
     remote: Remote = field(default_factory=Remote)
+
+    @property
+    def channels(self) -> list[Channel]:
+        """The channels, each with its language."""
+        return [replace(each, language=each.language or self.language) for each in self.channel]
+
+    @property
+    def guide_names(self) -> dict[str, str]:
+        """What the guide calls each channel."""
+        return {channel.name: channel.guide_id or channel.name for channel in self.channel}
 
     def mistakes(self) -> list[str]:
         """Return what is wrong between entries that are each valid."""

@@ -20,7 +20,7 @@ class CallServer:
     """Accepts AudioSocket calls, up to the settings' limit, with a thread for each."""
 
     def __init__(self, switchboard: Switchboard) -> None:
-        self._switchboard, self._calls = switchboard, switchboard.calls
+        self.switchboard, self._calls = switchboard, switchboard.calls
         self._lines = threading.Semaphore(self._calls.most_calls)
         self._results: OrderedDict[str, str] = OrderedDict()
         self._server: BoundedServer | None = None
@@ -37,7 +37,7 @@ class CallServer:
 
     def step(self, _: Worker) -> float:
         """Accept the next connection. Return the seconds to rest."""
-        if not self._switchboard.is_read:
+        if not self.switchboard.is_read:
             return 0.1
         if self._server is None:
             calls = self._calls
@@ -45,16 +45,21 @@ class CallServer:
                 calls.host, calls.port, self._handle, 2 * calls.most_calls + 16
             )
             log.info("calls are answered on %s port %s", calls.host, self.port)
+            if warning := calls.exposure:
+                log.warning("calls: %s", warning)
         self._server.handle_request()
         return 0
 
-    def _handle(self, connection: socket.socket, *_: object) -> None:
+    def _handle(self, connection: socket.socket, _: object, server: BoundedServer) -> None:
         connection.settimeout(3)
         try:
             with suppress(HungUpError, OSError):
                 # FastAGI starts with "agi_", and no AudioSocket frame starts with an "a".
                 is_agi = connection.recv(1, socket.MSG_PEEK) == b"a"
-                (self._look_up if is_agi else self._answer)(connection)
+                if is_agi:
+                    self._look_up(connection)
+                else:
+                    self._answer(connection, server)
         except EarmarkError as error:
             log.warning("calls: %s", error)
 
@@ -63,19 +68,18 @@ class CallServer:
         call_id = agi.variables().get("agi_arg_1", "").lower()
         agi.set_extension(self._results.get(call_id, self._calls.operator))
 
-    def _answer(self, connection: socket.socket) -> None:
+    def _answer(self, connection: socket.socket, server: BoundedServer) -> None:
         line = SocketLine(connection)
         try:
             call_id = line.open()
+            server.has_request(connection)
             if self._lines.acquire(blocking=False):
                 try:
-                    self._results[call_id] = self._switchboard.answer(line, call_id)
+                    self._results[call_id] = self.switchboard.answer(line, call_id)
                 finally:
                     self._lines.release()
             else:
-                self._results[call_id] = self._switchboard.record(
-                    call_id, Outcome("too many calls")
-                )
+                self._results[call_id] = self.switchboard.record(call_id, Outcome("too many calls"))
             if len(self._results) > _KEPT_RESULTS:
                 self._results.popitem(last=False)
         finally:

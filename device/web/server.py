@@ -141,6 +141,7 @@ class _Handler(BaseHTTPRequestHandler):
         self._begin(HTTPStatus.SEE_OTHER, {"Location": "/", "Set-Cookie": cookie})
 
     def _get(self, path: str, arguments: dict[str, str]) -> None:
+        self.server.has_request(self.connection)
         route = self.server.api.gets.get(path.removeprefix("/api/"))
         if path in _FILES:
             name, kind = _FILES[path]
@@ -168,7 +169,9 @@ class _Handler(BaseHTTPRequestHandler):
             raise _RefusedError(
                 HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {max_bytes:,} bytes"
             )
-        data = self.rfile.read(length)
+        if len(data := self.rfile.read(length)) < length:
+            raise ValueError("the body is shorter than its Content-Length")
+        self.server.has_request(self.connection)
         if route is None:
             api.voice(data)
         elif isinstance(body := json.loads(data), dict):
