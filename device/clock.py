@@ -1,12 +1,22 @@
 """Wall time on a box with no clock battery."""
 
+import ctypes
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 _SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
+_LIBC = ctypes.CDLL(None)
 _JUMP_SECONDS = 2.0
 _MAX_LEAD_SECONDS = 7 * 86_400
+_TIME_ERROR = 5  # adjtimex's answer while no time server has set the clock
+
+
+def is_synchronised() -> bool:
+    """Say whether a time server keeps the clock. Where the kernel can't be asked, systemd is."""
+    state = _LIBC.adjtimex(ctypes.create_string_buffer(256))  # All zeros only reads.
+    return _SYNCHRONISED.exists() if state < 0 else state != _TIME_ERROR
 
 
 class Clock:
@@ -16,15 +26,28 @@ class Clock:
         self,
         wall: Callable[[], float] = time.time,
         monotonic: Callable[[], float] = time.monotonic,
+        synchronised: Callable[[], bool] = is_synchronised,
     ) -> None:
         self._wall, self.monotonic = wall, monotonic
         self._offset = wall() - monotonic()
         self._lead = 0.0
+        self._synchronised = synchronised
+        self._synchronised_at = monotonic() if synchronised() else math.inf
+
+    @property
+    def is_synchronised(self) -> bool:
+        """Whether a time server kept the clock when `was_set` last looked."""
+        return self._synchronised_at < math.inf
+
+    @property
+    def synchronised_seconds(self) -> float:
+        """How long a time server has kept the clock without a jump."""
+        return max(self.monotonic() - self._synchronised_at, 0.0)
 
     def not_before(self, moment: float) -> None:
         """A box that boots offline wakes in the past. Run ahead until its clock is set."""
         behind = moment - self.wall()
-        if 0 < behind < _MAX_LEAD_SECONDS and not _SYNCHRONISED.exists():
+        if 0 < behind < _MAX_LEAD_SECONDS and not self.is_synchronised:
             self._lead += behind
 
     def wall(self, monotonic: float | None = None) -> float:
@@ -33,9 +56,11 @@ class Clock:
 
     def was_set(self) -> bool:
         """Notice a jump. The new time is taken to be right, for this run's past as well."""
-        offset = self._wall() - self.monotonic()
-        jumped = abs(offset - self._offset) > _JUMP_SECONDS
-        if jumped or (self._lead and _SYNCHRONISED.exists()):
+        synchronised, now = self._synchronised(), self.monotonic()
+        offset = self._wall() - now
+        jumped = abs(offset - self._offset) > _JUMP_SECONDS or bool(self._lead and synchronised)
+        if jumped:
             self._offset, self._lead = offset, 0.0
-            return True
-        return False
+        since = now if jumped else min(self._synchronised_at, now)
+        self._synchronised_at = since if synchronised else math.inf
+        return jumped
