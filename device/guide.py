@@ -8,12 +8,13 @@ from earmark.device.net.urls import Trust, is_url, shown
 from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.xmltv import read_guide
 from earmark.search.internal import InternalLibrary
+from earmark.search.types import Programme
 
 
-def load_guide(
-    library: InternalLibrary, source: str, channels: Mapping[str, str], trust: Trust
-) -> str:
-    """Store the programmes of `channels`, ours to the guide's names, and say how that went."""
+def read_source(
+    source: str, channels: Mapping[str, str], trust: Trust
+) -> tuple[list[Programme], str]:
+    """Return the programmes of `channels`, ours to the guide's names, and how the reading went."""
     with (
         fetch(source, trust=trust)
         if is_url(source)
@@ -23,7 +24,6 @@ def load_guide(
             programmes, unreadable = read_guide(file, channels)
         except EarmarkError as error:
             raise EarmarkError(f"{shown(source)}: {error}") from None
-    library.save_guide(programmes)
     notes = [f"{len(programmes):,} programmes"]
     if unreadable:
         notes.append(
@@ -32,4 +32,13 @@ def load_guide(
         )
     if missing := sorted(set(channels) - {programme.channel for programme in programmes}):
         notes.append(f"none for {', '.join(missing)} (set the channel's guide_id)")
-    return "; ".join(notes)
+    return programmes, "; ".join(notes)
+
+
+def load_guide(
+    library: InternalLibrary, source: str, channels: Mapping[str, str], trust: Trust
+) -> str:
+    """Store what `read_source` finds, and say how that went."""
+    programmes, summary = read_source(source, channels, trust)
+    library.save_guide(programmes)
+    return summary
