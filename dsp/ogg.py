@@ -152,9 +152,11 @@ class OpusDecoder:
         self.is_whole = False  # whether the last page has come
 
     @property
-    def ends_in_damage(self) -> bool:
-        """Whether more is left over than the part of one page that a cut leaves."""
-        return len(self._rest) > BITS_A_SECOND // 4
+    def damage(self) -> str | None:
+        """What was lost so far. The part of one page that a cut leaves over doesn't count."""
+        if self.lost_samples:
+            return f"{self.lost_samples / SAMPLE_RATE:.1f} s could not be decoded"
+        return "its end could not be decoded" if len(self._rest) > BITS_A_SECOND // 4 else None
 
     def feed(self, data: bytes) -> Iterator[Floats]:
         """Take a file's next bytes, and yield the 16 kHz samples of each whole page."""

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from earmark.search.archive import ArchiveKeeper
+from earmark.dsp.errors import LibraryError
+from earmark.models.acoustic.phone_model import model_name
+from earmark.search.archive.keeper import ArchiveKeeper
 from earmark.search.detection.alerts import WatchList
 from earmark.search.engine import Engine
 from earmark.search.export.explain import Explanation, explain
@@ -49,13 +51,22 @@ class InternalLibrary(Library):
         library._database.set_busy_seconds(_THREAD_BUSY_SECONDS)
         return library
 
+    @property
+    def fault(self) -> LibraryError | None:
+        """An error of this connection that calls for a new one, or for a new database."""
+        return self._database.connection.fault
+
     def holds(self, path: Path) -> bool:
         """Say whether a file is one of the recordings."""
-        return self._database.recordings.at(path.resolve()) is not None
+        return self._database.recordings.at(self._database.recordings.own_path(path)) is not None
 
     def channels(self) -> list[str]:
         """Return the name of each channel that has a recording."""
         return self._database.tally.channels()
+
+    def files_of(self, channel: str) -> list[str]:
+        """Return the paths of a channel's unpinned recordings that are no pieces."""
+        return self._database.recordings.file_paths(channel)
 
     def recordings_before(self, before_id: int, limit: int) -> list[Recording]:
         """Return up to `limit` recordings with ids below `before_id`, the last added first."""
@@ -97,6 +108,10 @@ class InternalLibrary(Library):
         """Return the ids of the finished recordings that lack words, in the order to do them."""
         return self._database.transcripts.pending_ids(with_failed=with_failed)
 
+    def retry_failed_transcripts(self) -> None:
+        """Put the recordings that could not be transcribed back among those that lack words."""
+        self._database.transcripts.forget_problems()
+
     def is_transcribed(self, recording_id: int) -> bool:
         """Say whether a recording has all of its words and chapters."""
         return self._database.transcripts.is_finished(recording_id)
@@ -122,9 +137,9 @@ class InternalLibrary(Library):
             yield from merge(self._database, source, moves)
         merge_pronunciations(self.folder / PRONUNCIATIONS_NAME, folder / PRONUNCIATIONS_NAME)
 
-    def problems(self) -> list[str]:
-        """Return what is wrong with the database or a track."""
-        return self._database.problems()
+    def count_outdated(self) -> int:
+        """Return the number of recordings whose tracks an older model made."""
+        return self._database.recordings.count_made_by_others(model_name())
 
     def repair_scan_index(self) -> int:
         """Make the damaged parts of the search index again, and return their number."""

@@ -17,6 +17,7 @@ from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import Query, parse_query
 from earmark.search.storage.database import Database
+from earmark.search.storage.pieces import mark_pin
 from earmark.search.types import Chapter, Hit, Indexed, Progress, Recording, Totals, Utterance
 
 LANGUAGES = ("en", "ja")
@@ -102,7 +103,7 @@ class Library:
 
         _check_language(language)
         wanted = Recording(
-            path=Path(os.path.realpath(path)),
+            path=self._database.recordings.own_path(path),
             language=language,
             gate=gate,
             asked_track=track,
@@ -223,14 +224,14 @@ class Library:
             if isinstance(which, int):
                 found = self._database.recordings.get(which)
             else:
-                found = self._database.recordings.at(Path(os.path.realpath(which)))
+                found = self._database.recordings.at(self._database.recordings.own_path(which))
         if found is None:
             raise LibraryError(f"the library has no recording {which}; `earmark list` shows them")
         return found
 
     def remove(self, which: int | AnyPath) -> None:
         """Forget a recording. The file is deleted only if it is a piece of Earmark's archive."""
-        from earmark.search.storage.retention import remove
+        from earmark.search.archive.retention import remove
 
         with self._lock:
             remove(self._database, self.recording(which))
@@ -238,7 +239,10 @@ class Library:
     def pin(self, which: int | AnyPath, pinned: bool = True) -> None:
         """Keep a piece of the archive from being deleted to make room."""
         with self._lock, self._database.writing():
-            self._database.recordings.update(self.recording(which).id, pinned=pinned)
+            recording = self.recording(which)
+            self._database.recordings.update(recording.id, pinned=pinned)
+            if recording.archived:
+                mark_pin(recording.path, is_pinned=pinned)
 
     def clip(
         self, hit: Hit, path: AnyPath, *, before_seconds: float = 3.0, after_seconds: float = 7.0

@@ -1,4 +1,4 @@
-"""`earmark run`."""
+"""`earmark run` and `earmark reload`."""
 
 import argparse
 import logging
@@ -6,19 +6,23 @@ import os
 import re
 import signal
 import sys
+import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from earmark.device.console import ERROR, OK, AddCommand, printable
-from earmark.device.daemon.memory import use_one_heap
+from earmark.device.console import ERROR, OK, AddCommand, printable, say
+from earmark.device.memory import use_one_heap
 from earmark.device.net.urls import is_url, shown
 from earmark.device.settings import Channel, Settings, load_settings, name_mistake, source_mistake
-from earmark.search import EarmarkError, Library
-from earmark.search.library import LANGUAGES
+from earmark.search import EarmarkError
+from earmark.search.library import LANGUAGES, resolved_folder
+
+_RELOAD_SECONDS = 30
 
 
 def add_to(add: AddCommand) -> None:
-    """Add this module's command to the parser."""
+    """Add this module's commands to the parser."""
     parser = add("run", run, "record and index without pause")
     parser.add_argument(
         "--source",
@@ -30,6 +34,8 @@ def add_to(add: AddCommand) -> None:
     )
     parser.add_argument("--port", type=int, help="the screen's; 0 takes any that is free")
     parser.add_argument("--language", choices=LANGUAGES, help="default: as in the settings")
+
+    add("reload", reload, "have the daemon read its settings again, with no gap in its recording")
 
 
 def _channel(text: str, taken: list[str]) -> Channel:
@@ -83,13 +89,46 @@ def _log_to_stderr() -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the daemon until it is told to stop. Return the exit status."""
-    settings = _settings(args)
+    _settings(args)
     use_one_heap()
     from earmark.device.daemon.daemon import Daemon
 
     _log_to_stderr()
-    with Library(args.library) as library:
-        daemon = Daemon(library, settings)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, lambda *_: daemon.ask_to_stop())
-        return OK if daemon.run() else ERROR
+    daemon = Daemon(resolved_folder(args.library), partial(_settings, args))
+    had_terminal = os.isatty(2)
+
+    def on_hang_up(*_: object) -> None:
+        (daemon.ask_to_stop if had_terminal and not os.isatty(2) else daemon.ask_to_reload)()
+
+    signal.signal(signal.SIGHUP, on_hang_up)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: daemon.ask_to_stop())
+    return OK if daemon.run() else ERROR
+
+
+def reload(args: argparse.Namespace) -> int:
+    """Have the daemon read its settings again, and wait until it has. Return the exit status."""
+    from earmark.device.daemon.control import ask_health, daemon_pid
+
+    folder = resolved_folder(args.library)
+    before, pid = ask_health(folder), daemon_pid(folder)
+    if not (before and pid):
+        raise EarmarkError(f"no daemon is running on {folder}")
+    if "reloads" not in before:  # An older release would take the signal as one to stop.
+        raise EarmarkError("the daemon can't be reloaded now; restart it")
+    try:
+        os.kill(pid, signal.SIGHUP)
+    except PermissionError:
+        raise EarmarkError(
+            "the daemon is another user's; run `sudo systemctl reload earmark`"
+        ) from None
+    deadline = time.monotonic() + _RELOAD_SECONDS
+    while (health := ask_health(folder) or before).get("reloads", 0) <= before["reloads"]:
+        if time.monotonic() > deadline:
+            raise EarmarkError("the daemon is busy, and will read its settings when it can")
+        time.sleep(0.1)
+    for problem in health["problems"]:
+        if problem.startswith("settings: "):
+            raise EarmarkError(problem.removeprefix("settings: "))
+    say("the daemon has read its settings again")
+    return OK

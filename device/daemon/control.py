@@ -5,12 +5,13 @@ import hashlib
 import json
 import os
 import socket
-import threading
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from earmark.device.worker import Worker, explained
 from earmark.dsp.errors import EarmarkError
 
 
@@ -34,24 +35,37 @@ def only_daemon(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def serving_health(folder: Path, health: Callable[[], dict[str, Any]]) -> Iterator[None]:
-    """Answer `ask_health` for a library with what `health` returns."""
-
-    def serve() -> None:
-        with suppress(OSError):
-            while True:
-                with server.accept()[0] as client, suppress(OSError):
-                    client.settimeout(1)
-                    client.sendall(json.dumps(health()).encode())
-
+def health_socket(folder: Path) -> Iterator[socket.socket]:
+    """Listen for `ask_health` about a library."""
     with socket.socket(socket.AF_UNIX) as server:
         server.bind(_address(folder))
         server.listen()
-        threading.Thread(target=serve, name="health", daemon=True).start()
+        server.settimeout(5)
         try:
-            yield
+            yield server
         finally:
             server.shutdown(socket.SHUT_RDWR)
+
+
+def answer_health(
+    server: socket.socket, health: Callable[[], dict[str, Any]], worker: Worker
+) -> float:
+    """Answer one client with what `health` returns. Return the seconds to rest."""
+    with suppress(TimeoutError), server.accept()[0] as client:
+        try:
+            answer, worker.lasting_problem = json.dumps(health()), None
+        except Exception as error:
+            worker.log_if_unexpected(error, worker.lasting_problem)
+            worker.lasting_problem = explained(error)
+            answer = json.dumps(_unwell(f"health: {worker.lasting_problem}"))
+        with suppress(OSError):
+            client.settimeout(1)
+            client.sendall(answer.encode())
+    return 0
+
+
+def _unwell(problem: str) -> dict[str, Any]:
+    return {"healthy": False, "sources": [], "problems": [problem]}
 
 
 def ask_health(folder: Path) -> dict[str, Any] | None:
@@ -60,12 +74,24 @@ def ask_health(folder: Path) -> dict[str, Any] | None:
         client.settimeout(3)
         try:
             client.connect(_address(folder))
-        except OSError:
+        except (ConnectionError, FileNotFoundError):
             return None
+        except OSError:  # Its queue is full.
+            return _unwell("the daemon does not answer")
         try:
             return dict(json.loads(client.makefile("rb").read(1 << 20)))
         except (OSError, ValueError):
-            return {"healthy": False, "sources": [], "problems": ["the daemon does not answer"]}
+            return _unwell("the daemon does not answer")
+
+
+def daemon_pid(folder: Path) -> int | None:
+    """Return the id of a library's daemon, as the kernel tells it, or None if none runs."""
+    with socket.socket(socket.AF_UNIX) as client:
+        client.settimeout(3)
+        if client.connect_ex(_address(folder)):
+            return None
+        credentials = client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+    return int.from_bytes(credentials[:4], sys.byteorder) or None
 
 
 def notify_systemd(message: str) -> None:

@@ -1,245 +1,206 @@
-"""Starting, watching and stopping the daemon's threads."""
+"""Starting, watching, reloading and stopping the daemon's threads."""
 
-import gc
+import math
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from earmark.device.calls.server import CallServer
-from earmark.device.calls.switchboard import Switchboard
 from earmark.device.clock import Clock
 from earmark.device.daemon import control
-from earmark.device.daemon.alerts import Alerts
-from earmark.device.daemon.frontend import Frontend
-from earmark.device.daemon.indexer import Indexer
-from earmark.device.daemon.memory import release_mapped
-from earmark.device.daemon.piece_writer import NOT_RUNNING
-from earmark.device.daemon.recorder import Recorder
-from earmark.device.daemon.transcription import Transcription
-from earmark.device.guide import load_guide
-from earmark.device.net.urls import shown
+from earmark.device.daemon.alerts import watch_list
+from earmark.device.daemon.archive_writer import ArchiveWriter
+from earmark.device.daemon.channels import Channels
+from earmark.device.daemon.services import Orders, Services
+from earmark.device.memory import Collector, release_mapped
 from earmark.device.settings import Settings
-from earmark.device.sources.folder import FolderWatcher
-from earmark.device.worker import Worker, log
+from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
-from earmark.models.words.whisper_files import has_words_extra
-from earmark.search import EarmarkError, Library, QueryError
-from earmark.search.detection.alerts import Watched
-from earmark.search.internal import InternalLibrary
-from earmark.search.query.pattern import patterns_of
-from earmark.search.types import OnGrowth
+from earmark.search.archive.ruin import refuse_foreign
 
 # No step takes this long, even on a Pi, unless its thread is stuck.
 STUCK_SECONDS = 60
-SLOW_READ_SECONDS = 600
-_LAST_AUDIO_SECONDS = 3
+MAX_LAG_SECONDS = 1800
+_FIRST_OPENING_SECONDS = 20
 _LAST_INDEXING_SECONDS = 5
 
 
 class Daemon:
-    """All the threads that a library and its settings call for."""
+    """All the threads that a library and its settings call for.
 
-    def __init__(self, library: Library, settings: Settings, clock: Clock | None = None) -> None:
-        self.library, self.settings, self.clock = library, settings, clock or Clock()
-        self.stop = threading.Event()  # Ends the sources. The rest follows when they have.
-        self._stop_rest = threading.Event()
-        self._asked_to_stop = False
-        self._watched = self._watch_list()
-        self._recorders: list[Recorder] = []
-        self._folders: list[FolderWatcher] = []
-        self._switchboard: Switchboard | None = None
-        self._calls: CallServer | None = None
-        self._transcription: Transcription | None = None
-        self._others: list[Worker] = []
+    `read_settings` is called now and at each reload. `start` starts a thread.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        read_settings: Callable[[], Settings],
+        clock: Clock | None = None,
+        start: Callable[[Worker], None] = Worker.start,
+    ) -> None:
+        self.folder, self._read_settings, self.clock = folder, read_settings, clock or Clock()
+        self._start, self._stop = start, threading.Event()
+        self._asked_to_stop = self._asked_to_reload = False
+        self._reloads, self._settings_trouble = 0, Trouble("settings")
+        orders = self._orders()
+        refuse_foreign(folder)
+        self.writer = ArchiveWriter(folder, orders.settings.archive, self.clock)
+        self.channels = Channels(self.writer, start)
+        self.services = Services(self.writer, orders, self.health, start)
+        self._keeper = Worker("library", self._keep, self._stop, max_pause_seconds=5)
+        self._own = [self._keeper, Worker("spool", self.writer.step, self._stop)]
+        self._has_tried, self._collector = threading.Event(), Collector()
 
     def ask_to_stop(self) -> None:
         """Safe in a signal handler, where setting an event could deadlock."""
         self._asked_to_stop = True
 
-    def _watch_list(self) -> list[Watched]:
-        watched, mistakes = [], []
-        for watch in self.settings.watch:
-            try:
-                query = self.library.query(watch.term)
-            except QueryError as error:
-                mistakes.append(f'watch "{watch.term}": {error}')
-                continue
-            if query.too_short:
-                log.warning('watch "%s": it is too short to be found reliably', watch.term)
-            watched.append(
-                Watched(watch.term, patterns_of(query), watch.least_score, watch.channels)
-            )
-        if mistakes:
-            raise EarmarkError("\n".join(mistakes))
-        return watched
+    def ask_to_reload(self) -> None:
+        """Likewise. The settings are read again within a second."""
+        self._asked_to_reload = True
 
-    def _open(self) -> InternalLibrary:
-        """Each thread has a connection of its own."""
-        return InternalLibrary.for_thread(self.library.folder)
+    def _orders(self) -> Orders:
+        settings = self._read_settings()
+        return Orders(settings, watch_list(settings.watch, self.folder))
 
-    def _spotter(self, library: InternalLibrary) -> OnGrowth:
-        return partial(library.watch_list.spot, self._watched)
+    def _record(self, settings: Settings) -> None:
+        self.channels.apply([channel for channel in settings.channels if not channel.is_folder])
 
-    def _build(self) -> None:
-        library, settings = self._open(), self.settings
-        self._indexer = Indexer(
-            library, settings.archive, self.clock, self._spotter(library), self._stop_rest
-        )
-        for channel in settings.channel:
-            channel = replace(channel, language=channel.language or settings.language)
-            if channel.source.startswith("folder:"):
-                library = self._open()
-                self._folders.append(
-                    FolderWatcher(channel, library, self._spotter(library), self.stop)
-                )
-            else:
-                writer = self._indexer.writer_for(channel)
-                self._recorders.append(Recorder(channel, writer, self.clock, self.stop))
-        self._alerts = Alerts(settings.watch, self._open(), self._stop_rest)
-        self._frontend = Frontend(self.library.folder, settings, self.health, self.stop)
-        self._others = [self._indexer.worker, self._alerts.worker, *self._frontend.workers]
-        if settings.calls.directory:
-            self._switchboard = Switchboard(settings.calls, self.library.folder)
-            self._calls = CallServer(self._switchboard)
-            self._others.append(Worker("calls", self._calls.step, self.stop, max_pause_seconds=2))
-            self._others.append(Worker("directory", self._refresh_directory, self.stop))
-        if settings.words.enabled or (settings.words.enabled is None and has_words_extra()):
-            self._transcription = Transcription(self._open(), settings.words)
-            self._others.append(
-                Worker("words", self._transcription.step, self.stop, max_pause_seconds=3600)
-            )
-        if source := settings.guide.source:
-            refresh = partial(self._refresh_guide, source)
-            self._others.append(Worker("guide", refresh, self.stop, max_pause_seconds=900))
+    def _keep(self, worker: Worker) -> float:
+        try:
+            if self._asked_to_reload:
+                self._asked_to_reload = False
+                self._reload()
+            return self.services.step(worker)
+        finally:
+            self._has_tried.set()
 
-    def _refresh_directory(self, worker: Worker) -> float:
-        assert self._switchboard
-        worker.beat(resting_seconds=SLOW_READ_SECONDS)
-        self._switchboard.refresh()
-        return 1
+    def _reload(self) -> None:
+        try:
+            orders = self._orders()
+        except Exception as error:
+            self._keeper.log_if_unexpected(error, None)
+            mistakes = explained(error).replace("\n", "; ")
+            self._settings_trouble.note(f"{mistakes}; the settings from before stay in use")
+        else:
+            self.writer.limits, self.services.orders = orders.settings.archive, orders
+            self._record(orders.settings)
+            self._settings_trouble.problem = None
+            log.info("the settings were read again")
+        finally:
+            self._reloads += 1
 
-    def _refresh_guide(self, source: str, worker: Worker) -> float:
-        channels = {c.name: c.guide_id or c.name for c in self.settings.channel}
-        worker.beat(resting_seconds=SLOW_READ_SECONDS)
-        with self._open() as library:
-            log.info("guide: %s", load_guide(library, source, channels, self.settings.guide.trust))
-        return self.settings.guide.refresh_hours * 3600
+    def start(self) -> None:
+        """Start recording, and then everything else."""
+        self._record(self.services.orders.settings)
+        shared_model()
+        release_mapped(MODEL_PATH)
+        for worker in self._own:
+            self._start(worker)
 
-    @property
-    def _workers(self) -> list[Worker]:
-        return (
-            [r.worker for r in self._recorders] + [f.worker for f in self._folders] + self._others
-        )
-
-    def _stuck(self) -> list[str]:
-        return [worker.name for worker in self._workers if worker.overdue_seconds > STUCK_SECONDS]
+    def _is_recording_stuck(self) -> bool:
+        """Only this is worth the gap that a restart makes."""
+        vital = [recorder.worker for recorder in self.channels.recorders]
+        vital += [indexer.worker] if (indexer := self.services.indexer) else []
+        return any(worker.overdue_seconds > STUCK_SECONDS for worker in vital)
 
     def health(self) -> dict[str, Any]:
         """Return the state of each source and thread, as `earmark status --json` shows it."""
-        now, sources = self.clock.monotonic(), []
-        for recorder in self._recorders:
-            heard_at, problem = recorder.writer.heard_at, recorder.worker.trouble.problem
-            live = heard_at is not None and now - heard_at < 12
-            state = "reconnecting" if problem else "recording" if live else "waiting"
-            sources.append(
-                {
-                    "channel": recorder.channel.name,
-                    "source": shown(recorder.channel.source),
-                    "state": "ended" if recorder.worker.finished else state,
-                    "problem": problem or recorder.writer.trouble.problem,
-                    "lag_seconds": round(self._indexer.lag_seconds(recorder.channel.name), 1),
-                }
-            )
-        sources += [
-            {
-                "channel": folder.channel.name,
-                "source": folder.channel.source,
-                "state": "watching",
-                "problem": folder.worker.trouble.problem,
-                "waiting_files": folder.waiting,
-            }
-            for folder in self._folders
+        services = self.services
+        indexer, upkeep, frontend = services.indexer, services.upkeep, services.frontend
+        calls, words = services.calls, services.transcription
+        folders = list(services.folders.copy().values())
+        sources = self.channels.health(indexer.lag_seconds if indexer else lambda _: 0.0)
+        problems = [
+            f"{source['channel']}: indexing is over {MAX_LAG_SECONDS // 60} min behind"
+            for source in sources
+            if source["lag_seconds"] > MAX_LAG_SECONDS
         ]
-        problems = [f"{w.name}: {w.trouble.problem}" for w in self._others if w.trouble.problem]
-        problems += [f"{name}: stuck" for name in self._stuck()]
-        problems += filter(None, [self._indexer.space.problem])
-        if self._switchboard and (problem := self._switchboard.trouble.problem):
-            problems.append(f"directory: {problem}")
-        healthy = not problems and not any(source["problem"] for source in sources)
+        sources += [folder.health() for folder in folders]
+        workers = [*self._own, *services.workers]
+        troubles = [each.trouble for each in workers if each not in [f.worker for f in folders]]
+        troubles += [self._settings_trouble, *(indexer.troubles.values() if indexer else ())]
+        troubles += [calls.switchboard.trouble] if calls else []
+        problems += [f"{each.subject}: {each.problem}" for each in troubles if each.problem]
+        workers += [recorder.worker for recorder in self.channels.recorders]
+        problems += [f"{w.name}: stuck" for w in workers if w.overdue_seconds > STUCK_SECONDS]
         return {
-            "healthy": healthy,
+            "healthy": not problems and not any(source["problem"] for source in sources),
             "sources": sources,
             "problems": problems,
-            "screen": self._frontend.url,
-            "calls_port": self._calls.port if self._calls else None,
-            "words": self._transcription.health() if self._transcription else None,
+            "screen": frontend.url if frontend else None,
+            "calls_port": calls.port if calls else None,
+            "words": words.health() if words else None,
+            "pieces_to_index": upkeep.waiting if upkeep else 0,
+            "reloads": self._reloads,
         }
 
     def run(self) -> bool:
-        """Work until asked to stop, or all sources have ended. False if one was unreadable."""
+        """Work until asked to stop, or all sources have ended. False if not all was indexed."""
         with ExitStack() as stack:
-            stack.enter_context(control.only_daemon(self.library.folder))
-            self._build()
-            stack.callback(self._frontend.close)
-            if self._calls:
-                stack.callback(self._calls.close)
-            stack.enter_context(control.serving_health(self.library.folder, self.health))
-            stack.callback(self._wind_down)
-            for recorder in self._recorders:
-                log.info("%s: recording %s", recorder.channel.name, shown(recorder.channel.source))
-                recorder.worker.start()
-            shared_model()
-            release_mapped(MODEL_PATH)
-            for worker in self._workers[len(self._recorders) :]:
-                worker.start()
-            gc.freeze()  # What exists by now stays, so collections have little to look at.
+            stack.enter_context(control.only_daemon(self.folder))
+            stack.callback(self.close)
+            self.start()
+            self._has_tried.wait(_FIRST_OPENING_SECONDS)
+            server = stack.enter_context(control.health_socket(self.folder))
+            has_ended = threading.Event()
+            stack.callback(has_ended.set)
+            answer = partial(control.answer_health, server, self.health)
+            self._start(Worker("health", answer, has_ended, max_pause_seconds=1))
             control.notify_systemd("READY=1")
-            self._supervise()
-        return not any(recorder.failed for recorder in self._recorders)
+            is_done = self._supervise()
+        return is_done and not any(recorder.failure for recorder in self.channels.recorders)
 
-    def _supervise(self) -> None:
-        watchdog, fed_at, ended_at = control.watchdog_seconds(), -1e9, None
+    def tick(self) -> None:
+        """Do the main thread's chores."""
+        self._collector.collect(self.clock.monotonic(), self.services.changes)
+        self.channels.note_silences()
+
+    def _supervise(self) -> bool:
+        watchdog, fed_at, ended_at = control.watchdog_seconds(), -math.inf, None
         while not self._asked_to_stop:
-            time.sleep(min(0.5, (watchdog or 1) / 4))
-            # Each finished resampler leaves 1.5 MB in a cycle, which Python would keep for hours.
-            gc.collect()
             now = self.clock.monotonic()
-            if watchdog and now - fed_at >= watchdog / 4 and not self._stuck():
+            self.tick()
+            if watchdog and now - fed_at >= watchdog / 4 and not self._is_recording_stuck():
                 fed_at = now
                 control.notify_systemd("WATCHDOG=1")
+            ended_at = (ended_at or now) if self._has_ended() else None
+            if ended_at and self._caught_up(ended_at):
+                return True
             if (
-                self._recorders
-                and not self._folders
-                and all(r.worker.finished for r in self._recorders)
+                ended_at
+                and self._keeper.trouble.problem
+                and now - ended_at > _FIRST_OPENING_SECONDS
             ):
-                ended_at = ended_at or now
-                if self._caught_up(ended_at):
-                    return
+                return False
+            time.sleep(min(0.5, (watchdog or 1) / 4))
+        return True
+
+    def _has_ended(self) -> bool:
+        recorders, channels = self.channels.recorders, self.services.orders.settings.channels
+        return 0 < len(recorders) == len(channels) and all(r.worker.finished for r in recorders)
 
     def _caught_up(self, since: float) -> bool:
-        written = not any(recorder.writer.trouble.problem for recorder in self._recorders)
-        return written and self._indexer.idle_at > since and self._alerts.all_sent()
+        services = self.services
+        indexer, upkeep, alerts = services.indexer, services.upkeep, services.alerts
+        if not (indexer and upkeep and alerts):
+            return False
+        is_written = all(files.is_safe for files in self.writer.files.copy().values())
+        return is_written and min(indexer.idle_at, upkeep.idle_at) > since and alerts.all_sent()
 
-    def _wind_down(self) -> None:
+    def close(self) -> None:
+        """Stop recording, index the last audio if that is quick, and stop the rest."""
         control.notify_systemd("STOPPING=1")
-        self.stop.set()
-        deadline = time.monotonic() + _LAST_AUDIO_SECONDS
-        for recorder in self._recorders:
-            recorder.hurry()
-        for recorder in self._recorders:
-            if recorder.worker.is_alive():
-                recorder.worker.join(max(deadline - time.monotonic(), 0))
-            recorder.writer.close(NOT_RUNNING)
-        # A backlog is safe on disk, and waits for the next start.
+        self._stop.set()
+        self.channels.close()
         closed_at, deadline = self.clock.monotonic(), time.monotonic() + _LAST_INDEXING_SECONDS
-        while self._indexer.worker.is_alive() and time.monotonic() < deadline:
-            if self._indexer.idle_at >= closed_at:
+        self.services.close(but="indexing")
+        # A backlog is safe on disk, and waits for the next start.
+        while (indexer := self.services.indexer) and indexer.worker.is_alive():
+            if indexer.idle_at >= closed_at or time.monotonic() > deadline:
                 break
             time.sleep(0.05)
-        self._stop_rest.set()
-        for worker in self._workers:
-            if worker.is_alive():
-                worker.join(1)
+        self.services.close()

@@ -3,8 +3,8 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from earmark.device.remote.audio_ui import AudioUi
@@ -25,21 +25,24 @@ _HELD_SECONDS = 0.4
 
 
 class Frontend:
-    """Builds the controller and the `workers` around it, which the daemon starts."""
+    """Builds the controller and the `workers` around it, which the daemon starts.
+
+    `library` opens a connection.
+    """
 
     def __init__(
         self,
-        folder: Path,
+        library: Callable[..., InternalLibrary],
         settings: Settings,
         health: Callable[[], dict[str, Any]],
         stop: threading.Event,
     ) -> None:
         remote, self._screen = settings.remote, settings.screen
-        library = partial(InternalLibrary.for_thread, folder)
+        self._cleanup = ExitStack()
         self.controller = Controller(
             library(), settings.language, settings.player.before_seconds, time.monotonic
         )
-        self._api = Api(self.controller, InternalLibrary(folder), health)
+        self._api = Api(self.controller, library(is_patient=True), health)
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False
@@ -51,13 +54,13 @@ class Frontend:
         if self._screen.enabled:
             steps["screen"] = self._serve
         if remote.evdev:
-            steps["evdev remote"] = EvdevRemotes(remote.evdev, self.on_button).step
+            remotes = EvdevRemotes(remote.evdev, self.on_button)
+            steps["evdev remote"] = self._cleanup.enter_context(closing(remotes)).step
         if remote.lircd:
             steps["lircd remote"] = partial(follow_lircd, remote.lircd, self.on_button)
         if remote.rows or remote.talk_pin is not None:
-            steps["keypad"] = PinKeys(
-                remote.rows, remote.columns, remote.talk_pin, self.on_button
-            ).step
+            keys = PinKeys(remote.rows, remote.columns, remote.talk_pin, self.on_button)
+            steps["keypad"] = self._cleanup.enter_context(closing(keys)).step
         self.workers = [
             Worker(name, step, stop, max_pause_seconds=2) for name, step in steps.items()
         ]
@@ -68,7 +71,8 @@ class Frontend:
         return self._server.url if self._server else None
 
     def close(self) -> None:
-        """Stop serving the page."""
+        """Stop serving the page, and release the remotes."""
+        self._cleanup.close()
         if self._server:
             self._server.server_close()
 

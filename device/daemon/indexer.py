@@ -2,122 +2,152 @@
 
 import math
 import threading
-from dataclasses import asdict, replace
-from functools import partial
+from collections import deque
 from pathlib import Path
 
-from earmark.device.clock import Clock
-from earmark.device.daemon.piece_writer import PieceWriter
-from earmark.device.settings import Archive, Channel
-from earmark.device.worker import Trouble, Worker, log
+from earmark.device.daemon.archive_writer import ArchiveWriter
+from earmark.device.worker import Trouble, Worker, explained, log
+from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES
+from earmark.search.archive.retention import Retention
 from earmark.search.ingest.live import LiveIndexer
 from earmark.search.internal import InternalLibrary
-from earmark.search.storage.pieces import Piece
-from earmark.search.storage.retention import Retention
 from earmark.search.types import OnGrowth
 
 _POLL_SECONDS = 0.4
 _PAUSED_SECONDS = 2.0
+_RETRY_SECONDS = 2.0
 _RETENTION_SECONDS = 60
+_DAY = 86_400
 
 
 class Indexer:
-    """Owns the thread that indexes growing pieces, dates them and applies retention."""
+    """Owns the thread that indexes growing pieces, dates them and applies retention.
+
+    Each channel, and retention, fails and is tried again on its own.
+    """
 
     def __init__(
         self,
         library: InternalLibrary,
-        limits: Archive,
-        clock: Clock,
+        writer: ArchiveWriter,
         on_growth: OnGrowth,
         stop: threading.Event,
     ) -> None:
-        self._archive, self._limits = library.archive, limits
-        self._clock, self._on_growth = clock, on_growth
-        self._writers: dict[str, PieceWriter] = {}
+        self._archive, self._writer, self._clock = library.archive, writer, writer.clock
+        self._on_growth = on_growth
         self._live_indexers: dict[str, LiveIndexer] = {}
-        self._began: dict[Path, float] = {}  # this run's pieces, on the monotonic clock
-        self._retention_at, self._must_redate = -math.inf, False
+        # By channel: the problem, and when to try again.
+        self._faults: dict[str, tuple[str, float]] = {}
+        self._retention_at = -math.inf
+        self._must_look = True
+        # The older pieces that the last look found missing from the library, by their folder.
+        self.unlisted: dict[Path, deque[str]] = {}
+        self.looks = 0
         self.idle_at = -math.inf  # when a round last began that found nothing to do
-        self.space = Trouble("disk")
+        self.troubles = {name: Trouble(name) for name in ("disk", "retention", "clock")}
         self.worker = Worker("indexing", self.step, stop, max_pause_seconds=5)
-        # A channel that was taken out of the settings may have left pieces behind.
-        for folder in sorted(self._archive.folder.glob("*/")):
-            self._live_indexer(folder.name)
-        waiting = [
-            f.announced[-1].started_at + 1 for f in self._live_indexers.values() if f.announced
-        ]
-        clock.not_before(max([self._archive.end(), *waiting]))
 
-    def _live_indexer(self, name: str) -> LiveIndexer:
-        def is_open(path: Path) -> bool:
-            return name in self._writers and self._writers[name].is_open(path)
-
-        if name not in self._live_indexers:
-            self._live_indexers[name] = self._archive.live_indexer(name, is_open, self._on_growth)
-        return self._live_indexers[name]
-
-    def writer_for(self, channel: Channel) -> PieceWriter:
-        """Return a new writer for a channel. Its pieces are indexed as they grow."""
-        self._writers[channel.name] = PieceWriter(
-            self._archive.folder / channel.name,
-            (channel.language or "en", channel.gate),
-            self._limits.piece_minutes * 60,
-            self._clock,
-            partial(self._announce, self._live_indexer(channel.name)),
-        )
-        return self._writers[channel.name]
-
-    def _announce(self, live: LiveIndexer, piece: Piece, began: float | None) -> None:
-        if began is not None:
-            self._began[piece.path] = began
-        live.announced.append(piece)
+    def look_again(self) -> None:
+        """Have the next step look for pieces that the library lacks, and apply the limits."""
+        self._must_look, self._retention_at = True, -math.inf
 
     def step(self, worker: Worker) -> float:
         """Index what has been written since the last step. Return the seconds to rest."""
-        now = self._clock.monotonic()
-        for writer in self._writers.values():
-            if writer.trouble.problem:
-                writer.drain()
+        now, worked = self._clock.monotonic(), False
+        self._clock.was_set()
+        self._writer.trusted.update(self._writer.limits.keep_days)
+        if absence := self._writer.disk.absence():
+            self.troubles["disk"].note(absence)
+            self.look_again()
+            self.idle_at = now
+            return _POLL_SECONDS
         if now >= self._retention_at:
             self._retention_at = now + _RETENTION_SECONDS
             self._apply_retention(worker)
-        self._must_redate |= self._clock.was_set()
-        if self._must_redate:
-            self._redate()
-        worked = False
+        if count := self._writer.redating.apply(self._archive):
+            log.info("the clock was set; %d pieces were dated again", count)
+        self._find_channels()
         for name, live in self._live_indexers.items():
-            heard_at = self._writers[name].heard_at if name in self._writers else None
-            worked |= live.step(paused=now - (heard_at or 0) > _PAUSED_SECONDS)
-            worker.beat()
-        if not worked:
+            if now >= self._faults.get(name, ("", now))[1]:
+                writer = self._writer.writers.get(name)
+                heard_at = writer.heard_at if writer and writer.heard_at is not None else -math.inf
+                try:
+                    worked |= live.step(paused=now - heard_at > _PAUSED_SECONDS)
+                except Exception as error:
+                    worker.log_if_unexpected(error, self._faults.get(name, [None])[0])
+                    self._faults[name] = explained(error), self._clock.monotonic() + _RETRY_SECONDS
+                # Reading goes well long before the write that failed is tried again.
+                if not live.is_retrying:
+                    self._faults.pop(name, None)
+                worker.beat()
+        worker.lasting_problem = next((problem for problem, _ in self._faults.values()), None)
+        if not (worked or self._faults):
             self.idle_at = now
         return 0 if worked else _POLL_SECONDS
 
-    def _redate(self) -> None:
-        """The clock was set. Give this run's pieces the dates that they had by the new one."""
-        dates = {path: self._clock.wall(began) for path, began in self._began.copy().items()}
-        self._archive.redate(dates)
-        for waiting in (live.announced for live in self._live_indexers.values()):
-            for index, piece in enumerate(waiting.copy()):
-                waiting[index] = replace(piece, started_at=dates.get(piece.path, piece.started_at))
-        self._must_redate = False
-        log.info("the clock was set; %d pieces were dated again", len(dates))
+    def _find_channels(self) -> None:
+        must_look, unlisted = self._must_look, {}
+        for name in self._writer.disk.channels() if must_look else ():
+            self._writer.files_of(name)
+        for name, files in self._writer.files.copy().items():
+            if name not in self._live_indexers:
+                dated = self._writer.redating.corrected
+                self._live_indexers[name] = self._archive.live_indexer(
+                    files, dated, self._on_growth
+                )
+            if must_look:
+                names = self._archive.look_for_pieces(self._live_indexers[name])
+                unlisted[files.folder] = deque(names)
+                self.worker.beat()
+        if must_look:
+            self._archive.mark_pins()
+            self._must_look, self.unlisted, self.looks = False, unlisted, self.looks + 1
 
     def _apply_retention(self, worker: Worker) -> None:
-        limits = asdict(self._limits)
-        del limits["piece_minutes"]
-        for recording, reason in self._archive.delete_past(Retention(**limits), self._clock.wall()):
-            self._began.pop(recording.path, None)
-            log.info("deleted %s: %s", recording.path, reason)
-            worker.beat()
-        short = self._archive.free_bytes() < self._limits.least_free_gb * 1e9
-        self.space.note(
-            f"less than {self._limits.least_free_gb:g} GB is free, and no piece may be deleted"
-            if short
-            else None
+        limits, trusted, failures = self._writer.limits, self._writer.trusted, list[Exception]()
+        retention = Retention(
+            limits.keep_days, limits.most_gb, limits.least_free_gb, limits.spare_days
         )
+        doubt = trusted.time if trusted.is_in_doubt else None
+        try:
+            for recording, reason in self._archive.delete_past(
+                retention, self._clock.wall(), doubt, failures.append
+            ):
+                log.info("deleted %s: %s", recording.path, reason)
+                worker.beat()
+        except Exception as error:
+            worker.log_if_unexpected(error, self.troubles["retention"].problem)
+            self._retention_at = self._clock.monotonic() + 5 * _RETRY_SECONDS
+            self.troubles["retention"].note(explained(error))
+        else:
+            self.troubles["retention"].note(
+                f"cannot delete {explained(failures[0])}" if failures else None
+            )
+        self.troubles["clock"].note(self._clock_problem())
+        self.troubles["disk"].note(self._disk_problem())
+
+    def _clock_problem(self) -> str | None:
+        trusted, keep_days = self._writer.trusted, self._writer.limits.keep_days
+        if not (keep_days and trusted.is_in_doubt) or self._clock.is_synchronised:
+            return None
+        return (
+            f"it is {abs(trusted.lead_seconds) / _DAY:.1f} days "
+            f"{'ahead of' if trusted.lead_seconds > 0 else 'behind'} the last time that was sure, "
+            "and no time server confirms it; nothing is deleted on its word"
+        )
+
+    def _disk_problem(self) -> str | None:
+        disk, least_gb = self._writer.disk, self._writer.limits.least_free_gb
+        try:
+            if disk.free_bytes() < least_gb * 1e9:
+                return f"less than {least_gb:g} GB is free, and no more may be deleted now"
+            if disk.library_free_bytes() < min(least_gb * 1e9, 3 * LIBRARY_FLOOR_BYTES):
+                return f"the disk of the database in {disk.library_folder} is nearly full"
+        except OSError as error:
+            return explained(error)
+        return None
 
     def lag_seconds(self, name: str) -> float:
         """Return how much of the channel's audio is on disk but not searchable yet."""
-        return self._live_indexers[name].unheard_seconds
+        live = self._live_indexers.get(name)
+        return live.unheard_seconds if live else 0.0

@@ -1,41 +1,33 @@
-"""One channel's audio to pieces on disk. It needs neither the model nor the database."""
+"""One channel's audio, timed and cut into pieces. It needs neither the model nor the database."""
 
 import math
 import os
-import threading
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from io import FileIO
-from pathlib import Path
 
 import numpy as np
 
 from earmark.device.clock import Clock
-from earmark.device.worker import Trouble
+from earmark.device.daemon.piece_files import PieceFiles
+from earmark.device.settings import Channel
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
-from earmark.search.storage.pieces import Piece, piece_names, piece_number, piece_path, read_piece
+from earmark.search.storage.pieces import Piece, piece_path, read_piece
 
-# With a page each second, a power cut loses four seconds at most. Shorter wears an SD card more.
-SYNC_SECONDS = 3.0
 # While the disk refuses it, half an hour of audio waits in memory.
 MAX_WAITING_BYTES = 4_000_000
 # Audio that comes this much later than its count of samples says has had a gap.
 _LATE_SECONDS = 20.0
+_SILENT_SWING = 2e-3  # peaks of -60 dB
 _TAIL_BYTES = 70_000  # half a minute
 NOT_RUNNING = "Earmark was not running"
 
 
 @dataclass
 class _Writing:
-    piece: Piece
     began: float  # monotonic
-    is_dated: bool  # by the station
+    full_samples: int
     encoder: OpusEncoder = field(default_factory=OpusEncoder)
-    waiting: bytearray = field(default_factory=bytearray)
-    file: FileIO | None = None
-    finished: bool = False
     min_delay: float = math.inf  # between the moment of a sample and its arrival
 
     @property
@@ -44,38 +36,31 @@ class _Writing:
 
 
 class PieceWriter:
-    """`announce` is told of each piece once its file exists, and of when it began if our clock
-    dated it."""
+    """`channel` may be replaced, which takes effect with the next piece.
+
+    `on_dated` is told of each piece that our clock dates, and of its start on the monotonic clock.
+    """
 
     def __init__(
         self,
-        folder: Path,
-        labels: tuple[str, str],
-        piece_seconds: float,
+        files: PieceFiles,
+        channel: Channel,
+        piece_seconds: Callable[[], float],
         clock: Clock,
-        announce: Callable[[Piece, float | None], None],
+        on_dated: Callable[[Piece, float], None],
     ) -> None:
-        self._folder, self._labels, self._clock, self._announce = folder, labels, clock, announce
-        self._piece_samples = round(piece_seconds * SAMPLE_RATE / PACKET_SAMPLES) * PACKET_SAMPLES
-        self._last_name = "".join(piece_names(folder)[-1:])
-        self._number = piece_number(self._last_name) or 0
-        self._pieces: deque[_Writing] = deque()
+        self.files, self.channel, self._piece_seconds = files, channel, piece_seconds
+        self._clock, self._on_dated, self._lock = clock, on_dated, files.lock
         self._current: _Writing | None = None
         self._gap_reasons = [NOT_RUNNING]  # the first since audio last came, and the latest
-        self._has_dropped_audio = False
+        self._has_dropped_audio = self._is_retired = False
         self._end = -math.inf
-        self._synced = clock.monotonic()
-        self._lock = threading.RLock()
-        self.trouble = Trouble(f"{folder.name}: archive")
         self.heard_at: float | None = None  # monotonic
-
-    def is_open(self, path: Path) -> bool:
-        """Say whether the piece at `path` is still being written."""
-        return any(writing.piece.path == path for writing in self._pieces.copy())
+        self.silent_seconds = 0.0  # of the audio since the last sound
 
     def last_audio(self, max_age_seconds: float) -> tuple[Floats, float] | None:
         """Return how the piece from before this start ends, and when, if that is recent."""
-        if not (piece := read_piece(self._folder / self._last_name)):
+        if not (piece := read_piece(self.files.last_path)):
             return None
         try:
             with piece.path.open("rb") as file:
@@ -95,8 +80,14 @@ class PieceWriter:
         """`start` is when the samples aired, on the monotonic clock. By default, just now."""
         with self._lock:
             now = self.heard_at = self._clock.monotonic()
-            if sum(len(writing.waiting) for writing in self._pieces) > MAX_WAITING_BYTES:
-                self.close(self.trouble.problem or "the disk was too slow")
+            if self._is_retired:
+                return
+            if len(samples) and np.ptp(samples) > _SILENT_SWING:
+                self.silent_seconds = 0.0
+            else:
+                self.silent_seconds += len(samples) / SAMPLE_RATE
+            if self.files.waiting_bytes > MAX_WAITING_BYTES:
+                self.close(self.files.trouble.problem or "the disk was too slow")
                 self._has_dropped_audio = True
                 return
             arrived = now - len(samples) / SAMPLE_RATE
@@ -108,14 +99,14 @@ class PieceWriter:
             while len(samples):
                 usual = max(arrived, self._end) if self._gap_reasons else self._end
                 current = self._current or self._begin(usual if start is None else start, is_dated)
-                room = self._piece_samples - current.encoder.samples
-                current.waiting += current.encoder.encode(samples[:room])
+                room = current.full_samples - current.encoder.samples
+                self.files.add(current.encoder.encode(samples[:room]))
                 samples, start = samples[room:], start and start + room / SAMPLE_RATE
                 delay = now - current.end - len(samples) / SAMPLE_RATE
                 current.min_delay = min(current.min_delay, delay)
-                if current.encoder.samples == self._piece_samples:
+                if current.encoder.samples == current.full_samples:
                     self._finish(current)
-            self.drain()
+            self.files.drain()
 
     def interrupt(self, reason: str, *, keep_open: bool) -> None:
         """Whatever comes next starts after a gap with this reason, unless `rejoin` is called."""
@@ -124,7 +115,7 @@ class PieceWriter:
                 self._finish(self._current)
             if reason not in self._gap_reasons:
                 self._gap_reasons[1:] = [reason]
-            self.drain()
+            self.files.drain()
 
     def close(self, reason: str) -> None:
         """Finish the open piece. `reason` is stored with the gap that follows."""
@@ -136,46 +127,26 @@ class PieceWriter:
             if not self._has_dropped_audio:
                 self._gap_reasons.clear()
 
+    def retire(self) -> None:
+        """Finish the open piece, and take no more audio: the files may go to another writer."""
+        with self._lock:
+            self.close(NOT_RUNNING)
+            self._is_retired = True
+
     def _begin(self, began: float, is_dated: bool) -> _Writing:
-        self._number += 1
         started_at, reason = self._clock.wall(began), "; then ".join(self._gap_reasons) or None
-        path = piece_path(self._folder, self._number, started_at)
-        self._current = _Writing(Piece(path, started_at, *self._labels, reason), began, is_dated)
-        self._current.waiting += self._current.encoder.header(self._current.piece.tags)
-        self._pieces.append(self._current)
+        path = piece_path(self.files.folder, self.files.next_number(), started_at)
+        piece = Piece(path, started_at, self.channel.language or "en", self.channel.gate, reason)
+        if not is_dated:
+            self._on_dated(piece, began)
+        packets = round(self._piece_seconds() * SAMPLE_RATE / PACKET_SAMPLES)
+        self._current = _Writing(began, packets * PACKET_SAMPLES)
+        self.files.begin(piece, self._current.encoder.header(piece.tags))
         self._gap_reasons, self._has_dropped_audio = [], False
         return self._current
 
     def _finish(self, current: _Writing) -> None:
-        current.waiting += current.encoder.finish()
-        current.finished, self._current = True, None
+        self.files.add(current.encoder.finish(), is_last=True)
+        self._current = None
         # A card's crystal drifts by seconds a day. The promptest arrival shows by how much.
         self._end = current.end + max(current.min_delay, -0.5)
-
-    def drain(self) -> None:
-        """Write what waits. If the disk refuses, it goes on waiting."""
-        with self._lock:
-            try:
-                while self._pieces and self._write_out(self._pieces[0]):
-                    self._pieces.popleft()
-            except OSError as error:
-                self.trouble.note(
-                    f"cannot write to {self._folder}: {error.strerror}; "
-                    "up to half an hour of audio waits in memory"
-                )
-
-    def _write_out(self, writing: _Writing) -> bool:
-        if writing.file is None:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            writing.file = FileIO(writing.piece.path, "x")
-            self._announce(writing.piece, None if writing.is_dated else writing.began)
-        while writing.waiting:
-            del writing.waiting[: writing.file.write(writing.waiting)]
-            if not writing.waiting:
-                self.trouble.note(None)
-        if writing.finished or self._clock.monotonic() - self._synced >= SYNC_SECONDS:
-            self._synced = self._clock.monotonic()
-            os.fdatasync(writing.file)
-        if writing.finished:
-            writing.file.close()
-        return writing.finished

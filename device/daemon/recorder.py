@@ -17,7 +17,7 @@ from earmark.device.settings import Channel
 from earmark.device.sources.live import BLOCK_SECONDS, LiveStream
 from earmark.device.sources.pipe import open_stdin
 from earmark.device.sources.runs import MAX_BACKLOG_SECONDS, Session
-from earmark.device.worker import Worker, explained, log
+from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
@@ -48,7 +48,8 @@ class Recorder:
     ) -> None:
         self.channel, self.writer, self._clock = channel, writer, clock
         self.worker = Worker(channel.name, self._record, stop)
-        self.failed = False
+        self.failure: str | None = None  # why a source that is not opened again ended early
+        self.silence = Trouble(channel.name)
         self._choice = choice_for(channel.track, channel.language or "en")
         self._decoder: Decoder | None = None
         self._stream: LiveStream | None = None
@@ -130,7 +131,7 @@ class Recorder:
             if not self.ends:
                 raise
             log.error("%s: %s", self.channel.name, reason)
-            self.failed = True
+            self.failure = reason
         finally:
             self._warn_of_losses(is_last=True)
             self._decoder = None

@@ -7,16 +7,25 @@ import os
 import select
 import subprocess
 import sys
+import time
+from typing import NamedTuple
 
 from earmark.device.processes import STARTED_BY_DAEMON
 from earmark.device.settings import Words
 from earmark.device.worker import Worker, log
-from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.internal import InternalLibrary
 
-_REST_SECONDS = 5
+_REST_SECONDS, _MAX_REST_SECONDS = 5, 3600
+_FIRST_WAIT_SECONDS, _DAY = 4, 86_400
+_RECORDINGS_A_PROCESS = 256
 _FAILED = "earmark: "
+
+
+class _PutOff(NamedTuple):
+    until: float
+    seconds: float
+    problem: str
 
 
 class Transcription:
@@ -26,6 +35,9 @@ class Transcription:
         self._library, self._settings = library, settings
         self._process: subprocess.Popen[bytes] | None = None
         self.waiting = 0
+        self._put_off: dict[int, _PutOff] = {}
+        self._failures = 0  # in a row
+        self._retry_failed_at = time.monotonic() + _DAY  # for those that could not be read
 
     def health(self) -> dict[str, object]:
         """Return the state, the model and the number of recordings that wait."""
@@ -38,13 +50,14 @@ class Transcription:
         self.waiting = len(wanted)
         return wanted
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def _start(self, ids: list[int]) -> "subprocess.Popen[bytes]":
         settings = self._settings
         command = [sys.executable, "-P", "-m", "earmark.device", "transcribe", "--idle"]
         command += [f"--library={self._library.folder}", f"--settings={os.devnull}"]
         command += [
             f"--model={settings.model}",
             "--rescore" if settings.rescore else "--no-rescore",
+            *map(str, ids),
         ]
         return subprocess.Popen(
             command,
@@ -74,21 +87,44 @@ class Transcription:
     def step(self, worker: Worker) -> float:
         """Run the process if any recording lacks words. Return the seconds to rest."""
         require_words_extra()
-        wanted = self.wanted()
-        if not wanted:
+        now = time.monotonic()
+        if self._library.archive.disk.absence():
+            self._retry_failed_at = now
             return _REST_SECONDS
-        with self._start() as process:
+        if now >= self._retry_failed_at:
+            self._library.retry_failed_transcripts()
+            self._retry_failed_at = now + _DAY
+        wanted = self.wanted()
+        self._put_off = {n: self._put_off[n] for n in wanted if n in self._put_off}
+        due = [n for n in wanted if n not in self._put_off or now >= self._put_off[n].until]
+        if due:
+            self._transcribe(due[:_RECORDINGS_A_PROCESS], worker)
+        worker.lasting_problem = next((each.problem for each in self._put_off.values()), None)
+        is_going_well = len(due) > _RECORDINGS_A_PROCESS and not self._failures
+        return (
+            0
+            if is_going_well
+            else min(_REST_SECONDS * 2 ** max(self._failures - 2, 0), _MAX_REST_SECONDS)
+        )
+
+    def _transcribe(self, ids: list[int], worker: Worker) -> None:
+        with self._start(ids) as process:
             self._process = process
             try:
                 complaint = self._follow(process, worker)
             finally:
                 process.kill()  # It resumes from its last window.
                 self._process = None
-        # A recording that cannot be read is marked and leaves the list. Anything else is trouble.
-        if process.returncode and set(wanted) & set(self.wanted()):
-            raise EarmarkError(
-                complaint
-                or f"the transcriber ended with status {process.returncode}; "
+        # A recording that cannot be read is marked and leaves the list. Anything else is trouble,
+        # and the recording at which it struck must not hold up the others.
+        wanted = set(self.wanted())
+        left = [number for number in ids if number in wanted] if process.returncode else []
+        self._failures = min(self._failures + 1, 20) if left else 0
+        if left and not worker.stop.is_set():
+            earlier = self._put_off.get(left[0])
+            seconds = min(4 * earlier.seconds, _DAY) if earlier else _FIRST_WAIT_SECONDS
+            problem = complaint or (
+                f"the transcriber ended with status {process.returncode} at recording {left[0]}; "
                 "if memory is short, choose a smaller words.model"
             )
-        return _REST_SECONDS
+            self._put_off[left[0]] = _PutOff(time.monotonic() + seconds, seconds, problem)

@@ -5,6 +5,7 @@ import shutil
 import socket
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
@@ -15,8 +16,12 @@ import numpy as np
 from earmark.device.calls.prompts import TEXTS, Prompts
 from earmark.device.calls.switchboard import router_for
 from earmark.device.clock import Clock
+from earmark.device.console import counted, time_of_day
+from earmark.device.daemon.alerts import watch_list
 from earmark.device.daemon.control import ask_health
+from earmark.device.doctor.library import check_library
 from earmark.device.doctor.speeds import BULLETIN, check_search, check_speed, check_words
+from earmark.device.guide import read_source
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url, shown
 from earmark.device.pins import gpio
@@ -30,7 +35,7 @@ from earmark.dsp.ogg import BITS_A_SECOND
 from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import shared_model
 from earmark.search import EarmarkError, Library
-from earmark.search.internal import InternalLibrary
+from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
 from earmark.search.library import resolved_folder
 
 
@@ -43,25 +48,14 @@ def check_model() -> str:
     return f"{shared_model().name} finds a name in the demo's bulletin"
 
 
-def check_library(folder: Path) -> str:
-    """Check the database and its tracks, and rebuild a damaged search index."""
-    with InternalLibrary(folder) as library:
-        problems = library.problems()
-        if problems:
-            raise EarmarkError("\n".join(problems[:10]))
-        library.query("check")
-        recordings = library.recordings()
-        older = sum(recording.model != shared_model().name for recording in recordings)
-        mended = library.repair_scan_index()
-    advice = f"; `earmark reindex` would renew {older} made by an older model" if older else ""
-    advice += f"; {mended} damaged parts of its search index were rebuilt" if mended else ""
-    return f"{folder} is sound, with {len(recordings)} recordings{advice}"
-
-
 def check_disk(folder: Path, settings: Settings) -> str:
     """Say how many more days of audio fit."""
-    with InternalLibrary(folder) as library:
-        free = library.archive.free_bytes()
+    disk = ArchiveDisk(folder)
+    if absence := disk.absence():
+        raise EarmarkError(absence)
+    if (own := disk.library_free_bytes()) < 3 * LIBRARY_FLOOR_BYTES and disk.is_separate:
+        raise EarmarkError(f"only {own / 1e6:.0f} MB is free for the database in {folder}")
+    free = disk.free_bytes()
     spare = free - settings.archive.least_free_gb * 1e9
     if spare < -1e8:
         raise EarmarkError(f"only {free / 1e9:.1f} GB is free; make room, or unpin recordings")
@@ -140,7 +134,35 @@ def check_calls(calls: Calls) -> str:
     for stem in TEXTS:
         prompts.fixed(stem)
     prompts.transfer(router.names[0])
-    return f"{len(router.names):,} people in the directory, and the prompts can be played"
+    found = f"{len(router.names):,} people in the directory, and the prompts can be played"
+    return f"{found}\nwarning: {calls.exposure}" if calls.exposure else found
+
+
+def check_guide(settings: Settings) -> str:
+    """Read the guide without storing it, and see that it reaches the present."""
+    guide = settings.guide
+    programmes, summary = read_source(guide.source or "", settings.guide_names, guide.trust)
+    if settings.channel and not programmes:
+        raise EarmarkError(summary)
+    if programmes and (end := max(each.stop for each in programmes)) < time.time():
+        raise EarmarkError(f"its last programme ended on {time_of_day(end)}; it is out of date")
+    return summary
+
+
+def check_watch_list(folder: Path, settings: Settings) -> str:
+    """See that each term can be said, and that its command and its LED exist. None is set off."""
+    watch_list(settings.watch, folder)
+    problems = [
+        f'"{watch.term}": there is no program {watch.command[0]} that may be run'
+        for watch in settings.watch
+        if watch.command and not shutil.which(watch.command[0])
+    ]
+    if problems:
+        raise EarmarkError("\n".join(problems))
+    if any(watch.led is not None for watch in settings.watch):
+        with gpio() as gpiozero:
+            gpiozero.Device.ensure_pin_factory()
+    return f"{counted(len(settings.watch), 'term')} can be listened for"
 
 
 def _live_source(source: dict[str, str]) -> str:
@@ -167,6 +189,10 @@ def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bo
         ("cards", check_cards),
         ("remote", partial(check_remotes, settings.remote)),
     ]
+    if settings.guide.source:
+        checks.append(("guide", partial(check_guide, settings)))
+    if settings.watch:
+        checks.append(("watch", partial(check_watch_list, folder, settings)))
     if settings.calls.directory:
         checks.append(("calls", partial(check_calls, settings.calls)))
     # A card or a tuner that the daemon holds can't be opened a second time.

@@ -82,6 +82,11 @@ class EvdevRemotes:
         self._unconfigured: dict[str, Trouble] = {}  # CEC adapters, by name
         self._configure_at = 0.0
 
+    def close(self) -> None:
+        """Release the devices."""
+        while self._open:
+            os.close(self._open.popitem()[1])
+
     def _plug_in(self) -> str | None:
         problem = None
         for path in matching_paths(self._wanted) - set(self._open):

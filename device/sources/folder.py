@@ -1,12 +1,16 @@
 """A watched folder: each file is indexed where it lies, once it has stopped growing."""
 
+import os
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from earmark.device.settings import Channel
-from earmark.device.worker import Worker, log
-from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.device.worker import Worker, explained, log
+from earmark.dsp.errors import EarmarkError, LibraryError
 from earmark.search.ingest.files import media_files, stamp_of
 from earmark.search.internal import InternalLibrary
 from earmark.search.types import OnGrowth, Recording
@@ -14,43 +18,107 @@ from earmark.search.types import OnGrowth, Recording
 LOOK_SECONDS = 3.0
 # A tuner writes in bursts, so two looks alike are not enough.
 _STILL_SECONDS = 5.0
+# By then a file that has only moved has been recognised in its new place.
+_MISSING_SECONDS = _STILL_SECONDS + LOOK_SECONDS
+
+
+def _identity(folder: Path) -> tuple[int, int]:
+    status = folder.stat()
+    return status.st_dev, status.st_ino
+
+
+class _Seen(NamedTuple):
+    stamp: str
+    changed_ns: int  # which new rights change too
+    since: float | None  # None once the file has been dealt with
 
 
 class FolderWatcher:
-    """Owns the thread that indexes a `folder:` channel."""
+    """Owns the thread that indexes a `folder:` channel, and forgets the files deleted from it."""
 
     def __init__(
-        self, channel: Channel, library: InternalLibrary, on_growth: OnGrowth, stop: threading.Event
+        self,
+        channel: Channel,
+        library: InternalLibrary,
+        on_growth: OnGrowth,
+        stop: threading.Event,
+        monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
         self.channel, self._library, self._on_growth = channel, library, on_growth
+        self._monotonic = monotonic
         self._folder = Path(channel.source.removeprefix("folder:")).expanduser()
         self.worker = Worker(channel.name, self._look, stop)
-        # Each file's stamp, and since when it has had it; None once it has been dealt with.
-        self._seen: dict[str, tuple[str, float | None]] = {}
+        self._seen: dict[str, _Seen] = {}
+        self._copies: set[str] = set()
+        self._missing_since: dict[str, float] = {}
+        # The folders, as the disk knows them, in which recordings have been seen.
+        self._homes: dict[Path, tuple[int, int]] = {}
 
-    @property
-    def waiting(self) -> int:
-        """The number of files that have been seen and not yet indexed."""
-        return sum(since is not None for _, since in list(self._seen.values()))
+    def health(self) -> dict[str, object]:
+        """Return the state of this source."""
+        return {
+            "channel": self.channel.name,
+            "source": self.channel.source,
+            "state": "watching",
+            "problem": self.worker.trouble.problem,
+            "waiting_files": sum(seen.since is not None for seen in self._seen.copy().values()),
+        }
 
     def _look(self, worker: Worker) -> float:
         if not self._folder.is_dir():
             raise EarmarkError(f"there is no folder {self._folder}; is its disk mounted?")
-        began, seen = time.monotonic(), {}
-        for path in media_files(self._folder):
+        began, seen, errors = self._monotonic(), {}, list[OSError]()
+        for path in media_files(self._folder, errors.append):
             worker.beat()
-            try:
-                stamp = stamp_of(path)
-            except OSError:
-                continue
-            earlier = self._seen.get(str(path))
-            seen[str(path)] = earlier if earlier and earlier[0] == stamp else (stamp, began)
-        self._seen, looking_seconds = seen, time.monotonic() - began
-        for name, (stamp, since) in seen.items():
-            if since is not None and began - since >= _STILL_SECONDS:
-                self._index(Path(name), stamp, worker)
-                seen[name] = stamp, None
+            with suppress(OSError):
+                now = _Seen(stamp_of(path), path.stat().st_ctime_ns, began)
+                earlier = self._seen.get(str(path))
+                seen[str(path)] = earlier if earlier and earlier[:2] == now[:2] else now
+        errors = [error for error in errors if Path(error.filename).name != "lost+found"]
+        worker.lasting_problem = f"cannot read {explained(errors[0])}" if errors else None
+        self._seen, looking_seconds = seen, self._monotonic() - began
+        for name, each in seen.items():
+            if each.since is not None and began - each.since >= _STILL_SECONDS:
+                self._index(Path(name), each.stamp, worker)
+                seen[name] = each._replace(since=None)
+        forgetting_at = self._monotonic()
+        self._forget_deleted(began)
+        looking_seconds += self._monotonic() - forgetting_at
         return max(LOOK_SECONDS, 50 * looking_seconds)
+
+    def _is_deleted(self, path: Path, root: Path) -> bool:
+        """A disk that is unmounted leaves another, empty folder in its place."""
+        try:
+            path.lstat()
+        except FileNotFoundError:
+            folder = next(parent for parent in path.parents if parent.exists())
+            return folder.is_relative_to(root) and self._homes.get(folder) == _identity(folder)
+        except OSError:
+            pass
+        return False
+
+    def _forget_deleted(self, now: float) -> None:
+        root, missing, homes = self._folder.resolve(), [], set()
+        inside = f"{root}/".replace("//", "/")
+        # As text, because a Path for each of thousands of files is slow.
+        for name in self._library.files_of(self.channel.name):
+            if not name.startswith(inside):
+                continue
+            if name in self._seen or os.path.lexists(name):
+                homes.add(name.rpartition("/")[0])
+            else:
+                missing.append(name)
+        for folder in {folder for home in homes for folder in (Path(home), *Path(home).parents)}:
+            if folder.is_relative_to(root):
+                self._homes[folder] = _identity(folder)
+        self._missing_since = {name: self._missing_since.get(name, now) for name in missing}
+        for name, since in self._missing_since.items():
+            if now - since >= _MISSING_SECONDS and self._is_deleted(Path(name), root):
+                self._library.remove(name)
+                log.info("%s: forgot %s, which has been deleted", self.channel.name, name)
+                # One of them may have been a copy of it.
+                while self._copies:
+                    self._seen.pop(self._copies.pop(), None)
 
     def _index(self, path: Path, stamp: str, worker: Worker) -> None:
         def progress(*_: object) -> None:
@@ -58,7 +126,7 @@ class FolderWatcher:
             if worker.stop.is_set():
                 raise EarmarkError("stopping")
 
-        channel, path = self.channel, path.resolve()
+        channel, name, path = self.channel, str(path), path.resolve()
         wanted = Recording(
             path=path,
             language=channel.language or "en",
@@ -68,9 +136,14 @@ class FolderWatcher:
         )
         try:
             indexed = self._library.index_arrival(wanted, stamp, self._on_growth, progress)
-        except AudioError as error:
-            log.warning("%s: %s: %s", channel.name, path, error)
+        except Exception as error:
+            if isinstance(error, LibraryError) or worker.stop.is_set():
+                raise
+            worker.log_if_unexpected(error, None)
+            log.warning("%s: %s: %s", channel.name, path, explained(error))
             return
+        if indexed and indexed.outcome == "copy":
+            self._copies.add(name)
         if indexed and indexed.outcome == "indexed":
             damage = indexed.recording.damage
             remark = f", which is damaged: {damage}" if damage else ""

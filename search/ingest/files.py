@@ -175,6 +175,8 @@ def index_file(
             return found
         if earlier := database.recordings.at(wanted.path):
             heard = _replacing(database, earlier, heard, fingerprint)
+        elif piece and piece.archived:
+            raise AudioError("it was deleted while it was being indexed")
         heard = replace(heard, id=database.recordings.save(heard, stamp, fingerprint))
         database.tracks.replace(heard.id, chunks)
         database.recordings.replace_seek_points(heard.id, decoder.seek_points)

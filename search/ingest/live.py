@@ -5,24 +5,29 @@ that matters. So after a crash or any error, work simply starts again from the s
 """
 
 import logging
+import os
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.errors import EarmarkError
 from earmark.dsp.ogg import BITS_A_SECOND, OpusDecoder
 from earmark.dsp.pitch import HOP_SAMPLES
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import PROFILES
+from earmark.search.ingest.adoption import adopt
 from earmark.search.ingest.files import stamp_of
 from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import Piece, piece_names, piece_number, read_piece
-from earmark.search.storage.track import Track
+from earmark.search.storage.piece_table import UNREADABLE
+from earmark.search.storage.pieces import Piece
+from earmark.search.storage.track import DamagedTrackError, Track
 from earmark.search.types import OnGrowth, Recording
 
 _READ_BYTES = 12_000  # About five seconds.
@@ -32,6 +37,7 @@ _PATIENCE_FRAMES = 75
 _IDLE_SAVE_FRAMES = 1500
 # When the source pauses, its last words are stored up to this far from the end, which may be cut.
 _UNSURE_FRAMES = 15
+_READ_TRIES = 3
 _log = logging.getLogger("earmark")
 
 
@@ -44,23 +50,35 @@ class _Open:
     is_read: bool = False
 
 
+def _runs_on(recording: Recording, following: Recording) -> bool:
+    return following.follows == recording.id and following.gate == recording.gate
+
+
+class GrowingPieces(Protocol):
+    """What the writer of a channel's pieces tells their indexer."""
+
+    folder: Path
+    announced: deque[Piece]
+
+    def is_open(self, path: Path) -> bool:
+        """Say whether the piece at `path` may still grow."""
+
+
 class LiveIndexer:
-    """`announced` receives new pieces from the recorder; `is_open` says which it still writes."""
+    """Indexes the pieces in `found`, and then the announced ones. `dated` corrects their dates."""
 
     def __init__(
-        self, database: Database, folder: Path, is_open: Callable[[Path], bool], on_growth: OnGrowth
+        self,
+        database: Database,
+        pieces: GrowingPieces,
+        dated: Callable[[Piece], Piece],
+        on_growth: OnGrowth,
     ) -> None:
-        self._database, self._channel = database, folder.name
-        self._is_open, self._on_growth = is_open, on_growth
-        known = database.recordings.piece_names(folder.name)
-        self.announced: deque[Piece] = deque()
-        for path in (folder / name for name in piece_names(folder) if name not in known):
-            if piece := read_piece(path):
-                self.announced.append(piece)
-            else:
-                _log.warning(
-                    "%s is damaged at its start, or isn't Earmark's; it is left alone", path
-                )
+        self._database, self.pieces, self.dated = database, pieces, dated
+        self._channel, self._on_growth = pieces.folder.name, on_growth
+        self.found: deque[Piece] = deque()
+        self.is_retrying = False  # nothing has been stored since the last error
+        self._failed_reads = 0
         self._reached: tuple[Path | None, int, float] = None, 0, 0.0
         self._forget()
 
@@ -74,7 +92,7 @@ class LiveIndexer:
         """Judged by the sizes of the files, so that any thread may ask."""
         path, read_bytes, unsettled_seconds = self._reached
         sizes = 0
-        for waiting in {path, *(piece.path for piece in self.announced.copy())}:
+        for waiting in {path, *(p.path for p in self.found.copy() + self.pieces.announced.copy())}:
             with suppress(OSError):
                 sizes += waiting.stat().st_size if waiting else 0
         return max(sizes - read_bytes, 0) * 8 / BITS_A_SECOND + unsettled_seconds
@@ -82,23 +100,31 @@ class LiveIndexer:
     def step(self, *, paused: bool = False) -> bool:
         """Do a few seconds' work, and say whether there was any. `paused`: no audio is coming."""
         try:
-            return self._step(paused)
+            try:
+                return self._step(paused)
+            except DamagedTrackError:
+                if not self._drop_damaged_tracks():
+                    raise
+                self._forget()
+                return True
         except BaseException:
+            self.is_retrying = True
             self._forget()
             raise
 
     def _step(self, paused: bool) -> bool:
         if not self._open or self._open[-1].is_read:
             following = self._next_recording()
-            if self._open and not (following and following.follows == self._open[-1].recording.id):
+            if self._open and not (following and _runs_on(self._open[-1].recording, following)):
                 self._flush()
                 return True
             if following is None:
+                self.is_retrying = False
                 return False
             self._begin(following)
         current = self._open[-1]
-        was_open = self._is_open(current.recording.path)
-        samples = self._read(current)
+        was_open = self.pieces.is_open(current.recording.path)
+        samples = self._read(current, was_open)
         if samples is not None:
             assert self._phone_decoder
             track, settled = self._phone_decoder.feed(samples), self._phone_decoder.settled_frames
@@ -110,6 +136,7 @@ class LiveIndexer:
             unstored = current.decoder.position / SAMPLE_RATE - current.recording.seconds
             if paused and unstored > 2 * _UNSURE_FRAMES * FRAME_SECONDS:
                 self._flush()
+            self.is_retrying &= not paused
             return False
         current.is_read = True
         return True
@@ -117,42 +144,30 @@ class LiveIndexer:
     def _next_recording(self) -> Recording | None:
         after = self._open[-1].recording.id if self._open else 0
         next_growing = self._database.recordings.next_growing
-        while not (found := next_growing(self._channel, after)) and self.announced:
-            self._adopt(self.announced[0])
-            self.announced.popleft()
-        return found
+        while not (growing := next_growing(self._channel, after)):
+            if not (waiting := self.found or self.pieces.announced):
+                break
+            piece = self.dated(waiting[0])
+            adopt(self._database, piece, shared_model().name, length_of=self._length_of)
+            waiting.popleft()
+        return growing
 
-    def _adopt(self, piece: Piece) -> None:
-        database = self._database
-        with database.writing():
-            if database.recordings.at(piece.path):
-                return
-            last = database.recordings.last_piece(self._channel)
-            numbers = [piece_number(path.name) or 0 for path in (piece.path, (last or piece).path)]
-            joined = last and not piece.gap_reason and numbers[0] == numbers[1] + 1
-            new = database.recordings.save(
-                Recording(
-                    path=piece.path,
-                    language=piece.language,
-                    gate=piece.gate,
-                    model=shared_model().name,
-                    channel=self._channel,
-                    started_at=piece.started_at,
-                    archived=True,
-                    growing=True,
-                    follows=last.id if last and joined else None,
-                )
-            )
-            if last and piece.gap_reason:
-                heard = (
-                    self._open[-1].decoder.position / SAMPLE_RATE if self._open else last.seconds
-                )
-                gap = max(piece.started_at - (last.started_at or 0) - heard, 0)
-                database.recordings.add_gap(new, gap, piece.gap_reason)
+    def _length_of(self, recording: Recording) -> float:
+        opened = (each.decoder.position for each in self._open if each.recording.id == recording.id)
+        return max([recording.seconds, *(position / SAMPLE_RATE for position in opened)])
+
+    def _drop_damaged_tracks(self) -> bool:
+        """The watch list looks back into the piece before, so that one may be the culprit too."""
+        ids = {n for each in self._open for n in (each.recording.id, each.recording.follows) if n}
+        damaged = [number for number in ids if self._database.track_problem(number)]
+        for number in damaged:
+            _log.warning("the track of recording %d is damaged; it is indexed again", number)
+            self._database.drop_track(number)
+        return bool(damaged)
 
     def _begin(self, recording: Recording) -> None:
         if recording.model != shared_model().name:
-            # Earmark was upgraded in mid-piece, and a track has one maker.
+            # Earmark was upgraded in mid-piece, and a track has one maker. Or it was damaged.
             recording = replace(recording, model=shared_model().name, seconds=0, kept_seconds=0)
             with self._database.writing():
                 self._database.tracks.replace(recording.id, [])
@@ -166,13 +181,20 @@ class LiveIndexer:
         self._phone_decoder = PhoneDecoder(shared_model(), profile, _PATIENCE_FRAMES)
         self._open.append(_Open(recording, -start, OpusDecoder(start * HOP_SAMPLES)))
 
-    def _read(self, current: _Open) -> Floats | None:
+    def _read(self, current: _Open, is_open: bool) -> Floats | None:
+        """A closed piece that stays unreadable is left for later, and the channel goes on."""
         try:
             with current.recording.path.open("rb") as file:
+                if file.seek(0, os.SEEK_END) < current.read_bytes:
+                    raise EarmarkError(f"{current.recording.path} has become shorter")
                 file.seek(current.read_bytes)
                 data = file.read(_READ_BYTES)
         except OSError as error:
-            current.recording = replace(current.recording, damage=f"unreadable: {error.strerror}")
+            self._failed_reads += 1
+            if is_open or self._failed_reads < _READ_TRIES:
+                raise
+            damage = f"{UNREADABLE}: {error.strerror}"
+            current.recording, self._failed_reads = replace(current.recording, damage=damage), 0
             return None
         current.read_bytes += len(data)
         return np.hstack([np.zeros(0, np.float32), *current.decoder.feed(data)]) if data else None
@@ -207,6 +229,7 @@ class LiveIndexer:
                 if done:
                     self._database.scan_index.update()
                 self._on_growth(first.recording, recording.seconds, more)
+            self.is_retrying = False
             if not done:
                 return
             del self._open[0]
@@ -219,15 +242,12 @@ class LiveIndexer:
             "kept_seconds": recording.kept_seconds,
         }
         if done:
-            damage = recording.damage
-            if lost := piece.decoder.lost_samples / SAMPLE_RATE:
-                damage = f"{lost:.1f} s could not be decoded"
-            elif piece.decoder.ends_in_damage:
-                damage = "its end could not be decoded"
+            damage = recording.damage or piece.decoder.damage
             if damage:
                 _log.warning(
                     "%s is damaged (%s); the rest of it is indexed", recording.path, damage
                 )
-            stamp = stamp_of(recording.path) if recording.path.exists() else None
-            row |= {"growing": False, "damage": damage, "stamp": stamp}
+            row |= {"growing": False, "damage": damage}
+            with suppress(OSError):
+                row["stamp"] = stamp_of(recording.path)
         self._database.recordings.update(recording.id, **row)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.dsp.errors import LibraryError
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
 from earmark.search.storage.connection import Connection
@@ -19,6 +18,7 @@ from earmark.search.storage.track import (
     FAINT,
     MAX_COST_STEPS,
     UNKNOWN,
+    DamagedTrackError,
     EncodedChunk,
     Track,
     decode,
@@ -140,7 +140,7 @@ class ChunkReader:
             chunk,
         )
         if not rows:
-            raise LibraryError("a part of a track is missing; run `earmark doctor`")
+            raise DamagedTrackError("a part of a track is missing")
         recording, model, first_frame, best, detail = rows[0]
         track = decode(first_frame, best, detail, self._renumbering(model))
         return Chunk(recording, first_frame, track, (track.costs[:, 0] == 0).nonzero()[0])

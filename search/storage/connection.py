@@ -1,9 +1,11 @@
 """A connection to the library's SQLite file: opening and upgrading it, transactions and errors."""
 
+import os
 import sqlite3
+import stat
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,25 +16,55 @@ from earmark.search.storage.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "earmark.db"
 _BUSY_SECONDS = 30
+_REPAIR = "run `earmark doctor --repair`, or restore it from a backup"
+_RUINED = sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT
 _ADVICE = {
     sqlite3.SQLITE_FULL: "free some disk space",
     sqlite3.SQLITE_BUSY: "another program is holding it; try again",
     sqlite3.SQLITE_READONLY: "check who may write to its folder",
     sqlite3.SQLITE_CANTOPEN: "check who may write to its folder",
-    sqlite3.SQLITE_NOTADB: "choose another folder, or restore it from a backup",
-    sqlite3.SQLITE_CORRUPT: "restore it from a backup, or move it away and index again",
+    sqlite3.SQLITE_NOTADB: _REPAIR,
+    sqlite3.SQLITE_CORRUPT: _REPAIR,
 }
+
+
+class RuinedError(LibraryError):
+    """The file itself is damaged."""
+
+    problem = ""  # in SQLite's words
+
+
+class UnavailableError(LibraryError):
+    """The file is locked, or its disk is full or failing. The same may work later."""
+
+
+def _make_like_folder(path: Path) -> None:
+    """Make a missing file such that all who share its folder can write to it, which SQLite won't.
+
+    It is never opened here, since closing it would drop this process's locks on it.
+    """
+    with suppress(OSError):
+        folder = path.parent.stat()
+        os.mknod(path, stat.S_IFREG | 0o644)
+        if folder.st_mode & stat.S_ISGID and folder.st_mode & stat.S_IWGRP:
+            path.chmod(path.stat().st_mode | stat.S_IRGRP | stat.S_IWGRP)
+        if os.geteuid() == 0:
+            os.chown(path, folder.st_uid, folder.st_gid)
 
 
 class Connection:
     """Runs SQL, for one thread at a time. SQLite's errors become `LibraryError`, with advice."""
 
-    def __init__(self, folder: Path, *, create: bool) -> None:
-        self.folder, self.path = folder, folder / FILE_NAME
+    def __init__(
+        self, folder: Path, *, create: bool, name: str = FILE_NAME, upgrade: bool = True
+    ) -> None:
+        self.folder, self.path = folder, folder / name
         self.was_upgraded = False
+        self.fault: LibraryError | None = None  # one that calls for a new connection, or a new file
         try:
             if create:
                 folder.mkdir(parents=True, exist_ok=True)
+                _make_like_folder(self.path)
             elif not self.path.exists():
                 raise LibraryError(f"there is no library in {folder}; run `earmark index FILE`")
         except OSError as error:
@@ -44,7 +76,7 @@ class Connection:
         self._db = sqlite_utils.Database(connection, execute_plugins=False)
         try:
             with self._explained():
-                self._prepare()
+                self._prepare(upgrade)
         except LibraryError:
             self.close()
             raise
@@ -53,7 +85,7 @@ class Connection:
         """Close the file."""
         self._db.conn.close()
 
-    def _prepare(self) -> None:
+    def _prepare(self, upgrade: bool) -> None:
         for setting in (
             "foreign_keys = ON",
             "cache_size = -600",
@@ -61,7 +93,7 @@ class Connection:
             "journal_size_limit = 4194304",
         ):
             self._db.execute(f"PRAGMA {setting}")
-        if self._version() == len(MIGRATIONS):
+        if self._version() == len(MIGRATIONS) or not upgrade:
             return
         # Changing the journal doesn't wait for a lock, and two programs may both be the first.
         deadline = time.monotonic() + _BUSY_SECONDS
@@ -100,8 +132,40 @@ class Connection:
             raise self._advice_for(error) from error
 
     def _advice_for(self, error: sqlite3.DatabaseError) -> LibraryError:
-        advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, "check the disk")
-        return LibraryError(f"{self.path}: {error}; {advice}")
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        message = f"{self.path}: {error}; {_ADVICE.get(code, 'check the disk')}"
+        # The fault is never raised itself, since its traceback would keep the caller's data alive.
+        if code in _RUINED:
+            self.fault, ruined = RuinedError(message), RuinedError(message)
+            self.fault.problem = ruined.problem = str(error)
+            return ruined
+        if code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY):
+            self.fault = self.fault or UnavailableError(message)
+        is_passing = code in _ADVICE or code == sqlite3.SQLITE_IOERR
+        return (UnavailableError if is_passing else LibraryError)(message)
+
+    def ruin(self) -> str | None:
+        """Read the whole file, and return the first thing that is wrong with it, or None."""
+        verdict = str(self.value("PRAGMA integrity_check(1)"))
+        if verdict != "ok":
+            return verdict.splitlines()[-1]
+        # SQLite before 3.44 leaves the index of words out. Reading all of its terms is the check.
+        if self.value("SELECT 1 FROM sqlite_master WHERE name = 'utterance_index'"):
+            terms = "fts5vocab (main, utterance_index, row)"
+            self.rows(f"CREATE VIRTUAL TABLE IF NOT EXISTS temp.terms USING {terms}")
+            self.rows("SELECT total(cnt) FROM temp.terms")
+        return None
+
+    def copy_to(self, path: Path) -> None:
+        """Write one state of the whole library, compactly, to a new file."""
+        try:
+            self._db.conn.execute("VACUUM INTO CAST(? AS TEXT)", (os.fsencode(path),))
+            with closing(sqlite3.connect(path)) as copy:
+                copy.execute("PRAGMA journal_mode = WAL")
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode & 0xFF in _RUINED:
+                raise self._advice_for(error) from error
+            raise LibraryError(f"cannot write a copy to {path.parent}: {error}") from error
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:

@@ -1,17 +1,19 @@
 """`Database`: all of a library's tables, as named operations on one connection."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from earmark.dsp.errors import LibraryError
 from earmark.search.storage.chunks import ChunkReader, Tracks
-from earmark.search.storage.connection import Connection
+from earmark.search.storage.connection import FILE_NAME, Connection
 from earmark.search.storage.guide import Programmes
 from earmark.search.storage.history import AlertLog, SearchLog
+from earmark.search.storage.piece_table import NOT_INDEXED, PieceTable
 from earmark.search.storage.recordings import Recordings
 from earmark.search.storage.scan_index import ScanIndex
 from earmark.search.storage.totals import Tally
+from earmark.search.storage.track import DamagedTrackError
 from earmark.search.storage.transcripts import Transcripts
 
 
@@ -22,10 +24,11 @@ class Database:
     Only this package uses `connection`.
     """
 
-    def __init__(self, folder: Path, *, create: bool = True) -> None:
+    def __init__(self, folder: Path, *, create: bool = True, name: str = FILE_NAME) -> None:
         self.folder = folder
-        self.connection = connection = Connection(folder, create=create)
+        self.connection = connection = Connection(folder, create=create, name=name)
         self.recordings = Recordings(connection)
+        self.pieces = PieceTable(connection, self.recordings)
         self.tally = Tally(connection)
         self.tracks = Tracks(connection)
         self.chunks = ChunkReader(connection)
@@ -59,21 +62,64 @@ class Database:
         """Return a context that makes all of its changes or none."""
         return self.connection.writing()
 
+    def empty_bytes(self) -> int:
+        """Return the room inside the file that deleting has left."""
+        value = self.connection.value
+        return int(value("PRAGMA freelist_count") * value("PRAGMA page_size"))
+
+    def track_problem(self, recording_id: int) -> str | None:
+        """Say how a recording's track is damaged, or return None."""
+        try:
+            frames = self.tracks.read(recording_id).frames
+        except DamagedTrackError as error:
+            return error.problem
+        return "its track runs backwards" if (frames[1:] <= frames[:-1]).any() else None
+
+    def drop_track(self, recording_id: int) -> None:
+        """Delete a recording's track, so that it is indexed again."""
+        with self.writing():
+            if piece := self.recordings.get(recording_id):
+                self.tracks.replace(piece.id, [])
+                seconds = 0.0 if piece.growing else piece.seconds
+                self.recordings.save(
+                    replace(piece, model=NOT_INDEXED, seconds=seconds, kept_seconds=0)
+                )
+                self.scan_index.update()
+
     def chunk_reader(self, cached_chunks: int) -> ChunkReader:
         """Return a reader like `chunks`, with a cache of another size."""
         return ChunkReader(self.connection, cached_chunks)
+
+    def copy_to(self, path: Path) -> None:
+        """Write one state of the whole library, compactly, to a new file."""
+        self.connection.copy_to(path)
+
+    def tables_with_strays(self) -> list[str]:
+        """Return the tables that have a row whose recording, chunk or model is missing."""
+        return self.connection.column('SELECT DISTINCT "table" FROM pragma_foreign_key_check')
+
+    def mend_strays(self) -> None:
+        """Delete the stray rows. A recording whose model is unknown loses its track instead."""
+        sql = self.connection
+        keys = 'SELECT "table", "from" FROM pragma_foreign_key_list(?) WHERE "table" != ?'
+        with self.writing():
+            for number in sql.column(
+                "SELECT id FROM recordings WHERE model NOT IN (SELECT name FROM models)"
+            ):
+                self.drop_track(number)
+            for table in self.tables_with_strays():
+                for parent, column in sql.rows(keys, table, "models"):
+                    rest = f'"{column}" NOT IN (SELECT rowid FROM "{parent}")'
+                    sql.rows(f'DELETE FROM "{table}" WHERE {rest}')
+            self.scan_index.update()
 
     def problems(self) -> list[str]:
         """Return what is wrong with the file, or with a track that is damaged or out of order."""
         rows = self.connection.rows
         with self.reading():
             found = [text for (text,) in rows("PRAGMA integrity_check") if text != "ok"]
-            found += [f"{row[0]} has a stray row" for row in rows("PRAGMA foreign_key_check")]
+            found += [f"{table} has stray rows" for table in self.tables_with_strays()]
             for recording in self.recordings.all():
-                try:
-                    frames = self.tracks.read(recording.id).frames
-                    if (frames[1:] <= frames[:-1]).any():
-                        raise LibraryError("its track runs backwards")
-                except LibraryError as error:
-                    found.append(f"{recording.path}: {error}; run `earmark reindex {recording.id}`")
+                if problem := self.track_problem(recording.id):
+                    found.append(f"{recording.path}: {problem}")
         return found

@@ -1,13 +1,17 @@
 """The files of audio that the daemon keeps: their names, and the tags that label them."""
 
+import os
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from earmark.dsp.ogg import tags_in
+from earmark.dsp.arrays import SAMPLE_RATE
 
 _NAME = re.compile(r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.opus")
+_TAIL_BYTES = 16_000
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,12 @@ class Piece:
     language: str
     gate: str
     gap_reason: str | None  # None when it continues the piece before it
+    is_misdated: bool = False  # by a clock that was far behind
+
+    @property
+    def number(self) -> int:
+        """Its place among its channel's pieces."""
+        return piece_number(self.path.name) or 0
 
     @property
     def channel(self) -> str:
@@ -44,20 +54,74 @@ def piece_number(name: str) -> int | None:
     return int(match[1]) if match else None
 
 
+def pin_path(path: Path) -> Path:
+    """Return the empty file beside a piece that says it is pinned, should the database be lost."""
+    return path.with_name(f"{path.name}.pin")
+
+
+def mark_pin(path: Path, *, is_pinned: bool) -> None:
+    """Make or remove a piece's `pin_path`, if its disk allows it."""
+    with suppress(OSError):
+        if not is_pinned:
+            pin_path(path).unlink()
+        elif path.exists() and not pin_path(path).exists():
+            pin_path(path).touch()
+
+
+def numbered_names(folder: Path) -> Iterator[tuple[int, str]]:
+    """Yield the number and name of each piece in a channel's folder, without holding them all."""
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if (match := _NAME.fullmatch(entry.name)) and (number := int(match[1])):
+                yield number, match[0]
+
+
 def piece_names(folder: Path) -> list[str]:
     """Return the names of the pieces in a channel's folder, oldest first."""
-    names = (path.name for path in folder.glob("*.opus"))
-    return sorted((name for name in names if piece_number(name)), key=lambda n: (len(n), n))
+    return [name for _, name in sorted(numbered_names(folder))]
+
+
+def last_name(folder: Path) -> str:
+    """Return the name of the newest piece in a channel's folder, or "" if there is none."""
+    return max(numbered_names(folder), default=(0, ""))[1]
+
+
+def piece_in(path: Path) -> Piece | None:
+    """Return None unless the file is one that Earmark wrote. Raises `OSError`."""
+    # Imported here because a search has no use for FFmpeg, which is slow to load.
+    from earmark.dsp.ogg import tags_in
+
+    if path.is_symlink() or not path.is_file():
+        return None
+    with path.open("rb") as file:
+        tags = tags_in(file.read(2048))
+    try:
+        started, language, gate = (tags[f"EARMARK_{k}"] for k in ("STARTED", "LANGUAGE", "GATE"))
+        return Piece(path, float(started), language, gate, tags.get("EARMARK_GAP"))
+    except (KeyError, ValueError):
+        return None
 
 
 def read_piece(path: Path) -> Piece | None:
-    """Return None unless the file is one that Earmark wrote."""
-    try:
-        if path.is_symlink() or not path.is_file():
-            return None
-        with path.open("rb") as file:
-            tags = tags_in(file.read(2048))
-        started, language, gate = (tags[f"EARMARK_{k}"] for k in ("STARTED", "LANGUAGE", "GATE"))
-        return Piece(path, float(started), language, gate, tags.get("EARMARK_GAP"))
-    except (OSError, KeyError, ValueError):
-        return None
+    """Like `piece_in`, with None for a file that can't be read too."""
+    with suppress(OSError):
+        return piece_in(path)
+    return None
+
+
+def piece_seconds(path: Path) -> float:
+    """Return a piece's length by its last pages, or 0 if they are damaged. Raises `OSError`."""
+    from earmark.dsp.ogg import pages_in
+
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+        ends = [page.end_sample for page, _ in pages_in(file.read())]
+    return round(max(ends, default=0) / SAMPLE_RATE, 3)
+
+
+def piece_end(path: Path) -> float | None:
+    """Return when a piece ends by its own tags, or None if it can't be read."""
+    with suppress(OSError):
+        if piece := piece_in(path):
+            return piece.started_at + piece_seconds(path)
+    return None

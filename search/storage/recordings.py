@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import NamedTuple
@@ -56,6 +57,19 @@ class Recordings:
         except UnicodeEncodeError:
             return os.fsencode(path)
 
+    def own_path(self, path: str | os.PathLike[str]) -> Path:
+        """Return a file's real path, but a piece's through the library, however that is linked."""
+        real = Path(os.path.realpath(path))
+        if piece_number(real.name):
+            with suppress(OSError):
+                for folder in (self._sql.folder / ARCHIVE_NAME).iterdir():
+                    if os.path.realpath(folder) == str(real.parent):
+                        return folder / real.name
+            given = Path(os.path.normpath(Path(path).absolute()))
+            if given.is_relative_to(self._sql.folder / ARCHIVE_NAME):
+                return given
+        return real
+
     def get(self, recording_id: int | None) -> Recording | None:
         """Return the recording with an id, if there is one."""
         return self._first("id = ?", min(recording_id, _MAX_ID)) if recording_id else None
@@ -67,6 +81,16 @@ class Recordings:
     def all(self) -> list[Recording]:
         """Return every recording, in the order in which they were added."""
         return self._where("1 ORDER BY id")
+
+    def count_made_by_others(self, model: str) -> int:
+        """Return the number of recordings that have a track by any other model."""
+        sql = "SELECT count(*) FROM recordings WHERE model NOT IN (?, '')"
+        return int(self._sql.value(sql, model))
+
+    def file_paths(self, channel: str) -> list[str]:
+        """Return the paths of a channel's unpinned recordings that are no pieces."""
+        sql = "SELECT path FROM recordings WHERE channel = ? AND NOT archived AND NOT pinned"
+        return list(map(os.fsdecode, self._sql.column(sql, channel)))
 
     def newest(self, limit: int, before_id: int = _MAX_ID) -> list[Recording]:
         """Return up to `limit` recordings with ids below `before_id`, the last added first."""
@@ -180,24 +204,6 @@ class Recordings:
     def next_growing(self, channel: str, after_id: int) -> Recording | None:
         """Return a channel's first unfinished piece with an id above `after_id`."""
         return self._first("growing AND channel = ? AND id > ? ORDER BY id", channel, after_id)
-
-    def last_piece(self, channel: str) -> Recording | None:
-        """Return the piece that was last added to a channel."""
-        return self._first("archived AND channel = ? ORDER BY id DESC", channel)
-
-    def oldest_deletable_piece(self) -> Recording | None:
-        """Return the first piece that is finished and not pinned."""
-        return self._first("archived AND NOT pinned AND NOT growing ORDER BY id")
-
-    def piece_names(self, channel: str) -> set[str]:
-        """Return the file names of a channel's pieces."""
-        sql = "SELECT path FROM recordings WHERE archived AND channel = ?"
-        return {Path(path).name for path in self._sql.column(sql, channel)}
-
-    def archive_end(self) -> float:
-        """Return when the latest piece ends, in seconds since 1970, or 0."""
-        sql = "SELECT max(started_at + seconds) FROM recordings WHERE archived"
-        return float(self._sql.value(sql) or 0)
 
     def file_bytes(self, recording_id: int) -> int:
         """Return the size that a recording's file had when it was indexed, or 0."""

@@ -40,6 +40,12 @@ class Tally:
         """Return the size of all finished pieces."""
         return int(self._sql.value("SELECT total(piece_bytes) FROM totals"))
 
+    def counts_agree(self) -> bool:
+        """Say whether the numbers of recordings and pieces are those of the rows."""
+        with self._sql.reading():
+            counted = self._sql.rows("SELECT count(*), total(archived) FROM recordings")
+            return counted == self._sql.rows("SELECT total(count), total(pieces) FROM totals")
+
     def recount(self) -> bool:
         """Make the sums again from the rows, and say whether any had been wrong."""
         sql = f"SELECT channel, pieces, piece_bytes, {_SUMS} FROM totals"

@@ -102,6 +102,17 @@ def track_of(probabilities: Floats, frames: Ints) -> Track:
     return Track(frames[edges[:, 0]], phones.astype(np.uint8), costs.astype(np.uint8))
 
 
+class DamagedTrackError(LibraryError):
+    """A stored track can't be decoded. Its audio can be indexed again."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.problem}; run `earmark doctor --repair`"
+
+
 def best_phones(track: Track) -> bytes:
     """Return each slot's best phone as a byte, with `FAINT` set where silence is likelier."""
     return np.where(track.costs[:, 0] > 0, track.phones[:, 0] | FAINT, track.phones[:, 0]).tobytes()
@@ -133,8 +144,8 @@ def decode(first_frame: int, best: bytes, detail: bytes, numbers: bytes = _AS_ST
             raise ValueError("wrong length")
         if planes[CHOICES:].max() > MAX_COST_STEPS:
             raise ValueError("a cost is out of range")
-    except (zlib.error, ValueError) as error:
-        raise LibraryError(f"a stored track is damaged ({error})") from None
+    except (zlib.error, ValueError, TypeError) as error:
+        raise DamagedTrackError(f"a stored track is damaged ({error})") from None
     if len(pauses):
         steps[steps == 255] = pauses
     steps[0] += first_frame

@@ -115,6 +115,13 @@ class Transcripts:
             sql = "UPDATE transcripts SET problem = ? WHERE recording = ?"
             self._sql.rows(sql, problem, recording_id)
 
+    def forget_problems(self) -> None:
+        """Undo every `fail`."""
+        self._sql.rows(
+            "UPDATE transcripts SET problem = NULL WHERE problem NOT NULL"
+            " AND recording IN (SELECT recording FROM untranscribed)"
+        )
+
     def finish(self, recording_id: int, chapters: Iterable[Chapter]) -> None:
         """Store a recording's chapters, and mark its transcript as finished."""
         rows = (

@@ -24,6 +24,7 @@ from earmark.device.remote.view import view_of
 from earmark.device.settings import Remote, Screen, Settings
 from earmark.dsp.decode import read_file
 from earmark.search import Library
+from earmark.search.internal import InternalLibrary
 from tests.media import JAPANESE, RATE
 from tests.rigs import delay_in, overheard, sound_server
 
@@ -242,7 +243,10 @@ def frontend_with(remote):
     stop = threading.Event()
     with Library() as library:
         frontend = Frontend(
-            library.folder, Settings(remote=remote, screen=Screen(enabled=False)), dict, stop
+            lambda **_: InternalLibrary(library.folder),
+            Settings(remote=remote, screen=Screen(enabled=False)),
+            dict,
+            stop,
         )
         workers = [worker for worker in frontend.workers if worker.name != "speaker"]
         for worker in workers:

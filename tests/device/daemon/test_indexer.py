@@ -1,6 +1,5 @@
 """The piece writer and the indexer under a clock that the test moves, and their pieces."""
 
-import os
 import shutil
 import threading
 import time
@@ -12,66 +11,23 @@ from gpiozero.pins.mock import MockFactory
 
 from bench.media import BULLETIN
 from bench.running import until
-from earmark.device.clock import Clock
-from earmark.device.daemon import control
 from earmark.device.daemon.alerts import Alerts
-from earmark.device.daemon.daemon import Daemon
-from earmark.device.daemon.indexer import Indexer
-from earmark.device.settings import Archive, Channel, Guide, Screen, Settings, Watch
+from earmark.device.settings import Watch
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusDecoder, OpusEncoder
-from earmark.search import Filter, Library
+from earmark.search import Filter
+from earmark.search.archive.retention import Retention
 from earmark.search.internal import InternalLibrary
 from earmark.search.storage.database import Database
-from earmark.search.storage.retention import Retention
+from tests.device.box import NOON, Box
 from tests.media import RATE, ffmpeg
 from tests.rigs import delay_in, web_server
 
-NOON = 1_772_366_400.0  # 2026-03-01 12:00 UTC
 GUIDE = """<?xml version="1.0" encoding="UTF-8"?><tv>
 <channel id="c1.example"><display-name>TV</display-name></channel>
 <programme channel="c1.example" start="202603011200"><title>Harbour &amp; Sea</title></programme>
 <programme channel="c1.example" start="20260301130020 +0100" stop="20260301220000 +0900">
 <title>Animal Hour</title></programme></tv>"""
-
-
-class Box:
-    def __init__(self, folder, wall=NOON):
-        self.now, self.offset, self.library = 0.0, wall, InternalLibrary(folder)
-        clock = Clock(lambda: self.now + self.offset, lambda: self.now)
-        limits = Archive(piece_minutes=0.2, least_free_gb=0)
-        self.indexer = Indexer(self.library, limits, clock, lambda *_: None, threading.Event())
-        self.writer = self.indexer.writer_for(Channel("tv", "-"))
-
-    def hear(self, samples, pace=1.0):
-        for start in range(0, len(samples), RATE // 2):
-            self.now += len(block := samples[start : start + RATE // 2]) / RATE * pace
-            self.writer.write(block)
-            self.catch_up()
-
-    def catch_up(self):
-        while not self.indexer.step(self.indexer.worker):
-            pass
-
-    def close(self):
-        self.writer.close("off")
-        self.catch_up()
-
-
-@pytest.fixture(scope="module")
-def recorded(tmp_path_factory, speech):
-    box = Box(tmp_path_factory.mktemp("recorded"))
-    box.hear(speech)
-    box.close()
-    box.library.close()
-    return box.library.folder
-
-
-@pytest.fixture
-def archive(recorded, tmp_path):
-    """Four pieces from noon on. It is a copy, which shows too that a library can be moved."""
-    with Library(shutil.copytree(recorded, tmp_path / "library")) as library:
-        yield library
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -112,8 +68,7 @@ def test_a_clock_that_is_set_dates_the_run_again(library, speech, jump):
     assert dates == pytest.approx(NOON + jump + np.array([0, 12, 24, 36]), abs=0.01)
 
 
-def test_a_boot_in_the_past_keeps_the_order(archive, speech, monkeypatch, tmp_path):
-    monkeypatch.setattr("earmark.device.clock._SYNCHRONISED", tmp_path / "not-yet")
+def test_a_boot_in_the_past_keeps_the_order(archive, speech):
     box = Box(archive.folder, wall=NOON - 3000)
     box.hear(speech[: 3 * RATE])
     *_, before, after = archive.recordings()
@@ -247,25 +202,3 @@ def test_led(archive, monkeypatch):
     alerts.send_next(alerts.worker)
     alerts.send_next(alerts.worker)
     until(lambda: [state.state for state in Device.pin_factory.pin(26).states] == [0, 1, 0])
-
-
-def test_the_watchdog_goes_hungry_when_a_thread_is_stuck(library, monkeypatch):
-    fed = []
-    monkeypatch.setattr(control, "notify_systemd", fed.append)
-    monkeypatch.setattr("earmark.device.daemon.daemon.STUCK_SECONDS", 1.5)
-    monkeypatch.setenv("WATCHDOG_USEC", "100000")
-    os.mkfifo(guide := library.folder / "guide")
-    monkeypatch.setattr("earmark.device.daemon.daemon.SLOW_READ_SECONDS", 0)
-    daemon = Daemon(library, Settings(guide=Guide(str(guide)), screen=Screen(enabled=False)))
-    thread = threading.Thread(target=daemon.run)
-    thread.start()
-    until(lambda: "guide: stuck" in (control.ask_health(library.folder) or {}).get("problems", ""))
-    time.sleep(0.1)
-    fed.clear()
-    time.sleep(0.3)
-    hungry = list(fed)
-    guide.write_text("<tv/>")
-    until(lambda: "WATCHDOG=1" in fed)
-    daemon.ask_to_stop()
-    thread.join()
-    assert hungry == []

@@ -1,11 +1,15 @@
 """Which recordings the daemon hands to the transcriber."""
 
+import subprocess
+import threading
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
 
 from earmark.device.daemon.transcription import Transcription
 from earmark.device.settings import Words
+from earmark.device.worker import Worker
 from earmark.search import Recording
 from earmark.search.internal import InternalLibrary
 from earmark.search.storage.database import Database
@@ -52,3 +56,23 @@ def test_an_old_recording_that_loses_its_words_is_wanted_at_once(database, trans
     assert transcription.wanted() == []
     database.transcripts.delete(old)
     assert transcription.wanted() == [old]
+
+
+def test_a_recording_that_ends_the_transcriber_holds_up_no_other(
+    database, transcription, monkeypatch
+):
+    """The stand-in for Whisper's process does its recordings in order, and dies at the second."""
+    ids = [add(database, name) for name in "abcd"]
+    fatal = transcription.wanted()[1]
+
+    def start(batch):
+        for number in takewhile(fatal.__ne__, batch):
+            finish(database, number)
+        return subprocess.Popen(["sh", "-c", f"exit {int(fatal in batch)}"], stderr=subprocess.PIPE)
+
+    monkeypatch.setattr(transcription, "_start", start)
+    worker = Worker("words", transcription.step, threading.Event())
+    worker.turn()
+    worker.turn()
+    assert [number for number in ids if not database.transcripts.is_finished(number)] == [fatal]
+    assert f"at recording {fatal}" in worker.trouble.problem

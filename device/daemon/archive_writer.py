@@ -1,0 +1,57 @@
+"""The part of the archive that needs no database, and so goes on whatever happens to that."""
+
+from pathlib import Path
+
+from earmark.device.clock import Clock
+from earmark.device.daemon.dating import Redating, TrustedTime
+from earmark.device.daemon.piece_files import PieceFiles
+from earmark.device.daemon.piece_writer import PieceWriter
+from earmark.device.settings import Archive, Channel
+from earmark.device.worker import Worker
+from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.storage.pieces import piece_end
+
+_REST_SECONDS = 0.5
+
+
+class ArchiveWriter:
+    """Holds each channel's files and writer. `limits` may be replaced at any time."""
+
+    def __init__(self, library_folder: Path, limits: Archive, clock: Clock) -> None:
+        self.disk, self.limits, self.clock = ArchiveDisk(library_folder), limits, clock
+        self.disk.note_use()
+        self.files: dict[str, PieceFiles] = {}
+        self.writers: dict[str, PieceWriter] = {}
+        # A channel that was taken out of the settings may have left pieces behind.
+        last_paths = [self.files_of(name).last_path for name in self.disk.channels()]
+        ends = list(filter(None, map(piece_end, last_paths)))
+        for end in ends:
+            clock.not_before(end)
+        self.trusted = TrustedTime(library_folder, clock, max(ends, default=None))
+        self.redating = Redating(clock, self.trusted)
+
+    def files_of(self, channel: str) -> PieceFiles:
+        """Return a channel's files."""
+        if channel not in self.files:
+            files = PieceFiles(self.disk, channel, self.clock.monotonic)
+            self.files.setdefault(channel, files)
+        return self.files[channel]
+
+    def writer_for(self, channel: Channel) -> PieceWriter:
+        """Return a new writer for a channel, whose last one must have been closed."""
+        self.writers[channel.name] = PieceWriter(
+            self.files_of(channel.name),
+            channel,
+            lambda: self.limits.piece_minutes * 60,
+            self.clock,
+            self.redating.note,
+        )
+        return self.writers[channel.name]
+
+    def step(self, worker: Worker) -> float:
+        """Try again to write what waits for a disk. Return the seconds to rest."""
+        for files in self.files.copy().values():
+            if files.is_behind:
+                files.drain()
+                worker.beat()
+        return _REST_SECONDS

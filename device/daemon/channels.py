@@ -1,0 +1,106 @@
+"""The live channels' recorders, started and stopped as the settings change."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from earmark.device.daemon.archive_writer import ArchiveWriter
+from earmark.device.daemon.recorder import Recorder
+from earmark.device.net.urls import shown
+from earmark.device.settings import Channel
+from earmark.device.worker import Worker, log
+
+_LAST_AUDIO_SECONDS = 3
+_LIVE_SECONDS = 12
+
+
+def _connection(channel: Channel) -> object:
+    """What a recorder is opened with. The rest can change while it runs."""
+    if channel.source == "-":  # It can't be opened again.
+        return channel.source
+    return channel.source, channel.track, channel.trust, channel.language
+
+
+class Channels:
+    """`start` starts a thread."""
+
+    def __init__(self, writer: ArchiveWriter, start: Callable[[Worker], None]) -> None:
+        self._writer, self._clock, self._start = writer, writer.clock, start
+        self.recorders: list[Recorder] = []
+        self._started_at: dict[str, float] = {}
+
+    def apply(self, channels: Sequence[Channel]) -> None:
+        """Record these channels and no others. One whose source stays loses no audio."""
+        wanted = {channel.name: channel for channel in channels}
+        staying = {
+            each.channel.name: each
+            for each in self.recorders
+            if each.channel.name in wanted
+            and _connection(each.channel) == _connection(wanted[each.channel.name])
+        }
+        self._stop([each for each in self.recorders if each.channel.name not in staying])
+        self.recorders = [staying.get(name) or self._new(each) for name, each in wanted.items()]
+        for recorder, channel in zip(self.recorders, channels, strict=True):
+            recorder.channel = recorder.writer.channel = channel
+
+    def _new(self, channel: Channel) -> Recorder:
+        writer = self._writer.writer_for(channel)
+        recorder = Recorder(channel, writer, self._clock, threading.Event())
+        log.info("%s: recording %s", channel.name, shown(channel.source))
+        self._started_at[channel.name] = self._clock.monotonic()
+        self._start(recorder.worker)
+        return recorder
+
+    def close(self) -> None:
+        """Stop all of them, and write their last audio."""
+        self._stop(self.recorders)
+
+    def _stop(self, recorders: list[Recorder]) -> None:
+        deadline = time.monotonic() + _LAST_AUDIO_SECONDS
+        for recorder in recorders:
+            recorder.worker.stop.set()
+            recorder.hurry()
+        for recorder in recorders:
+            if recorder.worker.is_alive():
+                recorder.worker.join(max(deadline - time.monotonic(), 0))
+            recorder.writer.retire()
+
+    def note_silences(self) -> None:
+        """Notice each channel that has delivered no sound for its `silence_minutes`."""
+        now = self._clock.monotonic()
+        for recorder in self.recorders:
+            writer, minutes = recorder.writer, recorder.channel.silence_minutes
+            heard_at = writer.heard_at or self._started_at[recorder.channel.name]
+            problem = None
+            if minutes and writer.silent_seconds >= minutes * 60:
+                problem = f"it has delivered only silence for over {minutes:g} min"
+            elif minutes and now - heard_at >= minutes * 60 and not recorder.worker.finished:
+                problem = f"it has delivered no audio for over {minutes:g} min"
+            # A source that is away has said why, and has not come back yet either.
+            if not (problem and recorder.worker.trouble.problem):
+                recorder.silence.note(problem)
+
+    def health(self, lag_seconds: Callable[[str], float]) -> list[dict[str, Any]]:
+        """Return the state of each source."""
+        now, sources = self._clock.monotonic(), []
+        for recorder in self.recorders:
+            writer, problem = recorder.writer, recorder.worker.trouble.problem
+            live = writer.heard_at is not None and now - writer.heard_at < _LIVE_SECONDS
+            state = "reconnecting" if problem else "recording" if live else "waiting"
+            problems = (
+                problem,
+                recorder.failure,
+                writer.files.trouble.problem,
+                recorder.silence.problem,
+            )
+            sources.append(
+                {
+                    "channel": recorder.channel.name,
+                    "source": shown(recorder.channel.source),
+                    "state": "ended" if recorder.worker.finished else state,
+                    "problem": next(filter(None, problems), None),
+                    "lag_seconds": round(lag_seconds(recorder.channel.name), 1),
+                }
+            )
+        return sources

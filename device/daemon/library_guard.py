@@ -1,0 +1,105 @@
+"""Keeping the daemon on a sound database: a lost one is opened again, a ruined one replaced."""
+
+import math
+import threading
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+
+from earmark.device.clock import Clock
+from earmark.device.worker import Worker, log
+from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.archive.ruin import first_page_fault, ruin_of, set_aside
+from earmark.search.internal import InternalLibrary
+from earmark.search.storage.connection import FILE_NAME, RuinedError
+
+# A check or an upgrade reads the whole file.
+_WHOLE_FILE_SECONDS = 3600
+_REOPEN_SECONDS, _PROBE_SECONDS = 30, 15
+# Some damage passes SQLite's check. It is believed when it is met this often, this close together.
+_MAX_SUSPICIONS, _SUSPICION_SECONDS = 3, 3600
+
+
+class LibraryGuard:
+    """Hands out connections, and watches for the faults that any of them meets."""
+
+    def __init__(self, disk: ArchiveDisk, clock: Clock) -> None:
+        self._disk, self._folder, self._clock = disk, disk.library_folder, clock
+        self._libraries = weakref.WeakSet[InternalLibrary]()
+        self._lock = threading.Lock()
+        self._identity: tuple[int, int] | None = None
+        self._opened_at = self._probed_at = -math.inf
+        self._suspected_at: list[float] = []
+        self.is_open = False
+        self.replaced_at = -math.inf  # when another file took the database's place, since 1970
+
+    def open(self, *, is_patient: bool = False) -> InternalLibrary:
+        """Return a connection for one thread. Unless patient, it waits only briefly for locks."""
+        library = (InternalLibrary if is_patient else InternalLibrary.for_thread)(self._folder)
+        with self._lock:
+            self._libraries.add(library)
+        return library
+
+    def _faults(self, now: float) -> list[LibraryError]:
+        """Cached pages hide some damage from the open connections, but not from a new command."""
+        with self._lock:
+            faults = [library.fault for library in self._libraries]
+        if now - self._probed_at >= _PROBE_SECONDS:
+            self._probed_at = now
+            faults.append(first_page_fault(self._folder))
+        return list(filter(None, faults))
+
+    def _file(self) -> tuple[int, int] | None:
+        with suppress(OSError):
+            status = (self._folder / FILE_NAME).stat()
+            return status.st_dev, status.st_ino
+        return None
+
+    def check(self, worker: Worker, close_all: Callable[[], None]) -> None:
+        """Leave the library open and sound, or raise why not. `close_all` ends all use of it."""
+        now, ruin = self._clock.monotonic(), None
+        if self.is_open:
+            faults = self._faults(now)
+            is_replaced = self._file() != self._identity
+            ruined = None if is_replaced else next(filter(_is_ruin, faults), None)
+            if not (is_replaced or ruined or (faults and now - self._opened_at > _REOPEN_SECONDS)):
+                return
+            if is_replaced:
+                self.replaced_at = self._clock.wall()
+            self.is_open = False
+            close_all()
+            with self._lock:
+                self._libraries.clear()
+            if isinstance(ruined, RuinedError):
+                ruin = self._confirmed(ruined, worker)
+        if absence := self._disk.library_absence():
+            raise EarmarkError(absence)
+        worker.beat(resting_seconds=_WHOLE_FILE_SECONDS)
+        if not ruin:
+            try:
+                InternalLibrary(self._folder).close()
+            except RuinedError as error:
+                ruin = error.problem
+        if ruin:
+            log.error(
+                "the database is damaged (%s); it is now %s, and is rebuilt from the archive",
+                ruin,
+                set_aside(self._folder),
+            )
+            self.replaced_at, self._suspected_at = self._clock.wall(), []
+            InternalLibrary(self._folder).close()
+        self.is_open, self._identity, self._opened_at = True, self._file(), now
+
+    def _confirmed(self, error: RuinedError, worker: Worker) -> str | None:
+        """A disk that drops out for a moment can make a sound file look ruined."""
+        now = self._clock.monotonic()
+        self._suspected_at = [at for at in self._suspected_at if now - at < _SUSPICION_SECONDS]
+        self._suspected_at.append(now)
+        worker.beat(resting_seconds=_WHOLE_FILE_SECONDS)
+        is_habitual = len(self._suspected_at) >= _MAX_SUSPICIONS
+        return ruin_of(self._folder) or (error.problem if is_habitual else None)
+
+
+def _is_ruin(fault: Exception) -> bool:
+    return isinstance(fault, RuinedError)

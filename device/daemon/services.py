@@ -1,0 +1,211 @@
+"""Everything but recording, as parts that restart when their settings or the database change."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+from earmark.device.calls.server import CallServer
+from earmark.device.calls.switchboard import Switchboard
+from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.archive_writer import ArchiveWriter
+from earmark.device.daemon.frontend import Frontend
+from earmark.device.daemon.indexer import Indexer
+from earmark.device.daemon.library_guard import LibraryGuard
+from earmark.device.daemon.transcription import Transcription
+from earmark.device.daemon.upkeep import Upkeep
+from earmark.device.guide import load_guide
+from earmark.device.settings import Channel, Settings
+from earmark.device.sources.folder import FolderWatcher
+from earmark.device.worker import Worker, log
+from earmark.models.words.whisper_files import has_words_extra
+from earmark.search.detection.alerts import Watched
+from earmark.search.internal import InternalLibrary
+from earmark.search.types import OnGrowth, Recording
+
+SLOW_READ_SECONDS = 600
+_LAST_STEP_SECONDS = 3
+
+
+class Orders(NamedTuple):
+    """The settings, with their watch list ready to be spotted."""
+
+    settings: Settings
+    watched: Sequence[Watched]
+
+
+@dataclass
+class _Part:
+    made_for: object  # the settings that it was built from
+    stop: threading.Event = field(default_factory=threading.Event)
+    workers: list[Worker] = field(default_factory=list)
+    cleanup: ExitStack = field(default_factory=ExitStack)
+
+    def add(
+        self, name: str, step: Callable[[Worker], float], max_pause_seconds: float = 30
+    ) -> None:
+        self.workers.append(Worker(name, step, self.stop, max_pause_seconds))
+
+
+class Services:
+    """`step` keeps the parts in line with `orders`, which may be replaced at any time."""
+
+    def __init__(
+        self,
+        writer: ArchiveWriter,
+        orders: Orders,
+        health: Callable[[], dict[str, Any]],
+        start: Callable[[Worker], None],
+    ) -> None:
+        self._writer, self.orders, self._health, self._start = writer, orders, health, start
+        self._guard = LibraryGuard(writer.disk, writer.clock)
+        self._parts: dict[str, _Part] = {}
+        self._applied = orders
+        self._lock = threading.Lock()
+        self.changes = 0
+        self.indexer: Indexer | None = None
+        self.upkeep: Upkeep | None = None
+        self.alerts: Alerts | None = None
+        self.frontend: Frontend | None = None
+        self.calls: CallServer | None = None
+        self.transcription: Transcription | None = None
+        self.folders: dict[str, FolderWatcher] = {}
+
+    @property
+    def workers(self) -> list[Worker]:
+        """The threads of all parts."""
+        return [worker for part in self._parts.copy().values() for worker in part.workers]
+
+    def step(self, worker: Worker) -> float:
+        """Mend the library if need be, and start or stop parts. Return the seconds to rest."""
+        try:
+            self._guard.check(worker, close_all=partial(self._keep, worker, is_open=False))
+        finally:
+            self._keep(worker, is_open=self._guard.is_open)
+        return 0.5
+
+    def close(self, *, but: str = "") -> None:
+        """Stop every part, or all but one."""
+        with self._lock:
+            self._stop([name for name in self._parts if name != but])
+
+    def _stop(self, names: list[str]) -> None:
+        deadline = time.monotonic() + _LAST_STEP_SECONDS
+        for name in names:
+            self._parts[name].stop.set()
+        for name in names:
+            for worker in self._parts[name].workers:
+                if worker.is_alive():
+                    worker.join(max(deadline - time.monotonic(), 0))
+            self._parts.pop(name).cleanup.close()
+            self.changes += 1
+
+    def _keep(self, worker: Worker, *, is_open: bool) -> None:
+        orders = self.orders
+        wanted = {name: rest for name, *rest in self._wanted(orders.settings, is_open=is_open)}
+        with self._lock:
+            if worker.stop.is_set():
+                return
+            self._stop([n for n, p in self._parts.items() if [p.made_for] != wanted.get(n, [])[:1]])
+            if orders is not self._applied and self.indexer and self.alerts:
+                self.alerts.watch_for(orders.settings.watch)
+                self.indexer.look_again()
+            self._applied = orders
+            for name, (made_for, build) in wanted.items():
+                if name not in self._parts:
+                    build(part := _Part(made_for))
+                    self._parts[name], self.changes = part, self.changes + 1
+                    for each in part.workers:
+                        self._start(each)
+
+    def _wanted(self, settings: Settings, *, is_open: bool) -> Iterator[tuple[str, Any, Any]]:
+        """Yield each part's name, what it is made for, and the function that builds it."""
+        if settings.calls.directory:
+            yield "calls", settings.calls, partial(self._build_calls, settings)
+        if not is_open:
+            return
+        yield "indexing", None, self._build_indexing
+        shown = settings.language, settings.player, settings.screen, settings.remote
+        yield "frontend", shown, partial(self._build_frontend, settings)
+        for channel in settings.channels:
+            if channel.is_folder:
+                yield f"folder {channel.name}", channel, partial(self._build_folder, channel)
+        if settings.words.enabled or (settings.words.enabled is None and has_words_extra()):
+            yield "words", settings.words, partial(self._build_words, settings)
+        if settings.guide.source:
+            names = settings.guide_names
+            yield "guide", (settings.guide, names), partial(self._build_guide, settings)
+
+    def _hold(self, part: _Part, name: str, value: object) -> None:
+        setattr(self, name, value)
+        part.cleanup.callback(setattr, self, name, None)
+
+    def _spotter(self, library: InternalLibrary) -> OnGrowth:
+        def spot(recording: Recording, since: float, more: bool) -> None:
+            # A new database doesn't know which alerts were sent.
+            end = (recording.started_at or 0) + recording.seconds
+            if not recording.archived or end >= self._guard.replaced_at:
+                library.watch_list.spot(self.orders.watched, recording, since, more)
+
+        return spot
+
+    def _build_indexing(self, part: _Part) -> None:
+        library, writer = self._guard.open(), self._writer
+        indexer = Indexer(library, writer, self._spotter(library), part.stop)
+        alerts = Alerts(self.orders.settings.watch, self._guard.open(), part.stop)
+        catch_up = self._guard.open().archive.catch_up(writer.redating.corrected)
+        upkeep = Upkeep(catch_up, indexer, writer)
+        part.workers += indexer.worker, alerts.worker
+        part.add("archive", upkeep.step)
+        part.cleanup.callback(alerts.close)
+        for name, value in (("indexer", indexer), ("alerts", alerts), ("upkeep", upkeep)):
+            self._hold(part, name, value)
+
+    def _build_frontend(self, settings: Settings, part: _Part) -> None:
+        frontend = Frontend(self._guard.open, settings, self._health, part.stop)
+        part.workers += frontend.workers
+        part.cleanup.callback(frontend.close)
+        self._hold(part, "frontend", frontend)
+
+    def _build_folder(self, channel: Channel, part: _Part) -> None:
+        library = self._guard.open()
+        watcher = FolderWatcher(
+            channel, library, self._spotter(library), part.stop, self._writer.clock.monotonic
+        )
+        part.workers.append(watcher.worker)
+        self.folders[channel.name] = watcher
+        part.cleanup.callback(self.folders.pop, channel.name)
+
+    def _build_calls(self, settings: Settings, part: _Part) -> None:
+        switchboard = Switchboard(settings.calls, self._writer.disk.library_folder)
+        server = CallServer(switchboard)
+
+        def refresh(worker: Worker) -> float:
+            worker.beat(resting_seconds=SLOW_READ_SECONDS)
+            switchboard.refresh()
+            return 1
+
+        part.add("calls", server.step, max_pause_seconds=2)
+        part.add("directory", refresh)
+        part.cleanup.callback(server.close)
+        self._hold(part, "calls", server)
+
+    def _build_words(self, settings: Settings, part: _Part) -> None:
+        transcription = Transcription(self._guard.open(), settings.words)
+        part.add("words", transcription.step, max_pause_seconds=3600)
+        self._hold(part, "transcription", transcription)
+
+    def _build_guide(self, settings: Settings, part: _Part) -> None:
+        guide = settings.guide
+
+        def refresh(worker: Worker) -> float:
+            worker.beat(resting_seconds=SLOW_READ_SECONDS)
+            with self._guard.open() as library:
+                done = load_guide(library, guide.source or "", settings.guide_names, guide.trust)
+            log.info("guide: %s", done)
+            return guide.refresh_hours * 3600
+
+        part.add("guide", refresh, max_pause_seconds=900)

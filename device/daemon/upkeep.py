@@ -1,0 +1,64 @@
+"""The thread that indexes what the archive holds from earlier, and looks for damaged tracks."""
+
+import math
+import time
+
+from earmark.device.daemon.archive_writer import ArchiveWriter
+from earmark.device.daemon.indexer import Indexer
+from earmark.device.worker import Worker, log
+from earmark.dsp.errors import EarmarkError
+from earmark.search.archive.catch_up import CatchUp
+
+_REST_SECONDS = 1.0
+_CHECK_SECONDS, _TRACKS_A_CHECK = 60, 5
+_RETRY_SECONDS = 300
+
+
+class Upkeep:
+    """Takes at most half of a core for tracks that are only outdated."""
+
+    def __init__(self, catch_up: CatchUp, indexer: Indexer, writer: ArchiveWriter) -> None:
+        self._catch_up, self._indexer, self._writer = catch_up, indexer, writer
+        self._check_at = self._retry_at = -math.inf
+        self._looks = 0
+        self.waiting = 0
+        self.idle_at = -math.inf  # when it last found every piece searchable
+
+    def step(self, worker: Worker) -> float:
+        """Do a little. Return the seconds to rest."""
+
+        def on_progress() -> None:
+            worker.beat()
+            if worker.stop.is_set():
+                raise EarmarkError("stopping")
+
+        now, catch_up = self._writer.clock.monotonic(), self._catch_up
+        if self._writer.disk.absence():
+            self.idle_at = now
+            return _REST_SECONDS
+        if self._looks != self._indexer.looks:
+            self._looks = self._indexer.looks
+            catch_up.unlisted |= self._indexer.unlisted
+            catch_up.retry_all()
+        if not self._looks:
+            return 0.1
+        if now >= self._retry_at:
+            self._retry_at = now + _RETRY_SECONDS
+            catch_up.retry_unread()
+        if now >= self._check_at:
+            self._check_at = now + _CHECK_SECONDS
+            catch_up.check_some(_TRACKS_A_CHECK)
+            advised = (
+                f"{each}; run `earmark doctor --repair`" for each in catch_up.damaged.values()
+            )
+            worker.lasting_problem = next(advised, None)
+        with_older = self._writer.limits.reindex
+        waited, self.waiting = self.waiting, catch_up.waiting(with_older=with_older)
+        if self.waiting > 1 and not waited:
+            log.info("%d pieces of the archive are to be indexed, newest first", self.waiting)
+        if catch_up.step(on_progress):
+            return 0
+        self.idle_at, began = now, time.monotonic()
+        if with_older and catch_up.step(on_progress, with_older=True):
+            return time.monotonic() - began
+        return _REST_SECONDS

@@ -1,0 +1,57 @@
+"""The doctor's look at the library, and `--repair`."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from earmark.device.console import counted
+from earmark.device.daemon.control import ask_health
+from earmark.device.worker import explained
+from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.search.archive.ruin import ruin_of, set_aside
+from earmark.search.internal import InternalLibrary
+from earmark.search.storage.connection import FILE_NAME
+
+_MAX_SHOWN = 10
+_ADVICE = "run `earmark doctor --repair`"
+
+
+def _ruin(folder: Path) -> str | None:
+    problem = ruin_of(folder) if (folder / FILE_NAME).exists() else None
+    return problem and f"{folder / FILE_NAME} is damaged ({problem})"
+
+
+def check_library(folder: Path) -> str:
+    """Check the database, its tracks and the archive, and rebuild a damaged search index."""
+    if ruin := _ruin(folder):
+        raise EarmarkError(f"{ruin}; {_ADVICE}, or restore it from a backup")
+    with InternalLibrary(folder) as library:
+        flaws = library.archive.flaws(is_recording=ask_health(folder) is not None)
+        if found := list(islice(flaws, _MAX_SHOWN)):
+            lines = [f"{flaw.text}; {_ADVICE}" if flaw.mend else flaw.text for flaw in found]
+            raise EarmarkError("\n".join([*lines, *("and more" for _ in islice(flaws, 1))]))
+        library.query("check")
+        count, older = library.totals().recordings, library.count_outdated()
+        mended = library.repair_scan_index()
+    advice = f"; `earmark reindex` would renew {older} made by an older model" if older else ""
+    advice += f"; {mended} damaged parts of its search index were rebuilt" if mended else ""
+    return f"{folder} is sound, with {counted(count, 'recording')}{advice}"
+
+
+def repairs(folder: Path) -> Iterator[tuple[bool, str]]:
+    """Mend what can be mended. Yield whether each attempt worked, and what it was about.
+
+    It may be stopped at any moment, and goes on from there when it is run again.
+    """
+    if ruin := _ruin(folder):
+        yield True, f"{ruin}; it is now {set_aside(folder).name}, and a new one takes its place"
+    with InternalLibrary(folder) as library:
+        for flaw in library.archive.flaws(is_recording=ask_health(folder) is not None):
+            if flaw.mend:
+                try:
+                    flaw.mend()
+                except (AudioError, OSError) as error:
+                    yield False, f"{flaw.text}; it could not be mended: {explained(error)}"
+                else:
+                    yield True, f"{flaw.text}; mended"
+        library.archive.mark_pins()

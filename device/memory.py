@@ -1,0 +1,57 @@
+"""Giving back the memory that Python, the C library and the model's runtime would keep."""
+
+import ctypes
+import gc
+import math
+from contextlib import suppress
+from pathlib import Path
+
+_LIBC = ctypes.CDLL(None)
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_MADV_DONTNEED = 4
+_THAWED_SECONDS, _TRIM_SECONDS = 10, 60
+
+
+def use_one_heap() -> None:
+    """glibc would give each thread a heap that keeps its peak, and put large arrays there too."""
+    with suppress(AttributeError, OSError):
+        _LIBC.mallopt(_M_ARENA_MAX, 1)
+        _LIBC.mallopt(_M_MMAP_THRESHOLD, 1 << 20)
+        _LIBC.mallopt(_M_TRIM_THRESHOLD, 2 << 20)
+
+
+def release_mapped(path: Path) -> None:
+    """Let go of a read-only file's pages. The runtime keeps the model mapped, but uses a copy."""
+    with suppress(AttributeError, OSError):
+        for line in Path("/proc/self/maps").read_text(errors="replace").splitlines():
+            span, rights, *_ = line.split()
+            if rights == "r--s" and line.endswith(str(path.resolve())):
+                start, end = (int(address, 16) for address in span.split("-"))
+                size = ctypes.c_size_t(end - start)
+                _LIBC.madvise(ctypes.c_void_p(start), size, _MADV_DONTNEED)
+
+
+class Collector:
+    """Collects garbage often, at a cost that doesn't depend on what the program keeps.
+
+    Each finished resampler leaves 1.5 MB in a cycle, which Python would keep for hours.
+    """
+
+    def __init__(self) -> None:
+        self._version: int | None = None
+        self._freeze_at, self._trim_at = math.inf, -math.inf
+
+    def collect(self, now: float, version: int) -> None:
+        """What lasts is frozen, and not looked at again until the `version` of it changes."""
+        if version != self._version:
+            self._version, self._freeze_at = version, now + _THAWED_SECONDS
+            gc.unfreeze()
+        gc.collect()
+        if now >= self._freeze_at:
+            self._freeze_at = math.inf
+            gc.freeze()
+        # By itself glibc gives back only the heap's top, so each peak of use would stay.
+        if now >= self._trim_at:
+            self._trim_at = now + _TRIM_SECONDS
+            with suppress(AttributeError):
+                _LIBC.malloc_trim(0)

@@ -1,0 +1,1 @@
+"""The daemon's archive of pieces: its disk, its limits, and keeping the library true to it."""

@@ -1,0 +1,100 @@
+"""The archive's folder, which may lie on a disk that comes and goes."""
+
+# Path's tests raise on a failing disk, where those of os.path say no.
+# ruff: noqa: PTH110, PTH112, PTH114
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from earmark.search.storage.connection import FILE_NAME
+from earmark.search.storage.recordings import ARCHIVE_NAME
+
+SPOOL_NAME = "spool"
+# Below this much free space, the database is to grow no more, and use its own empty pages.
+LIBRARY_FLOOR_BYTES = 100e6
+_IN_USE_NAME = ".archive-in-use"
+
+
+def _channels_in(folder: Path) -> list[str]:
+    with suppress(OSError), os.scandir(folder) as entries:
+        names = [entry.name for entry in entries if entry.is_dir() or entry.is_symlink()]
+        return [name for name in names if not name.startswith(".") and name != "lost+found"]
+    return []
+
+
+class ArchiveDisk:
+    """`folder` holds a folder of pieces for each channel.
+
+    `spool` exists if that is on another disk than the library, and takes pieces while it can't.
+    """
+
+    def __init__(self, library_folder: Path) -> None:
+        self.library_folder = library_folder
+        self.folder, self.spool = library_folder / ARCHIVE_NAME, library_folder / SPOOL_NAME
+        self._library_device = library_folder.stat().st_dev
+
+    def channels(self) -> list[str]:
+        """Return the name of each channel that has a folder, in the archive or the spool."""
+        return sorted({*_channels_in(self.folder), *_channels_in(self.spool)})
+
+    @property
+    def is_separate(self) -> bool:
+        """Whether the archive is on another disk than the library, or is linked as if it were."""
+        with suppress(OSError):
+            return self.folder.is_symlink() or self.folder.stat().st_dev != self._library_device
+        return False
+
+    def note_use(self) -> None:
+        """Make the spool if it is called for, and remember that the archive's disk isn't blank."""
+        with suppress(OSError):
+            if self.is_separate:
+                self.spool.mkdir(exist_ok=True)
+                if _channels_in(self.folder) and not (self.spool / _IN_USE_NAME).exists():
+                    (self.spool / _IN_USE_NAME).touch()
+
+    def library_absence(self) -> str | None:
+        """Say why the library's own disk seems to be away, or return None."""
+        with suppress(OSError):
+            is_same = self.library_folder.stat().st_dev == self._library_device
+            if is_same or (self.library_folder / FILE_NAME).exists():
+                return None
+        return f"the disk of {self.library_folder} is away"
+
+    def absence(self) -> str | None:
+        """Say why the archive's disk seems to be away, or return None.
+
+        An unmounted disk leaves an empty folder, and what is written there is hidden later.
+        """
+        if _channels_in(self.folder):
+            return None
+        if os.path.islink(self.folder) and not os.path.isdir(self.folder):
+            return f"{self.folder} leads to no folder; is its disk connected?"
+        if os.path.exists(self.spool / _IN_USE_NAME):
+            return (
+                f"{self.folder} is empty; is its disk mounted? "
+                "If it is a new disk, make a folder there with a channel's name"
+            )
+        return self.library_absence()
+
+    def is_gone(self, piece_path: Path) -> bool:
+        """Say whether a piece's file is missing for certain, and not merely out of reach."""
+        try:
+            piece_path.lstat()
+        except FileNotFoundError:
+            links = piece_path.parent, self.folder
+            if os.path.isdir(piece_path.parent):
+                return not (self.spool / piece_path.parent.name / piece_path.name).exists()
+            return not (any(map(os.path.islink, links)) or self.absence())
+        except OSError:
+            pass
+        return False
+
+    def free_bytes(self) -> int:
+        """Return the free space on the archive's disk, or while that is away the library's."""
+        return shutil.disk_usage(self.folder if self.folder.exists() else self.library_folder).free
+
+    def library_free_bytes(self) -> int:
+        """Return the free space on the library's own disk."""
+        return shutil.disk_usage(self.library_folder).free

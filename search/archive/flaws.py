@@ -1,0 +1,121 @@
+"""Comparing a library with its files, and mending each thing that is wrong."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from earmark.search.archive.catch_up import CatchUp, renew, unknown_names
+from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.archive.retention import remove
+from earmark.search.archive.ruin import salvage_all, unsalvaged
+from earmark.search.ingest.files import index_file
+from earmark.search.storage.database import Database
+from earmark.search.storage.piece_table import NOT_INDEXED, UNREADABLE
+from earmark.search.storage.pieces import mark_pin, piece_number, read_piece
+from earmark.search.types import Recording
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """Something that is wrong. `mend` is None if only the user can put it right."""
+
+    text: str
+    mend: Callable[[], object] | None = None
+
+
+def flaws(database: Database, *, is_recording: bool) -> Iterator[Flaw]:
+    """Yield what is wrong with a sound file's rows. Each flaw may be mended before the next.
+
+    While a daemon `is_recording`, the work that it has in hand is not among them.
+    """
+    disk = ArchiveDisk(database.folder)
+    for table in database.tables_with_strays():
+        yield Flaw(f"the table {table} has stray rows", database.mend_strays)
+    if not database.tally.counts_agree():
+        yield Flaw("the library's totals are wrong", database.tally.recount)
+    if absence := disk.absence():
+        yield Flaw(absence)
+    else:
+        yield from _unlisted(database, disk, is_recording=is_recording)
+        for path in () if is_recording else unsalvaged(database.folder)[:1]:
+            yield Flaw(
+                f"what {path.name} still holds has not been copied",
+                partial(list, salvage_all(database)),
+            )
+    for number in database.recordings.ids_by_date()[::-1]:
+        if (recording := database.recordings.get(number)) is None or recording.growing:
+            continue
+        if not recording.archived:
+            yield from _of_file(database, recording)
+        elif not (absence or (is_recording and recording.model == NOT_INDEXED)):
+            yield from _of_piece(database, disk, recording)
+
+
+def _unlisted(database: Database, disk: ArchiveDisk, *, is_recording: bool) -> Iterator[Flaw]:
+    for channel in disk.channels():
+        folder, last = disk.folder / channel, database.pieces.before(channel)
+        names = [name for name in unknown_names(database, folder) if read_piece(folder / name)]
+        if is_recording:
+            last_number = (piece_number(last.path.name) or 0) if last else 0
+            names = [name for name in names if (piece_number(name) or 0) < last_number]
+        if names:
+            text = f"{folder}: the library lacks {len(names):,} of its pieces"
+            yield Flaw(text, partial(_list, database, folder, names))
+
+
+def _list(database: Database, folder: Path, names: list[str]) -> None:
+    catch_up = CatchUp(database)
+    catch_up.unlisted[folder] = deque(names)
+    while catch_up.list_some():
+        pass
+
+
+def _track_problem(database: Database, recording: Recording) -> str | None:
+    if recording.model == NOT_INDEXED:
+        return "it has no track"
+    return database.track_problem(recording.id)
+
+
+def _of_file(database: Database, recording: Recording) -> Iterator[Flaw]:
+    path, recordings = recording.path, database.recordings
+    piece = recordings.at(recordings.own_path(path)) if piece_number(path.name) else None
+    if piece and piece.archived:
+        text = f"{path} is listed twice, once by way of a link"
+        yield Flaw(text, partial(_forget_double, database, recording, piece))
+    elif problem := _track_problem(database, recording):
+        if path.is_file():
+            again = partial(index_file, database, recording, again=True, progress=None)
+            yield Flaw(f"{path}: {problem}", again)
+        else:
+            yield Flaw(f"{path}: {problem}, and {_without_file(recording)}")
+
+
+def _without_file(recording: Recording) -> str:
+    return f"its file is gone; bring it back, or run `earmark remove {recording.id}`"
+
+
+def _forget_double(database: Database, double: Recording, piece: Recording) -> None:
+    if double.pinned:
+        database.recordings.update(piece.id, pinned=True)
+        mark_pin(piece.path, is_pinned=True)
+    remove(database, double)
+
+
+def _of_piece(database: Database, disk: ArchiveDisk, piece: Recording) -> Iterator[Flaw]:
+    if disk.is_gone(piece.path):
+        if piece.pinned:
+            yield Flaw(f"{piece.path} is pinned, and {_without_file(piece)}")
+        else:
+            yield Flaw(f"{piece.path}: its file is gone", partial(remove, database, piece))
+    elif problem := _track_problem(database, piece):
+        yield Flaw(f"{piece.path}: {problem}", partial(_index_afresh, database, piece))
+    elif (piece.damage or "").startswith(UNREADABLE):
+        yield Flaw(f"{piece.path} was {piece.damage}", partial(renew, database, piece))
+
+
+def _index_afresh(database: Database, piece: Recording) -> None:
+    database.drop_track(piece.id)
+    if dropped := database.recordings.get(piece.id):
+        renew(database, dropped)

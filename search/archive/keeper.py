@@ -1,0 +1,100 @@
+"""`ArchiveKeeper`: what the daemon and the commands ask of a library's archive."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
+from earmark.search.storage.database import Database
+from earmark.search.storage.pieces import Piece, mark_pin, piece_number
+from earmark.search.types import Gap, OnGrowth, Progress
+
+if TYPE_CHECKING:
+    from earmark.search.archive.backup import Copied
+    from earmark.search.archive.catch_up import CatchUp
+    from earmark.search.archive.flaws import Flaw
+    from earmark.search.ingest.live import GrowingPieces, LiveIndexer
+
+# More pieces than this would keep the present from being indexed, and set off stale alerts.
+_MAX_LIVE_BACKLOG = 8
+
+
+class ArchiveKeeper:
+    """The archive's operations on one database."""
+
+    def __init__(self, database: Database) -> None:
+        self._database, self.disk = database, ArchiveDisk(database.folder)
+
+    def live_indexer(
+        self, pieces: "GrowingPieces", dated: Callable[[Piece], Piece], on_growth: OnGrowth
+    ) -> "LiveIndexer":
+        """Return an indexer of a channel's pieces while they grow."""
+        from earmark.search.ingest.live import LiveIndexer
+
+        return LiveIndexer(self._database, pieces, dated, on_growth)
+
+    def look_for_pieces(self, live: "LiveIndexer") -> list[str]:
+        """Find a channel's pieces that the library lacks, and hand the newest to its indexer.
+
+        Returns the names of the others, which are for a `CatchUp`.
+        """
+        from earmark.search.archive.catch_up import own_piece, unknown_names
+
+        folder = live.pieces.folder
+        names = unknown_names(self._database, folder)
+        if queued := live.found + live.pieces.announced.copy():
+            names = [name for name in names if (piece_number(name) or 0) < queued[0].number]
+        last = self._database.pieces.before(folder.name)
+        last_number = last and piece_number(last.path.name)
+        newest = names[-_MAX_LIVE_BACKLOG:] if last else names[-1:]
+        newest = [name for name in newest if (piece_number(name) or 0) > (last_number or 0)]
+        live.found.extendleft(filter(None, (own_piece(folder / name) for name in newest[::-1])))
+        return names[: len(names) - len(newest)]
+
+    def catch_up(self, dated: Callable[[Piece], Piece]) -> "CatchUp":
+        """Return what indexes the pieces from earlier. `dated` corrects their dates."""
+        from earmark.search.archive.catch_up import CatchUp
+
+        return CatchUp(self._database, dated)
+
+    def flaws(self, *, is_recording: bool) -> Iterator["Flaw"]:
+        """Yield what is wrong with the library, but for what a daemon that records has in hand."""
+        from earmark.search.archive.flaws import flaws
+
+        return flaws(self._database, is_recording=is_recording)
+
+    def back_up(self, folder: Path, progress: Progress) -> "Copied":
+        """Make a folder a copy of the library, with its pieces."""
+        from earmark.search.archive.backup import back_up
+
+        return back_up(self._database, folder, progress)
+
+    def back_up_database(self, path: Path) -> "Copied":
+        """Write the database alone to a file."""
+        from earmark.search.archive.backup import back_up_database
+
+        return back_up_database(self._database, path)
+
+    def mark_pins(self) -> None:
+        """Make sure that each pinned piece has its mark in the archive."""
+        for piece in self._database.pieces.pinned():
+            mark_pin(piece.path, is_pinned=True)
+
+    def used_bytes(self) -> int:
+        """Return the size of all pieces."""
+        return archive_bytes(self._database)
+
+    def gaps(self, limit: int) -> list[Gap]:
+        """Return the latest gaps, newest first."""
+        return self._database.recordings.gaps(limit)
+
+    def shift_dates(self, channel: str, first: int, last: int, seconds: float) -> None:
+        """Add to the dates of a channel's pieces, from one number to another."""
+        self._database.pieces.shift_dates(channel, first, last, seconds)
+
+    def delete_past(
+        self, limits: Retention, now: float, trusted: float | None, on_failure: OnFailure
+    ) -> Iterator[Deleted]:
+        """Delete some of the pieces past a limit, as `Retention.apply` does."""
+        return limits.apply(self._database, now, trusted, on_failure)

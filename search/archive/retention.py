@@ -1,0 +1,145 @@
+"""Deleting pieces: on request, or when a limit is passed."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from earmark.dsp.errors import EarmarkError
+from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
+from earmark.search.storage.database import Database
+from earmark.search.storage.piece_table import Deletable
+from earmark.search.storage.pieces import piece_in, pin_path
+from earmark.search.types import Recording
+
+_DAY = 86_400
+# The audio that one call of `apply` may delete: of each channel for age, and in all for room.
+MAX_AGED_SECONDS, MAX_CROWDED_SECONDS = 900, 6 * 3600
+_EMPTY_PAGE_BYTES = 8e6
+
+Deleted = tuple[Recording, str]
+OnFailure = Callable[[OSError], None]
+
+
+def remove(database: Database, recording: Recording) -> None:
+    """Forget a finished recording. Its file goes too only if the daemon wrote it."""
+    if recording.growing:
+        raise EarmarkError(f"recording {recording.id} is still being recorded or indexed")
+    # The file goes first: on a full disk, the database needs the room to note that it has.
+    if recording.archived:
+        disk, path = ArchiveDisk(database.folder), recording.path
+        if absence := not disk.is_gone(path) and disk.absence():
+            raise EarmarkError(f"recording {recording.id} stays, because {absence}")
+        if not disk.is_gone(path):
+            is_unchanged = path.lstat().st_size == database.recordings.file_bytes(recording.id)
+            if is_unchanged or piece_in(path):
+                path.unlink()
+        with suppress(OSError):
+            pin_path(path).unlink()
+    with database.writing():
+        database.recordings.delete(recording.id)
+        database.scan_index.update()
+
+
+def archive_bytes(database: Database) -> int:
+    """Return the size of all pieces."""
+    size = database.tally.piece_bytes()
+    for recording in database.recordings.growing():
+        with suppress(OSError):
+            size += recording.path.stat().st_size
+    return size
+
+
+def _deleted(database: Database, piece: Recording, on_failure: OnFailure | None) -> bool:
+    try:
+        # The database may be an older copy, which knows nothing of this pin.
+        if pin_path(piece.path).exists():
+            database.recordings.update(piece.id, pinned=True)
+            return False
+        remove(database, piece)
+    except OSError as error:
+        if on_failure is None:
+            raise
+        on_failure(error)
+        return False
+    return True
+
+
+@dataclass(frozen=True)
+class Retention:
+    """Limits on the archive. 0 is no limit."""
+
+    keep_days: float = 0.0
+    most_gb: float = 0.0
+    least_free_gb: float = 1.0
+    # When something else fills the disk, deleting everything would not help for long.
+    spare_days: float = 1.0
+
+    def apply(
+        self,
+        database: Database,
+        now: float,
+        trusted: float | None = None,
+        on_failure: OnFailure | None = None,
+    ) -> Iterator[Deleted]:
+        """Delete some of the pieces past a limit, oldest first, and yield each with the reason.
+
+        `trusted` is what the time must be at least, if the clock's `now` is in doubt. A piece that
+        can't be deleted goes to `on_failure`, and the next one is taken.
+        """
+        if ArchiveDisk(database.folder).absence():
+            return
+        if trusted is None:
+            database.pieces.start_ages(now)
+        times = [now] if trusted is None else [now, trusted]
+        for channel in database.tally.pieces() if self.keep_days else ():
+            yield from self._for_age(database, channel, min(times), on_failure)
+        yield from self._for_room(database, times, on_failure)
+
+    def _for_age(
+        self, database: Database, channel: str, now: float, on_failure: OnFailure | None
+    ) -> Iterator[Deleted]:
+        """The first young piece ends it: one after it that seems older was wrongly dated."""
+        limit, after, seconds = now - self.keep_days * _DAY, -1, 0.0
+        while seconds < MAX_AGED_SECONDS:
+            piece = database.pieces.next_deletable(channel, after, misdated_before=limit)
+            if piece is None or piece.ended_at >= limit:
+                return
+            after = piece.number
+            if _deleted(database, piece.recording, on_failure):
+                seconds += max(piece.recording.seconds, 1)
+                yield piece.recording, f"older than {self.keep_days:g} days"
+
+    def _lack_of_room(self, database: Database, *, is_recent: bool) -> str | None:
+        disk = ArchiveDisk(database.folder)
+        if self.most_gb and archive_bytes(database) > self.most_gb * 1e9:
+            return f"the archive is over {self.most_gb:g} GB"
+        if is_recent or not self.least_free_gb:
+            return None
+        if disk.free_bytes() < self.least_free_gb * 1e9:
+            return f"less than {self.least_free_gb:g} GB is free"
+        floor = min(self.least_free_gb * 1e9, LIBRARY_FLOOR_BYTES)
+        if disk.library_free_bytes() < floor and database.empty_bytes() < _EMPTY_PAGE_BYTES:
+            return "the database has no room to grow"
+        return None
+
+    def _for_room(
+        self, database: Database, times: list[float], on_failure: OnFailure | None
+    ) -> Iterator[Deleted]:
+        def date_of(piece: Deletable) -> float:
+            is_wrong = piece.is_misdated or piece.ended_at > max(times) + _DAY
+            return -math.inf if is_wrong else piece.ended_at
+
+        heads = {name: database.pieces.next_deletable(name, -1) for name in database.tally.pieces()}
+        seconds = 0.0
+        while seconds < MAX_CROWDED_SECONDS:
+            if (piece := min(filter(None, heads.values()), key=date_of, default=None)) is None:
+                return
+            is_recent = any(abs(time - date_of(piece)) <= self.spare_days * _DAY for time in times)
+            if (reason := self._lack_of_room(database, is_recent=is_recent)) is None:
+                return
+            channel = piece.recording.channel or ""
+            heads[channel] = database.pieces.next_deletable(channel, piece.number)
+            if _deleted(database, piece.recording, on_failure):
+                seconds += max(piece.recording.seconds, 1)
+                yield piece.recording, reason
