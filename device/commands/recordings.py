@@ -1,6 +1,7 @@
 """Looking after the library: `list`, `remove`, `pin`, `reindex`, `guide` and `alerts`."""
 
 import argparse
+import sys
 
 from earmark.device.commands.index import Job, add_jobs_option, run_jobs
 from earmark.device.console import (
@@ -37,6 +38,7 @@ def add_to(add: AddCommand) -> None:
 
     parser = add("remove", remove, "forget recordings; only Earmark's own pieces are deleted")
     parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH)
+    parser.add_argument("--force", action="store_true", help="don't ask about pinned ones")
 
     parser = add("pin", pin, "keep pieces of the archive from being deleted to make room")
     parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH)
@@ -91,10 +93,22 @@ def list_recordings(args: argparse.Namespace) -> int:
     return OK if recordings else NOT_FOUND
 
 
+def _may_remove_pinned(recording: Recording) -> bool:
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        say(f"warning: {recording.path} is pinned, and is removed all the same")
+        return True
+    question = f"{recording.path} is pinned. Remove it all the same? [y/N] "
+    print(printable(question), end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 def remove(args: argparse.Namespace) -> int:
     """Forget the named recordings. Return the exit status."""
     with Library(args.library, create=False) as library:
         for recording in dict.fromkeys(named_recording(library, text) for text in args.recordings):
+            if recording.pinned and not args.force and not _may_remove_pinned(recording):
+                say(f"{recording.path}: kept")
+                continue
             library.remove(recording.id)
             fate = "deleted" if recording.archived else "forgotten; the file stays"
             say(f"{recording.path}: {fate}")
@@ -145,7 +159,7 @@ def guide(args: argparse.Namespace) -> int:
         raise EarmarkError("name a guide's file or URL, here or in the settings")
     with InternalLibrary(args.library) as library:
         channels = {name: name for name in library.channels() if name}
-        channels |= {channel.name: channel.guide_id or channel.name for channel in settings.channel}
+        channels |= settings.guide_names
         if not channels:
             raise EarmarkError("there are no channels yet; add one, or index with --channel")
         print(printable(load_guide(library, source, channels, settings.guide.trust)))
