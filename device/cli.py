@@ -21,6 +21,7 @@ _COMMAND_MODULES = (
     "words",
     "recordings",
     "merge",
+    "backup",
     "run",
     "calls",
     "status",
