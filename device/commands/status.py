@@ -2,9 +2,11 @@
 
 import argparse
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from earmark.device.console import (
+    ERROR,
     OK,
     AddCommand,
     clock_time,
@@ -14,7 +16,9 @@ from earmark.device.console import (
     printable,
     time_of_day,
 )
+from earmark.search import EarmarkError
 from earmark.search.internal import InternalLibrary
+from earmark.search.library import resolved_folder
 
 _MAX_GAPS, _GAPS_SHOWN = 100, 5
 
@@ -23,6 +27,11 @@ def add_to(add: AddCommand) -> None:
     """Add this module's command to the parser."""
     parser = add("status", run, "show what the library holds, and how the daemon is doing")
     parser.add_argument("--json", action="store_true")
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="for a monitor: one line, and status 2 unless the daemon runs and all is well",
+    )
 
 
 def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
@@ -42,6 +51,9 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lines.insert(
             2, ("words", f"{clock_time(status['transcribed_seconds'])} transcribed{doing}")
         )
+    if waiting := daemon and daemon.get("pieces_to_index"):
+        done = max(1 - waiting / max(status["recordings"], 1), 0)
+        lines.append(("archive", f"{counted(waiting, 'piece')} to index; {int(done * 100)}% done"))
     lines += [("screen", daemon["screen"])] if daemon and daemon.get("screen") else []
     for source in daemon["sources"] if daemon else []:
         lag = f"{source.get('lag_seconds', 0):.0f} s behind"
@@ -58,16 +70,38 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     return lines
 
 
+def _check(folder: Path, *, as_json: bool) -> int:
+    from earmark.device.daemon.control import ask_health
+
+    health = ask_health(folder)
+    sources = health["sources"] if health else []
+    problems = list(health["problems"]) if health else [f"no daemon is running on {folder}"]
+    problems += [f"{each['channel']}: {each['problem']}" for each in sources if each["problem"]]
+    try:
+        InternalLibrary(folder, create=False).close()
+    except EarmarkError as error:
+        problems.append(str(error))
+    if as_json:
+        print_json({"healthy": not problems, "problems": problems})
+    elif problems:
+        print(printable(f"in trouble: {'; '.join(problems)}"))
+    else:
+        print(f"well: {counted(len(sources), 'source')}")
+    return ERROR if problems else OK
+
+
 def run(args: argparse.Namespace) -> int:
     """Print the library's totals and the daemon's health. Return the exit status."""
     from earmark.device.daemon.control import ask_health
 
+    if args.check:
+        return _check(resolved_folder(args.library), as_json=args.json)
     with InternalLibrary(args.library) as library:
         status: dict[str, Any] = {
             "library": library.folder,
             **asdict(library.totals()),
             "archive_bytes": library.archive.used_bytes(),
-            "free_bytes": library.archive.free_bytes(),
+            "free_bytes": library.archive.disk.free_bytes(),
             "daemon": ask_health(library.folder),
             "gaps": [gap._asdict() for gap in library.archive.gaps(_MAX_GAPS)],
         }
