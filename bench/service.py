@@ -1,0 +1,209 @@
+"""The installer and the unit under a real systemd, with an unplugged disk and with power cuts."""
+
+import json
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.machine import Container, Machine, System, new_system
+from bench.media import BULLETIN, WAV_HEADER, pcm
+from bench.running import until
+from bench.sets import chosen_sets, parser_for, print_table
+from earmark.dsp.arrays import SAMPLE_RATE
+from earmark.dsp.decode import read_file
+
+RELEASE = "4d02551"
+SETTINGS = "/etc/earmark/settings.toml"
+_TENTH_BYTES = SAMPLE_RATE // 5
+Row = tuple[str, object]
+
+
+class Station(ThreadingHTTPServer):
+    """Broadcasts on loopback. `sent_seconds` is what the latest listener to each path has had."""
+
+    def __init__(self, audio: bytes) -> None:
+        super().__init__(("127.0.0.1", 0), _Listener)
+        self.audio, self.began, self.sent_seconds = audio, time.monotonic(), dict[str, float]()
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+
+class _Listener(BaseHTTPRequestHandler):
+    server: Station
+
+    def do_GET(self) -> None:
+        station, first = self.server, int((time.monotonic() - self.server.began) * 10)
+        with suppress(OSError):
+            self.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Type: audio/wav\r\n\r\n" + WAV_HEADER)
+            for count in range(1, 10**9):
+                time.sleep(max(station.began + (first + count) / 10 - time.monotonic(), 0))
+                start = (first + count) % (len(station.audio) // _TENTH_BYTES) * _TENTH_BYTES
+                self.wfile.write(station.audio[start : start + _TENTH_BYTES])
+                station.sent_seconds[self.path[1:]] = count / 10
+
+
+class Trial:
+    def __init__(self, box: System, station: Station) -> None:
+        self.box, self.station = box, station
+
+    def ask(self, command: str) -> list[dict[str, Any]]:
+        lines = self.box.run(f"earmark {command} --json || [ $? = 1 ]").splitlines()
+        return list(map(json.loads, lines))
+
+    def unit(self, name: str) -> str:
+        return self.box.run(f"systemctl show earmark --value -p {name}")
+
+    def channel(self, name: str) -> str:
+        address = f"http://{self.box.host}:{self.station.server_port}/{name}"
+        return f'[[channel]]\nname = "{name}"\nsource = "{address}"\n'
+
+    def set(self, more: str) -> None:
+        text = "[archive]\npiece_minutes = 0.25\nleast_free_gb = 0.1\n" + self.channel("tv")
+        self.box.run(f"cat > {SETTINGS}", (text + more).encode())
+
+    def wait(self, script: str, seconds: float = 300) -> None:
+        until(lambda: self.box.works(script) or time.sleep(2), seconds)
+
+    def gaps(self) -> int:
+        return sum(gap["channel"] == "tv" for gap in self.ask("status")[0]["gaps"])
+
+    def install(self, revision: str, command: str) -> None:
+        source = subprocess.run(["git", "archive", revision], capture_output=True, check=True)
+        self.box.run(f"rm -rf src; mkdir src; cd src; tar x; {command}", source.stdout)
+
+    def upgrade(self) -> Iterator[Row]:
+        # The release opens no audio with the PyAV that came after it.
+        self.install(RELEASE, "echo 'av<19' > /old; PIP_CONSTRAINT=/old systemd/install")
+        self.set("")
+        self.box.run("cat > /srv/news.opus; earmark index /srv/news.opus", BULLETIN.read_bytes())
+        self.box.run("systemctl restart earmark")
+        until(lambda: len(self.ask("list --channel tv")) > 2, 300)
+        self.box.run("earmark pin 2")
+        before, hits = self.ask("list"), self.ask("search Branzovsky")
+        self.install("HEAD", "systemd/install --no-words")
+        after = {row["id"]: row for row in self.ask("list")}
+        same = [r for r in before if all(after[r["id"]][k] == r[k] for k in ("path", "pinned"))]
+        assert (
+            [h["start"] for h in self.ask("search Branzovsky")] == [h["start"] for h in hits] != []
+        )
+        yield (
+            f"upgrade from {RELEASE}",
+            f"{len(same)} of {len(before)} recordings, and the same hits",
+        )
+        yield "`status --check` after it", self.box.run("earmark status --check")
+
+    def reload(self) -> Iterator[Row]:
+        pid, gaps, words = self.unit("MainPID"), self.gaps(), "[words]\nenabled = false\n"
+        self.set(self.channel("radio") + words)
+        self.box.run("systemctl reload earmark")
+        self.wait("earmark list --channel radio")
+        self.set("mistake")
+        assert not self.box.works("systemctl reload earmark")
+        assert len(self.ask("status")[0]["daemon"]["sources"]) == 2
+        self.set(words)
+        self.box.run("systemctl reload earmark; earmark status --check")
+        assert self.unit("MainPID") == pid
+        yield "reloads: a channel more, a mistake, a channel less", f"{self.gaps() - gaps} gaps"
+
+    def watchdog(self) -> Iterator[Row]:
+        assert self.unit("NRestarts") == "0"
+        began = time.monotonic()
+        self.box.run(f"kill -STOP {self.unit('MainPID')}")
+        self.wait("journalctl -u earmark | grep 'Watchdog timeout'; earmark status --check")
+        yield "a frozen daemon is well again after", f"{time.monotonic() - began:.0f} s"
+
+    def unplugging(self) -> Iterator[Row]:
+        self.box.run(
+            "echo 'LABEL=usb /mnt ext4 nofail 0 2' >> /etc/fstab; systemctl stop earmark;"
+            "cd /etc/systemd/system; mkdir -p earmark.service.d;"
+            "printf '[Service]\\nReadWritePaths=/mnt\\n' > earmark.service.d/disk.conf;"
+            "systemctl daemon-reload; mount /mnt; mv /var/lib/earmark/archive /mnt;"
+            "ln -s /mnt/archive /var/lib/earmark; systemctl start earmark; sleep 20"
+        )
+        pid, gaps = self.unit("MainPID"), self.gaps()
+        self.box.run("echo 1 > /sys/block/sda/device/delete; sleep 35")
+        assert not self.box.works("earmark status --check")
+        self.box.run("for host in /sys/class/scsi_host/*; do echo '- - -' > $host/scan; done")
+        self.wait("systemctl start mnt.mount; earmark status --check")
+        assert self.unit("MainPID") == pid
+        self.box.run("sleep 15; earmark doctor | grep '^ok *library'")
+        pieces = self.ask("list --channel tv")
+        bad = sum(bool(p["damage"]) or p["seconds"] < 15 for p in pieces[-5:] if not p["growing"])
+        yield (
+            "the archive's disk pulled for 35 s",
+            f"{self.gaps() - gaps} gaps, {bad} pieces harmed",
+        )
+
+    def words(self) -> Iterator[Row]:
+        self.set('[words]\nmodel = "tiny"\n')
+        self.install("HEAD", "systemd/install --words")
+        until(lambda: self.ask("status")[0]["transcribed_seconds"] or time.sleep(5), 900)
+        yield "`words` in the sandbox", "fetched, converted and ran Whisper tiny"
+        self.set("[words]\nenabled = false\n")
+        self.box.run("systemctl reload earmark")
+
+    def power_cuts(self, machine: Machine, count: int) -> Iterator[Row]:
+        random, sent = np.random.default_rng(0), []
+        self.wait("systemctl stop earmark", 900)
+        self.set("[words]\nenabled = false\n")
+        self.box.run("sync")
+        known = self.ask("list")[-1]["id"]
+        self.station.sent_seconds.clear()
+        self.box.run("systemctl start earmark")
+        for _ in range(count):
+            seconds = random.uniform(6, 30)
+            until(lambda: self.station.sent_seconds.get("tv", 0) > seconds, 900)  # noqa: B023
+            sent.append(self.station.sent_seconds["tv"])
+            machine.cut_power()
+            time.sleep(0.5)
+            self.station.sent_seconds.clear()
+            machine.power_on()
+        self.wait("earmark status --check; [ $(earmark list | grep -c growing) = 1 ]", 1800)
+        runs: list[float] = []
+        for piece in self.ask("list --channel tv"):
+            if piece["id"] > known:
+                runs += [] if piece["follows"] else [0]
+                runs[-1] += piece["seconds"]
+        lost = np.subtract(sent, runs[:-1])
+        yield "power cuts", count
+        yield "audio lost to a cut: mean, most", f"{lost.mean():.1f} s, {lost.max():.1f} s"
+        yield "databases set aside", self.box.run("ls /var/lib/earmark | grep -c damaged || true")
+        yield "damaged pieces", sum(bool(piece["damage"]) for piece in self.ask("list"))
+        yield "`doctor` afterwards", self.box.run("earmark doctor | grep library || true")
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--cuts", type=int, default=30)
+    parser.set_defaults(sets=["en-tv"])
+    args = parser.parse_args()
+    args.work.mkdir(exist_ok=True)
+    station = Station(b"".join(pcm(read_file(path)) for path in chosen_sets(args)[0].files))
+    with tempfile.TemporaryDirectory(dir=args.work) as folder:
+        work = Path(folder).resolve()
+        root = new_system(args.work / "debian13", work / "root")
+        trial = Trial(container := Container(root), station)
+        try:
+            rows = chain(trial.upgrade(), trial.reload(), trial.watchdog(), trial.words())
+            print_table(["in a container", ""], rows)
+        finally:
+            container.shut_down()
+        trial = Trial(machine := Machine(root, work), station)
+        try:
+            machine.power_on()
+            rows = chain(trial.power_cuts(machine, args.cuts), trial.unplugging())
+            print_table(["in QEMU", ""], rows)
+        finally:
+            machine.cut_power()
+
+
+if __name__ == "__main__":
+    main()
