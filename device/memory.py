@@ -9,7 +9,7 @@ from pathlib import Path
 _LIBC = ctypes.CDLL(None)
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _MADV_DONTNEED = 4
-_THAWED_SECONDS, _TRIM_SECONDS = 10, 60
+_THOROUGH_SECONDS = 60
 
 
 def use_one_heap() -> None:
@@ -38,20 +38,17 @@ class Collector:
     """
 
     def __init__(self) -> None:
-        self._version: int | None = None
-        self._freeze_at, self._trim_at = math.inf, -math.inf
+        self._thorough_at = -math.inf
 
-    def collect(self, now: float, version: int) -> None:
-        """What lasts is frozen, and not looked at again until the `version` of it changes."""
-        if version != self._version:
-            self._version, self._freeze_at = version, now + _THAWED_SECONDS
-            gc.unfreeze()
+    def collect(self, now: float) -> None:
+        """What outlasts a thorough collection is frozen, and not looked at until the next."""
+        if now < self._thorough_at:
+            gc.collect()
+            return
+        self._thorough_at = now + _THOROUGH_SECONDS
+        gc.unfreeze()
         gc.collect()
-        if now >= self._freeze_at:
-            self._freeze_at = math.inf
-            gc.freeze()
+        gc.freeze()
         # By itself glibc gives back only the heap's top, so each peak of use would stay.
-        if now >= self._trim_at:
-            self._trim_at = now + _TRIM_SECONDS
-            with suppress(AttributeError):
-                _LIBC.malloc_trim(0)
+        with suppress(AttributeError):
+            _LIBC.malloc_trim(0)

@@ -156,7 +156,7 @@ class Daemon:
 
     def tick(self) -> None:
         """Do the main thread's chores."""
-        self._collector.collect(self.clock.monotonic(), self.services.changes)
+        self._collector.collect(self.clock.monotonic())
         self.channels.note_silences()
 
     def _supervise(self) -> bool:

@@ -65,7 +65,6 @@ class Services:
         self._parts: dict[str, _Part] = {}
         self._applied = orders
         self._lock = threading.Lock()
-        self.changes = 0
         self.indexer: Indexer | None = None
         self.upkeep: Upkeep | None = None
         self.alerts: Alerts | None = None
@@ -101,7 +100,6 @@ class Services:
                 if worker.is_alive():
                     worker.join(max(deadline - time.monotonic(), 0))
             self._parts.pop(name).cleanup.close()
-            self.changes += 1
 
     def _keep(self, worker: Worker, *, is_open: bool) -> None:
         orders = self.orders
@@ -117,7 +115,7 @@ class Services:
             for name, (made_for, build) in wanted.items():
                 if name not in self._parts:
                     build(part := _Part(made_for))
-                    self._parts[name], self.changes = part, self.changes + 1
+                    self._parts[name] = part
                     for each in part.workers:
                         self._start(each)
 

@@ -1,5 +1,6 @@
 """The thread that indexes what the archive holds from earlier, and looks for damaged tracks."""
 
+import gc
 import math
 import time
 
@@ -32,6 +33,7 @@ class Upkeep:
             if worker.stop.is_set():
                 raise EarmarkError("stopping")
 
+        gc.collect()  # Short pieces would leave their resamplers faster than `Collector` comes.
         now, catch_up = self._writer.clock.monotonic(), self._catch_up
         if self._writer.disk.absence():
             self.idle_at = now
