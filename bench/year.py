@@ -46,6 +46,13 @@ def memory_mb() -> float:
     return sum(map(int, re.findall(r"(?:RssAnon|VmSwap):\s*(\d+)", status))) * 1.024e-3
 
 
+def memory_around_collection(box: SimulatedBox) -> tuple[float, float]:
+    """Before the daemon's own collection, the last piece's working memory is still there."""
+    before = memory_mb()
+    box.daemon.tick()
+    return before, memory_mb()
+
+
 def earmark(folder: Path, *arguments: object) -> str:
     command = [
         *EARMARK,
@@ -112,8 +119,8 @@ def simulate(work: Path, days: float, pieces: int, seed: int) -> list[list[objec
             box.live()
             day = (box.time - NEW_YEAR) / DAY
             if day >= len(sizes) + 1:
-                sizes.append(memory_mb())
-                print(f"day {day:.0f}: {sizes[-1]:.1f} MB", file=sys.stderr)
+                sizes.append(memory_around_collection(box))
+                print(f"day {day:.0f}: {sizes[-1][0]:.1f}, {sizes[-1][1]:.1f} MB", file=sys.stderr)
                 if len(sizes) == 1:
                     earmark(box.folder, "backup", box.own_disk / "first")
             if faults and day >= faults[0][0]:
@@ -121,14 +128,19 @@ def simulate(work: Path, days: float, pieces: int, seed: int) -> list[list[objec
                 strike(faults.pop(0)[1], box, random)
             if odd_days and date.fromtimestamp(box.time) > odd_days[0]:
                 rows.append([f"found with `--date {odd_days[0]}`", found_on(box, odd_days.pop(0))])
-        memory = f"{sizes[0]:.1f} MB, {memory_mb():.1f} MB, {max(sizes):.1f} MB"
+        sizes.append(memory_around_collection(box))
+        before, after = (
+            f"{each[0]:.1f} MB, {each[-1]:.1f} MB, {max(each):.1f} MB"
+            for each in zip(*sizes, strict=True)
+        )
         strike(boot_far_ahead, box, random)
         box.daemon.close()
         return [
             ["days, pieces, faults", f"{days:g}, {box.count * len(CHANNELS):,}, {struck}"],
             *([name, f"{count:,}"] for name, count in box.audit().items()),
             *rows,
-            ["memory after the first day, at the end, at most", memory],
+            ["memory after the first day, at the end, at most", after],
+            ["… just before the minute's collection of garbage", before],
             *costs((box.own_disk / "first", NEW_YEAR), (box.folder, box.time - DAY), work),
         ]
 
