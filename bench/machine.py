@@ -53,11 +53,15 @@ class System(ABC):
     def works(self, script: str) -> bool:
         return self._done(script).returncode == 0
 
-    def run(self, script: str, data: bytes = b"") -> str:
-        """Run shell commands as root, and return what they print."""
+    def output(self, script: str, data: bytes = b"") -> bytes:
+        """Run shell commands as root, and return what they write."""
         done = self._done(script, data)
-        assert done.returncode == 0, f"{script}\n{(done.stdout + done.stderr).decode()[-3000:]}"
-        return done.stdout.decode().strip()
+        said = (done.stdout + done.stderr)[-3000:].decode(errors="replace")
+        assert done.returncode == 0, f"{script}\n{said}"
+        return done.stdout
+
+    def run(self, script: str, data: bytes = b"") -> str:
+        return self.output(script, data).decode().strip()
 
 
 class Container(System):
@@ -90,7 +94,11 @@ class Container(System):
 
 
 class Machine(System):
-    """It has a second disk, labelled "usb", and is reached by ssh on loopback."""
+    """It has two blank disks, labelled "card" and "usb", and is reached by ssh on loopback.
+
+    An emulated boot takes minutes. So after `save`, it comes on as it was then, like a box that
+    has booted and not yet mounted those two disks. Its clock starts in the past, as a Pi's does.
+    """
 
     host = "10.0.2.2"
 
@@ -103,26 +111,39 @@ class Machine(System):
         (root / "etc/fstab").write_text("/dev/vda / ext4 defaults 0 1\n")
         (root / "etc/systemd/network/wired.network").write_text(_NETWORK)
         _run("systemctl", "--root", root, "enable", "systemd-networkd")
-        _run("mke2fs", "-q", "-t", "ext4", "-d", root, work / "card.img", "6G")
-        _run("mke2fs", "-q", "-t", "ext4", "-L", "usb", work / "usb.img", "2G")
+        _run("mke2fs", "-q", "-t", "ext4", "-d", root, work / "root.img", "6G")
+        for label in "card", "usb":
+            _run("mke2fs", "-q", "-t", "ext4", "-L", label, work / f"{label}.img", "2G")
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self._port = probe.getsockname()[1]
 
     def power_on(self) -> None:
         (kernel,), (initrd,) = (self._root.glob(f"boot/{x}-*") for x in ("vmlinuz", "initrd.img"))
+        is_saved = (self._work / "memory").exists()
         self._qemu = subprocess.Popen(
             [
                 *("qemu-system-x86_64", "-cpu", "Nehalem", "-m", "1G"),
                 *("-display", "none", "-serial", "file:console.log"),
                 *("-kernel", kernel, "-initrd", initrd),
                 *("-append", "root=/dev/vda console=ttyS0 quiet mitigations=off"),
+                *("-drive", "file=root.img,format=raw,if=virtio" + ",snapshot=on" * is_saved),
                 *("-drive", "file=card.img,format=raw,if=virtio"),
+                *("-incoming", "exec:cat memory") * is_saved,
+                *("-monitor", "stdio"),
                 *("-drive", "file=usb.img,format=raw,if=none,id=usb"),
                 *("-device", "virtio-scsi", "-device", "scsi-hd,drive=usb"),
                 *("-nic", f"user,model=virtio,hostfwd=tcp:127.0.0.1:{self._port}-:22"),
             ],
             cwd=self._work,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
         )
+        until(lambda: self.works("true"), 900)
+
+    def save(self) -> None:
+        """Keep the machine's memory and its own disk as they are now, and switch it off."""
+        assert self._qemu
+        self._qemu.communicate(b'migrate "exec:cat > memory"\nquit\n')
 
     def cut_power(self) -> None:
         """All that the guest's kernel has not yet handed to its disks is lost."""

@@ -2,27 +2,33 @@
 
 import json
 import subprocess
+import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bench.machine import Container, Machine, System, new_system
-from bench.media import BULLETIN, WAV_HEADER, pcm
-from bench.running import until
+from bench.media import BULLETIN, WAV_HEADER, pcm, write_wav
+from bench.running import EARMARK, until
 from bench.sets import chosen_sets, parser_for, print_table
+from earmark.device.doctor.library import check_library
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
+from earmark.search import Library, Recording
+from earmark.search.storage.pieces import piece_number
 
 RELEASE = "4d02551"
 SETTINGS = "/etc/earmark/settings.toml"
+LIBRARY = "/var/lib/earmark"
+_MOUNT = f"mount /dev/vdb {LIBRARY}"
 _TENTH_BYTES = SAMPLE_RATE // 5
 Row = tuple[str, object]
 
@@ -48,6 +54,10 @@ class _Listener(BaseHTTPRequestHandler):
                 start = (first + count) % (len(station.audio) // _TENTH_BYTES) * _TENTH_BYTES
                 self.wfile.write(station.audio[start : start + _TENTH_BYTES])
                 station.sent_seconds[self.path[1:]] = count / 10
+
+
+def _number(piece: Recording) -> int:
+    return piece_number(piece.path.name) or 0
 
 
 class Trial:
@@ -120,28 +130,6 @@ class Trial:
         self.wait("journalctl -u earmark | grep 'Watchdog timeout'; earmark status --check")
         yield "a frozen daemon is well again after", f"{time.monotonic() - began:.0f} s"
 
-    def unplugging(self) -> Iterator[Row]:
-        self.box.run(
-            "echo 'LABEL=usb /mnt ext4 nofail 0 2' >> /etc/fstab; systemctl stop earmark;"
-            "cd /etc/systemd/system; mkdir -p earmark.service.d;"
-            "printf '[Service]\\nReadWritePaths=/mnt\\n' > earmark.service.d/disk.conf;"
-            "systemctl daemon-reload; mount /mnt; mv /var/lib/earmark/archive /mnt;"
-            "ln -s /mnt/archive /var/lib/earmark; systemctl start earmark; sleep 20"
-        )
-        pid, gaps = self.unit("MainPID"), self.gaps()
-        self.box.run("echo 1 > /sys/block/sda/device/delete; sleep 35")
-        assert not self.box.works("earmark status --check")
-        self.box.run("for host in /sys/class/scsi_host/*; do echo '- - -' > $host/scan; done")
-        self.wait("systemctl start mnt.mount; earmark status --check")
-        assert self.unit("MainPID") == pid
-        self.box.run("sleep 15; earmark doctor | grep '^ok *library'")
-        pieces = self.ask("list --channel tv")
-        bad = sum(bool(p["damage"]) or p["seconds"] < 15 for p in pieces[-5:] if not p["growing"])
-        yield (
-            "the archive's disk pulled for 35 s",
-            f"{self.gaps() - gaps} gaps, {bad} pieces harmed",
-        )
-
     def words(self) -> Iterator[Row]:
         self.set('[words]\nmodel = "tiny"\n')
         self.install("HEAD", "systemd/install --words")
@@ -150,34 +138,81 @@ class Trial:
         self.set("[words]\nenabled = false\n")
         self.box.run("systemctl reload earmark")
 
-    def power_cuts(self, machine: Machine, count: int) -> Iterator[Row]:
-        random, sent = np.random.default_rng(0), []
-        self.wait("systemctl stop earmark", 900)
+    def move_to_card(self, machine: Machine) -> None:
+        """Give the service a new library on a disk of its own, and save the machine."""
+        self.wait("systemctl is-active earmark; systemctl disable --now earmark", 900)
         self.set("[words]\nenabled = false\n")
-        self.box.run("sync")
-        known = self.ask("list")[-1]["id"]
+        self.box.run(f"{_MOUNT}; chown earmark: {LIBRARY}; umount {LIBRARY}; sync")
+        machine.save()
+        machine.power_on()
+
+    def last_number(self) -> int:
+        return int(self.box.run(f"ls {LIBRARY}/archive/tv | tail -n 1 | cut -d- -f1") or 0)
+
+    def audited(self, first_number: int) -> Generator[Row, None, list[Recording]]:
+        """Check the library, and return the pieces after a number.
+
+        Emulated indexing is slower than the broadcast, so a daemon out here finishes it in a copy.
+        """
+        with tempfile.TemporaryDirectory() as name:
+            folder, settings = Path(name) / "earmark", Path(name) / "settings.toml"
+            files = self.box.output(f"tar c -hC {LIBRARY}/.. --exclude=lost+found earmark")
+            subprocess.run(["tar", "xC", name], input=files, check=True)
+            moment = write_wav(Path(name) / "moment.wav", np.zeros(SAMPLE_RATE, np.float32))
+            settings.write_text("words.enabled = false")
+            options = f"--library={folder}", f"--settings={settings}", f"--source={moment}"
+            subprocess.run([*EARMARK, "run", "--port=0", *options], check=True, capture_output=True)
+            with Library(folder) as library:
+                pieces = [p for p in library.recordings() if p.channel == "tv"]
+            pieces = sorted((p for p in pieces if _number(p) > first_number), key=_number)
+            yield "… damaged pieces", f"{sum(bool(p.damage) for p in pieces)} of {len(pieces)}"
+            yield "… databases set aside", len(list(folder.glob("*.damaged-*")))
+            yield "… `doctor`", check_library(folder).replace(str(folder), "it")
+        return pieces
+
+    def record(self, seconds: float) -> None:
         self.station.sent_seconds.clear()
-        self.box.run("systemctl start earmark")
-        for _ in range(count):
-            seconds = random.uniform(6, 30)
-            until(lambda: self.station.sent_seconds.get("tv", 0) > seconds, 900)  # noqa: B023
+        self.box.run("systemctl start --no-block earmark")
+        until(lambda: self.station.sent_seconds.get("tv", 0) > seconds, 900)
+
+    def power_cuts(self, machine: Machine, count: int) -> Iterator[Row]:
+        starts, sent = [], []
+        self.box.run(_MOUNT)
+        for seconds in np.random.default_rng(0).uniform(6, 30, count):
+            starts.append(self.last_number())
+            self.record(seconds)
             sent.append(self.station.sent_seconds["tv"])
             machine.cut_power()
-            time.sleep(0.5)
-            self.station.sent_seconds.clear()
             machine.power_on()
-        self.wait("earmark status --check; [ $(earmark list | grep -c growing) = 1 ]", 1800)
-        runs: list[float] = []
-        for piece in self.ask("list --channel tv"):
-            if piece["id"] > known:
-                runs += [] if piece["follows"] else [0]
-                runs[-1] += piece["seconds"]
-        lost = np.subtract(sent, runs[:-1])
+            self.box.run(_MOUNT)
         yield "power cuts", count
-        yield "audio lost to a cut: mean, most", f"{lost.mean():.1f} s, {lost.max():.1f} s"
-        yield "databases set aside", self.box.run("ls /var/lib/earmark | grep -c damaged || true")
-        yield "damaged pieces", sum(bool(piece["damage"]) for piece in self.ask("list"))
-        yield "`doctor` afterwards", self.box.run("earmark doctor | grep library || true")
+        pieces = yield from self.audited(0)
+        runs = np.searchsorted(starts, list(map(_number, pieces)))
+        lost = sent - np.bincount(runs, [piece.seconds for piece in pieces], count + 1)[1:]
+        print("sent, lost:", *np.round([sent, lost], 1).T, file=sys.stderr)
+        figures = f"{lost.min():.1f} s, {np.median(lost):.1f} s, {lost.max():.1f} s"
+        yield "… audio lost to one: least, median, most", figures
+
+    def unplugging(self) -> Iterator[Row]:
+        self.box.run(
+            "echo 'LABEL=usb /mnt ext4 nofail 0 2' >> /etc/fstab;"
+            "cd /etc/systemd/system; mkdir -p earmark.service.d;"
+            "printf '[Service]\\nReadWritePaths=/mnt\\n' > earmark.service.d/disk.conf;"
+            f"systemctl daemon-reload; mount /mnt; mv {LIBRARY}/archive /mnt;"
+            f"ln -s /mnt/archive {LIBRARY}"
+        )
+        start = self.last_number()
+        self.record(20)
+        pid = self.unit("MainPID")
+        self.box.run("echo 1 > /sys/block/sda/device/delete; sleep 35")
+        self.box.run(f"ls {LIBRARY}/spool/tv/*.opus")
+        self.box.run("for host in /sys/class/scsi_host/*; do echo '- - -' > $host/scan; done")
+        self.wait(f"systemctl start mnt.mount; ! ls {LIBRARY}/spool/tv/*.opus")
+        assert self.unit("MainPID") == pid
+        self.box.run("systemctl stop earmark")
+        yield "the archive's disk pulled for over 35 s, and put back", "no restart"
+        pieces = yield from self.audited(start)
+        yield "… gaps", sum(not b.follows or a.seconds < 15 for a, b in pairwise(pieces))
 
 
 def main() -> None:
@@ -199,6 +234,7 @@ def main() -> None:
         trial = Trial(machine := Machine(root, work), station)
         try:
             machine.power_on()
+            trial.move_to_card(machine)
             rows = chain(trial.power_cuts(machine, args.cuts), trial.unplugging())
             print_table(["in QEMU", ""], rows)
         finally:
