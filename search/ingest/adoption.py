@@ -1,10 +1,22 @@
 """Giving a piece its row in the library, joined to the piece before it or after a gap."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import Piece, piece_number, pin_path
+from earmark.search.storage.pieces import Piece, piece_number, pin_path, read_piece
 from earmark.search.types import Recording
+
+
+def _join(
+    database: Database, recording_id: int, piece: Piece, length_of: Callable[[Recording], float]
+) -> None:
+    last = database.pieces.before(piece.channel, piece.number)
+    if last and piece.gap_reason:
+        gap = max(piece.started_at - (last.started_at or 0) - length_of(last), 0)
+        database.recordings.add_gap(recording_id, gap, piece.gap_reason)
+    elif last and piece_number(last.path.name) == piece.number - 1:
+        database.recordings.update(recording_id, follows=last.id)
 
 
 def adopt(
@@ -19,10 +31,6 @@ def adopt(
     with database.writing():
         if database.recordings.at(piece.path):
             return None
-        last = database.pieces.before(piece.channel, piece.number)
-        is_joined = (
-            last and not piece.gap_reason and piece_number(last.path.name) == piece.number - 1
-        )
         new = database.recordings.save(
             Recording(
                 path=piece.path,
@@ -35,12 +43,14 @@ def adopt(
                 pinned=pin_path(piece.path).exists(),
                 archived=True,
                 growing=seconds is None,
-                follows=last.id if last and is_joined else None,
             )
         )
         if piece.is_misdated:
             database.pieces.mark_misdated(new)
-        if last and piece.gap_reason:
-            gap = max(piece.started_at - (last.started_at or 0) - length_of(last), 0)
-            database.recordings.add_gap(new, gap, piece.gap_reason)
+        _join(database, new, piece, length_of)
+        # A rebuild takes the newest piece first, so that live indexing can go on.
+        after = database.pieces.before(piece.channel, piece.number + 2)
+        if after and after.id != new and (its_piece := read_piece(after.path)):
+            started_at = after.started_at or its_piece.started_at
+            _join(database, after.id, replace(its_piece, started_at=started_at), length_of)
     return new

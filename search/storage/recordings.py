@@ -211,7 +211,9 @@ class Recordings:
 
     def add_gap(self, before_id: int, seconds: float, reason: str) -> None:
         """Note that `seconds` were lost before a piece, and why."""
-        self._sql.insert("gaps", [{"before": before_id, "seconds": seconds, "reason": reason}])
+        self._sql.insert(
+            "gaps", [{"before": before_id, "seconds": seconds, "reason": reason}], replace=True
+        )
 
     def gaps(self, limit: int) -> list[Gap]:
         """Return the latest gaps, newest first."""
