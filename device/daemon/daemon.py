@@ -12,10 +12,10 @@ from typing import Any
 from earmark.device.clock import Clock
 from earmark.device.daemon import control
 from earmark.device.daemon.alerts import watch_list
-from earmark.device.daemon.archive_writer import ArchiveWriter
-from earmark.device.daemon.channels import Channels
 from earmark.device.daemon.services import Orders, Services
 from earmark.device.memory import Collector, release_mapped
+from earmark.device.recording.archive_writer import ArchiveWriter
+from earmark.device.recording.channels import Channels
 from earmark.device.settings import Settings
 from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model

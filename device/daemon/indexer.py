@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from pathlib import Path
 
-from earmark.device.daemon.archive_writer import ArchiveWriter
+from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES
 from earmark.search.archive.retention import Retention

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 from earmark.device.calls.server import CallServer
 from earmark.device.calls.switchboard import Switchboard
 from earmark.device.daemon.alerts import Alerts
-from earmark.device.daemon.archive_writer import ArchiveWriter
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.daemon.library_guard import LibraryGuard
 from earmark.device.daemon.transcription import Transcription
 from earmark.device.daemon.upkeep import Upkeep
 from earmark.device.guide import load_guide
+from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.settings import Channel, Settings
 from earmark.device.sources.folder import FolderWatcher
 from earmark.device.worker import Worker, log

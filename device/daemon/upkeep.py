@@ -4,8 +4,8 @@ import gc
 import math
 import time
 
-from earmark.device.daemon.archive_writer import ArchiveWriter
 from earmark.device.daemon.indexer import Indexer
+from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.catch_up import CatchUp

@@ -3,8 +3,8 @@
 import threading
 
 from earmark.device.clock import Clock
-from earmark.device.daemon.archive_writer import ArchiveWriter
 from earmark.device.daemon.indexer import Indexer
+from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.settings import Archive, Channel
 from earmark.search.internal import InternalLibrary
 from tests.media import RATE

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from earmark.device.clock import Clock
-from earmark.device.daemon.dating import TrustedTime
+from earmark.device.recording.dating import TrustedTime
 
 DAY, START = 86_400, 1_772_366_400.0
 

@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from earmark.device.daemon.archive_writer import ArchiveWriter
-from earmark.device.daemon.recorder import Recorder
 from earmark.device.net.urls import shown
+from earmark.device.recording.archive_writer import ArchiveWriter
+from earmark.device.recording.recorder import Recorder
 from earmark.device.settings import Channel
 from earmark.device.worker import Worker, log
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from earmark.device.daemon.piece_files import PieceFiles
+from earmark.device.recording.piece_files import PieceFiles
 from earmark.dsp.ogg import OpusEncoder
 from earmark.search.archive.disk import ArchiveDisk
 from earmark.search.storage.pieces import Piece, piece_path

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from earmark.device.clock import Clock
-from earmark.device.daemon.piece_files import PieceFiles
+from earmark.device.recording.piece_files import PieceFiles
 from earmark.device.settings import Channel
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in

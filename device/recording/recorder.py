@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from earmark.device.clock import Clock
-from earmark.device.daemon.piece_writer import NOT_RUNNING, PieceWriter
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url
+from earmark.device.recording.piece_writer import NOT_RUNNING, PieceWriter
 from earmark.device.settings import Channel
 from earmark.device.sources.live import BLOCK_SECONDS, LiveStream
 from earmark.device.sources.pipe import open_stdin

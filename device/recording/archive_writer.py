@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from earmark.device.clock import Clock
-from earmark.device.daemon.dating import Redating, TrustedTime
-from earmark.device.daemon.piece_files import PieceFiles
-from earmark.device.daemon.piece_writer import PieceWriter
+from earmark.device.recording.dating import Redating, TrustedTime
+from earmark.device.recording.piece_files import PieceFiles
+from earmark.device.recording.piece_writer import PieceWriter
 from earmark.device.settings import Archive, Channel
 from earmark.device.worker import Worker
 from earmark.search.archive.disk import ArchiveDisk
