@@ -2,6 +2,7 @@
 
 import gc
 import os
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 from av.container import InputContainer
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.captions.cues import Cue
+from earmark.dsp.captions.reader import CaptionReader
 from earmark.dsp.containers import open_container
 from earmark.dsp.demux.elementary import holds_frames, id3_length
 from earmark.dsp.demux.frames import FrameReader, SeekPoint
@@ -32,6 +35,7 @@ from earmark.dsp.mixdown import Mixdown, frame_shape
 from earmark.dsp.streams import Choice, choose_stream
 
 BLOCK_SECONDS = 2.0
+MAX_CUES = 100_000
 _READ_BYTES = 1 << 17
 _RUN_UP_SECONDS = 2.0
 _USUAL = Choice()
@@ -57,6 +61,7 @@ class Decoder:
         self.reader = FrameReader(choice, findings, is_live=is_live)
         self._sides: SideChooser | None = None
         self._first_seconds: float | None = None
+        self._cues: deque[Cue] = deque(maxlen=MAX_CUES)
 
     def __enter__(self) -> Self:
         return self
@@ -76,6 +81,23 @@ class Decoder:
     def side(self) -> Side | None:
         """The side of dual-mono sound that was heard, if there was any such sound."""
         return self._sides.heard if self._sides else None
+
+    def read_captions(self) -> CaptionReader:
+        """Have captions gathered as the audio is decoded. Call it before the first block."""
+        findings = self.reader.findings
+        findings.captions = findings.captions or CaptionReader(self._choice.language)
+        return findings.captions
+
+    def _time_cues(self, *, is_last: bool = False) -> None:
+        if captions := self.reader.findings.captions:
+            timestamp = (self.reader.origin or 0.0) + self.seconds
+            self._cues += captions.take(self.seconds, timestamp, is_last=is_last)
+
+    def new_cues(self, *, is_last: bool = False) -> list[Cue]:
+        """Return the captions that have come since the last call."""
+        if is_last:
+            self._time_cues(is_last=True)
+        return [self._cues.popleft() for _ in range(len(self._cues))]
 
     def between(self, start_seconds: float, end_seconds: float) -> Iterator[Floats]:
         """Yield one part of the audio."""
@@ -133,6 +155,7 @@ class Decoder:
             self._sides = SideChooser(wanted, choice.fit, is_live=self._is_live)
 
     def _heard(self, mixdown: Mixdown, *, last: bool = False) -> Iterable[Floats]:
+        self._time_cues()
         block = mixdown.read(last=last, with_sides=self._sides is not None)
         return self._sides.feed(block) if self._sides and len(block) else [block]
 
@@ -178,6 +201,8 @@ class FileDecoder(Decoder):
         self._is_chained = is_chained_ogg(*ends[:2])
         cover = av.stream.Disposition.attached_pic
         self.has_video = any(not video.disposition & cover for video in container.streams.video)
+        self.may_have_captions = bool(self.has_video or container.streams.subtitles)
+        self.may_have_captions |= self._name == "mpegts"
         self.expected_seconds = (container.duration or 0) / av.time_base or None
         self.stream_number, self._stated_seconds = 1, 0.0
         self.asked_side: Side | None = None

@@ -8,8 +8,9 @@ from typing import NamedTuple, cast
 import av
 from av.container import InputContainer
 
+from earmark.dsp.captions.transport import WRAP_SECONDS
 from earmark.dsp.demux.links import Link
-from earmark.dsp.demux.parts import SPLICE_SECONDS, WRAP_SECONDS, Findings
+from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings
 from earmark.dsp.errors import AudioError
 from earmark.dsp.streams import Choice, Chosen, choose_stream
 
@@ -209,15 +210,18 @@ class FrameReader:
     def _packets(
         self, link: Link, container: InputContainer, stream: av.AudioStream
     ) -> Iterator["av.Packet[av.AudioStream]"]:
-        errors_in_a_row = 0
+        errors_in_a_row, captions = 0, self.findings.captions
+        wanted = [stream, *(captions.streams_in(container) if captions else ())]
         while True:
             try:
-                for packet in container.demux() if link.on_packet else container.demux(stream):
+                for packet in container.demux() if link.on_packet else container.demux(wanted):
                     errors_in_a_row = 0
                     if link.on_packet:
                         link.on_packet()
                     if packet.stream.index == stream.index:
                         yield cast("av.Packet[av.AudioStream]", packet)
+                    elif captions:
+                        captions.feed_packet(packet)
                 return
             except IndexError:
                 # PyAV trips over a stream that appears in mid-file, once it has reached the end.

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earmark.dsp.arrays import Ints
+from earmark.dsp.captions.transport import Carrier
 from earmark.dsp.demux.parts import Findings, Part
 from earmark.dsp.ogg import MIRRORED_BYTES
 
@@ -25,6 +26,9 @@ _VIDEO_TYPES = {0x01, 0x02, 0x10, 0x1B, 0x20, 0x24, 0x33, 0x42, 0xD1, 0xEA}
 _AUDIO_TYPES = {0x03, 0x04, 0x06, 0x0F, 0x11, 0x1C, *range(0x80, 0x86), 0x87, 0x8A}
 # Type 6 is any private stream. These descriptors mark teletext, subtitles and ARIB data.
 _NOT_AUDIO_DESCRIPTORS = {0x45, 0x56, 0x59, 0xFD}
+_CAPTIONED_VIDEO_TYPES, _PRIVATE_TYPE = {0x01, 0x02, 0x1B, 0x24}, 0x06
+_TELETEXT_DESCRIPTORS, _SUBTITLING, _DATA_COMPONENT = {0x46, 0x56}, 0x59, 0xFD
+_ARIB_COMPONENTS = {b"\0\x08": Carrier("arib"), b"\0\x12": Carrier("one-seg")}
 # Some recordings have no tables at all. After this many packets, FFmpeg is left to guess.
 _MAX_PACKETS_BEFORE_TABLES = 20_000
 _MAX_SECONDS_BEFORE_TABLES = 3.0
@@ -61,11 +65,22 @@ def _thirteen_bits(data: bytes, at: int) -> int:
     return int.from_bytes(data[at : at + 2]) & 0x1FFF
 
 
-def _descriptor_tags(data: bytes) -> Iterator[int]:
-    at = 0
-    while at + 2 <= len(data):
-        yield data[at]
-        at += 2 + data[at + 1]
+def _by_tag(descriptors: bytes) -> dict[int, bytes]:
+    found, at = {}, 0
+    while at + 2 <= len(descriptors):
+        end = at + 2 + descriptors[at + 1]
+        found[descriptors[at]], at = descriptors[at + 2 : end], end
+    return found
+
+
+def _carrier(kind: int, descriptors: dict[int, bytes]) -> Carrier | None:
+    if kind in _CAPTIONED_VIDEO_TYPES:
+        return Carrier("video")
+    if kind == _PRIVATE_TYPE and (component := descriptors.get(_DATA_COMPONENT)):
+        return _ARIB_COMPONENTS.get(component[:2])
+    if kind == _PRIVATE_TYPE and _TELETEXT_DESCRIPTORS & descriptors.keys():
+        return Carrier("teletext")
+    return Carrier("pictures") if _SUBTITLING in descriptors else None
 
 
 @dataclass(frozen=True)
@@ -73,17 +88,20 @@ class _Programme:
     packets: bytes  # its map (PMT), as it was sent
     audio: dict[int, tuple[int, bytes]]  # each PID's stream type and descriptors
     video: set[int]
+    carriers: dict[int, Carrier]
 
 
 def _programme(section: bytes, packets: bytes) -> _Programme:
-    programme, at = _Programme(packets, {}, set()), 12 + (_thirteen_bits(section, 10) & 0xFFF)
+    programme, at = _Programme(packets, {}, set(), {}), 12 + (_thirteen_bits(section, 10) & 0xFFF)
     while at + 5 <= len(section) - 4:
         kind, pid = section[at], _thirteen_bits(section, at + 1)
         end = at + 5 + (_thirteen_bits(section, at + 3) & 0xFFF)
         descriptors, at = section[at + 5 : end], end
+        if carrier := _carrier(kind, _by_tag(descriptors)):
+            programme.carriers[pid] = carrier
         if kind in _VIDEO_TYPES:
             programme.video.add(pid)
-        elif kind in _AUDIO_TYPES and not _NOT_AUDIO_DESCRIPTORS & {*_descriptor_tags(descriptors)}:
+        elif kind in _AUDIO_TYPES and not _NOT_AUDIO_DESCRIPTORS & _by_tag(descriptors).keys():
             programme.audio[pid] = kind, descriptors
     return programme
 
@@ -98,6 +116,7 @@ class _Tables:
         self._unfinished: dict[int, tuple[bytes, bytes]] = {}
         self._latest: dict[int, bytes] = {}
         self._wants_link = True
+        self.carriers: dict[int, Carrier] = {}
         self.is_video, self.is_audio = np.zeros((2, _NULL_PID + 1), bool)
 
     @property
@@ -149,6 +168,11 @@ class _Tables:
         return changed
 
     def _mark_pids(self) -> None:
+        self.carriers = {
+            pid: carrier._replace(suffix=f" of programme {number}" * (len(self._programmes) > 1))
+            for number, programme in reversed(self._programmes.items())
+            for pid, carrier in programme.carriers.items()
+        }
         self.is_video[:] = self.is_audio[:] = False
         for programme in self._programmes.values():
             self.is_video[list(programme.video)] = self.is_audio[list(programme.audio)] = True
@@ -183,6 +207,8 @@ def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[
                 head = Part(tables.packets, [int(offsets[row])], "mpegts")
                 yield from [before, head] if waiting is None else [head, *waiting, before]
                 start, waiting = row + 1, None
+        if findings.captions:
+            findings.captions.feed_transport(packets, pids, tables.carriers)
         part = kept(packets[start:], pids[start:], offsets[start:])
         if waiting is None:
             yield part

@@ -4,7 +4,9 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-WRAP_SECONDS = 2**33 / 90_000  # MPEG's clock starts again after 26.5 hours.
+from earmark.dsp.captions.reader import CaptionReader
+from earmark.dsp.captions.transport import WRAP_SECONDS
+
 # Where a format lets its clock restart, a longer jump is a splice and takes no time, as in FFmpeg.
 SPLICE_SECONDS = 10.0
 _SLACK_SECONDS = 2.0  # how far audio may be stamped from the clock that it is sent by
@@ -58,3 +60,4 @@ class Findings:
         self.clock = ProgrammeClock()
         self.unreadable_bytes = 0
         self.is_scrambled = False
+        self.captions: CaptionReader | None = None  # They are read if this is set.
