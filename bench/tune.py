@@ -14,6 +14,7 @@ from scipy import optimize, special
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
 from earmark.models import fitted
+from earmark.search import Library
 from earmark.search.detection import calibration
 from earmark.search.detection.calibration import CONFIDENT, MAX_PENALTY_BESIDE_BEST
 from earmark.search.detection.search_space import SearchSpace
@@ -84,8 +85,8 @@ def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
         return trial_of(data, database, matches_of, len(calibration.FEATURES))
 
 
-def words_trial(data: EvaluationSet, size: str) -> Trial:
-    with data.transcribed(size) as library, Database(library.folder) as database:
+def words_trial(data: EvaluationSet, library: Library, features: Sequence[str]) -> Trial:
+    with library, Database(library.folder) as database:
         second_pass, reader = (
             SecondPass(SearchSpace(database)),
             TranscriptReader(database.transcripts),
@@ -101,7 +102,7 @@ def words_trial(data: EvaluationSet, size: str) -> Trial:
             matches = [replace(match, features=np.zeros(0)) for match in matches]
             return fusion.fused(reader, term, matches, calibration.growth(second_pass.space.slots))
 
-        return trial_of(data, database, matches_of, len(fusion.FEATURES))
+        return trial_of(data, database, matches_of, len(features))
 
 
 def fit(trials: Sequence[Trial]) -> Floats:
@@ -173,7 +174,9 @@ def main() -> None:
         costs = improved(COSTS, partial(merit, sets), _MIN_GAIN, args.costs)
         path, values = fitted.MATCHING, {"costs": asdict(costs)}
     elif args.words:
-        weights = fitted_and_printed([words_trial(data, args.words) for data in sets])
+        weights = fitted_and_printed(
+            [words_trial(data, data.transcribed(args.words), fusion.FEATURES) for data in sets]
+        )
         named = fitting.by_name(weights, fusion.FEATURES)
         path, values = fitted.FUSION, {"words_model": f"whisper-{args.words}", "weights": named}
     else:

@@ -121,8 +121,9 @@ def snippet_line(hit: "Hit") -> str | None:
         sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     )
     (start, end), text = hit.marked, printable(hit.snippet)
+    mark = "  (captions)" * (hit.words_from == "captions")
     opening, closing = ("\x1b[1m", "\x1b[0m") if bold else "[]"
-    return f"{'':17}{text[:start]}{opening}{text[start:end]}{closing}{text[end:]}"
+    return f"{'':17}{text[:start]}{opening}{text[start:end]}{closing}{text[end:]}{mark}"
 
 
 def counted(count: int, noun: str) -> str:

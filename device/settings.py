@@ -185,6 +185,7 @@ class Words:
     enabled: bool | None = None  # None: if the `words` extra is installed
     model: str = DEFAULT_SIZE
     rescore: bool = False
+    over_captions: bool = False
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from earmark.dsp.arrays import Floats
 _FOLDER = Path(__file__).parent
 
 CALIBRATION = _FOLDER / "acoustic/calibration.json"
+CAPTIONS = _FOLDER / "acoustic/captions.json"
 CONFUSIONS = _FOLDER / "acoustic/confusions.npz"
 DURATIONS = _FOLDER / "acoustic/durations.json"
 FUSION = _FOLDER / "acoustic/fusion.json"

@@ -5,10 +5,11 @@ from earmark.search.library import Library
 from earmark.search.query.filters import Filter
 from earmark.search.query.method import Method
 from earmark.search.query.text import Query
-from earmark.search.types import Chapter, Hit, Indexed, Recording, Totals, Utterance
+from earmark.search.types import Captions, Chapter, Hit, Indexed, Recording, Totals, Utterance
 
 __all__ = [
     "AudioError",
+    "Captions",
     "Chapter",
     "EarmarkError",
     "Filter",

@@ -1,6 +1,6 @@
 """`InternalLibrary`: what Earmark's own commands and daemon ask of a library, beyond the API."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ from earmark.search.timeline import Timeline
 from earmark.search.types import Indexed, OnGrowth, Programme, Progress, Recording
 
 if TYPE_CHECKING:
+    from earmark.search.words.captioning import Captioner
     from earmark.search.words.transcriber import Transcriber
 
 # The daemon's threads would rather try again than stall behind another program's lock.
@@ -76,9 +77,15 @@ class InternalLibrary(Library):
         self, wanted: Recording, stamp: str, on_growth: OnGrowth, progress: Progress
     ) -> Indexed | None:
         """Index a watched folder's file with `wanted`'s settings, unless it is known by `stamp`."""
+        from earmark.search.ingest.caption_files import Gathered
         from earmark.search.ingest.files import index_arrival
 
-        return index_arrival(self._database, wanted, stamp, on_growth, progress)
+        inside = Gathered()
+        indexed = index_arrival(self._database, wanted, stamp, on_growth, progress, inside)
+        if recording := self._database.recordings.at(wanted.path):
+            is_new = indexed and indexed.outcome == "indexed"
+            self.captioner(lambda: progress(0, None)).add(recording, inside if is_new else None)
+        return indexed
 
     def save_guide(self, programmes: list[Programme]) -> None:
         """Store sorted programmes in place of those at their times."""
@@ -98,11 +105,21 @@ class InternalLibrary(Library):
         """Explain a hit, or without `end` the best match near a time. None if nothing was heard."""
         return explain(self._database, query, recording_id, start, end)
 
-    def transcriber(self, model: str, *, rescore: bool, threads: int) -> "Transcriber":
+    def transcriber(
+        self, model: str, *, rescore: bool, over_captions: bool, threads: int
+    ) -> "Transcriber":
         """Return a transcriber that loads Whisper once, for any number of recordings."""
         from earmark.search.words.transcriber import Transcriber
 
-        return Transcriber(self._database, model, rescore=rescore, threads=threads)
+        return Transcriber(
+            self._database, model, rescore=rescore, over_captions=over_captions, threads=threads
+        )
+
+    def captioner(self, on_progress: Callable[[], object] = bool) -> "Captioner":
+        """Return what adds captions to recordings that are indexed already."""
+        from earmark.search.words.captioning import Captioner
+
+        return Captioner(self._database, on_progress)
 
     def untranscribed(self, *, with_failed: bool = False) -> list[int]:
         """Return the ids of the finished recordings that lack words, in the order to do them."""
@@ -113,8 +130,10 @@ class InternalLibrary(Library):
         self._database.transcripts.forget_problems()
 
     def is_transcribed(self, recording_id: int) -> bool:
-        """Say whether a recording has all of its words and chapters."""
-        return self._database.transcripts.is_finished(recording_id)
+        """Say whether a recording has all of its words and chapters, from captions or Whisper."""
+        captions = self._database.captions.get(recording_id)
+        is_captioned = captions and captions.finished and captions.heard_cues
+        return bool(is_captioned) or self._database.transcripts.is_finished(recording_id)
 
     def count_utterances(self, recording_id: int) -> int:
         """Return the number of utterances in a recording's transcript."""

@@ -18,7 +18,17 @@ from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, Pronunciati
 from earmark.search.query.text import Query, parse_query
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import mark_pin
-from earmark.search.types import Chapter, Hit, Indexed, Progress, Recording, Totals, Utterance
+from earmark.search.types import (
+    Captions,
+    Chapter,
+    Hit,
+    Indexed,
+    Progress,
+    Recording,
+    Totals,
+    Utterance,
+)
+from earmark.search.words.snippets import merged
 
 LANGUAGES = ("en", "ja")
 DEFAULT_LIMIT = 100
@@ -99,7 +109,7 @@ class Library:
     ) -> Indexed:
         """Index one audio or video file, unless the library has it already. Raises `AudioError`."""
         # Imported here because a search has no use for the decoders, which are slow to load.
-        from earmark.search.ingest.files import index_file
+        from earmark.search.words.captioning import Captioner
 
         _check_language(language)
         wanted = Recording(
@@ -112,7 +122,7 @@ class Library:
             started_at=started_at,
         )
         with _naming(path), self._lock:
-            return index_file(self._database, wanted, again=again, progress=progress)
+            return Captioner(self._database).index(wanted, again=again, progress=progress)
 
     def query(self, text: str, *, language: str | None = None) -> Query:
         """Say how `text` would be listened for. Raises `QueryError`."""
@@ -192,6 +202,7 @@ class Library:
         *,
         model: str = DEFAULT_SIZE,
         rescore: bool = False,
+        over_captions: bool = False,
         again: bool = False,
         progress: Progress | None = None,
     ) -> bool:
@@ -200,13 +211,19 @@ class Library:
 
         # With a connection of its own, this takes no turn from threads that search.
         with Database(self.folder) as database:
-            transcriber = Transcriber(database, model, rescore=rescore)
+            transcriber = Transcriber(database, model, rescore=rescore, over_captions=over_captions)
             return transcriber.transcribe(self.recording(which), again=again, progress=progress)
 
     def transcript(self, which: int | AnyPath) -> list[Utterance]:
         """Return the utterances of a recording, named by its id or its path."""
         with self._lock:
-            return self._database.transcripts.utterances(self.recording(which).id)
+            return merged(self._database.transcripts.utterances(self.recording(which).id))
+
+    def captions(self, which: int | AnyPath) -> Captions | None:
+        """Return what became of a recording's captions, or None if it has none."""
+        with self._lock:
+            found = self._database.captions.get(self.recording(which).id)
+        return found if found and (found.cues or found.pictures) else None
 
     def chapters(self, which: int | AnyPath) -> list[Chapter]:
         """Return the chapters of a recording, named by its id or its path."""

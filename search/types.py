@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 # Called with the seconds done, and the seconds in all if the file says.
 Progress = Callable[[float, float | None], None]
+WordSource = Literal["whisper", "captions"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +57,7 @@ class Hit:
     snippet: str | None = None  # the words around it, where there is a transcript
     marked: tuple[int, int] | None = None  # the slice of `snippet` that is the hit
     chapter: str | None = None  # the key words of the story that holds it
+    words_from: WordSource | None = None  # where the snippet came from
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,21 @@ class Totals:
     kept_seconds: float
     track_bytes: int
     transcribed_seconds: float = 0.0
+    captioned_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Captions:
+    """What became of a recording's captions."""
+
+    source: str | None = None  # a file's name, or a track such as "teletext page 888"
+    cues: int = 0
+    heard_cues: int = 0  # those that were found in the sound, and kept
+    seconds: float = 0.0  # of speech that those cover
+    pictures: str | None = None  # the kind of any subtitles that are only pictures
+    stamp: str = ""  # the sizes and times of the subtitle files beside it
+    reached: float | None = None  # The cues before this second are done.
+    finished: bool = False
 
 
 class Programme(NamedTuple):
@@ -125,6 +142,7 @@ class Utterance:
     end: float
     candidates: list[Hypothesis]  # in the recogniser's order
     chosen: int = 0  # the one that rescoring put first
+    source: WordSource = "whisper"
 
     @property
     def words(self) -> list[Word]:

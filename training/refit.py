@@ -21,6 +21,7 @@ STEPS = {
     "units": (f"bench.units {_BENCH} --tune", [fitted.UNITS]),
     "routing": (f"bench.calls {_BENCH} --corpora {{corpora}} --tune", [fitted.ROUTING]),
     "fusion": (f"bench.tune {_BENCH} --words base --save", [fitted.FUSION]),
+    "captions": (f"bench.captions {_BENCH} --tune", [fitted.CAPTIONS]),
     "chapters": (f"bench.chapters {_BENCH} --tune", [fitted.CHAPTERS]),
     "whisper-costs": (f"bench.words {_BENCH} --save", [fitted.WHISPER_COSTS]),
 }

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from earmark.device.console import (
 )
 from earmark.device.processes import in_processes, jobs_argument
 from earmark.models.acoustic.profiles import PROFILES
-from earmark.search import AudioError, EarmarkError, Indexed, Library
+from earmark.search import AudioError, Captions, EarmarkError, Indexed, Library, LibraryError
 from earmark.search.library import LANGUAGES
 from earmark.search.types import Progress
 
@@ -66,6 +67,17 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--channel", metavar="NAME", help="the channel that it was recorded from")
     parser.add_argument("--title", help="the programme's title")
     parser.add_argument("--started", type=moment_argument, metavar="TIME", help="when it began")
+
+
+def report_captions(path: Path, captions: Captions | None) -> None:
+    """Tell the user what became of a file's captions, if it has any."""
+    if captions and captions.heard_cues:
+        heard = f"{captions.heard_cues:,} of {counted(captions.cues, 'caption')}"
+        say(f"{path}: words from {captions.source}; {heard} match the sound")
+    elif captions and captions.cues:
+        say(f"{path}: {captions.source} doesn't match the sound; it may be a translation")
+    elif captions:
+        say(f"{path}: its {captions.pictures} subtitles are only pictures, which can't be searched")
 
 
 def report(path: Path, indexed: Indexed) -> None:
@@ -119,6 +131,8 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
             yield str(result)
         else:
             report(job.path, result)
+            with Library(job.folder) as library, suppress(LibraryError):
+                report_captions(job.path, library.captions(result.recording.id))
 
 
 def run(args: argparse.Namespace) -> int:

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from earmark.device.commands.index import Job, add_jobs_option, run_jobs
+from earmark.device.commands.index import Job, add_jobs_option, report_captions, run_jobs
 from earmark.device.console import (
     ERROR,
     NOT_FOUND,
@@ -24,7 +24,7 @@ from earmark.device.console import (
 from earmark.device.settings import load_settings
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
-from earmark.search import EarmarkError, Library, Recording
+from earmark.search import AudioError, EarmarkError, Library, Recording
 from earmark.search.internal import InternalLibrary
 
 WHICH = "its number in `earmark list`, or its path"
@@ -146,6 +146,21 @@ def reindex(args: argparse.Namespace) -> int:
     for problem in run_jobs(jobs, args.jobs):
         say(f"earmark: {problem}; its old track stays")
         status = ERROR
+    return status if named else max(status, _add_captions(args.library))
+
+
+def _add_captions(folder: str | None) -> int:
+    """Give captions to the recordings that lack them, or whose subtitle files have changed."""
+    status = OK
+    with InternalLibrary(folder, create=False) as library:
+        captioner = library.captioner()
+        for recording in library.recordings():
+            try:
+                if not recording.growing and recording.path.exists() and captioner.add(recording):
+                    report_captions(recording.path, library.captions(recording.id))
+            except AudioError as error:
+                say(f"earmark: {recording.path}: {error}; its captions were not read")
+                status = ERROR
     return status
 
 

@@ -51,6 +51,8 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lines.insert(
             2, ("words", f"{clock_time(status['transcribed_seconds'])} transcribed{doing}")
         )
+    if seconds := status["captioned_seconds"]:
+        lines.insert(2, ("captions", f"{clock_time(seconds)} of speech has its words from them"))
     if waiting := daemon and daemon.get("pieces_to_index"):
         done = max(1 - waiting / max(status["recordings"], 1), 0)
         lines.append(("archive", f"{counted(waiting, 'piece')} to index; {int(done * 100)}% done"))
@@ -62,6 +64,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(
             ("source", f"{source['channel']} ({source['source']}): {source['state']}, {lag}")
         )
+        lines += [("", f"captions: {source['captions']}")] if source.get("captions") else []
         lines += [("", source["problem"])] if source["problem"] else []
     lines += [("problem", problem) for problem in (daemon["problems"] if daemon else [])]
     for gap in status["gaps"][:_GAPS_SHOWN]:

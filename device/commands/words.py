@@ -41,6 +41,9 @@ def add_to(add: AddCommand) -> None:
         "--rescore", action=argparse.BooleanOptionalAction, help="choose among the N best by topic"
     )
     parser.add_argument(
+        "--over-captions", action="store_true", help="also transcribe what captions cover"
+    )
+    parser.add_argument(
         "--idle", action="store_true", help="use one core, and only when it is free"
     )
 
@@ -89,7 +92,10 @@ def transcribe(args: argparse.Namespace) -> int:
     threads = 1 if args.idle else min(len(os.sched_getaffinity(0)), 4)
     with InternalLibrary(args.library, create=False) as library:
         transcriber = library.transcriber(
-            args.model or words.model, rescore=rescore, threads=threads
+            args.model or words.model,
+            rescore=rescore,
+            over_captions=args.over_captions or words.over_captions,
+            threads=threads,
         )
         chosen = [named_recording(library, text).id for text in args.recordings]
         if not chosen and args.again:

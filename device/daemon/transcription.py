@@ -57,6 +57,7 @@ class Transcription:
         command += [
             f"--model={settings.model}",
             "--rescore" if settings.rescore else "--no-rescore",
+            *["--over-captions"] * settings.over_captions,
             *map(str, ids),
         ]
         return subprocess.Popen(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from earmark.device.settings import Channel
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.search.ingest.caption_files import files_beside, stamp_of_all
 from earmark.search.ingest.files import media_files, stamp_of
 from earmark.search.internal import InternalLibrary
 from earmark.search.types import OnGrowth, Recording
@@ -30,6 +31,7 @@ def _identity(folder: Path) -> tuple[int, int]:
 class _Seen(NamedTuple):
     stamp: str
     changed_ns: int  # which new rights change too
+    subtitles: str  # the stamps of the files beside it
     since: float | None  # None once the file has been dealt with
 
 
@@ -71,9 +73,10 @@ class FolderWatcher:
         for path in media_files(self._folder, errors.append):
             worker.beat()
             with suppress(OSError):
-                now = _Seen(stamp_of(path), path.stat().st_ctime_ns, began)
+                subtitles = stamp_of_all(files_beside(path, self.channel.language or "en"))
+                now = _Seen(stamp_of(path), path.stat().st_ctime_ns, subtitles, began)
                 earlier = self._seen.get(str(path))
-                seen[str(path)] = earlier if earlier and earlier[:2] == now[:2] else now
+                seen[str(path)] = earlier if earlier and earlier[:3] == now[:3] else now
         errors = [error for error in errors if Path(error.filename).name != "lost+found"]
         worker.lasting_problem = f"cannot read {explained(errors[0])}" if errors else None
         self._seen, looking_seconds = seen, self._monotonic() - began

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 from earmark.dsp.errors import QueryError
@@ -72,6 +73,12 @@ def _read_number(match: re.Match[str]) -> str:
     if counter in ("年", "円", "人", "時"):
         reading = re.sub("ヨン$", "ヨ", reading)
     return f" {reading} {suffix} "
+
+
+@cache
+def has_dictionary() -> bool:
+    """Say whether the `ja` extra is installed."""
+    return all(map(find_spec, ("fugashi", "unidic_lite")))
 
 
 @cache

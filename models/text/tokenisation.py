@@ -30,6 +30,9 @@ _FUNCTION_WORDS = frozenset(
     """.split()
 )
 _JAPANESE_NOUN = re.compile("[ァ-ヶ][ァ-ヶー]+|[一-鿿][一-鿿々]+")
+_SCRIPT_RUN = re.compile(
+    r"\W*(?:[ぁ-ゖー]+|[ァ-ヶー]+|\d[\d,.]*|[A-Za-z]+|[^\Wぁ-ヶー\dA-Za-z]+)\W*"
+)
 
 
 def _japanese_words(text: str) -> list[tuple[str, Phones]]:
@@ -54,10 +57,26 @@ def _english_sounds(word: str) -> Phones:
     return variants[0][0] if variants else ()
 
 
-def sounded_words(text: str, language: str) -> list[tuple[str, Phones]]:
-    """Cut text into words that join up to it again, each with its likeliest sounds."""
+def _runs_of_script(text: str) -> list[tuple[str, Phones]]:
+    words = []
+    for run in _SCRIPT_RUN.findall(text):
+        phones: Phones = ()
+        with suppress(QueryError):
+            parts = japanese.words(unicodedata.normalize("NFKC", run))
+            phones = tuple(phone for part in parts for phone in japanese.readings(part)[0])
+        words.append((run, phones))
+    return words
+
+
+def sounded_words(text: str, language: str, *, lenient: bool = False) -> list[tuple[str, Phones]]:
+    """Cut text into words that join up to it again, each with its likeliest sounds.
+
+    If `lenient`, Japanese needs no dictionary: it is cut where its script changes, and kanji are
+    left without sounds.
+    """
     if language == "ja":
-        return _japanese_words(text)
+        is_readable = japanese.has_dictionary() or not lenient
+        return _japanese_words(text) if is_readable else _runs_of_script(text)
     words = re.findall(r"\s*(?:[^\s-]+-*|-+)", text)
     return [(word, _english_sounds(word.strip().lower())) for word in words]
 

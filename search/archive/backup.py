@@ -11,7 +11,7 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import SPOOL_NAME, ArchiveDisk
 from earmark.search.storage.connection import FILE_NAME
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import mark_pin
+from earmark.search.storage.pieces import captions_path, mark_pin
 from earmark.search.storage.recordings import ARCHIVE_NAME
 from earmark.search.types import Progress
 
@@ -138,6 +138,7 @@ def back_up(database: Database, target: Path, progress: Progress) -> Copied:
                 source = database.folder / recording.path.relative_to(target)
                 if copied(source):
                     mark_pin(recording.path, is_pinned=recording.pinned)
+                    copied(captions_path(source))
                 elif not (recording.path.exists() or database.recordings.get(recording.id)):
                     copy.recordings.delete(recording.id)  # Retention has taken it meanwhile.
             done_seconds += recording.seconds

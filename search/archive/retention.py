@@ -9,7 +9,7 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import Deletable
-from earmark.search.storage.pieces import piece_in, pin_path
+from earmark.search.storage.pieces import captions_path, piece_in, pin_path
 from earmark.search.types import Recording
 
 _DAY = 86_400
@@ -34,8 +34,9 @@ def remove(database: Database, recording: Recording) -> None:
             is_unchanged = path.lstat().st_size == database.recordings.file_bytes(recording.id)
             if is_unchanged or piece_in(path):
                 path.unlink()
-        with suppress(OSError):
-            pin_path(path).unlink()
+        for beside in pin_path(path), captions_path(path):
+            with suppress(OSError):
+                beside.unlink()
     with database.writing():
         database.recordings.delete(recording.id)
         database.scan_index.update()

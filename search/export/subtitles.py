@@ -60,7 +60,8 @@ def cues(utterances: Sequence[Utterance], seconds: float) -> Iterator[Cue]:
         yield start, reached, lines
 
 
-def _web_vtt(timed: Iterator[Cue]) -> Iterator[str]:
+def web_vtt(timed: Iterator[Cue]) -> Iterator[str]:
+    """Yield the parts of a WebVTT file."""
     yield "WEBVTT\n\n"
     for start, end, lines in timed:
         text = html.escape("\n".join(lines), quote=False)
@@ -107,7 +108,7 @@ def exported(
             for number, (start, _, (title,)) in enumerate(titled, 1)
         )
     if form == "chapters-vtt":
-        return "".join(_web_vtt(iter(titled)))
+        return "".join(web_vtt(iter(titled)))
     if form in ("txt", "json"):
         return "".join((_text if form == "txt" else _json)(utterances, chapters))
-    return "".join((_sub_rip if form == "srt" else _web_vtt)(cues(utterances, seconds)))
+    return "".join((_sub_rip if form == "srt" else web_vtt)(cues(utterances, seconds)))

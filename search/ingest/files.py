@@ -12,6 +12,7 @@ from earmark.dsp.errors import AudioError
 from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import profile_named
+from earmark.search.ingest.caption_files import Gathered
 from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import CHUNK_SLOTS, EncodedChunk, Track, encode, joined
@@ -59,6 +60,13 @@ def fingerprint_of(path: Path) -> str:
             file.seek(start)
             digest.update(file.read(_BLOCK_BYTES))
     return digest.hexdigest()[:32]
+
+
+def check_unchanged(database: Database, recording: Recording) -> None:
+    """Raise `AudioError` if a recording's file is no longer the one that was indexed."""
+    _, known = database.recordings.stamp_and_fingerprint(recording.id)
+    if known and known != fingerprint_of(recording.path):
+        raise AudioError("it has changed since it was indexed; index it again")
 
 
 def encoded_chunks(tracks: Iterable[Track]) -> list[EncodedChunk]:
@@ -137,8 +145,9 @@ def index_file(
     *,
     again: bool,
     progress: Progress | None,
+    into: Gathered | None = None,
 ) -> Indexed:
-    """Index `wanted.path` with the language and gate that `wanted` gives."""
+    """Index `wanted.path` with its language and gate, and gather its captions `into` that."""
     profile, stream_number = profile_named(wanted.gate), wanted.asked_track
     piece = database.recordings.at(wanted.path)
     if piece and piece.archived and (piece.growing or not again):
@@ -158,7 +167,10 @@ def index_file(
         except OSError as error:
             raise AudioError(f"it cannot be read ({error.strerror})") from None
         phone_decoder = PhoneDecoder(shared_model(), profile)
+        captions = decoder.read_captions() if into else None
         chunks = encoded_chunks(phone_decoder.decode(_reported(decoder, progress)))
+        if into and captions:
+            into.cues, into.pictures = decoder.new_cues(is_last=True), captions.pictures
         if stream_number and stream_number > decoder.stream_number and not decoder.side:
             raise AudioError(f"it has no audio track {stream_number}; its two sides are the same")
         heard = replace(
@@ -185,7 +197,12 @@ def index_file(
 
 
 def index_arrival(
-    database: Database, wanted: Recording, stamp: str, on_growth: OnGrowth, progress: Progress
+    database: Database,
+    wanted: Recording,
+    stamp: str,
+    on_growth: OnGrowth,
+    progress: Progress,
+    into: Gathered,
 ) -> Indexed | None:
     """Index a file that has come into a watched folder, date it, and tell `on_growth` of it.
 
@@ -193,7 +210,7 @@ def index_arrival(
     """
     if _stored_identity(database, wanted.path)[0] == stamp:
         return None
-    indexed = index_file(database, wanted, again=False, progress=progress)
+    indexed = index_file(database, wanted, again=False, progress=progress, into=into)
     if indexed.outcome == "indexed":
         recording = indexed.recording
         # A recording's file is last written as it ends.

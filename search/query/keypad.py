@@ -11,7 +11,7 @@ from earmark.models.text.kana import hiragana, kana_phones
 from earmark.models.text.keypad import LAYOUTS, MARK
 from earmark.search.query.pattern import COSTS, Pattern, pattern_of
 from earmark.search.query.text import MAX_SOUNDS, OwnPronunciations
-from earmark.search.storage.transcripts import Transcripts
+from earmark.search.storage.words.transcripts import Transcripts
 
 MAX_KEYS = 40
 # Penalties in log-odds, beside a word that is in the dictionary. They are set by hand.

@@ -40,6 +40,18 @@ _BEFORE = (
     " WHERE recordings.id = (SELECT follows FROM recordings WHERE id = ?1) AND ?2 NOT NULL"
     " ORDER BY first_frame DESC LIMIT 1",
 )
+# The pieces around a recording that reach in between two of its times, and when each starts.
+_ADJOINING = """WITH RECURSIVE
+    earlier (id, start) AS (VALUES (?1, 0.0) UNION SELECT b.id, start - b.seconds
+        FROM earlier JOIN recordings a USING (id) JOIN recordings b ON b.id = a.follows
+        WHERE start > ?2 LIMIT 99),
+    later (id, start) AS (VALUES (?1, 0.0) UNION SELECT b.id, start + a.seconds
+        FROM later JOIN recordings a USING (id) JOIN recordings b ON b.follows = a.id
+        WHERE start + a.seconds < ?3 LIMIT 99)
+    SELECT * FROM earlier UNION SELECT * FROM later ORDER BY start"""
+_SPANNING = """SELECT id FROM chunks WHERE recording = ?1 AND first_frame < ?3 AND first_frame >=
+    coalesce((SELECT max(first_frame) FROM chunks WHERE recording = ?1 AND first_frame <= ?2), 0)
+    ORDER BY first_frame"""
 _AFTER = (
     "SELECT id, 0 FROM chunks WHERE recording = ?1 AND first_frame > ?2"
     " ORDER BY first_frame LIMIT 1",
@@ -173,6 +185,19 @@ class ChunkReader:
         earlier = self._beyond(chunk, before - slot, after=False)
         later = self._beyond(chunk, slot + after - len(chunk.track), after=True)
         return joined([*earlier[::-1], inside, *later])
+
+    def between(self, recording: int, first_frame: int, end_frame: int) -> Track:
+        """Return the slots between two frames of a recording, on into the adjoining pieces."""
+        parts = []
+        for piece, shift in self._sql.rows(
+            _ADJOINING, recording, first_frame * FRAME_SECONDS, end_frame * FRAME_SECONDS
+        ):
+            frames = round(shift / FRAME_SECONDS)
+            for chunk in self._sql.column(
+                _SPANNING, piece, first_frame - frames, end_frame - frames
+            ):
+                parts.append(self.read(chunk).track.shifted(frames))
+        return joined(parts).between(first_frame, end_frame)
 
     def place_at(self, recording: int, seconds: float) -> Place | None:
         """Return the last firm slot up to a time, or else the recording's first."""

@@ -14,7 +14,8 @@ from earmark.search.storage.recordings import Recordings
 from earmark.search.storage.scan_index import ScanIndex
 from earmark.search.storage.totals import Tally
 from earmark.search.storage.track import DamagedTrackError
-from earmark.search.storage.transcripts import Transcripts
+from earmark.search.storage.words.captions import CaptionTable
+from earmark.search.storage.words.transcripts import Transcripts
 
 
 class Database:
@@ -34,6 +35,7 @@ class Database:
         self.chunks = ChunkReader(connection)
         self.scan_index = ScanIndex(connection)
         self.transcripts = Transcripts(connection)
+        self.captions = CaptionTable(connection)
         self.programmes = Programmes(connection)
         self.alerts = AlertLog(connection)
         self.searches = SearchLog(connection)

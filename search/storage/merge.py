@@ -11,13 +11,15 @@ from earmark.search.storage.connection import RuinedError, UnavailableError
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED
 from earmark.search.storage.track import DamagedTrackError, EncodedChunk, decode
+from earmark.search.storage.words import captions
 from earmark.search.types import Recording
 
 MergeOutcome = Literal["added", "known", "clash", "growing"]
 # The rows that belong to a recording: each table's column for it, and its other columns.
 _WORDS = {
     "transcripts": ("recording", "model, seconds, finished, problem"),
-    "utterances": ("recording", "start, end, chosen, candidates, words, sounds"),
+    "utterances": ("recording", "start, end, chosen, candidates, words, sounds, source"),
+    "captions": ("recording", captions.COLUMNS),
     "chapters": ("recording", "start, keywords, continues"),
     "spellings": ("recording", "digits, word"),
 }
@@ -44,6 +46,8 @@ def _insert(target: Database, rows: dict[str, list[Any]], number: int) -> None:
     for table, its_rows in rows.items():
         key, columns = (_WORDS | _OTHERS)[table]
         marks = ", ?" * len(columns.split())
+        if table == "captions" and its_rows:
+            target.captions.save(number, None)
         for row in its_rows:
             sql = f"INSERT OR IGNORE INTO {table} ({key}, {columns}) VALUES (?{marks})"
             target.connection.rows(sql, number, *row)

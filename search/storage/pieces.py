@@ -59,6 +59,11 @@ def pin_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.pin")
 
 
+def captions_path(path: Path) -> Path:
+    """Return the file beside a piece that holds its captions, if it has any."""
+    return path.with_name(f"{path.name}.captions")
+
+
 def mark_pin(path: Path, *, is_pinned: bool) -> None:
     """Make or remove a piece's `pin_path`, if its disk allows it."""
     with suppress(OSError):

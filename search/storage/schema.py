@@ -154,8 +154,7 @@ def _tally(table: str, watched: str, channel: str, **amounts: str) -> tuple[str,
     )
 
 
-# The first statement of each also serves to count again.
-TALLIES = (
+_TALLIES_3 = (
     _tally(
         "recordings",
         "channel, seconds, kept_seconds, archived, stamp",
@@ -208,7 +207,7 @@ _TO_VERSION_3 = (
         track_bytes INTEGER NOT NULL DEFAULT 0,
         transcribed_seconds REAL NOT NULL DEFAULT 0
     ) WITHOUT ROWID""",
-    *(statement for tally in TALLIES for statement in tally),
+    *(statement for tally in _TALLIES_3 for statement in tally),
     "CREATE TABLE unbundled (chunk INTEGER PRIMARY KEY)",
     "INSERT INTO unbundled SELECT DISTINCT first_chunk - 1 FROM bundles WHERE first_chunk > 1",
     """CREATE TRIGGER bundle_removed AFTER DELETE ON bundles BEGIN
@@ -234,5 +233,30 @@ _TO_VERSION_3 = (
     END""",
 )
 
+_CAPTION_TALLY = _tally("captions", "seconds", "''", captioned_seconds="row.seconds")
+# The first statement of each also serves to count again.
+TALLIES = (*_TALLIES_3, _CAPTION_TALLY)
+
+_TO_VERSION_4 = (
+    "ALTER TABLE utterances ADD COLUMN source TEXT NOT NULL DEFAULT 'whisper'",
+    """CREATE TABLE captions (
+        recording INTEGER PRIMARY KEY REFERENCES recordings ON DELETE CASCADE,
+        source TEXT,
+        cues INTEGER NOT NULL DEFAULT 0,
+        heard_cues INTEGER NOT NULL DEFAULT 0,
+        seconds REAL NOT NULL DEFAULT 0,
+        pictures TEXT,
+        stamp TEXT NOT NULL DEFAULT '',
+        reached REAL,
+        finished INTEGER NOT NULL DEFAULT 0
+    )""",
+    "CREATE INDEX captions_pending ON captions (recording) WHERE NOT finished",
+    """CREATE TRIGGER piece_added AFTER INSERT ON recordings WHEN new.archived BEGIN
+        INSERT INTO captions (recording) VALUES (new.id);
+    END""",
+    "ALTER TABLE totals ADD COLUMN captioned_seconds REAL NOT NULL DEFAULT 0",
+    *_CAPTION_TALLY,
+)
+
 # Step n turns format n into n + 1, in the opening transaction. A released step never changes.
-MIGRATIONS = (_TO_VERSION_1, _TO_VERSION_2, _TO_VERSION_3)
+MIGRATIONS = (_TO_VERSION_1, _TO_VERSION_2, _TO_VERSION_3, _TO_VERSION_4)

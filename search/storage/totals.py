@@ -6,7 +6,7 @@ from earmark.search.storage.connection import Connection
 from earmark.search.storage.schema import TALLIES
 from earmark.search.types import Totals
 
-_SUMS = "count, audio_seconds, speech_seconds, track_bytes, transcribed_seconds"
+_SUMS = "count, audio_seconds, speech_seconds, track_bytes, transcribed_seconds, captioned_seconds"
 
 
 class Tally:
@@ -19,13 +19,14 @@ class Tally:
         """Return the library's size."""
         sums = ", ".join(f"total({name})" for name in _SUMS.split(", "))
         (row,) = self._sql.rows(f"SELECT {sums} FROM totals")
-        count, audio, kept, tracks, transcribed = (abs(round(value, 2)) for value in row)
+        count, audio, kept, tracks, transcribed, captioned = (abs(round(value, 2)) for value in row)
         return Totals(
             recordings=int(count),
             audio_seconds=audio,
             kept_seconds=kept,
             track_bytes=int(tracks),
             transcribed_seconds=transcribed,
+            captioned_seconds=captioned,
         )
 
     def channels(self) -> list[str]:
@@ -58,5 +59,5 @@ class Tally:
         return any(
             not math.isclose(old, new, abs_tol=0.1)
             for channel in before | after
-            for old, new in zip(*(x.get(channel, [0] * 7) for x in (before, after)), strict=True)
+            for old, new in zip(*(x.get(channel, [0] * 8) for x in (before, after)), strict=True)
         )

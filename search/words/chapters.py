@@ -7,6 +7,7 @@ from earmark.models.words.relevance import Table
 from earmark.search.storage.database import Database
 from earmark.search.types import Chapter, Recording
 from earmark.search.words import topics
+from earmark.search.words.snippets import merged
 
 
 def divided(database: Database, recording: Recording, table: Table, language: str) -> list[Chapter]:
@@ -21,9 +22,9 @@ def divided(database: Database, recording: Recording, table: Table, language: st
                 start=utterance.start - before.seconds,
                 end=utterance.end - before.seconds,
             )
-            for utterance in database.transcripts.utterances(before.id, earlier[-1].start)
+            for utterance in merged(database.transcripts.utterances(before.id, earlier[-1].start))
         ]
-    utterances = past + database.transcripts.utterances(recording.id)
+    utterances = past + merged(database.transcripts.utterances(recording.id))
     starts = topics.story_starts(utterances, table, language)
     stories = [(a, b) for a, b in pairwise([*starts, len(utterances)]) if b > len(past)]
     # A chapter starts a moment before its first word, and the first one with the recording.

@@ -1,6 +1,6 @@
 """A recording's audio and track in, its utterances out, a window at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from earmark.search.words.segmentation import (
     language_in,
     phone_seconds,
     speech_in,
+    uncovered,
     windows_of,
 )
 from earmark.search.words.sentences import utterances_in
@@ -55,11 +56,20 @@ def _part(window: Window, audio: list[Floats], stretch: Stretch) -> Floats:
 
 
 def decode_words(
-    whisper: Whisper, blocks: Iterable[Floats], track: Track, usual: str, since: float
+    whisper: Whisper,
+    blocks: Iterable[Floats],
+    track: Track,
+    usual: str,
+    since: float,
+    covered: Sequence[Stretch] = (),
 ) -> Iterator[tuple[list[Utterance], float]]:
-    """Yield utterances with the second reached. `blocks` start at second `since`."""
+    """Yield utterances with the second reached. `blocks` start at second `since`.
+
+    The `covered` stretches have words already, and are skipped.
+    """
     phones, cutter = phone_seconds(track), AudioCutter(blocks, since)
-    stretches = [(max(start, since), end) for start, end in speech_in(track) if end > since + 0.01]
+    speech = uncovered(speech_in(track), covered, phones)
+    stretches = [(max(start, since), end) for start, end in speech if end > since + 0.01]
     for window in windows_of(stretches, phones):
         audio = [cutter.cut(stretch) for stretch in window.stretches]
         language = language_in(track, window, usual)

@@ -2,11 +2,13 @@
 
 A match where there are words is judged by the track's log-odds together with what the words say.
 Anywhere else it keeps the track's log-odds. Both are chances of being right, so they rank together.
+Where there are both captions and Whisper's words, each adds what it alone would.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,14 +17,15 @@ import numpy as np
 from earmark.dsp.arrays import Floats
 from earmark.models import fitted
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
+from earmark.models.text import lexicon
 from earmark.models.text.tokenisation import plain_tokens
 from earmark.search.detection.alignment import align
 from earmark.search.detection.first_pass import one_best_lattice
 from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.query.pattern import COSTS, Pattern
 from earmark.search.storage.track import BREAK, UNKNOWN
-from earmark.search.storage.transcripts import IndexColumn
-from earmark.search.types import Word, text_of
+from earmark.search.storage.words.transcripts import IndexColumn
+from earmark.search.types import Word, WordSource, text_of
 from earmark.search.words.indexing import phones_of, sound_keys
 from earmark.search.words.snippets import TranscriptReader, overlap
 
@@ -32,16 +35,28 @@ FEATURES = (
     "track's log-odds",
     "spelt: track's log-odds",
     "spelt",
-    "spelt: Whisper's probability",
+    "spelt: word's probability",
     "unspelt: in another candidate",
     "unspelt: log cost by sound",
-    "unspelt: Whisper's probability",
+    "unspelt: word's probability",
     "unspelt: guessed pronunciation",
     "unspelt: Japanese",
-    "unspelt: Japanese, Whisper's probability",
+    "unspelt: Japanese, word's probability",
     "unspelt: log length",
 )
-_WEIGHTS = fitted.in_order(fitted.read(fitted.FUSION)["weights"], FEATURES)
+# Captions leave words out and misspell names, where Whisper would write some other word.
+CAPTION_FEATURES = (
+    *FEATURES,
+    "unspelt: no dictionary has the word",
+    "unspelt: likeness of spelling",
+    "unspelt: share of it without words",
+)
+_WEIGHTS: dict[WordSource, Floats] = {
+    "whisper": fitted.in_order(fitted.read(fitted.FUSION)["weights"], FEATURES),
+    "captions": fitted.in_order(fitted.read(fitted.CAPTIONS)["weights"], CAPTION_FEATURES),
+}
+# Where captions cover less of a match than this, they have left its words out, and say nothing.
+_MIN_CAPTIONED_SHARE = 0.4
 MIN_TRACK_LOG_ODDS = -14.0
 _REACH_SECONDS = 0.25  # The two tiers' times differ by up to this.
 _MAX_PATTERNS = 4
@@ -121,7 +136,8 @@ def with_word_matches(
                 for word in _occurrences(candidate.words, term, by_sound=column == "sounds"):
                     times = taken.setdefault(recording, [])
                     new = all(overlap(word, *time) < _SAME_PLACE for time in times)
-                    if new and space.holds(recording, word.start):
+                    is_said = word.probability or utterance.source == "whisper"
+                    if new and is_said and space.holds(recording, word.start):
                         times.append((word.start, word.end))
                         fresh.append((recording, word))
     places = [space.chunks.place_at(recording, word.end) for recording, word in fresh]
@@ -138,12 +154,13 @@ def with_word_matches(
     return matches + added
 
 
-def _readings(reader: TranscriptReader, match: Match) -> list[_Reading]:
+def _readings(reader: TranscriptReader, match: Match, source: WordSource) -> list[_Reading]:
     start, end = match.start_seconds - _REACH_SECONDS, match.end_seconds + _REACH_SECONDS
-    utterances = reader.near(match.recording_id, start, end)
+    utterances = [u for u in reader.near(match.recording_id, start, end) if u.source == source]
 
     def within(words: list[Word]) -> list[Word]:
-        return [word for word in words if word.end > start and word.start < end]
+        near = (word for word in words if word.end > start and word.start < end)
+        return [word for word in near if word.probability or source == "whisper"]
 
     chosen = [within(utterance.words) for utterance in utterances]
     readings = [_Reading(0.0, True, [word for words in chosen for word in words])]
@@ -152,7 +169,24 @@ def _readings(reader: TranscriptReader, match: Match) -> list[_Reading]:
             if (instead := within(words)) != chosen[index]:
                 parts = [*chosen[:index], instead, *chosen[index + 1 :]]
                 readings.append(_Reading(score, False, [word for part in parts for word in part]))
+    if source == "captions" and _covered(match, readings[0].words) < _MIN_CAPTIONED_SHARE:
+        return []
     return readings if readings[0].words else []
+
+
+def _covered(match: Match, words: list[Word]) -> float:
+    start, end = match.start_seconds, match.end_seconds
+    seconds = sum(max(min(word.end, end) - max(word.start, start), 0) for word in words)
+    return min(seconds / max(end - start, 0.02), 1)
+
+
+def _caption_features(term: Term, match: Match, words: list[Word]) -> list[float]:
+    """Return the last of `CAPTION_FEATURES`, for a match that isn't spelt."""
+    under = [w for w in words if overlap(w, match.start_seconds, match.end_seconds) > 0.5]
+    tokens = plain_tokens(text_of(under), term.language)
+    is_unknown = term.language == "en" and not all(map(lexicon.look_up, tokens))
+    likeness = SequenceMatcher(None, "".join(tokens), "".join(term.tokens)).ratio()
+    return [is_unknown, likeness, 1 - _covered(match, words)]
 
 
 def _sound_costs(term: Term, readings: list[_Reading]) -> Floats:
@@ -212,16 +246,34 @@ def _features(
     )
 
 
-def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: float) -> list[Match]:
-    """Return the matches, scored again where there are words, with the `FEATURES` used there."""
-    matches = sorted(matches, key=lambda match: -match.log_odds)
-    readings = [_readings(reader, match) for match in matches]
+def _judged_by(
+    source: WordSource, reader: TranscriptReader, term: Term, matches: list[Match], growth: float
+) -> Iterator[Floats | None]:
+    """Yield each match's features, or None where the source has no words."""
+    readings = [_readings(reader, match, source) for match in matches]
     costs = iter(_sound_costs(term, [reading for each in readings for reading in each]).tolist())
-    judged, taken = [], set[tuple[int, float]]()
+    taken = set[tuple[int, float]]()
     for match, its_own in zip(matches, readings, strict=True):
-        if its_own:
-            cost = min([next(costs) + 0.5 * (not r.chosen) - r.score / 2 for r in its_own])
-            known = _features(term, match, its_own, cost * growth, taken)
-            match = replace(match, log_odds=float(known @ _WEIGHTS) - term.penalty, features=known)
-        judged.append(match)
+        if not its_own:
+            yield None
+            continue
+        cost = min([next(costs) + 0.5 * (not r.chosen) - r.score / 2 for r in its_own])
+        known = _features(term, match, its_own, cost * growth, taken)
+        if source == "captions":
+            is_unspelt = 1 - known[FEATURES.index("spelt")]
+            more = _caption_features(term, match, its_own[0].words)
+            known = np.append(known, is_unspelt * np.array(more))
+        yield known
+
+
+def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: float) -> list[Match]:
+    """Return the matches, scored again where there are words, with the features used there."""
+    matches = sorted(matches, key=lambda match: -match.log_odds)
+    judged = list(matches)
+    for source, weights in _WEIGHTS.items():
+        for index, known in enumerate(_judged_by(source, reader, term, matches, growth)):
+            if known is not None:
+                alone, so_far = matches[index].log_odds, judged[index].log_odds
+                odds = float(known @ weights) - term.penalty + so_far - alone
+                judged[index] = replace(matches[index], log_odds=odds, features=known)
     return judged

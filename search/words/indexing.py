@@ -9,7 +9,7 @@ from earmark.models.text.japanese import is_japanese
 from earmark.models.text.kana import hiragana, is_kana
 from earmark.models.text.keypad import LAYOUTS
 from earmark.models.text.tokenisation import plain_tokens, topic_word
-from earmark.search.storage.transcripts import IndexEntry
+from earmark.search.storage.words.transcripts import IndexEntry
 from earmark.search.types import Utterance, Word
 
 _CONSONANT_KEYS = {
@@ -59,6 +59,8 @@ def _new_spellings(utterance: Utterance, language: str) -> Iterator[str]:
             tokens = (token.removesuffix("'s") for token in plain_tokens(word.text, language))
             yield from (token for token in tokens if token.isalpha() and not lexicon.look_up(token))
         elif noun := topic_word(word.text, language):
+            if not (is_kana(noun) or word.sounds):  # It had no reading.
+                continue
             kana = hiragana(noun if is_kana(noun) else japanese.spelt_in_kana(noun))
             digits = layout.digits_of(kana)
             if len(digits) == len(kana) > 1 and kana not in keypad.known_words(layout, digits):

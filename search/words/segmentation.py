@@ -4,7 +4,7 @@ A track has slots only where the gate let audio through and the phone model hear
 it stands in for the gate here, and also leaves out the music that the gate kept.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ _PAUSE_SECONDS = 1.0
 _MARGIN_SECONDS = 0.35
 # Music leaves a few faint slots, far apart.
 _MIN_PHONES, _MIN_PHONES_A_SECOND = 3, 2.5
+_MIN_UNCOVERED_PHONES = 12
 
 
 Stretch = tuple[float, float]
@@ -70,6 +71,20 @@ def speech_in(track: Track) -> list[Stretch]:
             if count_between(phones, start, end) >= min_phones:
                 stretches.append((start, end))
     return stretches
+
+
+def uncovered(
+    stretches: list[Stretch], covered: Sequence[Stretch], phones: Floats
+) -> list[Stretch]:
+    """Return what is left of stretches beside the sorted `covered` ones, if it is a few words."""
+    edges = np.maximum.accumulate(np.hstack([-np.inf, np.ravel(covered), np.inf])).reshape(-1, 2)
+    left = []
+    for start, end in stretches:
+        for low, high in edges[(edges[:, 1] > start) & (edges[:, 0] < end)].tolist():
+            part = max(start, low), min(end, high)
+            if part == (start, end) or count_between(phones, *part) >= _MIN_UNCOVERED_PHONES:
+                left.append(part)
+    return left
 
 
 def _longest_pause(phones: Floats, start: float, end: float) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from earmark.models.words.whisper import NBest
 from earmark.search.types import Hypothesis, Utterance, Word, text_of
 from earmark.search.words.segmentation import Window, count_between
 
-_SENTENCE_END = re.compile(r"(?<![A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!Mrs)[.?!。？！][\"”'」]?$")
+_SENTENCE_END = re.compile(r"(?<!\b[A-Z])(?i:(?<!\b(?:Mr|Ms|Dr|St))(?<!Mrs))[.?!。？！][\"”'」]?$")
 _CLAUSE_END = re.compile("[,;:、]$")
 _LONG_SECONDS, _MAX_SECONDS, _PAUSE_SECONDS = 8.0, 16.0, 1.5
 _SILENCE_SECONDS = 0.3
@@ -47,13 +47,20 @@ def _timed_words(n_best: NBest, window: Window, phones: Floats, language: str) -
     return words
 
 
-def _sentence_starts(words: list[Word]) -> list[int]:
+def ends_sentence(text: str) -> bool:
+    """Say whether text ends as a sentence does."""
+    return bool(_SENTENCE_END.search(text))
+
+
+def sentence_starts(words: list[Word]) -> list[int]:
+    """Return the index of each word that starts a sentence, or a part of a long one."""
     starts = [0]
     for index, (word, following) in enumerate(pairwise(words), 1):
         seconds = word.end - words[starts[-1]].start
         if (
-            _SENTENCE_END.search(word.text)
+            ends_sentence(word.text)
             or following.start - word.end > _PAUSE_SECONDS
+            or following.start < word.start - _PAUSE_SECONDS
             or seconds > (_LONG_SECONDS if _CLAUSE_END.search(word.text) else _MAX_SECONDS)
         ):
             starts.append(index)
@@ -103,7 +110,7 @@ def utterances_in(n_best: NBest, window: Window, phones: Floats, language: str) 
         for text, score in zip(n_best.texts[1:], scores, strict=True)
     ]
     utterances = []
-    for start, end in pairwise([*_sentence_starts(best), len(best)]):
+    for start, end in pairwise([*sentence_starts(best), len(best)]):
         words = best[start:end]
         if _was_said(words, phones, n_best.no_speech):
             candidates = {text_of(words): Hypothesis(0.0, words)}

@@ -1,18 +1,19 @@
 """The transcribed words around a time, for the length of one search."""
 
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import replace
 from difflib import SequenceMatcher
 from functools import lru_cache
-from itertools import product
+from itertools import groupby, product
 
 from earmark.models.phones import PHONES
 from earmark.search.query.filters import Spans
-from earmark.search.storage.transcripts import (
+from earmark.search.storage.words.transcripts import (
     IndexColumn,
     Transcripts,
 )
-from earmark.search.types import Hit, Utterance, Word
+from earmark.search.types import Hit, Hypothesis, Utterance, Word
 
 _SNIPPET_SECONDS = 4.0
 _SNIPPET_CHARACTERS = {True: 38, False: 18}  # on each side, by whether the words have spaces
@@ -23,6 +24,27 @@ def overlap(word: Word, start: float, end: float) -> float:
     """Return the share of the shorter of two stretches that the other covers."""
     shared = min(word.end, end) - max(word.start, start) + 0.02
     return shared / (min(word.end - word.start, end - start) + 0.02)
+
+
+def merged(utterances: list[Utterance]) -> list[Utterance]:
+    """Return utterances in order, without those of Whisper's words that captions cover."""
+    captions = [each for each in utterances if each.source == "captions"]
+    if len(captions) in (0, len(utterances)):
+        return utterances
+    starts, kept = [each.start for each in captions], []
+
+    def is_covered(word: Word) -> bool:
+        index = bisect(starts, word.end)
+        return any(overlap(word, c.start, c.end) > 0.3 for c in captions[max(index - 2, 0) : index])
+
+    for each in utterances:
+        if each.source == "captions" or not any(map(is_covered, each.words)):
+            kept.append(each)
+            continue
+        for is_hidden, run in groupby(each.words, is_covered):
+            if not is_hidden and (words := list(run)):
+                kept.append(Utterance(words[0].start, words[-1].end, [Hypothesis(0.0, words)]))
+    return sorted(kept, key=lambda each: each.start)
 
 
 def _fitting(words: list[Word], characters: int) -> list[Word]:
@@ -63,6 +85,8 @@ class TranscriptReader:
     def described(self, hit: Hit, sounds: bytes) -> Hit:
         """Add the snippet and the chapter. `sounds` are those that were searched for."""
         near = self.near(hit.recording_id, hit.start - _SNIPPET_SECONDS, hit.end + _SNIPPET_SECONDS)
+        near = merged(near)
+        sources = [each.source for each in near for _ in each.words]
         words = [word for utterance in near for word in utterance.words]
         keywords = self._transcripts.keywords_at(hit.recording_id, hit.start)
         hit = replace(hit, chapter=", ".join(keywords) or None)
@@ -81,4 +105,4 @@ class TranscriptReader:
         snippet = (before + term + after).lstrip()
         offset = len(snippet) - len(term + after)
         marked = max(offset + letters[0], 0), offset + letters[-1] + 1
-        return replace(hit, snippet=snippet, marked=marked)
+        return replace(hit, snippet=snippet, marked=marked, words_from=sources[start])

@@ -11,7 +11,7 @@ from functools import cache, cached_property, partial
 from earmark.dsp.errors import AudioError, QueryError
 from earmark.models.words.whisper import Whisper
 from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
-from earmark.search.ingest.files import fingerprint_of
+from earmark.search.ingest.files import check_unchanged
 from earmark.search.storage.audio import open_recording
 from earmark.search.storage.database import Database
 from earmark.search.types import Progress, Recording
@@ -53,6 +53,7 @@ class Transcriber:
         model: str = DEFAULT_SIZE,
         *,
         rescore: bool = False,
+        over_captions: bool = False,
         threads: int = 1,
     ) -> None:
         require_words_extra()
@@ -63,6 +64,7 @@ class Transcriber:
             rescore,
             threads,
         )
+        self._over_captions = over_captions
         self._table = cache(partial(table_for, database.folder))
 
     @cached_property
@@ -89,23 +91,19 @@ class Transcriber:
                 raise AudioError(f"{recording.path}: {problem}") from None
         return True
 
-    def _check(self, recording: Recording) -> None:
-        _, known = self._database.recordings.stamp_and_fingerprint(recording.id)
-        if known and known != fingerprint_of(recording.path):
-            raise AudioError("it has changed since it was indexed; index it again")
-
     def _add_words(self, recording: Recording, again: bool, progress: Progress | None) -> None:
         database, number = self._database, recording.id
         with open_recording(database, recording) as decoder:
-            self._check(recording)
+            check_unchanged(database, recording)
             whisper = self._whisper
             with database.writing():
                 if again:
-                    database.transcripts.delete(number)
+                    database.transcripts.delete_from(number, "whisper")
                 database.transcripts.begin(number)
                 since = self._advance(number, 0.0, whisper.name)
             blocks, track = decoder.between(since, math.inf), database.tracks.read(number)
-            windows = decode_words(whisper, blocks, track, recording.language, since)
+            covered = [] if self._over_captions else database.transcripts.captioned(number)
+            windows = decode_words(whisper, blocks, track, recording.language, since, covered)
             for utterances, reached in windows:
                 entries = list(map(index_entry, utterances))  # slow, so before the lock is taken
                 with database.writing():

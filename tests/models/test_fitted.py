@@ -29,6 +29,7 @@ def test_weights_are_named_as_the_code_names_its_features():
     tables = [
         (fitted.read(fitted.CALIBRATION)["weights"], calibration.FEATURES),
         (fitted.read(fitted.FUSION)["weights"], fusion.FEATURES),
+        (fitted.read(fitted.CAPTIONS)["weights"], fusion.CAPTION_FEATURES),
         *((weights, subword.FEATURES) for weights in units.values()),
         *((weights, routing.FEATURES) for gates in calls.values() for weights in gates.values()),
     ]

@@ -27,6 +27,9 @@ def test_opens(tmp_path, version):
         if version >= 2:
             assert hits[0].snippet[slice(*hits[0].marked)].replace(" ", "") == "icebreaker"
             assert library.chapters(1)[0].keywords
+        if version >= 4:
+            assert library.search("Thursday")[0].words_from == "captions"
+            assert library.totals().captioned_seconds > 3
 
 
 def test_old_and_new_tracks_are_searched_together(tmp_path):

@@ -8,10 +8,11 @@ from typing import Any, Literal, NamedTuple
 
 from earmark.dsp.errors import LibraryError
 from earmark.search.storage.connection import Connection
-from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word
+from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word, WordSource
 
 MAX_UTTERANCE_SECONDS = 60
 _MAX_BYTES = 1 << 20
+_BETWEEN = "FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
 
 IndexColumn = Literal["words", "sounds"]
 
@@ -84,7 +85,9 @@ class Transcripts:
         return self._sql.column(
             "SELECT id FROM untranscribed CROSS JOIN recordings ON id = untranscribed.recording"
             " LEFT JOIN transcripts ON transcripts.recording = id"
-            " WHERE NOT growing AND recordings.model != '' AND (? OR problem IS NULL)"
+            " WHERE NOT growing AND recordings.model != '' AND (?1 OR problem IS NULL)"
+            " AND NOT EXISTS (SELECT 1 FROM captions WHERE captions.recording = id"
+            " AND NOT captions.finished AND captions.cues AND archived AND NOT ?1)"
             " ORDER BY id / 32 DESC, id",
             with_failed,
         )
@@ -122,8 +125,8 @@ class Transcripts:
             " AND recording IN (SELECT recording FROM untranscribed)"
         )
 
-    def finish(self, recording_id: int, chapters: Iterable[Chapter]) -> None:
-        """Store a recording's chapters, and mark its transcript as finished."""
+    def save_chapters(self, recording_id: int, chapters: Iterable[Chapter]) -> None:
+        """Store chapters in place of those of a transcript that has been begun."""
         rows = (
             {
                 "recording": recording_id,
@@ -136,20 +139,50 @@ class Transcripts:
         with self._sql.writing():
             self._sql.rows("DELETE FROM chapters WHERE recording = ?", recording_id)
             self._sql.insert("chapters", rows, replace=True)
+
+    def finish(self, recording_id: int, chapters: Iterable[Chapter]) -> None:
+        """Store a recording's chapters, and mark Whisper's work on it as finished."""
+        with self._sql.writing():
+            self.save_chapters(recording_id, chapters)
             self._sql.rows("UPDATE transcripts SET finished = 1 WHERE recording = ?", recording_id)
 
     def delete(self, recording_id: int) -> None:
-        """Delete a recording's transcript, with its utterances and chapters."""
-        self._sql.rows("DELETE FROM transcripts WHERE recording = ?", recording_id)
+        """Delete all of a recording's words and chapters. A piece's captions are read again."""
+        with self._sql.writing():
+            self._sql.rows("DELETE FROM transcripts WHERE recording = ?", recording_id)
+            self._sql.rows("DELETE FROM captions WHERE recording = ?", recording_id)
+            sql = "INSERT INTO captions (recording) SELECT id FROM recordings"
+            self._sql.rows(f"{sql} WHERE id = ? AND archived", recording_id)
+
+    def delete_from(self, recording_id: int, source: WordSource) -> None:
+        """Delete a recording's words from one source."""
+        own = "WHERE recording = ?1"
+        with self._sql.writing():
+            self._sql.rows(f"DELETE FROM utterances {own} AND source = ?2", recording_id, source)
+            if source == "whisper":
+                sql = f"UPDATE transcripts SET seconds = 0, finished = 0 {own}"
+                self._sql.rows(sql, recording_id)
+            is_empty = f"NOT EXISTS (SELECT 1 FROM utterances {own})"
+            sql = f"DELETE FROM transcripts {own} AND NOT seconds AND {is_empty}"
+            self._sql.rows(sql, recording_id)
+
+    def captioned(
+        self, recording_id: int, start: float = 0.0, end: float = math.inf
+    ) -> list[tuple[float, float]]:
+        """Return the start and end of each utterance from captions between two times, in order."""
+        return self._sql.rows(
+            f"SELECT start, end {_BETWEEN} AND source = 'captions' ORDER BY start",
+            *(recording_id, start - MAX_UTTERANCE_SECONDS, end, start),
+        )
 
     def add(self, recording_id: int, entries: Iterable[IndexEntry]) -> None:
         """Add utterances to a transcript that has been begun."""
         with self._sql.writing():
             for utterance, words, sounds, spellings in entries:
                 self._sql.rows(
-                    "INSERT INTO utterances VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+                    "INSERT INTO utterances VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
                     *(recording_id, utterance.start, utterance.end, utterance.chosen),
-                    *(encode_hypotheses(utterance.candidates), words, sounds),
+                    *(encode_hypotheses(utterance.candidates), words, sounds, utterance.source),
                 )
                 for digits, word in spellings:
                     sql = "INSERT OR IGNORE INTO spellings VALUES (?, ?, ?)"
@@ -167,16 +200,15 @@ class Transcripts:
     ) -> list[int]:
         """Return the ids of a recording's utterances that reach in between two times, in order."""
         return self._sql.column(
-            "SELECT id FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
-            " ORDER BY start, id",
+            f"SELECT id {_BETWEEN} ORDER BY start, id",
             *(recording_id, start - MAX_UTTERANCE_SECONDS, end, start),
         )
 
     def utterance(self, utterance_id: int) -> Utterance:
         """Return the utterance with an id that was read in the same transaction."""
-        sql = "SELECT start, end, candidates, chosen FROM utterances WHERE id = ?"
-        ((start, end, hypotheses, chosen),) = self._sql.rows(sql, utterance_id)
-        return Utterance(start, end, decode_hypotheses(hypotheses), chosen)
+        sql = "SELECT start, end, candidates, chosen, source FROM utterances WHERE id = ?"
+        ((start, end, hypotheses, chosen, source),) = self._sql.rows(sql, utterance_id)
+        return Utterance(start, end, decode_hypotheses(hypotheses), chosen, source)
 
     def utterances(
         self, recording_id: int, start: float = 0.0, end: float = math.inf
