@@ -31,7 +31,7 @@ DAY = 86_400
 CHANNELS = "one", "two", "three"
 WORDS = "hospital", "icebreaker"
 NEW_YEAR = 1_767_225_600.0  # 2026-01-01 00:00 UTC
-_TURNED = "library", "spool", "indexing", "archive", "watch list", "tapes"
+_TURNED = "library", "spool", "indexing", "archive", "captions", "watch list", "tapes"
 _PIECE = np.dtype([("aired", float), ("word", "i1"), ("pinned", bool), ("misdated", bool)])
 _SETTINGS = """
 archive = {{keep_days = {keep_days}, least_free_gb = 0}}

@@ -186,7 +186,9 @@ class Daemon:
     def _caught_up(self, since: float) -> bool:
         services = self.services
         indexer, upkeep, alerts = services.indexer, services.upkeep, services.alerts
-        if not (indexer and upkeep and alerts):
+        if not (indexer and upkeep and alerts and (captions := services.captions)):
+            return False
+        if captions.idle_at <= max(since, indexer.worked_at, upkeep.worked_at):
             return False
         is_written = all(files.is_safe for files in self.writer.files.copy().values())
         return is_written and min(indexer.idle_at, upkeep.idle_at) > since and alerts.all_sent()

@@ -44,6 +44,7 @@ class Indexer:
         self.unlisted: dict[Path, deque[str]] = {}
         self.looks = 0
         self.idle_at = -math.inf  # when a round last began that found nothing to do
+        self.worked_at = -math.inf  # when one last ended that had something
         self.troubles = {name: Trouble(name) for name in ("disk", "retention", "clock")}
         self.worker = Worker("indexing", self.step, stop, max_pause_seconds=5)
 
@@ -81,6 +82,8 @@ class Indexer:
                     self._faults.pop(name, None)
                 worker.beat()
         worker.lasting_problem = next((problem for problem, _ in self._faults.values()), None)
+        if worked:
+            self.worked_at = self._clock.monotonic()
         if not (worked or self._faults):
             self.idle_at = now
         return 0 if worked else _POLL_SECONDS

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from earmark.device.calls.server import CallServer
 from earmark.device.calls.switchboard import Switchboard
 from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.captions import LiveCaptions
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.daemon.library_guard import LibraryGuard
@@ -67,6 +68,7 @@ class Services:
         self._lock = threading.Lock()
         self.indexer: Indexer | None = None
         self.upkeep: Upkeep | None = None
+        self.captions: LiveCaptions | None = None
         self.alerts: Alerts | None = None
         self.frontend: Frontend | None = None
         self.calls: CallServer | None = None
@@ -158,6 +160,10 @@ class Services:
         upkeep = Upkeep(catch_up, indexer, writer)
         part.workers += indexer.worker, alerts.worker
         part.add("archive", upkeep.step)
+        self._hold(
+            part, "captions", captions := LiveCaptions(self._guard.open(), writer.clock, upkeep)
+        )
+        part.add("captions", captions.step)
         part.cleanup.callback(alerts.close)
         for name, value in (("indexer", indexer), ("alerts", alerts), ("upkeep", upkeep)):
             self._hold(part, name, value)

@@ -24,6 +24,13 @@ class Upkeep:
         self._looks = 0
         self.waiting = 0
         self.idle_at = -math.inf  # when it last found every piece searchable
+        self.worked_at = -math.inf
+
+    @property
+    def has_listed_all(self) -> bool:
+        """Whether every piece in the archive has its row in the library."""
+        is_current = 0 < self._looks == self._indexer.looks
+        return is_current and not any(self._catch_up.unlisted.copy().values())
 
     def step(self, worker: Worker) -> float:
         """Do a little. Return the seconds to rest."""
@@ -39,8 +46,9 @@ class Upkeep:
             self.idle_at = now
             return _REST_SECONDS
         if self._looks != self._indexer.looks:
-            self._looks = self._indexer.looks
+            looks = self._indexer.looks
             catch_up.unlisted |= self._indexer.unlisted
+            self._looks = looks
             catch_up.retry_all()
         if not self._looks:
             return 0.1
@@ -59,6 +67,7 @@ class Upkeep:
         if self.waiting > 1 and not waited:
             log.info("%d pieces of the archive are to be indexed, newest first", self.waiting)
         if catch_up.step(on_progress):
+            self.worked_at = self._writer.clock.monotonic()
             return 0
         self.idle_at, began = now, time.monotonic()
         if with_older and catch_up.step(on_progress, with_older=True):

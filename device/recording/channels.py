@@ -88,6 +88,9 @@ class Channels:
             writer, problem = recorder.writer, recorder.worker.trouble.problem
             live = writer.heard_at is not None and now - writer.heard_at < _LIVE_SECONDS
             state = "reconnecting" if problem else "recording" if live else "waiting"
+            pictures = (
+                recorder.pictures and f"only {recorder.pictures} pictures, which can't be read"
+            )
             problems = (
                 problem,
                 recorder.failure,
@@ -100,6 +103,7 @@ class Channels:
                     "source": shown(recorder.channel.source),
                     "state": "ended" if recorder.worker.finished else state,
                     "problem": next(filter(None, problems), None),
+                    "captions": writer.caption_source or pictures,
                     "lag_seconds": round(lag_seconds(recorder.channel.name), 1),
                 }
             )

@@ -2,8 +2,11 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +14,9 @@ from earmark.device.clock import Clock
 from earmark.device.recording.piece_files import PieceFiles
 from earmark.device.settings import Channel
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.captions.cues import Cue
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
+from earmark.search.ingest.caption_files import append_cues
 from earmark.search.storage.pieces import Piece, piece_path, read_piece
 
 # While the disk refuses it, half an hour of audio waits in memory.
@@ -19,6 +24,7 @@ MAX_WAITING_BYTES = 4_000_000
 # Audio that comes this much later than its count of samples says has had a gap.
 _LATE_SECONDS = 20.0
 _SILENT_SWING = 2e-3  # peaks of -60 dB
+_MAX_WAITING_CUES = 1000
 _TAIL_BYTES = 70_000  # half a minute
 NOT_RUNNING = "Earmark was not running"
 
@@ -52,6 +58,9 @@ class PieceWriter:
         self.files, self.channel, self._piece_seconds = files, channel, piece_seconds
         self._clock, self._on_dated, self._lock = clock, on_dated, files.lock
         self._current: _Writing | None = None
+        self._latest: _Writing | None = None  # the same, also once it is finished
+        self._cues: deque[tuple[Path, Cue]] = deque(maxlen=_MAX_WAITING_CUES)
+        self.caption_source: str | None = None  # of the latest cue
         self._gap_reasons = [NOT_RUNNING]  # the first since audio last came, and the latest
         self._has_dropped_audio = self._is_retired = False
         self._end = -math.inf
@@ -108,6 +117,23 @@ class PieceWriter:
                     self._finish(current)
             self.files.drain()
 
+    def add_cues(self, cues: list[Cue]) -> None:
+        """Keep captions beside the piece. Their times count from the end of the audio so far.
+
+        While the archive can't take them, the latest wait in memory.
+        """
+        with self._lock:
+            if cues and self._latest:
+                seconds = self._latest.encoder.samples / SAMPLE_RATE
+                self._cues += ((self.files.last_path, cue.shifted(seconds)) for cue in cues)
+                self.caption_source = cues[-1].source
+            with suppress(OSError):
+                while self._cues and not self.files.is_behind:
+                    path, cue = self._cues[0]
+                    if path.exists():
+                        append_cues(path, [cue])
+                    self._cues.popleft()
+
     def interrupt(self, reason: str, *, keep_open: bool) -> None:
         """Whatever comes next starts after a gap with this reason, unless `rejoin` is called."""
         with self._lock:
@@ -140,7 +166,7 @@ class PieceWriter:
         if not is_dated:
             self._on_dated(piece, began)
         packets = round(self._piece_seconds() * SAMPLE_RATE / PACKET_SAMPLES)
-        self._current = _Writing(began, packets * PACKET_SAMPLES)
+        self._current = self._latest = _Writing(began, packets * PACKET_SAMPLES)
         self.files.begin(piece, self._current.encoder.header(piece.tags))
         self._gap_reasons, self._has_dropped_audio = [], False
         return self._current

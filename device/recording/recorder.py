@@ -19,6 +19,7 @@ from earmark.device.sources.pipe import open_stdin
 from earmark.device.sources.runs import MAX_BACKLOG_SECONDS, Session
 from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.captions.cues import Cue
 from earmark.dsp.decode import Decoder, open_file
 from earmark.dsp.errors import AudioError
 from earmark.models.acoustic.language_id import choice_for
@@ -27,6 +28,7 @@ _STEADY_SECONDS = 5  # A source that lasts this long has its back-off reset.
 # A piece stays open this long after its stream broke, in case the next connection joins on.
 _REJOIN_SECONDS = 20
 _WARNING_SECONDS = 60
+_MAX_EARLY_CUES = 1000
 
 
 def _with_backlog_joined(blocks: Iterator[Floats]) -> Iterator[Floats]:
@@ -52,6 +54,8 @@ class Recorder:
         self.silence = Trouble(channel.name)
         self._choice = choice_for(channel.track, channel.language or "en")
         self._decoder: Decoder | None = None
+        self._position, self._cues = 0.0, list[Cue]()
+        self.pictures: str | None = None  # the kind of any subtitles that are only pictures
         self._stream: LiveStream | None = None
         self._warned: tuple[float, str | None] = -math.inf, None
         if is_url(channel.source):
@@ -82,6 +86,7 @@ class Recorder:
             return
         try:
             with self._open() as self._decoder:
+                self._decoder.read_captions()
                 if self.worker.stop.is_set():
                     self.hurry()
                 yield from _with_backlog_joined(self._decoder.blocks(BLOCK_SECONDS))
@@ -92,18 +97,38 @@ class Recorder:
         """Write the source's audio to the archive, and pause after each block."""
         if self._stream is None:
             with closing(self._local_blocks()) as blocks:
-                yield from map(self.writer.write, blocks)
+                for samples in blocks:
+                    self.writer.write(samples)
+                    self._pass_on_cues(self._position + len(samples) / SAMPLE_RATE)
+                    yield
             return
         with closing(self._stream.blocks()) as timed:
             for block in timed:
-                self._decoder = self._stream.decoder
+                if self._decoder is not self._stream.decoder:
+                    self._end_decoding()
+                    self._decoder = self._stream.decoder
                 if block.gap_reason:
                     log.warning("%s: %s", self.channel.name, block.gap_reason)
                     self.writer.close(block.gap_reason)
                 elif block.continues:
                     self.writer.rejoin()
                 self.writer.write(block.samples, block.start, is_dated=block.is_dated)
+                self._pass_on_cues(block.position)
                 yield
+
+    def _pass_on_cues(self, position: float, *, is_last: bool = False) -> None:
+        """The decoder may be ahead of `position`, to which its audio has been written."""
+        self._position = position
+        if self._decoder:
+            self._cues += self._decoder.new_cues(is_last=is_last)
+            due = [cue.shifted(-position) for cue in self._cues if cue.start <= position or is_last]
+            self._cues = [cue for cue in self._cues if cue.start > position][-_MAX_EARLY_CUES:]
+            self.writer.add_cues(due)
+            self.pictures = self._decoder.read_captions().pictures
+
+    def _end_decoding(self) -> None:
+        self._pass_on_cues(self._position, is_last=True)
+        self._decoder, self._position, self._cues = None, 0.0, []
 
     def _warn_of_losses(self, *, is_last: bool = False) -> None:
         """What could not be decoded is silence in the archive, so say that it was something."""
@@ -134,5 +159,5 @@ class Recorder:
             self.failure = reason
         finally:
             self._warn_of_losses(is_last=True)
-            self._decoder = None
+            self._end_decoding()
             self.writer.interrupt(reason, keep_open=may_rejoin)

@@ -8,7 +8,7 @@ from itertools import islice
 from urllib.parse import urljoin
 
 from earmark.device.net.http import CertificateError, Client, HttpError
-from earmark.device.sources import playlists, variants
+from earmark.device.sources import hls_subtitles, playlists, variants
 from earmark.device.sources.runs import (
     MAX_BACKLOG_SECONDS,
     STALL_SECONDS,
@@ -57,6 +57,7 @@ class _PlaylistReader:
     def __init__(self, url: str, playlist: MediaPlaylist, client: Client, session: Session) -> None:
         self._url, self._playlist, self._client, self._session = url, playlist, client, session
         self._fetcher, self._now = Fetcher(client, session), session.clock.monotonic
+        self.subtitles: hls_subtitles.Subtitles | None = None
         self._waiting: deque[Segment] = deque()
         self._newest = playlist.segments[-1].number if playlist.segments else None
         self._newest_at = self._now()  # when it was first seen
@@ -197,6 +198,10 @@ class _PlaylistReader:
             else:
                 data = self._fetch(segment, is_first=self._session.last_segment is None)
             self._waiting.popleft()
+            if self.subtitles and findings.captions:
+                self.subtitles.keep_up(
+                    segment.seconds, self._backlog_seconds, findings.captions.add
+                )
             blocks = (bytes(data[i : i + _BLOCK_BYTES]) for i in range(0, len(data), _BLOCK_BYTES))
             for index, link in enumerate(_links_of(blocks, findings)):
                 link.continues = not (index or segment.follows_break)
@@ -233,8 +238,12 @@ def runs(text: str, url: str, client: Client, session: Session) -> Generator[Run
             errors.append(error)
             continue
         session.choice = replace(asked, stream_number=None) if took_stream else asked
+        reader = _PlaylistReader(address, media, client, session)
+        if subtitles := hls_subtitles.address_in(playlist, asked.language):
+            fetcher = Fetcher(client, replace(session, expect=bool))
+            reader.subtitles = hls_subtitles.Subtitles(urljoin(url, subtitles), client, fetcher)
         try:
-            yield from _PlaylistReader(address, media, client, session).runs()
+            yield from reader.runs()
         finally:
             session.choice = asked
         return

@@ -33,6 +33,7 @@ class Block(NamedTuple):
     continues: bool = False  # It joins the audio from before the last interruption.
     gap_reason: str | None = None
     is_dated: bool = False  # by the station, so that setting our clock doesn't change its date
+    position: float = 0.0  # where it ends, on its decoder's timeline
 
 
 class _Backlog:
@@ -114,6 +115,7 @@ class LiveStream:
         with closing(addresses.runs(self._url, self._session)) as runs:
             for number, run in enumerate(runs):
                 with run.decoder as self.decoder:
+                    run.decoder.read_captions()
                     yield from self._run(run, is_first=number == 0)
         if run and (cause := run.decoder.reader.failure):
             raise AudioError(f"the stream stalled or broke ({cause})")
@@ -189,7 +191,7 @@ class LiveStream:
                 return
             self._tail.add(samples)
             session.heard_until = end
-            yield block._replace(samples=samples, start=start)
+            yield block._replace(samples=samples, start=start, position=position)
             block = Block(samples, end, is_dated=run.is_dated)
             if now() > window_end and not run.is_dated:
                 reason = "the stream fell behind" if min_delay > _MAX_SLIP_SECONDS else None

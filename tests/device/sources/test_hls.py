@@ -1,6 +1,8 @@
 """Live HLS from a real server, on a fake clock."""
 
 import subprocess
+import threading
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +15,7 @@ from earmark.device.sources.runs import Session
 from earmark.dsp.decode import read_file
 from earmark.dsp.streams import Choice
 from earmark.search import AudioError
+from tests.captions import lines_of, sub_rip
 from tests.media import RATE, ffmpeg
 from tests.rigs import delay_in, web_server
 from tests.stations import NOON, FakeTime, HlsStation, segments_of
@@ -239,3 +242,36 @@ def test_one_variant_is_fetched(tmp_path, master, choice, fetched):
 def test_refusals(lines, cause):
     playlist = f"#EXTM3U\n#EXT-X-TARGETDURATION:2\n{lines}\n".encode()
     assert cause in record(lambda request: request.reply(playlist), FakeTime(end=40)).errors[0]
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_web_vtt_subtitles(tmp_path, speech, caplog, is_broken):
+    time, lines = FakeTime(end=36), lines_of(lag=1)
+    sound = HlsStation(tmp_path, segments_of(tmp_path, NEWS, 6), lambda: time.now, -14)
+    parts = [(f"{number}.vtt", 6) for number in range(7)]
+    for number, (name, _) in enumerate(parts):
+        own = [(at + 100, text) for at, text in lines if number * 6 - 1.5 < at < number * 6 + 6]
+        text = "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:126000,LOCAL:00:01:40.000\n\n" + sub_rip(own)
+        (tmp_path / name).write_text("<html>" if is_broken else text)
+    subtitles = HlsStation(tmp_path, parts, lambda: time.now, -14)
+    (tmp_path / "master").write_text(
+        '#EXTM3U\n#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="D",LANGUAGE="de",URI="de"\n'
+        '#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="E",LANGUAGE="en",URI="en-live"\n'
+        '#EXT-X-STREAM-INF:BANDWIDTH=90000,SUBTITLES="s"\nlive\n'
+    )
+    cues, seconds = [], 0
+    with web_server(lambda r: (subtitles if "en-" in r.path else sound)(r)) as server:
+        stream = LiveStream(
+            f"http://{server.address}/master", Session(Choice(), Trust(), time.clock, time)
+        )
+        with suppress(AudioError):
+            for block in stream.blocks():
+                for thread in [each for each in threading.enumerate() if each.name == "subtitles"]:
+                    thread.join()
+                seconds += len(block.samples) / RATE
+                cues += stream.decoder.new_cues()
+    cues += stream.decoder.new_cues(is_last=True)
+    assert seconds == pytest.approx(len(speech) / RATE, abs=0.25)
+    assert caplog.text.count("can't be read") == is_broken
+    wanted = [] if is_broken else [(pytest.approx(at, abs=0.2), t) for at, t in lines if at < 42]
+    assert [(cue.start, cue.text) for cue in cues] == wanted
