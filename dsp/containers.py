@@ -20,3 +20,9 @@ def open_container(
     container = av.open(source, "r", format_name, dict(options), timeout=timeout, **_LENIENT)
     assert isinstance(container, InputContainer)
     return container
+
+
+def pictures_in(container: InputContainer) -> list[av.VideoStream]:
+    """Return the video streams that are more than a cover."""
+    cover = av.stream.Disposition.attached_pic
+    return [video for video in container.streams.video if not video.disposition & cover]

@@ -15,7 +15,7 @@ from av.container import InputContainer
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.captions.reader import CaptionReader
-from earmark.dsp.containers import open_container
+from earmark.dsp.containers import open_container, pictures_in
 from earmark.dsp.demux.elementary import holds_frames, id3_length
 from earmark.dsp.demux.frames import FrameReader, SeekPoint
 from earmark.dsp.demux.links import SPLITTERS, Link, links_in
@@ -199,8 +199,8 @@ class FileDecoder(Decoder):
         self._name, self._is_cut_short = container.format.name, is_cut_short(*ends)
         self._size = ends[2]
         self._is_chained = is_chained_ogg(*ends[:2])
-        cover = av.stream.Disposition.attached_pic
-        self.has_video = any(not video.disposition & cover for video in container.streams.video)
+        self.has_video = bool(pictures_in(container))
+        self.stream_count = len(container.streams.audio)
         self.may_have_captions = bool(self.has_video or container.streams.subtitles)
         self.may_have_captions |= self._name == "mpegts"
         self.expected_seconds = (container.duration or 0) / av.time_base or None

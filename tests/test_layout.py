@@ -13,7 +13,7 @@ from tests.media import ROOT
 LAYERS = ["dsp", "models", "search", "device"]
 ORDER = {
     "dsp": "arrays errors containers diagnosis mel pitch contour gate endpointing overlap mixdown"
-    " ogg dual_mono streams captions demux decode",
+    " ogg dual_mono streams captions demux video decode",
     "models": "phones quiet fitted acoustic text words",
     "search": "types textfile storage ingest query detection words export routing"
     " engine timeline archive library internal __init__",

@@ -35,8 +35,8 @@ def _payloads(packets: bytes) -> Iterator[bytes]:
             yield packets[at + (5 + packets[at + 4] if flags & 0x20 else 4) : at + _PACKET_BYTES]
 
 
-def _timestamp(data: bytes, near: float) -> float:
-    """Return seconds that run on from `near` where the clock starts again."""
+def timestamp_in(data: bytes, near: float) -> float:
+    """Return a PTS or DTS in seconds, which run on from `near` where the clock starts again."""
     bits = int.from_bytes(data)
     ticks = (bits >> 33 & 7) << 30 | (bits >> 17 & 0x7FFF) << 15 | bits >> 1 & 0x7FFF
     return ticks / 90_000 + round((near - ticks / 90_000) / WRAP_SECONDS) * WRAP_SECONDS
@@ -84,8 +84,8 @@ class _Stream:
         if len(data) < 14 or not data.startswith(b"\0\0\1"):
             return []
         if data[7] & 0x80:
-            shown_at = self._shown_at = _timestamp(data[9:14], self._shown_at)
-            self._decoded_at = _timestamp(data[14:19], shown_at) if data[7] & 0x40 else shown_at
+            shown_at = self._shown_at = timestamp_in(data[9:14], self._shown_at)
+            self._decoded_at = timestamp_in(data[14:19], shown_at) if data[7] & 0x40 else shown_at
         payload = data[9 + data[8] :]
         if not isinstance(self._decoder, Cea608):
             return self._decoder.feed(payload, self._shown_at if data[7] & 0x80 else 0.0)

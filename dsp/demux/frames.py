@@ -1,7 +1,7 @@
 """Decoding one audio stream through a run of links, on the timeline that a player shows."""
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -64,6 +64,12 @@ class FrameReader:
         self._codec: av.AudioCodecContext | None = None
         self._has_frames = self._has_broken = False
         self._edge_packets = self._good_in_a_row = 0
+        self._on_point: Callable[[SeekPoint], None] | None = None
+        self._point_seconds, self._point_due = SEEK_POINT_SECONDS, 0.0
+
+    def report_points(self, on_point: Callable[[SeekPoint], None], every_seconds: float) -> None:
+        """Have seek points handed on as they come. Only one just after a break `follows_break`."""
+        self._on_point, self._point_seconds = on_point, every_seconds
 
     @property
     def silent_end_seconds(self) -> float:
@@ -158,6 +164,10 @@ class FrameReader:
         return (hole if hole >= _JITTER_SECONDS else 0.0), False
 
     def _note_seek_point(self, link: Link, position: int, *, is_break: bool) -> None:
+        is_due = is_break or self.seconds >= self._point_due
+        if self._on_point and is_due and (byte := link.source_offset(position)) is not None:
+            self._point_due = self.seconds + self._point_seconds
+            self._on_point(SeekPoint(self.seconds, byte, is_break))
         points = self.seek_points
         if points is None:
             return

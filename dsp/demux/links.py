@@ -148,6 +148,8 @@ def links_in(
     """Cut a stream that starts at byte `offset` of its source. Errors of `blocks` pass through."""
     if format_name is None:
         format_name, blocks = _sniffed(iter(blocks))
+    if format_name == "mpegts":
+        blocks = findings.counted(blocks, offset)
     if format_name in SPLITTERS:
         parts = SPLITTERS[format_name](blocks, offset, findings)
     else:

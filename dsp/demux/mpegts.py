@@ -26,6 +26,7 @@ _VIDEO_TYPES = {0x01, 0x02, 0x10, 0x1B, 0x20, 0x24, 0x33, 0x42, 0xD1, 0xEA}
 _AUDIO_TYPES = {0x03, 0x04, 0x06, 0x0F, 0x11, 0x1C, *range(0x80, 0x86), 0x87, 0x8A}
 # Type 6 is any private stream. These descriptors mark teletext, subtitles and ARIB data.
 _NOT_AUDIO_DESCRIPTORS = {0x45, 0x56, 0x59, 0xFD}
+_SOUND_DESCRIPTORS = {0x05, 0x6A, 0x7A, 0x7B, 0x7C, 0x7F}  # and these its codec, if it is sound
 _CAPTIONED_VIDEO_TYPES, _PRIVATE_TYPE = {0x01, 0x02, 0x1B, 0x24}, 0x06
 _TELETEXT_DESCRIPTORS, _SUBTITLING, _DATA_COMPONENT = {0x46, 0x56}, 0x59, 0xFD
 _ARIB_COMPONENTS = {b"\0\x08": Carrier("arib"), b"\0\x12": Carrier("one-seg")}
@@ -36,7 +37,7 @@ _MAX_SECONDS_BEFORE_TABLES = 3.0
 Packets = NDArray[np.uint8]  # (count, 188)
 
 
-def _aligned(blocks: Iterable[bytes], offset: int) -> Iterator[tuple[Packets, Ints]]:
+def aligned(blocks: Iterable[bytes], offset: int) -> Iterator[tuple[Packets, Ints]]:
     """Yield whole packets with their offsets, and find the rhythm again after damage."""
     data, stride = b"", 0
     for block in chain(blocks, [None]):
@@ -84,15 +85,26 @@ def _carrier(kind: int, descriptors: dict[int, bytes]) -> Carrier | None:
 
 
 @dataclass(frozen=True)
-class _Programme:
-    packets: bytes  # its map (PMT), as it was sent
+class ProgrammeMap:
+    """What one programme's table (PMT) says."""
+
+    packets: bytes  # as they were sent
     audio: dict[int, tuple[int, bytes]]  # each PID's stream type and descriptors
     video: set[int]
     carriers: dict[int, Carrier]
 
+    @property
+    def sound_pids(self) -> list[int]:
+        """The PIDs that a player lists as sounds, in its order."""
+        return [
+            pid
+            for pid, (kind, descriptors) in self.audio.items()
+            if kind != _PRIVATE_TYPE or _SOUND_DESCRIPTORS & _by_tag(descriptors).keys()
+        ]
 
-def _programme(section: bytes, packets: bytes) -> _Programme:
-    programme, at = _Programme(packets, {}, set(), {}), 12 + (_thirteen_bits(section, 10) & 0xFFF)
+
+def _programme(section: bytes, packets: bytes) -> ProgrammeMap:
+    programme, at = ProgrammeMap(packets, {}, set(), {}), 12 + (_thirteen_bits(section, 10) & 0xFFF)
     while at + 5 <= len(section) - 4:
         kind, pid = section[at], _thirteen_bits(section, at + 1)
         end = at + 5 + (_thirteen_bits(section, at + 3) & 0xFFF)
@@ -106,13 +118,13 @@ def _programme(section: bytes, packets: bytes) -> _Programme:
     return programme
 
 
-class _Tables:
+class Tables:
     """The programme association table (PAT), and each programme's map."""
 
     def __init__(self) -> None:
         self._association = b""
         self._map_pids: dict[int, int] = {}
-        self._programmes: dict[int, _Programme] = {}
+        self._programmes: dict[int, ProgrammeMap] = {}
         self._unfinished: dict[int, tuple[bytes, bytes]] = {}
         self._latest: dict[int, bytes] = {}
         self._wants_link = True
@@ -121,7 +133,13 @@ class _Tables:
 
     @property
     def packets(self) -> bytes:
+        """All of the tables, as they were sent."""
         return self._association + b"".join(p.packets for p in self._programmes.values())
+
+    def of_programme_with(self, audio_pid: int) -> tuple[bytes, ProgrammeMap]:
+        """Return the packets that announce only the programme with a sound, and its map."""
+        programme = next(each for each in self._programmes.values() if audio_pid in each.audio)
+        return self._association + programme.packets, programme
 
     def read(self, pid: int, packet: bytes) -> bool:
         """Take in a packet, and say whether a new link starts with it."""
@@ -186,7 +204,7 @@ def _clock_readings(packets: Packets, pids: Ints) -> Iterator[tuple[int, float]]
 
 def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[Part]:
     """Each link starts with the tables. What comes before the very first of them waits."""
-    tables, first_reading = _Tables(), None
+    tables, first_reading = Tables(), None
     waiting: list[Part] | None = []
 
     def kept(packets: Packets, pids: Ints, offsets: Ints) -> Part:
@@ -195,7 +213,7 @@ def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[
         rows = np.flatnonzero(is_clear & ~tables.is_video[pids] & (pids != _NULL_PID))
         return Part(packets[rows].tobytes(), offsets[rows].tolist())
 
-    for packets, offsets in _aligned(blocks, offset):
+    for packets, offsets in aligned(blocks, offset):
         pids = (packets[:, 1].astype(np.int64) & 0x1F) << 8 | packets[:, 2]
         for pid, seconds in _clock_readings(packets, pids):
             findings.clock.tick(pid, seconds)
@@ -207,6 +225,7 @@ def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[
                 head = Part(tables.packets, [int(offsets[row])], "mpegts")
                 yield from [before, head] if waiting is None else [head, *waiting, before]
                 start, waiting = row + 1, None
+                findings.has_video = bool(tables.is_video.any())
         if findings.captions:
             findings.captions.feed_transport(packets, pids, tables.carriers)
         part = kept(packets[start:], pids[start:], offsets[start:])

@@ -1,7 +1,7 @@
 """What the splitters of each format hand on: runs of bytes, and what they noticed."""
 
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from earmark.dsp.captions.reader import CaptionReader
@@ -28,12 +28,14 @@ class ProgrammeClock:
 
     def __init__(self) -> None:
         self._spans: dict[int, deque[list[float]]] = defaultdict(lambda: deque(maxlen=8))
+        self.seconds = 0.0  # how long the first programme's has run, jumps apart
 
     def tick(self, pid: int, seconds: float) -> None:
         """Note a time that the packets of one PID carried."""
         spans = self._spans[pid]
         if spans and (step := (seconds - sum(spans[-1])) % WRAP_SECONDS) <= SPLICE_SECONDS:
             spans[-1][1] += step
+            self.seconds += step * (pid == next(iter(self._spans)))
         else:
             spans.append([seconds, 0.0])
 
@@ -61,3 +63,22 @@ class Findings:
         self.unreadable_bytes = 0
         self.is_scrambled = False
         self.captions: CaptionReader | None = None  # They are read if this is set.
+        self.has_video = False  # in a transport stream
+        self.transport_bytes = 0
+        # Given each block of a transport stream, after its offset.
+        self.on_transport: Callable[[int, bytes], None] | None = None
+
+    @property
+    def gb_a_day(self) -> float | None:
+        """The rate of a transport stream that has a picture."""
+        if not (self.has_video and self.clock.seconds > 1):
+            return None
+        return round(self.transport_bytes / self.clock.seconds * 86_400 / 1e9, 1)
+
+    def counted(self, blocks: Iterable[bytes], offset: int) -> Iterator[bytes]:
+        """Pass on the blocks of a transport stream, which start at an offset."""
+        for block in blocks:
+            if self.on_transport:
+                self.on_transport(offset, block)
+            offset, self.transport_bytes = offset + len(block), self.transport_bytes + len(block)
+            yield block
