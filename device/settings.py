@@ -79,6 +79,7 @@ class Channel(_Fetched):
     track: Annotated[int, between(1, 99)] | None = None
     guide_id: str | None = None
     silence_minutes: Annotated[float, between(0, 1440)] = 2
+    video_days: float = 0
 
     @property
     def is_folder(self) -> bool:
@@ -126,6 +127,8 @@ class Player:
     card: str = ""
     before_seconds: Annotated[float, between(0, 600)] = 3
     kodi: WebAddress | None = None
+    host: str = "127.0.0.1"
+    mpv: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -220,6 +223,13 @@ class Settings:
         found = [f"channel: two are named {name}" for name, count in names.items() if count > 1]
         if sum(channel.source == "-" for channel in channels) > 1:
             found.append("channel: only one can read standard input")
+        found += [
+            f"channel: {each.name} has video_days, but a folder or a sound card has no broadcast"
+            for each in channels
+            if each.video_days and each.source.startswith(("folder:", "card"))
+        ]
+        if self.player.host in ("", "0.0.0.0", "::"):
+            found.append("player.host: must be one address of this machine, since Kodi is told it")
         if len(channels) > MAX_CHANNELS or len(watches) > MAX_WATCHED:
             found.append(f"the limits are {MAX_CHANNELS} channels and {MAX_WATCHED} watched terms")
         if not (is_loopback(self.screen.host) or self.screen.token):

@@ -38,10 +38,12 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     daemon = status["daemon"]
     tracks, archive, free = (status[f"{name}_bytes"] / 1e6 for name in ("track", "archive", "free"))
     recordings = counted(status["recordings"], "recording")
+    video = f"picture {status['video_bytes'] / 1e9:,.2f} GB, " if status["video_bytes"] else ""
+    used = f"tracks {tracks:,.2f} MB, archive {archive:,.1f} MB, {video}"
     lines = [
         ("library", str(status["library"])),
         ("audio", f"{clock_time(status['audio_seconds'])} in {recordings}"),
-        ("disk", f"tracks {tracks:,.2f} MB, archive {archive:,.1f} MB, {free / 1000:,.1f} GB free"),
+        ("disk", f"{used}{free / 1000:,.1f} GB free"),
         ("daemon", "not running" if not daemon else "well" if daemon["healthy"] else "in trouble"),
     ]
     if (words := daemon and daemon.get("words")) or status["transcribed_seconds"]:
@@ -104,6 +106,7 @@ def run(args: argparse.Namespace) -> int:
             "library": library.folder,
             **asdict(library.totals()),
             "archive_bytes": library.archive.used_bytes(),
+            "video_bytes": library.archive.video_bytes(),
             "free_bytes": library.archive.disk.free_bytes(),
             "daemon": ask_health(library.folder),
             "gaps": [gap._asdict() for gap in library.archive.gaps(_MAX_GAPS)],

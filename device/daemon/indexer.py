@@ -48,6 +48,10 @@ class Indexer:
         self.troubles = {name: Trouble(name) for name in ("disk", "retention", "clock")}
         self.worker = Worker("indexing", self.step, stop, max_pause_seconds=5)
 
+    @property
+    def _keep_days(self) -> float:
+        return self._writer.limits.keep_days or max(self._writer.video_days.values(), default=0)
+
     def look_again(self) -> None:
         """Have the next step look for pieces that the library lacks, and apply the limits."""
         self._must_look, self._retention_at = True, -math.inf
@@ -56,7 +60,7 @@ class Indexer:
         """Index what has been written since the last step. Return the seconds to rest."""
         now, worked = self._clock.monotonic(), False
         self._clock.was_set()
-        self._writer.trusted.update(self._writer.limits.keep_days)
+        self._writer.trusted.update(self._keep_days)
         if absence := self._writer.disk.absence():
             self.troubles["disk"].note(absence)
             self.look_again()
@@ -109,7 +113,11 @@ class Indexer:
     def _apply_retention(self, worker: Worker) -> None:
         limits, trusted, failures = self._writer.limits, self._writer.trusted, list[Exception]()
         retention = Retention(
-            limits.keep_days, limits.most_gb, limits.least_free_gb, limits.spare_days
+            limits.keep_days,
+            limits.most_gb,
+            limits.least_free_gb,
+            limits.spare_days,
+            self._writer.video_days,
         )
         doubt = trusted.time if trusted.is_in_doubt else None
         try:
@@ -130,7 +138,7 @@ class Indexer:
         self.troubles["disk"].note(self._disk_problem())
 
     def _clock_problem(self) -> str | None:
-        trusted, keep_days = self._writer.trusted, self._writer.limits.keep_days
+        trusted, keep_days = self._writer.trusted, self._keep_days
         if not (keep_days and trusted.is_in_doubt) or self._clock.is_synchronised:
             return None
         return (

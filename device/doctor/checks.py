@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from earmark.device.guide import read_source
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url, shown
 from earmark.device.pins import gpio
+from earmark.device.recording.picture import NO_PICTURE
 from earmark.device.remote.evdev import check_devices, input_devices, matching_paths
 from earmark.device.settings import Calls, Channel, Remote, Settings, load_settings, settings_path
 from earmark.device.sources.live import LiveStream
@@ -36,6 +38,7 @@ from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import shared_model
 from earmark.search import EarmarkError, Library
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
+from earmark.search.archive.video import video_bytes
 from earmark.search.library import resolved_folder
 
 
@@ -75,8 +78,21 @@ def _level(blocks: Iterator[Floats]) -> str:
     return f"sound peaks at {20 * np.log10(peak):.0f} dB"
 
 
-def check_source(channel: Channel) -> str:
-    """Listen to a channel for a moment, and give its level."""
+def _picture(gb_a_day: float | None, days: float, folder: Path) -> str:
+    """Return a line on what keeping the broadcast takes."""
+    if gb_a_day is None:
+        return ""
+    if not days:
+        return f"\nvideo_days would keep its picture, and write {gb_a_day:g} GB a day"
+    disk, needed = ArchiveDisk(folder), gb_a_day * days
+    line = f"\nits picture writes {gb_a_day:g} GB a day: {needed:,.0f} GB for {days:g} days"
+    if (room := (disk.free_bytes() + video_bytes(disk)) / 1e9) < needed:
+        line += f"; the disk has room for {room / gb_a_day:.1f}, and older pictures will go early"
+    return line
+
+
+def check_source(channel: Channel, folder: Path) -> str:
+    """Listen to a channel for a moment, and give its level and what its picture takes."""
     kind, _, rest = channel.source.partition(":")
     if kind == "card":
         with closing(cards.capture(rest, threading.Event())) as blocks:
@@ -84,8 +100,13 @@ def check_source(channel: Channel) -> str:
     if is_url(channel.source):
         choice = choice_for(channel.track, channel.language or "en")
         session = Session(choice, channel.trust, Clock(), threading.Event(), needs_dates=False)
-        with closing(LiveStream(channel.source, session).blocks()) as timed:
-            return f"{shown(channel.source)}: {_level(block.samples for block in timed)}"
+        session.wants_picture = bool(channel.video_days)
+        with closing((stream := LiveStream(channel.source, session)).blocks()) as timed:
+            level = _level(block.samples for block in timed)
+            rate = stream.decoder.reader.findings.gb_a_day if stream.decoder else None
+        if channel.video_days and rate is None:
+            raise EarmarkError(NO_PICTURE)
+        return f"{shown(channel.source)}: {level}{_picture(rate, channel.video_days, folder)}"
     if rest and not Path(rest).expanduser().exists():
         raise EarmarkError(f"there is no {kind} {rest}")
     return channel.source
@@ -165,10 +186,11 @@ def check_watch_list(folder: Path, settings: Settings) -> str:
     return f"{counted(len(settings.watch), 'term')} can be listened for"
 
 
-def _live_source(source: dict[str, str]) -> str:
+def _live_source(source: dict[str, Any], folder: Path) -> str:
     if source["problem"]:
         raise EarmarkError(source["problem"])
-    return f"the daemon is {source['state']}"
+    picture = _picture(source.get("video_gb_a_day"), source.get("video_days", 0), folder)
+    return f"the daemon is {source['state']}{picture}"
 
 
 def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bool, str]]:
@@ -197,9 +219,9 @@ def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bo
         checks.append(("calls", partial(check_calls, settings.calls)))
     # A card or a tuner that the daemon holds can't be opened a second time.
     if health := ask_health(folder):
-        checks += [(s["channel"], partial(_live_source, s)) for s in health["sources"]]
+        checks += [(s["channel"], partial(_live_source, s, folder)) for s in health["sources"]]
     else:
-        checks += [(channel.name, partial(check_source, channel)) for channel in settings.channel]
+        checks += [(each.name, partial(check_source, each, folder)) for each in settings.channel]
     for subject, check in checks:
         try:
             yield subject, True, check()

@@ -6,9 +6,11 @@ from earmark.device.clock import Clock
 from earmark.device.recording.dating import Redating, TrustedTime
 from earmark.device.recording.piece_files import PieceFiles
 from earmark.device.recording.piece_writer import PieceWriter
+from earmark.device.recording.video_writer import MAX_FILE_SECONDS, VideoLimits
 from earmark.device.settings import Archive, Channel
 from earmark.device.worker import Worker
 from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.archive.video import video_floor_bytes
 from earmark.search.storage.pieces import piece_end
 
 _REST_SECONDS = 0.5
@@ -47,6 +49,18 @@ class ArchiveWriter:
             self.redating.note,
         )
         return self.writers[channel.name]
+
+    @property
+    def video_limits(self) -> VideoLimits:
+        """What the archive's limits mean for a kept broadcast."""
+        seconds = min(self.limits.piece_minutes * 60, MAX_FILE_SECONDS)
+        return VideoLimits(seconds, video_floor_bytes(self.limits.least_free_gb))
+
+    @property
+    def video_days(self) -> dict[str, float]:
+        """How long each channel keeps its broadcast, for those that do."""
+        channels = (writer.channel for writer in self.writers.copy().values())
+        return {each.name: each.video_days for each in channels if each.video_days}
 
     def step(self, worker: Worker) -> float:
         """Try again to write what waits for a disk. Return the seconds to rest."""

@@ -7,7 +7,9 @@ from typing import Any
 
 from earmark.device.net.urls import shown
 from earmark.device.recording.archive_writer import ArchiveWriter
+from earmark.device.recording.picture import NO_PICTURE
 from earmark.device.recording.recorder import Recorder
+from earmark.device.recording.video_writer import VideoWriter
 from earmark.device.settings import Channel
 from earmark.device.worker import Worker, log
 
@@ -38,17 +40,31 @@ class Channels:
             for each in self.recorders
             if each.channel.name in wanted
             and _connection(each.channel) == _connection(wanted[each.channel.name])
+            and not each.follows_other_variant(wanted[each.channel.name])
         }
         self._stop([each for each in self.recorders if each.channel.name not in staying])
         self.recorders = [staying.get(name) or self._new(each) for name, each in wanted.items()]
         for recorder, channel in zip(self.recorders, channels, strict=True):
             recorder.channel = recorder.writer.channel = channel
+            self._keep_picture(recorder)
+
+    def _keep_picture(self, recorder: Recorder) -> None:
+        channel, video, limits = recorder.channel, recorder.video, self._writer.video_limits
+        if video and channel.video_days:
+            video.limits = limits
+        elif video:
+            recorder.video = None
+            video.close()
+        elif channel.video_days:
+            recorder.video = VideoWriter(self._writer.disk, channel.name, self._clock, limits)
+            self._start(recorder.video.worker)
 
     def _new(self, channel: Channel) -> Recorder:
         writer = self._writer.writer_for(channel)
         recorder = Recorder(channel, writer, self._clock, threading.Event())
         log.info("%s: recording %s", channel.name, shown(channel.source))
         self._started_at[channel.name] = self._clock.monotonic()
+        self._keep_picture(recorder)
         self._start(recorder.worker)
         return recorder
 
@@ -65,6 +81,10 @@ class Channels:
             if recorder.worker.is_alive():
                 recorder.worker.join(max(deadline - time.monotonic(), 0))
             recorder.writer.retire()
+        for video in filter(None, (recorder.video for recorder in recorders)):
+            video.close()
+            if video.worker.is_alive():
+                video.worker.join(max(deadline - time.monotonic(), 0))
 
     def note_silences(self) -> None:
         """Notice each channel that has delivered no sound for its `silence_minutes`."""
@@ -91,11 +111,16 @@ class Channels:
             pictures = (
                 recorder.pictures and f"only {recorder.pictures} pictures, which can't be read"
             )
+            video = recorder.video
             problems = (
                 problem,
                 recorder.failure,
                 writer.files.trouble.problem,
                 recorder.silence.problem,
+                video
+                and video.worker.trouble.problem
+                and f"picture: {video.worker.trouble.problem}",
+                NO_PICTURE if video and recorder.picture.is_missing else None,
             )
             sources.append(
                 {
@@ -104,6 +129,8 @@ class Channels:
                     "state": "ended" if recorder.worker.finished else state,
                     "problem": next(filter(None, problems), None),
                     "captions": writer.caption_source or pictures,
+                    "video_gb_a_day": recorder.picture.gb_a_day,
+                    "video_days": recorder.channel.video_days,
                     "lag_seconds": round(lag_seconds(recorder.channel.name), 1),
                 }
             )

@@ -117,6 +117,14 @@ class PieceWriter:
                     self._finish(current)
             self.files.drain()
 
+    @property
+    def reached(self) -> tuple[Path, float] | None:
+        """The latest piece and its length, unless audio is being dropped."""
+        with self._lock:
+            if not self._latest or self._has_dropped_audio or self._is_retired:
+                return None
+            return self.files.last_path, self._latest.encoder.samples / SAMPLE_RATE
+
     def add_cues(self, cues: list[Cue]) -> None:
         """Keep captions beside the piece. Their times count from the end of the audio so far.
 

@@ -12,7 +12,9 @@ import numpy as np
 from earmark.device.clock import Clock
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url
+from earmark.device.recording.picture import Picture
 from earmark.device.recording.piece_writer import NOT_RUNNING, PieceWriter
+from earmark.device.recording.video_writer import VideoWriter
 from earmark.device.settings import Channel
 from earmark.device.sources.live import BLOCK_SECONDS, LiveStream
 from earmark.device.sources.pipe import open_stdin
@@ -56,11 +58,15 @@ class Recorder:
         self._decoder: Decoder | None = None
         self._position, self._cues = 0.0, list[Cue]()
         self.pictures: str | None = None  # the kind of any subtitles that are only pictures
+        self.video: VideoWriter | None = None  # set while the broadcast is to be kept
+        self.picture = Picture(lambda: self.video)
+        self._session: Session | None = None
         self._stream: LiveStream | None = None
         self._warned: tuple[float, str | None] = -math.inf, None
         if is_url(channel.source):
-            session = Session(self._choice, channel.trust, clock, stop, self.worker.beat)
-            self._stream = LiveStream(channel.source, session)
+            self._session = Session(self._choice, channel.trust, clock, stop, self.worker.beat)
+            self._session.wants_picture = bool(channel.video_days)
+            self._stream = LiveStream(channel.source, self._session, self.picture.follow)
             if last := writer.last_audio(2 * MAX_BACKLOG_SECONDS):
                 self._stream.take_up(*last)
 
@@ -68,6 +74,12 @@ class Recorder:
     def ends(self) -> bool:
         """Whether the source is one that ends, and so is not opened again."""
         return self.channel.source == "-" or self.channel.source.startswith("file:")
+
+    def follows_other_variant(self, channel: Channel) -> bool:
+        """Say whether this is HLS, opened with or without the picture against these settings."""
+        session = self._session
+        is_hls = bool(session and session.last_segment)
+        return bool(session and is_hls and session.wants_picture != bool(channel.video_days))
 
     def hurry(self) -> None:
         """Called on stopping. A pipe sees that for itself, and is read to its end first."""
@@ -87,6 +99,7 @@ class Recorder:
         try:
             with self._open() as self._decoder:
                 self._decoder.read_captions()
+                self.picture.follow(self._decoder)
                 if self.worker.stop.is_set():
                     self.hurry()
                 yield from _with_backlog_joined(self._decoder.blocks(BLOCK_SECONDS))
@@ -99,7 +112,7 @@ class Recorder:
             with closing(self._local_blocks()) as blocks:
                 for samples in blocks:
                     self.writer.write(samples)
-                    self._pass_on_cues(self._position + len(samples) / SAMPLE_RATE)
+                    self._reach(self._position + len(samples) / SAMPLE_RATE)
                     yield
             return
         with closing(self._stream.blocks()) as timed:
@@ -113,8 +126,13 @@ class Recorder:
                 elif block.continues:
                     self.writer.rejoin()
                 self.writer.write(block.samples, block.start, is_dated=block.is_dated)
-                self._pass_on_cues(block.position)
+                self._reach(block.position)
                 yield
+
+    def _reach(self, position: float) -> None:
+        self._pass_on_cues(position)
+        if reached := self.writer.reached:
+            self.picture.heard(position, *reached)
 
     def _pass_on_cues(self, position: float, *, is_last: bool = False) -> None:
         """The decoder may be ahead of `position`, to which its audio has been written."""

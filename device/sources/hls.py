@@ -50,7 +50,7 @@ def _reloaded(url: str, client: Client, session: Session) -> MediaPlaylist:
 def _links_of(blocks: Iterator[bytes], findings: Findings) -> Iterator[Link]:
     """A segment that is not audio at all has none, and becomes a gap."""
     with suppress(AudioError):
-        yield from links_in(blocks, findings)
+        yield from links_in(blocks, findings, offset=findings.transport_bytes)
 
 
 class _PlaylistReader:
@@ -231,7 +231,8 @@ def runs(text: str, url: str, client: Client, session: Session) -> Generator[Run
         yield from _PlaylistReader(url, media_playlist(playlist, url), client, session).runs()
         return
     errors, asked = [], session.choice
-    for address, took_stream in islice(variants.ranked(playlist, asked), _MAX_VARIANTS_TRIED):
+    ranked = variants.ranked(playlist, asked, with_picture=session.wants_picture)
+    for address, took_stream in islice(ranked, _MAX_VARIANTS_TRIED):
         try:
             media = _reloaded(address := urljoin(url, address), client, session)
         except HttpError as error:

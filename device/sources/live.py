@@ -1,7 +1,7 @@
 """A network stream on the clock: its backlog dated, its repeats dropped, and never ahead."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from itertools import chain
 from typing import NamedTuple
@@ -95,8 +95,10 @@ class _Backlog:
 class LiveStream:
     """`blocks` connects once, and ends by raising why it did. It remembers the time before."""
 
-    def __init__(self, url: str, session: Session) -> None:
-        self._url, self._session = url, session
+    def __init__(
+        self, url: str, session: Session, on_decoder: Callable[[Decoder], object] = bool
+    ) -> None:
+        self._url, self._session, self._on_decoder = url, session, on_decoder
         self._tail, self._checksums = Tail(), Checksums()
         self._finished_file: str | None = None
         self.decoder: Decoder | None = None
@@ -116,6 +118,7 @@ class LiveStream:
             for number, run in enumerate(runs):
                 with run.decoder as self.decoder:
                     run.decoder.read_captions()
+                    self._on_decoder(run.decoder)
                     yield from self._run(run, is_first=number == 0)
         if run and (cause := run.decoder.reader.failure):
             raise AudioError(f"the stream stalled or broke ({cause})")

@@ -29,6 +29,7 @@ class Session:
     # Told how long the next step may take, so that the daemon doesn't think it stuck.
     expect: Callable[[float], object] = bool
     needs_dates: bool = True
+    wants_picture: bool = False  # where the source offers its sound without
     heard_until: float | None = None  # monotonic: when the last audio that was taken aired
     last_segment: tuple[int, str] | None = None  # of HLS: its number and its name
 

@@ -1,4 +1,4 @@
-"""Which of an HLS stream's variants and renditions to fetch. Only the sound is wanted."""
+"""Which of an HLS stream's variants and renditions to fetch."""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from earmark.dsp.streams import Choice, is_in_language
 
 # With its container, AAC below this loses the consonants. Above it, the archive gains nothing.
 MIN_GOOD_BITS_A_SECOND = 48_000
+GOOD_LINES = 720  # A larger picture could crowd the sound off a slow line.
 _AUDIO_CODEC = re.compile(r"mp4a|mp3|[ae]c-3|opus|flac", re.IGNORECASE)
 
 
@@ -27,6 +28,15 @@ def _cost(master: Any, variant: Any) -> tuple[bool, bool, bool, float]:
     return is_mute, is_poor, has_picture, -bits if is_poor else bits
 
 
+def _picture_cost(master: Any, variant: Any) -> tuple[object, ...]:
+    """Only a picture that comes in one stream with its sound can be kept."""
+    cost, info = _cost(master, variant), variant.stream_info
+    is_mute, _, has_picture, _ = cost
+    if is_mute or not has_picture:
+        return 1, *cost
+    return 0, -min(info.resolution[1], GOOD_LINES), info.bandwidth or 0
+
+
 def _rendition(renditions: list[Any], choice: Choice) -> Any:
     if choice.stream_number is None:
         return min(
@@ -43,9 +53,10 @@ def _rendition(renditions: list[Any], choice: Choice) -> Any:
     return renditions[choice.stream_number - 1]
 
 
-def ranked(master: Any, choice: Choice) -> Iterator[tuple[str, bool]]:
+def ranked(master: Any, choice: Choice, *, with_picture: bool) -> Iterator[tuple[str, bool]]:
     """Yield media playlists, cheapest good one first, with whether the choice's number chose it."""
-    for variant in sorted(master.playlists, key=lambda variant: _cost(master, variant)):
+    cost = _picture_cost if with_picture else _cost
+    for variant in sorted(master.playlists, key=lambda variant: cost(master, variant)):
         renditions = _renditions(master, variant)
         if len(renditions) > 1:
             yield _rendition(renditions, choice).uri or variant.uri, True

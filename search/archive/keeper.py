@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from earmark.search.archive.disk import ArchiveDisk
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
+from earmark.search.archive.video import video_bytes
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, mark_pin, piece_number
 from earmark.search.types import Gap, OnGrowth, Progress
@@ -84,6 +85,10 @@ class ArchiveKeeper:
     def used_bytes(self) -> int:
         """Return the size of all pieces."""
         return archive_bytes(self._database)
+
+    def video_bytes(self) -> int:
+        """Return the size of all kept broadcasts."""
+        return video_bytes(self.disk)
 
     def gaps(self, limit: int) -> list[Gap]:
         """Return the latest gaps, newest first."""

@@ -1,15 +1,18 @@
 """Deleting pieces: on request, or when a limit is passed."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
+from earmark.search.archive.video import drop_video, video_bytes, video_floor_bytes
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import Deletable
-from earmark.search.storage.pieces import captions_path, piece_in, pin_path
+from earmark.search.storage.pieces import captions_path, piece_in, piece_number, pin_path
+from earmark.search.storage.video_files import marked_names, video_folder
 from earmark.search.types import Recording
 
 _DAY = 86_400
@@ -30,6 +33,8 @@ def remove(database: Database, recording: Recording) -> None:
         disk, path = ArchiveDisk(database.folder), recording.path
         if absence := not disk.is_gone(path) and disk.absence():
             raise EarmarkError(f"recording {recording.id} stays, because {absence}")
+        with suppress(OSError):  # Retention tries again, and says why not.
+            drop_video(path)
         if not disk.is_gone(path):
             is_unchanged = path.lstat().st_size == database.recordings.file_bytes(recording.id)
             if is_unchanged or piece_in(path):
@@ -66,6 +71,32 @@ def _deleted(database: Database, piece: Recording, on_failure: OnFailure | None)
     return True
 
 
+def _video_dropped(piece_path: Path, on_failure: OnFailure | None) -> bool:
+    try:
+        drop_video(piece_path)
+    except OSError as error:
+        if on_failure is None:
+            raise
+        on_failure(error)
+        return False
+    return True
+
+
+def _with_video(
+    database: Database, disk: ArchiveDisk, channel: str, on_failure: OnFailure | None
+) -> Iterator[Deletable]:
+    """Yield a channel's deletable pieces that have a picture, and drop those of lost pieces."""
+    folder = disk.folder / channel
+    for name in (names := marked_names(video_folder(folder))):
+        piece = database.pieces.next_deletable(channel, (piece_number(name) or 0) - 1)
+        if piece and piece.recording.path.name == name:
+            if not pin_path(folder / name).exists():
+                yield piece
+        # The newest piece may have its marks before its file.
+        elif name != names[-1] and disk.is_gone(folder / name):
+            _video_dropped(folder / name, on_failure)
+
+
 @dataclass(frozen=True)
 class Retention:
     """Limits on the archive. 0 is no limit."""
@@ -75,6 +106,7 @@ class Retention:
     least_free_gb: float = 1.0
     # When something else fills the disk, deleting everything would not help for long.
     spare_days: float = 1.0
+    video_days: Mapping[str, float] = field(default_factory=dict)  # by channel
 
     def apply(
         self,
@@ -95,7 +127,40 @@ class Retention:
         times = [now] if trusted is None else [now, trusted]
         for channel in database.tally.pieces() if self.keep_days else ():
             yield from self._for_age(database, channel, min(times), on_failure)
+        self._drop_videos(database, min(times), on_failure)
         yield from self._for_room(database, times, on_failure)
+
+    def _drop_videos(self, database: Database, now: float, on_failure: OnFailure | None) -> None:
+        """Pictures go for age as pieces do, and for room before any sound, however recent."""
+        disk = ArchiveDisk(database.folder)
+        queues = {name: _with_video(database, disk, name, on_failure) for name in disk.channels()}
+        heads = {name: next(queue, None) for name, queue in queues.items()}
+
+        def drop(name: str, piece: Deletable) -> float:
+            has_gone = _video_dropped(piece.recording.path, on_failure)
+            heads[name] = next(queues[name], None)
+            return max(piece.recording.seconds, 1) * has_gone
+
+        for name, days in self.video_days.items():
+            seconds, limit = 0.0, now - days * _DAY
+            while (piece := heads.get(name)) and seconds < MAX_AGED_SECONDS:
+                if piece.ended_at < limit:
+                    seconds += drop(name, piece)
+                elif piece.is_misdated:
+                    heads[name] = next(queues[name], None)
+                else:
+                    break
+        seconds = 0.0
+        while seconds < MAX_CROWDED_SECONDS and any(heads.values()) and self._is_crowded(database):
+            waiting = ((name, piece) for name, piece in heads.items() if piece)
+            seconds += drop(*min(waiting, key=lambda each: each[1].ended_at))
+
+    def _is_crowded(self, database: Database) -> bool:
+        disk = ArchiveDisk(database.folder)
+        if self.most_gb and archive_bytes(database) + video_bytes(disk) > self.most_gb * 1e9:
+            return True
+        floor = video_floor_bytes(self.least_free_gb)
+        return bool(self.least_free_gb) and disk.free_bytes() < 2 * floor
 
     def _for_age(
         self, database: Database, channel: str, now: float, on_failure: OnFailure | None
@@ -117,7 +182,9 @@ class Retention:
             return f"the archive is over {self.most_gb:g} GB"
         if is_recent or not self.least_free_gb:
             return None
-        if disk.free_bytes() < self.least_free_gb * 1e9:
+        # A picture that is still being written can't go yet, and no sound is to go for it.
+        lacking = self.least_free_gb * 1e9 - disk.free_bytes()
+        if lacking > 0 and lacking > min(video_bytes(disk), self.least_free_gb * 1e9 * 0.6):
             return f"less than {self.least_free_gb:g} GB is free"
         floor = min(self.least_free_gb * 1e9, LIBRARY_FLOOR_BYTES)
         if disk.library_free_bytes() < floor and database.empty_bytes() < _EMPTY_PAGE_BYTES:

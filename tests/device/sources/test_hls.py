@@ -12,6 +12,8 @@ from bench.media import BULLETIN
 from earmark.device.net.urls import Trust
 from earmark.device.sources.live import LiveStream
 from earmark.device.sources.runs import Session
+from earmark.device.sources.segments import parsed
+from earmark.device.sources.variants import ranked
 from earmark.dsp.decode import read_file
 from earmark.dsp.streams import Choice
 from earmark.search import AudioError
@@ -275,3 +277,17 @@ def test_web_vtt_subtitles(tmp_path, speech, caplog, is_broken):
     assert caplog.text.count("can't be read") == is_broken
     wanted = [] if is_broken else [(pytest.approx(at, abs=0.2), t) for at, t in lines if at < 42]
     assert [(cue.start, cue.text) for cue in cues] == wanted
+
+
+def test_a_kept_picture_is_the_cheapest_good_one_that_comes_with_its_sound():
+    variants = {
+        "sound": 'BANDWIDTH=64000,CODECS="mp4a.40.2"',
+        "small": "BANDWIDTH=800000,RESOLUTION=640x360",
+        "good": "BANDWIDTH=3000000,RESOLUTION=1280x720",
+        "huge": "BANDWIDTH=9000000,RESOLUTION=1920x1080",
+        "mute": 'BANDWIDTH=2000000,RESOLUTION=1280x720,CODECS="avc1.4d401f"',
+    }
+    lines = (f"#EXT-X-STREAM-INF:{info}\n{name}\n" for name, info in variants.items())
+    master = parsed("#EXTM3U\n" + "".join(lines), "http://127.0.0.1/")
+    firsts = [next(ranked(master, Choice(), with_picture=wanted))[0] for wanted in (False, True)]
+    assert firsts == ["sound", "good"]
