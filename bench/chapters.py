@@ -12,7 +12,7 @@ from earmark.dsp.decode import read_file
 from earmark.models import fitted
 from earmark.models.words.relevance import Table, load_table, shipped_path
 from earmark.search import Library, Utterance
-from earmark.search.export.clips import write_clip
+from earmark.search.export.clips import write_sound
 from earmark.search.words import topics
 from earmark.search.words.topics import DIVISION, Division
 from training import fitting
@@ -26,7 +26,7 @@ def joined_audio(data: EvaluationSet, size: str) -> tuple[Programme, list[float]
     """Join the audio, and transcribe that. Also returns the starts of the stored chapters."""
     path, sounds = data.work / f"{data.name}-joined.flac", list(map(read_file, data.files))
     if not path.exists():
-        write_clip(sounds, path)
+        write_sound(sounds, path)
     with Library(data.work / f"{data.name}-joined-{size}") as library:
         library.index(path, language=data.language)
         library.transcribe(path, model=size)

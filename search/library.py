@@ -264,13 +264,11 @@ class Library:
     def clip(
         self, hit: Hit, path: AnyPath, *, before_seconds: float = 3.0, after_seconds: float = 7.0
     ) -> float:
-        """Write the audio around a hit to a file, and return its length in seconds."""
+        """Write the sound or the picture around a hit to a file, and return its seconds."""
         from earmark.search.export.clips import write_clip
-        from earmark.search.storage.audio import audio_around
 
         with self._lock:
-            blocks = audio_around(self._database, hit, before_seconds, after_seconds)
-            return write_clip(blocks, Path(path))
+            return write_clip(self._database, hit, Path(path), before_seconds, after_seconds)
 
     def totals(self) -> Totals:
         """Return the library's size."""

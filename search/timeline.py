@@ -1,18 +1,24 @@
 """Moving through recordings for playback: across pieces, by story, and reading their audio."""
 
 import math
+import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from earmark.dsp.arrays import Floats
 from earmark.search.detection.hits import hit_at
 from earmark.search.storage.database import Database
+from earmark.search.storage.video_files import marks_path
 from earmark.search.types import Chapter, Hit, Recording
 
 if TYPE_CHECKING:
-    from earmark.dsp.demux.frames import SeekPoint
+    from earmark.dsp.video.footage import Footage
 
 _MAX_PIECES_A_STORY = 200
+_VIDEO_ENDINGS = frozenset(
+    ".3gp .asf .avi .flv .m2t .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .mxf .nuv .ogv .tp .trp .ts"
+    " .vob .webm .wmv .wtv".split()
+)
 
 # A recording, and seconds into it.
 Moment = tuple[Recording, float]
@@ -95,12 +101,20 @@ class Timeline:
         self, hit: Hit, before_seconds: float, after_seconds: float
     ) -> Iterator[Floats]:
         """Yield the 16 kHz audio of a hit, with some seconds on each side."""
-        from earmark.search.storage.audio import audio_around
+        from earmark.search.storage.audio import stretch_around
 
-        return audio_around(self._database, hit, before_seconds, after_seconds)
+        return self.audio_from(*stretch_around(self._database, hit, before_seconds, after_seconds))
 
-    def seek_points(self, recording: Recording) -> "list[SeekPoint]":
-        """Return the bytes at which some times lie in a recording's file."""
-        from earmark.search.storage.audio import seek_points
+    def may_have_picture(self, recording: Recording) -> bool:
+        """Say whether `footage` is worth asking for. This is quick, and opens no file."""
+        if recording.archived:
+            return os.path.exists(marks_path(recording.path))  # noqa: PTH110
+        return recording.path.suffix.lower() in _VIDEO_ENDINGS
 
-        return seek_points(self._database, recording)
+    def footage(
+        self, recording: Recording, seconds: float, length: float = math.inf
+    ) -> "Footage | None":
+        """Return the picture from a moment on, as `export.footage.footage_of` does."""
+        from earmark.search.export.footage import footage_of
+
+        return footage_of(self._database, recording, seconds, length)

@@ -14,7 +14,7 @@ from earmark.device.console import iso_time
 from earmark.device.settings import Calls
 from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError
-from earmark.search.export.clips import write_clip
+from earmark.search.export.clips import write_sound
 from earmark.search.routing.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.textfile import MAX_BYTES
@@ -125,7 +125,7 @@ class Switchboard:
             entry["audio"] = (
                 f"call-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{uuid.uuid4().hex[:6]}.flac"
             )
-            write_clip(outcome.turns, self._folder / entry["audio"])
+            write_sound(outcome.turns, self._folder / entry["audio"])
             for old in sorted(self._folder.glob("call-????????T??????Z-??????.flac"))[
                 :-_KEPT_CALLS
             ]:

@@ -2,12 +2,15 @@
 
 import argparse
 import math
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from earmark.device.commands.recordings import named_place
 from earmark.device.commands.search import add_narrowing_options, narrowing
 from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
+from earmark.dsp.video.footage import Footage
 from earmark.search import AudioError, EarmarkError, Hit
 from earmark.search.internal import InternalLibrary
 
@@ -37,7 +40,7 @@ def add_to(add: AddCommand) -> None:
     )
     parser.add_argument("--audio", action="store_true", help="play only the sound of a video")
 
-    parser = add("clip", clip, "write the audio around a hit to a file")
+    parser = add("clip", clip, "write the sound or the picture around a hit to a file")
     _add_choosing_options(parser)
     parser.add_argument(
         "--after", type=seconds_argument, default=7.0, metavar="SECONDS", help="default: 7"
@@ -48,7 +51,7 @@ def add_to(add: AddCommand) -> None:
         type=Path,
         required=True,
         metavar="FILE",
-        help=".wav, .flac, .mp3, .m4a or .opus",
+        help=".wav, .flac, .mp3, .m4a or .opus; with the picture .mp4, .mkv or .ts",
     )
     parser.add_argument("--force", action="store_true", help="replace a file that is there")
 
@@ -79,35 +82,46 @@ def _seconds_before(library: InternalLibrary, hit: Hit, args: argparse.Namespace
     return seconds
 
 
+def _footage(library: InternalLibrary, hit: Hit, before: float) -> Footage | None:
+    from earmark.dsp.decode import open_file
+
+    recording, count = library.recording(hit.recording_id), None
+    if not recording.archived:
+        try:
+            with open_file(recording.path) as decoder:
+                count = decoder.stream_count
+        except AudioError as error:
+            raise AudioError(f"{recording.path}: {error}") from None
+        if not decoder.has_video:
+            return None
+    footage = library.timeline.footage(*library.timeline.rewind(recording, hit.start - before))
+    return footage and replace(footage, stream_count=footage.stream_count or count)
+
+
 def play(args: argparse.Namespace) -> int:
     """Play a hit on the sound card or in a video player. Return the exit status."""
-    from earmark.device.media import cards, video
-    from earmark.dsp.decode import open_file
+    from earmark.device.media import cards
+    from earmark.device.media.kodi import Kodi
+    from earmark.device.media.mpv import Mpv
 
     player = load_settings(args.settings).player
     with InternalLibrary(args.library, create=False) as library:
         if not (hit := _chosen_hit(library, args)):
             return NOT_FOUND
-        before = _seconds_before(library, hit, args)
-        try:
-            with open_file(hit.recording) as decoder:
-                is_video = decoder.has_video and not args.audio
-        except AudioError as error:
-            raise AudioError(f"{hit.recording}: {error}") from None
-        start, recording = max(hit.start - before, 0), library.recording(hit.recording_id)
-        points = library.timeline.seek_points(recording)
-        sound_of = recording.audio_track, recording.audio_side, points
-        if is_video and player.kodi:
-            video.open_in_kodi(player.kodi, hit.recording, start)
-        elif not (is_video and video.open_in_mpv(hit.recording, start, *sound_of)):
-            if is_video:
-                say("playing the sound only; install mpv, or set player.kodi, to see the picture")
-            cards.play(library.timeline.audio_around(hit, before, args.after), player.card)
+        before, mpv = _seconds_before(library, hit, args), Mpv(player.mpv or ["mpv"])
+        footage = None if args.audio else _footage(library, hit, before)
+        if footage and (player.kodi or mpv.is_installed):
+            with closing(Kodi(player.kodi, player.host) if player.kodi else mpv) as viewer:
+                viewer.watch(footage)
+            return OK
+        if footage:
+            say("playing the sound only; install mpv, or set player.kodi, to see the picture")
+        cards.play(library.timeline.audio_around(hit, before, args.after), player.card)
     return OK
 
 
 def clip(args: argparse.Namespace) -> int:
-    """Write the audio around a hit to a file. Return the exit status."""
+    """Write what lies around a hit to a file. Return the exit status."""
     if args.output.exists() and not args.force:
         raise EarmarkError(f"{args.output} exists; --force replaces it")
     with InternalLibrary(args.library, create=False) as library:

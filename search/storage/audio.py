@@ -49,13 +49,13 @@ def audio_from(
         current = database.recordings.following(current.id)
 
 
-def audio_around(
+def stretch_around(
     database: Database, hit: Hit, before_seconds: float, after_seconds: float
-) -> Iterator[Floats]:
-    """Yield the 16 kHz audio of a hit, with some seconds on each side."""
+) -> tuple[Recording, float, float]:
+    """Return where a hit starts and how long it lasts, with some seconds on each side."""
     recording = database.recordings.get(hit.recording_id)
     if recording is None:
         raise EarmarkError(f"{hit.recording} is no longer in the library")
     first, start = database.recordings.rewind(recording, hit.start - before_seconds)
     lead = hit.start - start if first == recording else before_seconds
-    return audio_from(database, first, start, lead + hit.end - hit.start + after_seconds)
+    return first, start, lead + hit.end - hit.start + after_seconds

@@ -16,6 +16,10 @@ def plain():
     return ffmpeg("-i", BULLETIN, *PICTURE, *TS, "-")
 
 
+def rare_key_frames():
+    return ffmpeg("-i", BULLETIN, *PICTURE, "-g", 250, *TS, "-")
+
+
 def second_track():
     maps = ["-map", 0, "-map", 1, "-map", 2, "-metadata:s:a:0", "language=jpn"]
     return ffmpeg("-stream_loop", 1, "-i", JAPANESE, "-i", BULLETIN, *PICTURE, *maps, *TS, "-")
@@ -32,7 +36,7 @@ def spliced():
     return before + ffmpeg("-i", BULLETIN, *PICTURE, *other, *TS, "-") + before
 
 
-@pytest.mark.parametrize("film", [plain, second_track, bilingual, spliced])
+@pytest.mark.parametrize("film", [plain, rare_key_frames, second_track, bilingual, spliced])
 def test_mpv_starts_just_before_the_word(library, earmark, tmp_path, monkeypatch, speech, film):
     (path := tmp_path / "-a film@1.ts").write_bytes(film())
     library.index(BULLETIN)
