@@ -7,6 +7,8 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
+from earmark.device.media.kodi import Kodi
+from earmark.device.media.mpv import Mpv
 from earmark.device.remote.audio_ui import AudioUi
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.evdev import EvdevRemotes
@@ -14,6 +16,7 @@ from earmark.device.remote.keys import DOWN, REPEAT, REPEATING, UP, key_map
 from earmark.device.remote.lircd import follow_lircd
 from earmark.device.remote.matrix import PinKeys
 from earmark.device.remote.search_worker import SearchWorker
+from earmark.device.remote.video_ui import VideoUi
 from earmark.device.settings import Settings
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
@@ -53,6 +56,11 @@ class Frontend:
         }
         if self._screen.enabled:
             steps["screen"] = self._serve
+        if (player := settings.player).kodi or player.mpv:
+            viewer = Kodi(player.kodi, player.host) if player.kodi else Mpv(player.mpv)
+            self._cleanup.callback(viewer.close)
+            self.controller.playback.has_player = True
+            steps["video player"] = VideoUi(self.controller, library(), viewer).step
         if remote.evdev:
             remotes = EvdevRemotes(remote.evdev, self.on_button)
             steps["evdev remote"] = self._cleanup.enter_context(closing(remotes)).step

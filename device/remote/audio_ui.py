@@ -88,7 +88,7 @@ class AudioUi:
             view, playhead = view_of(controller), controller.playback.playhead
         if not self._is_wanted():
             return 0
-        if playhead and not playhead.paused:
+        if playhead and not (playhead.paused or view["playing"]["in_player"]):
             blocks = self._timeline.audio_from(playhead.recording, playhead.seconds)
             self._play(blocks, lambda: controller.playback.serial != self._serial, worker)
         elif text := prompt_for(view):

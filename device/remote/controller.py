@@ -158,6 +158,18 @@ class Controller:
                     Playhead(playhead.recording, min(seconds, playhead.recording.seconds))
                 )
 
+    def play_sound_only(self, serial: int) -> None:
+        """Take a playback from the video player, unless another has begun since `serial`."""
+        with self._changing():
+            if self.playback.serial == serial and self.playback.is_in_player:
+                self.playback.leave_player()
+
+    def end_playback(self, serial: int) -> None:
+        """Go back to the list, unless another playback has begun since `serial`."""
+        with self._changing():
+            if self.playback.serial == serial and self.screen == "play":
+                self._play("*")
+
     def answer(self, request: Request, results: Results) -> bool:
         """Take the results of a search, and say so, unless more keys were pressed meanwhile."""
         with self._changing():

@@ -1,4 +1,4 @@
-"""Where playback stands. A page or the sound card follows this; neither keeps its own place."""
+"""Where playback stands. A page, the sound card or a video player follows this."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,7 +23,10 @@ class Playback:
         self._timeline, self._monotonic = timeline, monotonic
         self._playhead: Playhead | None = None
         self._since = 0.0
-        self.serial = 0  # Changes whenever the sound must start again from `place`.
+        self.serial = 0  # Changes whenever the sound must start again from `playhead`.
+        self.place = 0  # Changes likewise, but not with a pause.
+        self.has_player = False
+        self.is_in_player = False  # The video player has the sound too.
 
     def go(self, playhead: Playhead | None) -> None:
         """Start from a playhead, or stop for None. A negative time reaches into earlier pieces."""
@@ -31,8 +34,20 @@ class Playback:
             playhead = Playhead(
                 *self._timeline.rewind(playhead.recording, playhead.seconds), playhead.paused
             )
+        self.is_in_player = bool(
+            self.has_player and playhead and self._timeline.may_have_picture(playhead.recording)
+        )
+        self.place += 1
+        self._restart(playhead)
+
+    def _restart(self, playhead: Playhead | None) -> None:
         self._playhead, self._since = playhead, self._monotonic()
         self.serial += 1
+
+    def leave_player(self) -> None:
+        """Play the sound alone, from where the video player was to start."""
+        self.is_in_player = False
+        self._restart(self._playhead)
 
     @property
     def playhead(self) -> Playhead | None:
@@ -66,4 +81,4 @@ class Playback:
     def toggle(self) -> None:
         """Pause or resume."""
         if playhead := self.playhead:
-            self.go(replace(playhead, paused=not playhead.paused))
+            self._restart(replace(playhead, paused=not playhead.paused))
