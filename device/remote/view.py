@@ -24,9 +24,18 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
         "position": round(playhead.seconds, 2),
         "seconds": max(recording.seconds, playhead.seconds),
         "paused": playhead.paused,
+        "in_player": controller.playback.is_in_player,
         "marks": [h.start for h in hits if isinstance(h, Hit) and h.recording_id == recording.id],
         "chapters": [{"start": chapter.start, "title": chapter.title} for chapter in chapters],
     }
+
+
+def _hit(controller: Controller, hit: Hit) -> dict[str, Any]:
+    recording, still = controller.timeline.recording(hit.recording_id), None
+    if recording and controller.timeline.may_have_picture(recording):
+        seconds = (hit.start + hit.end) / 2
+        still = f"/api/still?recording={recording.id}&seconds={seconds:.1f}"
+    return hit_json(hit) | {"still": still}
 
 
 def view_of(controller: Controller) -> dict[str, Any]:
@@ -54,7 +63,7 @@ def view_of(controller: Controller) -> dict[str, Any]:
             "partial": controller.searching and results.partial,
             "notice": None if controller.searching else results.notice,
             "error": results.error,
-            "items": [hit_json(item) if isinstance(item, Hit) else item for item in items],
+            "items": [_hit(controller, each) if isinstance(each, Hit) else each for each in items],
             "first": first,
             "cursor": controller.cursor,
             "count": len(controller.items),

@@ -6,6 +6,7 @@ import math
 import threading
 import wave
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +17,12 @@ from earmark.device.console import hit_json, recording_json
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.keys import KEYS
 from earmark.device.remote.view import view_of
+from earmark.device.web.stills import Stills
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
-from earmark.search import AudioError, EarmarkError, Filter, QueryError
+from earmark.dsp.video.footage import Footage
+from earmark.search import AudioError, EarmarkError, Filter, QueryError, Recording
 from earmark.search.internal import InternalLibrary
 from earmark.search.query.by_example import query_samples
 from earmark.search.query.text import MAX_CHARACTERS
@@ -78,7 +81,7 @@ class Api:
     ) -> None:
         self.controller, self._library, self._health = controller, library, health
         # One slow request at a time keeps the daemon's memory in bounds.
-        self._turn = threading.Lock()
+        self._turn, self._stills = threading.Lock(), Stills()
         self.gets: dict[str, Callable[[Arguments], Reply]] = {
             "state": lambda _: as_json(view_of(controller)),
             "status": self._status,
@@ -86,6 +89,7 @@ class Api:
             "recordings": self._recordings,
             "alerts": self._alerts,
             "audio": self._audio,
+            "still": self._still,
         }
         self.posts: dict[str, Callable[[Arguments], None]] = {
             "key": self._key,
@@ -163,16 +167,37 @@ class Api:
             hits = self._library.watch_list.recent(int(_number(arguments, "limit", 20, MAX_LISTED)))
         return as_json([hit_json(hit) for hit in hits])
 
+    def _recording(self, arguments: Arguments) -> Recording:
+        number = _number(arguments, "recording", None, 1e15)
+        recording = self._library.timeline.recording(int(number) if number % 1 == 0 else None)
+        if recording is None:
+            raise NotFoundError("there is no such recording")
+        return recording
+
+    def _still(self, arguments: Arguments) -> Reply:
+        seconds, timeline = round(_number(arguments, "seconds", 0, 1e7), 1), self._library.timeline
+        with self._turn:
+            recording = self._recording(arguments)
+
+        def find() -> Footage | None:
+            with self._turn, suppress(AudioError):
+                return timeline.footage(recording, seconds, length=0)
+            return None
+
+        is_within = recording.growing or seconds <= recording.seconds
+        if is_within and timeline.may_have_picture(recording):
+            key = recording.path, recording.id, seconds
+            if jpeg := self._stills.get(key, find):
+                return Reply(jpeg, "image/jpeg")
+        raise NotFoundError("it has no picture at that time")
+
     def _audio(self, arguments: Arguments) -> Reply:
         start = _number(arguments, "start", 0, 1e7)
         seconds = _number(arguments, "seconds", 30, MAX_AUDIO_SECONDS)
         file = io.BytesIO()
         with self._turn, wave.open(file, "wb") as writer:
             writer.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
-            number = _number(arguments, "recording", None, 1e15)
-            recording = self._library.timeline.recording(int(number) if number % 1 == 0 else None)
-            if recording is None:
-                raise NotFoundError("there is no such recording")
+            recording = self._recording(arguments)
             for block in self._library.timeline.audio_from(recording, start, seconds):
                 writer.writeframes((np.clip(block, -1, 1) * 32767).astype(np.int16).tobytes())
         return Reply(file.getbuffer(), "audio/wav")

@@ -1,4 +1,5 @@
 // Draws the state. Whatever comes from the library goes in as text, never as markup.
+import { fillStills } from "./stills.js";
 import { TEXTS } from "./texts.js";
 
 export const KEYS = [..."123456789*0#"];
@@ -39,6 +40,10 @@ function item(entry, index, state, texts) {
     const label = state.list !== "menu" ? entry : entry === "tapping" ? texts.tapping[+state.tapping] : texts[entry];
     button.append(make("span", "about", make("strong", "", label)));
   } else {
+    if (entry.still) {
+      button.append(make("span", "still"));
+      button.lastChild.dataset.address = entry.still;
+    }
     button.append(about(entry, state.language, state.list));
     if (state.list !== "recordings") button.append(make("span", "score", `${Math.round(entry.score * 100)}%`));
   }
@@ -136,7 +141,10 @@ export function draw(state, status, trouble) {
   byId("notice").className = trouble || state.notice === "error" ? "bad" : "";
   // Buttons that are replaced under a finger lose its tap.
   const items = JSON.stringify([state.items, state.cursor, state.screen, state.language, state.tapping]);
-  if (items !== drawnItems) byId("items").replaceChildren(...state.items.map((entry, index) => item(entry, index, state, texts)));
+  if (items !== drawnItems) {
+    byId("items").replaceChildren(...state.items.map((entry, index) => item(entry, index, state, texts)));
+    fillStills();
+  }
   drawnItems = items;
   byId("items").className = state.searching && !state.partial ? "stale" : "";
   // While a word is spelt, only its first few hits are searched for.

@@ -17,7 +17,7 @@ export class Player {
     this.part = null;
     this.audio.pause();
     this.onTrouble(null);
-    if (playing && !playing.paused) this.load(playing.recording_id, playing.position, true);
+    if (playing && !playing.paused && !playing.in_player) this.load(playing.recording_id, playing.position, true);
   }
 
   load(recording, start, first = false) {

@@ -1,0 +1,68 @@
+"""Stills for the page, each made by a short-lived process, and the latest kept in memory."""
+
+import pickle
+import subprocess
+import sys
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from pathlib import Path
+
+from earmark.dsp.errors import LibraryError
+from earmark.dsp.video.footage import Footage
+
+MAX_CACHED_BYTES = 1_500_000
+MAX_WAITING = 6
+MAX_SECONDS = 15
+_ENTRY_BYTES = 500  # what one costs beside its picture
+_COMMAND = [sys.executable, "-m", "earmark.dsp.video.still"]
+
+
+def _made(footage: Footage) -> bytes:
+    """Return b"" if the picture can't be decoded, crashes FFmpeg, or takes too long."""
+    pipe = subprocess.PIPE
+    with subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as process:
+        with suppress(OSError):  # If memory runs out, it is killed rather than the daemon.
+            Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")
+        try:
+            jpeg, _ = process.communicate(pickle.dumps(footage), MAX_SECONDS)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            return b""
+    return b"" if process.returncode else jpeg
+
+
+class Stills:
+    """Makes one at a time."""
+
+    def __init__(self) -> None:
+        self._cache: OrderedDict[Hashable, bytes] = OrderedDict()
+        self._lock, self._turn = threading.Lock(), threading.Lock()
+        self._seats = threading.Semaphore(MAX_WAITING)
+
+    def _cached(self, key: Hashable) -> bytes | None:
+        with self._lock:
+            if key in self._cache:
+                self._cache.move_to_end(key)
+            return self._cache.get(key)
+
+    def _keep(self, key: Hashable, jpeg: bytes) -> None:
+        with self._lock:
+            self._cache[key] = jpeg
+            while sum(len(each) + _ENTRY_BYTES for each in self._cache.values()) > MAX_CACHED_BYTES:
+                self._cache.popitem(last=False)
+
+    def get(self, key: Hashable, find: Callable[[], Footage | None]) -> bytes:
+        """Return a JPEG, or b"" for none. Raises `LibraryError` if too many are waited for."""
+        if (jpeg := self._cached(key)) is not None:
+            return jpeg
+        if not self._seats.acquire(blocking=False):
+            raise LibraryError(f"the limit is {MAX_WAITING} stills at once")
+        try:
+            with self._turn:
+                if (jpeg := self._cached(key)) is None and (footage := find()):
+                    self._keep(key, jpeg := _made(footage))
+        finally:
+            self._seats.release()
+        return jpeg or b""
