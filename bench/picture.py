@@ -1,0 +1,106 @@
+"""What keeping an HD broadcast with captions costs the daemon, and what a still costs."""
+
+import json
+import os
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+import textwrap
+import time
+import urllib.request
+from pathlib import Path
+
+import numpy as np
+from anyascii import anyascii
+
+from bench import broadcast
+from bench.running import Running, daemon, until
+from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
+from earmark.search.internal import InternalLibrary
+
+SECONDS, STILLS, PACE = 240, 10, 10
+_PICTURE = "-f lavfi -i testsrc=size=1920x1080:rate=30,noise=alls=12:allf=t -t 2 -pix_fmt yuv420p"
+_CODING = "-c:v libx264 -preset veryfast -g 60 -b:v 8M -maxrate 8M -bufsize 8M"
+
+
+def _ffmpeg(*arguments: object) -> None:
+    subprocess.run(["ffmpeg", "-v", "error", *map(str, arguments)], check=True)
+
+
+def stream(data: EvaluationSet, folder: Path) -> Path:
+    loop, plain, path = folder / "loop.mkv", folder / "plain.ts", data.files[0]
+    _ffmpeg(*_PICTURE.split(), *_CODING.split(), loop)
+    _ffmpeg("-stream_loop", -1, "-i", loop, "-i", path, "-c:v", "copy", "-t", SECONDS, plain)
+    lines: list[tuple[float, str]] = []
+    for row in (row for row in data.truth if row["stem"] == path.stem and row["end"] < SECONDS - 6):
+        parts = textwrap.wrap(anyascii(row["text"]), 32)
+        times = np.linspace(row["start"], row["end"], len(parts), False) + 6
+        lines += zip(times, parts, strict=True)
+    return broadcast.with_cea608(plain, folder / "tv.ts", lines, pop_on=False)
+
+
+def _peak_mb(running: Running) -> float:
+    status = Path(f"/proc/{running.process.pid}/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1.024e-3
+
+
+def _cpu_seconds(running: Running) -> float:
+    fields = Path(f"/proc/{running.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def _fed(running: Running, path: Path) -> float:
+    """Return the CPU seconds that recording and indexing the stream took."""
+    before, block_bytes = _cpu_seconds(running), path.stat().st_size // SECONDS // 4
+    with path.open("rb") as file:
+        for block in iter(lambda: file.read(block_bytes), b""):
+            running.feed(block)
+            time.sleep(1 / 4 / PACE)
+    until(lambda: running.health["sources"][0]["lag_seconds"] < 8)
+    return _cpu_seconds(running) - before
+
+
+def _still_cost(folder: Path) -> str:
+    with InternalLibrary(folder) as library:
+        footage = library.timeline.footage(library.recordings()[0], 99, length=0)
+    command = ["time", "-f", "%U %S %M", sys.executable, "-m", "earmark.dsp.video.still"]
+    done = subprocess.run(command, input=pickle.dumps(footage), capture_output=True, check=True)
+    user, system, peak = map(float, done.stderr.split()[-3:])
+    return f"{user + system:.2f} s, {peak * 1.024e-3:.0f} MB, {len(done.stdout) / 1000:.0f} kB"
+
+
+def measured(path: Path, work: Path, video_days: int) -> list[list[str]]:
+    work.mkdir()
+    settings = f'[[channel]]\nname = "tv"\nsource = "-"\nvideo_days = {video_days}\n'
+    with daemon(work, settings=settings) as running:
+        page = until(lambda: running.health["screen"])
+        share = _fed(running, path) / SECONDS
+        with urllib.request.urlopen(f"{page}api/search?q=government") as response:
+            assert json.load(response)
+        name = f"video_days = {video_days}: CPU s per audio s, peak memory"
+        rows = [[name, f"{share:.4f}, {_peak_mb(running):.0f} MB"]]
+        if video_days:
+            assert not running.health["sources"][0]["problem"]
+            for seconds in np.linspace(5, SECONDS - 20, STILLS):
+                urllib.request.urlopen(f"{page}api/still?recording=1&seconds={seconds}").close()
+            rows += [
+                [f"… after {STILLS} stills", f"{_peak_mb(running):.0f} MB"],
+                ["a still's process: CPU, peak memory, JPEG", _still_cost(running.folder)],
+                ["written a day", f"{running.health['sources'][0]['video_gb_a_day']} GB"],
+            ]
+    return rows
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.set_defaults(sets=["en-commons"])
+    with tempfile.TemporaryDirectory() as folder:
+        path = stream(chosen_sets(parser.parse_args())[0], Path(folder))
+        rows = [row for days in (0, 1) for row in measured(path, Path(folder, str(days)), days)]
+    print_table(["1080p H.264 with CEA-608", ""], rows)
+
+
+if __name__ == "__main__":
+    main()
