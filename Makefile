@@ -27,8 +27,9 @@ demo: .venv/.run
 	@printf 'Where "%s" was said (confidence, time, recording):\n' "$$DEMO_TERM"
 	@$(BIN)/earmark search --library .venv/demo-library -- "$$DEMO_TERM" || test $$? = 1
 
+# Many tests wait on real time, so three at once suit even two cores.
 test: lint types .venv-tflite/.ready test-newest
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 # A real install under the newest Python here, which gets the newest PyAV and NumPy too.
 test-newest: .venv/.test
