@@ -157,7 +157,9 @@ def main() -> None:
         words_trial(data, captioned(data, 1, TUNING_ADDED_SHARE)[0], fusion.CAPTION_FEATURES)
         for data in chosen_sets(args)
     ]
-    weights = fitting.by_name(fitted_and_printed(trials), fusion.CAPTION_FEATURES)
+    weights = fitting.by_name(
+        fitted_and_printed(trials, keep_context=True).own, fusion.CAPTION_FEATURES
+    )
     print(weights)
     fitting.write(fitted.CAPTIONS, {"weights": weights})
 

@@ -6,7 +6,8 @@ It prints what each set scores, and what it scores with weights that were fitted
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import TypeVar
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import optimize, special
@@ -15,8 +16,8 @@ from bench.sets import EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
 from earmark.models import fitted
 from earmark.search import Library
-from earmark.search.detection import calibration
-from earmark.search.detection.calibration import CONFIDENT, MAX_PENALTY_BESIDE_BEST
+from earmark.search.detection import calibration, context
+from earmark.search.detection.calibration import CONFIDENT
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.detection.two_pass import find
@@ -29,7 +30,13 @@ from training import fitting
 
 _MATCHES = 25
 _MIN_GAIN = 0.002  # of MAP plus F1; a smaller one is noise
+_TURNS = 2
 Values = TypeVar("Values")
+
+
+class Weights(NamedTuple):
+    own: Floats  # of a hit's own features
+    context: Floats
 
 
 @dataclass(frozen=True)
@@ -39,15 +46,23 @@ class Trial:
     features: Floats  # NaN for a hit that these weights have no say in
     right: Floats  # 1, 0, or NaN for a hit that counts neither way
 
-    def figures(
-        self, weights: Floats, threshold: float = 0.0, max_penalty: float = MAX_PENALTY_BESIDE_BEST
-    ) -> Row:
+    def odds(self, weights: Floats) -> Floats:
+        """Return each hit's log-odds by itself."""
         odds = self.features @ weights
-        odds = np.where(np.isnan(odds), [hit["odds"] for hit in self.hits], odds)
-        queries = np.unique([hit["query"] for hit in self.hits], return_inverse=True)[1]
-        for rows in (queries == query for query in range(queries.max() + 1)):
-            odds[rows] = calibration.normalised_by_best(odds[rows], odds[rows].max(), max_penalty)
-        scored = zip(self.hits, odds.tolist(), strict=True)
+        return np.where(np.isnan(odds), [hit["odds"] for hit in self.hits], odds)
+
+    def context(self, weights: Floats) -> Floats:
+        """Return the features that each hit has from the other hits of its term."""
+        odds, known = self.odds(weights), []
+        for _, term_s in groupby(enumerate(self.hits), key=lambda each: each[1]["query"]):
+            rows, hits = zip(*term_s, strict=True)
+            moments = [(hit["recording"], hit["start"]) for hit in hits]
+            known.append(context.features(odds[list(rows)], moments))
+        return np.vstack(known)
+
+    def figures(self, weights: Weights, confident: float = CONFIDENT) -> Row:
+        odds = self.odds(weights.own) + self.context(weights.own) @ weights.context
+        scored, threshold = zip(self.hits, odds.tolist(), strict=True), special.logit(confident)
         hits = (hit | {"score": x, "confident": x > threshold} for hit, x in scored)
         return self.data.score(hits)["all"]
 
@@ -105,23 +120,41 @@ def words_trial(data: EvaluationSet, library: Library, features: Sequence[str]) 
         return trial_of(data, database, matches_of, len(features))
 
 
-def fit(trials: Sequence[Trial]) -> Floats:
+def _regression(x: Floats, y: Floats, offset: Floats | float = 0.0) -> Floats:
     """Logistic regression, over the hits that count."""
-    x, y = np.vstack([t.features for t in trials]), np.concatenate([t.right for t in trials])
     counted = ~np.isnan(y + x[:, 0])
-    x, y = x[counted], y[counted]
+    x, y, offset = x[counted], y[counted], np.broadcast_to(offset, len(y))[counted]
 
     def loss(weights: Floats) -> tuple[float, Floats]:
-        odds = x @ weights
+        odds = x @ weights + offset
         total = np.sum(np.logaddexp(0, odds) - y * odds) + 0.1 * weights[1:] @ weights[1:]
         return total, x.T @ (special.expit(odds) - y) + 0.2 * np.append(0, weights[1:])
 
     return np.asarray(optimize.minimize(loss, np.zeros(x.shape[1]), jac=True).x)
 
 
+def fit(trials: Sequence[Trial], offset: Floats | float = 0.0) -> Floats:
+    """Return the weights of the hits' own features."""
+    x, y = np.vstack([t.features for t in trials]), np.concatenate([t.right for t in trials])
+    return _regression(x, y, offset)
+
+
+def fit_in_context(trials: Sequence[Trial], *, keep_context: bool = False) -> Weights:
+    """A hit's context depends on the weights, so the two are worked out by turns."""
+    x, y = np.vstack([t.features for t in trials]), np.concatenate([t.right for t in trials])
+    weights = Weights(fit(trials), context.WEIGHTS)
+    for _ in range(_TURNS):
+        around = np.vstack([trial.context(weights.own) for trial in trials])
+        if keep_context:
+            weights = Weights(fit(trials, around @ weights.context), weights.context)
+        else:
+            weights = Weights(*np.split(_regression(np.hstack([x, around]), y), [x.shape[1]]))
+    return weights
+
+
 def merit(sets: list[EvaluationSet], costs: Costs) -> float:
     trials = [tracks_trial(data, costs) for data in sets]
-    weights = fit(trials)
+    weights = fit_in_context(trials, keep_context=True)
     figures = [trial.figures(weights) for trial in trials]
     print(costs, *(f"{f['MAP']:.3f}/{f['F1']:.3f}" for f in figures), flush=True)
     return float(np.mean([f["MAP"] + f["F1"] for f in figures]))
@@ -141,24 +174,22 @@ def improved(
     return values
 
 
-def best_decision(trials: Sequence[Trial], weights: Floats) -> dict[str, float]:
-    """Return the penalty and the threshold under which the hits that are shown score best."""
+def best_threshold(trials: Sequence[Trial], weights: Weights) -> float:
+    """Return the lowest score to show, under which the hits that are shown score best."""
 
-    def shown_f1(max_penalty: float, confident: float) -> float:
-        figures = (t.figures(weights, special.logit(confident), max_penalty) for t in trials)
-        return float(np.mean([each["shownF1"] for each in figures]))
+    def shown_f1(confident: float) -> float:
+        return float(np.mean([trial.figures(weights, confident)["shownF1"] for trial in trials]))
 
-    max_penalty = max((0.0, 1.0, 2.0, 3.0), key=lambda penalty: shown_f1(penalty, CONFIDENT))
-    confident = max((0.25, 0.3, 0.35, 0.4, 0.45, 0.5), key=partial(shown_f1, max_penalty))
-    return {"max_penalty_beside_best": max_penalty, "confident": confident}
+    return max((0.25, 0.3, 0.35, 0.4, 0.45, 0.5), key=shown_f1)
 
 
-def fitted_and_printed(trials: Sequence[Trial]) -> Floats:
-    weights, threshold = fit(trials), special.logit(CONFIDENT)
+def fitted_and_printed(trials: Sequence[Trial], *, keep_context: bool = False) -> Weights:
+    fitted_on = partial(fit_in_context, keep_context=keep_context)
+    weights = fitted_on(trials)
     for trial in trials:
-        print(trial.data.name, trial.figures(weights, threshold))
+        print(trial.data.name, trial.figures(weights))
         if others := [other for other in trials if other is not trial]:
-            print("  fitted without it:", trial.figures(fit(others), threshold))
+            print("  fitted without it:", trial.figures(fitted_on(others)))
     return weights
 
 
@@ -174,16 +205,18 @@ def main() -> None:
         costs = improved(COSTS, partial(merit, sets), _MIN_GAIN, args.costs)
         path, values = fitted.MATCHING, {"costs": asdict(costs)}
     elif args.words:
-        weights = fitted_and_printed(
-            [words_trial(data, data.transcribed(args.words), fusion.FEATURES) for data in sets]
-        )
-        named = fitting.by_name(weights, fusion.FEATURES)
+        trials = [words_trial(data, data.transcribed(args.words), fusion.FEATURES) for data in sets]
+        named = fitting.by_name(fitted_and_printed(trials, keep_context=True).own, fusion.FEATURES)
         path, values = fitted.FUSION, {"words_model": f"whisper-{args.words}", "weights": named}
     else:
         trials = [tracks_trial(data, COSTS) for data in sets]
         weights = fitted_and_printed(trials)
-        named = fitting.by_name(weights, calibration.FEATURES)
-        path, values = fitted.CALIBRATION, {"weights": named} | best_decision(trials, weights)
+        path = fitted.CALIBRATION
+        values = {
+            "weights": fitting.by_name(weights.own, calibration.FEATURES),
+            "context": fitting.by_name(weights.context, context.FEATURES),
+            "confident": best_threshold(trials, weights),
+        }
     print(values)
     if args.save:
         fitting.write(path, values)

@@ -8,7 +8,7 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import NothingHeardError, QueryError
-from earmark.search.detection import calibration
+from earmark.search.detection import calibration, context
 from earmark.search.detection.hits import hit_of
 from earmark.search.detection.multi_pattern import find_any
 from earmark.search.detection.search_space import SearchSpace
@@ -63,20 +63,30 @@ class _Search:
     @property
     def min_log_odds(self) -> float:
         """The lowest log-odds that a match needs to become a hit."""
-        return MIN_LOG_ODDS if self.options.doubtful else _CONFIDENT_LOG_ODDS - self.bonus
+        if self.options.doubtful:
+            return MIN_LOG_ODDS
+        return _CONFIDENT_LOG_ODDS - self.bonus - context.MAX_GAIN
 
     @property
     def so_far(self) -> OnMatches | None:
         report = self.options.so_far
         return None if report is None else lambda matches: report(self.hits(matches))
 
+    def _moment(self, match: Match) -> context.Moment:
+        recording = self.database.recordings.get(match.recording_id)
+        assert recording
+        clock, time = context.moment_in(recording, match.start_seconds)
+        return (clock, match.pattern if self.spellings else 0), time
+
     def hits(self, matches: list[Match]) -> list[Hit]:
-        hits, matches = [], sorted(matches, key=lambda match: -match.log_odds)[: self.options.limit]
-        odds = np.array([match.log_odds for match in matches]) + self.bonus
-        odds = calibration.normalised_by_best(odds, odds.max(initial=-99))
-        for match, its_odds in zip(matches, odds.tolist(), strict=True):
-            if match.log_odds >= self.min_log_odds:
-                hit = hit_of(self.database, self.name, replace(match, log_odds=its_odds))
+        matches = sorted(matches, key=lambda match: -match.log_odds)[: self.options.limit]
+        matches = [match for match in matches if match.log_odds >= self.min_log_odds]
+        alone = np.array([match.log_odds for match in matches]) + self.bonus
+        odds, hits = context.in_context(alone, list(map(self._moment, matches))), []
+        for index in np.argsort(-odds, kind="stable").tolist():
+            match = replace(matches[index], log_odds=float(odds[index]))
+            if self.options.doubtful or match.log_odds >= _CONFIDENT_LOG_ODDS:
+                hit = hit_of(self.database, self.name, match)
                 if self.spellings:
                     hit = replace(hit, spelling=self.spellings[match.pattern].text)
                 sounds = self.patterns[match.pattern].sounds

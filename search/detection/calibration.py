@@ -32,12 +32,12 @@ FEATURES = (
     "guessed pronunciation",
     "pronunciation's cost",
     "phrase",
+    "commonness of the term",
     "commonness of the words heard",
     "oddness of the phones heard",
 )
 _FITTED = fitted.read(fitted.CALIBRATION)
 _WEIGHTS = fitted.in_order(_FITTED["weights"], FEATURES)
-MAX_PENALTY_BESIDE_BEST: float = _FITTED["max_penalty_beside_best"]  # in log-odds
 CONFIDENT: float = _FITTED["confident"]  # the lowest score that is shown without being asked for
 # Chance matches grow with the library, so past an hour each tenfold growth makes a cost count this
 # much more. A perfect match stays confident at any size.
@@ -94,6 +94,7 @@ def features(
         of_patterns("guessed"),
         of_patterns("cost"),
         of_patterns("is_phrase"),
+        of_patterns("commonness") / 10,
         0,
         0,
     )
@@ -126,16 +127,6 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
     if not pattern.bounded or words == pattern.sounds:
         return 0.0, oddness
     return min(12, *map(commonness, words.split(_BOUNDARY))) / 10, oddness
-
-
-def normalised_by_best(
-    odds: Floats, best: float, max_penalty: float = MAX_PENALTY_BESIDE_BEST
-) -> Floats:
-    """Return a term's log-odds, lowered by how far each falls short of its best one.
-
-    Where a term is heard clearly, its poorer matches elsewhere are more often wrong.
-    """
-    return np.asarray(odds - max_penalty * probability(best) * np.minimum((best - odds) / 6, 1))
 
 
 def log_odds(known: Floats) -> Floats:

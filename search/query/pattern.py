@@ -10,6 +10,7 @@ from earmark.models import fitted
 from earmark.models.acoustic.confusions import confusions
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, PHONE_IDS, PHONES, Phones
 from earmark.models.text.phonotactics import surprisal
+from earmark.models.text.word_frequency import commonness
 from earmark.search.query.text import Query
 from earmark.search.storage.track import BREAK, COST_STEP, UNKNOWN
 
@@ -67,6 +68,13 @@ class Pattern:
     def is_phrase(self) -> bool:
         """Whether it has more than one English word."""
         return BOUNDARY_ID in self.sounds
+
+    @cached_property
+    def commonness(self) -> int:
+        """The number of bits in the count of its rarest English word, or 0."""
+        if self.spoken or not self.bounded:
+            return 0
+        return min(map(commonness, self.sounds.split(bytes([BOUNDARY_ID]))))
 
 
 @cache

@@ -5,7 +5,7 @@ import pytest
 
 from earmark.models import fitted
 from earmark.models.acoustic.phone_model import model_name
-from earmark.search.detection import calibration, subword
+from earmark.search.detection import calibration, context, subword
 from earmark.search.routing import features as routing
 from earmark.search.words import fusion
 from training import fitting, refit
@@ -28,6 +28,7 @@ def test_weights_are_named_as_the_code_names_its_features():
     del units["model"], calls["model"]
     tables = [
         (fitted.read(fitted.CALIBRATION)["weights"], calibration.FEATURES),
+        (fitted.read(fitted.CALIBRATION)["context"], context.FEATURES),
         (fitted.read(fitted.FUSION)["weights"], fusion.FEATURES),
         (fitted.read(fitted.CAPTIONS)["weights"], fusion.CAPTION_FEATURES),
         *((weights, subword.FEATURES) for weights in units.values()),
