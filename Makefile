@@ -29,7 +29,8 @@ demo: .venv/.run
 
 # Many tests wait on real time, so three at once suit even two cores.
 test: lint types .venv-tflite/.ready test-newest
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -m 'not alone'
+	$(BIN)/pytest -m alone
 
 # A real install under the newest Python here, which gets the newest PyAV and NumPy too.
 test-newest: .venv/.test

@@ -301,6 +301,7 @@ def children_of(process):
     ]
 
 
+@pytest.mark.alone
 def test_the_daemon_transcribes_in_an_idle_process_that_ends(library, tmp_path, speech):
     with daemon(
         tmp_path,
@@ -318,6 +319,7 @@ def test_the_daemon_transcribes_in_an_idle_process_that_ends(library, tmp_path, 
         assert "ctranslate2" not in Path(f"/proc/{running.process.pid}/maps").read_text()
 
 
+@pytest.mark.alone
 def test_the_daemon_reports_a_model_that_is_not_there(library, tmp_path, speech):
     library.index(write_wav(tmp_path / "a.wav", speech[: 5 * RATE]))
     with daemon(tmp_path, settings="[words]\nmodel = 'huge'") as running:

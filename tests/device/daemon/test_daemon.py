@@ -159,6 +159,7 @@ def test_sigterm_loses_nothing(tmp_path, library, speech):
     assert_said(library.search("Branzovsky"), "Branzovsky")
 
 
+@pytest.mark.alone
 def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
     random, fed = np.random.default_rng(0), []
     for _ in range(4):
