@@ -6,6 +6,7 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from urllib.parse import urlsplit
 from urllib.request import urlopen
 
@@ -125,7 +126,7 @@ def test_clients_that_trickle_keep_nobody_out(library, start):
         trickling(stack, ("127.0.0.1", urlsplit(url).port), 100, start)
         assert stack.enter_context(urlopen(f"{url}api/state")).status == 200
         running.services.frontend.controller.press("4")
-        assert any(b'"version": 1' in line.replace(b'":1', b'": 1') for line in page)
+        assert any(b'"keys": "4"' in line for line in islice(page, 60))
 
 
 def test_a_request_has_a_deadline_on_both_ports(library, monkeypatch, tmp_path):
