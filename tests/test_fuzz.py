@@ -23,8 +23,9 @@ from earmark.device.remote.lircd import LircdParser
 from earmark.search import EarmarkError, Library, LibraryError
 from earmark.search.ingest.xmltv import read_guide
 from earmark.search.routing.router import Router
-from earmark.search.storage import track, transcripts
+from earmark.search.storage import track
 from earmark.search.storage.database import Database
+from earmark.search.storage.words import transcripts
 from earmark.search.types import Hypothesis, Word
 
 ROUNDS = int(os.environ.get("EARMARK_FUZZ_ROUNDS", 200))

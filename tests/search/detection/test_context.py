@@ -48,7 +48,7 @@ def test_the_fitted_gains_stay_within_the_bound_that_a_search_allows_for():
 
 
 def test_pieces_of_a_channel_share_a_clock_and_files_do_not():
-    file = Recording(1, Path("a.opus"), 900, 900, "en", "radio", started_at=1000.0)
+    file = Recording(id=1, path=Path("a.opus"), channel="radio", started_at=1000.0)
     later = replace(file, id=2, started_at=1900.0)
     assert context.moment_in(file, 890)[0] != context.moment_in(later, 5)[0]
     pieces = [replace(each, archived=True) for each in (file, later)]
