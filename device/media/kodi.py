@@ -64,12 +64,18 @@ class Kodi:
         return isinstance(found, dict) and found.get("item", {}).get("file") == self._target
 
     def _choose_sound(self, number: int) -> None:
-        """A sound can be chosen only once Kodi has listed them."""
+        """Kodi forgets the choice each time that it finds more streams, until it is under way."""
+        wanted, held_at = ["audiostreams", "currentaudiostream", "time"], None
         while time.monotonic() < self._opened_at + _START_SECONDS:
-            found = self._call("Player.GetProperties", **_VIDEO_PLAYER, properties=["audiostreams"])
+            found = self._call("Player.GetProperties", **_VIDEO_PLAYER, properties=wanted)
             if isinstance(found, dict) and found.get("audiostreams") and self._is_on():
-                self._call("Player.SetAudioStream", **_VIDEO_PLAYER, stream=number - 1)
-                return
+                if (found.get("currentaudiostream") or {}).get("index") != number - 1:
+                    self._call("Player.SetAudioStream", **_VIDEO_PLAYER, stream=number - 1)
+                    held_at = None
+                elif held_at not in (None, found.get("time")):
+                    return
+                else:
+                    held_at = found.get("time")
             time.sleep(_POLL_SECONDS)
 
     def watch(self, footage: Footage) -> None:

@@ -1,6 +1,7 @@
 """A channel's kept broadcast, from the source to the page, the player and a clip."""
 
 import io
+import json
 import os
 import signal
 import time
@@ -94,16 +95,22 @@ def test_kodi_gets_a_stream_from_the_key_frame_and_the_right_sound(
                 shown.extend(times_shown(io.BytesIO(response.read(400_000))))
             with pytest.raises(OSError, match="404"):
                 urllib.request.urlopen(address.replace("/Earmark", "0/Earmark"))
-        is_over = [each["method"] for each in kodi.posts].count("Player.GetItem") > 2
-        item = f'"item": {{"file": "{"" if is_over else playing[0]}"}}'
-        request.reply(f'{{"result": {{{item}, "audiostreams": [0, 1]}}}}'.encode())
+        methods = [each["method"] for each in kodi.posts]
+        # Like the real one, it forgets the first choice of a sound.
+        result = {
+            "item": {"file": playing[0] if methods.count("Player.GetItem") < 6 else ""},
+            "audiostreams": [{}, {}],
+            "currentaudiostream": {"index": int(methods.count("Player.SetAudioStream") > 1)},
+            "time": {"seconds": len(methods)},
+        }
+        request.reply(json.dumps({"result": result}).encode())
 
     with web_server(answer) as kodi:
         (tmp_path / "s").write_text(f'player.kodi = "http://{kodi.address}"')
         assert earmark("play", "hospital", "--settings", tmp_path / "s").status == 0
     assert recorded_tv - 3.3 - KEY_SECONDS < shown[0] < recorded_tv - 2.7
-    (chosen,) = (each for each in kodi.posts if each["method"] == "Player.SetAudioStream")
-    assert chosen["params"]["stream"] == 1
+    chosen = [each["params"] for each in kodi.posts if each["method"] == "Player.SetAudioStream"]
+    assert [each["stream"] for each in chosen] == [1, 1]
 
 
 def test_from_a_server_to_the_keypad_the_still_the_snippet_and_mpv(tmp_path, library, speech):
