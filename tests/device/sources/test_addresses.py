@@ -76,7 +76,7 @@ def redirect(target):
         "#EXTM3U\r#EXTINF:-1,Test FM\rfile:///etc/hostname\r/inner\r",
         "#EXTM3U\nライブ 1\n",
         "#EXTM3U\nlive\n".encode("utf-16"),
-        gzip.compress(b"#EXTM3U\nlive\n"),
+        gzip.compress(b"#EXTM3U\nlive\n", mtime=0),
         '<?xml version="1.0"?><playlist><location>http://HOST/dead</location><trackList><track>'
         "<location>\n http://HOST/live?a=1&amp;b=2 </location></track></trackList></playlist>",
         '<ASX version="3.0"><Entry><REF HREF="http://HOST/live"/></Entry></ASX>',
