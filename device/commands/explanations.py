@@ -16,6 +16,9 @@ from earmark.search.internal import InternalLibrary
 
 _NOTABLE_NATS = 1.0
 
+# Above the confident score, because an explanation tries more windows than a search does.
+_TEACH_BELOW = (1 + CONFIDENT) / 2
+
 
 def explanation_of(library: InternalLibrary, hit: Hit, query: Query | None) -> Explanation | None:
     """Without a `query`, the hit's spelling stands for it: a keyed word, or a voice's phones."""
@@ -66,7 +69,7 @@ def explain_place(library: InternalLibrary, query: Query, args: argparse.Namespa
     print(f"{found.score:4.0%}  {clock_time(found.start, 1):>9}  the nearest match in the track")
     print(*lines(found), sep="\n")
     said = spelt(found.sounds.split()) if query.language == "ja" else found.sounds
-    if found.score < CONFIDENT:
+    if found.score < _TEACH_BELOW:
         whole = len(found.sounds.split()) >= 0.7 * len(query.variants[0][0])
         said = said if whole else "SOUNDS"
         command = shlex.join(["earmark", "pronounce", query.text, said])
