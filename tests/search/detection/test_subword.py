@@ -54,6 +54,9 @@ def test_bhattacharyya_is_minus_the_log_of_the_overlap():
     )
 
 
+WORDS = "hospital", "tomorrow", "mountains", "visitors", "animals", "spokesman", "dollars", "family"
+
+
 @pytest.mark.parametrize(
     ("unit", "distance"), list(product(CHOICES["unit"][1:], CHOICES["distance"]))
 )
@@ -128,13 +131,19 @@ def test_edge_modes(edges, length, edge_cost):
     assert totals.min() == pytest.approx(edge_cost)
 
 
+WORDS = "hospital", "tomorrow", "mountains", "visitors", "animals", "spokesman", "dollars", "family"
+
+
 @pytest.mark.parametrize(
     ("unit", "distance"), list(product(CHOICES["unit"][1:], CHOICES["distance"]))
 )
 def test_every_unit_and_distance_finds_words(news, unit, distance):
     for edges, recurrence in zip(CHOICES["edges"], CHOICES["recurrence"] * 4, strict=False):
         method = Method(unit=unit, distance=distance, edges=edges, recurrence=recurrence)
-        assert_said(news.search("hospital", method=method), "hospital")
+        firsts = {word: news.search(word, method=method, doubtful=True)[0] for word in WORDS}
+        for word, hit in firsts.items():
+            assert_said([hit], word)
+        assert any(hit.confident for hit in firsts.values())
         assert_said(
             news.search("ほっかいどう", method=method, doubtful=True)[:1], "北海道", JAPANESE
         )

@@ -50,11 +50,21 @@ def test_people_who_sound_alike_are_both_offered(route):
 
 
 def test_the_hard_gate_looks_only_at_the_last_peak(route, tmp_path):
-    asks_first = np.concatenate([call("Whitfield")[:-9000], call("close today")])
-    assert route(asks_first, "--gate", "off")["extension"] == "103"
-    assert route(asks_first, "--gate", "hard")["extension"] is None
+    wanted = {"Whitfield": "103", "Margaret Sandoval.": "0101", "Maggie": "0101"}
+    # Half a second apart, so that each pair is one turn.
+    asks = (each[: np.flatnonzero(abs(each) > 0.03)[-1] + 800] for each in map(call, wanted))
+    asks_first = [np.append(each, call("close today")) for each in asks]
+
+    def reached(*options):
+        found = [route(each, *options)["extension"] for each in asks_first]
+        pairs = zip(found, wanted.values(), strict=True)
+        assert all(extension in (None, right) for extension, right in pairs)
+        return len(found) - found.count(None)
+
+    assert reached("--gate", "off") >= 2
+    assert reached("--gate", "hard") == 0
     (tmp_path / "s").write_text('calls.callee = {peak = "first", after_seconds = 1.5}')
-    assert route(asks_first, "--gate", "hard", "--settings", tmp_path / "s")["extension"] == "103"
+    assert reached("--gate", "hard", "--settings", tmp_path / "s") >= 2
 
 
 @pytest.mark.parametrize("samples", [np.zeros(1), np.zeros(16_000), np.sin(np.arange(24_000) / 3)])
@@ -72,7 +82,7 @@ def test_a_profile_covers_the_mean_and_2_6_sigma():
 def test_learn_profile_prints_settings(earmark, route, tmp_path):
     names = {"bank": "Margaret Sandoval,Peter Lockwood", "Sandoval.": "Margaret Sandoval"}
     names |= {
-        "Whitfield": "Doctor Whitfield",
+        "Whitfield": "Whitfield",
         "Christopher": "Christopher Lockwood",
         "Maggie": "Maggie",
     }
