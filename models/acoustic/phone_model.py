@@ -60,5 +60,5 @@ class PhoneModel:
 
 @cache
 def shared_model() -> PhoneModel:
-    """A process needs only one, and each takes about 20 MB."""
+    """A process needs only one, and each takes about 35 MB."""
     return PhoneModel()
