@@ -79,6 +79,7 @@ class VideoWriter:
         self._is_dropping = self._is_closing = False
         self._file: FileIO | None = None
         self._written: deque[_Placed] = deque(maxlen=32)
+        self._heard: set[int] = set()  # the streams among those that a mark leads into
         self._synced_at = self._retry_at = self._dropped_at = -math.inf
         self._why_dropped = ""
         self.worker = Worker(f"{channel}: picture", self._step, threading.Event())
@@ -182,6 +183,7 @@ class VideoWriter:
         if self._file:
             os.fdatasync(self._file)
         self._close_file()
+        self._drop_unheard(first.stream)
         self._check_disk()
         (folder := video_folder(self._channel_folder)).mkdir(parents=True, exist_ok=True)
         number = 1 + max(
@@ -193,9 +195,16 @@ class VideoWriter:
         self._file, now = FileIO(folder / file.name, "x"), self._clock.monotonic()
         self._written.append(_Placed(file, first.stream, first.offset, first.offset, now))
 
+    def _drop_unheard(self, stream: int) -> None:
+        """A connection that gave no new sound has no piece, which retention would find it by."""
+        for each in [each for each in self._written if each.stream not in (stream, *self._heard)]:
+            (video_folder(self._channel_folder) / each.file.name).unlink(missing_ok=True)
+            self._written.remove(each)
+
     def _write_mark(self, heard: _Heard) -> None:
         seconds, byte, follows_break = heard.point
         for each in self._written:
             if each.stream == heard.stream and each.start <= byte < each.end:
                 mark = Mark(seconds, each.file, byte - each.start, follows_break, heard.side)
                 append_mark(heard.piece_path, mark)
+                self._heard = {heard.stream} | self._heard & {x.stream for x in self._written}

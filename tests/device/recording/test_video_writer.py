@@ -59,3 +59,13 @@ def test_a_player_follows_the_recording_from_file_to_file(tmp_path, writer):
         turn(writer, 1)
         assert next(growth) == data
     assert len(list(tmp_path.rglob("*.ts"))) == 3
+
+
+def test_connections_that_give_no_sound_leave_nothing_behind(tmp_path, writer):
+    piece = piece_path(tmp_path / "archive/tv", 1, 0)
+    for stream in range(1, 50):
+        writer.add(stream, 0, b"%d" % stream)
+        if stream in (3, 7):
+            writer.mark(stream, SeekPoint(stream, 0, follows_break=False), piece, None)
+        turn(writer, 1 + (stream in (3, 7)))
+    assert [path.read_text() for path in sorted(tmp_path.rglob("*.ts"))] == ["3", "7", "49"]
