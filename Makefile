@@ -36,8 +36,8 @@ test: lint types .venv-tflite/.ready test-newest
 test-newest: .venv/.test
 	"$$(sh .ci/newest-python)" -m venv --clear .venv-newest
 	rm -rf build
-	.venv-newest/bin/python -m pip install --quiet . 'pytest>=8,<9.3'
-	.venv-newest/bin/python -m pytest $(INSTALLED_TESTS)
+	.venv-newest/bin/python -m pip install --quiet . 'pytest>=8,<9.3' 'pytest-xdist>=3.5,<3.9'
+	.venv-newest/bin/python -m pytest --numprocesses 2 $(INSTALLED_TESTS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .
