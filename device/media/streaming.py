@@ -6,9 +6,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 
-from earmark.device.net.serving import BoundedServer
+from earmark.device.net.serving import BoundedServer, QuietHandler
 from earmark.dsp.video.footage import Cut
 from earmark.search.export.footage import growth_of
 
@@ -20,7 +19,6 @@ class StreamServer(BoundedServer):
 
     def __init__(self, host: str) -> None:
         super().__init__(host, 0, _StreamHandler, _MAX_CONNECTIONS)
-        self._origin = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
         self.offered: tuple[str, Cut] | None = None
         threading.Thread(target=self._serve, name="video stream", daemon=True).start()
 
@@ -32,7 +30,7 @@ class StreamServer(BoundedServer):
     def offer(self, cut: Cut) -> str:
         """Return the address at which a cut is served from now on."""
         self.offered = f"/{secrets.token_hex(16)}/Earmark.ts", cut
-        return self._origin + self.offered[0]
+        return self.origin + self.offered[0]
 
     def server_close(self) -> None:
         """Stop listening, and end what is being sent."""
@@ -40,16 +38,8 @@ class StreamServer(BoundedServer):
         super().server_close()
 
 
-class _StreamHandler(BaseHTTPRequestHandler):
+class _StreamHandler(QuietHandler):
     server: StreamServer
-    server_version, sys_version = "Earmark", ""
-
-    def log_message(self, format: str, *args: object) -> None:
-        """Say nothing: the address is a secret."""
-
-    def handle(self) -> None:
-        with suppress(OSError):
-            super().handle()
 
     def _respond(self) -> None:
         self.server.has_request(self.connection)

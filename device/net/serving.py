@@ -5,6 +5,7 @@ import socketserver
 import threading
 import time
 from contextlib import suppress
+from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from earmark.dsp.errors import EarmarkError
@@ -36,6 +37,7 @@ class BoundedServer(socketserver.ThreadingTCPServer):
             super().__init__((host, port), handler)
         except OSError as error:
             raise EarmarkError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+        self.origin = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
 
     def has_request(self, connection: socket.socket) -> None:
         """Take a connection off its deadline."""
@@ -83,3 +85,17 @@ class BoundedServer(socketserver.ThreadingTCPServer):
         finally:
             self.has_request(request)
             self._seats.release()
+
+
+class QuietHandler(BaseHTTPRequestHandler):
+    """An HTTP handler that logs nothing, and takes a client's leaving for no error."""
+
+    server_version, sys_version = "Earmark", ""
+
+    def log_message(self, format: str, *args: object) -> None:
+        """Say nothing: a request line may hold a secret."""
+
+    def handle(self) -> None:
+        """Answer the connection's request."""
+        with suppress(OSError):
+            super().handle()

@@ -3,13 +3,11 @@
 import hmac
 import json
 import re
-from contextlib import suppress
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
-from earmark.device.net.serving import BoundedServer
+from earmark.device.net.serving import BoundedServer, QuietHandler
 from earmark.device.net.urls import is_loopback
 from earmark.device.remote.view import view_of
 from earmark.device.web.api import Api, NotFoundError, Reply, as_json
@@ -52,20 +50,12 @@ class Server(BoundedServer):
         self.token, self.api = token, api
         self.pages: set[object] = set()
         super().__init__(host, port, _Handler, MAX_CONNECTIONS)
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/"
+        self.url = f"{self.origin}/"
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _Handler(QuietHandler):
     server: Server
     timeout = 10
-    server_version, sys_version = "Earmark", ""
-
-    def log_message(self, format: str, *args: object) -> None:
-        """Say nothing: a request line may hold the token."""
-
-    def handle(self) -> None:
-        with suppress(OSError):
-            super().handle()
 
     def _begin(self, status: HTTPStatus, headers: dict[str, str]) -> None:
         self.send_response(status)
