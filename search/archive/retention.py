@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -56,30 +56,33 @@ def archive_bytes(database: Database) -> int:
     return size
 
 
-def _deleted(database: Database, piece: Recording, on_failure: OnFailure | None) -> bool:
+@contextmanager
+def _reported(on_failure: OnFailure | None) -> Iterator[None]:
+    """Hand an `OSError` to `on_failure` and go on, or raise it if there is none."""
     try:
+        yield
+    except OSError as error:
+        if on_failure is None:
+            raise
+        on_failure(error)
+
+
+def _deleted(database: Database, piece: Recording, on_failure: OnFailure | None) -> bool:
+    with _reported(on_failure):
         # The database may be an older copy, which knows nothing of this pin.
         if pin_path(piece.path).exists():
             database.recordings.update(piece.id, pinned=True)
             return False
         remove(database, piece)
-    except OSError as error:
-        if on_failure is None:
-            raise
-        on_failure(error)
-        return False
-    return True
+        return True
+    return False
 
 
 def _video_dropped(piece_path: Path, on_failure: OnFailure | None) -> bool:
-    try:
+    with _reported(on_failure):
         drop_video(piece_path)
-    except OSError as error:
-        if on_failure is None:
-            raise
-        on_failure(error)
-        return False
-    return True
+        return True
+    return False
 
 
 def _with_video(
