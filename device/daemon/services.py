@@ -160,9 +160,8 @@ class Services:
         upkeep = Upkeep(catch_up, indexer, writer)
         part.workers += indexer.worker, alerts.worker
         part.add("archive", upkeep.step)
-        self._hold(
-            part, "captions", captions := LiveCaptions(self._guard.open(), writer.clock, upkeep)
-        )
+        captions = LiveCaptions(self._guard.open(), writer.clock, upkeep)
+        self._hold(part, "captions", captions)
         part.add("captions", captions.step)
         part.cleanup.callback(alerts.close)
         for name, value in (("indexer", indexer), ("alerts", alerts), ("upkeep", upkeep)):

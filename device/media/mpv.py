@@ -49,11 +49,15 @@ class Mpv:
             options["af"] = f"lavfi=[pan=stereo|c0=c{side}|c1=c{side}]"
         return target, options
 
-    def _start(self, arguments: list[str], **more: object) -> "subprocess.Popen[bytes]":
+    def _start(
+        self, arguments: list[str], descriptors: Sequence[int] = ()
+    ) -> "subprocess.Popen[bytes]":
         # A proxy couldn't reach the stream.
         environment = {k: v for k, v in os.environ.items() if k.lower() != "http_proxy"}
         try:
-            return subprocess.Popen([*self._command, *arguments], env=environment, **more)  # type: ignore[call-overload, no-any-return]
+            return subprocess.Popen(
+                [*self._command, *arguments], env=environment, pass_fds=descriptors
+            )
         except OSError as error:
             raise EarmarkError(f"cannot run {self._command[0]}: {error.strerror}") from None
 
@@ -78,7 +82,7 @@ class Mpv:
                     "--no-terminal",
                     f"--input-ipc-client=fd://{theirs.fileno()}",
                 ]
-                self._process = self._start(flags, pass_fds=[theirs.fileno()])
+                self._process = self._start(flags, [theirs.fileno()])
         target, options = self._request(footage)
         self._send({"name": "loadfile", "url": target, "flags": "replace", "options": options})
         self.pause(is_paused=False)

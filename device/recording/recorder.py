@@ -77,9 +77,9 @@ class Recorder:
 
     def follows_other_variant(self, channel: Channel) -> bool:
         """Say whether this is HLS, opened with or without the picture against these settings."""
-        session = self._session
-        is_hls = bool(session and session.last_segment)
-        return bool(session and is_hls and session.wants_picture != bool(channel.video_days))
+        if not (self._session and self._session.last_segment):
+            return False
+        return self._session.wants_picture != bool(channel.video_days)
 
     def hurry(self) -> None:
         """Called on stopping. A pipe sees that for itself, and is read to its end first."""

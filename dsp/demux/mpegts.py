@@ -62,6 +62,11 @@ def aligned(blocks: Iterable[bytes], offset: int) -> Iterator[tuple[Packets, Int
         data, offset = data[at:], offset + at
 
 
+def pids_of(packets: Packets) -> Ints:
+    """Return the PID of each packet."""
+    return np.asarray((packets[:, 1].astype(np.int64) & 0x1F) << 8 | packets[:, 2])
+
+
 def _thirteen_bits(data: bytes, at: int) -> int:
     return int.from_bytes(data[at : at + 2]) & 0x1FFF
 
@@ -214,7 +219,7 @@ def split(blocks: Iterable[bytes], offset: int, findings: Findings) -> Iterator[
         return Part(packets[rows].tobytes(), offsets[rows].tolist())
 
     for packets, offsets in aligned(blocks, offset):
-        pids = (packets[:, 1].astype(np.int64) & 0x1F) << 8 | packets[:, 2]
+        pids = pids_of(packets)
         for pid, seconds in _clock_readings(packets, pids):
             findings.clock.tick(pid, seconds)
             first_reading = seconds if first_reading is None else first_reading

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.captions.transport import WRAP_SECONDS, timestamp_in
-from earmark.dsp.demux.mpegts import PACKET_BYTES, ProgrammeMap, Tables, aligned
+from earmark.dsp.demux.mpegts import PACKET_BYTES, ProgrammeMap, Tables, aligned, pids_of
 from earmark.dsp.video.footage import ByteRange, Cut, JoinedFile, ranges_from
 
 MAX_KEY_FRAME_SECONDS = 20.0  # between two of them
@@ -58,7 +58,7 @@ def _programme_of(file: JoinedFile, anchor: _Start) -> tuple[bytes, ProgrammeMap
     for start in anchor.byte, max(anchor.byte - _MAX_BYTES_TO_TABLES, 0):
         tables = Tables()
         for packets, _ in aligned(_blocks(file, start, start + _MAX_BYTES_TO_TABLES), start):
-            pids = (packets[:, 1].astype(np.int64) & 0x1F) << 8 | packets[:, 2]
+            pids = pids_of(packets)
             for row in np.flatnonzero(~tables.is_video[pids] & ~tables.is_audio[pids]).tolist():
                 tables.read(int(pids[row]), packets[row].tobytes())
                 if tables.is_audio[anchor.pid]:

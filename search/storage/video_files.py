@@ -83,9 +83,14 @@ def read_marks(piece_path: Path) -> list[Mark]:
     except (FileNotFoundError, NotADirectoryError):
         return []
     return [
-        Mark(float(seconds), VideoFile(int(number), int(run), name), int(byte), flag == "1", side)
-        for seconds, name, number, run, byte, flag, text in _MARK.findall(text)
-        for side in [text or None]
+        Mark(
+            float(seconds),
+            VideoFile(int(number), int(run), name),
+            int(byte),
+            flag == "1",
+            side or None,
+        )
+        for seconds, name, number, run, byte, flag, side in _MARK.findall(text)
     ]
 
 

@@ -131,9 +131,6 @@ def test_edge_modes(edges, length, edge_cost):
     assert totals.min() == pytest.approx(edge_cost)
 
 
-WORDS = "hospital", "tomorrow", "mountains", "visitors", "animals", "spokesman", "dollars", "family"
-
-
 @pytest.mark.parametrize(
     ("unit", "distance"), list(product(CHOICES["unit"][1:], CHOICES["distance"]))
 )
