@@ -22,15 +22,20 @@ _PICTURE = "-f lavfi -i testsrc=size=320x240:rate=30,noise=alls=60:allf=t"  # ab
 _CODING = "-c:v mpeg2video -bf 2 -b:v 8M -c:a ac3 -ac 2"
 
 
+def late_lines(data: EvaluationSet, seconds: float) -> list[broadcast.Line]:
+    """Return the first file's text as rows that show 6 s late, and before `seconds`."""
+    lines, stem = list[broadcast.Line](), data.files[0].stem
+    for row in (row for row in data.truth if row["stem"] == stem and row["end"] < seconds - 6):
+        parts = textwrap.wrap(anyascii(row["text"]), 32)
+        times = np.linspace(row["start"], row["end"], len(parts), False) + 6
+        lines += zip(times, parts, strict=True)
+    return lines
+
+
 def streams(data: EvaluationSet, folder: Path) -> dict[str, Path]:
-    path, plain, lines = data.files[0], folder / "plain.ts", []
+    path, plain, lines = data.files[0], folder / "plain.ts", late_lines(data, SECONDS)
     options = *_PICTURE.split(), *_CODING.split(), "-t", str(SECONDS)
     subprocess.run(["ffmpeg", "-v", "error", "-i", path, *options, plain], check=True)
-    for row in (row for row in data.truth if row["stem"] == path.stem and row["end"] < SECONDS - 6):
-        parts = textwrap.wrap(anyascii(row["text"]), 32)
-        lines += zip(
-            np.linspace(row["start"], row["end"], len(parts), False) + 6, parts, strict=True
-        )
     pages = [(seconds, broadcast.teletext_payload([text])) for seconds, text in lines]
     teletext = folder / "teletext.ts"
     teletext.write_bytes(

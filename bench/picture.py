@@ -1,21 +1,19 @@
 """What keeping an HD broadcast with captions costs the daemon, and what a still costs."""
 
 import json
-import os
 import pickle
-import re
 import subprocess
 import sys
 import tempfile
-import textwrap
 import time
 import urllib.request
 from pathlib import Path
 
 import numpy as np
-from anyascii import anyascii
 
 from bench import broadcast
+from bench.caption_cost import late_lines
+from bench.daemon import counter, cpu_seconds
 from bench.running import Running, daemon, until
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.search.internal import InternalLibrary
@@ -33,33 +31,22 @@ def stream(data: EvaluationSet, folder: Path) -> Path:
     loop, plain, path = folder / "loop.mkv", folder / "plain.ts", data.files[0]
     _ffmpeg(*_PICTURE.split(), *_CODING.split(), loop)
     _ffmpeg("-stream_loop", -1, "-i", loop, "-i", path, "-c:v", "copy", "-t", SECONDS, plain)
-    lines: list[tuple[float, str]] = []
-    for row in (row for row in data.truth if row["stem"] == path.stem and row["end"] < SECONDS - 6):
-        parts = textwrap.wrap(anyascii(row["text"]), 32)
-        times = np.linspace(row["start"], row["end"], len(parts), False) + 6
-        lines += zip(times, parts, strict=True)
-    return broadcast.with_cea608(plain, folder / "tv.ts", lines, pop_on=False)
+    return broadcast.with_cea608(plain, folder / "tv.ts", late_lines(data, SECONDS), pop_on=False)
 
 
 def _peak_mb(running: Running) -> float:
-    status = Path(f"/proc/{running.process.pid}/status").read_text()
-    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1.024e-3
-
-
-def _cpu_seconds(running: Running) -> float:
-    fields = Path(f"/proc/{running.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return counter(running.process, "status", "VmHWM") * 1024 / 1e6
 
 
 def _fed(running: Running, path: Path) -> float:
     """Return the CPU seconds that recording and indexing the stream took."""
-    before, block_bytes = _cpu_seconds(running), path.stat().st_size // SECONDS // 4
+    before, block_bytes = cpu_seconds(running.process), path.stat().st_size // SECONDS // 4
     with path.open("rb") as file:
         for block in iter(lambda: file.read(block_bytes), b""):
             running.feed(block)
             time.sleep(1 / 4 / PACE)
     until(lambda: running.health["sources"][0]["lag_seconds"] < 8)
-    return _cpu_seconds(running) - before
+    return cpu_seconds(running.process) - before
 
 
 def _still_cost(folder: Path) -> str:
