@@ -2,12 +2,12 @@
 
 import math
 import threading
-from collections import deque
 from pathlib import Path
 
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES
+from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.retention import Retention
 from earmark.search.ingest.live import LiveIndexer
 from earmark.search.internal import InternalLibrary
@@ -41,7 +41,7 @@ class Indexer:
         self._retention_at = -math.inf
         self._must_look = True
         # The older pieces that the last look found missing from the library, by their folder.
-        self.unlisted: dict[Path, deque[str]] = {}
+        self.unlisted: dict[Path, NameQueue] = {}
         self.looks = 0
         self.idle_at = -math.inf  # when a round last began that found nothing to do
         self.worked_at = -math.inf  # when one last ended that had something
@@ -104,7 +104,7 @@ class Indexer:
                 )
             if must_look:
                 names = self._archive.look_for_pieces(self._live_indexers[name])
-                unlisted[files.folder] = deque(names)
+                unlisted[files.folder] = names
                 self.worker.beat()
         if must_look:
             self._archive.mark_pins()

@@ -1,7 +1,7 @@
 """Bringing the library up to the archive: listing the pieces that it lacks, and indexing them."""
 
 import logging
-from collections import deque
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +12,7 @@ from earmark.dsp.errors import AudioError
 from earmark.dsp.ogg import OpusDecoder
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import PROFILES
+from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.ruin import salvage_all
 from earmark.search.ingest.adoption import adopt
 from earmark.search.ingest.files import encoded_chunks, stamp_of
@@ -32,22 +33,24 @@ _READ_BYTES = 12_000
 _log = logging.getLogger("earmark")
 
 
-def unknown_names(database: Database, folder: Path) -> list[str]:
+def unknown_names(database: Database, folder: Path) -> NameQueue:
     """Return the names of the pieces in a channel's folder that the library lacks, in order.
 
     The library is asked about each file only if their number differs from its own count.
     """
     last = database.pieces.before(folder.name)
-    last_number, unknown, count = last and piece_number(last.path.name), [], 0
-    for number, name in numbered_names(folder):
-        if number > (last_number or 0):
-            unknown.append((number, name))
-        else:
-            count += 1
-    if count != database.tally.pieces().get(folder.name, 0):
-        known = database.recordings.at
-        unknown = [each for each in numbered_names(folder) if not known(folder / each[1])]
-    return [name for _, name in sorted(unknown)]
+    last_number = (piece_number(last.path.name) or 0) if last else 0
+    counts = Counter[bool]()
+
+    def is_new(each: tuple[int, str]) -> bool:
+        counts[new := each[0] > last_number] += 1
+        return new
+
+    names = NameQueue(filter(is_new, numbered_names(folder)))
+    if counts[False] == database.tally.pieces().get(folder.name, 0):
+        return names
+    known = database.recordings.at
+    return NameQueue(each for each in numbered_names(folder) if not known(folder / each[1]))
 
 
 def own_piece(path: Path) -> Piece | None:
@@ -101,7 +104,7 @@ class CatchUp:
 
     def __init__(self, database: Database, dated: Callable[[Piece], Piece] = lambda x: x) -> None:
         self._database, self._dated = database, dated
-        self.unlisted: dict[Path, deque[str]] = {}
+        self.unlisted: dict[Path, NameQueue] = {}
         self._salvage: Iterator[None] | None = None
         self._is_salvaged = False
         self._unread_before: Recording | None = None
@@ -161,8 +164,7 @@ class CatchUp:
                     ):
                         self._database.recordings.update(new, stamp=stamp)
         for folder, names in queues:
-            for _ in range(taken[folder]):
-                names.popleft()
+            names.drop_first(taken[folder])
         return bool(queues)
 
     def _salvage_one(self) -> bool:

@@ -1,6 +1,5 @@
 """Comparing a library with its files, and mending each thing that is wrong."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from earmark.search.archive.catch_up import CatchUp, renew, unknown_names
 from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.retention import remove
 from earmark.search.archive.ruin import salvage_all, unsalvaged
 from earmark.search.ingest.files import index_file
@@ -56,18 +56,18 @@ def flaws(database: Database, *, is_recording: bool) -> Iterator[Flaw]:
 def _unlisted(database: Database, disk: ArchiveDisk, *, is_recording: bool) -> Iterator[Flaw]:
     for channel in disk.channels():
         folder, last = disk.folder / channel, database.pieces.before(channel)
-        names = [name for name in unknown_names(database, folder) if read_piece(folder / name)]
+        unknown = unknown_names(database, folder).numbered()
+        names = NameQueue(each for each in unknown if read_piece(folder / each[1]))
         if is_recording:
-            last_number = (piece_number(last.path.name) or 0) if last else 0
-            names = [name for name in names if (piece_number(name) or 0) < last_number]
+            names.split_off((piece_number(last.path.name) or 0) if last else 0)
         if names:
             text = f"{folder}: the library lacks {len(names):,} of its pieces"
             yield Flaw(text, partial(_list, database, folder, names))
 
 
-def _list(database: Database, folder: Path, names: list[str]) -> None:
+def _list(database: Database, folder: Path, names: NameQueue) -> None:
     catch_up = CatchUp(database)
-    catch_up.unlisted[folder] = deque(names)
+    catch_up.unlisted[folder] = names
     while catch_up.list_some():
         pass
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
 from earmark.search.archive.video import video_bytes
 from earmark.search.storage.database import Database
@@ -35,7 +36,7 @@ class ArchiveKeeper:
 
         return LiveIndexer(self._database, pieces, dated, on_growth)
 
-    def look_for_pieces(self, live: "LiveIndexer") -> list[str]:
+    def look_for_pieces(self, live: "LiveIndexer") -> NameQueue:
         """Find a channel's pieces that the library lacks, and hand the newest to its indexer.
 
         Returns the names of the others, which are for a `CatchUp`.
@@ -45,13 +46,12 @@ class ArchiveKeeper:
         folder = live.pieces.folder
         names = unknown_names(self._database, folder)
         if queued := live.found + live.pieces.announced.copy():
-            names = [name for name in names if (piece_number(name) or 0) < queued[0].number]
+            names.split_off(queued[0].number)
         last = self._database.pieces.before(folder.name)
-        last_number = last and piece_number(last.path.name)
-        newest = names[-_MAX_LIVE_BACKLOG:] if last else names[-1:]
-        newest = [name for name in newest if (piece_number(name) or 0) > (last_number or 0)]
+        last_number = (piece_number(last.path.name) or 0) if last else 0
+        newest = names.split_off(last_number + 1, _MAX_LIVE_BACKLOG if last else 1)
         live.found.extendleft(filter(None, (own_piece(folder / name) for name in newest[::-1])))
-        return names[: len(names) - len(newest)]
+        return names
 
     def catch_up(self, dated: Callable[[Piece], Piece]) -> "CatchUp":
         """Return what indexes the pieces from earlier. `dated` corrects their dates."""
