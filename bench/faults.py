@@ -17,7 +17,7 @@ from bench.simulation import CHANNELS, DAY, WORDS, SimulatedBox, mount, unmount
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.search import Library
 from earmark.search.internal import InternalLibrary
-from earmark.search.storage.pieces import piece_number
+from earmark.search.storage.pieces import numbered_names, piece_number
 
 Fault = Callable[[SimulatedBox, Generator], None]
 
@@ -37,6 +37,11 @@ def _lasts(box: SimulatedBox, rounds: int, problem: str, subject: str) -> None:
         box.live()
         assert problem in box.problems, f"{problem!r} is not in {box.problems!r}"
     assert f"{subject}: working again" not in box.lines.last
+
+
+def _piece(folder: Path, number: int) -> Path:
+    """`Path.glob` would hold the whole folder's list, in the process whose memory is measured."""
+    return next(folder / name for each, name in numbered_names(folder) if each == number)
 
 
 def _reboot(box: SimulatedBox, clock_error: float) -> None:
@@ -70,7 +75,7 @@ def undeletable_piece(box: SimulatedBox, _: Generator) -> None:
     is_due = ~(truths["pinned"] | truths["misdated"])
     is_due &= truths["aired"] > box.time - box.keep_days * DAY
     number = int(is_due.argmax())
-    path, following = (next(box.drive.glob(f"one/{n:06}-*.opus")) for n in (number, number + 1))
+    path, following = (_piece(box.drive / "one", n) for n in (number, number + 1))
     subprocess.run(["chattr", "+i", path], check=True)
     box.live(2)
     _lasts(box, 2, "cannot delete", "retention")
@@ -194,7 +199,7 @@ def last_chunk_damaged(box: SimulatedBox, _: Generator) -> None:
 
 def pin(box: SimulatedBox, random: Generator) -> None:
     channel, number = random.integers(len(CHANNELS)), box.count - random.integers(2)
-    path = next((box.socket / CHANNELS[channel]).glob(f"{number:06}-*.opus"))
+    path = _piece(box.socket / CHANNELS[channel], number)
     with Library(box.folder) as library:
         library.pin(path)
         library.index(path, again=True)  # By way of the link, which must not list it twice.
