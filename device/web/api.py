@@ -1,13 +1,10 @@
 """The JSON API's routes. docs/http.md describes them."""
 
 import io
-import json
 import math
-import threading
 import wave
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import av
@@ -17,60 +14,34 @@ from earmark.device.console import hit_json, recording_json
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.keys import KEYS
 from earmark.device.remote.view import view_of
+from earmark.device.web.routes import (
+    MAX_LISTED,
+    Arguments,
+    Gets,
+    NotFoundError,
+    Posts,
+    Reply,
+    Shared,
+    as_json,
+    filter_in,
+    number_in,
+    text_in,
+)
 from earmark.device.web.stills import Stills
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.dsp.video.footage import Footage
-from earmark.search import AudioError, EarmarkError, Filter, QueryError, Recording
+from earmark.search import AudioError, QueryError
 from earmark.search.internal import InternalLibrary
 from earmark.search.query.by_example import query_samples
-from earmark.search.query.text import MAX_CHARACTERS
 
 MAX_AUDIO_SECONDS = 60
-MAX_LISTED = 500
 # A playlist in disguise could make FFmpeg open something else.
 _UPLOADS = {
     "format_whitelist": "wav,ogg,matroska,webm,mov,mp3,flac,aac",
     "protocol_whitelist": "pipe",
 }
-
-Arguments = Mapping[str, Any]
-
-
-class NotFoundError(EarmarkError):
-    """What a request names isn't there. The reply is 404."""
-
-
-@dataclass(frozen=True)
-class Reply:
-    """A response's body and its content type."""
-
-    body: bytes | memoryview
-    kind: str = "application/json"
-
-
-def as_json(value: object) -> Reply:
-    """Return a reply that holds a value as JSON."""
-    return Reply(json.dumps(value, default=str).encode())
-
-
-def _number(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:
-    given = arguments.get(name, default)
-    try:
-        number = float(given)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not 0 <= number <= maximum:
-        raise QueryError(f"{name} must be a number from 0 to {maximum:.0f}")
-    return number
-
-
-def _text(arguments: Arguments, name: str) -> str:
-    text = arguments.get(name)
-    if not isinstance(text, str) or len(text) > MAX_CHARACTERS or not text.isprintable():
-        raise QueryError(f"{name} must be one line of text, of {MAX_CHARACTERS} characters at most")
-    return text
 
 
 class Api:
@@ -80,9 +51,9 @@ class Api:
         self, controller: Controller, library: InternalLibrary, health: Callable[[], dict[str, Any]]
     ) -> None:
         self.controller, self._library, self._health = controller, library, health
-        # One slow request at a time keeps the daemon's memory in bounds.
-        self._turn, self._stills = threading.Lock(), Stills()
-        self.gets: dict[str, Callable[[Arguments], Reply]] = {
+        self._shared, self._stills = Shared(library), Stills()
+        self._turn = self._shared.turn
+        self.gets: Gets = {
             "state": lambda _: as_json(view_of(controller)),
             "status": self._status,
             "search": self._search,
@@ -91,11 +62,11 @@ class Api:
             "audio": self._audio,
             "still": self._still,
         }
-        self.posts: dict[str, Callable[[Arguments], None]] = {
+        self.posts: Posts = {
             "key": self._key,
-            "text": lambda body: controller.enter(" ".join(_text(body, "text").split())),
-            "choose": lambda body: controller.choose(int(_number(body, "index", None, 1e6))),
-            "seek": lambda body: controller.seek(_number(body, "seconds", None, 1e7)),
+            "text": lambda body: controller.enter(" ".join(text_in(body, "text").split())),
+            "choose": lambda body: controller.choose(int(number_in(body, "index", None, 1e6))),
+            "seek": lambda body: controller.seek(number_in(body, "seconds", None, 1e7)),
         }
 
     def _key(self, body: Arguments) -> None:
@@ -132,12 +103,9 @@ class Api:
             )
 
     def _search(self, arguments: Arguments) -> Reply:
-        times = {k: _number(arguments, k, None, 1e11) for k in ("since", "until") if k in arguments}
-        only = Filter(
-            channel=arguments.get("channel"), programme=arguments.get("programme"), **times
-        )
+        only = filter_in(arguments)
         limit, doubtful = (
-            int(_number(arguments, "limit", 20, MAX_LISTED)),
+            int(number_in(arguments, "limit", 20, MAX_LISTED)),
             arguments.get("all") == "1",
         )
         with self._turn:
@@ -148,15 +116,15 @@ class Api:
                 )
             else:
                 query = self._library.query(
-                    _text(arguments, "q"), language=arguments.get("language")
+                    text_in(arguments, "q"), language=arguments.get("language")
                 )
                 hits = self._library.search(query, limit=limit, doubtful=doubtful, only=only)
         return as_json([hit_json(hit) for hit in hits])
 
     def _recordings(self, arguments: Arguments) -> Reply:
         before, limit = (
-            _number(arguments, "before", 1e15, 1e15),
-            _number(arguments, "limit", 20, MAX_LISTED),
+            number_in(arguments, "before", 1e15, 1e15),
+            number_in(arguments, "limit", 20, MAX_LISTED),
         )
         with self._turn:
             found = self._library.recordings_before(math.ceil(before), int(limit))
@@ -164,20 +132,18 @@ class Api:
 
     def _alerts(self, arguments: Arguments) -> Reply:
         with self._turn:
-            hits = self._library.watch_list.recent(int(_number(arguments, "limit", 20, MAX_LISTED)))
+            hits = self._library.watch_list.recent(
+                int(number_in(arguments, "limit", 20, MAX_LISTED))
+            )
         return as_json([hit_json(hit) for hit in hits])
 
-    def _recording(self, arguments: Arguments) -> Recording:
-        number = _number(arguments, "recording", None, 1e15)
-        recording = self._library.timeline.recording(int(number) if number % 1 == 0 else None)
-        if recording is None:
-            raise NotFoundError("there is no such recording")
-        return recording
-
     def _still(self, arguments: Arguments) -> Reply:
-        seconds, timeline = round(_number(arguments, "seconds", 0, 1e7), 1), self._library.timeline
+        seconds, timeline = (
+            round(number_in(arguments, "seconds", 0, 1e7), 1),
+            self._library.timeline,
+        )
         with self._turn:
-            recording = self._recording(arguments)
+            recording = self._shared.recording(arguments)
 
         def find() -> Footage | None:
             with self._turn, suppress(AudioError):
@@ -192,12 +158,12 @@ class Api:
         raise NotFoundError("it has no picture at that time")
 
     def _audio(self, arguments: Arguments) -> Reply:
-        start = _number(arguments, "start", 0, 1e7)
-        seconds = _number(arguments, "seconds", 30, MAX_AUDIO_SECONDS)
+        start = number_in(arguments, "start", 0, 1e7)
+        seconds = number_in(arguments, "seconds", 30, MAX_AUDIO_SECONDS)
         file = io.BytesIO()
         with self._turn, wave.open(file, "wb") as writer:
             writer.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
-            recording = self._recording(arguments)
+            recording = self._shared.recording(arguments)
             for block in self._library.timeline.audio_from(recording, start, seconds):
                 writer.writeframes((np.clip(block, -1, 1) * 32767).astype(np.int16).tobytes())
         return Reply(file.getbuffer(), "audio/wav")

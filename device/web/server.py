@@ -3,14 +3,19 @@
 import hmac
 import json
 import re
+import socket
+import struct
+from collections.abc import Generator
 from http import HTTPStatus
+from itertools import chain
 from pathlib import Path
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, quote, urlsplit
 
 from earmark.device.net.serving import BoundedServer, QuietHandler
 from earmark.device.net.urls import is_loopback
 from earmark.device.remote.view import view_of
-from earmark.device.web.api import Api, NotFoundError, Reply, as_json
+from earmark.device.web.api import Api
+from earmark.device.web.routes import Download, NotFoundError, Reply, as_json
 from earmark.device.worker import explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
 
@@ -18,13 +23,15 @@ MAX_CONNECTIONS = 24
 MAX_PAGES = 8
 MAX_JSON_BYTES, MAX_AUDIO_BYTES = 4096, 3_000_000
 _HEARTBEAT_SECONDS = 2
+_RESET = struct.pack("ii", 1, 0)
 _PAGE = Path(__file__).with_name("page")
+_KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _FILES = {
-    "/": ("index.html", "text/html"),
-    "/style.css": ("style.css", "text/css"),
+    "/": _PAGE / "index.html",
     **{
-        f"/{name}.js": (f"{name}.js", "text/javascript")
-        for name in ("app", "draw", "sound", "stills", "texts")
+        f"/{path.relative_to(_PAGE)}": path
+        for path in _PAGE.rglob("*")
+        if path.suffix in (".css", ".js")
     },
 }
 _GUARDS = {
@@ -74,6 +81,28 @@ class _Handler(QuietHandler):
                 body, status = body[first : last + 1], HTTPStatus.PARTIAL_CONTENT
         self._begin(status, headers | {"Content-Length": str(len(body))})
         self.wfile.write(body)
+
+    def _send_download(self, download: Download) -> None:
+        blocks = iter(download.blocks)
+        try:
+            first = next(blocks, b"")
+            headers = {
+                "Content-Type": download.kind,
+                "Content-Disposition": f"attachment; filename*=UTF-8''{quote(download.name, '')}",
+            }
+            headers |= {} if download.length is None else {"Content-Length": str(download.length)}
+            self._begin(HTTPStatus.OK, headers)
+            try:
+                for block in chain([first], blocks):
+                    self.wfile.write(block)
+            except EarmarkError as error:
+                log.warning("the download of %s ended early: %s", download.name, error)
+                # Only a reset tells the browser that the file is not whole.
+                self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET)
+                self.connection.close()
+        finally:
+            if isinstance(blocks, Generator):
+                blocks.close()
 
     def _is_token(self, text: str) -> bool:
         return hmac.compare_digest(
@@ -134,14 +163,16 @@ class _Handler(QuietHandler):
         self.server.has_request(self.connection)
         route = self.server.api.gets.get(path.removeprefix("/api/"))
         if path in _FILES:
-            name, kind = _FILES[path]
-            self._send(Reply((_PAGE / name).read_bytes(), f"{kind}; charset=utf-8"))
+            file = _FILES[path]
+            self._send(Reply(file.read_bytes(), f"{_KINDS[file.suffix]}; charset=utf-8"))
         elif path == "/api/events":
             self._stream_changes()
-        elif route:
-            self._send(route(arguments))
-        else:
+        elif not route:
             raise NotFoundError("there is no such route")
+        elif isinstance(reply := route(arguments), Download):
+            self._send_download(reply)
+        else:
+            self._send(reply)
 
     def _post(self, path: str, _: dict[str, str]) -> None:
         api, is_voice = self.server.api, path == "/api/voice"
@@ -162,13 +193,14 @@ class _Handler(QuietHandler):
         if len(data := self.rfile.read(length)) < length:
             raise ValueError("the body is shorter than its Content-Length")
         self.server.has_request(self.connection)
+        reply = None
         if route is None:
             api.voice(data)
         elif isinstance(body := json.loads(data), dict):
-            route(body)
+            reply = route(body)
         else:
             raise ValueError("the body must be a JSON object")
-        self._send(as_json(view_of(api.controller)))
+        self._send(reply or as_json(view_of(api.controller)))
 
     def _stream_changes(self) -> None:
         controller, seen = self.server.api.controller, -1

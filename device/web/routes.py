@@ -1,0 +1,93 @@
+"""What the API's routes share: reading arguments, and the shape of a reply."""
+
+import json
+import math
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from earmark.search import EarmarkError, Filter, QueryError, Recording
+from earmark.search.internal import InternalLibrary
+from earmark.search.query.text import MAX_CHARACTERS
+
+MAX_LISTED = 500
+
+Arguments = Mapping[str, Any]
+
+
+class NotFoundError(EarmarkError):
+    """What a request names isn't there. The reply is 404."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A response's body and its content type."""
+
+    body: bytes | memoryview
+    kind: str = "application/json"
+
+
+@dataclass(frozen=True)
+class Download:
+    """A response that is sent as it is made, for the browser to save as `name`.
+
+    An error in making the first block is still answered as an error.
+    """
+
+    blocks: Iterable[bytes]
+    kind: str
+    name: str
+    length: int | None = None  # in bytes
+
+
+Gets = dict[str, Callable[[Arguments], Reply | Download]]
+# A handler that returns None is answered with the screen's state.
+Posts = dict[str, Callable[[Arguments], Reply | None]]
+
+
+def as_json(value: object) -> Reply:
+    """Return a reply that holds a value as JSON."""
+    return Reply(json.dumps(value, default=str).encode())
+
+
+def number_in(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:
+    """Return an argument as a number from 0 to `maximum`. Raises `QueryError`."""
+    given = arguments.get(name, default)
+    try:
+        number = float(given)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 0 <= number <= maximum:
+        raise QueryError(f"{name} must be a number from 0 to {maximum:.0f}")
+    return number
+
+
+def text_in(arguments: Arguments, name: str) -> str:
+    """Return an argument that is one line of text. Raises `QueryError`."""
+    text = arguments.get(name)
+    if not isinstance(text, str) or len(text) > MAX_CHARACTERS or not text.isprintable():
+        raise QueryError(f"{name} must be one line of text, of {MAX_CHARACTERS} characters at most")
+    return text
+
+
+def filter_in(arguments: Arguments) -> Filter:
+    """Return the filter that `channel`, `programme`, `since` and `until` make."""
+    times = {k: number_in(arguments, k, None, 1e11) for k in ("since", "until") if k in arguments}
+    return Filter(channel=arguments.get("channel"), programme=arguments.get("programme"), **times)
+
+
+@dataclass(frozen=True)
+class Shared:
+    """The routes' one library. Hold `turn` to use it: one slow request at a time bounds memory."""
+
+    library: InternalLibrary
+    turn: threading.Lock = field(default_factory=threading.Lock)
+
+    def recording(self, arguments: Arguments) -> Recording:
+        """Return the recording whose id is the argument `recording`. Raises `NotFoundError`."""
+        number = number_in(arguments, "recording", None, 1e15)
+        recording = self.library.timeline.recording(int(number) if number % 1 == 0 else None)
+        if recording is None:
+            raise NotFoundError("there is no such recording")
+        return recording
