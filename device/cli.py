@@ -20,6 +20,7 @@ _COMMAND_MODULES = (
     "inspect",
     "words",
     "recordings",
+    "watch",
     "merge",
     "backup",
     "run",

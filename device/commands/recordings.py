@@ -1,4 +1,4 @@
-"""Looking after the library: `list`, `remove`, `pin`, `reindex`, `guide` and `alerts`."""
+"""Looking after the library: `list`, `remove`, `pin`, `reindex` and `guide`."""
 
 import argparse
 import sys
@@ -11,8 +11,6 @@ from earmark.device.console import (
     AddCommand,
     clock_time,
     counted,
-    hit_json,
-    hit_line,
     print_json,
     printable,
     recording_json,
@@ -51,9 +49,6 @@ def add_to(add: AddCommand) -> None:
 
     parser = add("guide", guide, "load programme titles from an XMLTV guide")
     parser.add_argument("source", nargs="?", metavar="FILE|URL", help="default: as in the settings")
-
-    parser = add("alerts", alerts, "show the watch list's last 100 hits, newest first")
-    parser.add_argument("--json", action="store_true")
 
 
 def named_recording(library: Library, text: str) -> Recording:
@@ -179,15 +174,3 @@ def guide(args: argparse.Namespace) -> int:
             raise EarmarkError("there are no channels yet; add one, or index with --channel")
         print(printable(load_guide(library, source, channels, settings.guide.trust)))
     return OK
-
-
-def alerts(args: argparse.Namespace) -> int:
-    """Print the watch list's latest hits. Return the exit status."""
-    with InternalLibrary(args.library, create=False) as library:
-        hits = library.watch_list.recent(100)
-    for hit in hits:
-        if args.json:
-            print_json(hit_json(hit))
-        else:
-            print(f"{printable(hit.query)}  {hit_line(hit)}")
-    return OK if hits else NOT_FOUND
