@@ -9,6 +9,7 @@ from earmark.models.acoustic.phone_model import model_name
 from earmark.search.archive.keeper import ArchiveKeeper
 from earmark.search.detection.alerts import WatchList
 from earmark.search.engine import Engine
+from earmark.search.explore.schedule import Schedule
 from earmark.search.export.explain import Explanation, explain
 from earmark.search.library import AnyPath, Library
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
@@ -42,6 +43,7 @@ class InternalLibrary(Library):
         super().__init__(folder, create=create, pronunciations=pronunciations)
         self.engine: Engine = self._engine
         self.timeline = Timeline(self._database)
+        self.schedule = Schedule(self._database)
         self.archive = ArchiveKeeper(self._database)
         self.watch_list = WatchList(self._database)
 

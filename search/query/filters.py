@@ -15,11 +15,12 @@ WHOLE: Times = ((0.0, math.inf),)
 # The parts to search, in seconds, by recording.
 Spans = Mapping[int, Times]
 
-_MAX_PROGRAMME_SECONDS = 2 * 86_400
+MAX_PROGRAMME_SECONDS = 2 * 86_400
 
 
 @lru_cache(256)
-def _folded(text: str | None) -> str:
+def folded(text: str | None) -> str:
+    """Return a name or a title in the form in which filters compare it."""
     return unicodedata.normalize("NFKC", text or "").casefold()
 
 
@@ -36,8 +37,8 @@ class Filter:
 def _airings(
     database: Database, channel: str, title: str, since: float, until: float
 ) -> list[tuple[float, float]]:
-    programmes = database.programmes.starting(channel, since - _MAX_PROGRAMME_SECONDS, until)
-    return [(start, stop) for _, start, stop, name in programmes if title in _folded(name)]
+    programmes = database.programmes.starting(channel, since - MAX_PROGRAMME_SECONDS, until)
+    return [(start, stop) for _, start, stop, name in programmes if title in folded(name)]
 
 
 def spans_for(database: Database, wanted: Filter) -> Spans | None:
@@ -46,8 +47,8 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
     until = math.inf if wanted.until is None else wanted.until
     if not (wanted.channel or wanted.programme) and (since, until) == (-math.inf, math.inf):
         return None
-    programme, channel = _folded(wanted.programme), _folded(wanted.channel)
-    channels = [name for name in database.tally.channels() if channel in ("", _folded(name))]
+    programme, channel = folded(wanted.programme), folded(wanted.channel)
+    channels = [name for name in database.tally.channels() if channel in ("", folded(name))]
     recordings, airings = database.recordings, dict[str | None, list[tuple[float, float]]]()
     # Only the recordings that an index leads to are read, so a long archive costs nothing.
     if programme:
@@ -60,12 +61,12 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
         candidates = chain.from_iterable(map(recordings.labels_of, channels))
     spans: dict[int, Times] = {}
     for number, name, title, origin, seconds in candidates:
-        if channel and channel != _folded(name):
+        if channel and channel != folded(name):
             continue
         times = [(since, until)]
-        if programme not in _folded(title):
+        if programme not in folded(title):
             known = [] if title or origin is None else airings.get(name, [])
-            limits = -_MAX_PROGRAMME_SECONDS, seconds
+            limits = -MAX_PROGRAMME_SECONDS, seconds
             near = known[slice(*(bisect_left(known, (origin or 0) + t, key=min) for t in limits))]
             times = [(max(start, since), min(stop, until)) for start, stop in near]
         if times == [(-math.inf, math.inf)]:

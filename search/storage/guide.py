@@ -34,6 +34,19 @@ class Programmes:
         sql = "SELECT * FROM programmes WHERE channel = ? AND start BETWEEN ? AND ? ORDER BY start"
         return map(Programme._make, self._sql.each(sql, channel, since, until))
 
+    def around(self, channel: str, moment: float) -> tuple[Programme | None, Programme | None]:
+        """Return a channel's last programme that starts by a date, and the first after it."""
+        before, after = (
+            self._sql.rows(
+                f"SELECT * FROM programmes WHERE channel = ? AND {rest}", channel, moment
+            )
+            for rest in (
+                "start <= ? ORDER BY start DESC LIMIT 1",
+                "start > ? ORDER BY start LIMIT 1",
+            )
+        )
+        return Programme(*before[0]) if before else None, Programme(*after[0]) if after else None
+
     def title_at(self, recording: Recording, seconds: float) -> str | None:
         """Return a recording's own title, or else that of what aired `seconds` into it."""
         if recording.title or recording.started_at is None:

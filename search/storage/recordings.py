@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from earmark.models.phones import PHONE_SET, PHONES
 from earmark.search.storage.connection import Connection
@@ -120,6 +120,38 @@ class Recordings:
         )
         long = f"INDEXED BY recordings_long WHERE seconds > {LONG_SECONDS} AND {reach}"
         yield from self._labels(long, since, until)
+
+    def between(self, since: float, until: float) -> list[Recording]:
+        """Return the recordings that reach in between two dates, by their start."""
+        ids = {each.id for each in self.labels_between(since, until)}
+        found = self._where("id IN (SELECT value FROM json_each(?))", str(list(ids)))
+        return sorted(found, key=lambda each: each.started_at or 0)
+
+    def undated(self, limit: int = -1, before_id: int = _MAX_ID) -> list[Recording]:
+        """Return the recordings with no date and ids below `before_id`, the last added first."""
+        return self._where(
+            "started_at IS NULL AND id < ? ORDER BY id DESC LIMIT ?", before_id, limit
+        )
+
+    def next_recorded(self, moment: float) -> float | None:
+        """Return the first date from one on that a recording holds, if there is one."""
+        ends = (
+            each.seconds + (each.started_at or 0) for each in self.labels_between(moment, moment)
+        )
+        if max(ends, default=moment) > moment:
+            return moment
+        sql = "SELECT min(started_at) FROM recordings WHERE started_at >= ?"
+        return cast(float | None, self._sql.value(sql, moment))
+
+    def last_recorded(self, moment: float) -> float | None:
+        """Return the last date before one that a recording holds, if there is one."""
+        start = self._sql.value(
+            "SELECT max(started_at) FROM recordings WHERE started_at < ?", moment
+        )
+        if start is None:
+            return None
+        found = self.labels_between(start, moment)
+        return min(max((each.started_at or 0) + each.seconds for each in found), moment)
 
     def stamp_and_fingerprint(self, recording_id: int) -> tuple[str | None, str | None]:
         """Return the size and time, and the hash, that a recording's file had when indexed."""
