@@ -28,7 +28,7 @@ demo: .venv/.run
 	@$(BIN)/earmark search --library .venv/demo-library -- "$$DEMO_TERM" || test $$? = 1
 
 # Many tests wait on real time, so three at once suit even two cores.
-test: lint types .venv-tflite/.ready test-newest
+test: lint types .venv-tflite/.ready .venv-axe/axe.min.js test-newest
 	$(BIN)/pytest --numprocesses 3 --dist loadfile -m 'not alone'
 	$(BIN)/pytest -m alone
 
@@ -72,5 +72,8 @@ $(BIN)/pip:
 	.venv-tflite/bin/pip install --quiet 'numpy<2' 'tflite-runtime==2.14.0; python_version < "3.12"'
 	@touch $@
 
+.venv-axe/axe.min.js: .ci/fetch-axe
+	sh .ci/fetch-axe $@
+
 clean:
-	rm -rf .venv .venv-tflite .venv-newest build *.egg-info
+	rm -rf .venv .venv-axe .venv-tflite .venv-newest build *.egg-info

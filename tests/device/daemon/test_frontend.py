@@ -7,14 +7,12 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
-from http.client import HTTPConnection
-from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from bench.media import BULLETIN, write_wav
 from bench.running import daemon, until
@@ -25,6 +23,7 @@ from earmark.device.settings import Remote, Screen, Settings
 from earmark.dsp.decode import read_file
 from earmark.search import Library
 from earmark.search.internal import InternalLibrary
+from tests.browsers import ask, browser
 from tests.media import JAPANESE, RATE
 from tests.rigs import delay_in, overheard, sound_server
 
@@ -46,46 +45,11 @@ def hit(filled, tmp_path):
     return filled[1]
 
 
-def ask(running, path, body=None, method=None, **headers):
-    connection = HTTPConnection(
-        urlsplit(until(lambda: running.health["screen"])).netloc, timeout=20
-    )
-    if isinstance(body, dict):
-        body, headers = json.dumps(body), {"Content-Type": "application/json"} | headers
-    connection.request(method or ("POST" if body else "GET"), path, body, headers)
-    with connection.getresponse() as response:
-        data = response.read()
-    is_json = response.getheader("Content-Type") == "application/json"
-    return response.status, json.loads(data) if is_json else data
-
-
 def assert_playing(view, hit):
     playing = until(lambda: view()["playing"])
     assert view()["spelling"] == "hospital"
     assert playing["marks"] == [hit.start]
     assert playing["position"] == pytest.approx(hit.start - 3, abs=1)
-
-
-@contextmanager
-def browser(running, *flags, path=""):
-    flags = [
-        "--autoplay-policy=no-user-gesture-required",
-        "--disable-background-networking",
-        *flags,
-    ]
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page, errors, asked = chromium.new_page(), [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: asked.append(request.url))
-        url = until(lambda: running.health["screen"])
-        page.goto(url + path)
-        expect(page.locator("#talk")).not_to_be_empty()
-        expect.set_options(timeout=20_000)
-        yield page
-        chromium.close()
-    assert errors == []
-    assert [address for address in asked if not address.startswith((url, "data:"))] == []
 
 
 def test_in_chromium(tmp_path, hit, speech):
