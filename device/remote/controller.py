@@ -9,7 +9,7 @@ from typing import Literal
 from earmark.device.remote.playback import Playback, Playhead
 from earmark.device.remote.speller import Speller
 from earmark.dsp.arrays import Floats
-from earmark.search import Hit
+from earmark.search import EarmarkError, Hit
 from earmark.search.internal import InternalLibrary
 
 PAGE = 5
@@ -149,6 +149,17 @@ class Controller:
         """Play or open an item, by its place in the whole list."""
         with self._changing():
             self._choose(index)
+
+    def play_hit(self, hit: Hit) -> None:
+        """List a hit that was found elsewhere, and play it. Raises `EarmarkError` if it is gone."""
+        if self.timeline.recording(hit.recording_id) is None:
+            raise EarmarkError(f"{hit.recording} is no longer in the library")
+        with self._changing():
+            self.speller.clear(hit.spelling or hit.query)
+            self._start(None)
+            self.screen, self.results = "hits", Results([hit])
+            self._show("hits")
+            self._choose(0)
 
     def seek(self, seconds: float) -> None:
         """Move to a time in the recording that is playing."""

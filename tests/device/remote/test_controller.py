@@ -1,5 +1,7 @@
 """The state machine with real searches, and keypad and spoken queries from the shell."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,7 @@ from earmark.device.remote.search_worker import SearchWorker
 from earmark.device.remote.speller import Speller
 from earmark.device.remote.view import view_of
 from earmark.models.text.keypad import LAYOUTS, known_words
-from earmark.search import Library
+from earmark.search import EarmarkError, Library
 from earmark.search.engine import Engine
 from earmark.search.internal import InternalLibrary
 from tests.media import JAPANESE, RATE, assert_said, tune
@@ -119,6 +121,22 @@ def test_pages_playback_and_recent_searches(frontend):
     assert frontend("1")["count"] == 8
     assert frontend("0#2")["count"] == 2
     assert frontend("1")["playing"]["position"] == 0
+
+
+@pytest.mark.parametrize("keys", ["", "4677", "#2", "#6", "4232732537#1"])
+def test_a_hit_sent_from_elsewhere_plays_whatever_was_going_on(frontend, repeated, keys):
+    hit = repeated.search("Branzovsky")[0]
+    for key in keys:
+        frontend.controller.press(key)
+    frontend.controller.play_hit(hit)
+    view = frontend("")
+    assert (view["screen"], view["spelling"], view["count"]) == ("play", "Branzovsky", 1)
+    assert view["playing"]["position"] == pytest.approx(hit.start - 3, abs=0.01)
+    assert view["playing"]["marks"] == [hit.start]
+    assert frontend("*")["items"][0]["start"] == hit.start
+    with pytest.raises(EarmarkError, match="no longer in the library"):
+        frontend.controller.play_hit(replace(hit, recording_id=99))
+    assert frontend("")["screen"] == "hits"
 
 
 def test_japanese_rows_and_toggling(frontend):
