@@ -14,6 +14,12 @@ from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.search.query.watched_terms import (
+    QUIET_MINUTES_RANGE,
+    SCORE_RANGE,
+    TermEditor,
+    WatchedTerm,
+)
 from earmark.search.routing.directory import EXTENSION
 from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_text
@@ -108,12 +114,11 @@ class Guide(_Fetched):
 
 
 @dataclass(frozen=True)
-class Watch:
-    """A `[[watch]]` table."""
+class Watch(WatchedTerm):
+    """A `[[watch]]` table: a term, and its actions."""
 
-    term: str
-    channels: tuple[str, ...] = ()
-    least_score: Annotated[float, between(0.1, 1)] = 0.8
+    least_score: Annotated[float, between(*SCORE_RANGE)] = WatchedTerm.least_score
+    quiet_minutes: Annotated[float, between(*QUIET_MINUTES_RANGE)] = WatchedTerm.quiet_minutes
     command: tuple[str, ...] = ()
     webhook: WebAddress | None = None
     led: Pin | None = None
@@ -215,6 +220,10 @@ class Settings:
     def guide_names(self) -> dict[str, str]:
         """What the guide calls each channel."""
         return {channel.name: channel.guide_id or channel.name for channel in self.channel}
+
+    def term_editor(self, folder: Path) -> TermEditor:
+        """Return what changes the watched terms of the library in `folder`, beside these."""
+        return TermEditor(folder, self.watch, [channel.name for channel in self.channel])
 
     def mistakes(self) -> list[str]:
         """Return what is wrong between entries that are each valid."""

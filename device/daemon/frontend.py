@@ -20,6 +20,7 @@ from earmark.device.remote.video_ui import VideoUi
 from earmark.device.settings import Settings
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
+from earmark.device.web.watch_routes import WatchRoutes
 from earmark.device.worker import Worker, log
 from earmark.search.internal import InternalLibrary
 
@@ -30,7 +31,8 @@ _HELD_SECONDS = 0.4
 class Frontend:
     """Builds the controller and the `workers` around it, which the daemon starts.
 
-    `library` opens a connection.
+    `library` opens a connection. `current` returns the settings in use, where a reload that leaves
+    this part running may have changed them.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class Frontend:
         settings: Settings,
         health: Callable[[], dict[str, Any]],
         stop: threading.Event,
+        current: Callable[[], Settings] | None = None,
     ) -> None:
         remote, self._screen = settings.remote, settings.screen
         self._cleanup = ExitStack()
@@ -46,6 +49,9 @@ class Frontend:
             library(), settings.language, settings.player.before_seconds, time.monotonic
         )
         self._api = Api(self.controller, library(is_patient=True), health)
+        routes = WatchRoutes(self._api.shared, current or (lambda: settings))
+        self._api.gets |= routes.gets
+        self._api.posts |= routes.posts
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False

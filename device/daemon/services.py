@@ -168,7 +168,9 @@ class Services:
             self._hold(part, name, value)
 
     def _build_frontend(self, settings: Settings, part: _Part) -> None:
-        frontend = Frontend(self._guard.open, settings, self._health, part.stop)
+        frontend = Frontend(
+            self._guard.open, settings, self._health, part.stop, lambda: self.orders.settings
+        )
         part.workers += frontend.workers
         part.cleanup.callback(frontend.close)
         self._hold(part, "frontend", frontend)

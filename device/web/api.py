@@ -51,8 +51,8 @@ class Api:
         self, controller: Controller, library: InternalLibrary, health: Callable[[], dict[str, Any]]
     ) -> None:
         self.controller, self._library, self._health = controller, library, health
-        self._shared, self._stills = Shared(library), Stills()
-        self._turn = self._shared.turn
+        self.shared, self._stills = Shared(library), Stills()
+        self._turn = self.shared.turn
         self.gets: Gets = {
             "state": lambda _: as_json(view_of(controller)),
             "status": self._status,
@@ -143,7 +143,7 @@ class Api:
             self._library.timeline,
         )
         with self._turn:
-            recording = self._shared.recording(arguments)
+            recording = self.shared.recording(arguments)
 
         def find() -> Footage | None:
             with self._turn, suppress(AudioError):
@@ -163,7 +163,7 @@ class Api:
         file = io.BytesIO()
         with self._turn, wave.open(file, "wb") as writer:
             writer.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
-            recording = self._shared.recording(arguments)
+            recording = self.shared.recording(arguments)
             for block in self._library.timeline.audio_from(recording, start, seconds):
                 writer.writeframes((np.clip(block, -1, 1) * 32767).astype(np.int16).tobytes())
         return Reply(file.getbuffer(), "audio/wav")

@@ -1,4 +1,4 @@
-"""The user's own pronunciations: reading, adding to and merging their files."""
+"""The user's own pronunciations: reading, changing and merging their files."""
 
 import re
 import unicodedata
@@ -8,8 +8,9 @@ from earmark.dsp.errors import EarmarkError, QueryError
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
 from earmark.models.text import japanese
 from earmark.models.text.kana import is_kana, kana_phones
+from earmark.search.query.editing import editing, file_state, save_lines
 from earmark.search.query.text import MAX_CHARACTERS, OwnPronunciations, parse_query, term_key
-from earmark.search.textfile import cells_of, listed_lines, read_text
+from earmark.search.textfile import MAX_BYTES, cells_of, listed_lines, read_text
 
 PRONUNCIATIONS_NAME = "pronunciations.txt"
 MAX_PRONUNCIATIONS = 20_000
@@ -29,6 +30,10 @@ def sounds_of(said: str) -> list[Phones]:
     return [tuple(phone for phone in sounds if phone != BOUNDARY) for sounds, _ in variants]
 
 
+def _cells(line: str) -> list[str]:
+    return cells_of(unicodedata.normalize("NFKC", line), "=\t;,") or [""]
+
+
 def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
     """Read lines of `term = how it is said`. A tab, comma or semicolon may stand for the `=`."""
     own: dict[str, list[Phones]] = {}
@@ -36,7 +41,7 @@ def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
     if len(lines) > MAX_PRONUNCIATIONS:
         raise EarmarkError(f"{path} has {len(lines):,} lines; the limit is {MAX_PRONUNCIATIONS:,}")
     for number, line in lines:
-        term, *ways = cells_of(unicodedata.normalize("NFKC", line), "=\t;,") or [""]
+        term, *ways = _cells(line)
         try:
             if not term_key(term) or not any(ways):
                 raise QueryError("expected a term, then `=`, then how it is said")
@@ -58,35 +63,73 @@ class PronunciationFiles:
         """Return the pronunciations by term, read again if a file has changed."""
         own, more = self._paths
         paths = [own] * own.exists() + ([more] if more else [])
-        state = [(path, path.exists() and path.stat().st_mtime_ns) for path in paths]
+        state = [(path, file_state(path)) for path in paths]
         if state != self._read[0]:
             self._read = state, {k: v for p in paths for k, v in read_pronunciations(p).items()}
         return self._read[1]
 
 
+def _text_of(path: Path) -> str:
+    return read_text(path) if path.exists() else ""
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    rows = (_cells(line) for _, line in listed_lines(text))
+    return [(term, said) for term, *ways in rows for said in list(filter(None, ways)) or [""]]
+
+
+def _as_cell(text: str) -> str:
+    return " ".join(re.sub('[="#]', " ", unicodedata.normalize("NFKC", text)).split())
+
+
+def list_pronunciations(path: Path) -> list[tuple[str, str]]:
+    """Return each term and how it is said, as written. Mistakes are listed too, to be removed."""
+    return _pairs(_text_of(path))
+
+
 def add_pronunciation(path: Path, term: str, said: str) -> None:
-    """Add a line to a file of pronunciations, which is saved again as UTF-8."""
-    if not term_key(unicodedata.normalize("NFKC", term)) or len(term) > MAX_CHARACTERS:
+    """Add a line to a file of pronunciations, unless it is there. It is saved again as UTF-8."""
+    if not term_key(_as_cell(term)) or len(term) > MAX_CHARACTERS:
         raise QueryError(f"a term needs letters or digits, and {MAX_CHARACTERS} at most")
+    term, said = _as_cell(term), _as_cell(said)
     sounds_of(said)
-    cells = (
-        " ".join(re.sub('[="#]', " ", unicodedata.normalize("NFKC", cell)).split())
-        for cell in (term, said)
-    )
-    lines = [read_text(path)] if path.exists() else []
-    _save(path, [*lines, " = ".join(cells)])
+    with editing(path):
+        if (term, said) in _pairs(text := _text_of(path)):
+            return
+        lines = [*text.splitlines(), f"{term} = {said}"]
+        is_too_large = sum(len(line.encode(errors="replace")) + 1 for line in lines) > MAX_BYTES
+        if is_too_large or len(listed_lines(text)) >= MAX_PRONUNCIATIONS:
+            limits = f"{MAX_PRONUNCIATIONS:,} lines and {MAX_BYTES // 10**6} MB"
+            raise QueryError(f"the limits for pronunciations are {limits}; remove some first")
+        save_lines(path, lines)
 
 
-def _save(path: Path, lines: list[str]) -> None:
-    draft = path.with_suffix(".part")
-    draft.write_text("\n".join(lines) + "\n", "utf-8", "replace")
-    draft.replace(path)
+def remove_pronunciation(path: Path, term: str, said: str | None = None) -> int:
+    """Remove one way of saying a term, or all, and return how many went. Other lines stay."""
+    key, count = term_key(_as_cell(term)), 0
+    with editing(path):
+        lines = dict(enumerate((text := _text_of(path)).split("\n"), 1))
+        for number, line in listed_lines(text):
+            written, *ways = _cells(line)
+            if term_key(_as_cell(written)) != key:
+                continue
+            ways = [_as_cell(way) for way in ways if way] or [""]
+            kept = [] if said is None else [way for way in ways if way != _as_cell(said)]
+            count += len(ways) - len(kept)
+            if not kept:
+                del lines[number]
+            elif kept != ways:
+                lines[number] = " = ".join([_as_cell(written), *kept])
+        if count:
+            save_lines(path, lines.values())
+    return count
 
 
 def merge_pronunciations(ours: Path, theirs: Path) -> None:
     """Add to our file the lines of theirs that it lacks."""
     if theirs.exists():
-        lines = read_text(ours).splitlines() if ours.exists() else []
-        known = set(lines)
-        if fresh := [line for line in read_text(theirs).splitlines() if line not in known]:
-            _save(ours, lines + fresh)
+        with editing(ours):
+            lines = _text_of(ours).splitlines()
+            known = set(lines)
+            if fresh := [line for line in read_text(theirs).splitlines() if line not in known]:
+                save_lines(ours, lines + fresh)
