@@ -45,7 +45,7 @@ def _piece(folder: Path, number: int) -> Path:
 
 
 def _reboot(box: SimulatedBox, clock_error: float) -> None:
-    box.daemon.close()
+    box.shut_down()
     box.clock_error, box.is_synchronised = clock_error, not clock_error
     box.boot()
 

@@ -18,6 +18,7 @@ import numpy as np
 from bench.media import BULLETIN
 from earmark.device.clock import Clock
 from earmark.device.daemon.daemon import Daemon
+from earmark.device.memory import collect_all
 from earmark.device.settings import load_settings
 from earmark.device.worker import Worker, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
@@ -148,6 +149,13 @@ class SimulatedBox:
         )
         self.daemon.start()
         self.settle()
+
+    def shut_down(self) -> None:
+        """Stop the daemon and free it, as the end of its process would."""
+        self.daemon.close()
+        del self.daemon
+        self._workers.clear()
+        collect_all()
 
     def turn(self, name: str) -> float | None:
         """Run one step of a thread, if it exists, and return the seconds that it would rest."""

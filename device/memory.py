@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _LIBC = ctypes.CDLL(None)
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_M_MXFAST, _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = 1, -1, -3, -8
 _MADV_DONTNEED = 4
 _THOROUGH_SECONDS = 60
 
@@ -16,6 +16,7 @@ def use_one_heap() -> None:
     """glibc would give each thread a heap that keeps its peak, and put large arrays there too."""
     with suppress(AttributeError, OSError):
         _LIBC.mallopt(_M_ARENA_MAX, 1)
+        _LIBC.mallopt(_M_MXFAST, 0)  # Small free blocks are joined at once, and leave fewer holes.
         _LIBC.mallopt(_M_MMAP_THRESHOLD, 1 << 20)
         _LIBC.mallopt(_M_TRIM_THRESHOLD, 2 << 20)
 
@@ -29,6 +30,12 @@ def release_mapped(path: Path) -> None:
                 start, end = (int(address, 16) for address in span.split("-"))
                 size = ctypes.c_size_t(end - start)
                 _LIBC.madvise(ctypes.c_void_p(start), size, _MADV_DONTNEED)
+
+
+def collect_all() -> None:
+    """Free every cycle, frozen or not, so that what is built next can take its place."""
+    gc.unfreeze()
+    gc.collect()
 
 
 class Collector:
@@ -46,8 +53,7 @@ class Collector:
             gc.collect()
             return
         self._thorough_at = now + _THOROUGH_SECONDS
-        gc.unfreeze()
-        gc.collect()
+        collect_all()
         gc.freeze()
         # By itself glibc gives back only the heap's top, so each peak of use would stay.
         with suppress(AttributeError):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from earmark.device.clock import Clock
+from earmark.device.memory import collect_all
 from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError, LibraryError
 from earmark.search.archive.disk import ArchiveDisk
@@ -71,6 +72,7 @@ class LibraryGuard:
             close_all()
             with self._lock:
                 self._libraries.clear()
+            collect_all()
             if isinstance(ruined, RuinedError):
                 ruin = self._confirmed(ruined, worker)
         if absence := self._disk.library_absence():
