@@ -96,7 +96,10 @@ def time_of_day(moment: float | None) -> str:
 
 def hit_json(hit: "Hit") -> dict[str, Any]:
     """Return a hit as `--json` and the HTTP API show it."""
-    return asdict(hit) | {"recording": str(hit.recording), "said_at": iso_time(hit.said_at)}
+    shown = asdict(hit) | {"recording": str(hit.recording), "said_at": iso_time(hit.said_at)}
+    if hit.airings is None:
+        del shown["airings"]
+    return shown
 
 
 def recording_json(recording: "Recording") -> dict[str, Any]:
@@ -108,6 +111,7 @@ def hit_line(hit: "Hit") -> str:
     """Return a hit as one line of text."""
     about = [time_of_day(hit.said_at), hit.channel, hit.programme, short_path(hit.recording)]
     about.append(None if hit.confident else "(doubtful)")
+    about.append(f"(aired {hit.airings:,} times)" if (hit.airings or 0) > 1 else None)
     return printable(
         f"{hit.score:4.0%}  {clock_time(hit.start, 1):>9}  {'  '.join(filter(None, about))}"
     )

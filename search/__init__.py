@@ -5,7 +5,17 @@ from earmark.search.library import Library
 from earmark.search.query.filters import Filter
 from earmark.search.query.method import Method
 from earmark.search.query.text import Query
-from earmark.search.types import Captions, Chapter, Hit, Indexed, Recording, Totals, Utterance
+from earmark.search.types import (
+    Captions,
+    Chapter,
+    Hit,
+    Indexed,
+    Period,
+    Recording,
+    Totals,
+    Trend,
+    Utterance,
+)
 
 __all__ = [
     "AudioError",
@@ -19,9 +29,11 @@ __all__ = [
     "LibraryError",
     "Method",
     "NothingHeardError",
+    "Period",
     "Query",
     "QueryError",
     "Recording",
     "Totals",
+    "Trend",
     "Utterance",
 ]

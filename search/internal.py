@@ -8,16 +8,28 @@ from earmark.dsp.errors import LibraryError
 from earmark.models.acoustic.phone_model import model_name
 from earmark.search.archive.keeper import ArchiveKeeper
 from earmark.search.detection.alerts import WatchList
-from earmark.search.engine import Engine
+from earmark.search.engine import AnyQuery, Engine, SearchOptions
+from earmark.search.explore.empty import WhyEmpty, why_empty
+from earmark.search.explore.listing import QUICK, Arrangement, Listing
 from earmark.search.explore.schedule import Schedule
 from earmark.search.export.explain import Explanation, explain
 from earmark.search.library import AnyPath, Library
+from earmark.search.query.filters import Filter
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
 from earmark.search.query.text import Query
 from earmark.search.storage.database import Database
 from earmark.search.storage.merge import MergeOutcome, merge
 from earmark.search.timeline import Timeline
-from earmark.search.types import Indexed, OnGrowth, Programme, Progress, Recording
+from earmark.search.types import (
+    Indexed,
+    OnGrowth,
+    PeriodLength,
+    Programme,
+    Progress,
+    Recording,
+    Sort,
+    Trend,
+)
 
 if TYPE_CHECKING:
     from earmark.search.words.captioning import Captioner
@@ -66,6 +78,41 @@ class InternalLibrary(Library):
     def channels(self) -> list[str]:
         """Return the name of each channel that has a recording."""
         return self._database.tally.channels()
+
+    def why_empty(self, only: Filter) -> WhyEmpty | None:
+        """Return why no recorded time passes a filter, or None if some does."""
+        return why_empty(self._database, only)
+
+    def quick_listing(
+        self,
+        query: "str | AnyQuery",
+        *,
+        limit: int,
+        only: Filter | None = None,
+        sort: Sort = "best",
+        distinct: bool = False,
+        doubtful: bool = False,
+        during: tuple[float, float] | None = None,
+    ) -> Listing:
+        """Like `search`, with bounds on its work for someone who is waiting.
+
+        With a period's start and end as `during`, it lists what a trend of `only` counts there.
+        """
+        options = SearchOptions(only or Filter(), limit, doubtful=doubtful)
+        how = Arrangement(sort=sort, distinct=distinct, during=during, effort=QUICK)
+        return self._engine.listing(self._parsed(query), options, how)
+
+    def quick_trend(
+        self,
+        query: "str | AnyQuery",
+        *,
+        by: PeriodLength = "day",
+        only: Filter | None = None,
+        distinct: bool = False,
+    ) -> Trend:
+        """Like `trend`, with bounds on its work for someone who is waiting."""
+        how = Arrangement(distinct=distinct, effort=QUICK)
+        return self._engine.trend(self._parsed(query), SearchOptions(only or Filter()), by, how)
 
     def files_of(self, channel: str) -> list[str]:
         """Return the paths of a channel's unpinned recordings that are no pieces."""

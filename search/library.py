@@ -1,17 +1,18 @@
 """`Library`: the way in for programs, and for the command line."""
 
+import logging
 import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
-from earmark.search.detection.hits import near_each_other
-from earmark.search.engine import Engine, SearchOptions
+from earmark.search.engine import AnyQuery, Engine, KeyedQuery, SearchOptions
+from earmark.search.explore.listing import Arrangement
 from earmark.search.query.filters import Filter
 from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
@@ -23,17 +24,23 @@ from earmark.search.types import (
     Chapter,
     Hit,
     Indexed,
+    PeriodLength,
     Progress,
     Recording,
+    Sort,
     Totals,
+    Trend,
     Utterance,
 )
 from earmark.search.words.snippets import merged
 
+if TYPE_CHECKING:
+    from earmark.search.query.by_example import SpokenQuery
+
 LANGUAGES = ("en", "ja")
 DEFAULT_LIMIT = 100
 MAX_NEAR = 50
-_NEAR_HITS = 2000
+_log = logging.getLogger("earmark")
 
 AnyPath = str | os.PathLike[str]
 
@@ -48,10 +55,6 @@ def default_folder() -> Path:
 def resolved_folder(folder: AnyPath | None) -> Path:
     """Return the real, absolute path of a folder, or of the default one for None."""
     return Path(os.path.realpath(Path(folder or default_folder()).expanduser()))
-
-
-def _shown(hits: list[Hit], doubtful: bool) -> list[Hit]:
-    return [hit for hit in hits if hit.confident or doubtful]
 
 
 @contextmanager
@@ -130,9 +133,38 @@ class Library:
             _check_language(language)
         return parse_query(text, self._pronunciations.current(), language or "")
 
+    def _parsed(self, query: "str | AnyQuery") -> AnyQuery:
+        return self.query(query) if isinstance(query, str) else query
+
+    def _near_terms(self, near: Sequence[str | Query]) -> list[Query]:
+        if isinstance(near, str | Query):
+            near = [near]
+        if len(near) > MAX_NEAR:
+            raise QueryError(f"there are {len(near):,} terms to be near; the limit is {MAX_NEAR}")
+        return [self.query(each) if isinstance(each, str) else each for each in near]
+
+    def _spoken_query(self, path: AnyPath) -> "SpokenQuery":
+        from earmark.dsp.decode import open_file
+        from earmark.search.query.by_example import named_query, query_samples
+
+        with _naming(path), open_file(Path(path)) as decoder:
+            samples = query_samples(decoder)
+        return named_query(os.fspath(path), samples)
+
+    def _hits(
+        self, query: AnyQuery, options: SearchOptions, sort: Sort, distinct: bool
+    ) -> list[Hit]:
+        with self._lock:
+            found = self._engine.listing(query, options, Arrangement(sort=sort, distinct=distinct))
+        if not found.is_complete:
+            _log.warning("the term is too common to follow to the end, so hits may be missing")
+        elif not found.are_airings_complete:
+            _log.warning("the term is too common to compare all hits, so airings may be missing")
+        return found.hits
+
     def search(
         self,
-        query: str | Query,
+        query: "str | Query | SpokenQuery",
         *,
         limit: int = DEFAULT_LIMIT,
         doubtful: bool = False,
@@ -141,23 +173,16 @@ class Library:
         within_seconds: float = 30.0,
         method: Method = SLOTS,
         words: bool = True,
+        sort: Sort = "best",
+        distinct: bool = False,
     ) -> list[Hit]:
-        """Return the confident hits, best first, and with `doubtful` the others after them."""
-        if isinstance(near, str | Query):
-            near = [near]
-        if len(near) > MAX_NEAR:
-            raise QueryError(f"there are {len(near):,} terms to be near; the limit is {MAX_NEAR}")
-        queries = [self.query(each) if isinstance(each, str) else each for each in (query, *near)]
+        """Return the confident hits in the order of `sort`, and with `doubtful` others too.
+
+        `distinct` gives one hit for a clip that aired several times.
+        """
         options = SearchOptions(only or Filter(), limit, method, words, doubtful)
-        with self._lock:
-            count = max(limit, _NEAR_HITS) if near else limit
-            hits, *others = (
-                _shown(self._engine.typed(each, replace(options, limit=count)), doubtful)
-                for each in queries
-            )
-        for other in others:
-            hits = near_each_other(hits, other, within_seconds)
-        return hits[:limit]
+        options = replace(options, near=self._near_terms(near), within_seconds=within_seconds)
+        return self._hits(self._parsed(query), options, sort, distinct)
 
     def search_keys(
         self,
@@ -168,13 +193,13 @@ class Library:
         doubtful: bool = False,
         only: Filter | None = None,
         words: bool = True,
+        sort: Sort = "best",
+        distinct: bool = False,
     ) -> list[Hit]:
         """Search with one phone key a letter. Each hit's `spelling` is the word that it found."""
         _check_language(language)
-        with self._lock:
-            options = SearchOptions(only or Filter(), limit, words=words, doubtful=doubtful)
-            hits, _ = self._engine.keyed(digits, language, options)
-        return _shown(hits, doubtful)
+        options = SearchOptions(only or Filter(), limit, words=words, doubtful=doubtful)
+        return self._hits(KeyedQuery(digits, language), options, sort, distinct)
 
     def search_voice(
         self,
@@ -184,17 +209,30 @@ class Library:
         doubtful: bool = False,
         only: Filter | None = None,
         method: Method = SLOTS,
+        sort: Sort = "best",
+        distinct: bool = False,
     ) -> list[Hit]:
         """Search for what is said in a short file. Raises `NothingHeardError` if nothing is."""
-        from earmark.dsp.decode import open_file
-        from earmark.search.query.by_example import query_samples
+        options = SearchOptions(only or Filter(), limit, method, doubtful=doubtful)
+        return self._hits(self._spoken_query(path), options, sort, distinct)
 
-        with _naming(path), open_file(Path(path)) as decoder:
-            samples = query_samples(decoder)
+    def trend(
+        self,
+        query: "str | Query | SpokenQuery",
+        *,
+        by: PeriodLength = "day",
+        only: Filter | None = None,
+        near: Sequence[str | Query] = (),
+        within_seconds: float = 30.0,
+        distinct: bool = False,
+    ) -> Trend:
+        """Count the confident hits, and the hours recorded, in each period of local time."""
+        options = SearchOptions(
+            only or Filter(), near=self._near_terms(near), within_seconds=within_seconds
+        )
         with self._lock:
-            options = SearchOptions(only or Filter(), limit, method, doubtful=doubtful)
-            hits = self._engine.spoken(os.fspath(path), samples, options)
-        return _shown(hits, doubtful)
+            how = Arrangement(distinct=distinct)
+            return self._engine.trend(self._parsed(query), options, by, how)
 
     def transcribe(
         self,

@@ -1,6 +1,6 @@
 """The values that the library takes and returns. Times within a recording are in seconds."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 # Called with the seconds done, and the seconds in all if the file says.
 Progress = Callable[[float, float | None], None]
 WordSource = Literal["whisper", "captions"]
+Sort = Literal["best", "newest", "oldest"]
+PeriodLength = Literal["hour", "day", "week"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,28 @@ class Hit:
     marked: tuple[int, int] | None = None  # the slice of `snippet` that is the hit
     chapter: str | None = None  # the key words of the story that holds it
     words_from: WordSource | None = None  # where the snippet came from
+    airings: int | None = None  # how often its clip aired, in a search for distinct hits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    """An hour, a day or a week of a trend. Times are seconds since 1970."""
+
+    start: float
+    end: float
+    hits: int
+    hours: float  # recorded
+    # The hits and hours of each channel that was recorded. Recordings with no channel are under "".
+    channels: Mapping[str, tuple[int, float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trend:
+    """How often a term was said in each period, oldest first."""
+
+    periods: tuple[Period, ...]
+    is_complete: bool  # False if there were too many places to judge, so the hits are estimates
+    undated: int  # hits in recordings that have no date
 
 
 @dataclass(frozen=True)

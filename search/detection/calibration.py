@@ -39,6 +39,7 @@ FEATURES = (
 _FITTED = fitted.read(fitted.CALIBRATION)
 _WEIGHTS = fitted.in_order(_FITTED["weights"], FEATURES)
 CONFIDENT: float = _FITTED["confident"]  # the lowest score that is shown without being asked for
+CONFIDENT_LOG_ODDS = math.log(CONFIDENT / (1 - CONFIDENT))
 # Chance matches grow with the library, so past an hour each tenfold growth makes a cost count this
 # much more. A perfect match stays confident at any size.
 SIZE_WEIGHT = 0.25
@@ -46,6 +47,7 @@ SLOTS_AN_HOUR = 55_000
 _USUAL_FRAMES_A_SOUND = 3.6
 _MAX_STEP_FRAMES = 40
 _HOPELESS_LOG_ODDS = -7.0
+_UNCLEAR_NATS = 0.5  # the doubt of each slot, in speech that is hard to make out
 _NO_PHONES, _BOUNDARY = bytes([0, UNKNOWN, BREAK]), bytes([BOUNDARY_ID])
 
 
@@ -132,6 +134,28 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
 def log_odds(known: Floats) -> Floats:
     """Return the log-odds of matches, from their features: (..., len(FEATURES))."""
     return np.asarray(known @ _WEIGHTS)
+
+
+def highest_cost(pattern: Pattern, growth: float, wanted: float) -> float:
+    """Return the nats that a match in unclear speech may cost, and still have `wanted` log-odds."""
+    costs = np.arange(0, 120, 0.25)
+    cost = costs * growth + pattern.cost
+    known: dict[str, float | Floats] = {
+        "constant": 1,
+        "cost over root length": cost / math.sqrt(pattern.phone_count),
+        "log cost": np.log1p(cost),
+        "log surprisal": math.log(pattern.surprisal),
+        "log length": math.log(pattern.phone_count),
+        "doubt around": math.sqrt(_UNCLEAR_NATS),
+        "doubt inside": _UNCLEAR_NATS,
+        "no word boundaries": 1 - pattern.bounded,
+        "guessed pronunciation": pattern.guessed,
+        "pronunciation's cost": pattern.cost,
+        "phrase": pattern.is_phrase,
+        "commonness of the term": pattern.commonness / 10,
+    }
+    odds = log_odds(np.stack(np.broadcast_arrays(*(known.get(f, 0) for f in FEATURES)), axis=-1))
+    return float(costs[odds >= wanted].max(initial=0))
 
 
 def probability(odds: float) -> float:

@@ -17,7 +17,7 @@ from earmark.search.types import Recording
 FEATURES = ("short of the best", "better one within 45 s", "better one within 300 s")
 WEIGHTS = fitted.in_order(fitted.read(fitted.CALIBRATION)["context"], FEATURES)
 MAX_GAIN = 3.0  # in log-odds
-_REACH_SECONDS = 45, 300
+REACH_SECONDS = 45, 300
 _MAX_NEIGHBOURS = 24  # on each side
 
 # A clock, and a time on it. Matches on different clocks are never near each other.
@@ -31,13 +31,26 @@ def moment_in(recording: Recording, seconds: float) -> Moment:
     return recording.id, seconds
 
 
-def features(odds: Floats, moments: Sequence[Moment]) -> Floats:
-    """Return what is known from the log-odds of one term's matches: (matches, len(FEATURES))."""
+def _short_of(best: float, odds: Floats) -> Floats:
+    return np.asarray(np.exp(-np.logaddexp(0, -best)) * np.clip((best - odds) / 6, 0, 1))
+
+
+def lowest_alone(wanted: float, best: float) -> float:
+    """Return the log-odds that a match with no better one near it needs to end up at `wanted`."""
+    odds = wanted + np.linspace(0, -WEIGHTS[0], 64)
+    return float(odds[np.argmax(odds + WEIGHTS[0] * _short_of(best, odds) >= wanted - 1e-9)])
+
+
+def features(odds: Floats, moments: Sequence[Moment], best: float | None = None) -> Floats:
+    """Return what is known from the log-odds of one term's matches: (matches, len(FEATURES)).
+
+    `best` is the log-odds of the term's best match, for when these are only some of its matches.
+    """
     known = np.zeros((len(odds), len(FEATURES)))
     if not len(odds):
         return known
     chances = np.exp(-np.logaddexp(0, -odds))
-    known[:, 0] = chances.max() * np.minimum((odds.max() - odds) / 6, 1)
+    known[:, 0] = _short_of(odds.max() if best is None else best, odds)
     numbers: dict[Hashable, int] = {}
     clocks = np.array([numbers.setdefault(clock, len(numbers)) for clock, _ in moments])
     times = np.array([time for _, time in moments])
@@ -47,12 +60,12 @@ def features(odds: Floats, moments: Sequence[Moment]) -> Floats:
             # It fades as the two become equal, so that no match overtakes the one that lifts it.
             lead = np.clip((odds[other] - odds[this]) / MAX_GAIN, 0, 1)
             support = chances[other] * lead * (clocks[other] == clocks[this])
-            for column, reach in enumerate(_REACH_SECONDS, 1):
+            for column, reach in enumerate(REACH_SECONDS, 1):
                 is_near = np.abs(times[other] - times[this]) <= reach
                 known[this, column] = np.maximum(known[this, column], support * is_near)
     return known
 
 
-def in_context(odds: Floats, moments: Sequence[Moment]) -> Floats:
+def in_context(odds: Floats, moments: Sequence[Moment], best: float | None = None) -> Floats:
     """Return the log-odds of one term's matches, each moved by what the better ones say."""
-    return np.asarray(odds + features(odds, moments) @ WEIGHTS)
+    return np.asarray(odds + features(odds, moments, best) @ WEIGHTS)

@@ -77,13 +77,19 @@ def scan(best: bytes, table: Ints, missing: Ints) -> Ints:
     return totals
 
 
+def low_points(totals: Ints, below: int) -> Ints:
+    """Return the slots at which `totals` has a local minimum that is less than `below`."""
+    places = np.flatnonzero(totals < below)
+    if not len(places):
+        return places
+    near, here = np.pad(totals, 2, constant_values=255), totals[places]
+    lower = (here < near[places]) & (here < near[places + 1])
+    return np.asarray(places[lower & (here <= near[places + 3]) & (here <= near[places + 4])])
+
+
 def keep_lowest_in_numpy(totals: Ints, order: int, keys: Ints) -> None:
     """Merge the local minima of `totals` into `keys`, as the C kernel does."""
-    places = np.flatnonzero(totals < keys.max() >> _ORDER_BITS)
-    if len(places):
-        near, here = np.pad(totals, 2, constant_values=255), totals[places]
-        lower = (here < near[places]) & (here < near[places + 1])
-        places = places[lower & (here <= near[places + 3]) & (here <= near[places + 4])]
+    if len(places := low_points(totals, int(keys.max() >> _ORDER_BITS))):
         fresh = totals[places].astype(np.int64) << _ORDER_BITS | order + len(totals) - 1 - places
         keys[:] = np.partition(np.append(keys, fresh), len(keys) - 1)[: len(keys)]
 
@@ -98,6 +104,11 @@ class Scanner:
     def __init__(self, table: Ints, missing: Ints, count: int) -> None:
         self.table, self.missing = table, missing
         self._keys = np.full(count, _NO_PLACE, np.int64)
+
+    @property
+    def complete_below(self) -> int:
+        """The cost below which no place has been dropped."""
+        return int(self._keys.max() >> _ORDER_BITS)
 
     def feed(self, best: bytes, order: int) -> None:
         """Scan a run of best phones. `order` is the number of phones that were fed before."""

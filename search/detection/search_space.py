@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,11 @@ class SearchSpace:
         """Say whether the search looks at this time of the recording with this id."""
         times = WHOLE if self.spans is None else self.spans.get(recording, ())
         return any(start <= seconds < end for start, end in times)
+
+    def part(self, recordings: Iterable[int]) -> "SearchSpace":
+        """Return what it holds of the recordings with these ids."""
+        spans = {r: WHOLE if self.spans is None else self.spans.get(r, ()) for r in recordings}
+        return SearchSpace(self.database, spans, self.chunks)
 
     @cached_property
     def slots(self) -> int:
@@ -110,10 +115,20 @@ class ScannedBundles:
     def place(self, order: int) -> Place | None:
         """Return the place that a scanner's `order` stands for, or None if it is gone."""
         index = bisect_right(self._ends, order)
+        return scan_index.place_in(self._layout(index), self._ends[index] - 1 - order)
+
+    def places(self, orders: Ints, costs: Ints) -> Ints:
+        """Like `place` for many at once, as `scan_index.places_in` returns them."""
+        indices, parts = np.searchsorted(self._ends, orders, "right"), [scan_index.NO_PLACES]
+        for index in np.unique(indices).tolist():
+            own = indices == index
+            offsets = self._ends[index] - 1 - orders[own]
+            parts.append(scan_index.places_in(self._layout(index), offsets, costs[own]))
+        return np.concatenate(parts)
+
+    def _layout(self, index: int) -> Ints:
         layout = self._layouts[index]
-        if isinstance(layout, int):
-            layout = self._index.stored_layout(layout)
-        return scan_index.place_in(layout, self._ends[index] - 1 - order)
+        return self._index.stored_layout(layout) if isinstance(layout, int) else layout
 
 
 def excerpts(bundle: Bundle, offsets: Ints, before: int, after: int) -> Bundle:

@@ -1,6 +1,8 @@
 """A search for one term: the first pass over all tracks, then the second at its best places."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -26,10 +28,10 @@ OnMatches = Callable[[list[Match]], None]
 
 
 def places_by_cost(
-    scanned: ScannedBundles, scanners: Iterable[first_pass.Scanner]
+    scanned: ScannedBundles, scanners: Iterable[first_pass.Scanner], count: int | None = None
 ) -> Iterator[Place]:
-    """Return the distinct places that the scanners kept, cheapest and newest first."""
-    orders, costs = np.hstack([scanner.places() for scanner in scanners])
+    """Return the distinct places among each scanner's first `count`, cheapest and newest first."""
+    orders, costs = np.hstack([np.array(scanner.places())[:, :count] for scanner in scanners])
     return filter(
         None, map(scanned.place, dict.fromkeys(orders[np.lexsort((orders, costs))].tolist()))
     )
@@ -65,6 +67,47 @@ def score_in_rounds(
     return found
 
 
+class TermScan:
+    """The first pass for the ways to say one thing. It keeps `count` places for each of a few."""
+
+    def __init__(self, second_pass: SecondPass, patterns: Sequence[Pattern], count: int) -> None:
+        self.space, self.patterns = second_pass.space, first_pass.distinct_patterns(list(patterns))
+        self.scanners = [
+            first_pass.Scanner(*first_pass.byte_costs(pattern, second_pass.costs), count)
+            for pattern in self.patterns
+        ]
+        self.scanned = ScannedBundles(self.space)
+
+    def run(self, on_part: Callable[[], object] | None = None) -> Self:
+        """Scan the whole space. In a large one, `on_part` is called a few times on the way."""
+        report_at = FIRST_REPORT_SLOTS
+        for bundle in self.space:
+            self.scanned.scan(bundle, self.scanners)
+            if on_part and report_at <= self.scanned.slots < self.space.slots / 2:
+                on_part()
+                report_at *= 4
+        return self
+
+
+def places_for(limit: int) -> int:
+    """Return how many places of each scanner a search for `limit` matches may judge."""
+    return max(MIN_PLACES, 2 * limit)
+
+
+def best_of(
+    scan: TermScan,
+    second_pass: SecondPass,
+    patterns: Sequence[Pattern],
+    limit: int,
+    min_log_odds: float,
+) -> list[Match]:
+    """Return up to `limit` matches among what has been scanned, best first."""
+    places = places_by_cost(scan.scanned, scan.scanners, places_for(limit))
+    deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
+    found = score_in_rounds(second_pass, patterns, places, limit, deep)
+    return second_pass.ranked(found, limit, min_log_odds)
+
+
 def find(
     second_pass: SecondPass,
     patterns: list[Pattern],
@@ -74,23 +117,7 @@ def find(
     so_far: OnMatches | None = None,
 ) -> list[Match]:
     """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
-    scanners = [
-        first_pass.Scanner(
-            *first_pass.byte_costs(pattern, second_pass.costs), max(MIN_PLACES, 2 * limit)
-        )
-        for pattern in first_pass.distinct_patterns(patterns)
-    ]
-    scanned, report_at = ScannedBundles(second_pass.space), FIRST_REPORT_SLOTS
-
-    def matches() -> list[Match]:
-        places = places_by_cost(scanned, scanners)
-        deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
-        found = score_in_rounds(second_pass, patterns, places, limit, deep)
-        return second_pass.ranked(found, limit, min_log_odds)
-
-    for bundle in second_pass.space:
-        scanned.scan(bundle, scanners)
-        if so_far and report_at <= scanned.slots < second_pass.space.slots / 2:
-            so_far(matches())
-            report_at *= 4
+    scan = TermScan(second_pass, patterns, places_for(limit))
+    matches = partial(best_of, scan, second_pass, patterns, limit, min_log_odds)
+    scan.run((lambda: so_far(matches())) if so_far else None)
     return matches()

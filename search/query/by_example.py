@@ -1,14 +1,14 @@
 """Spoken queries: the phone model's slots, alternatives and all, become the pattern."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_in_blocks
-from earmark.dsp.errors import QueryError
+from earmark.dsp.errors import NothingHeardError, QueryError
 from earmark.dsp.mixdown import resampled
 from earmark.dsp.pitch import HOP_SAMPLES
 from earmark.models.acoustic.phone_model import WINDOW_FRAMES
@@ -43,6 +43,8 @@ class SpokenQuery:
 
     heard: str  # the likeliest phones
     patterns: list[Pattern]
+    name: str = ""  # what its hits give as their `query`
+    bonus: float = VOICE_BONUS
 
 
 def _at_speed(samples: Floats, speed: float) -> Floats:
@@ -97,6 +99,13 @@ def spoken_query(samples: Floats) -> SpokenQuery | None:
         return None
     heard = " ".join(PHONES[phone] for phone in patterns[0].rows.argmax(axis=1))
     return SpokenQuery(heard.strip(" |"), patterns)
+
+
+def named_query(name: str, samples: Floats) -> SpokenQuery:
+    """Like `spoken_query`, but raises `NothingHeardError`."""
+    if (query := spoken_query(samples)) is None:
+        raise NothingHeardError("I heard nothing")
+    return replace(query, name=name)
 
 
 def query_samples(blocks: Iterable[Floats]) -> Floats:

@@ -34,6 +34,10 @@ class Programmes:
         sql = "SELECT * FROM programmes WHERE channel = ? AND start BETWEEN ? AND ? ORDER BY start"
         return map(Programme._make, self._sql.each(sql, channel, since, until))
 
+    def titles(self) -> list[str]:
+        """Return each title that the guide has."""
+        return self._sql.column("SELECT DISTINCT title FROM programmes")
+
     def around(self, channel: str, moment: float) -> tuple[Programme | None, Programme | None]:
         """Return a channel's last programme that starts by a date, and the first after it."""
         before, after = (

@@ -74,6 +74,10 @@ class Recordings:
         """Return the recording with an id, if there is one."""
         return self._first("id = ?", min(recording_id, _MAX_ID)) if recording_id else None
 
+    def with_ids(self, ids: Iterable[int]) -> list[Recording]:
+        """Return the recordings with these ids."""
+        return self._where("id IN (SELECT value FROM json_each(?))", str(list(ids)))
+
     def at(self, path: Path) -> Recording | None:
         """Return the recording of the file at an absolute path, if there is one."""
         return self._first("path = ?", self._stored(path))
@@ -104,6 +108,12 @@ class Recordings:
         sql = f"SELECT {', '.join(Labels._fields)} FROM recordings {rest}"
         return map(Labels._make, self._sql.each(sql, *values))
 
+    def labels(self, ids: Iterable[int] | None = None) -> Iterator[Labels]:
+        """Yield the labels of the recordings with these ids, or of all."""
+        if ids is None:
+            return self._labels("")
+        return self._labels("WHERE id IN (SELECT value FROM json_each(?))", str(list(ids)))
+
     def labels_of(self, channel: str) -> Iterator[Labels]:
         """Yield the labels of a channel's recordings."""
         return self._labels("WHERE channel = ?", channel)
@@ -111,6 +121,19 @@ class Recordings:
     def labels_with_titles(self) -> Iterator[Labels]:
         """Yield the labels of the recordings that have a title of their own."""
         return self._labels("WHERE title NOT NULL")
+
+    def titles(self) -> list[str]:
+        """Return each title that a recording has of its own."""
+        return self._sql.column("SELECT DISTINCT title FROM recordings WHERE title NOT NULL")
+
+    def dates(self, channel: str | None = None) -> tuple[float, float] | None:
+        """Return the first and the last date recorded, on one channel or any, if there is one."""
+        sql = (
+            "SELECT min(started_at), max(started_at + seconds) FROM recordings"
+            " WHERE ?1 IS NULL OR channel = ?1"
+        )
+        ((first, last),) = self._sql.rows(sql, channel)
+        return None if first is None else (first, last)
 
     def labels_between(self, since: float, until: float) -> Iterator[Labels]:
         """Yield the labels of the recordings that reach in between two dates."""
@@ -123,8 +146,7 @@ class Recordings:
 
     def between(self, since: float, until: float) -> list[Recording]:
         """Return the recordings that reach in between two dates, by their start."""
-        ids = {each.id for each in self.labels_between(since, until)}
-        found = self._where("id IN (SELECT value FROM json_each(?))", str(list(ids)))
+        found = self.with_ids({each.id for each in self.labels_between(since, until)})
         return sorted(found, key=lambda each: each.started_at or 0)
 
     def undated(self, limit: int = -1, before_id: int = _MAX_ID) -> list[Recording]:

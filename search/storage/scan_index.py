@@ -26,6 +26,7 @@ LEAD_SLOTS = 32
 _NO_END = 2**62
 # A layout's columns. A chunk's part starts at BEGIN, and its own first phone stands at ORIGIN.
 CHUNK, RECORDING, FIRST_FRAME, BEGIN, ORIGIN = range(5)
+NO_PLACES: Ints = np.zeros((0, 4), np.int64)
 _OF_RECORDINGS = "recording IN (SELECT value FROM json_each(?))"
 _CHUNK_ROWS = (
     "SELECT chunks.id, recording, first_frame, best, model FROM chunks"
@@ -52,6 +53,13 @@ def place_in(layout: Ints, offset: int) -> Place | None:
     """Return None for a lead-in, which is another chunk's to report."""
     row = layout[layout[:, BEGIN].searchsorted(offset, "right") - 1].tolist()
     return Place(row[CHUNK], offset - row[ORIGIN]) if offset >= row[ORIGIN] else None
+
+
+def places_in(layout: Ints, offsets: Ints, costs: Ints) -> Ints:
+    """Like `place_in` for many: (places, 4), each a recording, chunk, firm slot and cost."""
+    rows = layout[layout[:, BEGIN].searchsorted(offsets, "right") - 1]
+    firm = offsets - rows[:, ORIGIN]
+    return np.asarray(np.column_stack([rows[:, RECORDING], rows[:, CHUNK], firm, costs])[firm >= 0])
 
 
 class ScanIndex:

@@ -1,0 +1,69 @@
+"""Every place at which a term may be a confident hit, however many there are.
+
+A search for the best hits keeps a fixed number of places. Counting, and listing by date, need all
+that scan cheaply enough, so here the limit is on the cost.
+"""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from earmark.dsp.arrays import Ints
+from earmark.search.detection import calibration, first_pass
+from earmark.search.detection.search_space import SearchSpace
+from earmark.search.detection.two_pass import MIN_PLACES, TermScan
+from earmark.search.storage.scan_index import NO_PLACES, places_in
+
+# The columns of a table of places.
+RECORDING, CHUNK, FIRM, COST = range(4)
+_STEPS_A_NAT, _MARGIN_STEPS = 1.6, 2
+
+
+class CheapPlaces:
+    """The places of one term that scan cheaply enough to reach `log_odds` in the second pass.
+
+    They are those that the scan kept, if it had room for all. If not, they are scanned for again.
+    """
+
+    def __init__(self, scan: TermScan, log_odds: float) -> None:
+        self._scan, growth = scan, calibration.growth(scan.space.slots)
+        self._below: list[int] = []
+        kept = [NO_PLACES]
+        for pattern, scanner in zip(scan.patterns, scan.scanners, strict=True):
+            orders, costs = scanner.places()
+            nats = calibration.highest_cost(pattern, growth, log_odds)
+            # Never less deep than a search for the best hits goes.
+            usual = int(costs[MIN_PLACES]) if len(costs) > MIN_PLACES else 255
+            self._below.append(max(int(nats * _STEPS_A_NAT) + _MARGIN_STEPS + 1, usual))
+            cheap = costs < self._below[-1]
+            kept.append(scan.scanned.places(orders[cheap], costs[cheap]))
+        self.kept = _distinct(np.concatenate(kept))
+        limits = zip(self._below, scan.scanners, strict=True)
+        self.are_all_kept = all(below <= scanner.complete_below for below, scanner in limits)
+
+    def of(self, recordings: Collection[int]) -> Ints:
+        """Return the places in the recordings with these ids: (places, 4)."""
+        if not self.are_all_kept:
+            return np.concatenate([NO_PLACES, *self._scanned(self._scan.space.part(recordings))])
+        ids = np.array(list(recordings))
+        firsts, ends = self.kept[:, RECORDING].searchsorted([ids, ids + 1]).tolist()
+        return np.concatenate([self.kept[a:b] for a, b in zip(firsts, ends, strict=True)])
+
+    def all(self) -> Iterator[Ints]:
+        """Yield all of the places, some at a time."""
+        return iter([self.kept]) if self.are_all_kept else self._scanned(self._scan.space)
+
+    def _scanned(self, space: SearchSpace) -> Iterator[Ints]:
+        for bundle in space:
+            found = []
+            for below, scanner in zip(self._below, self._scan.scanners, strict=True):
+                totals = first_pass.scan(bundle.phones, scanner.table, scanner.missing)
+                offsets = first_pass.low_points(totals, below)
+                found.append(places_in(bundle.layout, offsets, totals[offsets]))
+            yield _distinct(np.concatenate(found))
+
+
+def _distinct(places: Ints) -> Ints:
+    """Return places in the order of their recordings, each once, at its lowest cost."""
+    places = places[np.lexsort(places.T[::-1])]
+    return np.asarray(places[np.diff(places[:, :COST], axis=0, prepend=-1).any(axis=1)])

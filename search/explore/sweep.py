@@ -1,0 +1,223 @@
+"""All of a term's sayings in order of time, a few recordings at once, in bounded memory.
+
+A score depends on the size of the space, and on the term's best match in it. Both are settled
+before the sweep starts, so a saying has the same score whichever part is swept, and which way.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.dsp.arrays import Ints
+from earmark.search.detection import calibration, context
+from earmark.search.detection.calibration import CONFIDENT_LOG_ODDS
+from earmark.search.detection.second_pass import Candidate, Match, SecondPass
+from earmark.search.detection.two_pass import TermScan
+from earmark.search.explore import places
+from earmark.search.explore.places import CheapPlaces
+from earmark.search.explore.word_places import WordPlaces
+from earmark.search.storage.chunks import Place
+from earmark.search.storage.recordings import Labels
+from earmark.search.types import Recording
+from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_word_matches
+
+# A match may start in the piece before the one that it ends in, and is moved by those near it.
+_REACH_SECONDS = context.REACH_SECONDS[-1] + 60
+_PLACES_AT_ONCE, _MAX_RECORDINGS_AT_ONCE = 128, 24
+# Recordings with no date are laid out by their ids, this far apart, past the end of the calendar.
+_UNDATED_FROM, _UNDATED_STEP = 1e12, 1e6
+
+Times = tuple[float, float]
+
+
+class Saying(NamedTuple):
+    """A confident match, with its final log-odds, and its recording."""
+
+    match: Match
+    recording: Recording
+
+    @property
+    def said_at(self) -> float | None:
+        """Its date, as its hit will have it."""
+        origin = self.recording.started_at
+        return None if origin is None else round(origin + self.match.start_seconds, 2)
+
+
+def position(recording: Recording | Labels, seconds: float, *, newest: bool) -> float:
+    """Return a key that sorts times by date, and then those with none by when they were added."""
+    sign = -1 if newest else 1
+    if recording.started_at is None:
+        return _UNDATED_FROM + sign * (recording.id * _UNDATED_STEP + seconds)
+    return sign * (recording.started_at + seconds)
+
+
+@dataclass(frozen=True)
+class Sought:
+    """A term, and its finished scan. A keypad query has one for each spelling that was said."""
+
+    term: Term
+    scan: TermScan
+    first_pattern: int = 0  # the number that matches give to the term's first pattern
+
+
+class Sweep:
+    """Use inside one read transaction. `best` holds the matches of a search for the best few.
+
+    `bonus` is added to all log-odds, and `words` is given where transcripts have a say.
+    """
+
+    def __init__(
+        self,
+        second_pass: SecondPass,
+        sought: Sequence[Sought],
+        best: Sequence[Match],
+        bonus: float = 0.0,
+        words: WordPlaces | None = None,
+    ) -> None:
+        self._second_pass, self._sought, self._words = second_pass, sought, words
+        self.space, self._bonus = second_pass.space, bonus
+        self._best_odds = max((match.log_odds for match in best), default=-math.inf) + bonus
+        alone = context.lowest_alone(CONFIDENT_LOG_ODDS, max(self._best_odds, CONFIDENT_LOG_ODDS))
+        self._min_log_odds = CONFIDENT_LOG_ODDS - context.MAX_GAIN - bonus
+        self._best = [match for match in best if match.log_odds >= self._min_log_odds]
+        self.places = [CheapPlaces(s.scan, alone - bonus + s.term.penalty) for s in sought]
+        self.places_judged = 0
+        self.is_complete = not words or words.is_complete  # until a bound cuts something short
+
+    def _candidates(self, sought: Sought, found: Ints) -> Iterator[Candidate]:
+        term, where = sought.term, found[:, [places.CHUNK, places.FIRM]].tolist()
+        self.places_judged += len(where)
+        for each in self._second_pass.candidates(term.patterns, map(Place._make, where)):
+            odds, pattern = each.log_odds - term.penalty, each.pattern + sought.first_pattern
+            yield each._replace(log_odds=odds, pattern=pattern)
+
+    def _matches(self, found: Sequence[Ints], recordings: Iterable[int]) -> list[Match]:
+        """Judge each term's places, and wherever the recordings' words hold it."""
+        second_pass, words = self._second_pass, self._words
+        lowest = MIN_TRACK_LOG_ODDS if words else self._min_log_odds
+        candidates = [
+            candidate
+            for sought, own in zip(self._sought, found, strict=True)
+            for candidate in self._candidates(sought, own)
+            if candidate.log_odds >= lowest
+        ]
+        matches = second_pass.ranked(candidates, len(candidates), lowest)
+        if words:
+            words.narrow_to(recordings)
+            unfused, matches, growth = matches, [], calibration.growth(self.space.slots)
+            for sought in self._sought:
+                term, first = sought.term, sought.first_pattern
+                own = [m for m in unfused if 0 <= m.pattern - first < len(term.patterns)]
+                if words.term is term:
+                    own = with_word_matches(second_pass, words, term, own, len(own))
+                matches += fused(words, term, own, growth)
+        return [match for match in matches if match.log_odds >= self._min_log_odds]
+
+    def _add(self, known: list[Saying], matches: Iterable[Match]) -> None:
+        """Add matches to those known, of which they may repeat some. The better of two stays."""
+        indices = defaultdict(list)
+        for index, each in enumerate(known):
+            indices[each.recording.id].append(index)
+        fresh = []
+        for match in matches:
+            same = (i for i in indices[match.recording_id] if _overlap(known[i].match, match))
+            if (twin := next(same, None)) is None:
+                fresh.append(match)
+            elif match.log_odds > known[twin].match.log_odds:
+                known[twin] = known[twin]._replace(match=match)
+        found = self.space.database.recordings.with_ids({m.recording_id for m in fresh})
+        recordings = {recording.id: recording for recording in found}
+        known += (Saying(match, recordings[match.recording_id]) for match in fresh)
+
+    def _in_context(self, known: Sequence[Saying], wanted: Iterable[int]) -> list[Saying]:
+        """Return the confident ones among those at the indices `wanted`."""
+        moments, are_rivals = list[context.Moment](), len(self._sought) > 1
+        for match, recording in known:
+            clock, time = context.moment_in(recording, match.start_seconds)
+            moments.append(((clock, match.pattern * are_rivals), time))
+        alone = np.array([each.match.log_odds for each in known]) + self._bonus
+        odds = context.in_context(alone, moments, self._best_odds).tolist()
+        return [
+            Saying(replace(known[index].match, log_odds=odds[index]), known[index].recording)
+            for index in wanted
+            if odds[index] >= CONFIDENT_LOG_ODDS
+        ]
+
+    def recordings(self) -> list[Labels]:
+        """Return the recordings that may hold a saying."""
+        database, spans = self.space.database, self.space.spans
+        if not all(each.are_all_kept for each in self.places):
+            return list(database.recordings.labels(spans))
+        ids = {n for each in self.places for n in each.kept[:, places.RECORDING].tolist()}
+        return list(database.recordings.labels(ids.union(self._words.ids if self._words else ())))
+
+    def through(
+        self, recordings: Iterable[Labels], *, newest: bool, max_places: float = math.inf
+    ) -> Iterator[Saying]:
+        """Yield the sayings of some recordings in order, and any of the best few from elsewhere."""
+
+        def start_of(each: Labels) -> float:
+            return position(each, each.seconds if newest else 0, newest=newest)
+
+        def key(each: Saying) -> tuple[float, int]:
+            match, recording = each
+            return position(recording, match.start_seconds, newest=newest), recording.id
+
+        waiting, known = sorted(recordings, key=start_of, reverse=True), list[Saying]()
+        self._add(known, self._best)
+        done, count, stop_at = -math.inf, 1, self.places_judged + max_places
+        while done < math.inf:
+            if waiting and self.places_judged >= stop_at:
+                self.is_complete = False
+                return
+            if ids := [waiting.pop().id for _ in range(min(count, len(waiting)))]:
+                found = [each.of(ids) for each in self.places]
+                self._add(known, self._matches(found, ids))
+                suited = count * _PLACES_AT_ONCE // max(sum(map(len, found)), 1)
+                count = min(max(suited, 1), 4 * count, _MAX_RECORDINGS_AT_ONCE)
+            reached = start_of(waiting[-1]) - _REACH_SECONDS if waiting else math.inf
+            known.sort(key=key)
+            keys = [key(each)[0] for each in known]
+            first, end, kept = np.searchsorted(keys, [done, reached, reached - _REACH_SECONDS])
+            if first < end:
+                yield from self._in_context(known, range(first, end))
+            known, done = known[kept:], reached
+
+    def in_order(
+        self, *, newest: bool, during: Times | None = None, max_places: float = math.inf
+    ) -> Iterator[Saying]:
+        """Yield all sayings by date, or only those between two dates. Undated ones come last."""
+        recordings = self.recordings()
+        if during is None:
+            return self.through(recordings, newest=newest, max_places=max_places)
+        since, until = during
+        near = (
+            each
+            for each in recordings
+            if each.started_at is not None
+            and since - each.seconds - _REACH_SECONDS < each.started_at < until + _REACH_SECONDS
+        )
+        sayings = self.through(near, newest=newest, max_places=max_places)
+        return (s for s in sayings if s.said_at is not None and since <= s.said_at < until)
+
+    def at_cheapest(self, count: int) -> tuple[list[Saying], bool]:
+        """Return the sayings at each term's `count` cheapest places, and whether those are all."""
+        ids = self._words.ids if self._words else []
+        found = [each.kept for each in self.places]
+        is_all = all(each.are_all_kept for each in self.places)
+        is_all &= len(ids) <= count and all(len(own) <= count for own in found)
+        found = [own[np.lexsort((-own[:, places.CHUNK], own[:, places.COST]))] for own in found]
+        known = list[Saying]()
+        self._add(known, self._best)
+        self._add(known, self._matches([own[:count] for own in found], ids[:count]))
+        return self._in_context(known, range(len(known))), is_all
+
+
+def _overlap(a: Match, b: Match) -> bool:
+    """Neighbours may share a phone at their edges."""
+    shared = min(a.end_seconds, b.end_seconds) - max(a.start_seconds, b.start_seconds)
+    return shared > min(m.end_seconds - m.start_seconds for m in (a, b)) / 2
