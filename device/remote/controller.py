@@ -125,10 +125,13 @@ class Controller:
                 self._show("hits")
 
     def enter(self, text: str) -> None:
-        """Search for typed text, and list its hits."""
+        """Search for text, and list its hits. If it is a spelling of the keys, they are kept."""
         with self._changing():
-            self.speller.clear(text)
-            self._ask()
+            if self.request and self.listed == "hits" and text in (ranked := self._ranked()):
+                self._start(replace(self.request, candidate=ranked.index(text), candidates=ranked))
+            else:
+                self.speller.clear(text)
+                self._ask()
             self._show("hits" if text else "spell")
 
     def hear(self, audio: Floats) -> None:
@@ -218,11 +221,16 @@ class Controller:
         request = Request(speller.language, speller.presses, speller.text)
         self._start(request if speller.presses or speller.text.strip() else None)
 
+    def _ranked(self) -> tuple[str, ...]:
+        """Return the spellings of the present keys, or none until a search has ranked them."""
+        if not (self.request and self.request.presses):
+            return ()
+        return self.request.candidates if self.searching else tuple(self.results.candidates)
+
     def _next_candidate(self, step: int = 1) -> None:
         if self.request and self.request.presses and self.results.candidates:
-            ranked = self.request.candidates if self.searching else tuple(self.results.candidates)
             candidate = (self.request.candidate + step) % len(self.results.candidates)
-            self._start(replace(self.request, candidate=candidate, candidates=ranked))
+            self._start(replace(self.request, candidate=candidate, candidates=self._ranked()))
 
     def _show(self, screen: ScreenName) -> None:
         if screen == "listen":

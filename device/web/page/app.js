@@ -1,23 +1,30 @@
 // Sends presses to the daemon, and draws whatever state it sends back.
-import { KEYS, byId, draw, drawPlayer, make } from "./draw.js";
+import { NO_ANSWER, followState, getStatus, post } from "./connection.js";
+import { byId } from "./dom.js";
+import { draw } from "./draw.js";
+import { fit } from "./fit.js";
+import { Keyboard } from "./keyboard.js";
 import { Player, record } from "./sound.js";
 
-const KEYBOARD = {
-  Enter: "ok", Backspace: "back", Escape: "back", " ": "pause", ContextMenu: "menu",
-  ArrowUp: "up", ArrowDown: "down", ArrowLeft: "left", ArrowRight: "right",
+// What is drawn if the daemon never sends a state.
+const NO_STATE = {
+  screen: "spell", list: "hits", language: navigator.language.startsWith("ja") ? "ja" : "en",
+  keys: "", spelling: "", candidates: [], items: [], count: 0,
 };
+const MENU_KEYS = { recordings: "2", alerts: "3" };
 
 let state = null;
 let stateAt = 0;
 let status = null;
+let statusError = null;
+let lost = null;
 let trouble = null;
-let sending = Promise.resolve();
 
 function redraw() {
-  if (!state) return;
-  draw(state, status, trouble);
-  const moving = state.playing && !state.playing.paused;
-  drawPlayer(state, state.playing?.position + (moving ? (performance.now() - stateAt) / 1000 : 0));
+  if (!state && !lost) return;
+  const isMoving = state?.playing && !state.playing.paused && !lost;
+  const position = state?.playing?.position + (isMoving ? (performance.now() - stateAt) / 1000 : 0);
+  draw(state ?? NO_STATE, { status, position, lost, trouble: trouble ?? statusError });
 }
 
 function setTrouble(next) {
@@ -25,96 +32,109 @@ function setTrouble(next) {
   redraw();
 }
 
-// One request after another, so that fast presses arrive in order.
-function send(route, body) {
-  const isAudio = body instanceof Blob;
-  const headers = { "Content-Type": isAudio ? "audio/webm" : "application/json" };
-  sending = sending
-    .then(() => fetch(`/api/${route}`, { method: "POST", headers, body: isAudio ? body : JSON.stringify(body) }))
-    .then(async (response) => response.ok || setTrouble((await response.json()).error))
-    .catch(() => setTrouble("offline"));
-}
+// Resolves to the state that follows, or to nothing after a failure, which is shown.
+const send = (route, body) => post(route, body).catch((error) => setTrouble(error.message));
+const press = (key) => send("key", { key });
+const player = new Player(byId("audio"), setTrouble);
+const keyboard = new Keyboard({ state: () => state, press, restart: () => send("text", { text: "" }) });
 
 async function refreshStatus() {
-  const response = await fetch("/api/status").catch(() => null);
-  if (response?.ok) status = await response.json();
+  if (lost) return;
+  try {
+    [status, statusError] = [await getStatus(), null];
+  } catch (error) {
+    [status, statusError] = [null, error.message];
+  }
   redraw();
 }
 
-const player = new Player(byId("audio"), setTrouble);
-
-function connect() {
-  const events = new EventSource("/api/events");
-  events.addEventListener("open", refreshStatus);
-  events.addEventListener("message", (event) => {
-    const next = JSON.parse(event.data);
-    if (trouble === "offline" || (next.version !== state?.version && !next.playing)) trouble = null;
-    [state, stateAt] = [next, performance.now()];
-    player.follow(state.playing);
-    redraw();
-  });
-  events.addEventListener("error", () => {
-    // A browser gives up for good after some errors, so reconnecting is done here.
-    events.close();
-    setTrouble("offline");
-    setTimeout(connect, 1000);
-  });
+function onState(next) {
+  const isFirst = !state || lost;
+  if (trouble === NO_ANSWER || (next.version !== state?.version && !next.playing)) trouble = null;
+  [state, stateAt, lost] = [next, performance.now(), null];
+  if (isFirst) refreshStatus();
+  player.follow(state.playing);
+  redraw();
 }
 
-// The browser's microphone where it may be used, and otherwise the box's.
-async function talk(event) {
+function onLost(reason) {
+  [lost, status, statusError] = [reason, null, null];
+  player.follow(null);
+  redraw();
+}
+
+// A card plays from its own list, so that next, previous and back work as they do there.
+async function playCard({ list, recording, start }) {
+  press("menu");
+  const listed = await press(MENU_KEYS[list]);
+  const index = listed?.items.findIndex((hit) => hit.recording_id === Number(recording) && hit.start === Number(start));
+  if (index >= 0) send("choose", { index });
+}
+
+// Listens until the talk button gets one of these events: with the browser's microphone where it may be used, else the box's.
+async function talkUntil(...endings) {
   const button = byId("talk");
-  button.setPointerCapture(event.pointerId);
-  const released = new Promise((resolve) => button.addEventListener("lostpointercapture", resolve, { once: true }));
-  const stop = await record().catch(() => send("key", { key: "talk" }));
+  const listeners = new AbortController();
+  const released = new Promise((resolve) => endings.forEach((name) => button.addEventListener(name, resolve, { signal: listeners.signal })));
+  const stop = await record().catch(() => void press("talk"));
   button.classList.add("on");
   await released;
+  listeners.abort();
   button.classList.remove("on");
   if (stop) send("voice", await stop());
   else send("key", { key: "talk", released: true });
 }
 
-function onKeyboard(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.target === byId("text")) {
-    if (event.key === "Escape") byId("text").blur();
-    return;
-  }
-  if (event.target.matches("button:focus-visible") && ["Enter", " "].includes(event.key)) return;
-  const key = KEYS.includes(event.key) ? event.key : KEYBOARD[event.key];
-  if (key) {
-    event.preventDefault();
-    if (!(event.repeat && KEYS.includes(key))) send("key", { key });
-  } else if (/^\p{L}$/u.test(event.key)) {
-    byId("text").focus();
-  }
-}
-
-for (const key of KEYS) {
-  const button = make("button", "", key === "*" ? "∗" : key, make("small"));
-  button.dataset.key = key;
-  byId("keys").append(button);
-}
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  if (button?.dataset.key) send("key", { key: button.dataset.key });
-  if (button?.dataset.index) send("choose", { index: Number(button.dataset.index) });
+  const data = button?.dataset ?? {};
+  if (data.key) press(data.key);
+  if (data.index) send("choose", { index: Number(data.index) });
+  if (data.word) send("text", { text: data.word });
+  if (data.list) playCard(data);
+  // A screen reader clicks without holding. The box then listens until the next key.
+  if (button === byId("talk") && !event.detail) press("talk");
   if (event.detail) button?.blur();
+  keyboard.forget();
   player.resume();
 });
-document.addEventListener("keydown", onKeyboard);
-byId("talk").addEventListener("pointerdown", talk);
-byId("talk").addEventListener("contextmenu", (event) => event.preventDefault());
-byId("typing").addEventListener("submit", (event) => {
+document.addEventListener("keydown", (event) => {
+  keyboard.take(event);
+  player.resume();
+});
+byId("talk").addEventListener("pointerdown", (event) => {
+  byId("talk").setPointerCapture(event.pointerId);
+  talkUntil("lostpointercapture");
+});
+byId("talk").addEventListener("keydown", (event) => {
+  if (!["Enter", " "].includes(event.key)) return;
   event.preventDefault();
-  send("text", { text: byId("text").value.replace(/\s+/g, " ") });
-  byId("text").value = "";
-  byId("text").blur();
+  event.stopPropagation();
+  if (!event.repeat) talkUntil("keyup", "blur");
+});
+byId("talk").addEventListener("keyup", (event) => event.preventDefault());
+byId("talk").addEventListener("contextmenu", (event) => event.preventDefault());
+byId("typing").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const [box, text] = [byId("text"), byId("text").value];
+  box.value = "";
+  byId("main").focus(); // Digits are the remote's keys again.
+  if (!(await send("text", { text: text.replace(/\s+/g, " ") }))) box.value ||= text;
 });
 byId("timeline").addEventListener("click", (event) => {
   const { left, width } = byId("timeline").getBoundingClientRect();
   send("seek", { seconds: Math.max((event.clientX - left) / width, 0) * state.playing.seconds });
 });
+byId("timeline").addEventListener("keydown", (event) => {
+  if (!["Home", "End"].includes(event.key)) return;
+  event.preventDefault();
+  send("seek", { seconds: event.key === "Home" ? 0 : state.playing.seconds });
+});
+window.addEventListener("resize", () => {
+  fit();
+  redraw();
+});
+fit();
 setInterval(refreshStatus, 5000);
 setInterval(() => state?.playing && redraw(), 500);
-connect();
+followState(onState, onLost);

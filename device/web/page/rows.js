@@ -1,0 +1,54 @@
+// Makes the rows of a list, and the home screen's cards. Names may be cut short; a time never is.
+import { button, make } from "./dom.js";
+
+export function duration(seconds) {
+  const whole = Math.floor(seconds);
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const two = (number) => String(number).padStart(2, "0");
+  return `${hours ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
+}
+
+function dateText(iso, language, withSeconds) {
+  const date = new Date(iso);
+  const format = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+  if (date.getFullYear() !== new Date().getFullYear()) format.year = "numeric";
+  if (withSeconds) format.second = "2-digit";
+  return date.toLocaleString(language === "en" ? "en-GB" : language, format);
+}
+
+function snippet(hit) {
+  const [letters, [start, end]] = [[...hit.snippet], hit.marked];
+  const part = (tag, from, to) => make(tag, "", letters.slice(from, to).join(""));
+  return make("span", "snippet", make("span", "", part("bdi", 0, start)), part("mark", start, end), part("span", end));
+}
+
+function about(hit, language, list) {
+  const date = hit.said_at && dateText(hit.said_at, language, list !== "recordings");
+  const times = [date, list === "recordings" ? duration(hit.end) : !date && duration(hit.start)].filter(Boolean);
+  const [term, source] = [list === "alerts" && hit.query, hit.channel || hit.recording.split("/").pop()];
+  const names = (hit.snippet || term ? [term, source, hit.programme] : [hit.programme, source]).filter(Boolean);
+  const heading = hit.snippet ? snippet(hit) : make("strong", "", names.shift());
+  const details = make("small", "", make("span", "when", times.join(" · ")));
+  if (names.length) details.prepend(make("span", "names", names.join(" · ")));
+  return make("span", "about", heading, details);
+}
+
+export function card(hit, language, list) {
+  return button({ list, recording: hit.recording_id, start: hit.start }, about(hit, language, list));
+}
+
+export function row(entry, index, state, texts) {
+  const content = button({ index: state.first + index }, make("b", "", index + 1));
+  if (typeof entry === "string") {
+    const label = state.list !== "menu" ? entry : entry === "tapping" ? texts.tapping[+state.tapping] : texts[entry];
+    content.append(make("span", "about", make("strong", state.list, label)));
+  } else {
+    if (entry.still) {
+      content.append(make("span", "still"));
+      content.lastChild.dataset.address = entry.still;
+    }
+    content.append(about(entry, state.language, state.list));
+    if (state.list !== "recordings") content.append(make("span", "score", `${Math.round(entry.score * 100)}%`));
+  }
+  return make("li", entry.confident === false ? "doubtful" : "", content);
+}
