@@ -3,10 +3,14 @@
 import math
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from earmark.dsp.arrays import Floats
 from earmark.search.detection.hits import hit_at
+from earmark.search.explore.schedule import Airing
+from earmark.search.export import excerpts
+from earmark.search.query.filters import Filter, spans_for
 from earmark.search.storage.database import Database
 from earmark.search.storage.video_files import marks_path
 from earmark.search.types import Chapter, Hit, Recording
@@ -53,6 +57,28 @@ class Timeline:
     def newest(self, limit: int) -> list[Hit]:
         """Return the last recordings added, newest first, each as a hit that spans it."""
         return [self.span(each, 0.0, each.seconds) for each in self._recordings.newest(limit)]
+
+    def recordings_in(self, only: Filter) -> list[Recording]:
+        """Return the recordings that a search with a filter would look at, in the order added."""
+        with self._database.reading():
+            spans = spans_for(self._database, only)
+            if spans is None:
+                return self._recordings.all()
+            return list(filter(None, map(self._recordings.get, spans)))
+
+    def excerpt_at(self, recording: Recording, start: float, seconds: float) -> Airing | None:
+        """Return a stretch from a time that may lie in another piece, or None if there is none."""
+        return excerpts.excerpt_at(self._database, recording, start, seconds)
+
+    def excerpts_in(self, only: Filter) -> list[Airing]:
+        """Return what each channel, and each file, holds of a filter's time."""
+        return excerpts.excerpts_in(self._database, only)
+
+    def write(self, excerpt: Airing, path: Path) -> float:
+        """Write an excerpt or a programme to a file, without its gaps, and return its seconds."""
+        from earmark.search.export.clips import write_excerpt
+
+        return write_excerpt(self._database, excerpt, path)
 
     def chapters(self, recording: Recording) -> list[Chapter]:
         """Return a recording's chapters, in order."""

@@ -1,13 +1,14 @@
-"""Copying a stretch of picture and sound into a new file, packet by packet."""
+"""Copying stretches of picture and sound into a new file, packet by packet."""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import av
+from av.bitstream import BitStreamFilterContext
 from av.container import OutputContainer
 from av.stream import Stream
 
@@ -24,6 +25,7 @@ _MAX_STEP_SECONDS, _MAX_BACKWARD_SECONDS = 10.0, 0.5  # More is a splice.
 # One stream may end, or lie this far behind the other in the file.
 _MAX_SKEW_SECONDS = 5.0
 _REORDERED_SECONDS = 0.5
+_ROUNDING_SECONDS = 1e-6
 
 
 class _Retiming:
@@ -75,15 +77,15 @@ def _from_key_frame(source: OpenFootage, sound: av.AudioStream) -> Iterator["av.
 
 
 def _retimed(
-    source: OpenFootage, sound: av.AudioStream, seconds: float
+    source: OpenFootage, sound: av.AudioStream, seconds: float, origin: float
 ) -> Iterator[tuple["av.Packet[Any]", float]]:
-    """Yield each packet of the clip, timed from its first picture, and where it ends."""
+    """Yield each packet of the clip, with its first picture at `origin`, and where it ends."""
     retiming, end, ended, last_dts = None, math.inf, set(), dict[int, float]()
     for packet in _from_key_frame(source, sound):
         shown, base, index = seconds_of(packet) or 0.0, packet.time_base, packet.stream.index
         assert base
         if retiming is None:
-            retiming, end = _Retiming(shown), source.moment + seconds - shown
+            retiming, end = _Retiming(shown - origin), origin + source.moment + seconds - shown
         length = float((packet.duration or 0) * base)
         decoded = shown if packet.dts is None else float(packet.dts * base)
         shift = retiming.shift(index, decoded, decoded + length)
@@ -92,7 +94,7 @@ def _retimed(
         if len(ended) == 2 or decoded + shift > end + _MAX_SKEW_SECONDS:
             return
         # What is shown before the key frame needs pictures that the clip lacks.
-        if index in ended or shown + shift < 0:
+        if index in ended or shown + shift < origin - _ROUNDING_SECONDS:
             continue
         packet.pts = round((shown + shift) / base)
         if packet.dts is None:  # Matroska's first pictures have none.
@@ -105,26 +107,58 @@ def _retimed(
             yield packet, shown + shift + length
 
 
-def _copy_of(stream: Stream, file: OutputContainer, path: Path) -> Stream:
-    name = "its codec" if stream.codec_context is None else stream.codec_context.name
+def _codec_name(stream: Stream) -> str:
+    return "its codec" if stream.codec_context is None else stream.codec_context.name
+
+
+def _copy_of(stream: Stream, file: OutputContainer) -> Stream:
+    name = _codec_name(stream)
     if stream.codec_context and (file.format.name != "mpegts" or _TRANSPORT_CODECS.fullmatch(name)):
         with suppress(ValueError):
             copy = file.add_stream_from_template(stream, opaque=True)
             copy.metadata.update({"language": stream.language} if stream.language else {})
             return copy
-    raise AudioError(f"{path.suffix} cannot hold {name}; try another ending")
+    ending = next(ending for ending, each in FORMATS.items() if each == file.format.name)
+    raise AudioError(f"{ending} cannot hold {name}; try another ending")
 
 
-def remux(footage: Footage, seconds: float, path: Path, format_name: str) -> float:
-    """Copy from the key frame before the moment until `seconds` after it, and return the length.
+def _adts_filter(sound: av.AudioStream, file: OutputContainer) -> BitStreamFilterContext | None:
+    """MP4 takes AAC without ADTS headers, and in a fragmented one FFmpeg leaves them on."""
+    has_headers = _codec_name(sound) == "aac" and not sound.codec_context.extradata
+    is_needed = has_headers and file.format.name == "mp4"
+    return BitStreamFilterContext("aac_adtstoasc", sound) if is_needed else None
+
+
+def copy_stretches(stretches: Iterable[tuple[Footage, float]], file: OutputContainer) -> float:
+    """Copy footage, each for some seconds and from the key frame before it, and return the length.
 
     Raises `AudioError` or `av.FFmpegError`.
     """
-    options = {"movflags": "faststart"} if format_name == "mp4" else {}
-    with opened(footage) as source, av.open(f"file:{path}", "w", format_name, options) as file:
-        sound, length = _sound(source, footage), 0.0
-        copies = {each.index: _copy_of(each, file, path) for each in (source.video, sound)}
-        for packet, end in _retimed(source, sound, seconds):
-            packet.stream, length = copies[packet.stream.index], max(length, end)
-            file.mux(packet)
+    copies, codecs, length = list[Stream](), list[str](), 0.0
+    for footage, seconds in stretches:
+        with opened(footage) as source:
+            streams = source.video, (sound := _sound(source, footage))
+            # A key frame is decoded before it is shown, and that must be after the last stretch.
+            origin = length and length + _REORDERED_SECONDS
+            copies = copies or [_copy_of(each, file) for each in streams]
+            if (codecs := codecs or list(map(_codec_name, streams))) != [
+                *map(_codec_name, streams)
+            ]:
+                raise AudioError("its codecs change after a gap")
+            adts = _adts_filter(sound, file)
+            for packet, end in _retimed(source, sound, seconds, origin):
+                is_sound, base, length = (
+                    packet.stream.index == sound.index,
+                    packet.time_base,
+                    max(length, end),
+                )
+                for each in adts.filter(packet) if adts and is_sound else [packet]:
+                    each.stream, each.time_base = copies[is_sound], base
+                    file.mux(each)
     return length
+
+
+def remux(footage: Footage, seconds: float, path: Path, format_name: str) -> float:
+    """Copy one stretch into a file of its own, as `copy_stretches` does."""
+    with av.open(f"file:{path}", "w", format_name) as file:
+        return copy_stretches([(footage, seconds)], file)

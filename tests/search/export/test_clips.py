@@ -1,6 +1,7 @@
 """Clips and stills of indexed video files."""
 
 import io
+import re
 
 import pytest
 
@@ -8,8 +9,10 @@ from bench.media import BULLETIN
 from earmark.dsp.video.still import still_of
 from earmark.search import EarmarkError
 from earmark.search.internal import InternalLibrary
+from tests.device.box import NOON
 from tests.films import KEY_SECONDS, assert_clip, film, times_shown
 from tests.media import ffmpeg
+from tests.programmes import tags_in
 
 
 @pytest.mark.parametrize(
@@ -25,12 +28,14 @@ from tests.media import ffmpeg
 def test_a_clip_keeps_the_picture_and_the_right_sound(tmp_path, speech, name, codec, sound):
     with InternalLibrary(tmp_path / "library") as library:
         path = film(tmp_path / name, codec, sound, second_track=name != "a.mpg")
-        recording = library.index(path).recording
+        recording = library.index(path, title="Häfen", channel="tv", started_at=NOON).recording
         (hit,) = library.search("hospital")
         for ending in "mp4", "mkv", "ts":
             seconds = library.clip(hit, clip := tmp_path / f"clip.{ending}", after_seconds=4)
             assert -0.1 < seconds - (hit.end + 4 - (hit.start - 3)) < KEY_SECONDS + 0.5
             assert_clip(speech, clip, hit.start - 3, hit.end + 4)
+            tags = " ".join(tags_in(clip).values())
+            assert re.search("(?=.*Häfen)(?=.*tv)(?=.*2026-03-0[12])", tags), tags
         for moment in 0.2, 8.9, 21.3, 41:
             (shown,) = times_shown(
                 io.BytesIO(still_of(library.timeline.footage(recording, moment)))
