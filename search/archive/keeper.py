@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 from earmark.search.archive.disk import ArchiveDisk
 from earmark.search.archive.name_queue import NameQueue
+from earmark.search.archive.pins import Pinned, pin_airing
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
 from earmark.search.archive.video import video_bytes
+from earmark.search.explore.schedule import Airing
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, mark_pin, piece_number
 from earmark.search.types import Gap, OnGrowth, Progress
@@ -76,6 +78,12 @@ class ArchiveKeeper:
         from earmark.search.archive.backup import back_up_database
 
         return back_up_database(self._database, path)
+
+    def pin(
+        self, airing: Airing, *, pinned: bool, times: tuple[float, float] | None = None
+    ) -> Pinned:
+        """Pin or unpin a programme, as `pins.pin_airing` does."""
+        return pin_airing(self._database, airing, pinned=pinned, times=times)
 
     def mark_pins(self) -> None:
         """Make sure that each pinned piece has its mark in the archive."""

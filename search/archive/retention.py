@@ -8,7 +8,9 @@ from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
+from earmark.search.archive.pins import pin_new_pieces
 from earmark.search.archive.video import drop_video, video_bytes, video_floor_bytes
+from earmark.search.storage.connection import UnavailableError
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import Deletable
 from earmark.search.storage.pieces import captions_path, piece_in, piece_number, pin_path
@@ -125,6 +127,9 @@ class Retention:
         """
         if ArchiveDisk(database.folder).absence():
             return
+        # On a full disk this may have to wait until the oldest pieces have made room.
+        with suppress(OSError, UnavailableError):
+            pin_new_pieces(database)
         if trusted is None:
             database.pieces.start_ages(now)
         times = [now] if trusted is None else [now, trusted]
