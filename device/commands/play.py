@@ -6,13 +6,15 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from earmark.device.commands.recordings import named_place
+from earmark.device.commands.recordings import airing_line, chosen_airing, named_place, names_a_time
 from earmark.device.commands.search import add_narrowing_options, narrowing
 from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
 from earmark.dsp.video.footage import Footage
 from earmark.search import AudioError, EarmarkError, Hit
 from earmark.search.internal import InternalLibrary
+
+_AFTER_SECONDS = 7.0
 
 
 def _add_choosing_options(parser: argparse.ArgumentParser) -> None:
@@ -40,10 +42,14 @@ def add_to(add: AddCommand) -> None:
     )
     parser.add_argument("--audio", action="store_true", help="play only the sound of a video")
 
-    parser = add("clip", clip, "write the sound or the picture around a hit to a file")
+    parser = add("clip", clip, "write a hit, a programme or a time to a file")
     _add_choosing_options(parser)
     parser.add_argument(
-        "--after", type=seconds_argument, default=7.0, metavar="SECONDS", help="default: 7"
+        "--after",
+        type=seconds_argument,
+        default=_AFTER_SECONDS,
+        metavar="SECONDS",
+        help=f"default: {_AFTER_SECONDS:g}",
     )
     parser.add_argument(
         "-o",
@@ -63,10 +69,13 @@ def _chosen_hit(library: InternalLibrary, args: argparse.Namespace) -> Hit | Non
         recording, seconds = named_place(library, *args.at)
         return library.timeline.span(recording, seconds, seconds)
     term = " ".join(args.words)
-    found = library.search(term, limit=args.hit, doubtful=True, **narrowing(library, args))
+    narrowed = narrowing(library, args)
+    found = library.search(term, limit=args.hit, doubtful=True, **narrowed)
     hits = [hit for hit in found if hit.confident or args.all]
     if len(hits) < args.hit:
         say(f'"{term}": ' + (f"there are only {len(hits)} hits" if hits else "not found"))
+        if not found and (why := library.why_empty(narrowed["only"])):
+            say(why.text)
         return None
     say(hit_line(hits[-1]))
     return hits[-1]
@@ -120,16 +129,38 @@ def play(args: argparse.Namespace) -> int:
     return OK
 
 
+def _clip_of_hit(library: InternalLibrary, args: argparse.Namespace) -> float | None:
+    if not (hit := _chosen_hit(library, args)):
+        return None
+    before = _seconds_before(library, hit, args)
+    return library.clip(hit, args.output, before_seconds=before, after_seconds=args.after)
+
+
+def _clip_of_airing(library: InternalLibrary, args: argparse.Namespace) -> float | None:
+    if not names_a_time(args):
+        raise EarmarkError("give a TERM, --at RECORDING TIME, --programme, or --since and --until")
+    is_padded = args.before is not None or args.after != _AFTER_SECONDS
+    if is_padded or args.story or args.near or args.all or args.hit != 1:
+        raise EarmarkError(
+            "--before, --after, --story, --near, --all and --hit need a TERM or --at"
+        )
+    if not (airing := chosen_airing(library, args)):
+        return None
+    say(airing_line(airing))
+    if (last := airing.parts[-1]).recording.growing and last.end >= last.recording.seconds:
+        say("it is still being recorded; the file holds what there is so far")
+    return library.timeline.write(airing, args.output)
+
+
 def clip(args: argparse.Namespace) -> int:
-    """Write what lies around a hit to a file. Return the exit status."""
+    """Write what lies around a hit, a programme or a time to a file. Return the exit status."""
     if args.output.exists() and not args.force:
         raise EarmarkError(f"{args.output} exists; --force replaces it")
     with InternalLibrary(args.library, create=False) as library:
         if library.holds(args.output):
             raise EarmarkError(f"{args.output} is a recording in the library; choose another name")
-        if not (hit := _chosen_hit(library, args)):
-            return NOT_FOUND
-        before = _seconds_before(library, hit, args)
-        seconds = library.clip(hit, args.output, before_seconds=before, after_seconds=args.after)
+        seconds = (_clip_of_hit if args.words or args.at else _clip_of_airing)(library, args)
+    if seconds is None:
+        return NOT_FOUND
     say(f"wrote {seconds:.1f} s to {args.output}")
     return OK

@@ -2,6 +2,10 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import Any
 
 from earmark.device.commands.index import Job, add_jobs_option, report_captions, run_jobs
 from earmark.device.console import (
@@ -11,6 +15,8 @@ from earmark.device.console import (
     AddCommand,
     clock_time,
     counted,
+    iso_time,
+    moment_argument,
     print_json,
     printable,
     recording_json,
@@ -22,25 +28,40 @@ from earmark.device.console import (
 from earmark.device.settings import load_settings
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
-from earmark.search import AudioError, EarmarkError, Library, Recording
+from earmark.search import AudioError, EarmarkError, Filter, Library, Recording
+from earmark.search.explore.schedule import Airing
 from earmark.search.internal import InternalLibrary
 
 WHICH = "its number in `earmark list`, or its path"
+_MAX_CHOICES_SHOWN = 20
+
+
+def _add_filter_options(parser: argparse.ArgumentParser, title: str) -> None:
+    group = parser.add_argument_group(title)
+    group.add_argument("--channel", metavar="NAME")
+    group.add_argument("--programme", metavar="TITLE", help="any part of it")
+    group.add_argument("--date", type=moment_argument, metavar="DAY", help="that day only")
+    group.add_argument("--since", type=moment_argument, metavar="TIME")
+    group.add_argument("--until", type=moment_argument, metavar="TIME")
 
 
 def add_to(add: AddCommand) -> None:
     """Add this module's commands to the parser."""
     parser = add("list", list_recordings, "list the recordings, oldest first")
-    parser.add_argument("--channel", metavar="NAME")
+    parser.add_argument(
+        "--by", choices=("recording", "programme"), default="recording", help="what a line is"
+    )
     parser.add_argument("--json", action="store_true")
+    _add_filter_options(parser, "narrowing the list")
 
     parser = add("remove", remove, "forget recordings; only Earmark's own pieces are deleted")
     parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH)
     parser.add_argument("--force", action="store_true", help="don't ask about pinned ones")
 
     parser = add("pin", pin, "keep pieces of the archive from being deleted to make room")
-    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH)
+    parser.add_argument("recordings", nargs="*", metavar="RECORDING", help=WHICH)
     parser.add_argument("--off", action="store_true", help="unpin them")
+    _add_filter_options(parser, "a programme or a time, instead of recordings")
 
     parser = add("reindex", reindex, "index again what an older model or another gate indexed")
     parser.add_argument("recordings", nargs="*", metavar="RECORDING", help="these, in any case")
@@ -68,24 +89,99 @@ def named_place(library: Library, which: str, time: str) -> tuple[Recording, flo
     return recording, seconds
 
 
+def _filter_in(library: InternalLibrary, args: argparse.Namespace) -> Filter:
+    """An unknown channel is no error here: like an unknown programme, it only leaves nothing."""
+    from earmark.device.commands.search import narrowing  # That module needs this one.
+
+    unnarrowed: dict[str, object] = {"channel": None, "near": [], "within": 0}
+    only: Filter = narrowing(library, argparse.Namespace(**vars(args) | unnarrowed))["only"]
+    return replace(only, channel=args.channel)
+
+
+def _say_why_none(library: InternalLibrary, only: Filter) -> None:
+    why = library.why_empty(only)
+    say(why.text if why else "less than a second of that has been recorded")
+
+
+def _line(number: int, seconds: float, about: list[str | None], marks: dict[str, object]) -> str:
+    about = [*about, *(f"({mark})" for mark, applies in marks.items() if applies)]
+    return printable(f"{number:5}  {clock_time(seconds):>8}  {'  '.join(filter(None, about))}")
+
+
+def _recording_line(r: Recording) -> str:
+    marks = {"pinned": r.pinned, "growing": r.growing, "damaged": r.damage}
+    about = [time_of_day(r.started_at), r.channel, r.title, short_path(r.path)]
+    return _line(r.id, r.seconds, about, {**marks, "file is gone": not r.path.exists()})
+
+
+def airing_line(airing: Airing) -> str:
+    """Return a programme as one line of text, which starts with its first recording's number."""
+    first, missing = airing.parts[0].recording, airing.seconds - airing.recorded_seconds
+    about = [time_of_day(airing.started_at), airing.channel, airing.title]
+    about.append(None if first.archived else short_path(first.path))
+    marks: dict[str, object] = {
+        "pinned": airing.is_pinned,
+        f"{clock_time(missing)} missing": missing >= 1,
+    }
+    return _line(first.id, airing.seconds, about, marks)
+
+
+def _airing_json(airing: Airing) -> dict[str, Any]:
+    return {
+        "title": airing.title,
+        "channel": airing.channel,
+        "started_at": iso_time(airing.started_at),
+        "seconds": round(airing.seconds, 3),
+        "recorded_seconds": round(airing.recorded_seconds, 3),
+        "pinned": airing.is_pinned,
+        "parts": [
+            {"recording_id": recording.id, "start": round(start, 3), "end": round(end, 3)}
+            for recording, start, end, _ in airing.parts
+        ],
+    }
+
+
 def list_recordings(args: argparse.Namespace) -> int:
-    """Print the recordings. Return the exit status."""
-    with Library(args.library, create=False) as library:
-        recordings = library.recordings()
-    if args.channel:
-        recordings = [
-            r for r in recordings if (r.channel or "").casefold() == args.channel.casefold()
-        ]
-    for r in recordings:
-        if args.json:
-            print_json(recording_json(r))
-            continue
-        marks = {"pinned": r.pinned, "growing": r.growing, "damaged": r.damage}
-        marks["file is gone"] = not r.path.exists()
-        about = [time_of_day(r.started_at), r.channel, r.title, short_path(r.path)]
-        about += [f"({mark})" for mark, applies in marks.items() if applies]
-        print(printable(f"{r.id:5}  {clock_time(r.seconds):>8}  {'  '.join(filter(None, about))}"))
-    return OK if recordings else NOT_FOUND
+    """Print the recordings or the programmes. Return the exit status."""
+    status = NOT_FOUND
+    with InternalLibrary(args.library, create=False) as library:
+        only = _filter_in(library, args)
+        rows: Iterable[object]
+        if args.by == "programme":
+            rows = map(_airing_json if args.json else airing_line, library.schedule.airings(only))
+        else:
+            recordings = library.timeline.recordings_in(only)
+            rows = map(recording_json if args.json else _recording_line, recordings)
+        for row in rows:
+            (print_json if args.json else print)(row)
+            status = OK
+        if status != OK:
+            _say_why_none(library, only)
+    return status
+
+
+def names_a_time(args: argparse.Namespace) -> bool:
+    """Say whether the options name a programme or a time."""
+    return bool(args.programme) or (args.date, args.since, args.until) != (None, None, None)
+
+
+def chosen_airing(library: InternalLibrary, args: argparse.Namespace) -> Airing | None:
+    """Return the whole of the one programme that the options name, or else the time that they do.
+
+    If there is none, this says why. If there are several, it raises `EarmarkError` and lists them.
+    """
+    only = _filter_in(library, args)
+    found = library.schedule.airings(only) if only.programme else library.timeline.excerpts_in(only)
+    shown = list(islice(rest := iter(found), _MAX_CHOICES_SHOWN))
+    if len(shown) > 1:
+        more = sum(1 for _ in rest)
+        what = "programmes match" if only.programme else "channels or files hold that time"
+        how = "--channel, --date, or --since and --until" if only.programme else "--channel"
+        lines = [f"{len(shown) + more:,} {what}; choose one with {how}:", *map(airing_line, shown)]
+        raise EarmarkError("\n".join(lines + [f"and {more:,} more"] * bool(more)))
+    if not shown:
+        _say_why_none(library, only)
+    return shown[0] if shown else None
 
 
 def _may_remove_pinned(recording: Recording) -> bool:
@@ -110,8 +206,30 @@ def remove(args: argparse.Namespace) -> int:
     return OK
 
 
+def _pin_airing(library: InternalLibrary, args: argparse.Namespace) -> int:
+    if not (airing := chosen_airing(library, args)):
+        return NOT_FOUND
+    only, last, times = _filter_in(library, args), airing.parts[-1], None
+    if not only.programme:
+        times = only.since or 0.0, only.until or (last.recording.started_at or 0) + last.end
+    changed, shared, until = library.archive.pin(airing, pinned=not args.off, times=times)
+    name = "  ".join(filter(None, [time_of_day(airing.started_at), airing.channel, airing.title]))
+    count = counted(len(changed), "piece" if last.recording.archived else "file")
+    say(f"{name}: {count} {'unpinned' if args.off else 'pinned'}")
+    if shared:
+        say(f"{counted(len(shared), 'piece')} left pinned, for a pinned programme beside it")
+    if until:
+        say(f"the rest, until {time_of_day(until)}, is pinned as it is recorded")
+    return OK
+
+
 def pin(args: argparse.Namespace) -> int:
-    """Pin or unpin the named recordings. Return the exit status."""
+    """Pin or unpin the named recordings, a programme or a time. Return the exit status."""
+    if bool(args.recordings) == names_a_time(args) or (args.recordings and args.channel):
+        raise EarmarkError("give either RECORDINGs, or --programme, --date, --since or --until")
+    if not args.recordings:
+        with InternalLibrary(args.library, create=False) as internal:
+            return _pin_airing(internal, args)
     with Library(args.library, create=False) as library:
         for recording in [named_recording(library, text) for text in args.recordings]:
             library.pin(recording.id, not args.off)
