@@ -31,7 +31,7 @@ _POOL_CLIPS = 500
 _WORDS_A_LINE, _LINES_AN_HOUR = 20, 450
 
 
-def _pool(data: Path, work: Path) -> Track:
+def filler_pool(data: Path, work: Path) -> Track:
     saved = work / f"filler-{model_name()}.npz"
     if not saved.exists():
         paths = [path for path, _ in listed(data / "train/en.tsv")]
@@ -41,15 +41,18 @@ def _pool(data: Path, work: Path) -> Track:
         return Track(*file.values())
 
 
+def filler(pool: Track, seed: int) -> Track:
+    """Return 15 minutes of it."""
+    starts = np.random.default_rng(seed).integers(len(pool) - _RUN_SLOTS, size=_PIECE_FRAMES // 10)
+    slots = (starts[:, None] + np.arange(_RUN_SLOTS)).ravel()
+    frames = np.cumsum(np.maximum(np.diff(pool.frames.astype(int), prepend=0)[slots], 1))
+    slots = slots[: np.searchsorted(frames, _PIECE_FRAMES)]
+    return replace(pool[slots], frames=frames[: len(slots)])
+
+
 def _add_filler(database: Database, pool: Track, numbers: range) -> None:
-    steps = np.diff(pool.frames.astype(int), prepend=0)
     for number in numbers:
-        random = np.random.default_rng(number)
-        starts = random.integers(len(pool) - _RUN_SLOTS, size=_PIECE_FRAMES // 10)
-        slots = (starts[:, None] + np.arange(_RUN_SLOTS)).ravel()
-        frames = np.cumsum(np.maximum(steps[slots], 1))
-        slots = slots[: np.searchsorted(frames, _PIECE_FRAMES)]
-        track = replace(pool[slots], frames=frames[: len(slots)])
+        track = filler(pool, number)
         piece = Recording(
             path=database.folder / f"filler-{number}",
             seconds=900,
@@ -65,7 +68,10 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path) -> Path:
     """Return the folder. The sets lie evenly spread through it. It is kept for the next run."""
     folder = sets[0].work / f"haystack-{hours}-{model_name()}-{len(sets)}"
     if not (folder / "whole").exists():
-        pool, edges = _pool(data, sets[0].work), np.linspace(0, 4 * hours, len(sets) + 2, dtype=int)
+        pool, edges = (
+            filler_pool(data, sets[0].work),
+            np.linspace(0, 4 * hours, len(sets) + 2, dtype=int),
+        )
         with Database(folder) as database, database.writing():
             for index in range(len(sets) + 1):
                 _add_filler(database, pool, range(edges[index], edges[index + 1]))
