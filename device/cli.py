@@ -16,6 +16,7 @@ from earmark.dsp.errors import EarmarkError
 _COMMAND_MODULES = (
     "index",
     "search",
+    "trend",
     "play",
     "inspect",
     "words",

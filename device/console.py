@@ -10,8 +10,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime, timedelta
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Protocol
+
+from earmark.dsp.errors import EarmarkError
 
 if TYPE_CHECKING:
     from earmark.search import Hit, Recording
@@ -133,6 +137,16 @@ def snippet_line(hit: "Hit") -> str | None:
 def counted(count: int, noun: str) -> str:
     """Return a number with its noun, such as "1 file" or "2 files"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def plot_module() -> ModuleType:
+    """Return the module that draws for `--plot`. Raises `EarmarkError` without its extra."""
+    try:
+        return import_module("earmark.device.commands.plot")
+    except ImportError:
+        raise EarmarkError(
+            "--plot needs the `plot` extra: run `pip install '.[plot]'` in Earmark's folder"
+        ) from None
 
 
 def short_path(path: Path) -> str:

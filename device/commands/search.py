@@ -2,8 +2,10 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from dataclasses import asdict
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,7 @@ from earmark.search import (
     QueryError,
 )
 from earmark.search.engine import MAX_HITS
+from earmark.search.explore.listing import SORTS
 from earmark.search.internal import InternalLibrary
 from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
 from earmark.search.query.method import CHOICES
@@ -86,6 +89,26 @@ def narrowing(library: InternalLibrary, args: argparse.Namespace) -> dict[str, A
     return {"only": _filter_of(library, args), "near": args.near, "within_seconds": args.within}
 
 
+def say_why_empty(library: InternalLibrary, only: Filter) -> bool:
+    """Say why a filter leaves nothing to search, and return whether it does."""
+    if why := library.why_empty(only):
+        say(why.text)
+    return why is not None
+
+
+def _order(args: argparse.Namespace) -> dict[str, Any]:
+    """Doubtful hits explain an empty result. In another order, they would take a second search."""
+    doubtful = args.all or (args.sort == "best" and not args.distinct)
+    return {"limit": args.limit, "sort": args.sort, "distinct": args.distinct, "doubtful": doubtful}
+
+
+def _with_nearest_miss(search: Callable[..., list[Hit]], args: argparse.Namespace) -> list[Hit]:
+    order = _order(args)
+    if (hits := search(**order)) or order["doubtful"]:
+        return hits
+    return [hit for hit in search(limit=1, doubtful=True) if not hit.confident]
+
+
 def _method(args: argparse.Namespace) -> Method:
     return Method(**{name: getattr(args, name) or "" for name in CHOICES})
 
@@ -105,6 +128,8 @@ def add_to(add: AddCommand) -> None:
         metavar="N",
         help=f"hits a query; default: {DEFAULT_LIMIT}",
     )
+    parser.add_argument("--sort", choices=SORTS, default="best", help="default: best")
+    parser.add_argument("--distinct", action="store_true", help="one hit for a clip's repeats")
     parser.add_argument("--json", action="store_true", help="one hit a line, as JSON")
     parser.add_argument("--language", choices=LANGUAGES, help="default: judged by the script")
     parser.add_argument("--pronunciations", type=Path, metavar="FILE", help="your own, to add")
@@ -165,33 +190,25 @@ def _show(
         say(f'"{name}": not found' + ("; --all shows the doubtful hits" if near else ""))
         if args.explain and found and not hits and not args.json:
             _print_hit(library, found[0], typed, args)
-    elif len(hits) == args.limit == DEFAULT_LIMIT and hits[-1].confident:
-        say(f'"{name}": these are the best {args.limit}; --limit shows more')
+    elif len(hits) == args.limit == DEFAULT_LIMIT and all(hit.confident for hit in hits):
+        say(f'"{name}": these are the {args.sort} {args.limit}; --limit shows more')
     return bool(hits)
 
 
 def _search_untyped(library: InternalLibrary, args: argparse.Namespace) -> bool:
     if args.near:
         raise EarmarkError("--near goes with a typed term only")
-    only, limit = _filter_of(library, args), args.limit
+    only = _filter_of(library, args)
     if args.keys is not None:
         language = args.language or load_settings(args.settings).language
         if _method(args) != Method():
             raise EarmarkError("--unit and its options go with a typed or a spoken query only")
-        hits = library.search_keys(
-            args.keys,
-            language=language,
-            limit=limit,
-            doubtful=True,
-            only=only,
-            words=not args.tracks_only,
-        )
-        return _show(library, args.keys, hits, args)
+        words = not args.tracks_only
+        keyed = partial(library.search_keys, args.keys, language=language, only=only, words=words)
+        return _show(library, args.keys, _with_nearest_miss(keyed, args), args)
     try:
-        hits = library.search_voice(
-            args.voice, limit=limit, doubtful=True, only=only, method=_method(args)
-        )
-        return _show(library, args.voice, hits, args)
+        spoken = partial(library.search_voice, args.voice, only=only, method=_method(args))
+        return _show(library, args.voice, _with_nearest_miss(spoken, args), args)
     except NothingHeardError as error:
         say(error)
         return False
@@ -225,8 +242,10 @@ def search(args: argparse.Namespace) -> int:
                 continue
             if query.too_short:
                 say(f'"{term}" is too short to be found reliably; add a word next to it')
-            hits = library.search(query, limit=args.limit, doubtful=True, **options)
+            hits = _with_nearest_miss(partial(library.search, query, **options), args)
             found |= _show(library, query, hits, args)
+        if not found:
+            say_why_empty(library, _filter_of(library, args))
     return ERROR if failed else OK if found else NOT_FOUND
 
 

@@ -32,6 +32,7 @@ class Match:
     log_odds: float
     pattern: int  # which of the patterns matched
     features: Floats
+    scan_cost: int | None = None  # of its place in the first pass, where a sweep found it
 
 
 class Candidate(NamedTuple):
@@ -46,6 +47,7 @@ class Candidate(NamedTuple):
     pattern: int
     features: Floats
     language: str
+    scan_cost: int | None = None
 
 
 def width_for(patterns: Sequence[Pattern]) -> int:
@@ -125,5 +127,7 @@ class SecondPass:
                 start, end = (round(max(edge + shift, 0.0), 2) for edge in edges)
                 end = min(end, start + _MAX_FRAMES * FRAME_SECONDS)
                 odds, pattern, known = candidate.log_odds, candidate.pattern, candidate.features
-                matches.append(Match(recording, start, end, odds, pattern, known))
+                matches.append(
+                    Match(recording, start, end, odds, pattern, known, candidate.scan_cost)
+                )
         return matches

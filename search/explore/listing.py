@@ -172,15 +172,14 @@ def listed(
     pool = _Pool(sayings, how)
     if not how.distinct:
         found = pool.first(limit)[0]
-        is_complete = sayings.is_complete or (len(found) == limit and how.sort != "best")
-        return [(saying, None) for saying in found], Listing([], is_complete)
+        return [(saying, None) for saying in found], Listing([], sayings.is_complete)
     count, most = max(how.effort.compared, limit), min(MAX_COMPARED, how.effort.places)
     while True:
         found, has_more = pool.first(count)
         clips = clips_of(sayings.database, found)
         if len(clips) >= limit or not has_more or count >= most:
             is_all = sayings.is_complete and not has_more
-            is_full = len(clips) >= limit and (sayings.is_complete or how.sort != "best")
+            is_full = sayings.is_complete and len(clips) >= limit
             return clips[:limit], Listing([], is_all or is_full, is_all)
         count = min(4 * count, most)
 

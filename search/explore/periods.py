@@ -10,7 +10,7 @@ from typing import NamedTuple, get_args
 
 from earmark.dsp.errors import QueryError
 from earmark.search.query.filters import WHOLE, Spans
-from earmark.search.storage.database import Database
+from earmark.search.storage.recordings import Labels
 from earmark.search.types import PeriodLength
 
 LENGTHS: tuple[PeriodLength, ...] = get_args(PeriodLength)
@@ -28,11 +28,14 @@ class Stretch(NamedTuple):
 
 
 def _starts(moment: float, by: PeriodLength) -> Iterator[float]:
-    """Yield the start of the period that holds a moment, and of each one after it."""
+    """Yield the starts of periods in order, beginning no later than a moment."""
     if by == "hour":
-        moment = math.floor(moment)
+        moment = math.floor(moment) - _HOUR
         while True:
-            moment -= (moment + time.localtime(moment).tm_gmtoff) % _HOUR
+            offset = time.localtime(moment).tm_gmtoff
+            on_the_hour = moment - (moment + offset) % _HOUR
+            # Where the clocks move by half an hour, an hour starts at half past.
+            moment = on_the_hour if time.localtime(on_the_hour).tm_gmtoff == offset else moment
             yield float(moment)
             moment += _HOUR
     day = datetime.combine(datetime.fromtimestamp(moment), datetime.min.time())
@@ -54,7 +57,9 @@ def edges_of(since: float, until: float, by: PeriodLength) -> list[float]:
     edges: list[float] = []
     try:
         for start in _starts(since, by):
-            if not edges or start > edges[-1]:
+            if start <= since:
+                edges = [start]
+            elif start > edges[-1]:
                 edges.append(start)
             if start >= until:
                 break
@@ -63,15 +68,15 @@ def edges_of(since: float, until: float, by: PeriodLength) -> list[float]:
     return edges
 
 
-def stretches(database: Database, spans: Spans | None) -> Iterator[Stretch]:
-    """Yield the dated time that a search looks at. Programmes that overlap count once."""
-    for number, channel, _, origin, seconds in database.recordings.labels(spans):
-        reached = 0.0
-        for start, end in sorted(WHOLE if spans is None else spans[number]):
-            start, end = max(start, reached), min(end, seconds)
-            if origin is not None and start < end:
-                yield Stretch(origin + start, origin + end, channel or "")
-                reached = end
+def stretches(recording: Labels, spans: Spans | None) -> Iterator[Stretch]:
+    """Yield the dated time of a recording that a search looks at. Overlaps count once."""
+    number, channel, _, origin, seconds = recording
+    reached = 0.0
+    for start, end in sorted(WHOLE if spans is None else spans[number]):
+        start, end = max(start, reached), min(end, seconds)
+        if origin is not None and start < end:
+            yield Stretch(origin + start, origin + end, channel or "")
+            reached = end
 
 
 def period_at(edges: Sequence[float], moment: float) -> int:

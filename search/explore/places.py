@@ -4,7 +4,8 @@ A search for the best hits keeps a fixed number of places. Counting, and listing
 that scan cheaply enough, so here the limit is on the cost.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -38,16 +39,21 @@ class CheapPlaces:
             cheap = costs < self._below[-1]
             kept.append(scan.scanned.places(orders[cheap], costs[cheap]))
         self.kept = _distinct(np.concatenate(kept))
-        limits = zip(self._below, scan.scanners, strict=True)
-        self.are_all_kept = all(below <= scanner.complete_below for below, scanner in limits)
 
-    def of(self, recordings: Collection[int]) -> Ints:
-        """Return the places in the recordings with these ids: (places, 4)."""
+    @cached_property
+    def are_all_kept(self) -> bool:
+        """Whether `kept` holds all of them."""
+        limits = zip(self._below, self._scan.scanners, strict=True)
+        return all(below <= scanner.complete_below for below, scanner in limits)
+
+    def of(self, recordings: Sequence[int]) -> list[Ints]:
+        """Return the places of each of the recordings with these ids: (places, 4)."""
+        found, ids = self.kept, np.array(recordings)
         if not self.are_all_kept:
-            return np.concatenate([NO_PLACES, *self._scanned(self._scan.space.part(recordings))])
-        ids = np.array(list(recordings))
-        firsts, ends = self.kept[:, RECORDING].searchsorted([ids, ids + 1]).tolist()
-        return np.concatenate([self.kept[a:b] for a, b in zip(firsts, ends, strict=True)])
+            parts = self._scanned(self._scan.space.part(recordings))
+            found = _distinct(np.concatenate([NO_PLACES, *parts]))
+        firsts, ends = found[:, RECORDING].searchsorted([ids, ids + 1]).tolist()
+        return [found[first:end] for first, end in zip(firsts, ends, strict=True)]
 
     def all(self) -> Iterator[Ints]:
         """Yield all of the places, some at a time."""

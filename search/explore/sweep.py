@@ -5,7 +5,7 @@ before the sweep starts, so a saying has the same score whichever part is swept,
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -27,7 +27,9 @@ from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_wo
 
 # A match may start in the piece before the one that it ends in, and is moved by those near it.
 _REACH_SECONDS = context.REACH_SECONDS[-1] + 60
-_PLACES_AT_ONCE, _MAX_RECORDINGS_AT_ONCE = 128, 24
+_PLACES_AT_ONCE = 48
+# Few enough to be scanned from their own chunks, if they are pieces.
+_RECORDINGS_AT_ONCE = 24
 # Recordings with no date are laid out by their ids, this far apart, past the end of the calendar.
 _UNDATED_FROM, _UNDATED_STEP = 1e12, 1e6
 
@@ -83,17 +85,25 @@ class Sweep:
         self._best_odds = max((match.log_odds for match in best), default=-math.inf) + bonus
         alone = context.lowest_alone(CONFIDENT_LOG_ODDS, max(self._best_odds, CONFIDENT_LOG_ODDS))
         self._min_log_odds = CONFIDENT_LOG_ODDS - context.MAX_GAIN - bonus
-        self._best = [match for match in best if match.log_odds >= self._min_log_odds]
+        # The best few may scan too badly to be swept. Where there are words, those lead to them,
+        # and must not vouch for a second match.
+        self._best = [m for m in best if m.log_odds >= self._min_log_odds and not words]
         self.places = [CheapPlaces(s.scan, alone - bonus + s.term.penalty) for s in sought]
-        self.places_judged = 0
-        self.is_complete = not words or words.is_complete  # until a bound cuts something short
+        self.judged = Counter[int]()  # the number of places so far, by their cost in the scan
+        self.unswept: dict[int, Labels] = {}  # the recordings that a bound on places left, by id
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no bound on work has cut it short so far."""
+        return not self.unswept and (not self._words or self._words.is_complete)
 
     def _candidates(self, sought: Sought, found: Ints) -> Iterator[Candidate]:
-        term, where = sought.term, found[:, [places.CHUNK, places.FIRM]].tolist()
-        self.places_judged += len(where)
-        for each in self._second_pass.candidates(term.patterns, map(Place._make, where)):
+        term = sought.term
+        costs = {Place(chunk, firm): cost for _, chunk, firm, cost in found.tolist()}
+        self.judged.update(costs.values())
+        for each in self._second_pass.candidates(term.patterns, costs):
             odds, pattern = each.log_odds - term.penalty, each.pattern + sought.first_pattern
-            yield each._replace(log_odds=odds, pattern=pattern)
+            yield each._replace(log_odds=odds, pattern=pattern, scan_cost=costs[each.place])
 
     def _matches(self, found: Sequence[Ints], recordings: Iterable[int]) -> list[Match]:
         """Judge each term's places, and wherever the recordings' words hold it."""
@@ -127,7 +137,7 @@ class Sweep:
             same = (i for i in indices[match.recording_id] if _overlap(known[i].match, match))
             if (twin := next(same, None)) is None:
                 fresh.append(match)
-            elif match.log_odds > known[twin].match.log_odds:
+            elif match.log_odds >= known[twin].match.log_odds:
                 known[twin] = known[twin]._replace(match=match)
         found = self.space.database.recordings.with_ids({m.recording_id for m in fresh})
         recordings = {recording.id: recording for recording in found}
@@ -147,7 +157,7 @@ class Sweep:
             if odds[index] >= CONFIDENT_LOG_ODDS
         ]
 
-    def recordings(self) -> list[Labels]:
+    def _recordings(self) -> list[Labels]:
         """Return the recordings that may hold a saying."""
         database, spans = self.space.database, self.space.spans
         if not all(each.are_all_kept for each in self.places):
@@ -155,7 +165,19 @@ class Sweep:
         ids = {n for each in self.places for n in each.kept[:, places.RECORDING].tolist()}
         return list(database.recordings.labels(ids.union(self._words.ids if self._words else ())))
 
-    def through(
+    def _batches(self, recordings: list[int]) -> Iterator[tuple[list[int], list[Ints]]]:
+        """Yield the recordings' ids in turn, a few at once, with each term's places in them."""
+        ids, tables = list[int](), list[list[Ints]]()
+        for first in range(0, len(recordings), _RECORDINGS_AT_ONCE):
+            some = recordings[first : first + _RECORDINGS_AT_ONCE]
+            for number, *found in zip(some, *(each.of(some) for each in self.places), strict=True):
+                ids, tables = [*ids, number], [*tables, found]
+                size = sum(len(table) for found in tables for table in found)
+                if max(size, len(ids)) >= _PLACES_AT_ONCE or number == recordings[-1]:
+                    yield ids, [np.concatenate(own) for own in zip(*tables, strict=True)]
+                    ids, tables = [], []
+
+    def _through(
         self, recordings: Iterable[Labels], *, newest: bool, max_places: float = math.inf
     ) -> Iterator[Saying]:
         """Yield the sayings of some recordings in order, and any of the best few from elsewhere."""
@@ -167,19 +189,19 @@ class Sweep:
             match, recording = each
             return position(recording, match.start_seconds, newest=newest), recording.id
 
-        waiting, known = sorted(recordings, key=start_of, reverse=True), list[Saying]()
+        waiting, known = deque(sorted(recordings, key=start_of)), list[Saying]()
         self._add(known, self._best)
-        done, count, stop_at = -math.inf, 1, self.places_judged + max_places
+        batches, done = self._batches([each.id for each in waiting]), -math.inf
         while done < math.inf:
-            if waiting and self.places_judged >= stop_at:
-                self.is_complete = False
-                return
-            if ids := [waiting.pop().id for _ in range(min(count, len(waiting)))]:
-                found = [each.of(ids) for each in self.places]
+            if self.judged.total() >= max_places:
+                self.unswept, waiting = {each.id: each for each in waiting}, deque()
+                known = [each for each in known if each.recording.id not in self.unswept]
+            elif waiting:
+                ids, found = next(batches)
                 self._add(known, self._matches(found, ids))
-                suited = count * _PLACES_AT_ONCE // max(sum(map(len, found)), 1)
-                count = min(max(suited, 1), 4 * count, _MAX_RECORDINGS_AT_ONCE)
-            reached = start_of(waiting[-1]) - _REACH_SECONDS if waiting else math.inf
+                for _ in ids:
+                    waiting.popleft()
+            reached = start_of(waiting[0]) - _REACH_SECONDS if waiting else math.inf
             known.sort(key=key)
             keys = [key(each)[0] for each in known]
             first, end, kept = np.searchsorted(keys, [done, reached, reached - _REACH_SECONDS])
@@ -191,9 +213,9 @@ class Sweep:
         self, *, newest: bool, during: Times | None = None, max_places: float = math.inf
     ) -> Iterator[Saying]:
         """Yield all sayings by date, or only those between two dates. Undated ones come last."""
-        recordings = self.recordings()
+        recordings = self._recordings()
         if during is None:
-            return self.through(recordings, newest=newest, max_places=max_places)
+            return self._through(recordings, newest=newest, max_places=max_places)
         since, until = during
         near = (
             each
@@ -201,7 +223,7 @@ class Sweep:
             if each.started_at is not None
             and since - each.seconds - _REACH_SECONDS < each.started_at < until + _REACH_SECONDS
         )
-        sayings = self.through(near, newest=newest, max_places=max_places)
+        sayings = self._through(near, newest=newest, max_places=max_places)
         return (s for s in sayings if s.said_at is not None and since <= s.said_at < until)
 
     def at_cheapest(self, count: int) -> tuple[list[Saying], bool]:

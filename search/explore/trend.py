@@ -2,14 +2,18 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice, pairwise
+from itertools import chain, groupby, islice, pairwise
+
+import numpy as np
 
 from earmark.dsp.errors import QueryError
+from earmark.search.explore import places
 from earmark.search.explore.listing import MAX_COMPARED, Effort, Sayings, clips_of
 from earmark.search.explore.periods import LENGTHS, edges_of, period_at, seconds_recorded, stretches
-from earmark.search.explore.sweep import Saying
+from earmark.search.explore.sweep import Saying, Sweep
 from earmark.search.query.filters import Filter, Spans
 from earmark.search.storage.database import Database
+from earmark.search.storage.recordings import Labels
 from earmark.search.types import Period, PeriodLength, Trend
 
 # The index of a period, or None for no date, and a channel.
@@ -17,19 +21,21 @@ Cell = tuple[int | None, str]
 
 
 class Calendar:
-    """The periods of a trend. Without dates in the filter, they span what was recorded."""
+    """A trend as it is counted. Without dates in the filter, it spans what was recorded."""
 
     def __init__(
         self, database: Database, only: Filter, spans: Spans | None, by: PeriodLength
     ) -> None:
         if by not in LENGTHS:
             raise QueryError(f"there is no period {by!r}; choose from {', '.join(LENGTHS)}")
-        recorded = list(stretches(database, spans))
+        recorded = [s for each in database.recordings.labels(spans) for s in stretches(each, spans)]
         since = min((s.start for s in recorded), default=None) if only.since is None else only.since
         until = max((s.end for s in recorded), default=None) if only.until is None else only.until
         is_empty = since is None or until is None or since >= until
         self.edges = [] if is_empty else edges_of(since or 0, until or 0, by)
         self._seconds = seconds_recorded(recorded, self.edges)
+        self._spans, self._hits = spans, defaultdict[Cell, float](float)
+        self.is_complete = True
 
     def cell_of(self, saying: Saying) -> Cell:
         """Return where a saying is counted."""
@@ -37,12 +43,24 @@ class Calendar:
         index = None if moment is None or not self.edges else period_at(self.edges, moment)
         return index, saying.recording.channel or ""
 
-    def trend(self, counts: Counter[Cell], *, is_complete: bool) -> Trend:
-        """Return the trend that has these counts."""
+    def add(self, saying: Saying) -> None:
+        """Count a saying."""
+        self._hits[self.cell_of(saying)] += 1
+
+    def spread(self, recording: Labels, hits: float) -> None:
+        """Share out hits evenly over the time of a recording."""
+        seconds = seconds_recorded(list(stretches(recording, self._spans)), self.edges)
+        if recording.started_at is None:
+            self._hits[None, recording.channel or ""] += hits
+        for cell, share in seconds.items():
+            self._hits[cell] += hits * share / sum(seconds.values())
+
+    def trend(self) -> Trend:
+        """Return what has been counted."""
         channels = defaultdict[int | None, dict[str, tuple[int, float]]](dict)
-        for index, name in sorted({*self._seconds, *counts}, key=lambda cell: cell[1]):
+        for index, name in sorted({*self._seconds, *self._hits}, key=lambda cell: cell[1]):
             hours = 0.0 if index is None else self._seconds.get((index, name), 0) / 3600
-            channels[index][name] = counts[index, name], hours
+            channels[index][name] = round(self._hits[index, name]), hours
         periods = tuple(
             Period(
                 start=start,
@@ -54,21 +72,54 @@ class Calendar:
             for index, (start, end) in enumerate(pairwise(self.edges))
         )
         undated = sum(hits for hits, _ in channels[None].values())
-        return Trend(periods=periods, is_complete=is_complete, undated=undated)
+        return Trend(periods=periods, is_complete=self.is_complete, undated=undated)
 
 
 def _batches(sayings: Iterator[Saying]) -> Iterable[Sequence[Saying]]:
     return iter(lambda: list(islice(sayings, MAX_COMPARED)), [])
 
 
-def trend_of(sayings: Sayings, calendar: Calendar, effort: Effort, *, distinct: bool) -> Trend:
-    """Count sayings. With `distinct`, a clip counts once a period, where it first aired in it."""
-    found, is_whole = sayings.in_order(effort.places, None, newest=False), True
-    counts = Counter[Cell]()
+def _counted(
+    sayings: Sayings, calendar: Calendar, effort: Effort, distinct: bool
+) -> Iterator[Saying]:
+    found = sayings.in_order(effort.places, None, newest=True)
     if not distinct:
-        counts.update(map(calendar.cell_of, found))
+        yield from found
     for _, its_own in groupby(found, lambda saying: calendar.cell_of(saying)[0]):
         for number, batch in enumerate(_batches(its_own)):
-            is_whole &= number == 0
-            counts.update(calendar.cell_of(first) for first, _ in clips_of(sayings.database, batch))
-    return calendar.trend(counts, is_complete=is_whole and sayings.is_complete)
+            calendar.is_complete &= number == 0
+            yield from (first for first, _ in clips_of(sayings.database, batch[::-1]))
+
+
+def _expected(sweep: Sweep, hits: Counter[int | None]) -> dict[int, float]:
+    """Estimate the hits of each unswept recording, by its id, from the first pass alone.
+
+    A place counts for the share of those judged at its cost that were hits. Hits that had no place,
+    as the words' own, are spread over the others.
+    """
+    rates = np.array([hits[cost] / max(sweep.judged[cost], 1) for cost in range(256)])
+    rates *= hits.total() / max(hits.total() - hits[None], 1)
+    expected = defaultdict[int, float](float)
+    for found in chain.from_iterable(each.all() for each in sweep.places):
+        ids, rows = np.unique(found[:, places.RECORDING], return_inverse=True)
+        sums = np.bincount(rows, rates[found[:, places.COST]])
+        for recording, more in zip(ids.tolist(), sums.tolist(), strict=True):
+            expected[recording] += more
+    return expected
+
+
+def trend_of(sayings: Sayings, calendar: Calendar, effort: Effort, *, distinct: bool) -> Trend:
+    """Count sayings, the newest first, and estimate those that the effort doesn't reach.
+
+    With `distinct`, a clip counts once a period, on the channel where it first aired in it.
+    """
+    by_cost, sweep = Counter[int | None](), sayings.sweep
+    for saying in _counted(sayings, calendar, effort, distinct):
+        calendar.add(saying)
+        by_cost[saying.match.scan_cost] += 1
+    if sweep.unswept:
+        expected = _expected(sweep, by_cost)
+        for recording in sweep.unswept.values():
+            calendar.spread(recording, expected[recording.id])
+    calendar.is_complete &= sayings.is_complete
+    return calendar.trend()

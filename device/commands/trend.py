@@ -1,0 +1,96 @@
+"""`earmark trend`."""
+
+import argparse
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from earmark.device.commands.search import add_narrowing_options, narrowing, say_why_empty
+from earmark.device.console import (
+    NOT_FOUND,
+    OK,
+    AddCommand,
+    counted,
+    plot_module,
+    print_json,
+    printable,
+    say,
+)
+from earmark.search import Period, Trend
+from earmark.search.explore.periods import LENGTHS
+from earmark.search.internal import InternalLibrary
+from earmark.search.library import LANGUAGES
+
+_BAR_CHARACTERS = 30
+
+
+def add_to(add: AddCommand) -> None:
+    """Add this module's command to the parser."""
+    parser = add("trend", run, "count how often a word or phrase was said, over time")
+    parser.add_argument("words", nargs="+", metavar="TERM", help="a word or phrase")
+    parser.add_argument("--by", choices=LENGTHS, default="day", help="default: day")
+    parser.add_argument("--distinct", action="store_true", help="count a clip once a period")
+    parser.add_argument("--json", action="store_true", help="one period a line, as JSON")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw it; needs the plot extra")
+    parser.add_argument("--language", choices=LANGUAGES, help="default: judged by the script")
+    add_narrowing_options(parser)
+
+
+def _iso(moment: float) -> str:
+    return datetime.fromtimestamp(moment).astimezone().isoformat()
+
+
+def period_json(period: Period, *, is_complete: bool) -> dict[str, Any]:
+    """Return a period as `--json` shows it."""
+    return {
+        "start": _iso(period.start),
+        "end": _iso(period.end),
+        "hits": period.hits,
+        "hours": round(period.hours, 6),
+        "channels": [
+            {"channel": name or None, "hits": hits, "hours": round(hours, 6)}
+            for name, (hits, hours) in period.channels.items()
+        ],
+        "is_complete": is_complete,
+    }
+
+
+def _print_lines(trend: Trend) -> None:
+    most = max((period.hits for period in trend.periods), default=0)
+    for period in trend.periods:
+        hits = f"{period.hits:>{len(str(most))}} hit{' ' if period.hits == 1 else 's'}"
+        bar = "#" * -(-period.hits * _BAR_CHARACTERS // max(most, _BAR_CHARACTERS))
+        # A few seconds are not rounded down to a gap.
+        hours = max(period.hours, 0.01) if period.hours else 0
+        note = bar if period.hours else "not recorded"
+        print(f"{_iso(period.start)}  {hits}  {hours:6.2f} hours  {note}".rstrip())
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print a term's hits and the hours recorded, a period a line. Return the exit status."""
+    plot, term = plot_module() if args.plot else None, " ".join(args.words)
+    with InternalLibrary(args.library, create=False) as library:
+        query, options = library.query(term, language=args.language), narrowing(library, args)
+        if query.too_short:
+            say(f'"{term}" is too short to be counted reliably; add a word next to it')
+        trend = library.trend(query, by=args.by, distinct=args.distinct, **options)
+        is_found = any(period.hits for period in trend.periods)
+        if plot and trend.periods:
+            plot.draw_trend(trend, printable(term), args.by, args.plot)
+        if args.json:
+            for period in trend.periods:
+                print_json(period_json(period, is_complete=trend.is_complete))
+        else:
+            _print_lines(trend)
+        if not (is_found or trend.undated):
+            say(f'"{term}": not found')
+        is_explained = not is_found and say_why_empty(library, options["only"])
+    if not (trend.periods or is_explained):
+        say("the recordings have no dates; `earmark index --started TIME FILE` gives one")
+    if trend.undated:
+        say(f'"{term}": left out {counted(trend.undated, "hit")} in recordings that have no date')
+    if not trend.is_complete:
+        say(f'"{term}" is too common to count in full, so these are estimates; narrow the search')
+    if plot and not trend.periods:
+        say(f"there is nothing to draw, so {args.plot} was not written")
+    return OK if is_found else NOT_FOUND
