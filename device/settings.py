@@ -49,6 +49,11 @@ def _web_mistake(url: str) -> str | None:
     return url_mistake(url, ("http", "https"))
 
 
+def _screen_url_mistake(url: str) -> str | None:
+    has_secret = re.search("[?#@]", url)
+    return "must hold no token, password, ? or #" if has_secret else _web_mistake(url)
+
+
 def _extension_mistake(extension: str) -> str | None:
     return None if EXTENSION.fullmatch(extension) else "must be up to 32 digits or letters"
 
@@ -113,16 +118,31 @@ class Guide(_Fetched):
     refresh_hours: Annotated[float, between(0.1, 168)] = 6
 
 
-@dataclass(frozen=True)
-class Watch(WatchedTerm):
-    """A `[[watch]]` table: a term, and its actions."""
+@dataclass(frozen=True, kw_only=True)
+class Actions:
+    """What an alert sets off. As the `[alerts]` table, it serves each term that names nothing."""
 
-    least_score: Annotated[float, between(*SCORE_RANGE)] = WatchedTerm.least_score
-    quiet_minutes: Annotated[float, between(*QUIET_MINUTES_RANGE)] = WatchedTerm.quiet_minutes
     command: tuple[str, ...] = ()
     webhook: WebAddress | None = None
     led: Pin | None = None
     led_seconds: Annotated[float, between(0.1, 86_400)] = 60
+
+    @property
+    def has_actions(self) -> bool:
+        """Whether anything is set off."""
+        return bool(self.command or self.webhook or self.led is not None)
+
+    def filled_in(self, watch: "Watch") -> "Watch":
+        """Return a watch with these actions, unless it has any of its own."""
+        return watch if watch.has_actions else replace(watch, **vars(self))
+
+
+@dataclass(frozen=True)
+class Watch(Actions, WatchedTerm):
+    """A `[[watch]]` table: a term, and its actions."""
+
+    least_score: Annotated[float, between(*SCORE_RANGE)] = WatchedTerm.least_score
+    quiet_minutes: Annotated[float, between(*QUIET_MINUTES_RANGE)] = WatchedTerm.quiet_minutes
 
 
 @dataclass(frozen=True)
@@ -144,6 +164,7 @@ class Screen:
     host: str = "127.0.0.1"
     port: Annotated[int, between(0, 65_535)] = 8765
     token: Annotated[str, _token_mistake] | None = None
+    url: Annotated[str, _screen_url_mistake] | None = None
 
 
 @dataclass(frozen=True)
@@ -205,6 +226,7 @@ class Settings:
     archive: Archive = Archive()
     guide: Guide = Guide()
     watch: tuple[Watch, ...] = ()
+    alerts: Actions = Actions()
     player: Player = Player()
     screen: Screen = Screen()
     calls: Calls = Calls()
@@ -247,11 +269,21 @@ class Settings:
         if (len(remote.rows), len(remote.columns)) not in ((0, 0), (4, 3), (4, 4)):
             found.append("remote: a keypad needs four rows, and three or four columns")
         found += key_map_mistakes(remote.keys, with_lircd=bool(remote.lircd))
-        pins = [*remote.rows, *remote.columns, remote.talk_pin, *{watch.led for watch in watches}]
+        pins = [
+            *remote.rows,
+            *remote.columns,
+            remote.talk_pin,
+            *{each.led for each in [*watches, self.alerts]},
+        ]
         found += [
             f"pin {pin} has two uses"
             for pin, n in Counter(pins).items()
             if n > 1 and pin is not None
+        ]
+        confirmed = {watch.term for watch in watches if watch.confirm}
+        found += [
+            f'watch: the tables for "{term}" must agree on confirm'
+            for term in sorted(confirmed & {watch.term for watch in watches if not watch.confirm})
         ]
         known = [channel.name for channel in channels]
         return found + [

@@ -11,8 +11,8 @@ from typing import Any
 
 from earmark.device.clock import Clock
 from earmark.device.daemon import control
-from earmark.device.daemon.alerts import watch_list
-from earmark.device.daemon.services import Orders, Services
+from earmark.device.daemon.services import Services
+from earmark.device.daemon.watching import Orders, Watching, watch_list
 from earmark.device.memory import Collector, release_mapped
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.recording.channels import Channels
@@ -20,6 +20,8 @@ from earmark.device.settings import Settings
 from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
 from earmark.search.archive.ruin import refuse_foreign
+from earmark.search.query.editing import file_state
+from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME
 
 # No step takes this long, even on a Pi, unless its thread is stuck.
 STUCK_SECONDS = 60
@@ -45,7 +47,9 @@ class Daemon:
         self._start, self._stop = start, threading.Event()
         self._asked_to_stop = self._asked_to_reload = False
         self._reloads, self._settings_trouble = 0, Trouble("settings")
-        orders = self._orders()
+        self._watching = Watching(folder)
+        # The page can change pronunciations, and that must never keep the box from starting.
+        orders = self._orders(is_strict=not file_state(folder / PRONUNCIATIONS_NAME))
         refuse_foreign(folder)
         self.writer = ArchiveWriter(folder, orders.settings.archive, self.clock)
         self.channels = Channels(self.writer, start)
@@ -62,9 +66,12 @@ class Daemon:
         """Likewise. The settings are read again within a second."""
         self._asked_to_reload = True
 
-    def _orders(self) -> Orders:
+    def _orders(self, *, is_strict: bool = True) -> Orders:
+        """If strict, a term of the settings that can't be said is one of their mistakes."""
         settings = self._read_settings()
-        return Orders(settings, watch_list(settings.watch, self.folder))
+        if is_strict:
+            watch_list(settings.watch, self.folder)
+        return self._watching.orders(settings)
 
     def _record(self, settings: Settings) -> None:
         self.channels.apply([channel for channel in settings.channels if not channel.is_folder])
@@ -74,6 +81,8 @@ class Daemon:
             if self._asked_to_reload:
                 self._asked_to_reload = False
                 self._reload()
+            if self._watching.has_changed:
+                self.services.follow(self._watching.orders(self.services.orders.settings))
             return self.services.step(worker)
         finally:
             self._has_tried.set()
@@ -86,7 +95,8 @@ class Daemon:
             mistakes = explained(error).replace("\n", "; ")
             self._settings_trouble.note(f"{mistakes}; the settings from before stay in use")
         else:
-            self.writer.limits, self.services.orders = orders.settings.archive, orders
+            self.writer.limits = orders.settings.archive
+            self.services.follow(orders)
             self._record(orders.settings)
             self._settings_trouble.problem = None
             log.info("the settings were read again")
@@ -122,7 +132,8 @@ class Daemon:
         sources += [folder.health() for folder in folders]
         workers = [*self._own, *services.workers]
         troubles = [each.trouble for each in workers if each not in [f.worker for f in folders]]
-        troubles += [self._settings_trouble, *(indexer.troubles.values() if indexer else ())]
+        troubles += [self._settings_trouble, self._watching.trouble]
+        troubles += indexer.troubles.values() if indexer else ()
         troubles += [calls.switchboard.trouble] if calls else []
         problems += [f"{each.subject}: {each.problem}" for each in troubles if each.problem]
         workers += [recorder.worker for recorder in self.channels.recorders]

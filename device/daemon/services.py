@@ -2,40 +2,35 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
+from urllib.parse import urlsplit
 
 from earmark.device.calls.server import CallServer
 from earmark.device.calls.switchboard import Switchboard
 from earmark.device.daemon.alerts import Alerts
 from earmark.device.daemon.captions import LiveCaptions
+from earmark.device.daemon.confirmation import Confirmation
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.daemon.library_guard import LibraryGuard
-from earmark.device.daemon.transcription import Transcription
+from earmark.device.daemon.transcription import Transcription, WhisperTurn
 from earmark.device.daemon.upkeep import Upkeep
+from earmark.device.daemon.watching import Orders
 from earmark.device.guide import load_guide
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.settings import Channel, Settings
 from earmark.device.sources.folder import FolderWatcher
 from earmark.device.worker import Worker, log
 from earmark.models.words.whisper_files import has_words_extra
-from earmark.search.detection.alerts import Watched
 from earmark.search.internal import InternalLibrary
 from earmark.search.types import OnGrowth, Recording
 
 SLOW_READ_SECONDS = 600
 _LAST_STEP_SECONDS = 3
-
-
-class Orders(NamedTuple):
-    """The settings, with their watch list ready to be spotted."""
-
-    settings: Settings
-    watched: Sequence[Watched]
 
 
 @dataclass
@@ -52,7 +47,7 @@ class _Part:
 
 
 class Services:
-    """`step` keeps the parts in line with `orders`, which may be replaced at any time."""
+    """`step` keeps the parts in line with `orders`, which its thread may replace by `follow`."""
 
     def __init__(
         self,
@@ -64,7 +59,8 @@ class Services:
         self._writer, self.orders, self._health, self._start = writer, orders, health, start
         self._guard = LibraryGuard(writer.disk, writer.clock)
         self._parts: dict[str, _Part] = {}
-        self._applied = orders
+        self._applied = orders.settings
+        self._whisper_turn = WhisperTurn()
         self._lock = threading.Lock()
         self.indexer: Indexer | None = None
         self.upkeep: Upkeep | None = None
@@ -79,6 +75,12 @@ class Services:
     def workers(self) -> list[Worker]:
         """The threads of all parts."""
         return [worker for part in self._parts.copy().values() for worker in part.workers]
+
+    def follow(self, orders: Orders) -> None:
+        """Take new orders. A new term's actions are known before it can be spotted."""
+        if alerts := self.alerts:
+            alerts.watch_for(orders.watches)
+        self.orders = orders
 
     def step(self, worker: Worker) -> float:
         """Mend the library if need be, and start or stop parts. Return the seconds to rest."""
@@ -110,10 +112,9 @@ class Services:
             if worker.stop.is_set():
                 return
             self._stop([n for n, p in self._parts.items() if [p.made_for] != wanted.get(n, [])[:1]])
-            if orders is not self._applied and self.indexer and self.alerts:
-                self.alerts.watch_for(orders.settings.watch)
+            if orders.settings is not self._applied and self.indexer:
                 self.indexer.look_again()
-            self._applied = orders
+            self._applied = orders.settings
             for name, (made_for, build) in wanted.items():
                 if name not in self._parts:
                     build(part := _Part(made_for))
@@ -152,10 +153,30 @@ class Services:
 
         return spot
 
+    def _settings_as_served(self) -> Settings:
+        """With port 0, only the server knows its port."""
+        settings, frontend = self.orders.settings, self.frontend
+        port = urlsplit(frontend.url or "").port if frontend else None
+        return replace(settings, screen=replace(settings.screen, port=port or settings.screen.port))
+
+    def _new_alerts(self, part: _Part) -> Alerts:
+        library, clock = self._guard.open(), self._writer.clock
+        confirmation = Confirmation(
+            library, lambda: self.orders.settings.words.model, self._whisper_turn, clock.monotonic
+        )
+        return Alerts(
+            self.orders.watches,
+            library,
+            part.stop,
+            settings=self._settings_as_served,
+            now=clock.wall,
+            confirmation=confirmation,
+        )
+
     def _build_indexing(self, part: _Part) -> None:
         library, writer = self._guard.open(), self._writer
         indexer = Indexer(library, writer, self._spotter(library), part.stop)
-        alerts = Alerts(self.orders.settings.watch, self._guard.open(), part.stop)
+        alerts = self._new_alerts(part)
         catch_up = self._guard.open().archive.catch_up(writer.redating.corrected)
         upkeep = Upkeep(catch_up, indexer, writer)
         part.workers += indexer.worker, alerts.worker
@@ -199,7 +220,7 @@ class Services:
         self._hold(part, "calls", server)
 
     def _build_words(self, settings: Settings, part: _Part) -> None:
-        transcription = Transcription(self._guard.open(), settings.words)
+        transcription = Transcription(self._guard.open(), settings.words, self._whisper_turn)
         part.add("words", transcription.step, max_pause_seconds=3600)
         self._hold(part, "transcription", transcription)
 

@@ -7,6 +7,7 @@ import os
 import select
 import subprocess
 import sys
+import threading
 import time
 from typing import NamedTuple
 
@@ -28,11 +29,33 @@ class _PutOff(NamedTuple):
     problem: str
 
 
+class WhisperTurn:
+    """There is memory for one Whisper. The transcriber gives way when an alert waits for it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.is_claimed = self._is_granted = False
+
+    def claim(self) -> bool:
+        """Ask the transcriber to stop, and say whether it has. Only one thread may claim."""
+        self.is_claimed = True
+        self._is_granted = self._is_granted or self.lock.acquire(blocking=False)
+        return self._is_granted
+
+    def give_back(self) -> None:
+        """Withdraw the claim, if there is one."""
+        if self._is_granted:
+            self.lock.release()
+        self.is_claimed = self._is_granted = False
+
+
 class Transcription:
     """Starts and follows the transcribing process."""
 
-    def __init__(self, library: InternalLibrary, settings: Words) -> None:
-        self._library, self._settings = library, settings
+    def __init__(
+        self, library: InternalLibrary, settings: Words, turn: WhisperTurn | None = None
+    ) -> None:
+        self._library, self._settings, self._turn = library, settings, turn or WhisperTurn()
         self._process: subprocess.Popen[bytes] | None = None
         self.waiting = 0
         self._put_off: dict[int, _PutOff] = {}
@@ -73,7 +96,7 @@ class Transcription:
         """Pass its lines to the log until it ends, and return its last complaint."""
         assert process.stderr
         complaint = ""
-        while not worker.stop.is_set():
+        while not (worker.stop.is_set() or self._turn.is_claimed):
             worker.beat()
             if select.select([process.stderr], [], [], 0.3)[0]:
                 if not (line := process.stderr.readline().decode(errors="replace")):
@@ -99,7 +122,12 @@ class Transcription:
         self._put_off = {n: self._put_off[n] for n in wanted if n in self._put_off}
         due = [n for n in wanted if n not in self._put_off or now >= self._put_off[n].until]
         if due:
-            self._transcribe(due[:_RECORDINGS_A_PROCESS], worker)
+            if self._turn.is_claimed or not self._turn.lock.acquire(blocking=False):
+                return _REST_SECONDS
+            try:
+                self._transcribe(due[:_RECORDINGS_A_PROCESS], worker)
+            finally:
+                self._turn.lock.release()
         worker.lasting_problem = next((each.problem for each in self._put_off.values()), None)
         is_going_well = len(due) > _RECORDINGS_A_PROCESS and not self._failures
         return (
@@ -113,6 +141,8 @@ class Transcription:
             self._process = process
             try:
                 complaint = self._follow(process, worker)
+                if process.returncode is None:
+                    return  # It was told to stop, or to give way.
             finally:
                 process.kill()  # It resumes from its last window.
                 self._process = None

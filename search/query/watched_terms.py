@@ -89,7 +89,7 @@ def read_terms(path: Path) -> list[WatchedTerm]:
     if not path.exists():
         return []
     try:
-        document = tomllib.loads(read_text(path))
+        document = tomllib.loads(read_text(path) + "\n")  # Else the last line has no number.
     except (ValueError, RecursionError) as error:
         raise EarmarkError(f'{path}: {error}; text needs plain quotes, as in term = "a"') from None
     tables = document.pop("watch", [])
@@ -183,6 +183,8 @@ class TermEditor:
         """Remove a term, and say whether it was there. Raises `EarmarkError`."""
         term = WatchedTerm(_line("term", text))
         self._refuse_fixed(term)
+        if not self._path.exists():
+            return False
         with editing(self._path):
             terms = read_terms(self._path)
             if (kept := beside(terms, [term])) != terms:

@@ -1,5 +1,6 @@
 """The tables of what happened lately: the watch list's alerts, and searches from a remote."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 from earmark.search.storage.connection import Connection
@@ -7,6 +8,15 @@ from earmark.search.types import Hit
 
 MAX_SEARCHES = 25
 _SAME_SAYING_SECONDS = 1.0
+
+
+class AlertState(IntEnum):
+    """The values of the column `sent`. Only the first two are ever shown or acted on."""
+
+    UNSENT = 0
+    SENT = 1
+    DOUBTFUL = 2  # It waits for Whisper.
+    REJECTED = 3  # It stays, so that the same saying isn't spotted again.
 
 
 class Alert(NamedTuple):
@@ -21,6 +31,7 @@ class Alert(NamedTuple):
 
 
 _ALERTS = f"SELECT {', '.join(Alert._fields)} FROM alerts"
+IS_SHOWN = f"sent <= {AlertState.SENT:d}"
 
 
 class AlertLog:
@@ -29,18 +40,36 @@ class AlertLog:
     def __init__(self, connection: Connection) -> None:
         self._sql = connection
 
-    def add(self, hit: Hit) -> None:
-        """Store a hit as an unsent alert, unless that saying of its query is stored already."""
+    def add(self, hit: Hit, state: AlertState = AlertState.UNSENT) -> None:
+        """Store a hit as an alert, unless that saying of its query is stored already."""
         self._sql.rows(
-            "INSERT INTO alerts (recording, term, start, end, score) SELECT ?1, ?2, ?3, ?4, ?5"
-            " WHERE NOT EXISTS (SELECT 1 FROM alerts"
+            "INSERT INTO alerts (recording, term, start, end, score, sent)"
+            " SELECT ?1, ?2, ?3, ?4, ?5, ?7 WHERE NOT EXISTS (SELECT 1 FROM alerts"
             " WHERE recording = ?1 AND term = ?2 AND abs(start - ?3) < ?6)",
             *(hit.recording_id, hit.query, hit.start, hit.end, hit.score, _SAME_SAYING_SECONDS),
+            state.value,
         )
 
     def newest(self, limit: int) -> list[Alert]:
         """Return up to `limit` alerts, newest first."""
-        return [Alert(*row) for row in self._sql.rows(f"{_ALERTS} ORDER BY id DESC LIMIT ?", limit)]
+        rows = self._sql.rows(f"{_ALERTS} WHERE {IS_SHOWN} ORDER BY id DESC LIMIT ?", limit)
+        return [Alert(*row) for row in rows]
+
+    def last_id(self) -> int:
+        """Return the id of the newest row, or 0."""
+        return int(self._sql.value("SELECT max(id) FROM alerts") or 0)
+
+    def doubtful(self, after_id: int) -> list[Alert]:
+        """Return those after an id that wait for Whisper, oldest first. No index holds them."""
+        sql = f"{_ALERTS} WHERE id > ? AND sent = {AlertState.DOUBTFUL:d} ORDER BY id"
+        return [Alert(*row) for row in self._sql.rows(sql, after_id)]
+
+    def settle(self, alert_id: int, score: float, state: AlertState) -> None:
+        """Give a doubtful alert its final score, and its next state."""
+        sql = (
+            f"UPDATE alerts SET score = ?, sent = ? WHERE id = ? AND sent = {AlertState.DOUBTFUL:d}"
+        )
+        self._sql.rows(sql, score, state.value, alert_id)
 
     def oldest_unsent(self) -> Alert | None:
         """Return the next alert to send, if there is one."""

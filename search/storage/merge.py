@@ -9,6 +9,7 @@ from typing import Any, Literal
 from earmark.dsp.errors import EarmarkError, LibraryError
 from earmark.search.storage.connection import RuinedError, UnavailableError
 from earmark.search.storage.database import Database
+from earmark.search.storage.history import IS_SHOWN
 from earmark.search.storage.piece_table import NOT_INDEXED
 from earmark.search.storage.track import DamagedTrackError, EncodedChunk, decode
 from earmark.search.storage.words import captions
@@ -36,8 +37,11 @@ Tables = dict[str, tuple[str, str]]
 
 
 def _rows_of(source: Database, tables: Tables, number: int) -> dict[str, list[Any]]:
+    only = {"alerts": f" AND {IS_SHOWN}"}
     return {
-        table: source.connection.rows(f"SELECT {columns} FROM {table} WHERE {key} = ?", number)
+        table: source.connection.rows(
+            f"SELECT {columns} FROM {table} WHERE {key} = ?{only.get(table, '')}", number
+        )
         for table, (key, columns) in tables.items()
     }
 
@@ -52,7 +56,9 @@ def _insert(target: Database, rows: dict[str, list[Any]], number: int) -> None:
             sql = f"INSERT OR IGNORE INTO {table} ({key}, {columns}) VALUES (?{marks})"
             target.connection.rows(sql, number, *row)
     if "alerts" in rows:
-        target.connection.rows("UPDATE alerts SET sent = 1 WHERE recording = ?", number)
+        target.connection.rows(
+            "UPDATE alerts SET sent = 1 WHERE recording = ? AND NOT sent", number
+        )
 
 
 def _copy_table(target: Database, table: str, rows: Iterable[Any]) -> None:

@@ -1,0 +1,48 @@
+"""What a command or a webhook is told: the hit, a link to its moment, and a line for people."""
+
+import socket
+from datetime import datetime
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from earmark.device.console import counted, hit_json, printable
+from earmark.device.settings import Screen, Settings
+from earmark.search import Hit
+
+
+def screen_address(screen: Screen) -> str | None:
+    """Return the screen's address as another device would type it, or None if there is none."""
+    if not screen.enabled:
+        return None
+    if screen.url:
+        return screen.url.rstrip("/")
+    host = screen.host
+    if host in ("", "0.0.0.0", "::"):
+        # Unlike an address, the name outlasts a DHCP lease, and so does the browser's cookie.
+        host = f"{socket.gethostname().partition('.')[0]}.local"
+    return f"http://{f'[{host}]' if ':' in host else host}:{screen.port}"
+
+
+def _link(hit: Hit, screen: Screen) -> str | None:
+    moment = {"q": hit.query, "recording": hit.recording_id, "at": f"{hit.start:.1f}"}
+    address = screen_address(screen)
+    return address and f"{address}/browse?{urlencode(moment, quote_via=quote)}"
+
+
+def _message(hit: Hit, held_back: int, language: str) -> str:
+    when = hit.said_at and f"{datetime.fromtimestamp(hit.said_at):%Y-%m-%d %H:%M}"
+    where = list(filter(None, [hit.channel, hit.programme, when])) or [hit.recording.name]
+    if language == "ja":
+        more = f"さらに{held_back}回聞こえました。最初は" if held_back else "聞こえました："
+        return f"「{hit.query}」が{more}{'、'.join(map(str, where))}"
+    more = f" {counted(held_back, 'more time')}. The first" if held_back else ""
+    return f'Heard "{hit.query}"{more}: {", ".join(map(str, where))}'
+
+
+def alert_fields(hit: Hit, held_back: int, settings: Settings) -> dict[str, Any]:
+    """Return an alert as JSON. For a quiet time's report, `hit` is the first that it held back."""
+    return hit_json(hit) | {
+        "link": _link(hit, settings.screen),
+        "held_back": held_back,
+        "message": printable(_message(hit, held_back, settings.language)),
+    }

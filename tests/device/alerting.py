@@ -1,0 +1,50 @@
+"""The daemon's watch list on a recorded library, a step at a time, under a fake clock."""
+
+import threading
+from contextlib import closing, contextmanager
+
+from bench.running import until
+from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.confirmation import Confirmation
+from earmark.device.daemon.transcription import WhisperTurn
+from earmark.device.daemon.watching import Watching
+from earmark.search.internal import InternalLibrary
+
+
+class Listener:
+    def __init__(self, library, settings, now):
+        self.library, self.now, self.turn = library, now, WhisperTurn()
+        self.orders = Watching(library.folder).orders(settings)
+        self.alerts = Alerts(
+            self.orders.watches,
+            library,
+            threading.Event(),
+            settings=lambda: settings,
+            now=lambda: self.now,
+            confirmation=Confirmation(
+                library, lambda: settings.words.model, self.turn, lambda: self.now
+            ),
+        )
+
+    @property
+    def problem(self):
+        return self.alerts.worker.trouble.problem
+
+    def spot(self):
+        for recording in self.library.recordings():
+            self.library.watch_list.spot(self.orders.watched, recording, 0.0, more=False)
+
+    def step(self):
+        self.alerts.send_next(self.alerts.worker)
+        return self.alerts.all_sent()
+
+    def send_all(self):
+        until(self.step)
+
+
+@contextmanager
+def listener(folder, settings, now=0.0):
+    with InternalLibrary(folder) as library:
+        listening = Listener(library, settings, now)
+        with closing(listening.alerts):
+            yield listening
