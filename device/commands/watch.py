@@ -1,6 +1,8 @@
 """The watch list's commands."""
 
 import argparse
+from collections.abc import Callable
+from typing import Any
 
 from earmark.device.console import (
     NOT_FOUND,
@@ -10,13 +12,58 @@ from earmark.device.console import (
     hit_line,
     print_json,
     printable,
+    say,
 )
+from earmark.device.settings import load_settings
+from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.internal import InternalLibrary
+from earmark.search.library import resolved_folder
+from earmark.search.query.watched_terms import WatchedTerm, watched_term
 
 
 def add_to(add: AddCommand) -> None:
     """Add this module's commands to the parser."""
     parser = add("alerts", alerts, "show the watch list's last 100 hits, newest first")
+    parser.add_argument("--json", action="store_true")
+
+    parser = add("watch", list_terms, "add, remove or list the terms that the daemon listens for")
+    common = argparse.ArgumentParser(add_help=False, parents=[parser])
+    parser.set_defaults(json=False)
+    actions = parser.add_subparsers(metavar="ACTION")
+
+    def add_action(
+        name: str, run: Callable[[argparse.Namespace], int], summary: str
+    ) -> argparse.ArgumentParser:
+        action = actions.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            parents=[common],
+            add_help=False,
+            allow_abbrev=False,
+        )
+        action.set_defaults(run=run)
+        return action
+
+    parser = add_action("add", add_term, "listen for a term, or replace its options")
+    parser.add_argument("term", nargs="+", metavar="TERM")
+    parser.add_argument(
+        "--channel", action="append", metavar="NAME", help="may repeat; default: all"
+    )
+    parser.add_argument(
+        "--least-score", type=float, metavar="SCORE", help=f"default: {WatchedTerm.least_score}"
+    )
+    parser.add_argument(
+        "--quiet-minutes", type=float, metavar="N", help="after an alert, hold back further ones"
+    )
+    parser.add_argument(
+        "--confirm", action="store_true", help="have Whisper judge doubtful sayings"
+    )
+
+    parser = add_action("remove", remove_term, "stop listening for a term")
+    parser.add_argument("term", nargs="+", metavar="TERM")
+
+    parser = add_action("list", list_terms, "show the terms of the settings, and the added ones")
     parser.add_argument("--json", action="store_true")
 
 
@@ -30,3 +77,54 @@ def alerts(args: argparse.Namespace) -> int:
         else:
             print(f"{printable(hit.query)}  {hit_line(hit)}")
     return OK if hits else NOT_FOUND
+
+
+def add_term(args: argparse.Namespace) -> int:
+    """Add a term to the library's watch list. Return the exit status."""
+    options = {key: getattr(args, key) for key in ("least_score", "quiet_minutes", "confirm")}
+    term = watched_term({"term": " ".join(args.term), "channels": args.channel, **options})
+    if term.confirm:
+        require_words_extra()
+    settings = load_settings(args.settings)
+    with InternalLibrary(args.library) as library:
+        query = settings.term_editor(library.folder).add(term)
+    say(f'watching for "{term.term}", said {query.pronunciations[0]}')
+    if query.too_short:
+        say("it is too short to be found reliably; add a word next to it")
+    if not settings.alerts.has_actions:
+        say("the settings have no actions under [alerts], so its sayings will only be listed")
+    return OK
+
+
+def remove_term(args: argparse.Namespace) -> int:
+    """Remove a term from the library's watch list. Return the exit status."""
+    term, editor = " ".join(args.term), load_settings(args.settings).term_editor
+    if editor(resolved_folder(args.library)).remove(term):
+        say(f'no longer watching for "{term}"')
+        return OK
+    say(f'"{term}" is not on the watch list; see `earmark watch list`')
+    return NOT_FOUND
+
+
+def _term_line(row: dict[str, Any]) -> str:
+    notes: list[Any] = [
+        f"from {row['least_score']:.0%}",
+        row["channels"] and f"on {', '.join(row['channels'])}",
+        row["quiet_minutes"] and f"quiet for {row['quiet_minutes']:g} min",
+        row["confirm"] and "confirmed by Whisper",
+        not row["removable"] and "in the settings",
+    ]
+    return printable(f"{row['term']}  ({'; '.join(filter(None, notes))})")
+
+
+def list_terms(args: argparse.Namespace) -> int:
+    """Print the watched terms. Return the exit status."""
+    rows = load_settings(args.settings).term_editor(resolved_folder(args.library)).rows()
+    for row in rows:
+        if args.json:
+            print_json(row)
+        else:
+            print(_term_line(row))
+    if not rows:
+        say("no term is watched; `earmark watch add TERM` adds one")
+    return OK if rows else NOT_FOUND
