@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
+from earmark.search.explore.contents import Contents
 from earmark.search.query.filters import MAX_PROGRAMME_SECONDS, Filter, folded
 from earmark.search.storage.database import Database
 from earmark.search.types import Programme, Recording
@@ -58,6 +59,12 @@ class Airing:
         """Whether retention leaves all of it."""
         return all(part.recording.pinned for part in self.parts)
 
+    @property
+    def is_growing(self) -> bool:
+        """Whether it is still being recorded."""
+        recording, _, end, _ = self.parts[-1]
+        return recording.growing and end == recording.seconds
+
     def offset_of(self, recording_id: int, seconds: float) -> float | None:
         """Return how far into the airing a time of a recording lies, or None if it is outside."""
         for recording, start, end, offset in self.parts:
@@ -80,7 +87,7 @@ class Schedule:
     """Finds airings. Its cost depends on the time asked for, and not on the library's size."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
+        self._database, self.contents = database, Contents(database)
 
     def slot_at(self, recording: Recording, seconds: float) -> Programme | None:
         """Return the guide's entry at a moment, or one with no title for the time between two.
@@ -179,7 +186,7 @@ class Schedule:
         airing = self._airing_in(slot, recording)
         return airing if airing and airing.recorded_seconds >= _MIN_SECONDS else None
 
-    def undated(self, limit: int, before_id: int) -> list[Airing]:
+    def undated(self, limit: int, before_id: int = 2**62) -> list[Airing]:
         """Return up to `limit` recordings that have no date, the last added first."""
         return list(map(_whole, self._database.recordings.undated(limit, before_id)))
 
