@@ -5,47 +5,43 @@ import math
 import wave
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-import av
 import numpy as np
 
 from earmark.device.console import hit_json, recording_json
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.keys import KEYS
 from earmark.device.remote.view import view_of
+from earmark.device.web.clip_routes import ClipRoutes
+from earmark.device.web.programme_routes import ProgrammeRoutes
 from earmark.device.web.routes import (
     MAX_LISTED,
     Arguments,
     Gets,
     NotFoundError,
     Posts,
+    Ranged,
     Reply,
     Shared,
+    Uploads,
     as_json,
-    filter_in,
     number_in,
     text_in,
 )
+from earmark.device.web.search_routes import SearchRoutes, uploaded_samples
 from earmark.device.web.stills import Stills
 from earmark.dsp.arrays import SAMPLE_RATE
-from earmark.dsp.containers import open_container
-from earmark.dsp.decode import Decoder
 from earmark.dsp.video.footage import Footage
 from earmark.search import AudioError, QueryError
 from earmark.search.internal import InternalLibrary
-from earmark.search.query.by_example import query_samples
 
 MAX_AUDIO_SECONDS = 60
-# A playlist in disguise could make FFmpeg open something else.
-_UPLOADS = {
-    "format_whitelist": "wav,ogg,matroska,webm,mov,mp3,flac,aac",
-    "protocol_whitelist": "pipe",
-}
 
 
 class Api:
-    """The handlers, by route name, in `gets` and `posts`."""
+    """The handlers, by route name, in `gets`, `posts` and `uploads`."""
 
     def __init__(
         self, controller: Controller, library: InternalLibrary, health: Callable[[], dict[str, Any]]
@@ -56,7 +52,6 @@ class Api:
         self.gets: Gets = {
             "state": lambda _: as_json(view_of(controller)),
             "status": self._status,
-            "search": self._search,
             "recordings": self._recordings,
             "alerts": self._alerts,
             "audio": self._audio,
@@ -67,7 +62,13 @@ class Api:
             "text": lambda body: controller.enter(" ".join(text_in(body, "text").split())),
             "choose": lambda body: controller.choose(int(number_in(body, "index", None, 1e6))),
             "seek": lambda body: controller.seek(number_in(body, "seconds", None, 1e7)),
+            "send": self._send,
         }
+        searches = SearchRoutes(self.shared)
+        self.uploads: Uploads = {"voice": self._voice} | searches.uploads
+        for routes in searches, ProgrammeRoutes(self.shared), ClipRoutes(self.shared):
+            self.gets |= routes.gets
+            self.posts |= routes.posts
 
     def _key(self, body: Arguments) -> None:
         if body.get("key") not in KEYS:
@@ -77,17 +78,17 @@ class Api:
         elif body["key"] == "talk":
             self.controller.release_talk()
 
-    def voice(self, data: bytes) -> None:
-        """Search for what is said in an uploaded audio file. Raises `AudioError`."""
+    def _voice(self, data: bytes) -> None:
         with self._turn:
-            try:
-                container = open_container(io.BytesIO(data), _UPLOADS)
-            except av.FFmpegError:
-                raise AudioError(
-                    "the body must be WAV, Ogg, WebM, MP4, MP3 or FLAC audio"
-                ) from None
-            with Decoder(container) as decoder:
-                self.controller.hear(query_samples(decoder))
+            self.controller.hear(uploaded_samples(data))
+
+    def _send(self, body: Arguments) -> None:
+        start = number_in(body, "start", None, 1e7)
+        end, score = number_in(body, "end", start, 1e7), number_in(body, "score", 1, 1)
+        with self._turn:
+            hit = self._library.timeline.span(self.shared.recording(body), start, max(start, end))
+        query = text_in(body, "query") if "query" in body else ""
+        self.controller.play_hit(replace(hit, query=query, score=score))
 
     def _status(self, _: Arguments) -> Reply:
         with self._turn:
@@ -101,25 +102,6 @@ class Api:
                     "alerts": [hit_json(hit) for hit in self._library.watch_list.recent(3)],
                 }
             )
-
-    def _search(self, arguments: Arguments) -> Reply:
-        only = filter_in(arguments)
-        limit, doubtful = (
-            int(number_in(arguments, "limit", 20, MAX_LISTED)),
-            arguments.get("all") == "1",
-        )
-        with self._turn:
-            if "keys" in arguments:
-                keys, language = arguments["keys"], arguments.get("language", "en")
-                hits = self._library.search_keys(
-                    keys, language=language, limit=limit, doubtful=doubtful, only=only
-                )
-            else:
-                query = self._library.query(
-                    text_in(arguments, "q"), language=arguments.get("language")
-                )
-                hits = self._library.search(query, limit=limit, doubtful=doubtful, only=only)
-        return as_json([hit_json(hit) for hit in hits])
 
     def _recordings(self, arguments: Arguments) -> Reply:
         before, limit = (
@@ -157,7 +139,7 @@ class Api:
                 return Reply(jpeg, "image/jpeg")
         raise NotFoundError("it has no picture at that time")
 
-    def _audio(self, arguments: Arguments) -> Reply:
+    def _audio(self, arguments: Arguments) -> Ranged:
         start = number_in(arguments, "start", 0, 1e7)
         seconds = number_in(arguments, "seconds", 30, MAX_AUDIO_SECONDS)
         file = io.BytesIO()
@@ -166,4 +148,5 @@ class Api:
             recording = self.shared.recording(arguments)
             for block in self._library.timeline.audio_from(recording, start, seconds):
                 writer.writeframes((np.clip(block, -1, 1) * 32767).astype(np.int16).tobytes())
-        return Reply(file.getbuffer(), "audio/wav")
+        data = file.getbuffer()
+        return Ranged(lambda start, stop: data[start:stop], len(data), "audio/wav", len(data))

@@ -2,12 +2,15 @@
 
 import json
 import math
+import re
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from earmark.search import EarmarkError, Filter, QueryError, Recording
+from earmark.search.explore.schedule import Airing
 from earmark.search.internal import InternalLibrary
 from earmark.search.query.text import MAX_CHARACTERS
 
@@ -41,9 +44,21 @@ class Download:
     length: int | None = None  # in bytes
 
 
-Gets = dict[str, Callable[[Arguments], Reply | Download]]
+@dataclass(frozen=True)
+class Ranged:
+    """A long response, of which a browser asks for the ranges that it needs."""
+
+    read: Callable[[int, int], bytes | memoryview]  # from one byte up to another
+    length: int
+    kind: str
+    max_bytes: int  # that one answer holds; the browser then asks for the rest
+
+
+Gets = dict[str, Callable[[Arguments], Reply | Download | Ranged]]
 # A handler that returns None is answered with the screen's state.
 Posts = dict[str, Callable[[Arguments], Reply | None]]
+# These take an audio file as their body.
+Uploads = dict[str, Callable[[bytes], Reply | None]]
 
 
 def as_json(value: object) -> Reply:
@@ -71,9 +86,19 @@ def text_in(arguments: Arguments, name: str) -> str:
     return text
 
 
+def moment_in(arguments: Arguments, name: str) -> float:
+    """Return an argument that is seconds since 1970, or ISO 8601. Raises `QueryError`."""
+    if not re.match(r"\d{4}-", given := str(arguments.get(name))):
+        return number_in(arguments, name, None, 1e11)
+    try:
+        return datetime.fromisoformat(given).timestamp()
+    except (ValueError, OverflowError):
+        raise QueryError(f"{name} must be a date such as 2026-03-01") from None
+
+
 def filter_in(arguments: Arguments) -> Filter:
     """Return the filter that `channel`, `programme`, `since` and `until` make."""
-    times = {k: number_in(arguments, k, None, 1e11) for k in ("since", "until") if k in arguments}
+    times = {k: moment_in(arguments, k) for k in ("since", "until") if k in arguments}
     return Filter(channel=arguments.get("channel"), programme=arguments.get("programme"), **times)
 
 
@@ -91,3 +116,8 @@ class Shared:
         if recording is None:
             raise NotFoundError("there is no such recording")
         return recording
+
+    def airing(self, arguments: Arguments) -> Airing:
+        """Return the programme that holds the moment `recording` and `start`."""
+        start = number_in(arguments, "start", 0, 1e7)
+        return self.library.schedule.airing_at(self.recording(arguments), start)

@@ -5,17 +5,17 @@ import json
 import re
 import socket
 import struct
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from http import HTTPStatus
 from itertools import chain
 from pathlib import Path
-from urllib.parse import parse_qsl, quote, urlsplit
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from earmark.device.net.serving import BoundedServer, QuietHandler
 from earmark.device.net.urls import is_loopback
 from earmark.device.remote.view import view_of
 from earmark.device.web.api import Api
-from earmark.device.web.routes import Download, NotFoundError, Reply, as_json
+from earmark.device.web.routes import Download, NotFoundError, Ranged, Reply, as_json
 from earmark.device.worker import explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
 
@@ -26,8 +26,9 @@ _HEARTBEAT_SECONDS = 2
 _RESET = struct.pack("ii", 1, 0)
 _PAGE = Path(__file__).with_name("page")
 _KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_PAGES = {"/": _PAGE / "index.html", "/browse": _PAGE / "browse/index.html"}
 _FILES = {
-    "/": _PAGE / "index.html",
+    **_PAGES,
     **{
         f"/{path.relative_to(_PAGE)}": path
         for path in _PAGE.rglob("*")
@@ -71,32 +72,44 @@ class _Handler(QuietHandler):
         self.end_headers()
 
     def _send(self, reply: Reply, status: HTTPStatus = HTTPStatus.OK) -> None:
-        body, headers = memoryview(reply.body), {"Content-Type": reply.kind}
-        # Safari plays audio only from a server that honours ranges.
-        part = re.fullmatch(r"bytes=(\d{1,9})-(\d{0,9})", self.headers.get("Range", ""))
-        if part and reply.kind == "audio/wav":
-            first, last = int(part[1]), min(int(part[2] or len(body)), len(body) - 1)
-            if first <= last:
-                headers["Content-Range"] = f"bytes {first}-{last}/{len(body)}"
-                body, status = body[first : last + 1], HTTPStatus.PARTIAL_CONTENT
-        self._begin(status, headers | {"Content-Length": str(len(body))})
-        self.wfile.write(body)
+        self._begin(status, {"Content-Type": reply.kind, "Content-Length": str(len(reply.body))})
+        self.wfile.write(reply.body)
+
+    def _send_range(self, reply: Ranged) -> None:
+        """Safari plays audio only from a server that honours ranges."""
+        headers, length = {"Content-Type": reply.kind, "Accept-Ranges": "bytes"}, reply.length
+        asked = re.fullmatch(r"bytes=(\d{1,12})-(\d{0,12})", self.headers.get("Range", ""))
+        start, stop = (int(asked[1]), min(int(asked[2] or length) + 1, length)) if asked else (0, 0)
+        if start < stop:
+            stop = min(stop, start + reply.max_bytes)
+            headers["Content-Range"] = f"bytes {start}-{stop - 1}/{length}"
+            headers["Content-Length"] = str(stop - start)
+            self._send_blocks(HTTPStatus.PARTIAL_CONTENT, headers, [reply.read(start, stop)])
+        else:
+            starts = range(0, length, reply.max_bytes)
+            blocks = (reply.read(at, min(at + reply.max_bytes, length)) for at in starts)
+            self._send_blocks(HTTPStatus.OK, headers | {"Content-Length": str(length)}, blocks)
 
     def _send_download(self, download: Download) -> None:
-        blocks = iter(download.blocks)
+        headers = {
+            "Content-Type": download.kind,
+            "Content-Disposition": f"attachment; filename*=UTF-8''{quote(download.name, '')}",
+        }
+        headers |= {} if download.length is None else {"Content-Length": str(download.length)}
+        self._send_blocks(HTTPStatus.OK, headers, download.blocks)
+
+    def _send_blocks(
+        self, status: HTTPStatus, headers: dict[str, str], body: Iterable[bytes | memoryview]
+    ) -> None:
+        blocks = iter(body)
         try:
             first = next(blocks, b"")
-            headers = {
-                "Content-Type": download.kind,
-                "Content-Disposition": f"attachment; filename*=UTF-8''{quote(download.name, '')}",
-            }
-            headers |= {} if download.length is None else {"Content-Length": str(download.length)}
-            self._begin(HTTPStatus.OK, headers)
+            self._begin(status, headers)
             try:
                 for block in chain([first], blocks):
                     self.wfile.write(block)
             except EarmarkError as error:
-                log.warning("the download of %s ended early: %s", download.name, error)
+                log.warning("a download ended early: %s", error)
                 # Only a reset tells the browser that the file is not whole.
                 self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET)
                 self.connection.close()
@@ -114,7 +127,7 @@ class _Handler(QuietHandler):
         # A link from elsewhere may open the page, but nothing elsewhere may use it.
         foreign = self.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
         origin = self.headers.get("Origin")
-        if (foreign and path != "/") or (origin and origin.partition("://")[2] != host):
+        if (foreign and path not in _PAGES) or (origin and origin.partition("://")[2] != host):
             raise _RefusedError(HTTPStatus.FORBIDDEN, "other sites may not use this page")
         if self.server.token:
             bearer = self.headers.get("Authorization", "").removeprefix("Bearer ")
@@ -132,10 +145,10 @@ class _Handler(QuietHandler):
             arguments = dict(parse_qsl(address.query, keep_blank_values=True, max_num_fields=20))
             if (
                 self.server.token
-                and address.path == "/"
+                and address.path in _PAGES
                 and self._is_token(arguments.get("token", ""))
             ):
-                return self._log_in()
+                return self._log_in(address.path, arguments)
             self._admit(address.path)
             return (self._post if self.command == "POST" else self._get)(address.path, arguments)
         except _RefusedError as refusal:
@@ -155,9 +168,13 @@ class _Handler(QuietHandler):
 
     do_GET = do_POST = _respond
 
-    def _log_in(self) -> None:
+    def _log_in(self, path: str, arguments: dict[str, str]) -> None:
+        rest = urlencode({name: value for name, value in arguments.items() if name != "token"})
         cookie = f"earmark={self.server.token}; Path=/; HttpOnly; SameSite=Lax; Max-Age=31536000"
-        self._begin(HTTPStatus.SEE_OTHER, {"Location": "/", "Set-Cookie": cookie})
+        self._begin(
+            HTTPStatus.SEE_OTHER,
+            {"Location": f"{path}?{rest}" if rest else path, "Set-Cookie": cookie},
+        )
 
     def _get(self, path: str, arguments: dict[str, str]) -> None:
         self.server.has_request(self.connection)
@@ -171,17 +188,19 @@ class _Handler(QuietHandler):
             raise NotFoundError("there is no such route")
         elif isinstance(reply := route(arguments), Download):
             self._send_download(reply)
+        elif isinstance(reply, Ranged):
+            self._send_range(reply)
         else:
             self._send(reply)
 
     def _post(self, path: str, _: dict[str, str]) -> None:
-        api, is_voice = self.server.api, path == "/api/voice"
-        route = api.posts.get(path.removeprefix("/api/"))
-        if not (route or is_voice):
+        api, name = self.server.api, path.removeprefix("/api/")
+        route, upload = api.posts.get(name), api.uploads.get(name)
+        if not (route or upload):
             raise NotFoundError("there is no such route")
         # A form on another site can't send these types.
         kind, max_bytes = (
-            ("audio/", MAX_AUDIO_BYTES) if is_voice else ("application/json", MAX_JSON_BYTES)
+            ("audio/", MAX_AUDIO_BYTES) if upload else ("application/json", MAX_JSON_BYTES)
         )
         if not self.headers.get_content_type().startswith(kind):
             raise _RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"the body must be {kind}")
@@ -193,10 +212,9 @@ class _Handler(QuietHandler):
         if len(data := self.rfile.read(length)) < length:
             raise ValueError("the body is shorter than its Content-Length")
         self.server.has_request(self.connection)
-        reply = None
-        if route is None:
-            api.voice(data)
-        elif isinstance(body := json.loads(data), dict):
+        if upload:
+            reply = upload(data)
+        elif route and isinstance(body := json.loads(data), dict):
             reply = route(body)
         else:
             raise ValueError("the body must be a JSON object")

@@ -1,0 +1,168 @@
+"""The routes that search: hits for scripts and for the page, trends, and spoken queries."""
+
+import io
+from collections import OrderedDict
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any, cast
+
+import av
+
+from earmark.device.console import hit_json
+from earmark.device.web.routes import (
+    MAX_LISTED,
+    Arguments,
+    Gets,
+    Posts,
+    Reply,
+    Shared,
+    Uploads,
+    as_json,
+    filter_in,
+    moment_in,
+    number_in,
+    text_in,
+)
+from earmark.device.web.stills import still_address
+from earmark.dsp.arrays import Floats
+from earmark.dsp.containers import open_container
+from earmark.dsp.decode import Decoder
+from earmark.models.phones import JAPANESE_VOWELS, PHONES
+from earmark.search import AudioError, Hit, Query, QueryError
+from earmark.search.query.by_example import SpokenQuery, named_query, query_samples
+from earmark.search.query.text import MAX_SOUNDS
+from earmark.search.types import Period, PeriodLength, Sort
+
+_SPOKEN_KEPT = 16
+# A playlist in disguise could make FFmpeg open something else.
+_UPLOADS = {
+    "format_whitelist": "wav,ogg,matroska,webm,mov,mp3,flac,aac",
+    "protocol_whitelist": "pipe",
+}
+
+
+def uploaded_samples(data: bytes) -> Floats:
+    """Return the 16 kHz audio of an uploaded query. Raises `AudioError` and `QueryError`."""
+    try:
+        container = open_container(io.BytesIO(data), _UPLOADS)
+    except av.FFmpegError:
+        raise AudioError("the body must be WAV, Ogg, WebM, MP4, MP3 or FLAC audio") from None
+    with Decoder(container) as decoder:
+        return query_samples(decoder)
+
+
+def query_of_phones(phones: str) -> Query:
+    """Return a query for the phones, with spaces between them, that a voice was heard as."""
+    sounds = tuple(phones.split())
+    if not (0 < len(sounds) <= MAX_SOUNDS and set(sounds) <= set(PHONES[1:])):
+        raise QueryError("that spoken query is not known; say it again")
+    language = "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja"
+    return Query(phones, language, ((sounds, 0.0),))
+
+
+def _iso(moment: float) -> str:
+    return datetime.fromtimestamp(moment).astimezone().isoformat()
+
+
+def period_json(period: Period, *, is_complete: bool) -> dict[str, Any]:
+    """Return a period as `--json` shows it."""
+    return {
+        "start": _iso(period.start),
+        "end": _iso(period.end),
+        "hits": period.hits,
+        "hours": round(period.hours, 6),
+        "channels": [
+            {"channel": name or None, "hits": hits, "hours": round(hours, 6)}
+            for name, (hits, hours) in period.channels.items()
+        ],
+        "is_complete": is_complete,
+    }
+
+
+def _options(arguments: Arguments) -> dict[str, Any]:
+    return {
+        "only": filter_in(arguments),
+        "limit": int(number_in(arguments, "limit", 20, MAX_LISTED)),
+        "doubtful": arguments.get("all") == "1",
+        "sort": cast(Sort, arguments.get("sort", "best")),
+        "distinct": arguments.get("distinct") == "1",
+    }
+
+
+class SearchRoutes:
+    """A spoken query is named by the phones that it was heard as, so that it has an address."""
+
+    def __init__(self, shared: Shared) -> None:
+        self._shared, self._library = shared, shared.library
+        self._spoken: OrderedDict[str, SpokenQuery] = OrderedDict()
+        self.gets: Gets = {"search": self._search, "hits": self._hits, "trend": self._trend}
+        self.posts: Posts = {}
+        self.uploads: Uploads = {"hear": self._hear}
+
+    def _hear(self, data: bytes) -> Reply:
+        with self._shared.turn:
+            query = named_query("", uploaded_samples(data))
+            self._spoken.pop(query.heard, None)
+            self._spoken[query.heard] = query
+            if len(self._spoken) > _SPOKEN_KEPT:
+                self._spoken.popitem(last=False)
+        return as_json({"heard": query.heard})
+
+    def _query(self, arguments: Arguments) -> Query | SpokenQuery:
+        if "heard" not in arguments:
+            return self._library.query(text_in(arguments, "q"), language=arguments.get("language"))
+        # Once its alternatives are forgotten, the likeliest phones stand for it.
+        return self._spoken.get(arguments["heard"]) or query_of_phones(arguments["heard"])
+
+    def _search(self, arguments: Arguments) -> Reply:
+        options = _options(arguments)
+        with self._shared.turn:
+            if "keys" in arguments:
+                language = arguments.get("language", "en")
+                hits = self._library.search_keys(arguments["keys"], language=language, **options)
+            else:
+                hits = self._library.search(self._query(arguments), **options)
+        return as_json([hit_json(hit) for hit in hits])
+
+    def _placed(self, hit: Hit) -> dict[str, Any]:
+        timeline = self._library.timeline
+        recording = timeline.recording(hit.recording_id)
+        slot = recording and self._library.schedule.slot_at(recording, hit.start)
+        is_file = not (recording and recording.archived)
+        return hit_json(hit) | {
+            "airing": f"{hit.recording_id if is_file else ''}/{slot and slot.start}/{hit.channel}",
+            "file": hit.recording.name if is_file else None,
+            "still": still_address(timeline, hit),
+        }
+
+    def _hits(self, arguments: Arguments) -> Reply:
+        options = _options(arguments)
+        limit, during = options.pop("limit"), None
+        if "from" in arguments or "to" in arguments:
+            during = moment_in(arguments, "from"), moment_in(arguments, "to")
+        if not limit:
+            raise QueryError(f"the limit must be from 1 to {MAX_LISTED}")
+        with self._shared.turn:
+            query = self._query(arguments)
+            found = self._library.quick_listing(query, limit=limit + 1, during=during, **options)
+            why = None if found.hits else self._library.why_empty(options["only"])
+            return as_json(
+                {
+                    "hits": list(map(self._placed, found.hits[:limit])),
+                    "more": len(found.hits) > limit,
+                    "complete": found.is_complete,
+                    "airings_complete": found.are_airings_complete,
+                    "too_short": isinstance(query, Query) and query.too_short,
+                    "why_empty": why and asdict(why),
+                }
+            )
+
+    def _trend(self, arguments: Arguments) -> Reply:
+        only, by = filter_in(arguments), cast(PeriodLength, arguments.get("by", "day"))
+        with self._shared.turn:
+            trend = self._library.quick_trend(
+                self._query(arguments), by=by, only=only, distinct=arguments.get("distinct") == "1"
+            )
+        return as_json(
+            [period_json(period, is_complete=trend.is_complete) for period in trend.periods]
+        )
