@@ -1,0 +1,36 @@
+// All that the page shows follows from its address, so every view can be linked to, and Back works.
+const listeners = [];
+
+export const current = () => Object.fromEntries(new URLSearchParams(location.search));
+
+export function queryString(values) {
+  return String(new URLSearchParams(Object.entries(values).filter(([, value]) => value || value === 0)));
+}
+
+export const addressOf = (values) => `/browse?${queryString(values)}`.replace(/\?$/, "");
+
+// The present address with some values changed. An empty one is taken out.
+export const changed = (changes) => addressOf({ ...current(), ...changes });
+
+export const onAddress = (listener) => listeners.push(listener);
+
+export function go(address) {
+  const isSame = new URL(address, location).href === location.href;
+  if (!isSame) {
+    history.replaceState({ scroll: scrollY, focus: document.activeElement?.dataset.key }, "");
+    history.pushState(null, "", address);
+  }
+  listeners.forEach((listener) => listener({ isAgain: isSame }));
+}
+
+// Changes the address without a step for Back, and without drawing anything.
+export const amend = (changes) => history.replaceState(history.state, "", changed(changes));
+
+history.scrollRestoration = "manual";
+addEventListener("popstate", () => listeners.forEach((listener) => listener({ left: history.state ?? {} })));
+document.addEventListener("click", (event) => {
+  const link = event.target.closest("a[href^='/browse']");
+  if (!link || event.defaultPrevented || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  go(link.href);
+});

@@ -1,0 +1,36 @@
+// Dates are shown by the box's clock, wherever the browser is, so that they agree with its days and its guide.
+import { language, texts } from "./texts.js";
+
+const locale = language === "en" ? "en-GB" : language;
+const DAY = { weekday: "short", day: "numeric", month: "short", year: "numeric" };
+const MINUTE = { hour: "2-digit", minute: "2-digit" };
+
+// Returns a function of an ISO 8601 time and seconds to add. It leaves out the offset, and so reads the box's own time.
+function formatter(parts) {
+  const format = new Intl.DateTimeFormat(locale, { ...parts, timeZone: "UTC" });
+  return (iso, seconds = 0) => format.format(Date.parse(`${iso.length > 10 ? iso.replace(/[+-][\d:]+$/, "") : `${iso}T00:00`}Z`) + seconds * 1000);
+}
+
+export const day = formatter(DAY);
+export const shortDay = formatter({ day: "numeric", month: "short" });
+export const minute = formatter(MINUTE);
+export const second = formatter({ ...MINUTE, second: "2-digit" });
+export const number = new Intl.NumberFormat(locale, { maximumFractionDigits: 1 }).format;
+
+export const isDay = (text) => /^\d{4}-\d\d-\d\d$/.test(text) && !Number.isNaN(Date.parse(text));
+
+// Takes and returns a day such as 2026-03-01. Anything else is left for the daemon to refuse.
+export const dayAfter = (text) => (isDay(text) ? new Date(Date.parse(text) + 86400e3).toISOString().slice(0, 10) : text);
+
+export function clock(seconds) {
+  const whole = Math.max(Math.floor(seconds), 0);
+  const [minutes, rest] = [Math.floor(whole / 60) % 60, String(whole % 60).padStart(2, "0")];
+  return whole < 3600 ? `${minutes}:${rest}` : `${Math.floor(whole / 3600)}:${String(minutes).padStart(2, "0")}:${rest}`;
+}
+
+export function duration(seconds) {
+  if (seconds < 90) return texts.seconds(number(Math.round(seconds)));
+  return seconds < 5400 ? texts.minutes(number(Math.round(seconds / 60))) : texts.hours(number(seconds / 3600));
+}
+
+export const percent = (share) => `${Math.round(share * 100)}%`;

@@ -1,0 +1,64 @@
+// The list of hits, grouped by the programme that holds them.
+import { fillStills } from "../stills.js";
+import { addressOf } from "./address.js";
+import { acting, post, route } from "./api.js";
+import { dotted, el, icon } from "./dom.js";
+import * as format from "./format.js";
+import { texts } from "./texts.js";
+
+const SHOWN_A_GROUP = 3;
+const CLIP_SECONDS = { before: 5, after: 10 };
+
+export const sendToTv = (moment) => acting(async () => (await post("send", moment()), texts.sent));
+
+function snippet(hit) {
+  if (!hit.snippet) return el("span.snippet", {}, el("mark", {}, hit.query && !hit.spelling ? hit.query : texts.spokenHit));
+  const [letters, [start, end]] = [[...hit.snippet], hit.marked];
+  const part = (from, to) => letters.slice(from, to).join("");
+  return el("span.snippet", {}, part(0, start), el("mark", {}, part(start, end)), part(end));
+}
+
+function row(hit, rank, found, values) {
+  const time = hit.said_at ? format.second(hit.said_at) : format.clock(hit.start);
+  const [recording, { start, end, score }] = [hit.recording_id, hit];
+  const clip = { recording, start: (start - CLIP_SECONDS.before).toFixed(1), seconds: Math.ceil(CLIP_SECONDS.before + end - start + CLIP_SECONDS.after) };
+  const named = (label, key) => ({ title: label, "aria-label": `${label}, ${time}`, "data-key": `${key} ${rank}` });
+  return el(
+    "li.hit",
+    { "data-confident": String(hit.confident) },
+    el(
+      "a.moment",
+      { href: addressOf({ ...values, recording, at: start.toFixed(2) }), "data-key": `hit ${rank}` },
+      el("time", {}, icon("play"), time),
+      snippet(hit),
+      hit.airings > 1 && el("span.badge", {}, texts.aired(format.number(hit.airings), found.airings_complete)),
+      el("span.score", { title: texts.confidence }, format.percent(score), !hit.confident && ` ${texts.doubtful}`),
+    ),
+    el("a.icon", { href: route("clip", clip), download: true, ...named(texts.downloadClip, "clip") }, icon("download")),
+    el("button.icon", { onclick: sendToTv(() => ({ recording, start, end, score, query: values.q ?? "" })), ...named(texts.sendToTv, "tv") }, icon("tv")),
+  );
+}
+
+function group(ranked, found, values) {
+  const [first] = ranked[0];
+  const inOrder = (some) => some.sort(([a], [b]) => Date.parse(a.said_at) - Date.parse(b.said_at) || a.start - b.start);
+  const rows = (some) => el("ol", {}, inOrder(some).map(([hit, rank]) => row(hit, rank, found, values)));
+  const shown = ranked.length > SHOWN_A_GROUP + 1 ? SHOWN_A_GROUP : ranked.length;
+  const title = first.programme || first.file || first.channel;
+  const about = dotted(first.channel !== title && first.channel, first.said_at && format.day(first.said_at), ranked.length > 1 && texts.hitCount(ranked.length));
+  return el(
+    "article.card",
+    {},
+    el("header", {}, first.still && el("span.still", { "data-address": first.still }), el("div", {}, el("h2", {}, title), el("p.quiet", {}, about))),
+    rows(ranked.slice(0, shown)),
+    shown < ranked.length && el("details", {}, el("summary", {}, texts.moreHere(ranked.length - shown)), rows(ranked.slice(shown))),
+  );
+}
+
+// Groups come in the order of their first hits. Each shows its first few, by time, and folds the rest away.
+export function hitGroups(found, values) {
+  const groups = new Map();
+  found.hits.forEach((hit, rank) => groups.set(hit.airing, [...(groups.get(hit.airing) ?? []), [hit, rank]]));
+  setTimeout(fillStills);
+  return [...groups.values()].map((ranked) => group(ranked, found, values));
+}

@@ -1,0 +1,134 @@
+// The search view: its form, and the requests that fill the chart and the list.
+import { addressOf, changed, current, go } from "./address.js";
+import { get, latestOnly, problem, translated } from "./api.js";
+import { el, field, fill, options } from "./dom.js";
+import { dayAfter } from "./format.js";
+import { hitGroups } from "./hits.js";
+import { texts } from "./texts.js";
+import { barLabel, trendChart } from "./trend.js";
+import { voiceButton } from "./voice.js";
+
+const [FIRST_HITS, MAX_HITS] = [40, 500];
+const FILTERS = ["channel", "programme", "from", "to", "sort", "repeats", "all"];
+
+// The API's arguments for what the address asks.
+export function searchArguments({ q, heard, channel, programme, from, to }) {
+  return { q, heard, channel, programme, since: from, until: to && dayAfter(to) };
+}
+
+function searchForm() {
+  const check = (name, label) => el("label.check", {}, el("input", { type: "checkbox", name, value: "1" }), label);
+  const channels = el("select", { name: "channel" }, options([["", texts.allChannels]]));
+  const summary = el("summary", {});
+  const filters = el(
+    "details.filters",
+    { open: matchMedia("(min-width: 50rem)").matches, onchange: () => submit() },
+    summary,
+    el(
+      "div.fields",
+      {},
+      field(texts.channel, channels),
+      field(texts.programme, el("input", { name: "programme", maxlength: 200, autocomplete: "off" })),
+      field(texts.from, el("input", { type: "date", name: "from", min: "1970-01-02", max: "2999-12-31" })),
+      field(texts.to, el("input", { type: "date", name: "to", min: "1970-01-02", max: "2999-12-31" })),
+      field(texts.order, el("select", { name: "sort" }, options(Object.entries(texts.sorts).map(([k, v]) => [k === "best" ? "" : k, v])))),
+      el("div.checks", {}, check("repeats", texts.everyAiring), check("all", texts.doubtfulToo)),
+    ),
+  );
+  const input = el("input", { type: "search", name: "q", maxlength: 200, autocomplete: "off", enterkeyhint: "search", "aria-label": texts.term });
+  const form = el(
+    "form",
+    { role: "search", onsubmit: (event) => (event.preventDefault(), submit()) },
+    el("div.query", {}, input, voiceButton((heard) => ((input.value = ""), submit(heard))), el("button.primary", {}, texts.search)),
+    filters,
+  );
+
+  function submit(heard = current().heard) {
+    if (!form.checkValidity()) return; // A year is still being typed.
+    const values = Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, value.replace(/\s+/g, " ").trim()]));
+    go(addressOf({ ...values, heard: !values.q && heard, by: current().by }));
+  }
+
+  function offer(name) {
+    if (name && ![...channels.options].some((option) => option.value === name)) channels.append(...options([[name, name]]));
+  }
+
+  function show(values) {
+    offer(values.channel);
+    for (const control of form.querySelectorAll("[name]")) {
+      const value = values[control.name] ?? "";
+      if (control.type === "checkbox") control.checked = Boolean(value);
+      else if (control.value !== value) control.value = value;
+    }
+    input.placeholder = values.heard ? texts.spokenQuery : texts.term;
+    summary.textContent = texts.filters(FILTERS.filter((name) => values[name]).length);
+  }
+
+  get("channels").then((names) => names.forEach(offer), () => {});
+  return { form, show };
+}
+
+function notes(found, values) {
+  const note = (...children) => el("p.notice", {}, ...children);
+  const doubtful = !values.all && el("a", { href: changed({ all: 1, recording: null, at: null }) }, texts.showDoubtful);
+  return [
+    found.too_short && note(texts.tooShort),
+    !found.hits.length && (found.why_empty ? note(translated(found.why_empty.text)) : note(texts.notFound, " ", doubtful)),
+    !found.complete && found.hits.length > 0 && note(texts.tooCommon),
+  ];
+}
+
+export function searchView() {
+  const { form, show } = searchForm();
+  const [chart, count, list] = [el("section.trend", { "aria-label": texts.trend }), el("p.count", { role: "status" }), el("div.results", {})];
+  const [loadHits, loadTrend] = [list, chart].map((part) => latestOnly((error) => fill(part, problem(error))));
+  let [trend, trendFor] = [];
+
+  async function showHits(values, signal) {
+    const limit = Math.min(Number(values.limit) || FIRST_HITS, MAX_HITS);
+    const [from, to] = values.bar?.split("/") ?? [];
+    const asked = { ...searchArguments(values), sort: values.sort, all: values.all, distinct: !values.repeats && 1, limit, from, to };
+    const found = await get("hits", asked, signal);
+    const more = el("a.button.more", { href: addressOf({ ...values, limit: Math.min(limit * 3, MAX_HITS) }), "data-key": `hit ${limit}` }, texts.more);
+    const clear = values.bar && el("a.chip", { href: addressOf({ ...values, bar: null, limit: null }) }, barLabel(from, values.by), " ✕");
+    fill(count, found.hits.length > 0 && (found.more ? texts.firstHits(found.hits.length) : texts.hitCount(found.hits.length)), " ", clear);
+    fill(list, notes(found, values), hitGroups(found, values), found.more && (limit < MAX_HITS ? more : el("p.notice", {}, texts.narrowIt)));
+    return !found.why_empty;
+  }
+
+  const trendArguments = (values) => ({ ...searchArguments(values), by: values.by });
+
+  async function showTrend(values, signal) {
+    trend = await get("trend", trendArguments(values), signal).catch((error) => (signal.aborted ? Promise.reject(error) : error));
+    trendFor = trend instanceof Error ? null : JSON.stringify(trendArguments(values));
+    chart.removeAttribute("aria-busy");
+    trendChart(chart, trend, values);
+  }
+
+  function update(values, isAgain) {
+    const isAsked = values.q || values.heard;
+    const isCounted = !isAgain && trendFor === JSON.stringify(trendArguments(values));
+    show(values);
+    loadTrend(() => (isCounted ? trendChart(chart, trend, values) : (trendFor = null)));
+    if (!isCounted && isAsked) chart.setAttribute("aria-busy", "true");
+    list.setAttribute("aria-busy", "true");
+    fill(count, isAsked && texts.searching);
+    return loadHits(async (signal) => {
+      let isRecorded = false;
+      try {
+        if (isAsked) isRecorded = await showHits(values, signal);
+        else fill(list, el("p.hint", {}, texts.hint));
+      } finally {
+        if (!signal.aborted) {
+          list.removeAttribute("aria-busy");
+          if (count.textContent === texts.searching) fill(count);
+          // The daemon answers one search at a time, so the chart waits for the list.
+          if (!isRecorded) fill(chart).removeAttribute("aria-busy");
+          else if (!isCounted) loadTrend((own) => showTrend(values, own));
+        }
+      }
+    });
+  }
+
+  return { element: el("div", {}, form, chart, count, list), update };
+}

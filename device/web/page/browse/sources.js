@@ -1,0 +1,62 @@
+// Each source's state and its latest gaps, kept up to date while the view is open.
+import { addressOf } from "./address.js";
+import { get, problem, translated } from "./api.js";
+import { dotted, el, fill } from "./dom.js";
+import * as format from "./format.js";
+import { texts } from "./texts.js";
+
+const REFRESH_MS = 5000;
+const GAPS_SHOWN = 10;
+
+function gapRow({ at, seconds, reason, channel }) {
+  const link = { href: addressOf({ view: "days", day: at.slice(0, 10), channel }), "data-key": `gap ${channel} ${at}` };
+  const when = el("time", {}, `${format.day(at)} ${format.second(at)}`);
+  return el("li.hit", {}, el("a.moment", link, when, el("span.snippet.quiet", {}, translated(reason)), el("span.score", {}, format.duration(seconds))));
+}
+
+function card(source, gaps) {
+  const own = gaps.filter((gap) => gap.channel === source.channel).slice(0, GAPS_SHOWN);
+  const isWell = !source.problem && ["recording", "watching"].includes(source.state);
+  const state = source.problem && source.state !== "reconnecting" ? "troubled" : (source.state ?? "off");
+  const behind = source.waiting_files ? texts.filesWaiting(source.waiting_files) : source.lag_seconds >= 1 && texts.behind(format.duration(source.lag_seconds));
+  return el(
+    "article.card",
+    {},
+    el(
+      "header",
+      {},
+      el("div", {}, el("h2", {}, source.channel), el("p.quiet", {}, dotted(source.source, behind, source.captions && texts.hasCaptions))),
+      el(isWell ? "span.state.good" : source.state ? "span.state.bad" : "span.state", {}, texts.states[state] ?? state),
+    ),
+    source.problem && el("p.notice.bad", {}, translated(source.problem)),
+    el("h3", {}, texts.gaps),
+    own.length ? el("ol", {}, own.map(gapRow)) : el("p.hint", {}, texts.noGaps),
+  );
+}
+
+export function sourcesView() {
+  const element = el("div", {});
+  let drawn = null;
+
+  async function update() {
+    try {
+      const answers = await Promise.all([get("status"), get("gaps", { limit: 500 }), get("channels")]);
+      const [{ daemon, audio_seconds: seconds }, gaps, channels] = answers;
+      if (drawn === (drawn = JSON.stringify(answers))) return;
+      const others = channels.filter((name) => !daemon.sources.some((source) => source.channel === name)).map((channel) => ({ channel }));
+      const sources = [...daemon.sources, ...others];
+      fill(
+        element,
+        el("p.count", {}, dotted(texts.toSearch(format.duration(seconds)), daemon.pieces_to_index > 0 && texts.toIndex(format.number(daemon.pieces_to_index)))),
+        daemon.problems.map((text) => el("p.notice.bad", {}, translated(text))),
+        sources.length ? el("div.columns.wide", {}, sources.map((source) => card(source, gaps))) : el("p.notice", {}, texts.noSources),
+      );
+    } catch (error) {
+      // What was last heard would show the sources as well.
+      if (drawn !== (drawn = error.message)) fill(element, problem(error));
+    }
+  }
+
+  const timer = setInterval(() => (element.isConnected ? document.hidden || update() : clearInterval(timer)), REFRESH_MS);
+  return { element, update };
+}

@@ -1,0 +1,37 @@
+// The button for a spoken query: press, speak, and press again.
+import { record } from "../sound.js";
+import { acting, post } from "./api.js";
+import { el, icon, toast } from "./dom.js";
+import { texts } from "./texts.js";
+
+const MAX_MS = 6000;
+
+// `onHeard` gets the phones that name the query.
+export function voiceButton(onHeard) {
+  const hear = async (audio) => onHeard((await post("hear", audio)).heard);
+  // A browser gives its microphone only to HTTPS and localhost. Elsewhere a phone offers its own recorder for this input.
+  const file = el("input", { type: "file", accept: "audio/*", capture: true, hidden: true });
+  file.addEventListener("change", acting(() => file.files[0] && hear(file.files[0]).finally(() => (file.value = ""))));
+  const button = el("button.voice", { type: "button", title: texts.voice, "aria-label": texts.voice, "aria-pressed": "false" }, icon("microphone"));
+  let finish = null;
+
+  async function listen() {
+    if (finish) return finish();
+    if (!navigator.mediaDevices) return file.click();
+    const pressed = new Promise((resolve) => (finish = resolve));
+    try {
+      const stop = await record().catch(() => Promise.reject(new Error(texts.noMicrophone)));
+      button.setAttribute("aria-pressed", "true");
+      toast(texts.listening);
+      await Promise.race([pressed, new Promise((resolve) => setTimeout(resolve, MAX_MS))]);
+      button.setAttribute("aria-pressed", "false");
+      toast("");
+      await hear(await stop());
+    } finally {
+      finish = null;
+    }
+  }
+
+  button.addEventListener("click", acting(listen));
+  return [button, file];
+}
