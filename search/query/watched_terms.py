@@ -50,7 +50,9 @@ def _line(name: str, value: object) -> str:
     text = " ".join(value.split()) if isinstance(value, str) else ""
     if 0 < len(text) <= MAX_CHARACTERS and text.isprintable():
         return text
-    raise QueryError(f"{name} must be one line of text, of 1 to {MAX_CHARACTERS} visible characters")
+    raise QueryError(
+        f"{name} must be one line of text, of 1 to {MAX_CHARACTERS} visible characters"
+    )
 
 
 def _number(name: str, value: object, low: float, high: float) -> float:
