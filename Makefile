@@ -12,6 +12,11 @@ unexport FILE TERM
 
 PYTHON ?= python3
 BIN := .venv/bin
+DEMO_LIBRARY := --library .venv/demo-library
+# The bundled file takes a moment, so only a failure is shown. Another may need progress and warnings.
+ifeq ($(origin FILE),file)
+DEMO_QUIET := 2>.venv/demo.log || { cat .venv/demo.log >&2; exit 2; }
+endif
 SOURCE := dsp models search device
 INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py tests/device/sources/test_hls.py \
 	tests/device/sources/test_addresses.py tests/device/sources/test_live.py
@@ -23,9 +28,16 @@ demo: .venv/.run
 	@case "$$DEMO_TERM" in *[!\ -~]*) $(MAKE) --no-print-directory .venv/.ja;; esac
 	@rm -rf .venv/demo-library
 	@case "$$DEMO_FILE" in "~/"*) DEMO_FILE="$$HOME/$${DEMO_FILE#??}";; esac; \
-		$(BIN)/earmark index --library .venv/demo-library -- "$$DEMO_FILE"
-	@printf 'Where "%s" was said (confidence, time, recording):\n' "$$DEMO_TERM"
-	@$(BIN)/earmark search --library .venv/demo-library -- "$$DEMO_TERM" || test $$? = 1
+		printf 'Listening to %s\n' "$$DEMO_FILE"; \
+		$(BIN)/earmark index $(DEMO_LIBRARY) -- "$$DEMO_FILE" $(DEMO_QUIET)
+	@printf '\nWhere "%s" was said (how sure, when, and in which file):\n' "$$DEMO_TERM"
+	@if $(BIN)/earmark search $(DEMO_LIBRARY) -- "$$DEMO_TERM"; then \
+		printf '\nTo hear the first one, run this, and open hit.wav in any player:\n'; \
+		printf '    %s %s\n' '$(BIN)/earmark clip $(DEMO_LIBRARY) --force -o hit.wav --' \
+			"$$($(BIN)/python -c 'import os, shlex; print(shlex.quote(os.environ["DEMO_TERM"]))')"; \
+	else test $$? = 1; fi
+	@printf '\nTo search and listen in your browser, run this, and open %s\n' http://127.0.0.1:8765/browse
+	@printf '    %s\nCtrl+C stops it.\n' '$(BIN)/earmark run $(DEMO_LIBRARY)'
 
 # Many tests wait on real time, so three at once suit even two cores.
 test: lint types .venv-tflite/.ready .venv-axe/axe.min.js test-newest
