@@ -6,7 +6,7 @@ const VALUES = { "{}": "((?:(?![:;] ).)*?)", "{text}": "(.*?)" };
 
 function patternOf(clause) {
   const parts = clause.split(/(\{\}|\{text\})/).map((part) => VALUES[part] ?? part.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
-  return new RegExp(`^${parts.join("")}${clause.endsWith(": ") ? "" : "(?:[:;] |\\n|$)"}`, "is");
+  return new RegExp(`^${parts.join("")}${clause.endsWith(" ") ? "" : "(?:[:;] |\\n|$)"}`, "is");
 }
 
 const CLAUSES = Object.entries(JAPANESE).map(([clause, japanese]) => [patternOf(clause), japanese]);

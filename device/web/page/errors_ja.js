@@ -1,13 +1,15 @@
 // The clauses of the daemon's errors, in Japanese. The first that fits is taken, in upper or lower case.
 // {} is a value, and {text} is the user's own text, which may hold ": " or "; ". {0} is the first of them.
-// A clause that ends in ": " names what the rest is about. tests/device/web/test_errors.py holds this to the source.
+// A clause that ends in a space says what the rest is about. tests/device/web/test_errors.py holds this to the source.
 export const JAPANESE = {
   // Queries
   "the reading of {text} is not known; type it in kana": "「{0}」の読みが分かりません。かなで入力してください。",
   "reading kanji needs the `ja` extra: run `pip install '.[ja]'` in Earmark's folder, or type the word in kana":
     "漢字を読むには追加機能 ja が必要です。かなで入力するか、Earmark のフォルダーで「pip install '.[ja]'」を実行してください。",
   "{text} has no letters or digits to listen for": "{0} には検索できる文字や数字がありません。",
-  "{text} spells nothing: the keys are {}": "{0} では言葉になりません。使えるキーを確認してください（{1}）。",
+  "{text} spells nothing: the keys are ": "{0} では言葉になりません。",
+  "2 to 9, and 0 for a space": "使えるキーは2から9と、空白の0です。",
+  "0 to 9, and * for a mark": "使えるキーは0から9と、濁点などの * です。",
   "the query has {} characters": "検索語が{0}文字あります。",
   "the query has more than {} sounds; search for a part of it": "検索語が長すぎます（{0}音まで）。一部だけで検索してください。",
   "the query is not valid UTF-8; check the terminal's encoding": "検索語が正しい UTF-8 ではありません。文字コードを確認してください。",
@@ -18,17 +20,46 @@ export const JAPANESE = {
   "I heard nothing": "何も聞こえませんでした。",
   "that is too much to search for; say a name or a short phrase": "長すぎて検索できません。名前か短い言葉を話してください。",
   "a spoken query may last {} s at most": "音声での検索は{0}秒までです。",
+
+  // Sorting and trends
+  "there is no sort {}": "{0} という並び順はありません。",
+  "there is no period {}": "{0} という集計単位はありません。",
+  "that is {} {}s, and a trend has at most {}; ": "区間が{0}個になります。推移を出せるのは{2}個までです。",
+  "count by a longer period, or ": "集計単位を長くするか、",
+  "{}narrow the dates": "期間を短くしてください。",
+  "a trend's dates must lie between the years 2 and 9998": "推移の日付は西暦2年から9998年までにしてください。",
+
+  // Watched terms and pronunciations
+  "that term is not on the watch list": "その言葉はウォッチリストにありません。",
+  '"{text}" is in the settings file, which Earmark never writes; change or remove it there, and reload':
+    "「{0}」は設定ファイルにあるため、ここでは変更できません。設定ファイルを直してから、読み込み直してください。",
+  "there is no channel {}": "{0} というチャンネルはありません。",
+  "channels must be a list of up to {} names": "チャンネルは{0}個までの名前のリストにしてください。",
+  "a term has no {} here, only {}; its actions are those under [alerts] in the settings":
+    "{0} は指定できません。指定できるのは {1} です。通知の方法は設定の [alerts] に書きます。",
+  "{} may hold only tables that start with [[watch]]": "{0} に書けるのは [[watch]] で始まる表だけです。",
+  "{} has {} terms": "{0} には言葉が{1}個あります。",
+  "text needs plain quotes, as in {}": "ファイルの書き方が正しくありません。文字列は {0} のように半角の引用符で囲んでください。",
+  "{}, term {}: ": "{0} の{1}番目の言葉に誤りがあります。",
+  "{}, line {}: ": "{0} の{1}行目に誤りがあります。",
+  "cannot change {}: ": "{0} を変更できません。",
+  "transcribing needs the `words` extra: run `pip install '.[words]'` in Earmark's folder":
+    "文字起こしには追加機能 words が必要です。Earmark のフォルダーで「pip install '.[words]'」を実行してください。",
+  "there is no such pronunciation": "その読みは登録されていません。",
+  "the limits for pronunciations are {}; remove some first": "読みの登録が上限に達しています。先にいくつか削除してください。",
   "a term needs letters or digits, and {} at most": "言葉には文字か数字が必要です（{0}文字まで）。",
   "expected a term, then `=`, then how it is said": "「言葉 = 読み」の形で書いてください。",
   "{} has {} lines": "{0} は{1}行あります。",
 
   // Requests
   "the limit must be from 1 to {}": "件数は1から{0}までにしてください。",
+  "the limit is {} added terms; remove one first": "追加できる言葉は{0}個までです。先にどれかを削除してください。",
   "the limit is {} bytes": "送れるのは{0}バイトまでです。",
   "the limit is {} pages": "同時に開けるページは{0}個までです。ほかのページを閉じてください。",
   "the limit is {} stills at once": "同時に作れる静止画は{0}枚までです。",
   "the limit is {}": "上限は{0}です。",
-  "{} must be a number from 0 to {}": "{0} は0から{1}までの数にしてください。",
+  "{} must be a number from {} to {}": "{0} は{1}から{2}までの数にしてください。",
+  "{} must be true or false": "{0} は true か false にしてください。",
   "{} must be one line of text, of {} characters at most": "{0} は{1}文字までの1行にしてください。",
   "key must be one of {}": "キーは {0} のどれかにしてください。",
   "the body must be WAV, Ogg, WebM, MP4, MP3 or FLAC audio": "音声は WAV、Ogg、WebM、MP4、MP3、FLAC のどれかで送ってください。",
@@ -39,7 +70,8 @@ export const JAPANESE = {
   "there is no such recording": "その録音はありません。削除された可能性があります。",
   "other sites may not use this page": "ほかのサイトからはこのページを使えません。",
   "without a token, use localhost as the name": "トークンを設定していないときは、localhost で開いてください。",
-  "the token is needed: open /?token=TOKEN once, or send it as a bearer token": "トークンが必要です。一度 /?token=トークン を開いてください。",
+  "the token is needed: ": "トークンが必要です。",
+  "open /?token=TOKEN once, or send it as a bearer token": "一度 /?token=トークン を開いてください。",
   "a fault in Earmark: ": "Earmark の内部でエラーが発生しました。",
 
   // The library
@@ -117,13 +149,15 @@ export const JAPANESE = {
   'in the settings, name its CA with ca_file = "PATH", or set check_certificate = false':
     '設定の ca_file = "パス" で認証局を指定するか、check_certificate = false にしてください。',
   "ca_file {} holds no certificate": "ca_file の {0} に証明書がありません。",
+  "ca_file {}: ": "ca_file の {0} を読み取れません。",
   "TLS failed ({}); should the address start with http://?": "TLS に失敗しました（{0}）。アドレスは http:// で始まるものではありませんか。",
   "the answer is not HTTP, or is cut short": "応答が HTTP ではないか、途中で切れています。",
   "the answer is cut short": "応答が途中で切れています。",
   "it redirects more than {} times": "転送が{0}回を超えました。",
   "it leads to an address that is neither http nor https": "転送先が http でも https でもありません。",
-  "{}, not a stream; look on the station's site for a link to the stream, or to a .pls, .m3u or .m3u8":
-    "ストリームではありません（{0}）。放送局のサイトで、ストリームか .pls、.m3u、.m3u8 へのリンクを探してください。",
+  "{}, not a stream": "ストリームではありません（{0}）。",
+  "look on the station's site for a link to the stream, or to a .pls, .m3u or .m3u8":
+    "放送局のサイトで、ストリームか .pls、.m3u、.m3u8 へのリンクを探してください。",
   "it is text, and over {} MB": "{0} MB を超えるテキストです。",
   "a playlist or segment is over {} MB": "プレイリストかセグメントが {0} MB を超えています。",
   "its playlists lead in a circle": "プレイリストが循環しています。",
@@ -140,6 +174,7 @@ export const JAPANESE = {
   "a segment lacks audio: ": "セグメントに音声がありません。",
   "the station marks it as a gap": "放送局が欠落としています。",
   "the station's own times jump here": "放送局の時刻がここで飛んでいます。",
+  "the stream goes on, but ": "ストリームは続いていますが、録音できません。",
   "the stream ended": "ストリームが終了しました。",
   "the stream fell behind": "ストリームが遅れました。",
   "the stream stalled for {} s": "ストリームが{0}秒間止まりました。",

@@ -16,6 +16,7 @@ from earmark.search import Library
 from earmark.search.storage.database import Database
 from tests.browsers import ask, chromium, page_in, serious_findings
 from tests.captions import lines_of, sub_rip
+from tests.rigs import sound_server
 from tests.stations import NOON, free_port
 
 PHONE, LAPTOP, TV = (390, 844), (1280, 720), (1920, 1080)
@@ -48,7 +49,7 @@ def fill(folder, speech):
 
 def settings_for(folder, count):
     """Return settings with so many watched folders. Every third one is missing."""
-    text = "[words]\nenabled = false\n"
+    text = '[remote]\nmicrophone = "pulse"\n[words]\nenabled = false\n'
     for number in range(1, count + 1):
         if number % 3:
             (folder / str(number)).mkdir(exist_ok=True)
@@ -67,7 +68,10 @@ def set_channels(running, count):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory, speech):
     fill(work := tmp_path_factory.mktemp("screen"), speech)
-    with daemon(work, "--port", free_port(), settings=settings_for(work, 12)) as running:
+    with (
+        sound_server(work / "pulse") as env,
+        daemon(work, "--port", free_port(), settings=settings_for(work, 12), env=env) as running,
+    ):
         yield running
 
 
@@ -123,6 +127,7 @@ def states(page, running, language):
         ("searches", None, "1", "[data-screen=searches]"),
         ("recordings", None, "*2", "[data-screen=recordings]"),
         ("alerts", None, "*3", "[data-screen=alerts]"),
+        ("listen", None, "*6", "[data-screen=listen]"),
     ]:
         if text is not None:
             ask(running, "/api/text", {"text": text})
@@ -131,6 +136,7 @@ def states(page, running, language):
         page.wait_for_selector(shown)
         page.wait_for_selector("#items:not(.stale)", state="attached")
         yield name
+    press(running, "*")
 
 
 def label(page, key):
@@ -293,7 +299,7 @@ def test_nothing_looks_alive_once_the_daemon_is_frozen_or_gone(started, running)
             page.clock.fast_forward(10_000)
             expect(page.locator("#recorder")).to_have_text("not connected")
         expect(page.locator("#recorder .good")).to_have_count(1)
-        page.keyboard.type("hospital\n1")
+        page.keyboard.type("icebreaker\n1")
         until(lambda: page.evaluate("!audio.paused"))
         running.end()
         expect(page.locator("#recorder")).to_have_text("not connected")
@@ -302,4 +308,5 @@ def test_nothing_looks_alive_once_the_daemon_is_frozen_or_gone(started, running)
         assert (page.inner_text("#clock"), page.evaluate("audio.paused")) == (clock, True)
         page.keyboard.type("pangolins\n")
         expect(page.locator("#text")).to_have_value("pangolins")
+        assert page.evaluate("main.scrollHeight <= main.clientHeight")
         assert serious_findings(page) == []
