@@ -22,6 +22,7 @@ SHOWN = """
     search/query/by_example.py search/query/pronunciations.py search/explore/*.py search/engine.py
     search/library.py search/storage/audio.py search/storage/connection.py models/text/*.py
     search/query/watched_terms.py search/query/editing.py dsp/decode.py dsp/streams.py
+    search/export/clips.py search/archive/pins.py
 """.split()
 # Words that SQLite, the C library and FFmpeg supply.
 FOREIGN = """
@@ -50,7 +51,10 @@ def nodes(*patterns):
 
 def raised_messages():
     calls = [node for node in nodes(*SHOWN) if isinstance(node, ast.Call) and node.args]
-    texts = {text_of(call.args[-1]) for call in calls if ast.unparse(call.func).endswith("Error")}
+    given = [call.args[-1] for call in calls if ast.unparse(call.func).endswith("Error")]
+    assigned = (node for node in nodes(*SHOWN) if isinstance(node, ast.Assign))
+    constants = {name: n.value for n in assigned if (name := ast.unparse(n.targets[0])).isupper()}
+    texts = {text_of(constants.get(ast.unparse(node), node)) for node in given}
     return sorted(text for text in texts if text and re.search(r"[a-z] [a-z7]|7 [a-z]", text))
 
 
