@@ -1,18 +1,13 @@
 """Grouping the hits that are one saying in one clip, aired again. See docs/repeats.md."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.search.explore.same_clip import (
-    MAX_LAG_FRAMES,
-    agreement_of,
-    fitted_weights,
-    is_same_clip,
-)
+from earmark.search.explore.same_clip import MAX_LAG_FRAMES, are_repeats
 from earmark.search.explore.surroundings import (
+    PHONE_BITS,
     SIDE_FRAMES,
     SIDE_SLOTS,
     Surroundings,
@@ -26,10 +21,10 @@ _RUNS_A_SIDE = 36
 _NEIGHBOURS = 2
 _MIN_SHARED_RUNS = 2
 _CANDIDATES_A_HIT = 3
-_ROUNDS = 4
+_ROUNDS, _SAMPLED = 4, 3
 _PAIRS_A_BATCH = 64
 _FRAME_BITS = (2 * SIDE_FRAMES + MAX_LAG_FRAMES).bit_length()
-_ROW_BITS = 63 - 6 * _RUN_PHONES - _FRAME_BITS
+_ROW_BITS = 63 - PHONE_BITS * _RUN_PHONES - _FRAME_BITS
 
 
 def _sorted_runs(around: Surroundings) -> Ints:
@@ -91,22 +86,21 @@ class _Groups:
             self.members[large] += self.members.pop(small)
 
 
-def groups_of(around: Surroundings, weights: Mapping[str, Any]) -> list[list[int]]:
+def groups_of(around: Surroundings) -> list[list[int]]:
     """Return the rows in groups, as `clip_groups` does."""
     groups = _Groups(len(around))
     # The airings of a much repeated clip crowd each other's votes, and may form several groups.
-    # So each later round compares one member of every group, another one each time.
+    # So each later round compares a few members of every group, and other ones each time.
     for turn in range(_ROUNDS):
-        rows = np.array([each[turn % len(each)] for each in groups.members.values()])
+        count, steps = len(groups.members), range(turn * _SAMPLED, (turn + 1) * _SAMPLED)
+        rows = np.unique([each[n % len(each)] for each in groups.members.values() for n in steps])
         pairs = rows[candidate_pairs(around[rows])]
         for first in range(0, len(pairs), _PAIRS_A_BATCH):
             batch = pairs[first : first + _PAIRS_A_BATCH]
             batch = batch[groups.labels[batch[:, 0]] != groups.labels[batch[:, 1]]]
-            if len(batch):
-                agreement = agreement_of(around[batch[:, 0]], around[batch[:, 1]], weights)
-                for a, b in batch[is_same_clip(agreement, weights)].tolist():
-                    groups.join(a, b)
-        if len(groups.members) == len(rows):
+            for a, b in batch[are_repeats(around[batch[:, 0]], around[batch[:, 1]])].tolist():
+                groups.join(a, b)
+        if len(groups.members) == count:
             break
     return sorted(map(sorted, groups.members.values()))
 
@@ -119,4 +113,4 @@ def clip_groups(database: Database, hits: Sequence[Hit]) -> list[list[int]]:
     """
     if len(hits) < 2:
         return [[index] for index in range(len(hits))]
-    return groups_of(surroundings_of(database, hits), fitted_weights())
+    return groups_of(surroundings_of(database, hits))

@@ -14,7 +14,7 @@ from earmark.search.types import Hit
 
 # On each side of a hit's middle: about five seconds of speech, from at most ten of audio.
 SIDE_SLOTS, SIDE_FRAMES = 64, 500
-_PHONE_BITS = 6
+PHONE_BITS = 6
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Surroundings:
         count = best.shape[1] - length + 1
         numbers = np.zeros((len(best), count), np.int32)
         for step in range(length):
-            numbers <<= _PHONE_BITS
+            numbers <<= PHONE_BITS
             numbers |= best[:, step : step + count]
         numbers[(best[:, :count] == 0) | (best[:, length - 1 :] == 0)] = 0
         return numbers
