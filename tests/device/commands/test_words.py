@@ -23,7 +23,7 @@ from earmark.search.export.subtitles import cues, exported
 from earmark.search.storage.database import Database
 from earmark.search.types import Hypothesis, Word
 from earmark.search.words.segmentation import WINDOW_SECONDS, AudioCutter, windows_of
-from tests.device.daemon.test_frontend import browser
+from tests.browsers import browser
 from tests.device.remote.test_controller import Frontend
 from tests.media import JAPANESE, RATE, assert_said, ffmpeg, sentences_with, tune
 

@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 
 from bench.media import BULLETIN
 from bench.running import daemon, until
+from tests.browsers import ask, browser
 from tests.captions import captioned
-from tests.device.daemon.test_frontend import ask, browser
 from tests.films import (
     KEY_SECONDS,
     assert_clip,

@@ -3,6 +3,7 @@
 import io
 import wave
 from contextlib import contextmanager
+from typing import get_args
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import numpy as np
@@ -12,6 +13,7 @@ from playwright.sync_api import expect
 from bench.media import BULLETIN, write_wav
 from bench.running import daemon, until
 from earmark.dsp.decode import read_file
+from earmark.search.explore.empty import Code
 from tests.browsers import ask, chromium, page_in, serious_findings
 from tests.device.web.archive import TITLE, UTC, fill
 from tests.media import RATE
@@ -150,7 +152,7 @@ def test_a_link_with_the_token_keeps_its_place(tmp_path, started):
     with daemon(tmp_path, settings=settings) as running:
         assert ask(running, "/browse")[0] == ask(running, "/api/programmes")[0] == 401
         with page_in(started, running, "browse?q=harbour&token=a-long-enough-token") as page:
-            expect(page.locator(".notice")).to_contain_text("the library is empty")
+            expect(page.locator(".notice")).to_contain_text("The library is empty")
             assert address(page) == {"q": "harbour"}
             running.end()
             page.get_by_role("link", name="Sources").click()
@@ -182,7 +184,7 @@ def test_search_filter_and_go_back(browse, running):
         page.get_by_label("Channel").select_option("Harbour FM")
         expect(page.locator(".card h2")).to_have_text([TITLE])
         page.get_by_label("To", exact=True).fill("2026-03-02")
-        expect(page.locator(".notice")).to_contain_text("nothing was recorded")
+        expect(page.locator(".notice")).to_contain_text("Nothing was recorded")
         page.get_by_label("To", exact=True).fill("2026-03-03")
         expect(page.locator(".card h2")).to_have_text([TITLE])
     assert got(running, "state")["version"] == tv_before
@@ -274,13 +276,20 @@ def test_terms_and_pronunciations_by_keyboard(browse, running):
 
 def test_in_japanese(browse):
     with browse("q=icebreaker&from=2026-03-05&to=2026-03-01", locale="ja-JP") as page:
-        expect(page.locator(".notice")).to_contain_text("。")
-        assert "wrong way" not in page.locator(".notice").inner_text()
+        expect(page.locator(".notice")).to_have_text("開始日と終了日が逆になっています。")
+        page.get_by_role("searchbox").fill("?!")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_have_text(
+            "'?!' には検索できる文字や数字がありません。"
+        )
+        page.go_back()
         page.get_by_role("button", name="English").click()
         expect(page.locator(".notice")).to_contain_text("the wrong way round")
-        keys = "async (name) => Object.keys(Object.values(await import(name))[0])"
+        keys = "async (name) => Object.entries(Object.values(await import(name))[0]).map("
+        keys += "([key, value]) => [key, typeof value === 'object' && Object.keys(value)])"
         english, japanese = (page.evaluate(keys, f"/browse/texts_{x}.js") for x in ("en", "ja"))
         assert english == japanese
+        assert dict(english)["whyEmpty"] == list(get_args(Code))
 
 
 # 640 pixels are what a zoom of 200% leaves of 1280.

@@ -59,7 +59,7 @@ export function daysView() {
     channel.value = values.channel ?? "";
     fill(steps, step("earlier"), step("later"), isDated && found.undated && el("a.button", { href: to(UNDATED) }, texts.undated));
     const older = !isDated && found.more && el("a.button.more", { href: to(UNDATED, { before: found.programmes.at(-1).recording }) }, texts.more);
-    const nothing = found.undated || found.earlier || found.later ? texts.nothingThatDay : texts.empty;
+    const nothing = found.undated || found.earlier || found.later ? texts.nothingThatDay : texts.whyEmpty.empty_library;
     fill(
       list,
       (isDated || found.programmes.length > 0) && el("h2", {}, isDated ? format.day(found.day) : texts.undated),

@@ -71,9 +71,11 @@ function searchForm() {
 function notes(found, values) {
   const note = (...children) => el("p.notice", {}, ...children);
   const doubtful = !values.all && el("a", { href: changed({ all: 1, recording: null, at: null }) }, texts.showDoubtful);
+  const why = found.why_empty;
+  const meant = why?.nearest && el("a", { href: changed({ [why.code === "no_such_channel" ? "channel" : "programme"]: why.nearest }) }, texts.didYouMean(why.nearest));
   return [
     found.too_short && note(texts.tooShort),
-    !found.hits.length && (found.why_empty ? note(translated(found.why_empty.text)) : note(texts.notFound, " ", doubtful)),
+    !found.hits.length && (why ? note(texts.whyEmpty[why.code] ?? translated(why.text), " ", meant) : note(texts.notFound, " ", doubtful)),
     !found.complete && found.hits.length > 0 && note(texts.tooCommon),
   ];
 }
