@@ -10,7 +10,7 @@ from earmark.search.archive.keeper import ArchiveKeeper
 from earmark.search.detection.alerts import WatchList
 from earmark.search.engine import AnyQuery, Engine, SearchOptions
 from earmark.search.explore.empty import WhyEmpty, why_empty
-from earmark.search.explore.listing import QUICK, Arrangement, Listing
+from earmark.search.explore.listing import QUICK, QUICK_DISTINCT_TREND, Arrangement, Listing
 from earmark.search.explore.schedule import Schedule
 from earmark.search.export.explain import Explanation, explain
 from earmark.search.library import AnyPath, Library
@@ -111,7 +111,7 @@ class InternalLibrary(Library):
         distinct: bool = False,
     ) -> Trend:
         """Like `trend`, with bounds on its work for someone who is waiting."""
-        how = Arrangement(distinct=distinct, effort=QUICK)
+        how = Arrangement(distinct=distinct, effort=QUICK_DISTINCT_TREND if distinct else QUICK)
         return self._engine.trend(self._parsed(query), SearchOptions(only or Filter()), by, how)
 
     def files_of(self, channel: str) -> list[str]:

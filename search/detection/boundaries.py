@@ -3,6 +3,7 @@
 The judging and the sharing of time follow Japanese patent publication 2011-13594.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -112,13 +113,20 @@ def placed(phones: Sequence[int], spikes: Sequence[float], durations: Durations)
 
 
 def redistributed(
-    timed: list[Timed], trusted: Sequence[bool], durations: Durations, pull: float = PULL
+    timed: list[Timed],
+    trusted: Sequence[bool],
+    durations: Durations,
+    pull: float = PULL,
+    only: Sequence[int] | None = None,
 ) -> list[Timed]:
-    """Let phones that untrusted boundaries join share their time. A pause is always trusted."""
+    """Let phones that untrusted boundaries join share their time. A pause is always trusted.
+
+    With `only`, just the runs that hold those phones' indices are done.
+    """
     cuts = [i for i, sure in enumerate(trusted, 1) if sure or timed[i - 1].end < timed[i].start]
     moved = list(timed)
     for first, end in pairwise([0, *cuts, len(timed)]):
-        if end - first > 1:
+        if end - first > 1 and (only is None or any(first <= index < end for index in only)):
             run, edge = timed[first:end], timed[first].start
             means = [durations.means[each.phone] for each in run]
             variances = [durations.variances[each.phone] for each in run]
@@ -145,15 +153,21 @@ def timed_phones(track: Track, language: str, likelihoods: Floats | None = None)
 
 def match_edges(window: Track, first: int, last: int, language: str) -> tuple[float, float]:
     """Return the start of one slot's phone and the end of another's, faint or not."""
-    low = max(first - _CONTEXT_SLOTS, 0)
-    part = window[low : last + _CONTEXT_SLOTS + 1]
-    costs = part.costs.copy()
-    costs[[first - low, last - low], 0] = 0
-    part = Track(part.frames, part.phones, costs)
-    timed = timed_phones(part, language)
-    start, end = is_phone(part).searchsorted([first - low, last - low + 1]).tolist()
+    # On lists, since this runs for every match and the arrays are too short to pay for NumPy.
+    around = slice(max(first - _CONTEXT_SLOTS, 0), last + _CONTEXT_SLOTS + 1)
+    columns = window.phones[around, 0], window.costs[around, 0], window.frames[around]
+    slots, phones, spikes = list[int](), list[int](), list[float]()
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for slot, (phone, cost, frame) in enumerate(rows, around.start):
+        if (not cost or slot in (first, last)) and phone != BOUNDARY_ID and phone < UNKNOWN:
+            slots.append(slot)
+            phones.append(phone)
+            spikes.append(frame * FRAME_SECONDS)
+    start, end = bisect_left(slots, first), bisect_left(slots, last + 1)
     if start == end:
-        return int(window.frames[first]) * FRAME_SECONDS, int(
-            window.frames[last] + 1
-        ) * FRAME_SECONDS
+        first_frame, last_frame = window.frames[[first, last]].tolist()
+        return first_frame * FRAME_SECONDS, (last_frame + 1) * FRAME_SECONDS
+    durations, trusted = durations_of(language), trusted_by_rule(phones)
+    timed = placed(phones, spikes, durations)
+    timed = redistributed(timed, trusted, durations, only=(start, end - 1))
     return timed[start].start, timed[end - 1].end

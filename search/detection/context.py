@@ -56,7 +56,11 @@ def features(odds: Floats, moments: Sequence[Moment], best: float | None = None)
     times = np.array([time for _, time in moments])
     order = np.lexsort((times, clocks))
     for step in range(1, min(_MAX_NEIGHBOURS + 1, len(odds))):
-        for this, other in (order[step:], order[:-step]), (order[:-step], order[step:]):
+        later, earlier = order[step:], order[:-step]
+        is_close = times[later] - times[earlier] <= REACH_SECONDS[-1]
+        if not (is_close & (clocks[later] == clocks[earlier])).any():
+            break
+        for this, other in (later, earlier), (earlier, later):
             # It fades as the two become equal, so that no match overtakes the one that lifts it.
             lead = np.clip((odds[other] - odds[this]) / MAX_GAIN, 0, 1)
             support = chances[other] * lead * (clocks[other] == clocks[this])

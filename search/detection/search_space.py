@@ -76,8 +76,7 @@ class SearchSpace:
                 if low <= first and limit <= high:
                     phones[begin:end] = source[begin:end]
                 elif low < limit and first < high:
-                    chunk = self.chunks.read(number)
-                    seconds = chunk.track.frames[chunk.firm_slots] * FRAME_SECONDS
+                    seconds = self.chunks.firm_frames(number) * FRAME_SECONDS
                     a, b = (origin + np.searchsorted(seconds, [low, high])).tolist()
                     a = begin if low <= first else a
                     phones[a:b] = source[a:b]

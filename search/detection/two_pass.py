@@ -77,6 +77,7 @@ class TermScan:
             for pattern in self.patterns
         ]
         self.scanned = ScannedBundles(self.space)
+        self.judged: dict[Place, Candidate] = {}  # by the last search for its best matches
 
     def run(self, on_part: Callable[[], object] | None = None) -> Self:
         """Scan the whole space. In a large one, `on_part` is called a few times on the way."""
@@ -105,6 +106,7 @@ def best_of(
     places = places_by_cost(scan.scanned, scan.scanners, places_for(limit))
     deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
     found = score_in_rounds(second_pass, patterns, places, limit, deep)
+    scan.judged = {candidate.place: candidate for candidate in found}
     return second_pass.ranked(found, limit, min_log_odds)
 
 

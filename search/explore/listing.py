@@ -16,18 +16,22 @@ from earmark.search.types import Hit, Sort
 
 SORTS: tuple[Sort, ...] = get_args(Sort)
 MAX_COMPARED = 10_000
+# Enough that a quick list compares its hits without decoding their chunks again: 6 MB.
+CACHED_CHUNKS = 128
 
 
 class Effort(NamedTuple):
     """Bounds on the work for a very common term."""
 
     places: int  # judged in the second pass
-    compared: int  # hits among which repeats are looked for, unless too few are then left
+    compared: int  # hits among which repeats are looked for, at a time
+    a_hit: int  # the most places or airings that a list goes through for each hit asked for
 
 
-THOROUGH = Effort(places=200_000, compared=MAX_COMPARED)
+THOROUGH = Effort(places=200_000, compared=MAX_COMPARED, a_hit=200_000)
 # For someone who is waiting. They follow `python -m bench.explore`.
-QUICK = Effort(places=4000, compared=120)
+QUICK = Effort(places=3000, compared=80, a_hit=15)
+QUICK_DISTINCT_TREND = QUICK._replace(places=2000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,73 +119,64 @@ class Sayings:
         return found
 
 
-def clips_of(database: Database, sayings: Sequence[Saying]) -> list[tuple[Saying, int]]:
-    """Return the first saying of each clip, with the number of its airings."""
-    hits = [
-        Hit(
-            query="",
-            recording=recording.path,
-            recording_id=recording.id,
-            start=match.start_seconds,
-            end=match.end_seconds,
-            score=1,
-            confident=True,
-        )
-        for match, recording in sayings
-    ]
-    return [(sayings[group[0]], len(group)) for group in clip_groups(database, hits)]
+def _bare_hit(saying: Saying) -> Hit:
+    match, recording = saying
+    return Hit(
+        query="",
+        recording=recording.path,
+        recording_id=recording.id,
+        start=match.start_seconds,
+        end=match.end_seconds,
+        score=1,
+        confident=True,
+    )
 
 
-def _best_first(sayings: Iterable[Saying]) -> list[Saying]:
-    def key(each: Saying) -> tuple[float, float]:
-        return -each.match.log_odds, position(each.recording, each.match.start_seconds, newest=True)
+def by_clip(
+    database: Database, sayings: Sequence[Saying], known: Sequence[list[Saying]] = ()
+) -> list[list[Saying]]:
+    """Return sayings in groups that are each one clip, joined to some such groups from before."""
+    groups = [*known, *([saying] for saying in sayings)]
+    found = clip_groups(database, [_bare_hit(group[0]) for group in groups])
+    return [[saying for index in indices for saying in groups[index]] for indices in found]
 
-    return sorted(sayings, key=key)
+
+def _rank(saying: Saying) -> tuple[float, float]:
+    match, recording = saying
+    return -match.log_odds, position(recording, match.start_seconds, newest=True)
 
 
-class _Pool:
-    """The first sayings in an arrangement's order, found as more are asked for."""
-
-    def __init__(self, sayings: Sayings, how: Arrangement) -> None:
-        self._sweep, self._taken, self._max_places = (
-            sayings.sweep,
-            list[Saying](),
-            how.effort.places,
-        )
-        self._rest: Iterator[Saying] | None = None
-        if how.sort != "best" or how.during or sayings.others:
-            self._rest = sayings.in_order(
-                how.effort.places, how.during, newest=how.sort != "oldest"
-            )
-            if how.sort == "best":
-                self._rest = iter(_best_first(self._rest))
-
-    def first(self, count: int) -> tuple[list[Saying], bool]:
-        """Return up to `count`, and whether there may be more."""
-        if self._rest is None:
-            found, is_all = self._sweep.at_cheapest(min(2 * count, self._max_places))
-            return _best_first(found)[:count], len(found) > count or not is_all
-        self._taken += islice(self._rest, count + 1 - len(self._taken))
-        return self._taken[:count], len(self._taken) > count
+def _candidates(sayings: Sayings, how: Arrangement, limit: int) -> Iterator[Saying]:
+    """Yield sayings in the order wanted, or for the best of all, roughly so."""
+    effort, sweep = how.effort, sayings.sweep
+    is_hurried = not (sweep.are_all_kept or how.during)
+    places = min(effort.places, effort.a_hit * limit) if is_hurried else effort.places
+    if how.sort == "best" and not (how.during or sayings.others):
+        return sweep.cheapest_first(max(effort.compared, limit), places)
+    found = sayings.in_order(places, how.during, newest=how.sort != "oldest")
+    return iter(sorted(found, key=_rank)) if how.sort == "best" else found
 
 
 def listed(
     sayings: Sayings, how: Arrangement, limit: int
 ) -> tuple[Sequence[tuple[Saying, int | None]], Listing]:
     """Return up to `limit` sayings, each with its airings, and a listing for their hits."""
-    pool = _Pool(sayings, how)
+    found = _candidates(sayings, how, limit)
     if not how.distinct:
-        found = pool.first(limit)[0]
-        return [(saying, None) for saying in found], Listing([], sayings.is_complete)
-    count, most = max(how.effort.compared, limit), min(MAX_COMPARED, how.effort.places)
-    while True:
-        found, has_more = pool.first(count)
-        clips = clips_of(sayings.database, found)
-        if len(clips) >= limit or not has_more or count >= most:
-            is_all = sayings.is_complete and not has_more
-            is_full = sayings.is_complete and len(clips) >= limit
-            return clips[:limit], Listing([], is_all or is_full, is_all)
-        count = min(4 * count, most)
+        return [(saying, None) for saying in islice(found, limit)], Listing([], sayings.is_complete)
+    step, clips = max(how.effort.compared, limit), list[list[Saying]]()
+    with sayings.database.chunks.caching(CACHED_CHUNKS):
+        # A much repeated clip may fill all of one step, and must not hide what lies behind it.
+        for _ in range(0, min(how.effort.a_hit * limit, MAX_COMPARED), step):
+            if some := list(islice(found, step)):
+                clips = by_clip(sayings.database, some, clips)
+            if (is_all := len(some) < step) or len(clips) >= limit:
+                break
+    if how.sort == "best":
+        clips = sorted((sorted(clip, key=_rank) for clip in clips), key=lambda c: _rank(c[0]))
+    is_full = len(clips) >= limit and (how.sort == "best" or sayings.is_complete)
+    is_all &= sayings.is_complete
+    return [(clip[0], len(clip)) for clip in clips[:limit]], Listing([], is_all or is_full, is_all)
 
 
 def with_doubtful(

@@ -11,13 +11,48 @@ import numpy as np
 
 from earmark.dsp.arrays import Ints
 from earmark.search.detection import calibration, first_pass
+from earmark.search.detection.first_pass import Scanner
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.two_pass import MIN_PLACES, TermScan
 from earmark.search.storage.scan_index import NO_PLACES, places_in
 
 # The columns of a table of places.
 RECORDING, CHUNK, FIRM, COST = range(4)
-_STEPS_A_NAT, _MARGIN_STEPS = 1.6, 2
+# The scan sees only the best phones, so a confident match may scan far worse than it aligns. These
+# turn the highest cost that it can align at into a cost of the scan, as steps a nat and a margin.
+# All places are judged up to the first, and up to the second while they don't add too many.
+_USUAL, _DEEPEST = (2.0, 3), (2.4, 6)
+_MORE_PLACES_SHARE = 0.5
+_FEW_BY_CHANCE = 60
+# In a small space, places share their chunks and cost little, so at least this many are judged.
+_SMALL_SLOTS, _PLACES_IF_SMALL = 20 * calibration.SLOTS_AN_HOUR, 2 * MIN_PLACES
+
+
+def _start_of_chance(costs: Ints, complete_below: int) -> int:
+    """Return the cost below which only a few places are chance matches, or less if it is unclear.
+
+    Chance matches multiply at a steady rate with the cost, and the dearest places kept show it.
+    """
+    counts = np.bincount(costs[costs < complete_below], minlength=1).cumsum()
+    if counts[-1] < 4 * _FEW_BY_CHANCE:
+        return 0
+    half = np.interp(np.log(counts[-1] / 2), np.log(counts + 1), np.arange(len(counts)))
+    return int(len(counts) - (len(counts) - 1 - half) * np.log2(counts[-1] / _FEW_BY_CHANCE))
+
+
+def _limit_on_cost(nats: float, scanner: Scanner, slots: int) -> int:
+    """Return the cost below which a scanner's places are worth judging."""
+    costs = scanner.places()[1]
+
+    def cost_at(rank: int) -> int:
+        return int(costs[rank]) if rank < len(costs) else scanner.complete_below
+
+    usual, deepest = (int(nats * steps) + margin + 1 for steps, margin in (_USUAL, _DEEPEST))
+    deepest = max(deepest, _start_of_chance(costs, scanner.complete_below))
+    count = int(costs.searchsorted(usual))
+    affordable = cost_at(count + max(int(count * _MORE_PLACES_SHARE), MIN_PLACES))
+    least = cost_at(_PLACES_IF_SMALL) if slots < _SMALL_SLOTS else 0
+    return min(max(usual, min(affordable, deepest), least), first_pass.CEILING)
 
 
 class CheapPlaces:
@@ -33,9 +68,7 @@ class CheapPlaces:
         for pattern, scanner in zip(scan.patterns, scan.scanners, strict=True):
             orders, costs = scanner.places()
             nats = calibration.highest_cost(pattern, growth, log_odds)
-            # Never less deep than a search for the best hits goes.
-            usual = int(costs[MIN_PLACES]) if len(costs) > MIN_PLACES else 255
-            self._below.append(max(int(nats * _STEPS_A_NAT) + _MARGIN_STEPS + 1, usual))
+            self._below.append(_limit_on_cost(nats, scanner, scan.space.slots))
             cheap = costs < self._below[-1]
             kept.append(scan.scanned.places(orders[cheap], costs[cheap]))
         self.kept = _distinct(np.concatenate(kept))

@@ -27,7 +27,7 @@ from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_wo
 
 # A match may start in the piece before the one that it ends in, and is moved by those near it.
 _REACH_SECONDS = context.REACH_SECONDS[-1] + 60
-_PLACES_AT_ONCE = 48
+_PLACES_AT_ONCE = 32
 # Few enough to be scanned from their own chunks, if they are pieces.
 _RECORDINGS_AT_ONCE = 24
 # Recordings with no date are laid out by their ids, this far apart, past the end of the calendar.
@@ -91,17 +91,27 @@ class Sweep:
         self.places = [CheapPlaces(s.scan, alone - bonus + s.term.penalty) for s in sought]
         self.judged = Counter[int]()  # the number of places so far, by their cost in the scan
         self.unswept: dict[int, Labels] = {}  # the recordings that a bound on places left, by id
+        self._are_places_left = False
+
+    @property
+    def are_all_kept(self) -> bool:
+        """Whether the scans had room for all places, as they have unless the term is common."""
+        return all(each.are_all_kept for each in self.places)
 
     @property
     def is_complete(self) -> bool:
         """Whether no bound on work has cut it short so far."""
-        return not self.unswept and (not self._words or self._words.is_complete)
+        return not (self.unswept or self._are_places_left) and (
+            not self._words or self._words.is_complete
+        )
 
     def _candidates(self, sought: Sought, found: Ints) -> Iterator[Candidate]:
         term = sought.term
         costs = {Place(chunk, firm): cost for _, chunk, firm, cost in found.tolist()}
         self.judged.update(costs.values())
-        for each in self._second_pass.candidates(term.patterns, costs):
+        known = sought.scan.judged
+        fresh = self._second_pass.candidates(term.patterns, costs.keys() - known.keys())
+        for each in *fresh, *(known[place] for place in costs if place in known):
             odds, pattern = each.log_odds - term.penalty, each.pattern + sought.first_pattern
             yield each._replace(log_odds=odds, pattern=pattern, scan_cost=costs[each.place])
 
@@ -160,7 +170,7 @@ class Sweep:
     def _recordings(self) -> list[Labels]:
         """Return the recordings that may hold a saying."""
         database, spans = self.space.database, self.space.spans
-        if not all(each.are_all_kept for each in self.places):
+        if not self.are_all_kept:
             return list(database.recordings.labels(spans))
         ids = {n for each in self.places for n in each.kept[:, places.RECORDING].tolist()}
         return list(database.recordings.labels(ids.union(self._words.ids if self._words else ())))
@@ -226,17 +236,22 @@ class Sweep:
         sayings = self._through(near, newest=newest, max_places=max_places)
         return (s for s in sayings if s.said_at is not None and since <= s.said_at < until)
 
-    def at_cheapest(self, count: int) -> tuple[list[Saying], bool]:
-        """Return the sayings at each term's `count` cheapest places, and whether those are all."""
-        ids = self._words.ids if self._words else []
-        found = [each.kept for each in self.places]
-        is_all = all(each.are_all_kept for each in self.places)
-        is_all &= len(ids) <= count and all(len(own) <= count for own in found)
-        found = [own[np.lexsort((-own[:, places.CHUNK], own[:, places.COST]))] for own in found]
-        known = list[Saying]()
+    def cheapest_first(self, step: int, max_places: int) -> Iterator[Saying]:
+        """Yield the sayings at the places that the scan kept, `step` of those places at a time.
+
+        The cheapest places come first, which is roughly the order of the best sayings.
+        """
+        tables = [each.kept for each in self.places]
+        tables = [own[np.lexsort((-own[:, places.CHUNK], own[:, places.COST]))] for own in tables]
+        ids, known, done = self._words.ids if self._words else [], list[Saying](), 0
         self._add(known, self._best)
-        self._add(known, self._matches([own[:count] for own in found], ids[:count]))
-        return self._in_context(known, range(len(known))), is_all
+        count = max(len(ids), *map(len, tables), 1)
+        for first in range(0, min(count, max_places), step):
+            found = [own[first : first + step] for own in tables]
+            self._add(known, self._matches(found, ids[first : first + step]))
+            yield from self._in_context(known, range(done, len(known)))
+            done = len(known)
+        self._are_places_left = not self.are_all_kept or count > first + step
 
 
 def _overlap(a: Match, b: Match) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from earmark.dsp.errors import QueryError
 from earmark.search.explore import places
-from earmark.search.explore.listing import MAX_COMPARED, Effort, Sayings, clips_of
+from earmark.search.explore.listing import CACHED_CHUNKS, MAX_COMPARED, Effort, Sayings, by_clip
 from earmark.search.explore.periods import LENGTHS, edges_of, period_at, seconds_recorded, stretches
 from earmark.search.explore.sweep import Saying, Sweep
 from earmark.search.query.filters import Filter, Spans
@@ -88,7 +88,7 @@ def _counted(
     for _, its_own in groupby(found, lambda saying: calendar.cell_of(saying)[0]):
         for number, batch in enumerate(_batches(its_own)):
             calendar.is_complete &= number == 0
-            yield from (first for first, _ in clips_of(sayings.database, batch[::-1]))
+            yield from (clip[0] for clip in by_clip(sayings.database, batch[::-1]))
 
 
 def _expected(sweep: Sweep, hits: Counter[int | None]) -> dict[int, float]:
@@ -114,9 +114,10 @@ def trend_of(sayings: Sayings, calendar: Calendar, effort: Effort, *, distinct: 
     With `distinct`, a clip counts once a period, on the channel where it first aired in it.
     """
     by_cost, sweep = Counter[int | None](), sayings.sweep
-    for saying in _counted(sayings, calendar, effort, distinct):
-        calendar.add(saying)
-        by_cost[saying.match.scan_cost] += 1
+    with sayings.database.chunks.caching(CACHED_CHUNKS):
+        for saying in _counted(sayings, calendar, effort, distinct):
+            calendar.add(saying)
+            by_cost[saying.match.scan_cost] += 1
     if sweep.unswept:
         expected = _expected(sweep, by_cost)
         for recording in sweep.unswept.values():

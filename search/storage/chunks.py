@@ -1,6 +1,8 @@
 """The tables that hold tracks, in chunks of up to 2,000 slots: writing them, and reading them."""
 
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -86,6 +88,17 @@ def _breaks(count: int, frame: int) -> Track:
     )
 
 
+def _frames_alone(first_frame: int, best: bytes, detail: bytes) -> Ints | None:
+    """Return a chunk's frames from the first of its planes, or None if that is not enough."""
+    try:
+        steps = zlib.decompressobj().decompress(detail, len(best))
+    except (zlib.error, TypeError):
+        return None
+    if len(steps) != len(best) or 255 in steps:  # A long pause is stored after the last plane.
+        return None
+    return np.asarray(first_frame + np.frombuffer(steps, np.uint8).cumsum(dtype=np.int64))
+
+
 class Tracks:
     """Operations on whole tracks, in the phone numbers of the model that made each."""
 
@@ -157,6 +170,24 @@ class ChunkReader:
         track = decode(first_frame, best, detail, self._renumbering(model))
         return Chunk(recording, first_frame, track, (track.costs[:, 0] == 0).nonzero()[0])
 
+    @contextmanager
+    def caching(self, count: int) -> Iterator[None]:
+        """Keep this many chunks for a while, for work that comes back to them."""
+        usual, self.read = self.read, lru_cache(count)(self._read)
+        try:
+            yield
+        finally:
+            self.read = usual
+
+    def firm_frames(self, chunk: int) -> Ints:
+        """Return the frames of a chunk's firm slots, mostly without decoding the rest of it."""
+        sql = "SELECT first_frame, best, detail FROM chunks JOIN details ON chunk = id WHERE id = ?"
+        for first_frame, best, detail in self._sql.rows(sql, chunk):
+            if (frames := _frames_alone(first_frame, best, detail)) is not None:
+                return np.asarray(frames[np.frombuffer(best, np.uint8) < FAINT])
+        whole = self.read(chunk)
+        return np.asarray(whole.track.frames[whole.firm_slots])
+
     def beside(self, recording: int, first_frame: int, *, after: bool) -> tuple[int, int] | None:
         """Return the chunk that a chunk runs into, and the frames to add to its times."""
         for sql in _AFTER if after else _BEFORE:
@@ -196,8 +227,9 @@ class ChunkReader:
             for chunk in self._sql.column(
                 _SPANNING, piece, first_frame - frames, end_frame - frames
             ):
-                parts.append(self.read(chunk).track.shifted(frames))
-        return joined(parts).between(first_frame, end_frame)
+                track = self.read(chunk).track.between(first_frame - frames, end_frame - frames)
+                parts.append(track.shifted(frames))
+        return joined(parts)
 
     def place_at(self, recording: int, seconds: float) -> Place | None:
         """Return the last firm slot up to a time, or else the recording's first."""

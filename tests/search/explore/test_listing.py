@@ -195,12 +195,12 @@ def test_a_bound_on_the_work_is_owned_up_to(repeated):
         options = SearchOptions(limit=limit, doubtful=False)
         return repeated.engine.listing(repeated.query(TERM), options, Arrangement(**how))
 
-    found = listing(1, sort="newest", distinct=True, effort=Effort(1000, 8))
+    found = listing(1, sort="newest", distinct=True, effort=Effort(1000, 8, 10))
     assert (found.hits[0].airings, found.is_complete) == (8, True)
     assert not found.are_airings_complete
     # A clip that fills the pool doesn't hide what lies behind it.
-    assert len(listing(4, sort="newest", distinct=True, effort=Effort(1000, 8)).hits) == 4
-    found = listing(100, sort="newest", effort=Effort(5, 8))
+    assert len(listing(4, sort="newest", distinct=True, effort=Effort(1000, 8, 10)).hits) == 4
+    found = listing(100, sort="newest", effort=Effort(5, 8, 10))
     assert (0 < len(found.hits) < 33, found.is_complete) == (True, False)
 
 

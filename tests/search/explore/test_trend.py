@@ -115,7 +115,7 @@ def test_counts_past_every_limit_on_hits_or_else_estimates(archive, news):
         add(archive, said_at(news, range(1, 2 * count, 2), 300, day), NOON + day * DAY, 300)
     trend = archive.trend(TERM)
     assert ([period.hits for period in trend.periods], trend.is_complete) == (wanted, True)
-    how = Arrangement(effort=Effort(places=150, compared=0))
+    how = Arrangement(effort=Effort(places=150, compared=0, a_hit=0))
     trend = archive.engine.trend(archive.query(TERM), SearchOptions(), "day", how)
     assert not trend.is_complete
     assert [period.hits for period in trend.periods] == pytest.approx(wanted, abs=5)
