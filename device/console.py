@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from earmark.dsp.errors import EarmarkError
 
 if TYPE_CHECKING:
-    from earmark.search import Hit, Recording
+    from earmark.search import Hit, Period, Recording
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
 _UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -86,11 +86,11 @@ def moment_argument(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time such as {examples}") from None
 
 
-def iso_time(moment: float | None) -> str | None:
+def iso_time(moment: float | None, unit: str = "milliseconds") -> str | None:
     """Return seconds since 1970 as ISO 8601 local time."""
     if moment is None:
         return None
-    return datetime.fromtimestamp(moment).astimezone().isoformat(timespec="milliseconds")
+    return datetime.fromtimestamp(moment).astimezone().isoformat(timespec=unit)
 
 
 def time_of_day(moment: float | None) -> str:
@@ -109,6 +109,21 @@ def hit_json(hit: "Hit") -> dict[str, Any]:
 def recording_json(recording: "Recording") -> dict[str, Any]:
     """Return a recording as `--json` and the HTTP API show it."""
     return asdict(recording) | {"started_at": iso_time(recording.started_at)}
+
+
+def period_json(period: "Period", *, is_complete: bool) -> dict[str, Any]:
+    """Return a period as `--json` and the HTTP API show it."""
+    return {
+        "start": iso_time(period.start, "seconds"),
+        "end": iso_time(period.end, "seconds"),
+        "hits": period.hits,
+        "hours": round(period.hours, 6),
+        "channels": [
+            {"channel": name or None, "hits": hits, "hours": round(hours, 6)}
+            for name, (hits, hours) in period.channels.items()
+        ],
+        "is_complete": is_complete,
+    }
 
 
 def hit_line(hit: "Hit") -> str:

@@ -1,9 +1,7 @@
 """`earmark trend`."""
 
 import argparse
-from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from earmark.device.commands.search import add_narrowing_options, narrowing, say_why_empty
 from earmark.device.console import (
@@ -11,12 +9,14 @@ from earmark.device.console import (
     OK,
     AddCommand,
     counted,
+    iso_time,
+    period_json,
     plot_module,
     print_json,
     printable,
     say,
 )
-from earmark.search import Period, Trend
+from earmark.search import Trend
 from earmark.search.explore.periods import LENGTHS
 from earmark.search.internal import InternalLibrary
 from earmark.search.library import LANGUAGES
@@ -36,25 +36,6 @@ def add_to(add: AddCommand) -> None:
     add_narrowing_options(parser)
 
 
-def _iso(moment: float) -> str:
-    return datetime.fromtimestamp(moment).astimezone().isoformat()
-
-
-def period_json(period: Period, *, is_complete: bool) -> dict[str, Any]:
-    """Return a period as `--json` shows it."""
-    return {
-        "start": _iso(period.start),
-        "end": _iso(period.end),
-        "hits": period.hits,
-        "hours": round(period.hours, 6),
-        "channels": [
-            {"channel": name or None, "hits": hits, "hours": round(hours, 6)}
-            for name, (hits, hours) in period.channels.items()
-        ],
-        "is_complete": is_complete,
-    }
-
-
 def _print_lines(trend: Trend) -> None:
     most = max((period.hits for period in trend.periods), default=0)
     for period in trend.periods:
@@ -63,7 +44,7 @@ def _print_lines(trend: Trend) -> None:
         # A few seconds are not rounded down to a gap.
         hours = max(period.hours, 0.01) if period.hours else 0
         note = bar if period.hours else "not recorded"
-        print(f"{_iso(period.start)}  {hits}  {hours:6.2f} hours  {note}".rstrip())
+        print(f"{iso_time(period.start, 'seconds')}  {hits}  {hours:6.2f} hours  {note}".rstrip())
 
 
 def run(args: argparse.Namespace) -> int:

@@ -146,12 +146,17 @@ def _rank(saying: Saying) -> tuple[float, float]:
     return -match.log_odds, position(recording, match.start_seconds, newest=True)
 
 
+def _is_by_cost(sayings: Sayings, how: Arrangement) -> bool:
+    """The best sayings of all lie at the cheapest places, so the rest need no sweep."""
+    return how.sort == "best" and not (how.during or sayings.others)
+
+
 def _candidates(sayings: Sayings, how: Arrangement, limit: int) -> Iterator[Saying]:
     """Yield sayings in the order wanted, or for the best of all, roughly so."""
     effort, sweep = how.effort, sayings.sweep
     is_hurried = not (sweep.are_all_kept or how.during)
     places = min(effort.places, effort.a_hit * limit) if is_hurried else effort.places
-    if how.sort == "best" and not (how.during or sayings.others):
+    if _is_by_cost(sayings, how):
         return sweep.cheapest_first(max(effort.compared, limit), places)
     found = sayings.in_order(places, how.during, newest=how.sort != "oldest")
     return iter(sorted(found, key=_rank)) if how.sort == "best" else found
@@ -174,7 +179,7 @@ def listed(
                 break
     if how.sort == "best":
         clips = sorted((sorted(clip, key=_rank) for clip in clips), key=lambda c: _rank(c[0]))
-    is_full = len(clips) >= limit and (how.sort == "best" or sayings.is_complete)
+    is_full = len(clips) >= limit and (sayings.is_complete or _is_by_cost(sayings, how))
     is_all &= sayings.is_complete
     return [(clip[0], len(clip)) for clip in clips[:limit]], Listing([], is_all or is_full, is_all)
 
