@@ -19,8 +19,10 @@ from earmark.dsp.errors import EarmarkError
 
 if TYPE_CHECKING:
     from earmark.search import Hit, Period, Recording
+    from earmark.search.export.explain import Explanation
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
+_NOTABLE_NATS = 1.0
 _UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
@@ -147,6 +149,26 @@ def snippet_line(hit: "Hit") -> str | None:
     mark = "  (captions)" * (hit.words_from == "captions")
     opening, closing = ("\x1b[1m", "\x1b[0m") if bold else "[]"
     return f"{'':17}{text[:start]}{opening}{text[start:end]}{closing}{text[end:]}{mark}"
+
+
+def explanation_lines(found: "Explanation") -> Iterator[str]:
+    """Yield an explanation as a small table, a line at a time."""
+    columns = [
+        (
+            step.asked or "-",
+            step.heard or "-",
+            "/".join(step.others) if step.cost >= _NOTABLE_NATS else "",
+            f"{step.cost:.1f}" if step.cost >= _NOTABLE_NATS else "",
+        )
+        for step in found.steps
+    ]
+    for row, label in enumerate(("asked", "heard", "or", "cost")):
+        cells = " ".join(column[row].ljust(max(map(len, column))) for column in columns)
+        if cells.strip():
+            yield f"      {label:7}{cells}".rstrip()
+    yield f"      {'around':7}{found.around}"
+    if found.words:
+        yield printable(f"      {'words':7}{found.words}")
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """`earmark search` and `earmark pronounce`."""
 
 import argparse
+import shlex
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
@@ -9,12 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from earmark.device.commands import explanations
+from earmark.device.commands.recordings import named_place
 from earmark.device.console import (
     ERROR,
     NOT_FOUND,
     OK,
     AddCommand,
+    clock_time,
+    explanation_lines,
     hit_json,
     hit_line,
     moment_argument,
@@ -26,6 +29,8 @@ from earmark.device.console import (
 )
 from earmark.device.settings import load_settings
 from earmark.device.validation import nearest
+from earmark.models.phones import JAPANESE_VOWELS
+from earmark.models.text.kana import spelt
 from earmark.search import (
     EarmarkError,
     Filter,
@@ -36,8 +41,10 @@ from earmark.search import (
     Query,
     QueryError,
 )
+from earmark.search.detection.calibration import CONFIDENT
 from earmark.search.engine import MAX_HITS
 from earmark.search.explore.listing import SORTS
+from earmark.search.export.explain import REACH_SECONDS, Explanation
 from earmark.search.internal import InternalLibrary
 from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
 from earmark.search.query.method import CHOICES
@@ -45,6 +52,8 @@ from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, add_pronunc
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text, terms_in
 
 MAX_TERMS = 10_000
+# Above the confident score, because an explanation tries more windows than a search does.
+_TEACH_BELOW = (1 + CONFIDENT) / 2
 
 
 def _limit(text: str) -> int:
@@ -162,17 +171,54 @@ def _terms(args: argparse.Namespace) -> list[str]:
     return terms
 
 
+def _explanation_of(library: InternalLibrary, hit: Hit, query: Query | None) -> Explanation | None:
+    """Without a `query`, the hit's spelling stands for it: a keyed word, or a voice's phones."""
+    query = query or library.query(hit.spelling or "")
+    return library.explain(query, hit.recording_id, hit.start, hit.end)
+
+
+def _heard_query(phones: str) -> Query:
+    """Return a query for the phones, with spaces between them, that a voice was heard as."""
+    sounds = tuple(phones.split())
+    return Query(
+        phones, "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja", ((sounds, 0.0),)
+    )
+
+
+def _explain_place(library: InternalLibrary, query: Query, args: argparse.Namespace) -> int:
+    """Print how a query matches at the place that `--at` names. Return the exit status."""
+    recording, seconds = named_place(library, *args.at)
+    found = library.explain(query, recording.id, seconds)
+    if found is None:
+        command = f"`earmark reindex --gate off {recording.id}`"
+        advice = f"; if there is speech, {command} hears all of it" * (recording.gate != "off")
+        say(f"nothing was heard within {REACH_SECONDS:g} s of {clock_time(seconds, 1)}{advice}")
+        return NOT_FOUND
+    if args.json:
+        print_json({"query": query.text, "recording": recording.path} | asdict(found))
+        return OK
+    print(f"{found.score:4.0%}  {clock_time(found.start, 1):>9}  the nearest match in the track")
+    print(*explanation_lines(found), sep="\n")
+    said = spelt(found.sounds.split()) if query.language == "ja" else found.sounds
+    if found.score < _TEACH_BELOW:
+        whole = len(found.sounds.split()) >= 0.7 * len(query.variants[0][0])
+        said = said if whole else "SOUNDS"
+        command = shlex.join(["earmark", "pronounce", query.text, said])
+        print(printable(f"If that is how it is said, teach it: {command}"))
+    return OK
+
+
 def _print_hit(
     library: InternalLibrary, hit: Hit, query: Query | None, args: argparse.Namespace
 ) -> None:
     if args.voice and args.explain:
-        query = explanations.heard_query(hit.spelling or "")
-    why = explanations.explanation_of(library, hit, query) if args.explain else None
+        query = _heard_query(hit.spelling or "")
+    why = _explanation_of(library, hit, query) if args.explain else None
     if args.json:
         print_json(hit_json(hit) | ({"explanation": why and asdict(why)} if args.explain else {}))
         return
     print(hit_line(hit) + (f"  {hit.spelling}" if args.keys else ""))
-    for line in explanations.lines(why) if why else filter(None, [snippet_line(hit)]):
+    for line in explanation_lines(why) if why else filter(None, [snippet_line(hit)]):
         print(line)
 
 
@@ -229,7 +275,7 @@ def search(args: argparse.Namespace) -> int:
     with InternalLibrary(args.library, create=False, pronunciations=args.pronunciations) as library:
         if args.at:
             query = library.query(terms[0], language=args.language)
-            return explanations.explain_place(library, query, args)
+            return _explain_place(library, query, args)
         if not typed:
             found = _search_untyped(library, args)
         options |= narrowing(library, args) if typed else {}
