@@ -59,7 +59,7 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--force", action="store_true", help="don't ask about pinned ones")
 
     parser = add("pin", pin, "keep pieces of the archive from being deleted to make room")
-    parser.add_argument("recordings", nargs="*", metavar="RECORDING", help=WHICH)
+    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH).required = False
     parser.add_argument("--off", action="store_true", help="unpin them")
     _add_filter_options(parser, "a programme or a time, instead of recordings")
 

@@ -15,7 +15,6 @@ import pytest
 from bench.running import daemon, until
 from earmark.device.remote.controller import Controller
 from earmark.device.web.api import Api
-from earmark.device.web.clip_routes import ClipRoutes
 from earmark.device.web.server import Server
 from earmark.search import EarmarkError
 from earmark.search.internal import InternalLibrary
@@ -32,9 +31,6 @@ TITLE = '../Nö: "ニュース"\r\nX-Header: 1'
 def serving(folder):
     with InternalLibrary(folder) as library:
         api = Api(Controller(library, "en", 3, time.monotonic), library, dict)
-        routes = ClipRoutes(api.shared)
-        api.gets |= routes.gets
-        api.posts |= routes.posts
         with Server("127.0.0.1", 0, None, api) as server:
             threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
             try:

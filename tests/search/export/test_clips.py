@@ -2,15 +2,20 @@
 
 import io
 import re
+import subprocess
 
 import pytest
 
 from bench.media import BULLETIN
 from earmark.dsp.video.still import still_of
 from earmark.search import EarmarkError
+from earmark.search.export.clips import stream_excerpt
+from earmark.search.export.excerpts import excerpt_of
+from earmark.search.export.formats import FORMATS
 from earmark.search.internal import InternalLibrary
+from earmark.search.storage.database import Database
 from tests.device.box import NOON
-from tests.films import KEY_SECONDS, assert_clip, film, times_shown
+from tests.films import KEY_SECONDS, assert_clip, film, heard_from, times_shown
 from tests.media import ffmpeg
 from tests.programmes import tags_in
 
@@ -69,3 +74,16 @@ def test_what_cannot_be_kept_is_named_and_nothing_is_replaced(tmp_path, library)
             library.clip(library.search("hospital")[0], clip.with_suffix(f".{ending}"))
     assert [path.name for path in tmp_path.glob("*clip*")] == ["clip.mp4"]
     assert clip.read_text() == "mine"
+
+
+@pytest.mark.parametrize("ending", [".wav", ".flac", ".mp3", ".opus", ".m4a"])
+def test_sound_can_be_sent_down_a_pipe(tmp_path, news, speech, ending):
+    excerpt, path = excerpt_of(news.recording(BULLETIN), 5, 12, "News"), tmp_path / f"a{ending}"
+    with (
+        Database(news.folder) as database,
+        path.open("wb") as file,
+        subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=file) as cat,
+    ):
+        stream_excerpt(database, excerpt, FORMATS[ending], cat.stdin)
+    assert heard_from(speech, path) == pytest.approx((5, 12), abs=0.15)
+    assert tags_in(path)["title"] == "News"
