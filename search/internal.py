@@ -17,6 +17,7 @@ from earmark.search.library import AnyPath, Library
 from earmark.search.query.filters import Filter
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
 from earmark.search.query.text import Query
+from earmark.search.query.watched_terms import WATCHED_NAME, merge_terms
 from earmark.search.storage.database import Database
 from earmark.search.storage.merge import MergeOutcome, merge
 from earmark.search.timeline import Timeline
@@ -204,6 +205,7 @@ class InternalLibrary(Library):
         with Database(folder, create=False) as source:
             yield from merge(self._database, source, moves)
         merge_pronunciations(self.folder / PRONUNCIATIONS_NAME, folder / PRONUNCIATIONS_NAME)
+        merge_terms(self.folder / WATCHED_NAME, folder / WATCHED_NAME)
 
     def count_outdated(self) -> int:
         """Return the number of recordings whose tracks an older model made."""

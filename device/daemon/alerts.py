@@ -15,7 +15,6 @@ from typing import Any
 from earmark.device.daemon.alert_fields import alert_fields
 from earmark.device.daemon.confirmation import Confirmation
 from earmark.device.daemon.quiet import QUIET_NAME, QuietTimes
-from earmark.device.daemon.watching import watch_list as watch_list
 from earmark.device.net.fetch import fetch
 from earmark.device.pins import gpio
 from earmark.device.settings import Settings, Watch

@@ -18,8 +18,8 @@ from earmark.device.calls.prompts import TEXTS, Prompts
 from earmark.device.calls.switchboard import router_for
 from earmark.device.clock import Clock
 from earmark.device.console import counted, time_of_day
-from earmark.device.daemon.alerts import watch_list
 from earmark.device.daemon.control import ask_health
+from earmark.device.daemon.watching import Watching, watch_list
 from earmark.device.doctor.library import check_library
 from earmark.device.doctor.speeds import BULLETIN, check_search, check_speed, check_words
 from earmark.device.guide import read_source
@@ -40,6 +40,8 @@ from earmark.search import EarmarkError, Library
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
 from earmark.search.archive.video import video_bytes
 from earmark.search.library import resolved_folder
+from earmark.search.query.editing import file_state
+from earmark.search.query.watched_terms import WATCHED_NAME
 
 
 def check_model() -> str:
@@ -173,17 +175,19 @@ def check_guide(settings: Settings) -> str:
 def check_watch_list(folder: Path, settings: Settings) -> str:
     """See that each term can be said, and that its command and its LED exist. None is set off."""
     watch_list(settings.watch, folder)
-    problems = [
+    watches = (watching := Watching(folder)).orders(settings).watches
+    problems = [watching.trouble.problem] if watching.trouble.problem else []
+    problems += [
         f'"{watch.term}": there is no program {watch.command[0]} that may be run'
-        for watch in settings.watch
+        for watch in watches
         if watch.command and not shutil.which(watch.command[0])
     ]
     if problems:
         raise EarmarkError("\n".join(problems))
-    if any(watch.led is not None for watch in settings.watch):
+    if any(watch.led is not None for watch in watches):
         with gpio() as gpiozero:
             gpiozero.Device.ensure_pin_factory()
-    return f"{counted(len(settings.watch), 'term')} can be listened for"
+    return f"{counted(len(watches), 'term')} can be listened for"
 
 
 def _live_source(source: dict[str, Any], folder: Path) -> str:
@@ -213,7 +217,7 @@ def findings(library: Path | None, given: Path | None) -> Iterator[tuple[str, bo
     ]
     if settings.guide.source:
         checks.append(("guide", partial(check_guide, settings)))
-    if settings.watch:
+    if settings.watch or file_state(folder / WATCHED_NAME):
         checks.append(("watch", partial(check_watch_list, folder, settings)))
     if settings.calls.directory:
         checks.append(("calls", partial(check_calls, settings.calls)))

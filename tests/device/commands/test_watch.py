@@ -5,6 +5,8 @@ import threading
 
 import pytest
 
+from earmark.device.doctor.checks import check_watch_list
+from earmark.device.settings import Actions, Settings
 from earmark.search import EarmarkError
 from earmark.search.query.watched_terms import (
     MAX_ADDED,
@@ -50,6 +52,18 @@ def test_terms_go_with_a_backup_and_outlast_the_database(earmark, tmp_path):
     assert earmark("backup", tmp_path / "copy").status == 0
     (tmp_path / "copy/earmark.db").unlink()
     assert earmark("watch", "--library", tmp_path / "copy").out == "harbour  (from 80%)\n"
+
+
+def test_terms_go_with_a_merge(earmark, tmp_path):
+    earmark("watch", "add", "harbour", "--library", tmp_path / "other")
+    assert earmark("merge", tmp_path / "other").status == 0
+    assert earmark("watch").out == "harbour  (from 80%)\n"
+
+
+def test_the_doctor_checks_added_terms(library, earmark):
+    earmark("watch", "add", "harbour")
+    with pytest.raises(EarmarkError, match='"harbour": there is no program /none'):
+        check_watch_list(library.folder, Settings(alerts=Actions(command=("/none",))))
 
 
 def test_any_term_comes_back_as_it_was_saved(tmp_path):
