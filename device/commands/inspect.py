@@ -11,6 +11,7 @@ from earmark.device.console import (
     AddCommand,
     clock_time,
     counted,
+    plot_module,
     print_json,
     printable,
     progress_bar,
@@ -45,13 +46,7 @@ def run(args: argparse.Namespace) -> int:
         raise EarmarkError("--end must come after --start")
     if args.file.resolve() in (path.resolve() for path in (args.plot, args.textgrid) if path):
         raise EarmarkError(f"{args.file} is the recording; choose another name to write to")
-    if args.plot:
-        try:
-            from earmark.device.commands.plot import draw
-        except ImportError:
-            raise EarmarkError(
-                "--plot needs the `plot` extra: run `pip install '.[plot]'` in Earmark's folder"
-            ) from None
+    plot = plot_module() if args.plot else None
     with progress_bar(args.file.name) as progress:
         seen = inspect(
             args.file,
@@ -65,8 +60,8 @@ def run(args: argparse.Namespace) -> int:
         )
     if seen.damage:
         say(f"warning: {args.file} is damaged: {seen.damage}")
-    if args.plot:
-        draw(seen, printable(args.file.name), args.plot)
+    if plot:
+        plot.draw(seen, printable(args.file.name), args.plot)
     if args.textgrid:
         args.textgrid.write_text(text_grid(seen), encoding="utf-8")
     if args.json:

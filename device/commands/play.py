@@ -6,8 +6,8 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from earmark.device.commands.recordings import airing_line, chosen_airing, named_place, names_a_time
-from earmark.device.commands.search import add_narrowing_options, narrowing
+from earmark.device.arguments import add_narrowing_options, named_place, narrowing
+from earmark.device.commands.recordings import airing_line, chosen_airing, names_a_time
 from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
 from earmark.dsp.video.footage import Footage

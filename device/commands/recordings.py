@@ -3,10 +3,10 @@
 import argparse
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from earmark.device.arguments import WHICH, add_filter_options, filter_of, named_recording
 from earmark.device.commands.index import Job, add_jobs_option, report_captions, run_jobs
 from earmark.device.console import (
     ERROR,
@@ -16,12 +16,10 @@ from earmark.device.console import (
     clock_time,
     counted,
     iso_time,
-    moment_argument,
     print_json,
     printable,
     recording_json,
     say,
-    seconds_argument,
     short_path,
     time_of_day,
 )
@@ -32,17 +30,7 @@ from earmark.search import AudioError, EarmarkError, Filter, Library, Recording
 from earmark.search.explore.schedule import Airing
 from earmark.search.internal import InternalLibrary
 
-WHICH = "its number in `earmark list`, or its path"
 _MAX_CHOICES_SHOWN = 20
-
-
-def _add_filter_options(parser: argparse.ArgumentParser, title: str) -> None:
-    group = parser.add_argument_group(title)
-    group.add_argument("--channel", metavar="NAME")
-    group.add_argument("--programme", metavar="TITLE", help="any part of it")
-    group.add_argument("--date", type=moment_argument, metavar="DAY", help="that day only")
-    group.add_argument("--since", type=moment_argument, metavar="TIME")
-    group.add_argument("--until", type=moment_argument, metavar="TIME")
 
 
 def add_to(add: AddCommand) -> None:
@@ -52,7 +40,7 @@ def add_to(add: AddCommand) -> None:
         "--by", choices=("recording", "programme"), default="recording", help="what a line is"
     )
     parser.add_argument("--json", action="store_true")
-    _add_filter_options(parser, "narrowing the list")
+    add_filter_options(parser, "narrowing the list")
 
     parser = add("remove", remove, "forget recordings; only Earmark's own pieces are deleted")
     parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH)
@@ -61,7 +49,7 @@ def add_to(add: AddCommand) -> None:
     parser = add("pin", pin, "keep pieces of the archive from being deleted to make room")
     parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH).required = False
     parser.add_argument("--off", action="store_true", help="unpin them")
-    _add_filter_options(parser, "a programme or a time, instead of recordings")
+    add_filter_options(parser, "a programme or a time, instead of recordings")
 
     parser = add("reindex", reindex, "index again what an older model or another gate indexed")
     parser.add_argument("recordings", nargs="*", metavar="RECORDING", help="these, in any case")
@@ -70,32 +58,6 @@ def add_to(add: AddCommand) -> None:
 
     parser = add("guide", guide, "load programme titles from an XMLTV guide")
     parser.add_argument("source", nargs="?", metavar="FILE|URL", help="default: as in the settings")
-
-
-def named_recording(library: Library, text: str) -> Recording:
-    """Return the recording that an argument names, by its id or its path."""
-    return library.recording(int(text) if text.isdecimal() and len(text) < 19 else text)
-
-
-def named_place(library: Library, which: str, time: str) -> tuple[Recording, float]:
-    """Return the recording and the seconds into it that two arguments name."""
-    recording = named_recording(library, which)
-    try:
-        seconds = seconds_argument(time)
-    except argparse.ArgumentTypeError as error:
-        raise EarmarkError(str(error)) from None
-    if seconds > recording.seconds and not recording.growing:
-        raise EarmarkError(f"{recording.path} is only {recording.seconds:.0f} s long")
-    return recording, seconds
-
-
-def _filter_in(library: InternalLibrary, args: argparse.Namespace) -> Filter:
-    """An unknown channel is no error here: like an unknown programme, it only leaves nothing."""
-    from earmark.device.commands.search import narrowing  # That module needs this one.
-
-    unnarrowed: dict[str, object] = {"channel": None, "near": [], "within": 0}
-    only: Filter = narrowing(library, argparse.Namespace(**vars(args) | unnarrowed))["only"]
-    return replace(only, channel=args.channel)
 
 
 def _say_why_none(library: InternalLibrary, only: Filter) -> None:
@@ -145,7 +107,7 @@ def list_recordings(args: argparse.Namespace) -> int:
     """Print the recordings or the programmes. Return the exit status."""
     status = NOT_FOUND
     with InternalLibrary(args.library, create=False) as library:
-        only = _filter_in(library, args)
+        only = filter_of(args)
         rows: Iterable[object]
         if args.by == "programme":
             rows = map(_airing_json if args.json else airing_line, library.schedule.airings(only))
@@ -170,7 +132,7 @@ def chosen_airing(library: InternalLibrary, args: argparse.Namespace) -> Airing 
 
     If there is none, this says why. If there are several, it raises `EarmarkError` and lists them.
     """
-    only = _filter_in(library, args)
+    only = filter_of(args)
     found = library.schedule.airings(only) if only.programme else library.timeline.excerpts_in(only)
     shown = list(islice(rest := iter(found), _MAX_CHOICES_SHOWN))
     if len(shown) > 1:
@@ -209,7 +171,7 @@ def remove(args: argparse.Namespace) -> int:
 def _pin_airing(library: InternalLibrary, args: argparse.Namespace) -> int:
     if not (airing := chosen_airing(library, args)):
         return NOT_FOUND
-    only, last, times = _filter_in(library, args), airing.parts[-1], None
+    only, last, times = filter_of(args), airing.parts[-1], None
     if not only.programme:
         times = only.since or 0.0, only.until or (last.recording.started_at or 0) + last.end
     changed, shared, until = library.archive.pin(airing, pinned=not args.off, times=times)

@@ -5,12 +5,17 @@ import shlex
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
-from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from earmark.device.commands.recordings import named_place
+from earmark.device.arguments import (
+    add_narrowing_options,
+    named_place,
+    narrowing,
+    say_why_empty,
+    search_filter_of,
+)
 from earmark.device.console import (
     ERROR,
     NOT_FOUND,
@@ -20,20 +25,15 @@ from earmark.device.console import (
     explanation_lines,
     hit_json,
     hit_line,
-    moment_argument,
     print_json,
     printable,
     say,
-    seconds_argument,
     snippet_line,
 )
 from earmark.device.settings import load_settings
-from earmark.device.validation import nearest
-from earmark.models.phones import JAPANESE_VOWELS
 from earmark.models.text.kana import spelt
 from earmark.search import (
     EarmarkError,
-    Filter,
     Hit,
     Library,
     Method,
@@ -48,7 +48,12 @@ from earmark.search.export.explain import REACH_SECONDS, Explanation
 from earmark.search.internal import InternalLibrary
 from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
 from earmark.search.query.method import CHOICES
-from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, add_pronunciation
+from earmark.search.query.pronunciations import (
+    PRONUNCIATIONS_NAME,
+    add_pronunciation,
+    remove_pronunciation,
+)
+from earmark.search.query.text import query_of_phones
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text, terms_in
 
 MAX_TERMS = 10_000
@@ -60,49 +65,6 @@ def _limit(text: str) -> int:
     if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MAX_HITS):
         raise argparse.ArgumentTypeError(f"must be a number from 1 to {MAX_HITS}")
     return int(text)
-
-
-def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that `narrowing` reads to a command."""
-    group = parser.add_argument_group("narrowing the search")
-    group.add_argument("--channel", metavar="NAME")
-    group.add_argument("--programme", metavar="TITLE", help="any part of it")
-    group.add_argument("--date", type=moment_argument, metavar="DAY", help="that day only")
-    group.add_argument("--since", type=moment_argument, metavar="TIME")
-    group.add_argument("--until", type=moment_argument, metavar="TIME")
-    group.add_argument(
-        "--near", action="append", default=[], metavar="TERM", help="also said nearby; may repeat"
-    )
-    group.add_argument(
-        "--within", type=seconds_argument, default=30.0, metavar="SECONDS", help="default: 30"
-    )
-
-
-def _filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
-    since, until = args.since, args.until
-    if args.date is not None:
-        if since is not None or until is not None:
-            raise EarmarkError("give either --date, or --since and --until")
-        day = datetime.fromtimestamp(args.date).replace(hour=0, minute=0, second=0, microsecond=0)
-        since, until = day.timestamp(), (day + timedelta(days=1)).timestamp()
-    if args.channel:
-        known = sorted({channel.casefold() for channel in library.channels()})
-        if args.channel.casefold() not in known:
-            advice = nearest(args.channel, known) if known else "no recording has one"
-            raise EarmarkError(f"the library has no channel {args.channel}; {advice}")
-    return Filter(channel=args.channel, programme=args.programme, since=since, until=until)
-
-
-def narrowing(library: InternalLibrary, args: argparse.Namespace) -> dict[str, Any]:
-    """Return the narrowing options as arguments of `Library.search`."""
-    return {"only": _filter_of(library, args), "near": args.near, "within_seconds": args.within}
-
-
-def say_why_empty(library: InternalLibrary, only: Filter) -> bool:
-    """Say why a filter leaves nothing to search, and return whether it does."""
-    if why := library.why_empty(only):
-        say(why.text)
-    return why is not None
 
 
 def _order(args: argparse.Namespace) -> dict[str, Any]:
@@ -157,6 +119,7 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument(
         "said", nargs="*", metavar="SAID", help="English that sounds the same, ARPAbet, or kana"
     )
+    parser.add_argument("--remove", action="store_true", help="forget that way, or all of your own")
 
 
 def _terms(args: argparse.Namespace) -> list[str]:
@@ -175,14 +138,6 @@ def _explanation_of(library: InternalLibrary, hit: Hit, query: Query | None) -> 
     """Without a `query`, the hit's spelling stands for it: a keyed word, or a voice's phones."""
     query = query or library.query(hit.spelling or "")
     return library.explain(query, hit.recording_id, hit.start, hit.end)
-
-
-def _heard_query(phones: str) -> Query:
-    """Return a query for the phones, with spaces between them, that a voice was heard as."""
-    sounds = tuple(phones.split())
-    return Query(
-        phones, "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja", ((sounds, 0.0),)
-    )
 
 
 def _explain_place(library: InternalLibrary, query: Query, args: argparse.Namespace) -> int:
@@ -212,7 +167,7 @@ def _print_hit(
     library: InternalLibrary, hit: Hit, query: Query | None, args: argparse.Namespace
 ) -> None:
     if args.voice and args.explain:
-        query = _heard_query(hit.spelling or "")
+        query = query_of_phones(hit.spelling or "")
     why = _explanation_of(library, hit, query) if args.explain else None
     if args.json:
         print_json(hit_json(hit) | ({"explanation": why and asdict(why)} if args.explain else {}))
@@ -244,7 +199,7 @@ def _show(
 def _search_untyped(library: InternalLibrary, args: argparse.Namespace) -> bool:
     if args.near:
         raise EarmarkError("--near goes with a typed term only")
-    only = _filter_of(library, args)
+    only = search_filter_of(library, args)
     if args.keys is not None:
         language = args.language or load_settings(args.settings).language
         if _method(args) != Method():
@@ -291,16 +246,22 @@ def search(args: argparse.Namespace) -> int:
             hits = _with_nearest_miss(partial(library.search, query, **options), args)
             found |= _show(library, query, hits, args)
         if not found:
-            say_why_empty(library, _filter_of(library, args))
+            say_why_empty(library, search_filter_of(library, args))
     return ERROR if failed else OK if found else NOT_FOUND
 
 
 def pronounce(args: argparse.Namespace) -> int:
-    """Print a term's pronunciations, after storing one if it is given. Return the exit status."""
+    """Print a term's pronunciations, or store or remove one. Return the exit status."""
     with Library(args.library) as library:
-        if args.said:
-            path = library.folder / PRONUNCIATIONS_NAME
-            add_pronunciation(path, args.term, " ".join(args.said))
+        path, said = library.folder / PRONUNCIATIONS_NAME, " ".join(args.said)
+        if args.remove:
+            if not remove_pronunciation(path, args.term, said or None):
+                say(f"{path} has no such pronunciation")
+                return NOT_FOUND
+            say(f"removed from {path}")
+            return OK
+        if said:
+            add_pronunciation(path, args.term, said)
             say(f"added to {path}")
         print("\n".join(library.query(args.term).pronunciations))
     return OK

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from earmark.device.commands.search import add_narrowing_options, narrowing, say_why_empty
+from earmark.device.arguments import add_narrowing_options, narrowing, say_why_empty
 from earmark.device.console import (
     NOT_FOUND,
     OK,

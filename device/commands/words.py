@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from earmark.device.commands.recordings import WHICH, named_recording
+from earmark.device.arguments import WHICH, named_recording
 from earmark.device.console import (
     ERROR,
     NOT_FOUND,

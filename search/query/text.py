@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from earmark.dsp.errors import QueryError
-from earmark.models.phones import BOUNDARY, Phones
+from earmark.models.phones import BOUNDARY, JAPANESE_VOWELS, PHONES, Phones
 from earmark.models.text import english, japanese, lexicon
 from earmark.models.text.english import Variant
 
@@ -76,3 +76,12 @@ def parse_query(text: str, own: OwnPronunciations | None = None, language: str =
         for word in english.tokens(plain)
     )
     return Query(text, language, tuple(v for v in variants if len(v[0]) <= MAX_SOUNDS), guessed)
+
+
+def query_of_phones(phones: str) -> Query:
+    """Return a query for the phones, with spaces between them, that a voice was heard as."""
+    sounds = tuple(phones.split())
+    if not (0 < len(sounds) <= MAX_SOUNDS and set(sounds) <= set(PHONES[1:])):
+        raise QueryError("that spoken query is not known; say it again")
+    language = "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja"
+    return Query(phones, language, ((sounds, 0.0),))

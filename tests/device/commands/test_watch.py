@@ -117,3 +117,13 @@ def test_a_file_with_a_mistake_is_named_and_left_alone(library, earmark, text, r
     done = earmark("watch", "add", "storm")
     assert (done.status, reason in done.err) == (2, True), done.err
     assert (library.folder / "watched.toml").read_text() == text + "\n"
+
+
+def test_a_pronunciation_can_be_taken_back(earmark):
+    plain = earmark("pronounce", "Marrowgate").out
+    earmark("pronounce", "Marrowgate", "harbour")
+    earmark("pronounce", "Marrowgate", "tower")
+    assert earmark("pronounce", "Marrowgate", "harbour", "--remove").status == 0
+    assert earmark("pronounce", "Marrowgate").out == earmark("pronounce", "tower").out
+    assert [earmark("pronounce", "marrowgate", "--remove").status for _ in range(2)] == [0, 1]
+    assert earmark("pronounce", "Marrowgate").out == plain

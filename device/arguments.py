@@ -1,0 +1,89 @@
+"""Arguments that several commands take: recordings, places in them, and filters."""
+
+import argparse
+from datetime import datetime, timedelta
+from typing import Any
+
+from earmark.device.console import moment_argument, say, seconds_argument
+from earmark.device.validation import nearest
+from earmark.search import EarmarkError, Filter, Library, Recording
+from earmark.search.internal import InternalLibrary
+
+WHICH = "its number in `earmark list`, or its path"
+
+
+def named_recording(library: Library, text: str) -> Recording:
+    """Return the recording that an argument names, by its id or its path."""
+    return library.recording(int(text) if text.isdecimal() and len(text) < 19 else text)
+
+
+def named_place(library: Library, which: str, time: str) -> tuple[Recording, float]:
+    """Return the recording and the seconds into it that two arguments name."""
+    recording = named_recording(library, which)
+    try:
+        seconds = seconds_argument(time)
+    except argparse.ArgumentTypeError as error:
+        raise EarmarkError(str(error)) from None
+    if seconds > recording.seconds and not recording.growing:
+        raise EarmarkError(f"{recording.path} is only {recording.seconds:.0f} s long")
+    return recording, seconds
+
+
+def add_filter_options(parser: argparse.ArgumentParser, title: str) -> Any:
+    """Add the options that `filter_of` reads to a command, and return their group."""
+    group = parser.add_argument_group(title)
+    group.add_argument("--channel", metavar="NAME")
+    group.add_argument("--programme", metavar="TITLE", help="any part of it")
+    group.add_argument("--date", type=moment_argument, metavar="DAY", help="that day only")
+    group.add_argument("--since", type=moment_argument, metavar="TIME")
+    group.add_argument("--until", type=moment_argument, metavar="TIME")
+    return group
+
+
+def filter_of(args: argparse.Namespace) -> Filter:
+    """Return the filter that the options make."""
+    since, until = args.since, args.until
+    if args.date is not None:
+        if since is not None or until is not None:
+            raise EarmarkError("give either --date, or --since and --until")
+        day = datetime.fromtimestamp(args.date).replace(hour=0, minute=0, second=0, microsecond=0)
+        since, until = day.timestamp(), (day + timedelta(days=1)).timestamp()
+    return Filter(channel=args.channel, programme=args.programme, since=since, until=until)
+
+
+def search_filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
+    """Like `filter_of`, but a channel that the library lacks is an error."""
+    only = filter_of(args)
+    if args.channel:
+        known = sorted({channel.casefold() for channel in library.channels()})
+        if args.channel.casefold() not in known:
+            advice = nearest(args.channel, known) if known else "no recording has one"
+            raise EarmarkError(f"the library has no channel {args.channel}; {advice}")
+    return only
+
+
+def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `narrowing` reads to a command."""
+    group = add_filter_options(parser, "narrowing the search")
+    group.add_argument(
+        "--near", action="append", default=[], metavar="TERM", help="also said nearby; may repeat"
+    )
+    group.add_argument(
+        "--within", type=seconds_argument, default=30.0, metavar="SECONDS", help="default: 30"
+    )
+
+
+def narrowing(library: InternalLibrary, args: argparse.Namespace) -> dict[str, Any]:
+    """Return the narrowing options as arguments of `Library.search`."""
+    return {
+        "only": search_filter_of(library, args),
+        "near": args.near,
+        "within_seconds": args.within,
+    }
+
+
+def say_why_empty(library: InternalLibrary, only: Filter) -> bool:
+    """Say why a filter leaves nothing to search, and return whether it does."""
+    if why := library.why_empty(only):
+        say(why.text)
+    return why is not None
