@@ -18,6 +18,7 @@ import numpy as np
 from bench.airings import CLIP_SECONDS, Labelled, aired, hits_in
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import Bools, Floats, Ints
+from earmark.models import fitted
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, PhoneModel, model_name
 from earmark.search import Hit, Library
 from earmark.search.explore import same_clip
@@ -212,7 +213,7 @@ def main() -> None:
     pairs = [pairs_of(data, older) for data in sets]
     if args.tune:
         values = {"one_model": tuned(pairs, "codecs"), "two_models": tuned(pairs, "older")}
-        return fitting.write(same_clip.WEIGHTS_PATH, values)
+        return fitting.write(fitted.REPEATS, values)
     print_table(["pairs joined", *args.sets, "all"], accuracy_rows(pairs))
     print_table(["pairs joined, as spoken", "terms", "phrases", "where"], map(natural_row, sets))
     if args.ravdess:

@@ -18,6 +18,7 @@ STEPS = {
     "states": ("training.states --corpus {corpus}", [fitted.STATES]),
     "matching": (f"bench.tune {_BENCH} --costs --save", [fitted.MATCHING]),
     "calibration": (f"bench.tune {_BENCH} --save", [fitted.CALIBRATION]),
+    "repeats": (f"bench.repeats {_BENCH} --older {{older}} --tune", [fitted.REPEATS]),
     "units": (f"bench.units {_BENCH} --tune", [fitted.UNITS]),
     "routing": (f"bench.calls {_BENCH} --corpora {{corpora}} --tune", [fitted.ROUTING]),
     "fusion": (f"bench.tune {_BENCH} --words base --save", [fitted.FUSION]),
@@ -32,10 +33,13 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds eval/")
     parser.add_argument("--corpora", type=Path, required=True, help="the cloned repositories")
     parser.add_argument("--corpus", type=Path, required=True, help="made by training.corpus")
+    parser.add_argument("--older", type=Path, help="the model of the last release")
     parser.add_argument("--work", type=Path, default=Path("work"), help="kept between runs")
     parser.add_argument("--steps", nargs="+", choices=STEPS, default=STEPS, help="default: all")
     args = parser.parse_args()
     steps = [name for name in STEPS if name in args.steps]
+    if "repeats" in steps and not args.older:
+        parser.error("the step `repeats` needs --older, to compare tracks of two models")
     for index, name in enumerate(steps):
         command = [word.format(**vars(args)) for word in STEPS[name][0].split()]
         print(f"{name}: python -m", *command, flush=True)

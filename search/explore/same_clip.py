@@ -15,7 +15,6 @@ from earmark.models import fitted
 from earmark.search.explore.surroundings import SIDE_FRAMES, SIDE_SLOTS, Surroundings
 from earmark.search.storage.track import BREAK
 
-WEIGHTS_PATH = fitted.MATCHING.with_name("repeats.json")
 # A slot's timing error is how many frames from the lag the other track has its phone.
 # The last value means that it has none nearby.
 ERRORS = 6
@@ -40,7 +39,7 @@ class Agreement(NamedTuple):
 
 @cache
 def _weights() -> dict[str, Any]:
-    return fitted.read(WEIGHTS_PATH)
+    return fitted.read(fitted.REPEATS)
 
 
 def _votes(rows: Ints, lags: Ints, count: int, max_lag: int) -> Ints:
