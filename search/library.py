@@ -70,6 +70,12 @@ def _check_language(language: str) -> None:
         raise EarmarkError(f"there is no language {language!r}; choose from {', '.join(LANGUAGES)}")
 
 
+def keyed_query(digits: str, language: str) -> KeyedQuery:
+    """Return a query of phone keys. Raises `EarmarkError` for an unknown language."""
+    _check_language(language)
+    return KeyedQuery(digits, language)
+
+
 class Library:
     """A folder of tracks. Other programs may use it at once; threads that share one take turns."""
 
@@ -197,9 +203,8 @@ class Library:
         distinct: bool = False,
     ) -> list[Hit]:
         """Search with one phone key a letter. Each hit's `spelling` is the word that it found."""
-        _check_language(language)
         options = SearchOptions(only or Filter(), limit, words=words, doubtful=doubtful)
-        return self._hits(KeyedQuery(digits, language), options, sort, distinct)
+        return self._hits(keyed_query(digits, language), options, sort, distinct)
 
     def search_voice(
         self,

@@ -3,12 +3,11 @@
 import io
 from collections import OrderedDict
 from dataclasses import asdict
-from datetime import datetime
 from typing import Any, cast
 
 import av
 
-from earmark.device.console import hit_json
+from earmark.device.console import hit_json, period_json
 from earmark.device.web.routes import (
     MAX_LISTED,
     Arguments,
@@ -27,11 +26,12 @@ from earmark.device.web.stills import still_address
 from earmark.dsp.arrays import Floats
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
-from earmark.models.phones import JAPANESE_VOWELS, PHONES
 from earmark.search import AudioError, Hit, Query, QueryError
+from earmark.search.engine import KeyedQuery
+from earmark.search.library import keyed_query
 from earmark.search.query.by_example import SpokenQuery, named_query, query_samples
-from earmark.search.query.text import MAX_SOUNDS
-from earmark.search.types import Period, PeriodLength, Sort
+from earmark.search.query.text import query_of_phones
+from earmark.search.types import PeriodLength, Sort
 
 _SPOKEN_KEPT = 16
 # A playlist in disguise could make FFmpeg open something else.
@@ -49,34 +49,6 @@ def uploaded_samples(data: bytes) -> Floats:
         raise AudioError("the body must be WAV, Ogg, WebM, MP4, MP3 or FLAC audio") from None
     with Decoder(container) as decoder:
         return query_samples(decoder)
-
-
-def query_of_phones(phones: str) -> Query:
-    """Return a query for the phones, with spaces between them, that a voice was heard as."""
-    sounds = tuple(phones.split())
-    if not (0 < len(sounds) <= MAX_SOUNDS and set(sounds) <= set(PHONES[1:])):
-        raise QueryError("that spoken query is not known; say it again")
-    language = "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja"
-    return Query(phones, language, ((sounds, 0.0),))
-
-
-def _iso(moment: float) -> str:
-    return datetime.fromtimestamp(moment).astimezone().isoformat()
-
-
-def period_json(period: Period, *, is_complete: bool) -> dict[str, Any]:
-    """Return a period as `--json` shows it."""
-    return {
-        "start": _iso(period.start),
-        "end": _iso(period.end),
-        "hits": period.hits,
-        "hours": round(period.hours, 6),
-        "channels": [
-            {"channel": name or None, "hits": hits, "hours": round(hours, 6)}
-            for name, (hits, hours) in period.channels.items()
-        ],
-        "is_complete": is_complete,
-    }
 
 
 def _options(arguments: Arguments) -> dict[str, Any]:
@@ -108,7 +80,9 @@ class SearchRoutes:
                 self._spoken.popitem(last=False)
         return as_json({"heard": query.heard})
 
-    def _query(self, arguments: Arguments) -> Query | SpokenQuery:
+    def _query(self, arguments: Arguments) -> Query | KeyedQuery | SpokenQuery:
+        if "keys" in arguments:
+            return keyed_query(arguments["keys"], arguments.get("language", "en"))
         if "heard" not in arguments:
             return self._library.query(text_in(arguments, "q"), language=arguments.get("language"))
         # Once its alternatives are forgotten, the likeliest phones stand for it.
@@ -117,11 +91,7 @@ class SearchRoutes:
     def _search(self, arguments: Arguments) -> Reply:
         options = _options(arguments)
         with self._shared.turn:
-            if "keys" in arguments:
-                language = arguments.get("language", "en")
-                hits = self._library.search_keys(arguments["keys"], language=language, **options)
-            else:
-                hits = self._library.search(self._query(arguments), **options)
+            hits = self._library.quick_listing(self._query(arguments), **options).hits
         return as_json([hit_json(hit) for hit in hits])
 
     def _placed(self, hit: Hit) -> dict[str, Any]:

@@ -108,7 +108,7 @@ class _Handler(QuietHandler):
             try:
                 for block in chain([first], blocks):
                     self.wfile.write(block)
-            except EarmarkError as error:
+            except (EarmarkError, TimeoutError) as error:
                 log.warning("a download ended early: %s", error)
                 # Only a reset tells the browser that the file is not whole.
                 self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET)

@@ -160,7 +160,7 @@ class Schedule:
             return folded(only.channel) in ("", folded(recording.channel))
 
         if only.since is None and only.until is None:
-            undated = map(_whole, filter(is_on_channel, recordings.undated()))
+            undated = map(_whole, filter(is_on_channel, reversed(recordings.undated())))
             yield from (airing for airing in undated if title in folded(airing.title))
         since, until = only.since or 0.0, math.inf if only.until is None else only.until
         moment, reached = since, defaultdict[object, float](lambda: -math.inf)
