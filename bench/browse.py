@@ -18,31 +18,45 @@ from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
 
 _TERMS = ["Mushikiwabo", *planted.SAYINGS, planted.ADVERT, "the"]
+_PAUSE_MS = 300  # lets the browser finish with one search before the next
 # Milliseconds from submitting the form until the list has been painted, and until the chart has.
 _TIME_A_SEARCH = """async ([term, sort]) => {
   const painted = async (selector) => {
-    const frame = () => new Promise(requestAnimationFrame);
-    while (document.querySelector(selector).hasAttribute("aria-busy")) await frame();
-    await frame();
+    const element = document.querySelector(selector);
+    await new Promise((done) => {
+      const look = () => element.hasAttribute("aria-busy") || done();
+      new MutationObserver(look).observe(element, { attributes: true });
+      look();
+    });
+    await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
     return performance.now() - began;
   };
   const form = document.querySelector("form");
   [form.q.value, form.sort.value] = [term, sort];
+  performance.clearResourceTimings();
   const began = performance.now();
   form.requestSubmit();
-  return [await painted(".results"), await painted(".trend")];
+  const times = [await painted(".results"), await painted(".trend")];
+  const [asked] = performance.getEntriesByType("resource").filter((e) => e.name.includes("/hits"));
+  return [...times, asked.duration];
 }"""
 
 
 def _delays(page: Page, runs: int) -> list[list[str]]:
-    times = np.zeros((runs, 2, len(_TERMS), 2))
+    times = np.zeros((runs, 2, len(_TERMS), 3))
     for run, order, term in np.ndindex(times.shape[:3]):
         times[run, order, term] = page.evaluate(
             _TIME_A_SEARCH, [_TERMS[term], ("", "newest")[order]]
         )
+        page.wait_for_timeout(_PAUSE_MS)
         assert not page.locator(".bad").count(), page.locator(".bad").all_inner_texts()
     best, newest = np.median(times, axis=0)
-    rows = {"the best hits": best[:, 0], "the newest hits": newest[:, 0], "the chart": best[:, 1]}
+    rows = {
+        "the best hits": best[:, 0],
+        "… the daemon's answer alone": best[:, 2],
+        "the newest hits": newest[:, 0],
+        "the year's chart": best[:, 1],
+    }
     return [[name, *(f"{ms:,.0f}" for ms in row)] for name, row in rows.items()]
 
 

@@ -8,7 +8,7 @@ import { texts } from "./texts.js";
 import { barLabel, trendChart } from "./trend.js";
 import { voiceButton } from "./voice.js";
 
-const [FIRST_HITS, MAX_HITS] = [40, 500];
+const [FIRST_HITS, MAX_HITS] = [20, 500];
 const FILTERS = ["channel", "programme", "from", "to", "sort", "repeats", "all"];
 
 // The API's arguments for what the address asks.
@@ -95,7 +95,7 @@ export function searchView() {
     const clear = values.bar && el("a.chip", { href: addressOf({ ...values, bar: null, limit: null }) }, barLabel(from, values.by), " ✕");
     fill(count, found.hits.length > 0 && (found.more ? texts.firstHits(found.hits.length) : texts.hitCount(found.hits.length)), " ", clear);
     fill(list, notes(found, values), hitGroups(found, values), found.more && (limit < MAX_HITS ? more : el("p.notice", {}, texts.narrowIt)));
-    return !found.why_empty;
+    return found.hits.length > 0 || (!found.why_empty && Boolean(values.bar));
   }
 
   const trendArguments = (values) => ({ ...searchArguments(values), by: values.by });
@@ -116,16 +116,16 @@ export function searchView() {
     list.setAttribute("aria-busy", "true");
     fill(count, isAsked && texts.searching);
     return loadHits(async (signal) => {
-      let isRecorded = false;
+      let hasChart = false;
       try {
-        if (isAsked) isRecorded = await showHits(values, signal);
+        if (isAsked) hasChart = await showHits(values, signal);
         else fill(list, el("p.hint", {}, texts.hint));
       } finally {
         if (!signal.aborted) {
           list.removeAttribute("aria-busy");
           if (count.textContent === texts.searching) fill(count);
           // The daemon answers one search at a time, so the chart waits for the list.
-          if (!isRecorded) fill(chart).removeAttribute("aria-busy");
+          if (!hasChart) fill(chart).removeAttribute("aria-busy");
           else if (!isCounted) loadTrend((own) => showTrend(values, own));
         }
       }
