@@ -116,12 +116,17 @@ def test_tables(library):
 
 
 def test_json_from_commands(library, earmark, tmp_path):
-    library.index(BULLETIN)
+    library.index(BULLETIN, channel="tv", started_at=1_772_366_400)
+    earmark("watch", "add", "hospital")
     (tmp_path / "people.csv").write_text("name,extension\nMargaret Sandoval,1\n")
     commands = {
         "search": ["hospital"],
         "search --explain": ["hospital"],
         "list": [],
+        "list --by programme": [],
+        "search --distinct": ["hospital"],
+        "trend": ["hospital"],
+        "watch list": [],
         "status": [],
         "inspect": [BULLETIN, "--end=3"],
         "route": [ROOT / "tests/data/calls-en.opus", "--directory", tmp_path / "people.csv"],
@@ -133,7 +138,7 @@ def test_json_from_commands(library, earmark, tmp_path):
 
 
 def test_routes(library, tmp_path, speech):
-    library.index(BULLETIN)
+    library.index(BULLETIN, channel="tv", started_at=1_772_366_400)
     spoken = write_wav(tmp_path / "spoken.wav", speech[:32_000]).read_bytes()
     with daemon(tmp_path, "--source", "-") as running:
         url = until(lambda: running.health["screen"])
@@ -157,14 +162,41 @@ def test_routes(library, tmp_path, speech):
                 "api/audio?recording=1&start=1&seconds=1",
                 "api/status",
                 "api/events",
+                "browse",
+                "api/hits?q=hospital&sort=newest&distinct=1&from=1&to=2026-03-09",
+                "api/trend?q=hospital&by=week&distinct=1",
+                "api/channels",
+                "api/gaps?limit=1",
+                "api/programmes?limit=1",
+                "api/programme?recording=1&start=1",
+                "api/programme/words?recording=1&offset=1&seconds=1",
+                "api/programme/sound?recording=1&seconds=1",
+                "api/clip?recording=1&start=1&seconds=1&format=wav",
+                "api/watch",
+                "api/pronunciations",
             )
         }
+        term, moment = {"term": "harbour"}, {"recording": 1, "start": 1}
+        posts = {
+            "hear": spoken,
+            "pin": moment,
+            "watch/add": term,
+            "watch/remove": term,
+            "pronunciations/add": term | {"said": "arbour"},
+            "pronunciations/remove": term,
+        }
+        replies |= {f"api/{route}": ask(f"api/{route}", body) for route, body in posts.items()}
         assert ask(f"api/search?keys=46774825&{narrowed}")[0]["spelling"] == "hospital"
         assert ask("api/search?q=hospital&channel=a&programme=b&since=1&until=2") == []
         ask("api/text", {"text": "hospital"})
         until(lambda: ask("api/state")["items"])
         state = replies["api/choose"] = ask("api/choose", {"index": 0})
-        for route, body in (("seek", {"seconds": 1}), ("key", {"key": "5"}), ("voice", spoken)):
+        for route, body in (
+            ("seek", {"seconds": 1}),
+            ("key", {"key": "5"}),
+            ("voice", spoken),
+            ("send", moment),
+        ):
             assert ask(f"api/{route}", body).keys() == ask("api/state").keys() == state.keys()
     assert_pinned("route", [key for r, reply in replies.items() for key in keys_in(f"/{r}", reply)])
 
