@@ -8,7 +8,7 @@ import { texts } from "./texts.js";
 const UNDATED = "undated";
 const END_OF_TIME = 99999999999;
 
-export const titleOf = (programme) => programme.title || programme.file || texts.untitled;
+export const titleOf = (programme, otherwise = texts.untitled) => programme.title || programme.file || otherwise;
 
 export function marksOf(programme) {
   const missing = programme.seconds - programme.recorded_seconds;

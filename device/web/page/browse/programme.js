@@ -60,7 +60,7 @@ class OpenProgramme {
     listen("error", () => fill(notice, problem(new Error(texts.unplayable))));
     const timer = setInterval(() => this.programme.growing && this.grow().catch(() => {}), GROWTH_MS);
     signal.addEventListener("abort", () => clearInterval(timer));
-    if (window.MediaMetadata) navigator.mediaSession.metadata = new MediaMetadata({ title: titleOf(programme), artist: programme.channel ?? "" });
+    if (window.MediaMetadata) navigator.mediaSession.metadata = new MediaMetadata({ title: titleOf(programme, programme.channel), artist: programme.channel ?? "" });
   }
 
   get moment() {
@@ -101,8 +101,8 @@ class OpenProgramme {
   draw() {
     const { programme } = this;
     const start = programme.started_at;
-    const about = dotted(programme.channel, start && `${format.day(start)} ${format.minute(start)}`, format.duration(programme.seconds));
-    fill(this.top, heading(titleOf(programme), el("p.quiet", {}, about, " ", marksOf(programme))));
+    const about = dotted((programme.title || programme.file) && programme.channel, start && `${format.day(start)} ${format.minute(start)}`, format.duration(programme.seconds));
+    fill(this.top, heading(titleOf(programme, programme.channel), el("p.quiet", {}, about, " ", marksOf(programme))));
     this.keep.setAttribute("aria-pressed", programme.pinned);
     this.timeline.draw(programme, this.hits);
     this.timeline.follow(audio.currentTime);
@@ -139,7 +139,7 @@ class OpenProgramme {
   async grow() {
     this.programme = await get("programme", this.name, this.signal);
     await this.loadWords();
-    this.draw();
+    await this.loadHits(current());
   }
 
   async playOn() {

@@ -114,7 +114,7 @@ export const ENGLISH = {
   remove: (term) => `Remove “${term}”`,
   removed: (term) => `Removed “${term}”.`,
 
-  states: { recording: "recording", waiting: "starting", reconnecting: "reconnecting", watching: "watching", ended: "ended", troubled: "in trouble", off: "not being recorded" },
+  states: { recording: "recording", waiting: "waiting for sound", reconnecting: "reconnecting", watching: "watching", ended: "ended", troubled: "in trouble", off: "not being recorded" },
   behind: (length) => `searchable after ${length}`,
   filesWaiting: (count) => `${counted(count, "file")} waiting`,
   hasCaptions: "captions",

@@ -112,7 +112,7 @@ export const JAPANESE = {
   remove: (term) => `「${term}」を削除`,
   removed: (term) => `「${term}」を削除しました。`,
 
-  states: { recording: "録音中", waiting: "準備中", reconnecting: "再接続中", watching: "監視中", ended: "終了", troubled: "問題あり", off: "録音していません" },
+  states: { recording: "録音中", waiting: "音声待ち", reconnecting: "再接続中", watching: "監視中", ended: "終了", troubled: "問題あり", off: "録音していません" },
   behind: (length) => `${length}後に検索可能`,
   filesWaiting: (count) => `${count}件のファイルが待機中`,
   hasCaptions: "字幕あり",

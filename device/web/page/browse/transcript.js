@@ -39,7 +39,8 @@ export function transcript(label, seek) {
   }
 
   function follow(seconds, isJump) {
-    const word = words.findLast(({ start }) => start <= seconds + 0.05);
+    const last = words.findLast(({ start }) => start <= seconds + 0.05);
+    const word = isJump || seconds < last?.end + PAUSE_SECONDS ? last : undefined;
     if (word === marked && !isJump) return;
     marked?.span.classList.remove("now");
     (marked = word)?.span.classList.add("now");
