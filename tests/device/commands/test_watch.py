@@ -124,6 +124,6 @@ def test_a_pronunciation_can_be_taken_back(earmark):
     earmark("pronounce", "Marrowgate", "harbour")
     earmark("pronounce", "Marrowgate", "tower")
     assert earmark("pronounce", "Marrowgate", "harbour", "--remove").status == 0
-    assert earmark("pronounce", "Marrowgate").out == earmark("pronounce", "tower").out
+    assert earmark("pronounce", "Marrowgate").out == earmark("pronounce", "tower").out + plain
     assert [earmark("pronounce", "marrowgate", "--remove").status for _ in range(2)] == [0, 1]
     assert earmark("pronounce", "Marrowgate").out == plain
