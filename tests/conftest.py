@@ -1,15 +1,19 @@
+import hashlib
 import json
 import os
+import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 
 from bench.media import BULLETIN
 from earmark.device.cli import main
 from earmark.dsp.decode import read_file
-from earmark.models.acoustic.phone_model import PhoneModel
+from earmark.models.acoustic.phone_model import PhoneModel, shared_model
 from earmark.search import Library
 from tests.media import JAPANESE
 
@@ -18,6 +22,27 @@ from tests.media import JAPANESE
 def private_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("EARMARK_LIBRARY", str(tmp_path / "library"))
     monkeypatch.setenv("EARMARK_SETTINGS", os.devnull)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_window_is_heard_once(tmp_path_factory):
+    """Many tests index the same audio. Within a run, the real model's answer to it is kept."""
+    model, base = shared_model(), tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "windows"
+    folder.mkdir(exist_ok=True)
+    real = model.probabilities
+
+    def probabilities(audio):
+        path = folder / f"{hashlib.sha256(audio.tobytes()).hexdigest()}.npy"
+        if not path.exists():
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft:
+                np.save(draft, real(audio))
+            Path(draft.name).replace(path)
+        return np.load(path)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(model, "probabilities", probabilities)
+        yield
 
 
 @pytest.fixture(scope="session")
