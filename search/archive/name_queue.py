@@ -11,7 +11,7 @@ _ROW = np.dtype([("number", np.int64), ("name", f"S{_MAX_CHARACTERS}")])
 class NameQueue:
     """Names in the order of their numbers.
 
-    A rebuild queues every piece. As strings, a year's would take 15 MB that Python never returns.
+    A rebuild queues every piece. Python may keep the memory of so many small strings for good.
     """
 
     def __init__(self, numbered: Iterable[tuple[int, str]]) -> None:
