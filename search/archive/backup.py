@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ MARK_NAME = ".earmark-backup"
 _SIDE_FILES = "-wal", "-shm", "-journal"
 # FAT keeps a file's time to two seconds.
 _TIME_STEP_SECONDS = 2
+_RETENTION_SECONDS = 5
 
 
 class Copied(NamedTuple):
@@ -106,6 +108,14 @@ def _claim(target: Path, disk: ArchiveDisk) -> None:
     mark.write_bytes(owner)
 
 
+def _taken_by_retention(database: Database, missing: list[int]) -> list[int]:
+    """Retention deletes a piece's file before its row, so the row is given a moment to follow."""
+    deadline = time.monotonic() + _RETENTION_SECONDS
+    while any(map(database.recordings.get, missing)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return [number for number in missing if not database.recordings.get(number)]
+
+
 def back_up(database: Database, target: Path, progress: Progress) -> Copied:
     """Make a folder a library like this one, or bring an earlier backup there up to date.
 
@@ -125,24 +135,31 @@ def back_up(database: Database, target: Path, progress: Progress) -> Copied:
             if not isinstance(error, FileNotFoundError):
                 problems.append(f"{source}: {error.strerror}")
             return False
-        count += _copy(source, target / source.relative_to(database.folder))
+        try:
+            count += _copy(source, target / source.relative_to(database.folder))
+        except FileNotFoundError:
+            if source.exists():
+                raise
+            return False
         return True
 
     with (
         _drafted(database, target / FILE_NAME) as draft,
         Database(target, create=False, name=draft.name) as copy,
     ):
-        all_seconds = copy.tally.totals().audio_seconds
+        all_seconds, missing = copy.tally.totals().audio_seconds, []
         for recording in filter(None, map(copy.recordings.get, copy.recordings.ids_by_date())):
             if recording.archived:
                 source = database.folder / recording.path.relative_to(target)
                 if copied(source):
                     mark_pin(recording.path, is_pinned=recording.pinned)
                     copied(captions_path(source))
-                elif not (recording.path.exists() or database.recordings.get(recording.id)):
-                    copy.recordings.delete(recording.id)  # Retention has taken it meanwhile.
+                elif not (recording.path.exists() or source.exists()):
+                    missing.append(recording.id)
             done_seconds += recording.seconds
             progress(done_seconds, all_seconds)
+        for number in _taken_by_retention(database, missing):
+            copy.recordings.delete(number)
         copy.scan_index.update()
         for path in _own_files(database.folder):
             if path.name != MARK_NAME:

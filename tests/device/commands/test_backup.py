@@ -72,6 +72,16 @@ def test_a_backup_that_is_cut_short_leaves_the_last_one(archive, earmark, tmp_pa
     assert "with 4 recordings" in check_library(tmp_path / "copy")
 
 
+def test_a_piece_whose_row_is_about_to_follow_its_file_is_left_out(archive, earmark, tmp_path):
+    archive.recording(1).path.unlink()
+    retention = threading.Timer(1, archive.remove, [1])
+    retention.start()
+    assert earmark("backup", tmp_path / "copy").status == 0
+    retention.join()
+    with Database(tmp_path / "copy") as copy:
+        assert [piece.id for piece in copy.recordings.all()] == [2, 3, 4]
+
+
 def test_backups_while_the_daemon_records_and_deletes(tmp_path, library, speech, earmark):
     settings = "[archive]\npiece_minutes = 0.1\nmost_gb = 0.00005\n"
     with daemon(tmp_path, "--source", "tv=-", settings=settings) as running:
