@@ -21,6 +21,9 @@ SOURCE := dsp models search device
 INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py tests/device/sources/test_hls.py \
 	tests/device/sources/test_addresses.py tests/device/sources/test_live.py
 
+# Where tests/conftest.py keeps the model's answers, for both Pythons' tests.
+export TEST_WINDOWS := $(CURDIR)/.venv/windows
+
 .PHONY: demo test test-newest lint types clean
 
 demo: .venv/.run
@@ -46,6 +49,7 @@ test: lint types .venv-tflite/.ready .venv-axe/axe.min.js test-newest
 
 # A real install under the newest Python here, which gets the newest PyAV and NumPy too.
 test-newest: .venv/.test
+	rm -rf "$$TEST_WINDOWS"
 	"$$(sh .ci/newest-python)" -m venv --clear .venv-newest
 	rm -rf build
 	.venv-newest/bin/python -m pip install --quiet . 'pytest>=8,<9.3' 'pytest-xdist>=3.5,<3.9'

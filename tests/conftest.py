@@ -28,7 +28,8 @@ def private_folders(tmp_path, monkeypatch):
 def each_window_is_heard_once(tmp_path_factory):
     """Many tests index the same audio. Within a run, the real model's answer to it is kept."""
     model, base = shared_model(), tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "windows"
+    own = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "windows"
+    folder = Path(os.environ.get("TEST_WINDOWS", own))
     folder.mkdir(exist_ok=True)
     real = model.probabilities
 
