@@ -20,6 +20,8 @@ endif
 SOURCE := dsp models search device
 INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py tests/device/sources/test_hls.py \
 	tests/device/sources/test_addresses.py tests/device/sources/test_live.py
+# The slowest of them runs only there, to keep CI short. Plain `pytest` runs it too.
+NEWEST_ONLY := tests/dsp/demux/test_changes.py
 
 # Where tests/conftest.py keeps the model's answers, for both Pythons' tests.
 export TEST_WINDOWS := $(CURDIR)/.venv/windows
@@ -44,7 +46,7 @@ demo: .venv/.run
 
 # Many tests wait on real time, so three at once suit even two cores.
 test: lint types .venv-tflite/.ready .venv-axe/axe.min.js test-newest
-	$(BIN)/pytest --numprocesses 3 --dist loadfile -m 'not alone'
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -m 'not alone' --ignore $(NEWEST_ONLY)
 	$(BIN)/pytest -m alone
 
 # A real install under the newest Python here, which gets the newest PyAV and NumPy too.
