@@ -5,6 +5,7 @@ from typing import Any
 from earmark.device.console import hit_json
 from earmark.device.remote.controller import PAGE, Controller
 from earmark.search import Hit
+from earmark.search.timeline import Timeline
 
 
 def _playing(controller: Controller) -> dict[str, Any] | None:
@@ -30,12 +31,16 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
     }
 
 
+def still_address(timeline: Timeline, hit: Hit) -> str | None:
+    """Return where to ask for a hit's still, or None if its recording has no picture."""
+    recording = timeline.recording(hit.recording_id)
+    if not (recording and timeline.may_have_picture(recording)):
+        return None
+    return f"/api/still?recording={recording.id}&seconds={(hit.start + hit.end) / 2:.1f}"
+
+
 def _hit(controller: Controller, hit: Hit) -> dict[str, Any]:
-    recording, still = controller.timeline.recording(hit.recording_id), None
-    if recording and controller.timeline.may_have_picture(recording):
-        seconds = (hit.start + hit.end) / 2
-        still = f"/api/still?recording={recording.id}&seconds={seconds:.1f}"
-    return hit_json(hit) | {"still": still}
+    return hit_json(hit) | {"still": still_address(controller.timeline, hit)}
 
 
 def view_of(controller: Controller) -> dict[str, Any]:

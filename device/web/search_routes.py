@@ -8,6 +8,7 @@ from typing import Any, cast
 import av
 
 from earmark.device.console import hit_json, period_json
+from earmark.device.remote.view import still_address
 from earmark.device.web.routes import (
     MAX_LISTED,
     Arguments,
@@ -22,7 +23,6 @@ from earmark.device.web.routes import (
     number_in,
     text_in,
 )
-from earmark.device.web.stills import still_address
 from earmark.dsp.arrays import Floats
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder

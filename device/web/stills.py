@@ -11,22 +11,12 @@ from pathlib import Path
 
 from earmark.dsp.errors import LibraryError
 from earmark.dsp.video.footage import Footage
-from earmark.search import Hit
-from earmark.search.timeline import Timeline
 
 MAX_CACHED_BYTES = 1_500_000
 MAX_WAITING = 6
 MAX_SECONDS = 15
 _ENTRY_BYTES = 500  # what one costs beside its picture
 _COMMAND = [sys.executable, "-m", "earmark.dsp.video.still"]
-
-
-def still_address(timeline: Timeline, hit: Hit) -> str | None:
-    """Return where to ask for a hit's still, or None if its recording has no picture."""
-    recording = timeline.recording(hit.recording_id)
-    if not (recording and timeline.may_have_picture(recording)):
-        return None
-    return f"/api/still?recording={recording.id}&seconds={(hit.start + hit.end) / 2:.1f}"
 
 
 def _made(footage: Footage) -> bytes:
