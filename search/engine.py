@@ -1,6 +1,6 @@
 """The three kinds of query, each from its input to its hits, doubtful ones included."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -11,15 +11,16 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import QueryError
 from earmark.search.detection import calibration, context
 from earmark.search.detection.calibration import CONFIDENT_LOG_ODDS
-from earmark.search.detection.hits import hit_of, near_each_other
+from earmark.search.detection.hits import hit_of
 from earmark.search.detection.multi_pattern import find_any
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import Match, SecondPass
 from earmark.search.detection.two_pass import MIN_LOG_ODDS, OnMatches, TermScan, best_of, places_for
-from earmark.search.explore.listing import Arrangement, Listing, Sayings, listed, with_doubtful
+from earmark.search.explore.listing import Arrangement, Listing, listed, with_doubtful
 from earmark.search.explore.sweep import Sought, Sweep
 from earmark.search.explore.trend import Calendar, trend_of
 from earmark.search.explore.word_places import WordPlaces
+from earmark.search.explore.wordings import Sayings, any_wording, hits_near, hits_without
 from earmark.search.query.filters import Filter, spans_for
 from earmark.search.query.keypad import Spelling, patterns_for, spellings_of
 from earmark.search.query.method import SLOTS, Method
@@ -65,6 +66,8 @@ class SearchOptions:
     so_far: Callable[[list[Hit]], None] | None = None
     near: Sequence[Query] = ()  # terms that must each be said within `within_seconds` of a hit
     within_seconds: float = 30.0
+    alternatives: Sequence[Query] = ()  # other wordings, whose hits count as the query's own
+    without: Sequence[Query] = ()  # terms of which none may be said within `within_seconds`
 
     def __post_init__(self) -> None:
         if not 1 <= self.limit <= MAX_HITS:
@@ -210,30 +213,47 @@ class Engine:
         return SearchSpace(self._database, spans_for(self._database, options.only))
 
     def _searches(
-        self, space: SearchSpace, query: AnyQuery, options: SearchOptions
-    ) -> list[_Search]:
-        """Return the query's search, and one for each term that it is to be near."""
-        queries = query, *options.near
-        return [_Search(space, each, options, self._pronunciations) for each in queries]
+        self, space: SearchSpace, queries: Sequence[AnyQuery], options: SearchOptions
+    ) -> Iterator[_Search]:
+        return (_Search(space, each, options, self._pronunciations) for each in queries)
 
-    def _best(self, space: SearchSpace, query: AnyQuery, options: SearchOptions) -> list[Hit]:
-        deeper = replace(options, limit=max(options.limit, _NEAR_HITS)) if options.near else options
-        hits, *others = (search.best() for search in self._searches(space, query, deeper))
-        for other in others:
-            hits = near_each_other(hits, other, options.within_seconds)
-        return hits[: options.limit]
+    def _best(self, space: SearchSpace, query: AnyQuery, options: SearchOptions) -> Listing:
+        """Return the best hits. They are not complete if other terms call for a sweep."""
+        is_narrowed, seconds = bool(options.near or options.without), options.within_seconds
+        deeper = replace(options, limit=max(options.limit, _NEAR_HITS)) if is_narrowed else options
+        are_cut = []
+
+        def best_of_each(queries: Sequence[AnyQuery], how: SearchOptions) -> Iterator[list[Hit]]:
+            for search in self._searches(space, queries, how):
+                found = search.best()
+                are_cut.append(len(found) == how.limit and found[-1].confident)
+                yield found
+
+        hits = any_wording(list(best_of_each([query, *options.alternatives], deeper)))
+        for other in best_of_each(options.near, deeper):
+            hits = hits_near(hits, other, seconds)
+        for other in best_of_each(options.without, replace(deeper, doubtful=False)):
+            hits = hits_without(hits, other, seconds)
+        is_short = any(are_cut) and sum(hit.confident for hit in hits) < options.limit
+        may_be_barred = any(are_cut[len(are_cut) - len(options.without) :])
+        return Listing(hits[: options.limit], not (is_narrowed and (is_short or may_be_barred)))
 
     def _sayings(
         self, space: SearchSpace, query: AnyQuery, options: SearchOptions
-    ) -> tuple[Sayings, _Search]:
-        searches = self._searches(space, query, replace(options, doubtful=False, so_far=None))
-        own, *others = (search.sweep() for search in searches)
-        return Sayings(own, others, options.within_seconds), searches[0]
+    ) -> tuple[Sayings, list[_Search]]:
+        """Also return the search for each wording."""
+        options = replace(options, doubtful=False, so_far=None)
+        own = list(self._searches(space, [query, *options.alternatives], options))
+        others = (
+            self._searches(space, terms, options) for terms in (options.near, options.without)
+        )
+        wordings, near, without = ([s.sweep() for s in searches] for searches in (own, *others))
+        return Sayings(wordings, near, without, options.within_seconds), own
 
     def typed(self, query: AnyQuery, options: SearchOptions) -> list[Hit]:
         """Return the hits of a parsed query."""
         with self._database.reading():
-            return self._best(self._space(options), query, options)
+            return self._best(self._space(options), query, options).hits
 
     def spoken(self, name: str, samples: Floats, options: SearchOptions) -> list[Hit]:
         """Return the hits, under `name`, for 16 kHz speech. Raises `NothingHeardError`."""
@@ -247,7 +267,8 @@ class Engine:
     ) -> tuple[list[Hit], list[str]]:
         """Also return the spellings: those that were said first, and then known words."""
         with self._database.reading():
-            (search,) = self._searches(self._space(options), KeyedQuery(presses, language), options)
+            query = KeyedQuery(presses, language)
+            search = _Search(self._space(options), query, options, self._pronunciations)
             hits, spellings = search.best(), search.spellings
         said = [hit.spelling for hit in hits if hit.confident and hit.spelling]
         known = [spelling.text for spelling in spellings if not spelling.guessed]
@@ -257,14 +278,15 @@ class Engine:
         """Return hits as `how` asks. Doubtful ones only fill the room that confident ones leave."""
         with self._database.reading():
             space = self._space(options)
-            if how.is_plain:
-                return Listing(self._best(space, query, options))
-            sayings, search = self._sayings(space, query, options)
+            best = self._best(space, query, options) if how.is_plain else None
+            if best and best.is_complete:
+                return best
+            sayings, searches = self._sayings(space, query, options)
             found, listing = listed(sayings, how, options.limit)
-            hits = [search.hit(saying.match, airings) for saying, airings in found]
+            hits = [searches[each.spot.wording].hit(each.match, airings) for each, airings in found]
             if options.doubtful and len(hits) < options.limit:
-                best = self._best(space, query, options)
-                hits = with_doubtful(self._database, hits, best, how, options.limit)
+                best = best or self._best(space, query, options)
+                hits = with_doubtful(self._database, hits, best.hits, how, options.limit)
             return replace(listing, hits=hits)
 
     def trend(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from earmark.dsp.errors import LibraryError
 from earmark.models.acoustic.phone_model import model_name
@@ -13,7 +13,7 @@ from earmark.search.explore.empty import WhyEmpty, why_empty
 from earmark.search.explore.listing import QUICK, QUICK_DISTINCT_TREND, Arrangement, Listing
 from earmark.search.explore.schedule import Schedule
 from earmark.search.export.explain import Explanation, explain
-from earmark.search.library import AnyPath, Library
+from earmark.search.library import AnyPath, Library, Terms
 from earmark.search.query.filters import Filter
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
 from earmark.search.query.text import Query
@@ -84,6 +84,10 @@ class InternalLibrary(Library):
         """Return why no recorded time passes a filter, or None if some does."""
         return why_empty(self._database, only)
 
+    def queries(self, terms: Terms, language: str | None) -> list[Query]:
+        """Like `query`, for the terms of one of `search`'s lists."""
+        return self._terms(terms, language)
+
     def quick_listing(
         self,
         query: "str | AnyQuery",
@@ -94,12 +98,14 @@ class InternalLibrary(Library):
         distinct: bool = False,
         doubtful: bool = False,
         during: tuple[float, float] | None = None,
+        **terms: Any,
     ) -> Listing:
         """Like `search`, with bounds on its work for someone who is waiting.
 
         With a period's start and end as `during`, it lists what a trend of `only` counts there.
         """
         options = SearchOptions(only or Filter(), limit, doubtful=doubtful)
+        options = self._with_terms(options, **terms)
         how = Arrangement(sort=sort, distinct=distinct, during=during, effort=QUICK)
         return self._engine.listing(self._parsed(query), options, how)
 
@@ -110,10 +116,12 @@ class InternalLibrary(Library):
         by: PeriodLength = "day",
         only: Filter | None = None,
         distinct: bool = False,
+        **terms: Any,
     ) -> Trend:
         """Like `trend`, with bounds on its work for someone who is waiting."""
         how = Arrangement(distinct=distinct, effort=QUICK_DISTINCT_TREND if distinct else QUICK)
-        return self._engine.trend(self._parsed(query), SearchOptions(only or Filter()), by, how)
+        options = self._with_terms(SearchOptions(only or Filter()), **terms)
+        return self._engine.trend(self._parsed(query), options, by, how)
 
     def files_of(self, channel: str) -> list[str]:
         """Return the paths of a channel's unpinned recordings that are no pieces."""

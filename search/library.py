@@ -39,10 +39,12 @@ if TYPE_CHECKING:
 
 LANGUAGES = ("en", "ja")
 DEFAULT_LIMIT = 100
-MAX_NEAR = 50
+DEFAULT_WITHIN_SECONDS = 30.0
+MAX_TERMS = 50
 _log = logging.getLogger("earmark")
 
 AnyPath = str | os.PathLike[str]
+Terms = Sequence[str | Query]
 
 
 def default_folder() -> Path:
@@ -142,12 +144,29 @@ class Library:
     def _parsed(self, query: "str | AnyQuery") -> AnyQuery:
         return self.query(query) if isinstance(query, str) else query
 
-    def _near_terms(self, near: Sequence[str | Query]) -> list[Query]:
-        if isinstance(near, str | Query):
-            near = [near]
-        if len(near) > MAX_NEAR:
-            raise QueryError(f"there are {len(near):,} terms to be near; the limit is {MAX_NEAR}")
-        return [self.query(each) if isinstance(each, str) else each for each in near]
+    def _terms(self, given: Terms, language: str | None = None) -> list[Query]:
+        given = [given] if isinstance(given, str | Query) else given
+        if len(given) > MAX_TERMS:
+            raise QueryError(
+                f"there are {len(given):,} terms of one kind; the limit is {MAX_TERMS}"
+            )
+        return [self.query(t, language=language) if isinstance(t, str) else t for t in given]
+
+    def _with_terms(
+        self,
+        options: SearchOptions,
+        alternatives: Terms = (),
+        near: Terms = (),
+        without: Terms = (),
+        within_seconds: float = DEFAULT_WITHIN_SECONDS,
+    ) -> SearchOptions:
+        return replace(
+            options,
+            alternatives=self._terms(alternatives),
+            near=self._terms(near),
+            without=self._terms(without),
+            within_seconds=within_seconds,
+        )
 
     def _spoken_query(self, path: AnyPath) -> "SpokenQuery":
         from earmark.dsp.decode import open_file
@@ -175,8 +194,10 @@ class Library:
         limit: int = DEFAULT_LIMIT,
         doubtful: bool = False,
         only: Filter | None = None,
-        near: Sequence[str | Query] = (),
-        within_seconds: float = 30.0,
+        alternatives: Terms = (),
+        near: Terms = (),
+        without: Terms = (),
+        within_seconds: float = DEFAULT_WITHIN_SECONDS,
         method: Method = SLOTS,
         words: bool = True,
         sort: Sort = "best",
@@ -184,10 +205,12 @@ class Library:
     ) -> list[Hit]:
         """Return the confident hits in the order of `sort`, and with `doubtful` others too.
 
+        `alternatives` are other wordings, and a moment that several of them fit is one hit. Each
+        term of `near`, and none of `without`, must be said within `within_seconds` of a hit.
         `distinct` gives one hit for a clip that aired several times.
         """
         options = SearchOptions(only or Filter(), limit, method, words, doubtful)
-        options = replace(options, near=self._near_terms(near), within_seconds=within_seconds)
+        options = self._with_terms(options, alternatives, near, without, within_seconds)
         return self._hits(self._parsed(query), options, sort, distinct)
 
     def search_keys(
@@ -227,14 +250,15 @@ class Library:
         *,
         by: PeriodLength = "day",
         only: Filter | None = None,
-        near: Sequence[str | Query] = (),
-        within_seconds: float = 30.0,
+        alternatives: Terms = (),
+        near: Terms = (),
+        without: Terms = (),
+        within_seconds: float = DEFAULT_WITHIN_SECONDS,
         distinct: bool = False,
     ) -> Trend:
         """Count the confident hits, and the hours recorded, in each period of local time."""
-        options = SearchOptions(
-            only or Filter(), near=self._near_terms(near), within_seconds=within_seconds
-        )
+        options = SearchOptions(only or Filter())
+        options = self._with_terms(options, alternatives, near, without, within_seconds)
         with self._lock:
             how = Arrangement(distinct=distinct)
             return self._engine.trend(self._parsed(query), options, by, how)

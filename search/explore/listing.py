@@ -1,17 +1,16 @@
-"""A term's hits by date, within one period, near other terms, or with repeats shown once."""
+"""A term's hits by date, within one period, or with repeats shown once."""
 
-import math
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple, get_args
 
 from earmark.dsp.errors import QueryError
 from earmark.search.explore.repeats import clip_groups
-from earmark.search.explore.sweep import Saying, Sweep, Times, position
+from earmark.search.explore.sweep import Times
+from earmark.search.explore.wordings import Mention, Sayings, rank, spot_of
 from earmark.search.storage.database import Database
-from earmark.search.storage.recordings import Labels
 from earmark.search.types import Hit, Sort
 
 SORTS: tuple[Sort, ...] = get_args(Sort)
@@ -62,65 +61,8 @@ class Listing:
     are_airings_complete: bool = True  # False if each clip may have aired more often than it says
 
 
-def _seconds_apart(a: Saying, b: Saying) -> float:
-    if a.recording.id == b.recording.id:
-        return abs(a.match.start_seconds - b.match.start_seconds)
-    if not a.recording.channel or a.recording.channel != b.recording.channel:
-        return math.inf
-    return math.inf if a.said_at is None or b.said_at is None else abs(a.said_at - b.said_at)
-
-
-def near(
-    sayings: Iterable[Saying], others: Iterator[Saying], seconds: float, *, newest: bool
-) -> Iterator[Saying]:
-    """Like `near_each_other`, for two runs of sayings that are in one order."""
-
-    def at(saying: Saying) -> float:
-        return position(saying.recording, saying.match.start_seconds, newest=newest)
-
-    window = deque[Saying]()
-    for saying in sayings:
-        while (not window or at(window[-1]) <= at(saying) + seconds + 1) and (
-            other := next(others, None)
-        ):
-            window.append(other)
-        while window and at(window[0]) < at(saying) - seconds - 1:
-            window.popleft()
-        if odds := [o.match.log_odds for o in window if 0 < _seconds_apart(saying, o) <= seconds]:
-            weaker = min(saying.match.log_odds, max(odds))
-            yield saying._replace(match=replace(saying.match, log_odds=weaker))
-
-
-@dataclass(frozen=True)
-class Sayings:
-    """A term's sayings: all of them, or those with each of some other terms close by."""
-
-    sweep: Sweep
-    others: Sequence[Sweep] = ()
-    within_seconds: float = 0.0
-
-    @property
-    def database(self) -> Database:
-        """The library that they are in."""
-        return self.sweep.space.database
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether no bound on work has cut them short."""
-        return all(sweep.is_complete for sweep in (self.sweep, *self.others))
-
-    def in_order(self, max_places: int, during: Times | None, *, newest: bool) -> Iterator[Saying]:
-        """Yield them by date, or only those between two dates. Undated ones come last."""
-        found = self.sweep.in_order(newest=newest, during=during, max_places=max_places)
-        wider = during and (during[0] - self.within_seconds, during[1] + self.within_seconds)
-        for other in self.others:
-            theirs = other.in_order(newest=newest, during=wider, max_places=max_places)
-            found = near(found, theirs, self.within_seconds, newest=newest)
-        return found
-
-
-def _bare_hit(saying: Saying) -> Hit:
-    match, recording = saying
+def _bare_hit(saying: Mention) -> Hit:
+    match, recording = saying.match, saying.recording
     return Hit(
         query="",
         recording=recording.path,
@@ -133,43 +75,38 @@ def _bare_hit(saying: Saying) -> Hit:
 
 
 def by_clip(
-    database: Database, sayings: Sequence[Saying], known: Sequence[list[Saying]] = ()
-) -> list[list[Saying]]:
+    database: Database, sayings: Sequence[Mention], known: Sequence[list[Mention]] = ()
+) -> list[list[Mention]]:
     """Return sayings in groups that are each one clip, joined to some such groups from before."""
     groups = [*known, *([saying] for saying in sayings)]
     found = clip_groups(database, [_bare_hit(group[0]) for group in groups])
     return [[saying for index in indices for saying in groups[index]] for indices in found]
 
 
-def _rank(saying: Saying) -> tuple[float, float]:
-    match, recording = saying
-    return -match.log_odds, position(recording, match.start_seconds, newest=True)
-
-
 def _is_by_cost(sayings: Sayings, how: Arrangement) -> bool:
     """The best sayings of all lie at the cheapest places, so the rest need no sweep."""
-    return how.sort == "best" and not (how.during or sayings.others)
+    return how.sort == "best" and not (how.during or sayings.is_narrowed)
 
 
-def _candidates(sayings: Sayings, how: Arrangement, limit: int) -> Iterator[Saying]:
+def _candidates(sayings: Sayings, how: Arrangement, limit: int) -> Iterator[Mention]:
     """Yield sayings in the order wanted, or for the best of all, roughly so."""
-    effort, sweep = how.effort, sayings.sweep
-    is_hurried = not (sweep.are_all_kept or how.during)
+    effort, is_common = how.effort, not all(sweep.are_all_kept for sweep in sayings.wordings)
+    is_hurried = is_common and not (how.during or sayings.is_narrowed)
     places = min(effort.places, effort.a_hit * limit) if is_hurried else effort.places
     if _is_by_cost(sayings, how):
-        return sweep.cheapest_first(max(effort.compared, limit), places)
+        return sayings.cheapest_first(max(effort.compared, limit), places)
     found = sayings.in_order(places, how.during, newest=how.sort != "oldest")
-    return iter(sorted(found, key=_rank)) if how.sort == "best" else found
+    return iter(sorted(found, key=rank)) if how.sort == "best" else found
 
 
 def listed(
     sayings: Sayings, how: Arrangement, limit: int
-) -> tuple[Sequence[tuple[Saying, int | None]], Listing]:
+) -> tuple[Sequence[tuple[Mention, int | None]], Listing]:
     """Return up to `limit` sayings, each with its airings, and a listing for their hits."""
     found = _candidates(sayings, how, limit)
     if not how.distinct:
         return [(saying, None) for saying in islice(found, limit)], Listing([], sayings.is_complete)
-    step, clips = max(how.effort.compared, limit), list[list[Saying]]()
+    step, clips = max(how.effort.compared, limit), list[list[Mention]]()
     with sayings.database.chunks.caching(CACHED_CHUNKS):
         # A much repeated clip may fill all of one step, and must not hide what lies behind it.
         for _ in range(0, min(how.effort.a_hit * limit, MAX_COMPARED), step):
@@ -178,7 +115,7 @@ def listed(
             if (is_all := len(some) < step) or len(clips) >= limit:
                 break
     if how.sort == "best":
-        clips = sorted((sorted(clip, key=_rank) for clip in clips), key=lambda c: _rank(c[0]))
+        clips = sorted((sorted(clip, key=rank) for clip in clips), key=lambda c: rank(c[0]))
     is_full = len(clips) >= limit and (sayings.is_complete or _is_by_cost(sayings, how))
     is_all &= sayings.is_complete
     return [(clip[0], len(clip)) for clip in clips[:limit]], Listing([], is_all or is_full, is_all)
@@ -190,17 +127,18 @@ def with_doubtful(
     """Return confident hits with the best doubtful ones among them, up to `limit` in all."""
 
     def is_wanted(hit: Hit) -> bool:
-        if hit.confident or (hit.recording_id, hit.start) in taken:
+        if hit.confident or any(map(spot_of(hit).overlaps, taken[hit.recording_id])):
             return False
         return not how.during or (
             hit.said_at is not None and how.during[0] <= hit.said_at < how.during[1]
         )
 
     def key(hit: Hit) -> float:
-        labels = Labels(hit.recording_id, None, None, hit.said_at, 0)
-        return position(labels, hit.start * (hit.said_at is None), newest=how.sort == "newest")
+        return spot_of(hit).position(newest=how.sort == "newest")
 
-    taken = {(hit.recording_id, hit.start) for hit in hits}
+    taken = defaultdict(list)
+    for hit in hits:
+        taken[hit.recording_id].append(spot_of(hit))
     more = list(filter(is_wanted, best))
     if how.distinct:
         every = [*hits, *more]

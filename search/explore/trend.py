@@ -1,16 +1,17 @@
 """Counting a term's sayings by period and channel, beside the hours recorded."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, groupby, islice, pairwise
 
 import numpy as np
 
 from earmark.dsp.errors import QueryError
 from earmark.search.explore import places
-from earmark.search.explore.listing import CACHED_CHUNKS, MAX_COMPARED, Effort, Sayings, by_clip
+from earmark.search.explore.listing import CACHED_CHUNKS, MAX_COMPARED, Effort, by_clip
 from earmark.search.explore.periods import LENGTHS, edges_of, period_at, seconds_recorded, stretches
-from earmark.search.explore.sweep import Saying, Sweep
+from earmark.search.explore.sweep import Sweep
+from earmark.search.explore.wordings import Mention, Sayings, ScanCosts
 from earmark.search.query.filters import Filter, Spans
 from earmark.search.storage.database import Database
 from earmark.search.storage.recordings import Labels
@@ -37,15 +38,15 @@ class Calendar:
         self._spans, self._hits = spans, defaultdict[Cell, float](float)
         self.is_complete = True
 
-    def cell_of(self, saying: Saying) -> Cell:
+    def cell_of(self, saying: Mention) -> Cell:
         """Return where a saying is counted."""
-        moment = saying.said_at
+        moment = saying.spot.said_at
         index = None if moment is None or not self.edges else period_at(self.edges, moment)
         return index, saying.recording.channel or ""
 
-    def add(self, saying: Saying) -> None:
-        """Count a saying."""
-        self._hits[self.cell_of(saying)] += 1
+    def add(self, saying: Mention, share: float = 1) -> None:
+        """Count a saying, or the chance that it counts."""
+        self._hits[self.cell_of(saying)] += share
 
     def spread(self, recording: Labels, hits: float) -> None:
         """Share out hits evenly over the time of a recording."""
@@ -75,13 +76,13 @@ class Calendar:
         return Trend(periods=periods, is_complete=self.is_complete, undated=undated)
 
 
-def _batches(sayings: Iterator[Saying]) -> Iterable[Sequence[Saying]]:
+def _batches(sayings: Iterator[Mention]) -> Iterable[Sequence[Mention]]:
     return iter(lambda: list(islice(sayings, MAX_COMPARED)), [])
 
 
 def _counted(
     sayings: Sayings, calendar: Calendar, effort: Effort, distinct: bool
-) -> Iterator[Saying]:
+) -> Iterator[Mention]:
     found = sayings.in_order(effort.places, None, newest=True)
     if not distinct:
         yield from found
@@ -91,14 +92,15 @@ def _counted(
             yield from (clip[0] for clip in by_clip(sayings.database, batch[::-1]))
 
 
-def _expected(sweep: Sweep, hits: Counter[int | None]) -> dict[int, float]:
+def _expected(sweep: Sweep, hits: Mapping[int | None, float]) -> dict[int, float]:
     """Estimate the hits of each unswept recording, by its id, from the first pass alone.
 
     A place counts for the share of those judged at its cost that were hits. Hits that had no place,
     as the words' own, are spread over the others.
     """
-    rates = np.array([hits[cost] / max(sweep.judged[cost], 1) for cost in range(256)])
-    rates *= hits.total() / max(hits.total() - hits[None], 1)
+    rates = np.array([hits.get(cost, 0) / max(sweep.judged[cost], 1) for cost in range(256)])
+    total = sum(hits.values())
+    rates *= total / max(total - hits.get(None, 0), 1)
     expected = defaultdict[int, float](float)
     for found in chain.from_iterable(each.all() for each in sweep.places):
         ids, rows = np.unique(found[:, places.RECORDING], return_inverse=True)
@@ -108,19 +110,34 @@ def _expected(sweep: Sweep, hits: Counter[int | None]) -> dict[int, float]:
     return expected
 
 
+def _estimate_unswept(
+    wordings: Sequence[Sweep], by_costs: Mapping[ScanCosts, float], calendar: Calendar
+) -> None:
+    """A moment that several wordings share is put down to the one that was swept furthest."""
+    hits = [defaultdict[int | None, float](float) for _ in wordings]
+    for costs, count in by_costs.items():
+        wording, cost = min(costs, key=lambda each: (len(wordings[each[0]].unswept), each[0]))
+        hits[wording][cost] += count
+    for sweep, own in zip(wordings, hits, strict=True):
+        expected = _expected(sweep, own) if sweep.unswept else {}
+        for recording in sweep.unswept.values():
+            calendar.spread(recording, expected[recording.id])
+
+
 def trend_of(sayings: Sayings, calendar: Calendar, effort: Effort, *, distinct: bool) -> Trend:
     """Count sayings, the newest first, and estimate those that the effort doesn't reach.
 
     With `distinct`, a clip counts once a period, on the channel where it first aired in it.
     """
-    by_cost, sweep = Counter[int | None](), sayings.sweep
+    by_costs = defaultdict[ScanCosts, float](float)
     with sayings.database.chunks.caching(CACHED_CHUNKS):
         for saying in _counted(sayings, calendar, effort, distinct):
             calendar.add(saying)
-            by_cost[saying.match.scan_cost] += 1
-    if sweep.unswept:
-        expected = _expected(sweep, by_cost)
-        for recording in sweep.unswept.values():
-            calendar.spread(recording, expected[recording.id])
+            by_costs[saying.scan_costs] += 1
+    share = sum(by_costs.values()) / max(sayings.tried - len(sayings.undecided), 1)
+    for saying in sayings.undecided:
+        calendar.add(saying, share)
+        by_costs[saying.scan_costs] += share
+    _estimate_unswept(sayings.wordings, by_costs, calendar)
     calendar.is_complete &= sayings.is_complete
     return calendar.trend()
