@@ -2,14 +2,22 @@
 
 import argparse
 from datetime import datetime, timedelta
+from itertools import chain
 from typing import Any
 
 from earmark.device.console import moment_argument, say, seconds_argument
 from earmark.device.validation import nearest
 from earmark.search import EarmarkError, Filter, Library, Recording
 from earmark.search.internal import InternalLibrary
+from earmark.search.library import DEFAULT_WITHIN_SECONDS
 
 WHICH = "its number in `earmark list`, or its path"
+# By the argument of `Library.search` that each gives.
+_TERM_OPTIONS = {
+    "alternatives": ("--or", "another wording"),
+    "near": ("--near", "also said nearby"),
+    "without": ("--without", "not said nearby"),
+}
 
 
 def named_recording(library: Library, text: str) -> Recording:
@@ -65,21 +73,42 @@ def search_filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filt
 def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `narrowing` reads to a command."""
     group = add_filter_options(parser, "narrowing the search")
+    for name, (option, text) in _TERM_OPTIONS.items():
+        group.add_argument(
+            option,
+            dest=name,
+            action="append",
+            default=[],
+            metavar="TERM",
+            help=f"{text}; may repeat",
+        )
     group.add_argument(
-        "--near", action="append", default=[], metavar="TERM", help="also said nearby; may repeat"
+        "--within",
+        type=seconds_argument,
+        default=DEFAULT_WITHIN_SECONDS,
+        metavar="SECONDS",
+        help=f"what counts as nearby; default: {DEFAULT_WITHIN_SECONDS:g}",
     )
-    group.add_argument(
-        "--within", type=seconds_argument, default=30.0, metavar="SECONDS", help="default: 30"
-    )
+
+
+def has_other_terms(args: argparse.Namespace) -> bool:
+    """Say whether `--or`, `--near` or `--without` is given."""
+    return any(getattr(args, name) for name in _TERM_OPTIONS)
 
 
 def narrowing(library: InternalLibrary, args: argparse.Namespace) -> dict[str, Any]:
     """Return the narrowing options as arguments of `Library.search`."""
-    return {
-        "only": search_filter_of(library, args),
-        "near": args.near,
-        "within_seconds": args.within,
-    }
+    only, language = search_filter_of(library, args), getattr(args, "language", None)
+    terms = {name: library.queries(getattr(args, name), language) for name in _TERM_OPTIONS}
+    for query in chain(*terms.values()):
+        if query.too_short:
+            say(f'"{query.text}" is too short to be found reliably; add a word next to it')
+    return {"only": only, "within_seconds": args.within, **terms}
+
+
+def any_of(term: str, args: argparse.Namespace) -> str:
+    """Return a term and its other wordings in quotes, for a message."""
+    return " or ".join(f'"{each}"' for each in (term, *args.alternatives))
 
 
 def say_why_empty(library: InternalLibrary, only: Filter) -> bool:

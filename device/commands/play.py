@@ -6,7 +6,14 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from earmark.device.arguments import add_narrowing_options, named_place, narrowing
+from earmark.device.arguments import (
+    add_narrowing_options,
+    any_of,
+    has_other_terms,
+    named_place,
+    narrowing,
+    say_why_empty,
+)
 from earmark.device.commands.recordings import airing_line, chosen_airing, names_a_time
 from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
@@ -73,9 +80,10 @@ def _chosen_hit(library: InternalLibrary, args: argparse.Namespace) -> Hit | Non
     found = library.search(term, limit=args.hit, doubtful=True, **narrowed)
     hits = [hit for hit in found if hit.confident or args.all]
     if len(hits) < args.hit:
-        say(f'"{term}": ' + (f"there are only {len(hits)} hits" if hits else "not found"))
-        if not found and (why := library.why_empty(narrowed["only"])):
-            say(why.text)
+        outcome = f"there are only {len(hits)} hits" if hits else "not found"
+        say(f"{any_of(term, args)}: {outcome}")
+        if not found:
+            say_why_empty(library, narrowed["only"])
         return None
     say(hit_line(hits[-1]))
     return hits[-1]
@@ -140,9 +148,10 @@ def _clip_of_airing(library: InternalLibrary, args: argparse.Namespace) -> float
     if not names_a_time(args):
         raise EarmarkError("give a TERM, --at RECORDING TIME, --programme, or --since and --until")
     is_padded = args.before is not None or args.after != _AFTER_SECONDS
-    if is_padded or args.story or args.near or args.all or args.hit != 1:
+    if is_padded or args.story or has_other_terms(args) or args.all or args.hit != 1:
         raise EarmarkError(
-            "--before, --after, --story, --near, --all and --hit need a TERM or --at"
+            "--before, --after, --story, --or, --near, --without, --all and --hit "
+            "need a TERM or --at"
         )
     if not (airing := chosen_airing(library, args)):
         return None

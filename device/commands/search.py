@@ -11,6 +11,8 @@ from typing import Any
 
 from earmark.device.arguments import (
     add_narrowing_options,
+    any_of,
+    has_other_terms,
     named_place,
     narrowing,
     say_why_empty,
@@ -168,11 +170,14 @@ def _print_hit(
 ) -> None:
     if args.voice and args.explain:
         query = query_of_phones(hit.spelling or "")
+    elif query and hit.query != query.text and args.explain:
+        query = library.query(hit.query, language=args.language)
     why = _explanation_of(library, hit, query) if args.explain else None
     if args.json:
         print_json(hit_json(hit) | ({"explanation": why and asdict(why)} if args.explain else {}))
         return
-    print(hit_line(hit) + (f"  {hit.spelling}" if args.keys else ""))
+    wording = hit.spelling if args.keys else hit.query if args.alternatives else None
+    print(hit_line(hit) + (printable(f"  {wording}") if wording else ""))
     for line in explanation_lines(why) if why else filter(None, [snippet_line(hit)]):
         print(line)
 
@@ -188,17 +193,19 @@ def _show(
         _print_hit(library, hit, typed, args)
     if not any(hit.confident for hit in hits):
         near = found and found[0].score > 0.1 and not args.all
-        say(f'"{name}": not found' + ("; --all shows the doubtful hits" if near else ""))
+        say(
+            f"{any_of(name, args)}: not found" + ("; --all shows the doubtful hits" if near else "")
+        )
         if args.explain and found and not hits and not args.json:
             _print_hit(library, found[0], typed, args)
     elif len(hits) == args.limit == DEFAULT_LIMIT and all(hit.confident for hit in hits):
-        say(f'"{name}": these are the {args.sort} {args.limit}; --limit shows more')
+        say(f"{any_of(name, args)}: these are the {args.sort} {args.limit}; --limit shows more")
     return bool(hits)
 
 
 def _search_untyped(library: InternalLibrary, args: argparse.Namespace) -> bool:
-    if args.near:
-        raise EarmarkError("--near goes with a typed term only")
+    if has_other_terms(args):
+        raise EarmarkError("--or, --near and --without go with a typed term only")
     only = search_filter_of(library, args)
     if args.keys is not None:
         language = args.language or load_settings(args.settings).language
@@ -222,7 +229,7 @@ def search(args: argparse.Namespace) -> int:
         != 1
     ):
         raise EarmarkError("give one of a TERM, --terms FILE, --keys DIGITS and --voice FILE")
-    if args.at and not args.words:
+    if args.at and (args.alternatives or not args.words):
         raise EarmarkError("--at goes with one typed TERM")
     options: dict[str, Any] = {"method": _method(args), "words": not args.tracks_only}
     typed = args.keys is None and args.voice is None

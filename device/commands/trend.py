@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from earmark.device.arguments import add_narrowing_options, narrowing, say_why_empty
+from earmark.device.arguments import add_narrowing_options, any_of, narrowing, say_why_empty
 from earmark.device.console import (
     NOT_FOUND,
     OK,
@@ -50,6 +50,7 @@ def _print_lines(trend: Trend) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print a term's hits and the hours recorded, a period a line. Return the exit status."""
     plot, term = plot_module() if args.plot else None, " ".join(args.words)
+    named = any_of(term, args)
     with InternalLibrary(args.library, create=False) as library:
         query, options = library.query(term, language=args.language), narrowing(library, args)
         if query.too_short:
@@ -57,21 +58,23 @@ def run(args: argparse.Namespace) -> int:
         trend = library.trend(query, by=args.by, distinct=args.distinct, **options)
         is_found = any(period.hits for period in trend.periods)
         if plot and trend.periods:
-            plot.draw_trend(trend, printable(term), args.by, args.plot)
+            plot.draw_trend(
+                trend, printable(" or ".join([term, *args.alternatives])), args.by, args.plot
+            )
         if args.json:
             for period in trend.periods:
                 print_json(period_json(period, is_complete=trend.is_complete))
         else:
             _print_lines(trend)
         if not (is_found or trend.undated):
-            say(f'"{term}": not found')
+            say(f"{named}: not found")
         is_explained = not is_found and say_why_empty(library, options["only"])
     if not (trend.periods or is_explained):
         say("the recordings have no dates; `earmark index --started TIME FILE` gives one")
     if trend.undated:
-        say(f'"{term}": left out {counted(trend.undated, "hit")} in recordings that have no date')
+        say(f"{named}: left out {counted(trend.undated, 'hit')} in recordings that have no date")
     if not trend.is_complete:
-        say(f'"{term}" is too common to count in full, so these are estimates; narrow the search')
+        say(f"{named} is too common to count in full, so these are estimates; narrow the search")
     if plot and not trend.periods:
         say(f"there is nothing to draw, so {args.plot} was not written")
     return OK if is_found else NOT_FOUND

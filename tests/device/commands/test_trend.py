@@ -58,6 +58,21 @@ def test_sort_and_distinct(earmark, aired):
     assert (done.status, done.out, "not found" in done.err) == (1, "", True)
 
 
+def test_other_wordings_and_unwanted_terms(earmark, aired):
+    day = "--date", "2026-03-03"
+    wordings = TERM, "--or", "hospital", "--or", f"icebreaker {TERM}", *day
+    assert len(earmark("search", *wordings, "--json").rows) == SAYINGS + 1
+    assert earmark("search", *wordings).out.count("  hospital\n") == 1
+    assert [row["hits"] for row in earmark("trend", *wordings, "--json").rows] == [SAYINGS + 1]
+    unwanted = "--without", "lighthouse", "--within", "5"
+    assert [row["hits"] for row in earmark("trend", *wordings, *unwanted, "--json").rows] == [2]
+    (row,) = earmark("search", "lightning", "--or", "hospital", *day, "--explain", "--json").rows
+    assert (row["query"], row["explanation"]["score"] > 0.5) == ("hospital", True)
+    done = earmark("search", "lightning", "--or", "submarine")
+    assert (done.status, '"lightning" or "submarine": not found' in done.err) == (1, True)
+    assert "typed term only" in earmark("search", "--keys", "2345", "--without", "flood").err
+
+
 @pytest.mark.parametrize("command", ["search", "trend"])
 @pytest.mark.parametrize(
     ("arguments", "reason"),
