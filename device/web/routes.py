@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
+from urllib.parse import parse_qs
 
 from earmark.search import EarmarkError, Filter, QueryError, Recording
 from earmark.search.explore.schedule import Airing
@@ -15,6 +16,9 @@ from earmark.search.internal import InternalLibrary
 from earmark.search.query.text import MAX_CHARACTERS
 
 MAX_LISTED = 500
+# The arguments that may be repeated, by the argument of `Library.search` that each gives.
+TERM_LISTS = {"alternatives": "or", "near": "near", "without": "without"}
+_MAX_ARGUMENTS = 100
 
 Arguments = Mapping[str, Any]
 
@@ -64,6 +68,12 @@ Uploads = dict[str, Callable[[bytes], Reply | None]]
 def as_json(value: object) -> Reply:
     """Return a reply that holds a value as JSON."""
     return Reply(json.dumps(value, default=str).encode())
+
+
+def arguments_of(query_string: str) -> dict[str, Any]:
+    """Return an address's arguments: a list for each of `TERM_LISTS`, and else the last value."""
+    given = parse_qs(query_string, keep_blank_values=True, max_num_fields=_MAX_ARGUMENTS)
+    return {name: own if name in TERM_LISTS.values() else own[-1] for name, own in given.items()}
 
 
 def number_in(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:

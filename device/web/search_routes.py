@@ -11,6 +11,7 @@ from earmark.device.console import hit_json, period_json
 from earmark.device.remote.view import still_address
 from earmark.device.web.routes import (
     MAX_LISTED,
+    TERM_LISTS,
     Arguments,
     Gets,
     Posts,
@@ -28,12 +29,15 @@ from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.search import AudioError, Hit, Query, QueryError
 from earmark.search.engine import KeyedQuery
-from earmark.search.library import keyed_query
+from earmark.search.library import DEFAULT_WITHIN_SECONDS, keyed_query
 from earmark.search.query.by_example import SpokenQuery, named_query, query_samples
 from earmark.search.query.text import query_of_phones
 from earmark.search.types import PeriodLength, Sort
 
 _SPOKEN_KEPT = 16
+# Each is a search of its own, and all are in memory at once.
+MAX_OTHER_TERMS = 12
+_MAX_WITHIN_SECONDS = 3600
 # A playlist in disguise could make FFmpeg open something else.
 _UPLOADS = {
     "format_whitelist": "wav,ogg,matroska,webm,mov,mp3,flac,aac",
@@ -88,9 +92,23 @@ class SearchRoutes:
         # Once its alternatives are forgotten, the likeliest phones stand for it.
         return self._spoken.get(arguments["heard"]) or query_of_phones(arguments["heard"])
 
+    def _terms(self, arguments: Arguments) -> dict[str, Any]:
+        """Return `or`, `near`, `without` and `within` as arguments of `Library.search`."""
+        given = {
+            name: [text_in({key: term}, key) for term in arguments.get(key, ()) if term.strip()]
+            for name, key in TERM_LISTS.items()
+        }
+        if (count := sum(map(len, given.values()))) > MAX_OTHER_TERMS:
+            raise QueryError(f"there are {count} other terms; the limit is {MAX_OTHER_TERMS}")
+        language = arguments.get("language")
+        seconds = number_in(arguments, "within", DEFAULT_WITHIN_SECONDS, _MAX_WITHIN_SECONDS)
+        terms = {name: self._library.queries(own, language) for name, own in given.items()}
+        return {"within_seconds": seconds, **terms}
+
     def _search(self, arguments: Arguments) -> Reply:
         options = _options(arguments)
         with self._shared.turn:
+            options |= self._terms(arguments)
             hits = self._library.quick_listing(self._query(arguments), **options).hits
         return as_json([hit_json(hit) for hit in hits])
 
@@ -113,7 +131,8 @@ class SearchRoutes:
         if not limit:
             raise QueryError(f"the limit must be from 1 to {MAX_LISTED}")
         with self._shared.turn:
-            query = self._query(arguments)
+            query, options = self._query(arguments), options | self._terms(arguments)
+            asked = [query, *(term for name in TERM_LISTS for term in options[name])]
             found = self._library.quick_listing(query, limit=limit + 1, during=during, **options)
             why = None if found.hits else self._library.why_empty(options["only"])
             return as_json(
@@ -122,7 +141,7 @@ class SearchRoutes:
                     "more": len(found.hits) > limit,
                     "complete": found.is_complete,
                     "airings_complete": found.are_airings_complete,
-                    "too_short": isinstance(query, Query) and query.too_short,
+                    "too_short": any(isinstance(each, Query) and each.too_short for each in asked),
                     "why_empty": why and asdict(why),
                 }
             )
@@ -130,9 +149,9 @@ class SearchRoutes:
     def _trend(self, arguments: Arguments) -> Reply:
         only, by = filter_in(arguments), cast(PeriodLength, arguments.get("by", "day"))
         with self._shared.turn:
-            trend = self._library.quick_trend(
-                self._query(arguments), by=by, only=only, distinct=arguments.get("distinct") == "1"
-            )
+            query, terms = self._query(arguments), self._terms(arguments)
+            distinct = arguments.get("distinct") == "1"
+            trend = self._library.quick_trend(query, by=by, only=only, distinct=distinct, **terms)
         return as_json(
             [period_json(period, is_complete=trend.is_complete) for period in trend.periods]
         )

@@ -9,13 +9,21 @@ from collections.abc import Generator, Iterable
 from http import HTTPStatus
 from itertools import chain
 from pathlib import Path
-from urllib.parse import parse_qsl, quote, urlencode, urlsplit
+from urllib.parse import quote, urlencode, urlsplit
 
 from earmark.device.net.serving import BoundedServer, QuietHandler
 from earmark.device.net.urls import is_loopback
 from earmark.device.remote.view import view_of
 from earmark.device.web.api import Api
-from earmark.device.web.routes import Download, NotFoundError, Ranged, Reply, as_json
+from earmark.device.web.routes import (
+    Arguments,
+    Download,
+    NotFoundError,
+    Ranged,
+    Reply,
+    arguments_of,
+    as_json,
+)
 from earmark.device.worker import explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
 
@@ -142,7 +150,7 @@ class _Handler(QuietHandler):
     def _respond(self) -> None:
         try:
             address = urlsplit(self.path)
-            arguments = dict(parse_qsl(address.query, keep_blank_values=True, max_num_fields=20))
+            arguments = arguments_of(address.query)
             if (
                 self.server.token
                 and address.path in _PAGES
@@ -168,15 +176,15 @@ class _Handler(QuietHandler):
 
     do_GET = do_POST = _respond
 
-    def _log_in(self, path: str, arguments: dict[str, str]) -> None:
-        rest = urlencode({name: value for name, value in arguments.items() if name != "token"})
+    def _log_in(self, path: str, arguments: Arguments) -> None:
+        rest = urlencode({k: value for k, value in arguments.items() if k != "token"}, doseq=True)
         cookie = f"earmark={self.server.token}; Path=/; HttpOnly; SameSite=Lax; Max-Age=31536000"
         self._begin(
             HTTPStatus.SEE_OTHER,
             {"Location": f"{path}?{rest}" if rest else path, "Set-Cookie": cookie},
         )
 
-    def _get(self, path: str, arguments: dict[str, str]) -> None:
+    def _get(self, path: str, arguments: Arguments) -> None:
         self.server.has_request(self.connection)
         route = self.server.api.gets.get(path.removeprefix("/api/"))
         if path in _FILES:
@@ -193,7 +201,7 @@ class _Handler(QuietHandler):
         else:
             self._send(reply)
 
-    def _post(self, path: str, _: dict[str, str]) -> None:
+    def _post(self, path: str, _: Arguments) -> None:
         api, name = self.server.api, path.removeprefix("/api/")
         route, upload = api.posts.get(name), api.uploads.get(name)
         if not (route or upload):

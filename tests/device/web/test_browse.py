@@ -57,7 +57,7 @@ def browse(started, running):
 
 
 def got(running, route, **arguments):
-    status, answer = ask(running, f"/api/{route}?{urlencode(arguments)}")
+    status, answer = ask(running, f"/api/{route}?{urlencode(arguments, doseq=True)}")
     assert status == 200, answer
     return answer
 
@@ -109,6 +109,9 @@ def test_a_bar_lists_what_it_counts(running):
     for each in periods:
         found = got(running, "hits", q="icebreaker", **{"from": each["start"], "to": each["end"]})
         assert len(found["hits"]) == each["hits"]
+    wordings = {"q": "icebreaker", "or": ["hospital", "icebreaker Branzovsky", ""]}
+    assert [each["hits"] for each in got(running, "trend", **wordings)] == [3, 0, 3]
+    assert len(got(running, "search", **wordings, near="wildlife", within=3)) == 2
     newest = got(running, "search", q="icebreaker", sort="newest", distinct=1)
     assert [(hit["said_at"][:10], hit["airings"]) for hit in newest] == [("2026-03-03", 2)] * 2
 
@@ -120,6 +123,9 @@ def test_a_bar_lists_what_it_counts(running):
         "hits?q=a&sort=odd",
         "hits?q=a&from=2026-03-01",
         "hits?heard=XX",
+        "hits?q=a&within=-1",
+        "search?q=a&without=%3F",
+        "trend?q=a" + "&or=b&near=c" * 7,
         "hits?heard=",
         "trend?q=hospital&by=year",
         "trend?q=hospital&since=0&by=hour",
@@ -187,6 +193,13 @@ def test_search_filter_and_go_back(browse, running):
         expect(page.locator(".notice")).to_contain_text("Nothing was recorded")
         page.get_by_label("To", exact=True).fill("2026-03-03")
         expect(page.locator(".card h2")).to_have_text([TITLE])
+        page.get_by_label("Other wordings").fill("hospital、the icebreaker, 4,000,000 submarines")
+        page.keyboard.press("Enter")
+        expect(page.locator(".trend h2")).to_contain_text("3 sayings")
+        page.get_by_label("Not said nearby").fill("lighthouse")
+        page.get_by_label("Nearby is within").select_option("5")
+        expect(page.locator(".trend h2")).to_contain_text("2 sayings")
+        expect(page.locator(".hit")).to_have_count(2)
     assert got(running, "state")["version"] == tv_before
 
 

@@ -1,10 +1,19 @@
 // All that the page shows follows from its address, so every view can be linked to, and Back works.
 const listeners = [];
 
-export const current = () => Object.fromEntries(new URLSearchParams(location.search));
+// The arguments that hold several terms. An address may also repeat them, as the API's do.
+export const TERM_LISTS = ["or", "near", "without"];
 
+export function current() {
+  const given = new URLSearchParams(location.search);
+  const lists = TERM_LISTS.filter((name) => given.has(name)).map((name) => [name, given.getAll(name).join(", ")]);
+  return Object.fromEntries([...given, ...lists]);
+}
+
+// A list gives its name once for each item.
 export function queryString(values) {
-  return String(new URLSearchParams(Object.entries(values).filter(([, value]) => value || value === 0)));
+  const pairs = Object.entries(values).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  return String(new URLSearchParams(pairs.filter(([, value]) => value || value === 0)));
 }
 
 export const addressOf = (values) => `/browse?${queryString(values)}`.replace(/\?$/, "");

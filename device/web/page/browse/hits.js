@@ -35,7 +35,7 @@ function row(hit, rank, found, values) {
       el("span.score", { title: texts.confidence }, format.percent(score), !hit.confident && ` ${texts.doubtful}`),
     ),
     el("a.icon", { href: route("clip", clip), download: true, ...named(texts.downloadClip, "clip") }, icon("download")),
-    el("button.icon", { onclick: sendToTv(() => ({ recording, start, end, score, query: values.q ?? "" })), ...named(texts.sendToTv, "tv") }, icon("tv")),
+    el("button.icon", { onclick: sendToTv(() => ({ recording, start, end, score, query: hit.spelling ? "" : hit.query })), ...named(texts.sendToTv, "tv") }, icon("tv")),
   );
 }
 

@@ -1,5 +1,5 @@
 // The search view: its form, and the requests that fill the chart and the list.
-import { addressOf, changed, current, go } from "./address.js";
+import { addressOf, changed, current, go, TERM_LISTS } from "./address.js";
 import { get, latestOnly, problem, translated } from "./api.js";
 import { el, field, fill, options } from "./dom.js";
 import { dayAfter } from "./format.js";
@@ -9,21 +9,32 @@ import { barLabel, trendChart } from "./trend.js";
 import { voiceButton } from "./voice.js";
 
 const [FIRST_HITS, MAX_HITS] = [20, 500];
-const FILTERS = ["channel", "programme", "from", "to", "sort", "repeats", "all"];
+const FILTERS = [...TERM_LISTS, "channel", "programme", "from", "to", "sort", "repeats", "all"];
+const USUAL_SECONDS = 30;
+const NEARBY_SECONDS = [5, 10, USUAL_SECONDS, 60, 300];
+
+// Commas part the terms, but not the thousands of a number.
+const termsIn = (text = "") => text.replace(/(\d)[,，](?=\d{3}(?!\d))/g, "$1\0").split(/[,;、，；､]/).map((term) => term.replaceAll("\0", ",").trim());
 
 // The API's arguments for what the address asks.
-export function searchArguments({ q, heard, channel, programme, from, to }) {
-  return { q, heard, channel, programme, since: from, until: to && dayAfter(to) };
+export function searchArguments(values) {
+  const { q, heard, channel, programme, from, to, within } = values;
+  const terms = Object.fromEntries(TERM_LISTS.map((name) => [name, termsIn(values[name])]));
+  return { q, heard, ...terms, within, channel, programme, since: from, until: to && dayAfter(to) };
 }
 
 function searchForm() {
   const check = (name, label) => el("label.check", {}, el("input", { type: "checkbox", name, value: "1" }), label);
   const channels = el("select", { name: "channel" }, options([["", texts.allChannels]]));
+  const terms = (name) => field(texts.termLists[name], el("input", { name, maxlength: 400, autocomplete: "off", placeholder: texts.withCommas }));
+  const nearby = (seconds) => [seconds === USUAL_SECONDS ? "" : seconds, seconds % 60 ? texts.seconds(seconds) : texts.minutes(seconds / 60)];
+  const within = el("select", { name: "within" }, options(NEARBY_SECONDS.map(nearby)));
   const summary = el("summary", {});
   const filters = el(
     "details.filters",
     { open: matchMedia("(min-width: 50rem)").matches, onchange: () => submit() },
     summary,
+    el("div.fields", {}, TERM_LISTS.map(terms), field(texts.nearby, within)),
     el(
       "div.fields",
       {},
@@ -49,12 +60,13 @@ function searchForm() {
     go(addressOf({ ...values, heard: !values.q && heard, by: current().by }));
   }
 
-  function offer(name) {
-    if (name && ![...channels.options].some((option) => option.value === name)) channels.append(...options([[name, name]]));
+  function offer(list, value, label = value) {
+    if (value && ![...list.options].some((option) => option.value === value)) list.append(...options([[value, label]]));
   }
 
   function show(values) {
-    offer(values.channel);
+    offer(channels, values.channel);
+    offer(within, values.within, texts.seconds(values.within));
     for (const control of form.querySelectorAll("[name]")) {
       const value = values[control.name] ?? "";
       if (control.type === "checkbox") control.checked = Boolean(value);
@@ -64,7 +76,7 @@ function searchForm() {
     summary.textContent = texts.filters(FILTERS.filter((name) => values[name]).length);
   }
 
-  get("channels").then((names) => names.forEach(offer), () => {});
+  get("channels").then((names) => names.forEach((name) => offer(channels, name)), () => {});
   return { form, show };
 }
 
