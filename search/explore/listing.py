@@ -9,7 +9,7 @@ from typing import NamedTuple, get_args
 from earmark.dsp.errors import QueryError
 from earmark.search.explore.repeats import clip_groups
 from earmark.search.explore.sweep import Times
-from earmark.search.explore.wordings import Mention, Sayings, rank, spot_of
+from earmark.search.explore.wordings import Occurrence, Sayings, rank, spot_of
 from earmark.search.storage.database import Database
 from earmark.search.types import Hit, Sort
 
@@ -61,7 +61,7 @@ class Listing:
     are_airings_complete: bool = True  # False if each clip may have aired more often than it says
 
 
-def _bare_hit(saying: Mention) -> Hit:
+def _bare_hit(saying: Occurrence) -> Hit:
     match, recording = saying.match, saying.recording
     return Hit(
         query="",
@@ -75,8 +75,8 @@ def _bare_hit(saying: Mention) -> Hit:
 
 
 def by_clip(
-    database: Database, sayings: Sequence[Mention], known: Sequence[list[Mention]] = ()
-) -> list[list[Mention]]:
+    database: Database, sayings: Sequence[Occurrence], known: Sequence[list[Occurrence]] = ()
+) -> list[list[Occurrence]]:
     """Return sayings in groups that are each one clip, joined to some such groups from before."""
     groups = [*known, *([saying] for saying in sayings)]
     found = clip_groups(database, [_bare_hit(group[0]) for group in groups])
@@ -88,7 +88,7 @@ def _is_by_cost(sayings: Sayings, how: Arrangement) -> bool:
     return how.sort == "best" and not (how.during or sayings.is_narrowed)
 
 
-def _candidates(sayings: Sayings, how: Arrangement, limit: int) -> Iterator[Mention]:
+def _candidates(sayings: Sayings, how: Arrangement, limit: int) -> Iterator[Occurrence]:
     """Yield sayings in the order wanted, or for the best of all, roughly so."""
     effort, is_common = how.effort, not all(sweep.are_all_kept for sweep in sayings.wordings)
     is_hurried = is_common and not (how.during or sayings.is_narrowed)
@@ -101,12 +101,12 @@ def _candidates(sayings: Sayings, how: Arrangement, limit: int) -> Iterator[Ment
 
 def listed(
     sayings: Sayings, how: Arrangement, limit: int
-) -> tuple[Sequence[tuple[Mention, int | None]], Listing]:
+) -> tuple[Sequence[tuple[Occurrence, int | None]], Listing]:
     """Return up to `limit` sayings, each with its airings, and a listing for their hits."""
     found = _candidates(sayings, how, limit)
     if not how.distinct:
         return [(saying, None) for saying in islice(found, limit)], Listing([], sayings.is_complete)
-    step, clips = max(how.effort.compared, limit), list[list[Mention]]()
+    step, clips = max(how.effort.compared, limit), list[list[Occurrence]]()
     with sayings.database.chunks.caching(CACHED_CHUNKS):
         # A much repeated clip may fill all of one step, and must not hide what lies behind it.
         for _ in range(0, min(how.effort.a_hit * limit, MAX_COMPARED), step):

@@ -11,7 +11,7 @@ from earmark.search.explore import places
 from earmark.search.explore.listing import CACHED_CHUNKS, MAX_COMPARED, Effort, by_clip
 from earmark.search.explore.periods import LENGTHS, edges_of, period_at, seconds_recorded, stretches
 from earmark.search.explore.sweep import Sweep
-from earmark.search.explore.wordings import Mention, Sayings, ScanCosts
+from earmark.search.explore.wordings import Occurrence, Sayings, ScanCosts
 from earmark.search.query.filters import Filter, Spans
 from earmark.search.storage.database import Database
 from earmark.search.storage.recordings import Labels
@@ -38,13 +38,13 @@ class Calendar:
         self._spans, self._hits = spans, defaultdict[Cell, float](float)
         self.is_complete = True
 
-    def cell_of(self, saying: Mention) -> Cell:
+    def cell_of(self, saying: Occurrence) -> Cell:
         """Return where a saying is counted."""
         moment = saying.spot.said_at
         index = None if moment is None or not self.edges else period_at(self.edges, moment)
         return index, saying.recording.channel or ""
 
-    def add(self, saying: Mention, share: float = 1) -> None:
+    def add(self, saying: Occurrence, share: float = 1) -> None:
         """Count a saying, or the chance that it counts."""
         self._hits[self.cell_of(saying)] += share
 
@@ -76,13 +76,13 @@ class Calendar:
         return Trend(periods=periods, is_complete=self.is_complete, undated=undated)
 
 
-def _batches(sayings: Iterator[Mention]) -> Iterable[Sequence[Mention]]:
+def _batches(sayings: Iterator[Occurrence]) -> Iterable[Sequence[Occurrence]]:
     return iter(lambda: list(islice(sayings, MAX_COMPARED)), [])
 
 
 def _counted(
     sayings: Sayings, calendar: Calendar, effort: Effort, distinct: bool
-) -> Iterator[Mention]:
+) -> Iterator[Occurrence]:
     found = sayings.in_order(effort.places, None, newest=True)
     if not distinct:
         yield from found

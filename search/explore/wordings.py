@@ -24,7 +24,7 @@ _LONGEST_SECONDS = 20.0
 _T = TypeVar("_T")
 
 
-class Spot(NamedTuple):
+class TermSpot(NamedTuple):
     """Where one of a search's terms was found, and how surely."""
 
     recording_id: int
@@ -40,7 +40,7 @@ class Spot(NamedTuple):
         labels = Labels(self.recording_id, None, None, self.said_at, 0)
         return position(labels, self.start * (self.said_at is None), newest=newest)
 
-    def seconds_to(self, other: "Spot") -> float:
+    def seconds_to(self, other: "TermSpot") -> float:
         """Return how much later another starts: infinity, unless on one channel or recording."""
         if self.recording_id == other.recording_id:
             return other.start - self.start
@@ -49,34 +49,36 @@ class Spot(NamedTuple):
         is_undated = self.said_at is None or other.said_at is None
         return math.inf if is_undated else (other.said_at or 0) - (self.said_at or 0)
 
-    def overlaps(self, other: "Spot") -> bool:
+    def overlaps(self, other: "TermSpot") -> bool:
         """Say whether they are one moment. Neighbours may share a phone at their edges."""
         later = self.seconds_to(other)
         shared = min(self.seconds, later + other.seconds) - max(later, 0)
         return shared > min(self.seconds, other.seconds) / 2
 
-    def is_near(self, other: "Spot", seconds: float) -> bool:
+    def is_near(self, other: "TermSpot", seconds: float) -> bool:
         """Say whether another starts within some seconds, and is not this very one."""
         return 0 < abs(self.seconds_to(other)) <= seconds
 
-    def is_barred_by(self, other: "Spot", seconds: float) -> bool:
+    def is_barred_by(self, other: "TermSpot", seconds: float) -> bool:
         """Say whether an unwanted term is close by, or takes in this one."""
         return abs(self.seconds_to(other)) <= seconds or self.overlaps(other)
 
-    def is_twin_of(self, other: "Spot") -> bool:
+    def is_twin_of(self, other: "TermSpot") -> bool:
         """Say whether another wording was found at this moment."""
         return self.wording != other.wording and self.overlaps(other)
 
-    def gives_way_to(self, other: "Spot") -> bool:
+    def gives_way_to(self, other: "TermSpot") -> bool:
         """Of the wordings found at one moment, the surest stands for it, and then the first."""
         is_weaker = (self.strength, other.wording) < (other.strength, self.wording)
         return is_weaker and self.is_twin_of(other)
 
 
-def spot_of(hit: Hit, wording: int = 0) -> Spot:
+def spot_of(hit: Hit, wording: int = 0) -> TermSpot:
     """Return where a hit lies."""
     length = hit.end - hit.start
-    return Spot(hit.recording_id, hit.channel, hit.said_at, hit.start, length, hit.score, wording)
+    return TermSpot(
+        hit.recording_id, hit.channel, hit.said_at, hit.start, length, hit.score, wording
+    )
 
 
 def _with_neighbours(
@@ -95,14 +97,16 @@ def _with_neighbours(
         yield item, [other for _, other in window]
 
 
-def _neighbours(spots: Sequence[Spot], others: Iterable[Spot], seconds: float) -> list[list[Spot]]:
+def _neighbours(
+    spots: Sequence[TermSpot], others: Iterable[TermSpot], seconds: float
+) -> list[list[TermSpot]]:
     """Like `_with_neighbours`, for spots in any order."""
-    ordered = (sorted(each, key=Spot.position) for each in (spots, others))
-    found = dict(_with_neighbours(next(ordered), next(ordered), seconds, Spot.position))
+    ordered = (sorted(each, key=TermSpot.position) for each in (spots, others))
+    found = dict(_with_neighbours(next(ordered), next(ordered), seconds, TermSpot.position))
     return [found[spot] for spot in spots]
 
 
-def _winners(spots: Sequence[Spot]) -> list[bool]:
+def _winners(spots: Sequence[TermSpot]) -> list[bool]:
     pairs = zip(spots, _neighbours(spots, spots, 0), strict=True)
     return [not any(map(spot.gives_way_to, close)) for spot, close in pairs]
 
@@ -141,26 +145,26 @@ def hits_without(hits: list[Hit], others: list[Hit], seconds: float) -> list[Hit
 ScanCosts = tuple[tuple[int, int | None], ...]
 
 
-class Mention(NamedTuple):
+class Occurrence(NamedTuple):
     """A moment at which one of the wordings was said, with the match of the surest."""
 
     match: Match
     recording: Recording
-    spot: Spot
+    spot: TermSpot
     scan_costs: ScanCosts
 
 
-def _mentions(sayings: Iterable[Saying], wording: int = 0) -> Iterator[Mention]:
+def _occurrences(sayings: Iterable[Saying], wording: int = 0) -> Iterator[Occurrence]:
     for saying in sayings:
         match, recording = saying
         where = recording.id, recording.channel, saying.said_at, match.start_seconds
-        spot = Spot(*where, match.end_seconds - match.start_seconds, match.log_odds, wording)
-        yield Mention(match, recording, spot, ((wording, match.scan_cost),))
+        spot = TermSpot(*where, match.end_seconds - match.start_seconds, match.log_odds, wording)
+        yield Occurrence(match, recording, spot, ((wording, match.scan_cost),))
 
 
-def rank(mention: Mention) -> tuple[float, float]:
+def rank(said: Occurrence) -> tuple[float, float]:
     """Return a key that sorts the best first, and of equals the newest."""
-    return -mention.match.log_odds, mention.spot.position(newest=True)
+    return -said.match.log_odds, said.spot.position(newest=True)
 
 
 @dataclass
@@ -172,7 +176,7 @@ class Sayings:
     without: Sequence[Sweep] = ()
     within_seconds: float = 0.0
     # Those left out because a bound on work kept the search of another term from reaching them.
-    undecided: list[Mention] = field(default_factory=list)
+    undecided: list[Occurrence] = field(default_factory=list)
     tried: int = 0  # the moments so far, whether wanted or not
 
     @property
@@ -190,43 +194,47 @@ class Sayings:
         """Whether no bound on work has cut them short."""
         return all(sweep.is_complete for sweep in (*self.wordings, *self.near, *self.without))
 
-    def _once(self, found: Iterable[Mention], at: Callable[[Mention], float]) -> Iterator[Mention]:
+    def _once(
+        self, found: Iterable[Occurrence], at: Callable[[Occurrence], float]
+    ) -> Iterator[Occurrence]:
         own, others = tee(found)
-        for mention, close in _with_neighbours(own, others, 0, at):
-            if not any(mention.spot.gives_way_to(other.spot) for other in close):
-                twins = (other.scan_costs for other in close if mention.spot.is_twin_of(other.spot))
-                yield mention._replace(scan_costs=sum(twins, mention.scan_costs))
+        for said, close in _with_neighbours(own, others, 0, at):
+            if not any(said.spot.gives_way_to(other.spot) for other in close):
+                twins = (other.scan_costs for other in close if said.spot.is_twin_of(other.spot))
+                yield said._replace(scan_costs=sum(twins, said.scan_costs))
 
-    def _counted(self, found: Iterable[Mention]) -> Iterator[Mention]:
-        for mention in found:
+    def _counted(self, found: Iterable[Occurrence]) -> Iterator[Occurrence]:
+        for said in found:
             self.tried += 1
-            yield mention
+            yield said
 
     def _narrowed(
-        self, pairs: Iterable[tuple[Mention, list[Mention]]], other: Sweep, *, is_wanted: bool
-    ) -> Iterator[Mention]:
+        self, pairs: Iterable[tuple[Occurrence, list[Occurrence]]], other: Sweep, *, is_wanted: bool
+    ) -> Iterator[Occurrence]:
         seconds = self.within_seconds
-        for mention, close in pairs:
-            spot, match = mention.spot, mention.match
-            if mention.recording.id in other.unswept:
-                self.undecided.append(mention)
+        for said, close in pairs:
+            spot, match = said.spot, said.match
+            if said.recording.id in other.unswept:
+                self.undecided.append(said)
             elif not is_wanted:
                 if not any(spot.is_barred_by(each.spot, seconds) for each in close):
-                    yield mention
+                    yield said
             elif odds := [o.match.log_odds for o in close if spot.is_near(o.spot, seconds)]:
                 weaker = min(match.log_odds, max(odds))
-                yield mention._replace(match=replace(match, log_odds=weaker))
+                yield said._replace(match=replace(match, log_odds=weaker))
 
-    def in_order(self, max_places: int, during: Times | None, *, newest: bool) -> Iterator[Mention]:
+    def in_order(
+        self, max_places: int, during: Times | None, *, newest: bool
+    ) -> Iterator[Occurrence]:
         """Yield them by date, or only those between two dates. Undated ones come last."""
 
-        def at(mention: Mention) -> float:
-            return mention.spot.position(newest=newest)
+        def at(said: Occurrence) -> float:
+            return said.spot.position(newest=newest)
 
-        def swept(sweep: Sweep, margin_seconds: float, wording: int = 0) -> Iterator[Mention]:
+        def swept(sweep: Sweep, margin_seconds: float, wording: int = 0) -> Iterator[Occurrence]:
             wider = during and (during[0] - margin_seconds, during[1] + margin_seconds)
             sayings = sweep.in_order(newest=newest, during=wider, max_places=max_places)
-            return _mentions(sayings, wording)
+            return _occurrences(sayings, wording)
 
         if len(self.wordings) == 1:
             found = swept(self.wordings[0], 0)
@@ -245,19 +253,19 @@ class Sayings:
             found = self._narrowed(pairs, other, is_wanted=number < len(self.near))
         return found
 
-    def cheapest_first(self, step: int, max_places: int) -> Iterator[Mention]:
+    def cheapest_first(self, step: int, max_places: int) -> Iterator[Occurrence]:
         """Yield the wordings' sayings, roughly the best first, whatever else is said near them."""
         runs = [
-            _mentions(sweep.cheapest_first(step, max_places), wording)
+            _occurrences(sweep.cheapest_first(step, max_places), wording)
             for wording, sweep in enumerate(self.wordings)
         ]
         if len(runs) == 1:
             yield from runs[0]
-        given = list[Spot]()
+        given = list[TermSpot]()
         while some := sorted(chain(*(islice(run, step) for run in runs)), key=rank):
-            spots = [mention.spot for mention in some]
+            spots = [said.spot for said in some]
             before = _neighbours(spots, given, 0)
-            for mention, wins, close in zip(some, _winners(spots), before, strict=True):
-                if wins and not any(map(mention.spot.is_twin_of, close)):
-                    given.append(mention.spot)
-                    yield mention
+            for said, wins, close in zip(some, _winners(spots), before, strict=True):
+                if wins and not any(map(said.spot.is_twin_of, close)):
+                    given.append(said.spot)
+                    yield said

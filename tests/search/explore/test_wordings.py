@@ -6,7 +6,7 @@ import pytest
 from earmark.search import QueryError, engine
 from earmark.search.engine import SearchOptions
 from earmark.search.explore.listing import Arrangement, Effort
-from earmark.search.explore.wordings import Spot
+from earmark.search.explore.wordings import TermSpot
 from tests.search.explore.archives import DAY, NOON, add, babble, with_words, word
 
 TERM, LONGER, OTHER, NAME = "hospital", "wildlife hospital", "icebreaker", "Branzovsky"
@@ -107,15 +107,15 @@ def test_a_bound_on_work_lists_nothing_unchecked_and_estimates_a_moment_once(arc
 @pytest.mark.parametrize(
     ("other", "is_one"),
     [
-        (Spot(1, "tv", 1059.6, 59.6, 0.4, 0, 1), True),
-        (Spot(1, "tv", 1060.4, 60.4, 0.5, 0, 1), False),
-        (Spot(2, "tv", 1060.0, 0.0, 0.5, 0, 1), True),
-        (Spot(2, "radio", 1060.0, 0.0, 0.5, 0, 1), False),
-        (Spot(2, "tv", None, 59.5, 1.0, 0, 1), False),
+        (TermSpot(1, "tv", 1059.6, 59.6, 0.4, 0, 1), True),
+        (TermSpot(1, "tv", 1060.4, 60.4, 0.5, 0, 1), False),
+        (TermSpot(2, "tv", 1060.0, 0.0, 0.5, 0, 1), True),
+        (TermSpot(2, "radio", 1060.0, 0.0, 0.5, 0, 1), False),
+        (TermSpot(2, "tv", None, 59.5, 1.0, 0, 1), False),
     ],
 )
 def test_what_is_one_moment(other, is_one):
-    spot = Spot(1, "tv", 1059.5, 59.5, 1.0, 0, 0)
+    spot = TermSpot(1, "tv", 1059.5, 59.5, 1.0, 0, 0)
     assert spot.overlaps(other) == other.overlaps(spot) == is_one
     assert (spot.gives_way_to(other), other.gives_way_to(spot)) == (False, is_one)
 
