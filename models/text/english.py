@@ -1,36 +1,61 @@
 """English text to pronunciations: words, names, numbers, years and acronyms."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import unicodedata
+from collections.abc import Mapping
+from functools import cache
 from typing import TypeVar
 
 from anyascii import anyascii
 
 from earmark.models.phones import BOUNDARY, Phones
 from earmark.models.text import g2p, lexicon
+from earmark.models.text.en import abbreviations, headlines
+from earmark.models.text.en.british import american
 from earmark.models.text.numbers import NUMBER, spoken_numbers
+from earmark.models.text.variants import (
+    MAX_VARIANTS,
+    Variant,
+    Wording,
+    best_combinations,
+    cheapest,
+    joined_wordings,
+    ranked,
+)
 
 T = TypeVar("T")
-# A pronunciation with its cost: the log-probability that it lies below the likeliest one.
-Variant = tuple[Phones, float]
-MAX_VARIANTS = 10
 
 _TOKEN = re.compile(rf"{NUMBER}|(?:[A-Za-z]\.){{2,}}|[A-Za-z]+(?:'[A-Za-z]+)*|[&+@=]")
-_SYMBOLS = {"&": "and", "+": "plus", "@": "at", "=": "equals"}
-_ABBREVIATIONS = {
-    "dr": ("doctor", "drive"),
-    "st": ("saint", "street"),
-    "mt": ("mount",),
-    "prof": ("professor",),
-    "gov": ("governor",),
-    "sen": ("senator",),
-    "gen": ("general",),
-    "vs": ("versus",),
-    "ii": ("two", "the second"),
-    "iii": ("three", "the third"),
-    "iv": ("four", "the fourth"),
-    "viii": ("eight", "the eighth"),
+_WORDING_TOKEN = re.compile(rf"[0-9]+(?:st|nd|rd|th)'?s|{NUMBER}|[a-z][a-z.']*")
+# Words for numbers, units and titles that the lexicon lacks.
+_UNLISTED = {
+    "nought": "N AO T",
+    "noughties": "N AO T IY Z",
+    "leftenant": "L EH F T EH N AH N T",
+    "amps": "AE M P S",
+    "megs": "M EH G Z",
+    "reais": "R EY AY SH",
+    "hryvnia": "R IH V N IY AH",
+    "lakh": "L AA K",
+    "crore": "K R AO R",
 }
+# How transcripts write amounts.
+_AMOUNT = r"([\d,.]+(?: (?:m|b|tr)illion)?)"
+_SIGNS = [
+    *((f"{_AMOUNT} {name}s?", rf"{sign}\1") for name, sign in (("dollar", "$"), ("pound", "£"))),
+    (f"{_AMOUNT} euros?", r"€\1"),
+    (r"(?<=\d) percent", "%"),
+]
+_PREFIXES = {
+    **{"nano": "N AE N OW", "micro": "M AY K R OW", "milli": "M IH L AH", "centi": "S EH N T AH"},
+    **{"deci": "D EH S AH", "hecto": "HH EH K T OW", "kilo": "K IH L AH", "mega": "M EH G AH"},
+    **{"giga": "G IH G AH", "tera": "T EH R AH"},
+}
+_METRIC = re.compile(
+    f"({'|'.join(_PREFIXES)})"
+    "((?:watt|volt|amp|bit|byte|pixel|liter|meter|second|joule|bar|calorie|ton|pascal|sievert)s?"
+    "|hertz)"
+)
 # Spelt as an English speaker would need them, before accents are dropped.
 _RESPELLINGS = str.maketrans({"ñ": "ny", "š": "sh", "č": "ch", "ć": "ch", "ž": "zh", "ş": "sh"})
 # Names from most languages keep the vowels of Latin, and careful newsreaders say them so.
@@ -55,29 +80,7 @@ _FOREIGN = {
 _FOREIGN_COST = 0.7
 _GUESS_WEIGHT = 0.5
 _UNLIKELY = 1.5
-
-
-def best_combinations(
-    choices: Iterable[Sequence[tuple[tuple[T, ...], float]]], between: tuple[T, ...] = ()
-) -> list[tuple[tuple[T, ...], float]]:
-    """Join one choice from each list, and keep the cheapest results."""
-    found: list[tuple[tuple[T, ...], float]] = [((), 0.0)]
-    for options in choices:
-        joined = [
-            (head + (between if head else ()) + tail, cost + more)
-            for head, cost in found
-            for tail, more in options
-        ]
-        found = cheapest(joined)
-    return found
-
-
-def cheapest(options: Iterable[tuple[T, float]]) -> list[tuple[T, float]]:
-    """Return up to `MAX_VARIANTS` distinct options, each at its lowest cost, cheapest first."""
-    best: dict[T, float] = {}
-    for option, cost in sorted(options, key=lambda pair: pair[1]):
-        best.setdefault(option, cost)
-    return list(best.items())[:MAX_VARIANTS]
+_NUMBER_RANK_COST = 0.2
 
 
 def _spelt_out(letters: str) -> Phones:
@@ -117,16 +120,28 @@ def _compounds(word: str) -> list[Variant]:
     return [((*head[0], *tail[0]), 0.5) for head, tail in pairs if head and tail]
 
 
-def word_variants(word: str) -> list[Variant]:
-    """Return the ways to say one lower-case word. Its case would say nothing: users type either."""
-    variants = [(phones, 0.0) for phones in lexicon.look_up(word)]
+def _listed(word: str) -> list[Phones]:
+    """Return the pronunciations that need no guess."""
+    if word in _UNLISTED:
+        return [tuple(_UNLISTED[word].split())]
+    if not (found := lexicon.look_up(word)) and (metric := _METRIC.fullmatch(word)):
+        prefix, unit = tuple(_PREFIXES[metric[1]].split()), metric[2]
+        plurals = map(_with_s, lexicon.look_up(unit[:-1]) if unit[-1] == "s" else ())
+        return [prefix + phones for phones in lexicon.look_up(unit) or plurals]
+    return found
+
+
+def _with_s(phones: Phones) -> Phones:
+    if phones[-1] in ("S", "Z", "SH", "ZH", "CH", "JH"):
+        return (*phones, "IH", "Z")
+    return (*phones, "S" if phones[-1] in ("P", "T", "K", "F", "TH") else "Z")
+
+
+def _as_spelt(word: str) -> list[Variant]:
+    word = american(word)
+    variants = [(phones, 0.0) for phones in _listed(word)]
     if not variants and word.endswith("'s"):
-        for phones, cost in word_variants(word[:-2]):
-            hissing = phones[-1] in ("S", "Z", "SH", "ZH", "CH", "JH")
-            voiceless = phones[-1] in ("P", "T", "K", "F", "TH")
-            variants.append(
-                (phones + (("IH", "Z") if hissing else ("S" if voiceless else "Z",)), cost)
-            )
+        variants = [(_with_s(phones), cost) for phones, cost in _as_spelt(word[:-2])]
     elif not variants:
         if re.search("[aeiouy]", word) or len(word) > 6:
             variants += [(p, _GUESS_WEIGHT * cost) for p, cost in g2p.guess(word, 6)]
@@ -145,25 +160,23 @@ def word_variants(word: str) -> list[Variant]:
                 variants.append(((*_spelt_out(word[:cut]), BOUNDARY, *rest[0]), _UNLIKELY))
     elif 2 <= len(word) <= 3 and word.isalpha():
         variants.append((_spelt_out(word), _UNLIKELY))
-    for phrase in _ABBREVIATIONS.get(word, ()):
-        variants += _phrase_variants(phrase)
     return cheapest((phones, cost) for phones, cost in variants if phones)
 
 
-def _phrase_variants(phrase: str) -> list[Variant]:
-    return best_combinations(map(word_variants, phrase.split()), (BOUNDARY,))
+def word_variants(word: str) -> list[Variant]:
+    """Return the ways to say one lower-case word. Its case would say nothing: users type either."""
+    phrases = abbreviations.CERTAIN.get(word, ())
+    full = (best_combinations(map(_token_variants, p.split()), (BOUNDARY,)) for p in phrases)
+    return cheapest([*_as_spelt(word), *(variant for each in full for variant in each)])
 
 
 def _token_variants(token: str) -> list[Variant]:
-    if token[-1] == "." and token[0].isalpha():
-        return [(_spelt_out(token.replace(".", "")), 0.0)]
-    if re.search("[0-9]", token):
-        return cheapest(
-            (phones, cost + 0.2 * rank)
-            for rank, phrase in enumerate(spoken_numbers(token))
-            for phones, cost in _phrase_variants(phrase)[:2]
-        )
-    return word_variants(_SYMBOLS.get(token, token))
+    """Return the ways to say a word, or letters with a full stop after each."""
+    if "." not in token:
+        return _as_spelt(token)
+    letters, _, ending = token.rpartition(".")
+    phones = _spelt_out(letters.replace(".", ""))
+    return [(_with_s(phones) if ending else phones, 0.0)]
 
 
 def tokens(text: str) -> list[str]:
@@ -172,20 +185,88 @@ def tokens(text: str) -> list[str]:
     return [match[0] for match in _TOKEN.finditer(kept.lower().replace("`", "'"))]
 
 
+def _in_words(wording: str) -> list[Wording]:
+    """Write out the numbers of a wording."""
+    return joined_wordings(
+        ranked(spoken_numbers(token), _NUMBER_RANK_COST)
+        if re.search("[0-9]", token)
+        else [(token, 0)]
+        for token in _WORDING_TOKEN.findall(wording)
+    )
+
+
+def _spoken(stretch: headlines.Stretch) -> list[Wording]:
+    """Return a stretch's wordings in words. Each comes before any other's second form."""
+    forms = [[(w, cost + more) for w, more in _in_words(text)] for text, cost in stretch.wordings]
+    return _varied(forms)
+
+
+def _varied(forms: list[list[tuple[T, float]]]) -> list[tuple[T, float]]:
+    """Keep the best of each list, as far as there is room, and then the cheapest of the others."""
+    best = cheapest(each[0] for each in forms if each)[: MAX_VARIANTS - 2]
+    taken = dict(best)
+    others = cheapest(option for each in forms for option in each if option[0] not in taken)
+    return cheapest([*best, *others[: MAX_VARIANTS - len(best)]])
+
+
+def wordings(text: str) -> list[str]:
+    """Return the likeliest ways to write `text` out: with its numbers in digits, then in words."""
+    found = list(headlines.stretches(text))
+    in_digits = [text for text, _ in joined_wordings(stretch.wordings for stretch in found)]
+    with_signs = in_digits[0]
+    for said, written in _SIGNS:
+        with_signs = re.sub(said, written, with_signs)
+    return [with_signs, *in_digits, *(text for text, _ in joined_wordings(map(_spoken, found)))]
+
+
+def is_guessed(text: str, own: Mapping[str, list[Phones]]) -> bool:
+    """Say whether the sounds of some word in `text` have to be guessed from its spelling."""
+    words = (
+        word for stretch in headlines.stretches(text) for word in stretch.wordings[0][0].split()
+    )
+    return any(word.isalpha() and word not in own and not _listed(american(word)) for word in words)
+
+
 def pronunciations(text: str, own: Mapping[str, list[Phones]]) -> list[Variant]:
     """Return the likeliest ways to say `text`. `own` adds the user's, keyed by joined tokens."""
-    words = tokens(text)
-    respelt = tokens(text.lower().translate(_RESPELLINGS))
+    words = tokens(unicodedata.normalize("NFKC", text))
+    respelt = tokens(unicodedata.normalize("NFKC", text).lower().translate(_RESPELLINGS))
+    accented = dict(zip(words, respelt, strict=True)) if len(words) == len(respelt) else {}
+
+    def mine(key: str) -> list[Variant]:
+        return [(phones, 0.0) for phones in own.get(key, [])]
+
+    @cache
+    def sounds(word: str) -> list[Variant]:
+        if word not in words and (listed := _listed(word)):  # such as "of", which is never "O.F."
+            return [*mine(word), *((phones, 0.0) for phones in listed)]
+        other = accented.get(word, word)
+        more = _token_variants(other) if other != word and other.isalpha() else []
+        return cheapest([*mine(word), *_token_variants(word), *more])
+
+    def said(wording: str, cost: float) -> list[Variant]:
+        found = best_combinations(map(sounds, wording.split()), (BOUNDARY,))
+        return [(phones, cost + more) for phones, more in found]
+
+    # For each stretch, the ways to say each of its wordings.
     choices = []
-    for word, other in zip(words, respelt if len(respelt) == len(words) else words, strict=True):
-        mine = [(phones, 0.0) for phones in own.get(word, [])]
-        accented = _token_variants(other) if other != word else []
-        choices.append(cheapest([*mine, *_token_variants(word), *accented]))
-    # "$5 million" is said "five million dollars".
-    for index, word in enumerate(words[:-1]):
-        if word[0] in "$£€¥" and words[index + 1] in ("thousand", "million", "billion", "trillion"):
-            money = _token_variants(f"{word} {words[index + 1]}")
-            choices[index : index + 2] = [money, [((), 0.0)]]
-    whole = [(phones, 0.0) for phones in own.get(" ".join(words), [])]
-    spoken = best_combinations((c for c in choices if c and c[0][0]), (BOUNDARY,))
-    return [(phones, cost) for phones, cost in cheapest([*whole, *spoken]) if phones]
+    for stretch in headlines.stretches(text):
+        parts, spoken = tokens(stretch.written), _spoken(stretch)
+        if len(parts) > 1 and any(part in own for part in parts):
+            spoken = [*_in_words(" ".join(parts))[:2], *spoken]
+        taught = mine(" ".join(parts))
+        choices.append([taught] * bool(taught) + [said(*each) for each in spoken])
+    whole = mine(" ".join(words))
+    return [(phones, cost) for phones, cost in cheapest([*whole, *_joined(choices)]) if phones]
+
+
+def _joined(choices: list[list[list[Variant]]]) -> list[Variant]:
+    """Join the stretches, so that one wording's many accents don't crowd out another wording."""
+    indexed = ([((i,), ways[0][1]) for i, ways in enumerate(stretch)] for stretch in choices)
+    forms = []
+    for picked, _ in best_combinations(indexed):
+        ways = [stretch[index] for stretch, index in zip(choices, picked, strict=True)]
+        unsaid = sum(each[0][1] for each in ways if not each[0][0])
+        found = best_combinations((each for each in ways if each[0][0]), (BOUNDARY,))
+        forms.append([(phones, cost + unsaid) for phones, cost in found])
+    return _varied(forms)

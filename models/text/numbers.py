@@ -18,6 +18,7 @@ _ORDINALS = {"one": "first", "two": "second", "three": "third", "five": "fifth"}
     "nine": "ninth",
     "twelve": "twelfth",
 }
+_PARTS_OF_A_MILLION = {250_000: "a quarter of a million", 500_000: "half a million"}
 _CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro", "¥": "yen"}
 
 
@@ -54,6 +55,9 @@ def _whole(written: str) -> list[str]:
     if "," not in written and 100 < number < 10_000 and number % 1000:
         is_year = 1100 <= number < 2000 or 2010 <= number < 2100
         ways.insert(0 if is_year else len(ways), _in_pairs(*divmod(number, 100), "hundred"))
+    elif 1000 < number < 10_000 and number % 1000 and not number % 100:
+        ways.append(f"{_cardinal(number // 100)} hundred")
+    ways += [_PARTS_OF_A_MILLION[number]] if number in _PARTS_OF_A_MILLION else []
     return ways + (singly if "," not in written and len(digits) > 2 and number % 100 else [])
 
 
@@ -63,6 +67,12 @@ def _with_ending(phrase: str, ending: str) -> str:
         return f"{head} {_ORDINALS[last]}".strip()
     stem = last[:-1] + "ie" if last.endswith("y") else last
     return f"{head} {stem}{'es' if last == 'six' and ending == 's' else ending}".strip()
+
+
+def ordinal(number: int) -> str:
+    """Return 1st, 2nd, 11th and so on."""
+    ending = "th" if 10 < number % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    return f"{number}{ending}"
 
 
 def spoken_numbers(token: str) -> list[str]:
@@ -76,13 +86,15 @@ def spoken_numbers(token: str) -> list[str]:
     elif mark:
         ways = [f"{ways[0]} point {_digit_by_digit(fraction, zero)}" for zero in ("zero", "oh")]
         if whole == "0":
-            ways.append(ways[0].removeprefix("zero "))
-        if fraction == "5":
+            ways += [ways[0].removeprefix("zero "), ways[0].replace("zero", "nought")]
+        elif fraction == "5":
             ways.append(f"{_whole(whole)[0]} and a half")
     if suffix in ("st", "nd", "rd", "th", "s"):
         ways = [_with_ending(way, "s" if suffix == "s" else "th") for way in ways]
+    elif suffix.endswith("s"):  # thirds, or the Eighth's
+        ways = [_with_ending(way, "th") + suffix[2:] for way in ways]
     elif suffix:
-        ways = [f"{way} {'percent' if suffix == '%' else suffix.strip()}" for way in ways]
+        ways = [f"{way} percent" for way in ways]
     if currency:
         unit = _CURRENCIES[currency]
         units = unit if token[1:] == "1" or unit == "yen" else f"{unit}s"

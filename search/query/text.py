@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from earmark.dsp.errors import QueryError
 from earmark.models.phones import BOUNDARY, JAPANESE_VOWELS, PHONES, Phones
-from earmark.models.text import english, japanese, lexicon
-from earmark.models.text.english import Variant
+from earmark.models.text import english, japanese
+from earmark.models.text.variants import Variant, best_combinations
 
 MAX_CHARACTERS = 200
 MAX_SOUNDS = 120
@@ -55,7 +55,7 @@ def _japanese_variants(text: str, own: OwnPronunciations) -> list[Variant]:
         for word in japanese.words(part):
             readings = japanese.readings(word)
             choices.append([(r, _OTHER_READING_COST * min(i, 2)) for i, r in enumerate(readings)])
-    return [variant for variant in english.best_combinations(choices) if variant[0]]
+    return [variant for variant in best_combinations(choices) if variant[0]]
 
 
 def parse_query(text: str, own: OwnPronunciations | None = None, language: str = "") -> Query:
@@ -66,15 +66,14 @@ def parse_query(text: str, own: OwnPronunciations | None = None, language: str =
         raise QueryError("the query is not valid UTF-8; check the terminal's encoding")
     plain, own = unicodedata.normalize("NFKC", text), own or {}
     language = "ja" if japanese.is_japanese(plain) else language or "en"
-    variants = (_japanese_variants if language == "ja" else english.pronunciations)(plain, own)
+    variants = (
+        _japanese_variants(plain, own) if language == "ja" else english.pronunciations(text, own)
+    )
     if not variants:
         raise QueryError(f"{text!r} has no letters or digits to listen for")
     if len(variants[0][0]) > MAX_SOUNDS:
         raise QueryError(f"the query has more than {MAX_SOUNDS} sounds; search for a part of it")
-    guessed = language == "en" and any(
-        word.isalpha() and word not in own and not lexicon.look_up(word)
-        for word in english.tokens(plain)
-    )
+    guessed = language == "en" and english.is_guessed(text, own)
     return Query(text, language, tuple(v for v in variants if len(v[0]) <= MAX_SOUNDS), guessed)
 
 

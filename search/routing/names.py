@@ -7,10 +7,10 @@ from functools import lru_cache
 from earmark.dsp.errors import QueryError
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS
 from earmark.models.text import english, japanese
-from earmark.models.text.english import Variant
 from earmark.models.text.kana import hiragana, is_kana
 from earmark.models.text.keypad import LAYOUTS
 from earmark.models.text.phrases import HONORIFICS, JAPANESE_HONORIFICS
+from earmark.models.text.variants import Variant, best_combinations
 from earmark.search.query.pronunciations import sounds_of
 from earmark.search.query.text import parse_query
 from earmark.search.routing.directory import Person
@@ -39,10 +39,10 @@ class Name:
         if not (self.given and self.surnames):
             return list(self.whole)
         if self.language == "ja":
-            return [*self.whole, *english.best_combinations([self.surnames, self.given])[:4]]
+            return [*self.whole, *best_combinations([self.surnames, self.given])[:4]]
         return [
             *self.whole,
-            *english.best_combinations([self.given, self.surnames], (BOUNDARY,))[:8],
+            *best_combinations([self.given, self.surnames], (BOUNDARY,))[:8],
         ]
 
 

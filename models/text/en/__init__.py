@@ -1,0 +1,1 @@
+"""English as it is written, turned into the words that are said."""
