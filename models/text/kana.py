@@ -77,8 +77,10 @@ def kana_phones(word: str) -> Phones:
 def spelt(phones: Sequence[str]) -> str:
     """Return katakana that reads as these phones, as nearly as kana allows."""
     kana = {sounds: letter for letter, sounds in reversed(_MORAE.items())} | {(":",): "ー"}
+    kana |= {("T", "u"): "トゥ", ("D", "u"): "ドゥ"}
     for first, small in product("キギシジチニヒビピミリテデフウツ", "ャュョァィゥェォ"):
-        kana.setdefault(kana_phones(first + small), first + small)
+        if ":" not in (sounds := kana_phones(first + small)):
+            kana.setdefault(sounds, first + small)
     text, start = "", 0
     while start < len(phones):
         size = next((n for n in (3, 2, 1) if tuple(phones[start : start + n]) in kana), 1)
