@@ -139,7 +139,7 @@ class Library:
         """Say how `text` would be listened for. Raises `QueryError`."""
         if language:
             _check_language(language)
-        return parse_query(text, self._pronunciations.current(), language or "")
+        return parse_query(text, self._pronunciations.current(), language or "", strict=True)
 
     def _parsed(self, query: "str | AnyQuery") -> AnyQuery:
         return self.query(query) if isinstance(query, str) else query

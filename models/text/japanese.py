@@ -1,78 +1,45 @@
-"""Readings of Japanese text. Kana and numbers need nothing; kanji needs the `ja` extra."""
+"""Readings of Japanese text. Kana, numbers and Latin letters need nothing; kanji needs `ja`."""
 
 import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
 from earmark.dsp.errors import QueryError
 from earmark.models.phones import Phones
+from earmark.models.text.ja.amounts import amount_at, with_signs_in_words
+from earmark.models.text.ja.counters import PREFIXES
+from earmark.models.text.ja.latin import latin_readings
+from earmark.models.text.ja.numerals import IN_DIGITS, IN_KANJI
 from earmark.models.text.kana import is_kana, kana_phones
+from earmark.models.text.kanji import fold_kanji, without_selectors
+from earmark.models.text.variants import Variant, Wording, best_combinations, cheapest, ranked
 
-_KANJI = "々〆㐀-鿿豈-﫿𠀀-𲎯"
-_DIGITS = "ゼロ イチ ニ サン ヨン ゴ ロク ナナ ハチ キュー".split()
-_UNITS = ((10**12, "チョー"), (10**8, "オク"), (10**4, "マン"))
-_SMALL_UNITS = ((1000, "セン"), (100, "ヒャク"), (10, "ジュー"))
-_SOUND_CHANGES = {
-    "サンヒャク": "サンビャク",
-    "ロクヒャク": "ロッピャク",
-    "ハチヒャク": "ハッピャク",
-    "サンセン": "サンゼン",
-    "ハチセン": "ハッセン",
-    "イチチョー": "イッチョー",
-}
-_LETTER_NAMES = (
-    "エー ビー シー ディー イー エフ ジー エイチ アイ ジェー ケー エル エム "
-    "エヌ オー ピー キュー アール エス ティー ユー ブイ ダブリュー エックス ワイ ゼット"
-).split()
-# Counters that change the number before them. Dates are what people search for most.
-_DAYS = dict(
-    enumerate(
-        "ツイタチ フツカ ミッカ ヨッカ イツカ ムイカ ナノカ ヨーカ ココノカ トーカ".split(), 1
-    )
+_KANJI = "々〆〇\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af"
+_LATIN = "A-Za-zÀ-ÖØ-öø-ž"
+_WORD = re.compile(
+    rf"(?P<native>[ぁ-ゖァ-ヶー{_KANJI}]+)|(?P<sign>[&+α-ω])|[{_LATIN}]+(?:['’-][{_LATIN}]+)*"
 )
-_COUNTED = {
-    "日": ("ニチ", _DAYS | {14: "ジューヨッカ", 20: "ハツカ", 24: "ニジューヨッカ"}),
-    "月": ("ガツ", {4: "シガツ", 7: "シチガツ", 9: "クガツ"}),
-    "時": ("ジ", {4: "ヨジ", 7: "シチジ", 9: "クジ"}),
-    "人": ("ニン", {1: "ヒトリ", 2: "フタリ", 4: "ヨニン"}),
-    "年": ("ネン", {4: "ヨネン"}),
-    "円": ("エン", {4: "ヨエン"}),
-    "%": ("パーセント", {}),
-}
-_NUMBER = re.compile(rf"([0-9]+(?:,[0-9]{{3}})*)(?:\.([0-9]+))?([{''.join(_COUNTED)}]?)")
-_WORD = re.compile(rf"[ぁ-ゖァ-ヶー{_KANJI}]+|[a-zA-Z]")
+_NUMBER = re.compile(f"(?P<digits>{IN_DIGITS})|{IN_KANJI}")
+_PREFIX = re.compile(f"(?<![{_KANJI}])(?:{'|'.join(PREFIXES)})$")
+_GREEK = (
+    "アルファ ベータ ガンマ デルタ イプシロン ゼータ イータ シータ イオタ カッパ ラムダ ミュー "
+    "ニュー クサイ オミクロン パイ ロー シグマ シグマ タウ ウプシロン ファイ カイ プサイ オメガ"
+)
+_SIGNS = {"&": "アンド", "+": "プラス"} | dict(
+    zip("αβγδεζηθικλμνξοπρςστυφχψω", _GREEK.split(), strict=True)
+)
 _ANALYSES = 8
+_OTHER_READING_COST = 1.0
+_UNSURE_NUMBER_COST = 0.05
 
 
 def is_japanese(text: str) -> bool:
     """Say whether text holds any kana or kanji."""
     return bool(re.search(rf"[ぁ-ゖァ-ヶ{_KANJI}]", text))
-
-
-def _cardinal(number: int) -> str:
-    for size, name in _UNITS + _SMALL_UNITS:
-        if number >= size:
-            count, rest = divmod(number, size)
-            head = ("" if count == 1 and size <= 1000 else _cardinal(count)) + name
-            return _SOUND_CHANGES.get(head, head) + (_cardinal(rest) if rest else "")
-    return _DIGITS[number]
-
-
-def _read_number(match: re.Match[str]) -> str:
-    digits, decimals, counter = match[1].replace(",", ""), match[2], match[3]
-    suffix, irregular = _COUNTED.get(counter, ("", {}))
-    if len(digits) > 16 or (digits[0] == "0" and len(digits) > 1):
-        reading = "".join(_DIGITS[int(digit)] for digit in digits)
-    elif not decimals and int(digits) in irregular:
-        return f" {irregular[int(digits)]} "
-    else:
-        reading = _cardinal(int(digits))
-    if decimals:
-        reading += "テン" + "".join(_DIGITS[int(digit)] for digit in decimals)
-    if counter in ("年", "円", "人", "時"):
-        reading = re.sub("ヨン$", "ヨ", reading)
-    return f" {reading} {suffix} "
 
 
 @cache
@@ -94,16 +61,25 @@ def _tagger() -> Any:
     return fugashi.Tagger(f'-d "{unidic_lite.DICDIR}" -r "{unidic_lite.DICDIR}/mecabrc"')
 
 
-def _analysed(text: str) -> list[Phones]:
-    """Return the readings of the likeliest analyses, best first."""
+def _analysed(text: str) -> list[Variant]:
+    """Return the readings of the likeliest analyses, with the kanji in either form, best first."""
     found = []
-    for words in _tagger().nbestToNodeList(text, _ANALYSES):
-        kana = [word.feature.pron or word.surface for word in words]
-        if all(map(is_kana, kana)):
-            found.append(tuple(phone for word in kana for phone in kana_phones(word)))
+    for form in dict.fromkeys([fold_kanji(text), text]):
+        analyses = _tagger().nbestToNodeList(form, _ANALYSES)
+        kana = ([word.feature.pron or word.surface for word in words] for words in analyses)
+        said = (
+            tuple(p for w in each for p in kana_phones(w))
+            for each in kana
+            if is_kana("".join(each))
+        )
+        found += _by_rank(said)
     if not found:
         raise QueryError(f"the reading of {text} is not known; type it in kana")
-    return list(dict.fromkeys(found))
+    return cheapest(found)
+
+
+def _by_rank(readings: Iterable[Phones]) -> list[Variant]:
+    return [(each, _OTHER_READING_COST * min(cost, 2)) for each, cost in ranked(readings, 1)]
 
 
 def tagged(text: str) -> list[tuple[str, str]]:
@@ -118,30 +94,115 @@ def spelt_in_kana(text: str) -> str:
 
 def kana_words(text: str) -> list[str]:
     """Return the likeliest reading, in kana, of each word in `text`."""
-    found = [word.feature.kana or word.surface for word in _tagger()(text)]
-    if not (found and is_kana("".join(found))):
-        raise QueryError(f"the reading of {text} is not known; type it in kana")
-    return found
+    for form in (fold_kanji(text), text):
+        found = [word.feature.kana or word.surface for word in _tagger()(form)]
+        if found and is_kana("".join(found)):
+            return found
+    raise QueryError(f"the reading of {text} is not known; type it in kana")
 
 
-def readings(word: str) -> list[Phones]:
-    """Return the ways to say one item of `words`, the likeliest first."""
-    if word.isascii():
-        return [kana_phones(_LETTER_NAMES[ord(word.lower()) - ord("a")])]
+def _word_variants(word: str) -> list[Variant]:
+    """Return the ways to say a run of kana and kanji."""
     if not is_kana(word):
         return _analysed(word)
     # As particles, は and へ are said わ and え; kana alone doesn't tell which they are.
     as_particles = word[0] + word[1:].replace("は", "わ").replace("へ", "え")
-    return list(dict.fromkeys([kana_phones(word), kana_phones(as_particles)]))
+    return _by_rank([kana_phones(word), kana_phones(as_particles)])
 
 
-def words(text: str) -> list[str]:
-    """Split NFKC text at spaces and punctuation, with its numbers written out in kana."""
-    text = re.sub(r"(.)[ゝヽ]", r"\1\1", text)
-    return _WORD.findall(_NUMBER.sub(_read_number, text))
+def _sounded(readings: list[Wording]) -> list[Variant]:
+    """Turn readings into phones. What follows a space in one is left for the dictionary."""
+    found = []
+    for reading, cost in readings:
+        kana, _, rest = reading.partition(" ")
+        with suppress(QueryError):
+            found.append((kana_phones(kana) + (_word_variants(rest)[0][0] if rest else ()), cost))
+    return cheapest(found)
+
+
+def _unnumbered(text: str, *, running: bool) -> Iterator[list[Variant]]:
+    for word in _WORD.finditer(text):
+        if word["native"]:
+            yield _analysed(word[0]) if running else _word_variants(word[0])
+        else:
+            yield _sounded([(_SIGNS[word[0]], 0)] if word["sign"] else latin_readings(word[0]))
+
+
+def _tag(text: str) -> list[tuple[str, str]]:
+    with suppress(QueryError):
+        return tagged(text)
+    return []
+
+
+def _numerals_and_edges(text: str) -> tuple[set[int], set[int]]:
+    """Return where the dictionary sees a numeral's letters, and where it sees words part."""
+    try:
+        words = _tagger()(text)
+    except QueryError:
+        return set(range(len(text))), set(range(len(text) + 1))
+    numerals, edges, end = set[int](), {0}, 0
+    for word in words:
+        start = text.index(word.surface, end)
+        end = start + len(word.surface)
+        edges |= {start, end}
+        numerals.update(range(start, end) if word.feature.pos2 == "数詞" else ())
+    return numerals, edges
+
+
+def _parts(text: str, *, running: bool, kanji_numbers: bool) -> Iterator[list[Variant]]:
+    """Yield the ways to say each number, and each word between the numbers."""
+    folded, done = fold_kanji(text), 0
+    has_kanji_numbers = kanji_numbers and re.search(IN_KANJI, folded)
+    numerals, edges = _numerals_and_edges(folded) if has_kanji_numbers else (set(), set())
+    position = 0
+    while number := _NUMBER.search(folded, position):
+        start, position = number.span()
+        is_number = number["digits"] or numerals.issuperset(range(start, position))
+        if not (is_number or start in edges):
+            continue
+        amount = amount_at(folded, number, _tag)
+        said = _sounded(amount.readings)
+        if not is_number:
+            # 三本 and 八戸 are also names, and 千葉 is nothing else.
+            if amount.end not in edges or not amount.has_counter:
+                continue
+            said = [(phones, cost + _UNSURE_NUMBER_COST) for phones, cost in said]
+            with suppress(QueryError):
+                said = cheapest([*_analysed(text[start : amount.end])[:2], *said])
+        elif number[0] == "何" and not amount.has_counter:
+            continue
+        prefix = _PREFIX.search(folded[done:start])
+        yield from _unnumbered(
+            text[done : start - len(prefix[0] if prefix else "")], running=running
+        )
+        yield from [_sounded(ranked(PREFIXES[prefix[0]]))] if prefix else ()
+        yield said
+        done = position = amount.end
+    yield from _unnumbered(text[done:], running=running)
+
+
+def _prepared(text: str) -> str:
+    """Write out what stands for something else: signs, and the marks that repeat a kana."""
+    text = re.sub(r"(.)[ゝヽ]", r"\1\1", without_selectors(text))
+    text = re.sub(
+        r"(.)[ゞヾ]", lambda m: m[1] + unicodedata.normalize("NFC", f"{m[1]}\u3099"), text
+    )
+    return with_signs_in_words(re.sub("[Α-Ω]", lambda match: match[0].lower(), text))
+
+
+def pronunciations(text: str) -> list[Variant]:
+    """Return the likeliest ways to say NFKC text. Raises `QueryError` for a kanji it can't read."""
+    text = _prepared(text)
+    found = best_combinations(filter(None, _parts(text, running=False, kanji_numbers=True)))
+    if re.search(IN_KANJI, fold_kanji(text)):
+        # The dictionary knows the words that only look like numbers, such as 十分 for "enough".
+        with suppress(QueryError):
+            parts = _parts(text, running=False, kanji_numbers=False)
+            found += best_combinations(filter(None, parts))
+    return cheapest(found)
 
 
 def sentence_phones(text: str) -> Phones:
     """Return the likeliest reading of running text, with its particles as they are said."""
-    found = [readings(word) if word.isascii() else _analysed(word) for word in words(text)]
-    return tuple(phone for reading in found for phone in reading[0])
+    parts = _parts(_prepared(text), running=True, kanji_numbers=True)
+    return tuple(phone for variants in parts if variants for phone in variants[0][0])

@@ -62,8 +62,7 @@ def _runs_of_script(text: str) -> list[tuple[str, Phones]]:
     for run in _SCRIPT_RUN.findall(text):
         phones: Phones = ()
         with suppress(QueryError):
-            parts = japanese.words(unicodedata.normalize("NFKC", run))
-            phones = tuple(phone for part in parts for phone in japanese.readings(part)[0])
+            phones = japanese.pronunciations(unicodedata.normalize("NFKC", run))[0][0]
         words.append((run, phones))
     return words
 

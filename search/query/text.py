@@ -1,5 +1,6 @@
 """From typed text to the sounds to look for, with the user's own pronunciations."""
 
+import logging
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -8,12 +9,16 @@ from dataclasses import dataclass
 from earmark.dsp.errors import QueryError
 from earmark.models.phones import BOUNDARY, JAPANESE_VOWELS, PHONES, Phones
 from earmark.models.text import english, japanese
+from earmark.models.text.kanji import fold_kanji, without_selectors
+from earmark.models.text.scripts import HANGUL, other_script
 from earmark.models.text.variants import Variant, best_combinations
 
 MAX_CHARACTERS = 200
 MAX_SOUNDS = 120
 RELIABLE_PHONES = 4
-_OTHER_READING_COST = 1.0
+# These spell their vowels, so their letters can be turned into Latin ones and read.
+_ALPHABETS = ("Cyrillic", "Greek")
+_log = logging.getLogger("earmark")
 
 OwnPronunciations = Mapping[str, list[Phones]]
 
@@ -38,37 +43,75 @@ class Query:
         return sum(phone != BOUNDARY for phone in self.variants[0][0]) < RELIABLE_PHONES
 
 
+def _is_read_as_japanese(text: str) -> bool:
+    # Hangul has no reading until it is taught one, in kana.
+    return japanese.is_japanese(text) or other_script(text) == HANGUL
+
+
 def term_key(text: str) -> str:
     """Return the form of a term under which its own pronunciations are kept."""
-    return "".join(text.split()) if japanese.is_japanese(text) else " ".join(english.tokens(text))
+    return "".join(text.split()) if _is_read_as_japanese(text) else " ".join(english.tokens(text))
 
 
 def _japanese_variants(text: str, own: OwnPronunciations) -> list[Variant]:
     if whole := own.get(term_key(text)):
         return [(phones, 0.0) for phones in whole]
-    keys = sorted(filter(japanese.is_japanese, own), key=len, reverse=True)
-    choices = []
-    for part in re.split(f"({'|'.join(map(re.escape, keys))})", text) if keys else [text]:
-        if part in keys:
-            choices.append([(phones, 0.0) for phones in own[part]])
-            continue
-        for word in japanese.words(part):
-            readings = japanese.readings(word)
-            choices.append([(r, _OTHER_READING_COST * min(i, 2)) for i, r in enumerate(readings)])
-    return [variant for variant in best_combinations(choices) if variant[0]]
+    # What was taught for 高橋 holds for 髙橋 too, unless that was taught as well.
+    text = without_selectors(text)
+    folded = fold_kanji(text)
+    taught = {fold_kanji(key): ways for key, ways in own.items() if _is_read_as_japanese(key)}
+    keys = sorted((key for key in taught if key and key in folded), key=len, reverse=True)
+    choices, done = [], 0
+    for match in re.finditer("|".join(map(re.escape, keys)), folded) if keys else ():
+        ways = own.get(text[match.start() : match.end()]) or taught[match[0]]
+        choices += [_read(text[done : match.start()]), [(phones, 0.0) for phones in ways]]
+        done = match.end()
+    return [variant for variant in best_combinations([*choices, _read(text[done:])]) if variant[0]]
 
 
-def parse_query(text: str, own: OwnPronunciations | None = None, language: str = "") -> Query:
-    """Without `language`, text with kana or kanji in it is Japanese and the rest English."""
+def _read(text: str) -> list[Variant]:
+    if script := other_script(fold_kanji(text)):
+        raise _unreadable(text, script)
+    return japanese.pronunciations(text)
+
+
+def _unreadable(text: str, script: str) -> QueryError:
+    return QueryError(
+        f"{text.strip()!r} is written in {script}, which Earmark cannot read; "
+        "type it as it sounds, in Latin letters or kana"
+    )
+
+
+def _check_script(text: str, own: OwnPronunciations, *, strict: bool) -> None:
+    """Refuse, or warn of, English text whose letters can only be transliterated."""
+    if term_key(text) in own:
+        return
+    untaught = " ".join(word for word in text.split() if term_key(word) not in own)
+    if script := other_script(untaught):
+        if (strict and script not in _ALPHABETS) or not term_key(untaught):
+            raise _unreadable(text, script)
+        _log.warning('%r is written in %s; listening for "%s"', text, script, term_key(text))
+
+
+def parse_query(
+    text: str, own: OwnPronunciations | None = None, language: str = "", *, strict: bool = False
+) -> Query:
+    """Without `language`, text with kana or kanji in it is Japanese and the rest English.
+
+    Other scripts are transliterated, with a warning, so that saved terms and names stay usable.
+    If `strict`, those whose transliteration says little about their sounds are refused.
+    """
     if len(text) > MAX_CHARACTERS:
         raise QueryError(f"the query has {len(text)} characters; the limit is {MAX_CHARACTERS}")
     if re.search("[\ud800-\udfff]", text):
         raise QueryError("the query is not valid UTF-8; check the terminal's encoding")
     plain, own = unicodedata.normalize("NFKC", text), own or {}
-    language = "ja" if japanese.is_japanese(plain) else language or "en"
-    variants = (
-        _japanese_variants(plain, own) if language == "ja" else english.pronunciations(text, own)
-    )
+    language = "ja" if _is_read_as_japanese(plain) else language or "en"
+    if language == "ja":
+        variants = _japanese_variants(plain, own)
+    else:
+        _check_script(plain, own, strict=strict)
+        variants = english.pronunciations(text, own)
     if not variants:
         raise QueryError(f"{text!r} has no letters or digits to listen for")
     if len(variants[0][0]) > MAX_SOUNDS:

@@ -7,6 +7,8 @@ export const JAPANESE = {
   "reading kanji needs the `ja` extra: run `pip install '.[ja]'` in Earmark's folder, or type the word in kana":
     "漢字を読むには追加機能 ja が必要です。かなで入力するか、Earmark のフォルダーで「pip install '.[ja]'」を実行してください。",
   "{text} has no letters or digits to listen for": "{0} には検索できる文字や数字がありません。",
+  "{text} is written in {text}, which Earmark cannot read; type it as it sounds, in Latin letters or kana":
+    "{0} の文字（{1}）は読めません。発音のとおりに、かなかローマ字で入力してください。",
   "{text} spells nothing: the keys are ": "{0} では言葉になりません。",
   "2 to 9, and 0 for a space": "使えるキーは2から9と、空白の0です。",
   "0 to 9, and * for a mark": "使えるキーは0から9と、濁点などの * です。",

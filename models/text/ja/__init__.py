@@ -1,0 +1,1 @@
+"""Japanese numbers and Latin letters, turned into the kana that are said."""
