@@ -8,7 +8,10 @@ from functools import lru_cache
 from earmark.dsp.errors import QueryError
 from earmark.models.phones import Phones
 from earmark.models.text import english, japanese
+from earmark.models.text.en.british import american
+from earmark.models.text.ja import numerals
 from earmark.models.text.kana import hiragana, is_kana, kana_phones
+from earmark.models.text.kanji import fold_kanji
 
 _MAX_WORD = 40
 _FUNCTION_WORDS = frozenset(
@@ -86,6 +89,26 @@ def plain_tokens(text: str, language: str) -> list[str]:
     if language == "ja":
         return [letter for letter in hiragana(text.lower()) if letter.isalnum()]
     return [token.replace(".", "") for token in english.tokens(text)]
+
+
+def comparable(token: str, language: str) -> str:
+    """Return one of `plain_tokens` in the form that its other spellings share."""
+    if language == "ja":
+        return fold_kanji(token)
+    return re.sub(r"(?<=\d)(?:st|nd|rd|th)$", "", token) if token[0].isdigit() else american(token)
+
+
+def written_forms(text: str, language: str) -> list[list[str]]:
+    """Return the `plain_tokens` of a term as typed, and then as a transcript may write it."""
+    if language == "ja":
+        plain = unicodedata.normalize("NFKC", text)
+        others = [fold_kanji(plain), *numerals.rewritten(fold_kanji(plain))]
+    else:
+        others = english.wordings(text)
+    forms = [plain_tokens(each, language) for each in (text, *others)]
+    if language == "en":
+        forms.insert(1, [american(token) for token in forms[0]])
+    return [list(form) for form in dict.fromkeys(map(tuple, forms)) if form]
 
 
 def topic_word(word: str, language: str) -> str | None:

@@ -18,18 +18,15 @@ class WordPlaces(TranscriptReader):
     def __init__(self, transcripts: Transcripts, term: Term | None, spans: Spans | None) -> None:
         super().__init__(transcripts)
         self.term, self.is_complete = term, True
-        self._found = defaultdict[tuple[IndexColumn, int], list[int]](list)
+        self._found = defaultdict[tuple[IndexColumn, str, int], list[int]](list)
         self._recordings: list[int] = []
-        look_ups: dict[IndexColumn, list[str]] = (
-            {"words": term.tokens, "sounds": term.sound_keys} if term else {}
-        )
-        for column, tokens in look_ups.items():
+        for column, tokens in term.look_ups if term else ():
             rows = transcripts.search(column, tokens, spans, MAX_UTTERANCES) if tokens else []
             self.is_complete &= len(rows) < MAX_UTTERANCES
             for utterance, recording in rows:
-                self._found[column, recording].append(utterance)
+                self._found[column, " ".join(tokens), recording].append(utterance)
         # The recordings that hold the term, the last transcribed first.
-        self.ids = list(dict.fromkeys(recording for _, recording in self._found))
+        self.ids = list(dict.fromkeys(recording for *_, recording in self._found))
 
     def narrow_to(self, recordings: Iterable[int]) -> None:
         """Say which recordings `holding` is to look in, by their ids."""
@@ -40,5 +37,5 @@ class WordPlaces(TranscriptReader):
     ) -> Iterator[tuple[int, Utterance]]:
         """Yield every utterance of the chosen recordings that holds the term, with their ids."""
         for recording in self._recordings:
-            for utterance in self._found.get((column, recording), ()):
+            for utterance in self._found.get((column, " ".join(tokens), recording), ()):
                 yield recording, self._read(utterance)

@@ -18,7 +18,7 @@ from earmark.dsp.arrays import Floats
 from earmark.models import fitted
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
 from earmark.models.text import lexicon
-from earmark.models.text.tokenisation import plain_tokens
+from earmark.models.text.tokenisation import comparable, plain_tokens, written_forms
 from earmark.search.detection.alignment import align
 from earmark.search.detection.first_pass import one_best_lattice
 from earmark.search.detection.second_pass import Match, SecondPass
@@ -60,6 +60,7 @@ _MIN_CAPTIONED_SHARE = 0.4
 MIN_TRACK_LOG_ODDS = -14.0
 _REACH_SECONDS = 0.25  # The two tiers' times differ by up to this.
 _MAX_PATTERNS = 4
+_MAX_FORMS = 4  # that are looked up in the full-text index
 _SAME_PLACE = 0.3
 _WINDOWS_AT_ONCE = 64
 
@@ -83,6 +84,22 @@ class Term:
         return plain_tokens(self.text, self.language)
 
     @cached_property
+    def forms(self) -> list[list[str]]:
+        """`tokens`, and then the other ways that a transcript may write the term."""
+        return written_forms(self.text, self.language)
+
+    @cached_property
+    def comparable_forms(self) -> set[tuple[str, ...]]:
+        """`forms`, in the spelling that a transcript's words are given to be compared."""
+        return {tuple(comparable(token, self.language) for token in form) for form in self.forms}
+
+    @property
+    def look_ups(self) -> list[tuple[IndexColumn, list[str]]]:
+        """What to ask the full-text index for."""
+        spelt: list[tuple[IndexColumn, list[str]]] = [("words", form) for form in self.forms]
+        return [*spelt[:_MAX_FORMS], ("sounds", self.sound_keys)]
+
+    @cached_property
     def sound_keys(self) -> list[str]:
         """Its first pronunciation, as the full-text index holds sounds."""
         phones = (PHONES[phone] for phone in self.patterns[0].rows.argmax(axis=1))
@@ -99,7 +116,8 @@ class _Reading(NamedTuple):
 
 def _occurrences(words: list[Word], term: Term, *, by_sound: bool = False) -> Iterator[Word]:
     """Yield each run of words that holds the term, as one word."""
-    language, wanted = term.language, term.sound_keys if by_sound else term.tokens
+    language = term.language
+    forms = {tuple(term.sound_keys)} - {()} if by_sound else term.comparable_forms
     tokens = [
         (token, index)
         for index, word in enumerate(words)
@@ -109,13 +127,19 @@ def _occurrences(words: list[Word], term: Term, *, by_sound: bool = False) -> It
             else plain_tokens(word.text, language)
         )
     ]
-    texts = [token for token, _ in tokens]
-    for start in range(len(tokens) - len(wanted) + 1) if wanted else ():
-        *found, last = texts[start : start + len(wanted)]
-        if found == wanted[:-1] and wanted[-1] in (last, last.removesuffix("'s")):
-            run = words[tokens[start][1] : tokens[start + len(wanted) - 1][1] + 1]
-            probability = min(word.probability for word in run)
-            yield Word(text_of(run), run[0].start, run[-1].end, probability, "")
+    texts = [token if by_sound else comparable(token, language) for token, _ in tokens]
+    lengths = sorted(set(map(len, forms)), reverse=True)
+    start = 0
+    while start < len(texts):
+        for length in (each for each in lengths if start + each <= len(texts)):
+            *found, last = texts[start : start + length]
+            if (*found, last) in forms or (*found, last.removesuffix("'s")) in forms:
+                run = words[tokens[start][1] : tokens[start + length - 1][1] + 1]
+                probability = min(word.probability for word in run)
+                yield Word(text_of(run), run[0].start, run[-1].end, probability, "")
+                start += length - 1
+                break
+        start += 1
 
 
 def with_word_matches(
@@ -126,11 +150,8 @@ def with_word_matches(
     for match in matches:
         taken.setdefault(match.recording_id, []).append((match.start_seconds, match.end_seconds))
     fresh: list[tuple[int, Word]] = []
-    look_ups: list[tuple[IndexColumn, list[str], int]] = [
-        ("words", term.tokens, count),
-        ("sounds", term.sound_keys, count // 2),
-    ]
-    for column, tokens, max_utterances in look_ups:
+    for column, tokens in term.look_ups:
+        max_utterances = count if column == "words" else count // 2
         for recording, utterance in reader.holding(column, tokens, space.spans, max_utterances):
             for candidate in utterance.candidates:
                 for word in _occurrences(candidate.words, term, by_sound=column == "sounds"):
