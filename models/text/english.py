@@ -195,7 +195,7 @@ def _in_words(wording: str) -> list[Wording]:
     )
 
 
-def _spoken(stretch: headlines.Stretch) -> list[Wording]:
+def _spoken(stretch: headlines.TextStretch) -> list[Wording]:
     """Return a stretch's wordings in words. Each comes before any other's second form."""
     forms = [[(w, cost + more) for w, more in _in_words(text)] for text, cost in stretch.wordings]
     return _varied(forms)

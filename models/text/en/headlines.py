@@ -27,7 +27,7 @@ _NUMBER_SIGNS = {"<": "less than", ">": "more than", "~": "about", "nos": "numbe
 _ASIDE_COST = 0.3  # of a reading that is possible, but not what the text most likely means
 
 
-class Stretch(NamedTuple):
+class TextStretch(NamedTuple):
     """A stretch of text, and its wordings: plain words, numbers, and letters with full stops."""
 
     written: str
@@ -157,16 +157,16 @@ def _word(match: re.Match[str]) -> list[Wording]:
 _WORD = re.compile(r"[A-Za-z]+(?:'[A-Za-z]+)*")
 
 
-def stretches(text: str) -> Iterator[Stretch]:
+def stretches(text: str) -> Iterator[TextStretch]:
     """Yield each stretch of the text that is read out, in order."""
     text, start = _plain(text), 0
     is_simple = text.isalpha()  # so that most queries need no rules compiled
     while start < len(text):
         for pattern, read in () if is_simple or text[start] == " " else _rules():
             if (match := pattern.match(text, start)) and (ways := read(match)):
-                yield Stretch(match[0], ranked(ways))
+                yield TextStretch(match[0], ranked(ways))
                 break
         else:
             if match := _WORD.match(text, start):
-                yield Stretch(match[0], _word(match))
+                yield TextStretch(match[0], _word(match))
         start = match.end() if match else start + 1
