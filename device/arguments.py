@@ -1,15 +1,18 @@
 """Arguments that several commands take: recordings, places in them, and filters."""
 
 import argparse
+from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import chain
 from typing import Any
 
 from earmark.device.console import moment_argument, say, seconds_argument
+from earmark.device.times import read_moment
 from earmark.device.validation import nearest
 from earmark.search import EarmarkError, Filter, Library, Recording
 from earmark.search.internal import InternalLibrary
 from earmark.search.library import DEFAULT_WITHIN_SECONDS
+from earmark.search.naming import spelt_as
 
 WHICH = "its number in `earmark list`, or its path"
 # By the argument of `Library.search` that each gives.
@@ -25,14 +28,35 @@ def named_recording(library: Library, text: str) -> Recording:
     return library.recording(int(text) if text.isdecimal() and len(text) < 19 else text)
 
 
+def _seconds_by_the_clock(recording: Recording, time: str) -> float | None:
+    """Return where a date or a time of day lies in a recording, or None if it doesn't."""
+    if (origin := recording.started_at) is not None:
+        for now in None, origin, origin + recording.seconds:
+            # Times are printed without their fractions, so its start may be named a little early.
+            with suppress(ValueError):
+                if -1 < (seconds := read_moment(time, now) - origin) <= recording.seconds:
+                    return max(seconds, 0)
+    return None
+
+
 def named_place(library: Library, which: str, time: str) -> tuple[Recording, float]:
-    """Return the recording and the seconds into it that two arguments name."""
+    """Return the recording and the seconds into it that two arguments name.
+
+    The time is one in the recording if it can be, and else by the clock.
+    """
     recording = named_recording(library, which)
+    by_the_clock = _seconds_by_the_clock(recording, time)
     try:
         seconds = seconds_argument(time)
     except argparse.ArgumentTypeError as error:
-        raise EarmarkError(str(error)) from None
-    if seconds > recording.seconds and not recording.growing:
+        if by_the_clock is None:
+            raise EarmarkError(f"{error}, or a time of day within the recording") from None
+        return recording, by_the_clock
+    if seconds <= recording.seconds:
+        return recording, seconds
+    if by_the_clock is not None and ":" in time:
+        return recording, by_the_clock
+    if not recording.growing:
         raise EarmarkError(f"{recording.path} is only {recording.seconds:.0f} s long")
     return recording, seconds
 
@@ -63,8 +87,8 @@ def search_filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filt
     """Like `filter_of`, but a channel that the library lacks is an error."""
     only = filter_of(args)
     if args.channel:
-        known = sorted({channel.casefold() for channel in library.channels()})
-        if args.channel.casefold() not in known:
+        known = library.channel_choices()
+        if spelt_as(args.channel, known) is None:
             advice = nearest(args.channel, known) if known else "no recording has one"
             raise EarmarkError(f"the library has no channel {args.channel}; {advice}")
     return only

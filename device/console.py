@@ -9,12 +9,13 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from datetime import datetime, timedelta
+from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Protocol
 
+from earmark.device.times import read_moment, read_seconds
 from earmark.dsp.errors import EarmarkError
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
 _NOTABLE_NATS = 1.0
-_UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
 class AddCommand(Protocol):
@@ -65,27 +65,22 @@ def clock_time(seconds: float, decimals: int = 0) -> str:
 
 def seconds_argument(text: str) -> float:
     """Return the seconds in an argument such as 90, 1:30 or 1:02:03.5."""
-    if not re.fullmatch(r"([0-9]{1,6}:){0,2}[0-9]{1,9}(\.[0-9]*)?", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90, 1:30 or 1:02:03.5")
-    return math.fsum(float(part) * 60**i for i, part in enumerate(reversed(text.split(":"))))
+    try:
+        return read_seconds(text)
+    except ValueError:
+        message = f"{text[:80]!r} is not a time such as 90, 1:30 or 1:02:03.5"
+        raise argparse.ArgumentTypeError(message) from None
 
 
 def moment_argument(text: str) -> float:
-    """Read a local time: 2026-03-01, 2026-03-01 18:30, 18:30, today, 3h ago, or epoch seconds."""
-    midnight = datetime.now().replace(hour=0, minute=0, second=0, microsecond=0)
-    days = {"today": midnight, "yesterday": midnight - timedelta(days=1)}
-    text = text.strip()
+    """Return the date or the time of day in an argument, as seconds since 1970."""
     try:
-        if ago := re.fullmatch(r"([0-9]{1,4}) ?([mhdw])( ago)?", text):
-            return datetime.now().timestamp() - int(ago[1]) * _UNIT_SECONDS[ago[2]]
-        if re.fullmatch(r"[0-9]{9,10}(\.[0-9]*)?", text):
-            return float(text)
-        if re.fullmatch(r"[0-9]{1,2}:[0-9]{2}", text):
-            text = f"{midnight:%Y-%m-%d} {text:0>5}"
-        return (days.get(text.lower()) or datetime.fromisoformat(text)).timestamp()
-    except (ValueError, OverflowError):
-        examples = "2026-03-01, '2026-03-01 18:30', 18:30, yesterday or 3h"
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time such as {examples}") from None
+        return read_moment(text)
+    except ValueError:
+        examples = "2026-03-01, '2026-03-01 18:30', 6pm, monday, 'yesterday 6:30pm' or 3h"
+        raise argparse.ArgumentTypeError(
+            f"{text[:80]!r} is not a time such as {examples}"
+        ) from None
 
 
 def iso_time(moment: float | None, unit: str = "milliseconds") -> str | None:

@@ -80,6 +80,10 @@ class InternalLibrary(Library):
         """Return the name of each channel that has a recording."""
         return self._database.tally.channels()
 
+    def channel_choices(self) -> list[str]:
+        """Like `channels`, in order, with one name for those that differ only in their form."""
+        return [name for _, name in sorted(self._database.tally.spellings().items())]
+
     def why_empty(self, only: Filter) -> WhyEmpty | None:
         """Return why no recorded time passes a filter, or None if some does."""
         return why_empty(self._database, only)

@@ -15,10 +15,10 @@ ORDER = {
     "dsp": "arrays errors containers diagnosis mel pitch contour gate endpointing overlap mixdown"
     " ogg dual_mono streams captions demux video decode",
     "models": "phones quiet fitted acoustic text words",
-    "search": "types textfile storage ingest query detection words explore export routing"
+    "search": "types naming textfile storage ingest query detection words explore export routing"
     " engine timeline archive library internal __init__",
-    "device": "__init__ console validation arguments pins processes memory clock worker net media"
-    " remote settings guide sources web calls recording daemon doctor installer commands"
+    "device": "__init__ times console validation arguments pins processes memory clock worker net"
+    " media remote settings guide sources web calls recording daemon doctor installer commands"
     " cli __main__",
 }
 SQL = r"\b(SELECT .*FROM|INSERT .*INTO|DELETE FROM|UPDATE \w+ SET|WHERE|PRAGMA)\b|import sqlite"

@@ -28,6 +28,7 @@ from earmark.device.web.routes import (
     Uploads,
     as_json,
     number_in,
+    seconds_in,
     text_in,
 )
 from earmark.device.web.search_routes import SearchRoutes, uploaded_samples
@@ -61,7 +62,7 @@ class Api:
             "key": self._key,
             "text": lambda body: controller.enter(" ".join(text_in(body, "text").split())),
             "choose": lambda body: controller.choose(int(number_in(body, "index", None, 1e6))),
-            "seek": lambda body: controller.seek(number_in(body, "seconds", None, 1e7)),
+            "seek": lambda body: controller.seek(seconds_in(body, "seconds", None, 1e7)),
             "send": self._send,
         }
         searches = SearchRoutes(self.shared)
@@ -83,8 +84,8 @@ class Api:
             self.controller.hear(uploaded_samples(data))
 
     def _send(self, body: Arguments) -> None:
-        start = number_in(body, "start", None, 1e7)
-        end, score = number_in(body, "end", start, 1e7), number_in(body, "score", 1, 1)
+        start = seconds_in(body, "start", None, 1e7)
+        end, score = seconds_in(body, "end", start, 1e7), number_in(body, "score", 1, 1)
         with self._turn:
             hit = self._library.timeline.span(self.shared.recording(body), start, max(start, end))
         query = text_in(body, "query") if "query" in body else ""
@@ -121,7 +122,7 @@ class Api:
 
     def _still(self, arguments: Arguments) -> Reply:
         seconds, timeline = (
-            round(number_in(arguments, "seconds", 0, 1e7), 1),
+            round(seconds_in(arguments, "seconds", 0, 1e7), 1),
             self._library.timeline,
         )
         with self._turn:
@@ -140,8 +141,8 @@ class Api:
         raise NotFoundError("it has no picture at that time")
 
     def _audio(self, arguments: Arguments) -> Ranged:
-        start = number_in(arguments, "start", 0, 1e7)
-        seconds = number_in(arguments, "seconds", 30, MAX_AUDIO_SECONDS)
+        start = seconds_in(arguments, "start", 0, 1e7)
+        seconds = seconds_in(arguments, "seconds", 30, MAX_AUDIO_SECONDS)
         file = io.BytesIO()
         with self._turn, wave.open(file, "wb") as writer:
             writer.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))

@@ -13,7 +13,8 @@ from earmark.device.web.routes import (
     Reply,
     Shared,
     as_json,
-    number_in,
+    as_seconds,
+    seconds_in,
 )
 from earmark.search import QueryError
 from earmark.search.explore.schedule import Airing
@@ -31,7 +32,7 @@ _NOT_RECORDED = "nothing was recorded at that time"
 
 def _start_in(arguments: Arguments) -> float:
     try:
-        start = float(arguments.get("start", 0))
+        start = float(as_seconds(arguments.get("start", 0)))
     except (TypeError, ValueError, OverflowError):
         start = math.nan
     if not -MAX_CLIP_SECONDS <= start <= _MAX_START_SECONDS:
@@ -50,7 +51,7 @@ class ClipRoutes:
 
     def _excerpt(self, arguments: Arguments) -> Airing:
         recording, start = self._shared.recording(arguments), _start_in(arguments)
-        if not (seconds := number_in(arguments, "seconds", 30, MAX_CLIP_SECONDS)):
+        if not (seconds := seconds_in(arguments, "seconds", 30, MAX_CLIP_SECONDS)):
             raise QueryError("seconds must be more than 0")
         if not (excerpt := self._library.timeline.excerpt_at(recording, start, seconds)):
             raise NotFoundError(_NOT_RECORDED)

@@ -19,6 +19,7 @@ from earmark.device.web.routes import (
     as_json,
     filter_in,
     number_in,
+    seconds_in,
 )
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.search.explore.schedule import Airing
@@ -70,7 +71,7 @@ class ProgrammeRoutes:
 
     def _channels(self, _: Arguments) -> Reply:
         with self._shared.turn:
-            return as_json(sorted(filter(None, self._shared.library.channels()), key=str.casefold))
+            return as_json(self._shared.library.channel_choices())
 
     def _gaps(self, arguments: Arguments) -> Reply:
         with self._shared.turn:
@@ -120,8 +121,8 @@ class ProgrammeRoutes:
         return as_json(airing_json(airing) | {"parts": parts, "chapters": stories})
 
     def _words(self, arguments: Arguments) -> Reply:
-        since = number_in(arguments, "offset", 0, 1e7)
-        until = since + number_in(arguments, "seconds", MAX_WORDS_SECONDS, MAX_WORDS_SECONDS)
+        since = seconds_in(arguments, "offset", 0, 1e7)
+        until = since + seconds_in(arguments, "seconds", MAX_WORDS_SECONDS, MAX_WORDS_SECONDS)
         with self._shared.turn:
             found = self._schedule.contents.utterances(self._shared.airing(arguments), since, until)
             return as_json(
@@ -143,7 +144,7 @@ class ProgrammeRoutes:
             airing = self._shared.airing(arguments)
         # A programme that still grows must keep its length from one range to the next.
         whole = min(airing.seconds, MAX_SOUND_SECONDS)
-        count = int(number_in(arguments, "seconds", whole, MAX_SOUND_SECONDS) * SAMPLE_RATE)
+        count = int(seconds_in(arguments, "seconds", whole, MAX_SOUND_SECONDS) * SAMPLE_RATE)
         header = _wav_header(count)
 
         def read(start: int, stop: int) -> bytes:

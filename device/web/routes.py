@@ -2,14 +2,14 @@
 
 import json
 import math
-import re
 import threading
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any
 from urllib.parse import parse_qs
 
+from earmark.device.times import read_moment, read_seconds
 from earmark.search import EarmarkError, Filter, QueryError, Recording
 from earmark.search.explore.schedule import Airing
 from earmark.search.internal import InternalLibrary
@@ -96,14 +96,28 @@ def text_in(arguments: Arguments, name: str) -> str:
     return text
 
 
+def as_seconds(given: Any) -> Any:
+    """Return the seconds in text such as 1:30, and anything else as it is."""
+    with suppress(ValueError):
+        return read_seconds(given) if isinstance(given, str) else given
+    return given
+
+
+def seconds_in(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:
+    """Like `number_in`, for a length or a time in a recording."""
+    return number_in({name: as_seconds(arguments.get(name, default))}, name, None, maximum)
+
+
 def moment_in(arguments: Arguments, name: str) -> float:
-    """Return an argument that is seconds since 1970, or ISO 8601. Raises `QueryError`."""
-    if not re.match(r"\d{4}-", given := str(arguments.get(name))):
+    """Return an argument that is seconds since 1970, or a time in words. Raises `QueryError`."""
+    given = str(arguments.get(name, "nan"))
+    with suppress(ValueError):
+        float(given)
         return number_in(arguments, name, None, 1e11)
     try:
-        return datetime.fromisoformat(given).timestamp()
-    except (ValueError, OverflowError):
-        raise QueryError(f"{name} must be a date such as 2026-03-01") from None
+        return read_moment(given)
+    except ValueError:
+        raise QueryError(f"{name} must be a time such as 2026-03-01, 6pm or monday") from None
 
 
 def filter_in(arguments: Arguments) -> Filter:
@@ -129,5 +143,5 @@ class Shared:
 
     def airing(self, arguments: Arguments) -> Airing:
         """Return the programme that holds the moment `recording` and `start`."""
-        start = number_in(arguments, "start", 0, 1e7)
+        start = seconds_in(arguments, "start", 0, 1e7)
         return self.library.schedule.airing_at(self.recording(arguments), start)

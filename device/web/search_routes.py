@@ -22,6 +22,7 @@ from earmark.device.web.routes import (
     filter_in,
     moment_in,
     number_in,
+    seconds_in,
     text_in,
 )
 from earmark.dsp.arrays import Floats
@@ -101,7 +102,7 @@ class SearchRoutes:
         if (count := sum(map(len, given.values()))) > MAX_OTHER_TERMS:
             raise QueryError(f"there are {count} other terms; the limit is {MAX_OTHER_TERMS}")
         language = arguments.get("language")
-        seconds = number_in(arguments, "within", DEFAULT_WITHIN_SECONDS, _MAX_WITHIN_SECONDS)
+        seconds = seconds_in(arguments, "within", DEFAULT_WITHIN_SECONDS, _MAX_WITHIN_SECONDS)
         terms = {name: self._library.queries(own, language) for name, own in given.items()}
         return {"within_seconds": seconds, **terms}
 

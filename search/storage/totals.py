@@ -2,6 +2,7 @@
 
 import math
 
+from earmark.search.naming import folded
 from earmark.search.storage.connection import Connection
 from earmark.search.storage.schema import TALLIES
 from earmark.search.types import Totals
@@ -32,6 +33,13 @@ class Tally:
     def channels(self) -> list[str]:
         """Return the name of each channel that has a recording."""
         return self._sql.column("SELECT channel FROM totals WHERE count AND channel != ''")
+
+    def spellings(self) -> dict[str, str]:
+        """Return each channel's name by its `folded` form, as most of its recordings spell it."""
+        sql = (
+            "SELECT channel FROM totals WHERE count AND channel != '' ORDER BY count, channel DESC"
+        )
+        return {folded(name): name for name in self._sql.column(sql)}
 
     def pieces(self) -> dict[str, int]:
         """Return the number of pieces of each channel that has any."""

@@ -80,7 +80,7 @@ export const JAPANESE = {
   "{} must be a number from {} to {}": "{0} は{1}から{2}までの数にしてください。",
   "{} must be a number {}": "{0} は範囲内の数にしてください。",
   "{} must be more than 0": "{0} は0より大きくしてください。",
-  "{} must be a date such as 2026-03-01": "{0} は 2026-03-01 のような日付にしてください。",
+  "{} must be a time such as 2026-03-01, 6pm or monday": "{0} は 2026-03-01、18:30、月曜日 のような日時にしてください。",
   "{} must be one line of text, of 1 to {} visible characters": "{0} は1文字から{1}文字までの1行にしてください。",
   "{} must be 0 or 1": "{0} は0か1にしてください。",
   "{} must be true or false": "{0} は true か false にしてください。",

@@ -2,6 +2,8 @@
 
 import pytest
 
+from earmark.device.arguments import named_place
+from earmark.search import EarmarkError
 from earmark.search.internal import InternalLibrary
 from earmark.search.types import Programme
 from tests.device.box import NOON
@@ -29,8 +31,16 @@ def test_recordings_are_listed_by_date_and_programme(guided, earmark):
         return [row["id"] for row in earmark("list", "--json", *options).rows]
 
     assert listed() == listed("--date", "2026-03-01") == listed("--channel", "TV") == [1, 2, 3, 4]
-    assert listed("--programme", "weath") == [2, 3]
+    assert listed("--programme", "weath") == listed("--programme", "ＷＥＡＴＨ") == [2, 3]
+    assert listed("--since", "Sun " + AT + "25", "--until", "1 March 2026 12:00:37pm") == [3, 4]
     assert listed("--since", AT + "25", "--until", AT + "37") == [3, 4]
+
+
+def test_a_place_may_be_named_by_the_clock(guided):
+    for time in "0:03", "12:00:15", "Sun " + AT + "15", "2026-03-01T21:00:15+09:00":
+        assert named_place(guided, "2", time) == (guided.recording(2), pytest.approx(3))
+    with pytest.raises(EarmarkError, match="time of day within the recording"):
+        named_place(guided, "2", "6pm")
 
 
 def test_programmes_are_listed(guided, earmark):

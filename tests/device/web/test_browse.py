@@ -74,7 +74,9 @@ def test_programmes_are_listed_by_day(running):
     day = got(running, "programmes", since="2026-03-01", until="2026-03-02")
     assert [each["title"] for each in day["programmes"]] == ["Midday", "Outlook"]
     assert (day["earlier"], day["later"][:10], day["undated"]) == (None, "2026-03-03", True)
+    assert day == got(running, "programmes", since="Sun, 1 Mar 2026", until="2026年3月2日(月)")
     outlook = day["programmes"][1]
+    assert got(running, "programme", recording=2, start="0:05")["title"] == "Outlook"
     assert outlook["seconds"] - outlook["recorded_seconds"] == pytest.approx(20, abs=0.6)
     named = got(running, "programme", recording=outlook["recording"], start=outlook["start"])
     assert outlook.items() <= named.items()

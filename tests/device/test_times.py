@@ -1,0 +1,91 @@
+"""Times as people type them, and as Earmark prints them."""
+
+import random
+import time
+from datetime import UTC, datetime
+
+import pytest
+
+from earmark.device.console import clock_time, iso_time, time_of_day
+from earmark.device.times import read_moment, read_seconds
+
+# On a Wednesday, three days after the clocks went forward.
+NOW = "2026-04-01 15:00"
+
+
+@pytest.fixture(autouse=True)
+def london(monkeypatch):
+    monkeypatch.setenv("TZ", "Europe/London")
+    time.tzset()
+    yield
+    monkeypatch.undo()
+    time.tzset()
+
+
+def at(text):
+    return datetime.fromisoformat(text).timestamp()
+
+
+TYPED = {
+    "2026-04-01 18:00": "6pm|6 PM|6 p.m.|６ｐｍ|18:00|today at 6pm|午後6時|18時|今日の18:00"
+    "|wed 6pm",
+    "2026-04-01 00:30": "12:30am|0:30|12.30 a.m.|yesterday 24:30|午前0時半",
+    "2026-04-01 12:00": "noon|12pm|12 noon|正午|3h|3 hours ago|3時間前|2h 60m|180 min ago",
+    "2026-04-01 00:00": "today|midnight|Wednesday|2026/4/1|1 April|Apr. 1st|Apr 2026|2026年4月",
+    "2026-04-01 15:00": "now",
+    "2026-03-31 18:30": "yesterday 6:30pm|6:30\u202fPM yesterday|昨日18時30分|Tues 18:30",
+    "2026-03-30 00:00": "monday|Mon|last monday|月曜日|月曜|おととい|the 30th of March",
+    "2026-03-26 09:00": "thursday 9am|9am on Thursday|Thursday 09:00|木曜日 午前9時",
+    "2026-03-25 00:00": "last wednesday",
+    "2026-03-28 18:00": "saturday 6pm",
+    "2026-04-20 00:00": "20 April",
+    "2025-12-25 00:00": "25 Dec|12月25日",
+    # The pages, the chart and the names of clips.
+    "2025-09-01 00:00": "Mon, 1 Sept 2025|Week of Mon, 1 Sept 2025|1 Sept|Mon 01 Sep 2025"
+    "|2025年9月1日(月)|2025年9月1日(月)からの週|September 1, 2025",
+    "2026-03-02 18:05": "Mon, 2 Mar 2026 18:05|Mon 2 Mar, 18:05|3月2日(月) 18:05|18:05\n02 Mar"
+    "|Mon, 2 Mar 2026 · 18:05:00|2026-03-02 18.05.00|20260302T180500Z|2026-03-02 6:05pm"
+    "|2026-03-03T03:05:00 09:00|2026-03-03T03:05:00.000+09:00|1772474700|2026年3月2日18時5分0秒",
+}
+
+
+@pytest.mark.parametrize("wanted", TYPED)
+def test_moments(wanted):
+    read = {text: read_moment(text, at(NOW)) for text in TYPED[wanted].split("|")}
+    assert read == dict.fromkeys(read, at(wanted))
+
+
+def test_what_is_unclear_or_wrong_is_refused():
+    wrong = "|at|6|13pm|30:00|6:60|01/03/2026|1.3|31 Feb|Tue 2026-03-02|monday tuesday|6pm 7pm|last"
+    wrong += "|last week|march|2026|yesterday 6|5日|soon|nan|2026-13-01|999999999w|9999-12-31 29:00"
+    for text in *wrong.split("|"), "1" * 100_000, "1m" * 39 + "x":
+        with pytest.raises(ValueError):
+            read_moment(text, at(NOW))
+
+
+def test_all_that_is_printed_is_read_back():
+    chance = random.Random(0)
+    for _ in range(300):
+        moment, seconds = round(chance.uniform(1e9, 2e9), 2), round(chance.uniform(0, 1e5), 1)
+        assert read_moment(iso_time(moment)) == pytest.approx(moment, abs=0.002)
+        assert read_moment(iso_time(moment, "seconds").replace("+", " ")) == int(moment)
+        assert read_moment(f"{datetime.fromtimestamp(moment, UTC):%Y%m%dT%H%M%SZ}") == int(moment)
+        assert time_of_day(read_moment(time_of_day(moment))) == time_of_day(moment)
+        assert read_seconds(clock_time(seconds, 1)) == pytest.approx(seconds)
+
+
+def test_lengths():
+    for text in (
+        "90",
+        "1:30",
+        "１：３０",
+        "0:01:30.0",
+        "00:01:30,000",
+        "1m30s",
+        "1.5 min",
+        "1分30秒",
+    ):
+        assert read_seconds(text) == 90
+    for text in "", "-1", "1,5", "6pm", "inf", "1:2:3:4":
+        with pytest.raises(ValueError):
+            read_seconds(text)
