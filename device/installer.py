@@ -14,17 +14,15 @@ from earmark.device.console import ERROR, NOT_FOUND, OK, printable, say
 from earmark.device.daemon.control import ask_health
 from earmark.device.doctor.speeds import fitting_sizes, memory_bytes, word_shares
 from earmark.device.net.urls import is_url, shown
-from earmark.device.settings import Channel, Settings, load_settings, name_mistake, source_mistake
+from earmark.device.settings import Channel, Settings, load_settings, named_source, source_mistake
 from earmark.device.worker import explained
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import DEFAULT_SIZE, size_of
 
 
 def _channel(text: str, taken: Sequence[str]) -> Channel:
-    name, _, source = text.partition("=")
-    if not source or name_mistake(name) or os.path.isdir(text):  # noqa: PTH112, for overlong text
-        name, source = "", text
-    if os.path.isdir(source):  # noqa: PTH112
+    name, source = named_source(text)
+    if os.path.isdir(source):  # noqa: PTH112, for overlong text
         source = f"folder:{source}"
     if mistake := source_mistake(source):
         raise EarmarkError(f"{shown(source)}: a source {mistake}")

@@ -3,8 +3,8 @@
 import os
 import re
 import tomllib
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -14,6 +14,7 @@ from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.search.naming import MAX_NAME_CHARACTERS, folded, name_mistake, spelt_as
 from earmark.search.query.watched_terms import (
     QUIET_MINUTES_RANGE,
     SCORE_RANGE,
@@ -29,13 +30,6 @@ MAX_WATCHED = 100
 SYSTEM_PATH = Path("/etc/earmark/settings.toml")
 
 
-def name_mistake(name: str) -> str | None:
-    """Return what is wrong with a channel's name, or None."""
-    if re.fullmatch(r"\w([\w +.-]{0,38}[\w+])?", name):
-        return None
-    return "must be up to 40 letters, digits, spaces, dots and hyphens"
-
-
 def source_mistake(source: str) -> str | None:
     """Return what is wrong with a channel's source, or None."""
     if is_url(source):
@@ -43,6 +37,36 @@ def source_mistake(source: str) -> str | None:
     if source in ("-", "card") or re.fullmatch(r"(card|folder|file):[^\0]+", source):
         return None
     return "must be a URL, card, card:NAME, folder:PATH, file:PATH, or - for standard input"
+
+
+def named_source(text: str) -> tuple[str, str]:
+    """Split `[NAME=]SOURCE`, where either may hold a `=`. The name is "" if there is none."""
+
+    def is_source(source: str) -> bool:
+        is_address = re.match(r"[A-Za-z][\w+.-]*://", source)
+        is_other = not (is_url(source) or source_mistake(source))
+        return bool(is_address) or is_other or os.access(source, os.F_OK)
+
+    marks = re.finditer("=", text[: MAX_NAME_CHARACTERS + 1])
+    splits = [("", text), *((text[: mark.start()], text[mark.end() :]) for mark in marks)]
+    # Where nothing is a source, the error is to be about what follows the first mark.
+    name, source = next((each for each in splits if is_source(each[1])), splits[:2][-1])
+    if name and not is_url(name) and (mistake := name_mistake(name)) and is_source(source):
+        raise EarmarkError(f"the channel's name {name!r} {mistake}")
+    return ("", text) if is_url(name) or not source or name_mistake(name) else (name, source)
+
+
+def _twin_names(names: list[str]) -> list[str]:
+    """Two plain names that differ only in width have folders of their own, and may both stay."""
+    forms = defaultdict(list)
+    for name in names:
+        forms[folded(name)].append(name)
+    return [
+        same[0]
+        for same in forms.values()
+        if len({name.casefold() for name in same}) < len(same)
+        or (len(same) > 1 and not all(re.fullmatch(r"[\w +.-]+", name) for name in same))
+    ]
 
 
 def _web_mistake(url: str) -> str | None:
@@ -243,6 +267,21 @@ class Settings:
         """What the guide calls each channel."""
         return {channel.name: channel.guide_id or channel.name for channel in self.channel}
 
+    def continuing(self, archived: Collection[str]) -> "Settings":
+        """Return the settings with each live channel spelt as the archive has it already.
+
+        Else a change of case would start a second channel, which on FAT has the first one's folder.
+        """
+        free = set(archived) - {channel.name for channel in self.channel}
+
+        def respelt(channel: Channel) -> Channel:
+            if channel.is_folder or channel.name in archived:
+                return channel
+            free.discard(name := spelt_as(channel.name, free) or channel.name)
+            return replace(channel, name=name)
+
+        return replace(self, channel=tuple(map(respelt, self.channel)))
+
     def term_editor(self, folder: Path) -> TermEditor:
         """Return what changes the watched terms of the library in `folder`, beside these."""
         return TermEditor(folder, self.watch, [channel.name for channel in self.channel])
@@ -250,8 +289,8 @@ class Settings:
     def mistakes(self) -> list[str]:
         """Return what is wrong between entries that are each valid."""
         channels, watches = list(filter(None, self.channel)), list(filter(None, self.watch))
-        names = Counter(channel.name.casefold() for channel in channels)
-        found = [f"channel: two are named {name}" for name, count in names.items() if count > 1]
+        known = [channel.name for channel in channels]
+        found = [f"channel: two are named {name}" for name in _twin_names(known)]
         if sum(channel.source == "-" for channel in channels) > 1:
             found.append("channel: only one can read standard input")
         found += [
@@ -285,12 +324,11 @@ class Settings:
             f'watch: the tables for "{term}" must agree on confirm'
             for term in sorted(confirmed & {watch.term for watch in watches if not watch.confirm})
         ]
-        known = [channel.name for channel in channels]
         return found + [
             f"watch: there is no channel {name}; {nearest(name, known)}"
             for watch in watches
             for name in filter(None, watch.channels)
-            if known and name not in known
+            if known and spelt_as(name, known) is None
         ]
 
 

@@ -7,6 +7,8 @@ from difflib import get_close_matches
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
+from earmark.search.naming import folded
+
 T = TypeVar("T")
 # Says what is wrong with a value, or nothing. It must not quote one that may hold a password.
 Check = Callable[[Any], str | None]
@@ -21,8 +23,9 @@ def between(low: float, high: float) -> Check:
 def nearest(word: str, choices: Iterable[str]) -> str:
     """Return advice for a misspelt word: the closest choice, or else all of them."""
     choices = list(choices)
-    close = get_close_matches(word.lower(), choices, 1, 0.5)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"
+    by_form = {folded(choice): choice for choice in choices}
+    close = get_close_matches(folded(word), by_form, 1, 0.5)
+    return f"did you mean {by_form[close[0]]}?" if close else f"choose from {', '.join(choices)}"
 
 
 def _value(kind: Any, value: Any, where: str, mistakes: list[str]) -> Any:

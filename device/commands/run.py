@@ -14,8 +14,9 @@ from pathlib import Path
 from earmark.device.console import ERROR, OK, AddCommand, printable, say
 from earmark.device.memory import use_one_heap
 from earmark.device.net.urls import is_url, shown
-from earmark.device.settings import Channel, Settings, load_settings, name_mistake, source_mistake
+from earmark.device.settings import Channel, Settings, load_settings, named_source, source_mistake
 from earmark.search import EarmarkError
+from earmark.search.archive.disk import archived_channels
 from earmark.search.library import LANGUAGES, resolved_folder
 
 _RELOAD_SECONDS = 30
@@ -39,9 +40,7 @@ def add_to(add: AddCommand) -> None:
 
 
 def _channel(text: str, taken: list[str]) -> Channel:
-    name, _, source = text.partition("=")
-    if not source or name_mistake(name) or (not is_url(text) and Path(text).exists()):
-        name, source = "", text
+    name, source = named_source(text)
     if not is_url(source) and source_mistake(source) and Path(source).exists():
         source = f"{'folder' if Path(source).is_dir() else 'file'}:{source}"
     if mistake := source_mistake(source):
@@ -70,7 +69,7 @@ def _settings(args: argparse.Namespace) -> Settings:
         settings = replace(settings, screen=replace(settings.screen, port=args.port))
     if mistakes := replace(settings, watch=()).mistakes():
         raise EarmarkError("\n".join(mistakes))
-    return settings
+    return settings.continuing(archived_channels(resolved_folder(args.library)))
 
 
 class _OneLine(logging.Formatter):

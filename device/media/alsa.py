@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Self
 
 from earmark.dsp.errors import AudioError
+from earmark.search.naming import folded
 
 RATE, CHANNELS = 48_000, 2  # Every HDMI sink takes this.
 _ANSWER_SECONDS = 5
@@ -40,7 +41,7 @@ def devices_named(name: str) -> list[str]:
     return [
         device
         for device, description in entries
-        if name.casefold() in f"{device.partition('=')[2]} {description}".casefold()
+        if folded(name) in folded(f"{device.partition('=')[2]} {description}")
     ]
 
 

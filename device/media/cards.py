@@ -16,6 +16,7 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.dsp.mixdown import Mixdown, mono_frame
 from earmark.models.quiet import without_stderr
+from earmark.search.naming import folded
 
 STALL_SECONDS = 3
 _BUFFER_SECONDS = 0.1
@@ -54,8 +55,8 @@ def card_names(direction: str) -> list[str]:
 
 
 def _card_named(audio: Any, name: str, direction: str) -> dict[str, Any]:
-    cards, wanted = _cards(audio, direction), (name or "default").casefold()
-    named = [card for card in cards if wanted in card["name"].casefold()]
+    cards, wanted = _cards(audio, direction), folded(name or "default")
+    named = [card for card in cards if wanted in folded(card["name"])]
     card = min(named, key=lambda card: len(card["name"]), default=None)
     if card is None and not name and cards:
         card = cards[0]

@@ -74,7 +74,8 @@ class PieceFiles:
 
     def __init__(self, disk: ArchiveDisk, channel: str, monotonic: Callable[[], float]) -> None:
         self._disk, self._monotonic = disk, monotonic
-        self.folder, self._spool = disk.folder / channel, disk.spool / channel
+        self.folder = disk.folder_of(channel)
+        self._spool = disk.spool / self.folder.name
         self._spooled = deque(piece_names(self._spool))
         self.last_path = self.folder / last_name(self.folder)
         if self._spooled:

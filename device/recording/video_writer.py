@@ -71,7 +71,7 @@ class VideoWriter:
     """`stream` tells one connection's bytes from another's. `limits` may be replaced."""
 
     def __init__(self, disk: ArchiveDisk, channel: str, clock: Clock, limits: VideoLimits) -> None:
-        self._disk, self._channel_folder, self._clock = disk, disk.folder / channel, clock
+        self._disk, self._channel_folder, self._clock = disk, disk.folder_of(channel), clock
         self.limits = limits
         self._queue: deque[_Received | _Heard] = deque()
         self._queued_bytes, self._changed = 0, threading.Condition()

@@ -16,6 +16,7 @@ from earmark.device.remote.keycodes import NEEDS_EVDEV, all_codes, names_of
 from earmark.device.remote.keys import CEC_NAMES, DOWN, REPEAT, UP, OnButton, codeless
 from earmark.device.worker import Trouble, Worker, log
 from earmark.dsp.errors import EarmarkError
+from earmark.search.naming import folded
 
 # Two native longs of time, so 24 bytes on 64-bit systems and 16 on 32-bit ones.
 EVENT = struct.Struct("llHHi")
@@ -52,9 +53,7 @@ def matching_paths(wanted: Sequence[str]) -> set[str]:
         if entry.startswith("/"):
             paths |= {os.path.realpath(path) for path in glob.glob(entry)}  # noqa: PTH207
         else:
-            paths |= {
-                p for p, name in input_devices().items() if entry.casefold() in name.casefold()
-            }
+            paths |= {p for p, name in input_devices().items() if folded(entry) in folded(name)}
     return paths
 
 

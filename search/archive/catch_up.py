@@ -17,6 +17,7 @@ from earmark.search.archive.ruin import salvage_all
 from earmark.search.ingest.adoption import adopt
 from earmark.search.ingest.files import encoded_chunks, stamp_of
 from earmark.search.ingest.phone_decoder import PhoneDecoder
+from earmark.search.naming import channel_name
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED, UNREADABLE
 from earmark.search.storage.pieces import (
@@ -38,7 +39,7 @@ def unknown_names(database: Database, folder: Path) -> NameQueue:
 
     The library is asked about each file only if their number differs from its own count.
     """
-    last = database.pieces.before(folder.name)
+    last = database.pieces.before(channel := channel_name(folder.name))
     last_number = (piece_number(last.path.name) or 0) if last else 0
     counts = Counter[bool]()
 
@@ -47,7 +48,7 @@ def unknown_names(database: Database, folder: Path) -> NameQueue:
         return new
 
     names = NameQueue(filter(is_new, numbered_names(folder)))
-    if counts[False] == database.tally.pieces().get(folder.name, 0):
+    if counts[False] == database.tally.pieces().get(channel, 0):
         return names
     known = database.recordings.at
     return NameQueue(each for each in numbered_names(folder) if not known(folder / each[1]))

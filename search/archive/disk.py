@@ -8,6 +8,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
+from earmark.search.naming import channel_name, folder_name
 from earmark.search.storage.connection import FILE_NAME
 from earmark.search.storage.recordings import ARCHIVE_NAME
 
@@ -17,11 +18,20 @@ LIBRARY_FLOOR_BYTES = 100e6
 _IN_USE_NAME = ".archive-in-use"
 
 
-def _channels_in(folder: Path) -> list[str]:
+def _folders_in(folder: Path) -> list[str]:
     with suppress(OSError), os.scandir(folder) as entries:
         names = [entry.name for entry in entries if entry.is_dir() or entry.is_symlink()]
         return [name for name in names if not name.startswith(".") and name != "lost+found"]
     return []
+
+
+def _all_folders(library_folder: Path) -> list[str]:
+    return [*_folders_in(library_folder / ARCHIVE_NAME), *_folders_in(library_folder / SPOOL_NAME)]
+
+
+def archived_channels(library_folder: Path) -> list[str]:
+    """Return the name of each channel that has a folder, in the archive or the spool."""
+    return sorted(set(map(channel_name, _all_folders(library_folder))))
 
 
 class ArchiveDisk:
@@ -36,8 +46,17 @@ class ArchiveDisk:
         self._library_device = library_folder.stat().st_dev
 
     def channels(self) -> list[str]:
-        """Return the name of each channel that has a folder, in the archive or the spool."""
-        return sorted({*_channels_in(self.folder), *_channels_in(self.spool)})
+        """Return this library's `archived_channels`."""
+        return archived_channels(self.library_folder)
+
+    def folder_of(self, channel: str) -> Path:
+        """Return the folder for a channel's pieces. One that bears its very name is kept."""
+        name = folder_name(channel)
+        if name != channel == channel_name(channel) and channel in _all_folders(
+            self.library_folder
+        ):
+            name = channel
+        return self.folder / name
 
     @property
     def is_separate(self) -> bool:
@@ -51,7 +70,7 @@ class ArchiveDisk:
         with suppress(OSError):
             if self.is_separate:
                 self.spool.mkdir(exist_ok=True)
-                if _channels_in(self.folder) and not (self.spool / _IN_USE_NAME).exists():
+                if _folders_in(self.folder) and not (self.spool / _IN_USE_NAME).exists():
                     (self.spool / _IN_USE_NAME).touch()
 
     def library_absence(self) -> str | None:
@@ -67,7 +86,7 @@ class ArchiveDisk:
 
         An unmounted disk leaves an empty folder, and what is written there is hidden later.
         """
-        if _channels_in(self.folder):
+        if _folders_in(self.folder):
             return None
         if os.path.islink(self.folder) and not os.path.isdir(self.folder):
             return f"{self.folder} leads to no folder; is its disk connected?"

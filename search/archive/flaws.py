@@ -55,7 +55,7 @@ def flaws(database: Database, *, is_recording: bool) -> Iterator[Flaw]:
 
 def _unlisted(database: Database, disk: ArchiveDisk, *, is_recording: bool) -> Iterator[Flaw]:
     for channel in disk.channels():
-        folder, last = disk.folder / channel, database.pieces.before(channel)
+        folder, last = disk.folder_of(channel), database.pieces.before(channel)
         unknown = unknown_names(database, folder).numbered()
         names = NameQueue(each for each in unknown if read_piece(folder / each[1]))
         if is_recording:

@@ -10,6 +10,7 @@ from earmark.search.archive.pins import Pinned, pin_airing
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
 from earmark.search.archive.video import video_bytes
 from earmark.search.explore.schedule import Airing
+from earmark.search.naming import channel_name
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, mark_pin, piece_number
 from earmark.search.types import Gap, OnGrowth, Progress
@@ -49,7 +50,7 @@ class ArchiveKeeper:
         names = unknown_names(self._database, folder)
         if queued := live.found + live.pieces.announced.copy():
             names.split_off(queued[0].number)
-        last = self._database.pieces.before(folder.name)
+        last = self._database.pieces.before(channel_name(folder.name))
         last_number = (piece_number(last.path.name) or 0) if last else 0
         newest = names.split_off(last_number + 1, _MAX_LIVE_BACKLOG if last else 1)
         live.found.extendleft(filter(None, (own_piece(folder / name) for name in newest[::-1])))

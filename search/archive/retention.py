@@ -91,7 +91,7 @@ def _with_video(
     database: Database, disk: ArchiveDisk, channel: str, on_failure: OnFailure | None
 ) -> Iterator[Deletable]:
     """Yield a channel's deletable pieces that have a picture, and drop those of lost pieces."""
-    folder = disk.folder / channel
+    folder = disk.folder_of(channel)
     for name in (names := marked_names(video_folder(folder))):
         piece = database.pieces.next_deletable(channel, (piece_number(name) or 0) - 1)
         if piece and piece.recording.path.name == name:

@@ -23,7 +23,7 @@ def video_floor_bytes(least_free_gb: float) -> float:
 def video_bytes(disk: ArchiveDisk) -> int:
     """Return the size of every channel's kept broadcast."""
     size = 0
-    for folder in (video_folder(disk.folder / channel) for channel in disk.channels()):
+    for folder in (video_folder(disk.folder_of(channel)) for channel in disk.channels()):
         for file in video_files(folder):
             with suppress(OSError):
                 size += (folder / file.name).stat().st_size

@@ -10,6 +10,7 @@ from earmark.search.detection.hits import hit_at, hit_of
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import SecondPass
 from earmark.search.detection.two_pass import find
+from earmark.search.naming import spelt_as
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.database import Database
 from earmark.search.storage.history import Alert, AlertState
@@ -64,7 +65,7 @@ class WatchList:
             spans[before.id] = [(max(before.seconds + start, 0), math.inf)]
         second_pass = SecondPass(SearchSpace(database, spans, self._chunks))
         for entry in watched:
-            if entry.channels and recording.channel not in entry.channels:
+            if entry.channels and not spelt_as(recording.channel or "", entry.channels):
                 continue
             for match in find(second_pass, entry.patterns, _MAX_A_TURN, min_log_odds=_MIN_LOG_ODDS):
                 hit = hit_of(database, entry.term, match)

@@ -5,7 +5,8 @@ from datetime import datetime
 from difflib import get_close_matches
 from typing import Literal
 
-from earmark.search.query.filters import Filter, folded, spans_for
+from earmark.search.naming import folded
+from earmark.search.query.filters import Filter, spans_for
 from earmark.search.storage.database import Database
 
 Code = Literal[

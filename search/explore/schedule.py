@@ -8,7 +8,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from earmark.search.explore.contents import Contents
-from earmark.search.query.filters import MAX_PROGRAMME_SECONDS, Filter, folded
+from earmark.search.naming import folded
+from earmark.search.query.filters import MAX_PROGRAMME_SECONDS, Filter
 from earmark.search.storage.database import Database
 from earmark.search.types import Programme, Recording
 

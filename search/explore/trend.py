@@ -12,6 +12,7 @@ from earmark.search.explore.listing import CACHED_CHUNKS, MAX_COMPARED, Effort, 
 from earmark.search.explore.periods import LENGTHS, edges_of, period_at, seconds_recorded, stretches
 from earmark.search.explore.sweep import Sweep
 from earmark.search.explore.wordings import Occurrence, Sayings, ScanCosts
+from earmark.search.naming import folded
 from earmark.search.query.filters import Filter, Spans
 from earmark.search.storage.database import Database
 from earmark.search.storage.recordings import Labels
@@ -34,15 +35,21 @@ class Calendar:
         until = max((s.end for s in recorded), default=None) if only.until is None else only.until
         is_empty = since is None or until is None or since >= until
         self.edges = [] if is_empty else edges_of(since or 0, until or 0, by)
-        self._seconds = seconds_recorded(recorded, self.edges)
+        self._names = database.tally.spellings()
+        self._seconds = defaultdict[Cell, float](float)
+        for (index, name), seconds in seconds_recorded(recorded, self.edges).items():
+            self._seconds[index, self._name(name)] += seconds
         self._spans, self._hits = spans, defaultdict[Cell, float](float)
         self.is_complete = True
+
+    def _name(self, channel: str | None) -> str:
+        return self._names.get(folded(channel), "")
 
     def cell_of(self, saying: Occurrence) -> Cell:
         """Return where a saying is counted."""
         moment = saying.spot.said_at
         index = None if moment is None or not self.edges else period_at(self.edges, moment)
-        return index, saying.recording.channel or ""
+        return index, self._name(saying.recording.channel)
 
     def add(self, saying: Occurrence, share: float = 1) -> None:
         """Count a saying, or the chance that it counts."""
@@ -52,9 +59,9 @@ class Calendar:
         """Share out hits evenly over the time of a recording."""
         seconds = seconds_recorded(list(stretches(recording, self._spans)), self.edges)
         if recording.started_at is None:
-            self._hits[None, recording.channel or ""] += hits
-        for cell, share in seconds.items():
-            self._hits[cell] += hits * share / sum(seconds.values())
+            self._hits[None, self._name(recording.channel)] += hits
+        for (index, name), share in seconds.items():
+            self._hits[index, self._name(name)] += hits * share / sum(seconds.values())
 
     def trend(self) -> Trend:
         """Return what has been counted."""

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from earmark.search.detection.second_pass import Match
 from earmark.search.explore.sweep import Saying, Sweep, Times, position
+from earmark.search.naming import folded
 from earmark.search.storage.database import Database
 from earmark.search.storage.recordings import Labels
 from earmark.search.types import Hit, Recording
@@ -44,7 +45,7 @@ class TermSpot(NamedTuple):
         """Return how much later another starts: infinity, unless on one channel or recording."""
         if self.recording_id == other.recording_id:
             return other.start - self.start
-        if not self.channel or self.channel != other.channel:
+        if not self.channel or folded(self.channel) != folded(other.channel):
             return math.inf
         is_undated = self.said_at is None or other.said_at is None
         return math.inf if is_undated else (other.said_at or 0) - (self.said_at or 0)

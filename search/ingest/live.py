@@ -24,6 +24,7 @@ from earmark.models.acoustic.profiles import PROFILES
 from earmark.search.ingest.adoption import adopt
 from earmark.search.ingest.files import stamp_of
 from earmark.search.ingest.phone_decoder import PhoneDecoder
+from earmark.search.naming import channel_name
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import UNREADABLE
 from earmark.search.storage.pieces import Piece
@@ -75,7 +76,7 @@ class LiveIndexer:
         on_growth: OnGrowth,
     ) -> None:
         self._database, self.pieces, self.dated = database, pieces, dated
-        self._channel, self._on_growth = pieces.folder.name, on_growth
+        self._channel, self._on_growth = channel_name(pieces.folder.name), on_growth
         self.found: deque[Piece] = deque()
         self.is_retrying = False  # nothing has been stored since the last error
         self._failed_reads = 0

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.compressed import unpacked
+from earmark.search.naming import folded
 from earmark.search.types import Programme
 
 MAX_BYTES = 300_000_000
@@ -104,7 +105,7 @@ def _element(entry: str) -> ElementTree.Element | None:
 
 
 def _plain(name: str | None) -> str:
-    return re.sub(r"[\s_-]", "", name or "").casefold()
+    return re.sub(r"[\s_-]", "", folded(name)) or folded(name)
 
 
 def _slot(entry: str) -> tuple[float, float, str] | None:

@@ -1,13 +1,12 @@
 """Which parts of the library a search looks at: by channel, programme and date."""
 
 import math
-import unicodedata
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain, starmap
 
+from earmark.search.naming import folded
 from earmark.search.storage.database import Database
 
 Times = Sequence[tuple[float, float]]
@@ -16,12 +15,6 @@ WHOLE: Times = ((0.0, math.inf),)
 Spans = Mapping[int, Times]
 
 MAX_PROGRAMME_SECONDS = 2 * 86_400
-
-
-@lru_cache(256)
-def folded(text: str | None) -> str:
-    """Return a name or a title in the form in which filters compare it."""
-    return unicodedata.normalize("NFKC", text or "").casefold()
 
 
 @dataclass(frozen=True, kw_only=True)

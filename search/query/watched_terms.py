@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from earmark.dsp.errors import EarmarkError, QueryError
+from earmark.search.naming import spelt_as
 from earmark.search.query.editing import editing, save_lines
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import MAX_CHARACTERS, Query, parse_query, term_key
@@ -19,6 +20,8 @@ WATCHED_NAME = "watched.toml"
 MAX_ADDED = 100
 SCORE_RANGE, QUIET_MINUTES_RANGE = (0.1, 1), (0, 1440)
 _MAX_CHANNELS = 16
+# Persian and the scripts of India are spelt with these.
+_JOINERS = dict.fromkeys([0x200C, 0x200D])
 _HEADING = "# `earmark watch` and the page write this file anew at each change, without comments."
 _log = logging.getLogger("earmark")
 
@@ -35,7 +38,7 @@ class WatchedTerm:
 
     def applies_to(self, channel: str | None) -> bool:
         """Say whether it is listened for on a channel."""
-        return not self.channels or channel in self.channels
+        return not self.channels or spelt_as(channel or "", self.channels) is not None
 
 
 T = TypeVar("T", bound=WatchedTerm)
@@ -48,7 +51,7 @@ def _key(term: str) -> str:
 
 def _line(name: str, value: object) -> str:
     text = " ".join(value.split()) if isinstance(value, str) else ""
-    if 0 < len(text) <= MAX_CHARACTERS and text.isprintable():
+    if 0 < len(text) <= MAX_CHARACTERS and text.translate(_JOINERS).isprintable():
         return text
     raise QueryError(
         f"{name} must be one line of text, of 1 to {MAX_CHARACTERS} visible characters"
@@ -170,7 +173,7 @@ class TermEditor:
         """Add a term, or replace its options. Return how it is said. Raises `EarmarkError`."""
         self._refuse_fixed(term)
         for name in term.channels:
-            if self._channels and name not in self._channels:
+            if self._channels and spelt_as(name, self._channels) is None:
                 known = ", ".join(sorted(self._channels))
                 raise QueryError(f"there is no channel {name}; choose from {known}")
         query = parse_query(term.term, self._pronunciations.current())

@@ -2,8 +2,15 @@
 
 from collections.abc import Iterator
 
+from earmark.search.naming import spelt_as
 from earmark.search.storage.connection import Connection
 from earmark.search.types import Programme, Recording
+
+# This leaps from one channel to the next in the index, where DISTINCT may read every row.
+_CHANNELS = """WITH RECURSIVE names (name) AS (
+    SELECT min(channel) FROM programmes UNION ALL
+    SELECT (SELECT min(channel) FROM programmes WHERE channel > name) FROM names WHERE name NOTNULL
+) SELECT name FROM names"""
 
 
 class Programmes:
@@ -11,6 +18,13 @@ class Programmes:
 
     def __init__(self, connection: Connection) -> None:
         self._sql = connection
+
+    def _spelt(self, channel: str | None) -> str | None:
+        """Return the name under which a channel's programmes are stored, in whatever form."""
+        sql = "SELECT 1 FROM programmes WHERE channel = ? LIMIT 1"
+        if not channel or self._sql.value(sql, channel):
+            return channel
+        return spelt_as(channel, filter(None, self._sql.column(_CHANNELS)))
 
     def save(self, programmes: list[Programme]) -> None:
         """Store sorted programmes in place of those at their times.
@@ -32,7 +46,7 @@ class Programmes:
     def starting(self, channel: str, since: float, until: float) -> Iterator[Programme]:
         """Yield a channel's programmes that start between two dates, in order."""
         sql = "SELECT * FROM programmes WHERE channel = ? AND start BETWEEN ? AND ? ORDER BY start"
-        return map(Programme._make, self._sql.each(sql, channel, since, until))
+        return map(Programme._make, self._sql.each(sql, self._spelt(channel), since, until))
 
     def titles(self) -> list[str]:
         """Return each title that the guide has."""
@@ -40,10 +54,9 @@ class Programmes:
 
     def around(self, channel: str, moment: float) -> tuple[Programme | None, Programme | None]:
         """Return a channel's last programme that starts by a date, and the first after it."""
+        name = self._spelt(channel)
         before, after = (
-            self._sql.rows(
-                f"SELECT * FROM programmes WHERE channel = ? AND {rest}", channel, moment
-            )
+            self._sql.rows(f"SELECT * FROM programmes WHERE channel = ? AND {rest}", name, moment)
             for rest in (
                 "start <= ? ORDER BY start DESC LIMIT 1",
                 "start > ? ORDER BY start LIMIT 1",
@@ -59,4 +72,5 @@ class Programmes:
             "SELECT CASE WHEN stop > ?2 THEN title END FROM programmes"
             " WHERE channel = ?1 AND start <= ?2 ORDER BY start DESC LIMIT 1"
         )
-        return self._sql.value(sql, recording.channel, recording.started_at + seconds) or None
+        channel = self._spelt(recording.channel)
+        return self._sql.value(sql, channel, recording.started_at + seconds) or None

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from earmark.dsp.arrays import SAMPLE_RATE
+from earmark.search.naming import channel_name
 
 _NAME = re.compile(r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.opus")
 _TAIL_BYTES = 16_000
@@ -32,8 +33,8 @@ class Piece:
 
     @property
     def channel(self) -> str:
-        """The name of the channel, which is that of the piece's folder."""
-        return self.path.parent.name
+        """The name of the channel, which that of the piece's folder gives."""
+        return channel_name(self.path.parent.name)
 
     @property
     def tags(self) -> dict[str, str]:

@@ -13,12 +13,12 @@ NOON = 1_772_366_400.0  # 2026-03-01 12:00 UTC
 
 
 class Box:
-    def __init__(self, folder, wall=NOON):
+    def __init__(self, folder, wall=NOON, channel="tv"):
         self.now, self.offset, self.library = 0.0, wall, InternalLibrary(folder)
         clock = Clock(lambda: self.now + self.offset, lambda: self.now, lambda: False)
         archive = ArchiveWriter(folder, Archive(piece_minutes=0.2, least_free_gb=0), clock)
         self.indexer = Indexer(self.library, archive, lambda *_: None, threading.Event())
-        self.writer = archive.writer_for(Channel("tv", "-"))
+        self.writer = archive.writer_for(Channel(channel, "-"))
 
     def hear(self, samples, pace=1.0):
         for start in range(0, len(samples), RATE // 2):
