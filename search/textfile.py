@@ -87,15 +87,3 @@ def listed_lines(text: str) -> list[tuple[int, str]]:
     """Return numbered lines, without comments, empty rows or Excel's separator hint."""
     lines = enumerate(text.split("\n"), 1)
     return [(n, line) for n, line in lines if not re.match(r'\s*+(#|sep=.$|[\s,;"]*+$)', line)]
-
-
-def terms_in(text: str) -> list[str]:
-    """One term a line, or the first column of a table whose header starts with "term"."""
-    lines = [line for _, line in listed_lines(text)]
-    separators = "\t"
-    for index, line in enumerate(lines[:3]):
-        if header := re.match(r'\s*+"?(?:terms?|query)"?\s*([\t,;])', line, re.IGNORECASE):
-            lines, separators = lines[index + 1 :], header[1]
-            break
-    rows = (cells_of(line.rstrip(",; "), separators) for line in lines)
-    return list(dict.fromkeys(row[0] for row in rows if row and row[0]))

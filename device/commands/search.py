@@ -56,7 +56,8 @@ from earmark.search.query.pronunciations import (
     remove_pronunciation,
 )
 from earmark.search.query.text import query_of_phones
-from earmark.search.textfile import MAX_BYTES, decode_text, read_text, terms_in
+from earmark.search.tables import terms_in
+from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 
 MAX_TERMS = 10_000
 # Above the confident score, because an explanation tries more windows than a search does.

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError, QueryError
@@ -10,10 +11,16 @@ from earmark.models.text import japanese
 from earmark.models.text.kana import is_kana, kana_phones
 from earmark.search.query.editing import editing, file_state, save_lines
 from earmark.search.query.text import MAX_CHARACTERS, OwnPronunciations, parse_query, term_key
+from earmark.search.tables import TERM_HEADINGS, table_in
 from earmark.search.textfile import MAX_BYTES, cells_of, listed_lines, read_text
 
 PRONUNCIATIONS_NAME = "pronunciations.txt"
 MAX_PRONUNCIATIONS = 20_000
+_HEADINGS = {
+    "term": f"{TERM_HEADINGS} word name spelling 単語 表記 名前",
+    "said": "said saidas pronunciation pronunciations soundslike sounds phones arpabet reading kana"
+    " respelling spoken howitissaid 読み よみ 読み方 よみがな ふりがな フリガナ 発音",
+}
 
 
 def sounds_of(said: str) -> list[Phones]:
@@ -34,21 +41,54 @@ def _cells(line: str) -> list[str]:
     return cells_of(unicodedata.normalize("NFKC", line), "=\t;,") or [""]
 
 
+def _entries(text: str) -> list[tuple[range, list[str]]]:
+    """Return each entry's line numbers, and its term followed by the ways of saying it."""
+    if not (table := table_in(text, _HEADINGS)):
+        return [(range(n, n + 1), _cells(line)) for n, line in listed_lines(text)]
+    entries = [
+        (numbers, [unicodedata.normalize("NFKC", row[role]) for role in _HEADINGS])
+        for numbers, row in table.rows(text)
+    ]
+    # A line of `term = how it is said` may have been added below the table.
+    plain = {
+        number: _cells(line)
+        for number, line in listed_lines(text)
+        if number > table.line and "=" in line and table.separator not in line
+    }
+    inside = {number for numbers, _ in entries if len(numbers) > 1 for number in numbers}
+    added = plain.keys() - inside
+    entries = [
+        (numbers, cells) for numbers, cells in entries if numbers[0] not in added and any(cells)
+    ]
+    return entries + [(range(number, number + 1), plain[number]) for number in sorted(added)]
+
+
+def _lines_for(text: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """Return terms and how they are said as new lines for a file, laid out as its own are."""
+    table = table_in(text, _HEADINGS)
+    return [
+        table.line_of({"term": term, "said": said}) if table else f"{term} = {said}"
+        for term, said in pairs
+    ]
+
+
 def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
-    """Read lines of `term = how it is said`. A tab, comma or semicolon may stand for the `=`."""
+    """Read lines of `term = how it is said`, or a table with headings for those two.
+
+    A tab, comma or semicolon may stand for the `=`.
+    """
     own: dict[str, list[Phones]] = {}
-    lines = listed_lines(read_text(path))
+    lines = _entries(read_text(path))
     if len(lines) > MAX_PRONUNCIATIONS:
         raise EarmarkError(f"{path} has {len(lines):,} lines; the limit is {MAX_PRONUNCIATIONS:,}")
-    for number, line in lines:
-        term, *ways = _cells(line)
+    for numbers, (term, *ways) in lines:
         try:
             if not term_key(term) or not any(ways):
                 raise QueryError("expected a term, then `=`, then how it is said")
             for said in filter(None, ways):
                 own.setdefault(term_key(term), []).extend(sounds_of(said))
         except QueryError as error:
-            raise EarmarkError(f"{path}, line {number}: {error}") from None
+            raise EarmarkError(f"{path}, line {numbers[0]}: {error}") from None
     return own
 
 
@@ -74,7 +114,7 @@ def _text_of(path: Path) -> str:
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
-    rows = (_cells(line) for _, line in listed_lines(text))
+    rows = (cells for _, cells in _entries(text))
     return [(term, said) for term, *ways in rows for said in list(filter(None, ways)) or [""]]
 
 
@@ -96,7 +136,7 @@ def add_pronunciation(path: Path, term: str, said: str) -> None:
     with editing(path):
         if (term, said) in _pairs(text := _text_of(path)):
             return
-        lines = [*text.splitlines(), f"{term} = {said}"]
+        lines = [*text.splitlines(), *_lines_for(text, [(term, said)])]
         is_too_large = sum(len(line.encode(errors="replace")) + 1 for line in lines) > MAX_BYTES
         if is_too_large or len(listed_lines(text)) >= MAX_PRONUNCIATIONS:
             limits = f"{MAX_PRONUNCIATIONS:,} lines and {MAX_BYTES // 10**6} MB"
@@ -109,17 +149,17 @@ def remove_pronunciation(path: Path, term: str, said: str | None = None) -> int:
     key, count = term_key(_as_cell(term)), 0
     with editing(path):
         lines = dict(enumerate((text := _text_of(path)).split("\n"), 1))
-        for number, line in listed_lines(text):
-            written, *ways = _cells(line)
+        for numbers, (written, *ways) in _entries(text):
             if term_key(_as_cell(written)) != key:
                 continue
             ways = [_as_cell(way) for way in ways if way] or [""]
             kept = [] if said is None else [way for way in ways if way != _as_cell(said)]
             count += len(ways) - len(kept)
             if not kept:
-                del lines[number]
+                for number in numbers:
+                    del lines[number]
             elif kept != ways:
-                lines[number] = " = ".join([_as_cell(written), *kept])
+                lines[numbers[0]] = " = ".join([_as_cell(written), *kept])
         if count:
             save_lines(path, lines.values())
     return count
@@ -129,7 +169,15 @@ def merge_pronunciations(ours: Path, theirs: Path) -> None:
     """Add to our file the lines of theirs that it lacks."""
     if theirs.exists():
         with editing(ours):
-            lines = _text_of(ours).splitlines()
-            known = set(lines)
-            if fresh := [line for line in read_text(theirs).splitlines() if line not in known]:
+            text, offered = _text_of(ours), read_text(theirs)
+            lines = text.splitlines()
+            if table_in(text, _HEADINGS) or table_in(offered, _HEADINGS):
+                pairs = dict.fromkeys(_pairs(offered))
+                for pair in _pairs(text):
+                    pairs.pop(pair, None)
+                fresh = _lines_for(text, pairs)
+            else:
+                known = set(lines)
+                fresh = [line for line in offered.splitlines() if line not in known]
+            if fresh:
                 save_lines(ours, lines + fresh)

@@ -19,6 +19,7 @@ from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.router import Decision, Router
 from earmark.search.routing.spotting import TurnLattice
 from earmark.search.storage.track import Track
+from earmark.search.tables import table_in
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
 MAX_SECONDS = 30
@@ -71,11 +72,19 @@ def _place(track: Track, name: str) -> tuple[float, float] | None:
     return heard.seconds(spot) if spot.gain > 0 else None
 
 
+def _labelled_calls(text: str) -> list[tuple[int, list[str]]]:
+    """Return each line's number, and its file, callee and caller, whatever the columns' order."""
+    headings = {"call": "call file recording path", "callee": "callee", "caller": "caller"}
+    if table := table_in(text, headings, needed=2):
+        rows = ((numbers[0], list(row.values())) for numbers, row in table.rows(text))
+        return [(number, cells) for number, cells in rows if any(cells[1:])]
+    return [(number, cells_of(line, "\t;,") or [""]) for number, line in listed_lines(text)]
+
+
 def learn_profiles(labels: Path) -> dict[str, tuple[NameProfile, int]]:
     """Read lines of a call's file, the callee's name as it is said, and perhaps the caller's."""
     examples: dict[str, list[tuple[list[float], float, float]]] = {"callee": [], "caller": []}
-    for number, line in listed_lines(read_text(labels)):
-        file, *names = cells_of(line, "\t;,") or [""]
+    for number, (file, *names) in _labelled_calls(read_text(labels)):
         if not names or names[0].lower() == "callee":
             continue
         samples = _opening(labels.parent / file)

@@ -1,8 +1,16 @@
 import pytest
 
 from earmark.search import EarmarkError
-from earmark.search.query.pronunciations import read_pronunciations
-from earmark.search.textfile import decode_text, terms_in
+from earmark.search.query.pronunciations import (
+    add_pronunciation,
+    list_pronunciations,
+    merge_pronunciations,
+    read_pronunciations,
+    remove_pronunciation,
+)
+from earmark.search.routing.offline import _labelled_calls
+from earmark.search.tables import terms_in
+from earmark.search.textfile import decode_text
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
@@ -29,6 +37,10 @@ def test_encodings(terms, encoding, newline):
         '"1,000 days",,\n,,\n"new york",,',
         "term\tkind\n1,000 days\trare\nnew york\tphrase",
         'sep=,\nMy terms\nTerm,Kind\n"1,000 days",rare\nnew york,phrase',
+        "kind\tterm\nrare\t1,000 days\n\tnew york\nempty\t",
+        '#,Note,"Search term"\n#1,"two\nlines, here","1,000 days"\n# a comment, too\n#2,,new york',
+        "種類;ＴＥＲＭ;\n;1,000 days;\n種類;ＴＥＲＭ;\nx;new york;",
+        'query,term\na,"1,000 days"\nb,new york,"never closed\nc,new york',
     ],
 )
 def test_layouts(text):
@@ -58,3 +70,33 @@ def test_pronunciation_separators(tmp_path, separator):
         "siobhan": [("SH", "IH", "V", "AO", "N")],
         "小鳥遊": [("T", "a", "K", "a", "N", "a", "SH", "i")],
     }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "term,said\nNguyen,win\n小鳥遊,たかなし",
+        'Note;Pronunciation;Term\n"a = b\nc = d";win;Nguyen\n;たかなし;小鳥遊\nlater;;',
+        "読み\t単語\nwin\tNguyen\n小鳥遊 = たかなし",
+    ],
+)
+def test_a_table_of_pronunciations_is_read_and_edited_in_its_own_order(tmp_path, text):
+    table, plain = tmp_path / "table", tmp_path / "plain"
+    table.write_text(text)
+    plain.write_text("Nguyen = win\n小鳥遊 = たかなし")
+    assert read_pronunciations(table) == read_pronunciations(plain)
+    add_pronunciation(table, "Smith, Jr", "smith junior")
+    assert remove_pronunciation(table, "nguyen") == 1
+    assert sorted(list_pronunciations(table)) == [
+        ("Smith, Jr", "smith junior"),
+        ("小鳥遊", "たかなし"),
+    ]
+    merge_pronunciations(plain, table)
+    merge_pronunciations(table, plain)
+    assert read_pronunciations(table) == read_pronunciations(plain)
+    assert len(list_pronunciations(table)) == len(list_pronunciations(plain)) == 3
+
+
+def test_labelled_calls_in_any_order():
+    wanted = [(2, ["a.wav", "Ann", "Bo"]), (3, ["b.wav", "Cy", ""])]
+    assert _labelled_calls("Caller;Callee;Call\nBo;Ann;a.wav\n;Cy;b.wav\n;;c.wav") == wanted

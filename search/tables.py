@@ -1,0 +1,95 @@
+"""Tables in text files, whose columns are found by their headings, in any order."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from earmark.search.naming import folded
+from earmark.search.textfile import cells_of, listed_lines
+
+TERM_HEADINGS = (
+    "term terms query queries searchterm searchterms keyword keywords 用語 検索語 キーワード"
+)
+_SEPARATORS = "\t;,"
+# A title and a subtitle may stand above the headings.
+_TOP_LINES = 3
+_MAX_HEADER_CHARACTERS = 10_000
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The layout that a row of headings gives to the lines below it."""
+
+    line: int  # the headings' own, counted from 1
+    separator: str
+    width: int
+    columns: Mapping[str, int]  # by role
+
+    def _is_comment(self, cells: Sequence[str]) -> bool:
+        """In a full row, a first cell that isn't read may hold anything, such as #1."""
+        is_full_row = len(cells) == self.width and 0 not in self.columns.values()
+        return cells[0].startswith("#") and not is_full_row
+
+    def _records(self, lines: Sequence[str]) -> list[tuple[range, list[str]]]:
+        first = self.line + 1
+        text = (f"{line.strip(' ')}\n" for line in lines)
+        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True, strict=True)
+        records = []
+        try:
+            for cells in reader:
+                end = self.line + 1 + reader.line_num
+                records.append((range(first, end), [" ".join(cell.split()) for cell in cells]))
+                first = end
+        except csv.Error:
+            # A quote that is never closed must not swallow the rows after it.
+            numbered = enumerate(lines, self.line + 1)
+            return [(range(n, n + 1), cells_of(line, self.separator)) for n, line in numbered]
+        return records
+
+    def rows(self, text: str) -> Iterator[tuple[range, dict[str, str]]]:
+        """Yield each row's line numbers and its cells by role, without comments or headings."""
+        (_, headings), *_ = self._records(text.split("\n")[self.line - 1 : self.line])
+        for numbers, cells in self._records(text.split("\n")[self.line :]):
+            if any(cells) and cells != headings and not self._is_comment(cells):
+                yield numbers, {k: "".join(cells[i : i + 1]) for k, i in self.columns.items()}
+
+    def line_of(self, row: Mapping[str, str]) -> str:
+        """Return a new row, with the cells of other columns empty."""
+        by_column, line = {self.columns[role]: cell for role, cell in row.items()}, io.StringIO()
+        writer = csv.writer(line, delimiter=self.separator, lineterminator="")
+        writer.writerow(by_column.get(index, "") for index in range(self.width))
+        return line.getvalue()
+
+
+def table_in(text: str, headings: Mapping[str, str], needed: int | None = None) -> TextTable | None:
+    """Find a row near the top that heads a column for each role, or for the first `needed` roles.
+
+    `headings` gives each role's possible headings, the likeliest first, with spaces between them.
+    """
+    # "#" alone is the heading of a column of numbers, and no comment.
+    lines = listed_lines(re.sub(r"(?m)^#(?=[\t;,])", "no", text))
+    for number, line in islice(lines, _TOP_LINES):
+        unquoted = re.sub('"[^"]*"', "", line[:_MAX_HEADER_CHARACTERS])
+        for separator in filter(unquoted.__contains__, _SEPARATORS):
+            cells = cells_of(line[:_MAX_HEADER_CHARACTERS], separator)
+            names = [re.sub(r"[\W_]", "", folded(cell)) for cell in cells]
+            columns = {}
+            for role, known in headings.items():
+                if heading := next((each for each in known.split() if each in names), None):
+                    columns[role] = names.index(heading)
+            if columns.keys() >= set(list(headings)[:needed]):
+                return TextTable(number, separator, unquoted.count(separator) + 1, columns)
+    return None
+
+
+def terms_in(text: str) -> list[str]:
+    """Return the terms of a list with one a line, or of a table's column headed "term"."""
+    if table := table_in(text, {"term": TERM_HEADINGS}):
+        terms = (row["term"] for _, row in table.rows(text))
+    else:
+        rows = (cells_of(line.rstrip(",; "), "\t") for _, line in listed_lines(text))
+        terms = (row[0] for row in rows if row)
+    return list(dict.fromkeys(filter(None, terms)))
