@@ -135,8 +135,8 @@ def any_of(term: str, args: argparse.Namespace) -> str:
     return " or ".join(f'"{each}"' for each in (term, *args.alternatives))
 
 
-def say_why_empty(library: InternalLibrary, only: Filter) -> bool:
-    """Say why a filter leaves nothing to search, and return whether it does."""
-    if why := library.why_empty(only):
-        say(why.text)
+def say_why_empty(library: InternalLibrary, only: Filter, otherwise: str = "") -> bool:
+    """Say why a filter leaves nothing to search, or else `otherwise`. Return whether it does."""
+    if (why := library.why_empty(only)) or otherwise:
+        say(why.text if why else otherwise)
     return why is not None

@@ -20,6 +20,7 @@ from earmark.dsp.errors import EarmarkError
 
 if TYPE_CHECKING:
     from earmark.search import Hit, Period, Recording
+    from earmark.search.explore.schedule import Airing
     from earmark.search.export.explain import Explanation
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
@@ -106,6 +107,24 @@ def hit_json(hit: "Hit") -> dict[str, Any]:
 def recording_json(recording: "Recording") -> dict[str, Any]:
     """Return a recording as `--json` and the HTTP API show it."""
     return asdict(recording) | {"started_at": iso_time(recording.started_at)}
+
+
+def airing_json(airing: "Airing") -> dict[str, Any]:
+    """Return a programme as `--json` and the HTTP API show it, with its first moment."""
+    first = airing.parts[0]
+    return {
+        "channel": airing.channel,
+        "title": airing.title,
+        "file": None if first.recording.archived else first.recording.path.name,
+        "started_at": iso_time(airing.started_at),
+        "seconds": round(airing.seconds, 3),
+        "recorded_seconds": round(airing.recorded_seconds, 3),
+        "pinned": airing.is_pinned,
+        "growing": airing.is_growing,
+        "recording": first.recording.id,
+        # Rounded up, or it could lie in the programme before.
+        "start": math.ceil(first.start * 1000) / 1000,
+    }
 
 
 def period_json(period: "Period", *, is_complete: bool) -> dict[str, Any]:

@@ -6,16 +6,22 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from earmark.device.arguments import WHICH, add_filter_options, filter_of, named_recording
+from earmark.device.arguments import (
+    WHICH,
+    add_filter_options,
+    filter_of,
+    named_recording,
+    say_why_empty,
+)
 from earmark.device.commands.index import Job, add_jobs_option, report_captions, run_jobs
 from earmark.device.console import (
     ERROR,
     NOT_FOUND,
     OK,
     AddCommand,
+    airing_json,
     clock_time,
     counted,
-    iso_time,
     print_json,
     printable,
     recording_json,
@@ -26,11 +32,12 @@ from earmark.device.console import (
 from earmark.device.settings import load_settings
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
-from earmark.search import AudioError, EarmarkError, Filter, Library, Recording
+from earmark.search import AudioError, EarmarkError, Library, Recording
 from earmark.search.explore.schedule import Airing
 from earmark.search.internal import InternalLibrary
 
 _MAX_CHOICES_SHOWN = 20
+_TOO_LITTLE = "less than a second of that has been recorded"
 
 
 def add_to(add: AddCommand) -> None:
@@ -60,11 +67,6 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("source", nargs="?", metavar="FILE|URL", help="default: as in the settings")
 
 
-def _say_why_none(library: InternalLibrary, only: Filter) -> None:
-    why = library.why_empty(only)
-    say(why.text if why else "less than a second of that has been recorded")
-
-
 def _line(number: int, seconds: float, about: list[str | None], marks: dict[str, object]) -> str:
     about = [*about, *(f"({mark})" for mark, applies in marks.items() if applies)]
     return printable(f"{number:5}  {clock_time(seconds):>8}  {'  '.join(filter(None, about))}")
@@ -88,19 +90,12 @@ def airing_line(airing: Airing) -> str:
     return _line(first.id, airing.seconds, about, marks)
 
 
-def _airing_json(airing: Airing) -> dict[str, Any]:
-    return {
-        "title": airing.title,
-        "channel": airing.channel,
-        "started_at": iso_time(airing.started_at),
-        "seconds": round(airing.seconds, 3),
-        "recorded_seconds": round(airing.recorded_seconds, 3),
-        "pinned": airing.is_pinned,
-        "parts": [
-            {"recording_id": recording.id, "start": round(start, 3), "end": round(end, 3)}
-            for recording, start, end, _ in airing.parts
-        ],
-    }
+def _json_with_parts(airing: Airing) -> dict[str, Any]:
+    parts = [
+        {"recording_id": recording.id, "start": round(start, 3), "end": round(end, 3)}
+        for recording, start, end, _ in airing.parts
+    ]
+    return airing_json(airing) | {"parts": parts}
 
 
 def list_recordings(args: argparse.Namespace) -> int:
@@ -110,7 +105,8 @@ def list_recordings(args: argparse.Namespace) -> int:
         only = filter_of(args)
         rows: Iterable[object]
         if args.by == "programme":
-            rows = map(_airing_json if args.json else airing_line, library.schedule.airings(only))
+            airings = library.schedule.airings(only)
+            rows = map(_json_with_parts if args.json else airing_line, airings)
         else:
             recordings = library.timeline.recordings_in(only)
             rows = map(recording_json if args.json else _recording_line, recordings)
@@ -118,7 +114,7 @@ def list_recordings(args: argparse.Namespace) -> int:
             (print_json if args.json else print)(row)
             status = OK
         if status != OK:
-            _say_why_none(library, only)
+            say_why_empty(library, only, otherwise=_TOO_LITTLE)
     return status
 
 
@@ -142,7 +138,7 @@ def chosen_airing(library: InternalLibrary, args: argparse.Namespace) -> Airing 
         lines = [f"{len(shown) + more:,} {what}; choose one with {how}:", *map(airing_line, shown)]
         raise EarmarkError("\n".join(lines + [f"and {more:,} more"] * bool(more)))
     if not shown:
-        _say_why_none(library, only)
+        say_why_empty(library, only, otherwise=_TOO_LITTLE)
     return shown[0] if shown else None
 
 

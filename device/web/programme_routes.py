@@ -3,11 +3,10 @@
 import math
 import struct
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from earmark.device.console import iso_time
+from earmark.device.console import airing_json, iso_time
 from earmark.device.web.routes import (
     MAX_LISTED,
     Arguments,
@@ -22,7 +21,6 @@ from earmark.device.web.routes import (
     seconds_in,
 )
 from earmark.dsp.arrays import SAMPLE_RATE
-from earmark.search.explore.schedule import Airing
 
 MAX_WORDS_SECONDS = 1800
 # What a WAV header's 32 bits can count.
@@ -34,24 +32,6 @@ _WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 def _wav_header(samples: int) -> bytes:
     form = 16, 1, 1, SAMPLE_RATE, 2 * SAMPLE_RATE, 2, 16
     return _WAV_HEADER.pack(b"RIFF", 36 + 2 * samples, b"WAVEfmt ", *form, b"data", 2 * samples)
-
-
-def airing_json(airing: Airing) -> dict[str, Any]:
-    """Return a programme as the API lists it. `recording` and `start` are its first moment."""
-    first = airing.parts[0]
-    return {
-        "channel": airing.channel,
-        "title": airing.title,
-        "file": None if first.recording.archived else first.recording.path.name,
-        "started_at": iso_time(airing.started_at),
-        "seconds": round(airing.seconds, 3),
-        "recorded_seconds": round(airing.recorded_seconds, 3),
-        "pinned": airing.is_pinned,
-        "growing": airing.is_growing,
-        "recording": first.recording.id,
-        # Rounded up, or it could lie in the programme before.
-        "start": math.ceil(first.start * 1000) / 1000,
-    }
 
 
 class ProgrammeRoutes:
