@@ -64,7 +64,7 @@ def test_other_wordings_and_unwanted_terms(earmark, aired):
     assert len(earmark("search", *wordings, "--json").rows) == SAYINGS + 1
     assert earmark("search", *wordings).out.count("  hospital\n") == 1
     assert [row["hits"] for row in earmark("trend", *wordings, "--json").rows] == [SAYINGS + 1]
-    unwanted = "--without", "lighthouse", "--within", "5"
+    unwanted = "--without", "docked this morning", "--within", "5"
     assert [row["hits"] for row in earmark("trend", *wordings, *unwanted, "--json").rows] == [2]
     (row,) = earmark("search", "lightning", "--or", "hospital", *day, "--explain", "--json").rows
     assert (row["query"], row["explanation"]["score"] > 0.5) == ("hospital", True)

@@ -198,7 +198,7 @@ def test_search_filter_and_go_back(browse, running):
         page.get_by_label("Other wordings").fill("hospital、the icebreaker, 4,000,000 submarines")
         page.keyboard.press("Enter")
         expect(page.locator(".trend h2")).to_contain_text("3 sayings")
-        page.get_by_label("Not said nearby").fill("lighthouse")
+        page.get_by_label("Not said nearby").fill("docked this morning")
         page.get_by_label("Nearby is within").select_option("5")
         expect(page.locator(".trend h2")).to_contain_text("2 sayings")
         expect(page.locator(".hit")).to_have_count(2)
