@@ -170,6 +170,11 @@ def word_variants(word: str) -> list[Variant]:
     return cheapest([*_as_spelt(word), *(variant for each in full for variant in each)])
 
 
+def respelt(text: str) -> list[Variant]:
+    """Return the ways to say syllables that spell out a sound. None is an abbreviation."""
+    return best_combinations(map(_as_spelt, tokens(text)), (BOUNDARY,))
+
+
 def _token_variants(token: str) -> list[Variant]:
     """Return the ways to say a word, or letters with a full stop after each."""
     if "." not in token:
@@ -230,8 +235,8 @@ def is_guessed(text: str, own: Mapping[str, list[Phones]]) -> bool:
 def pronunciations(text: str, own: Mapping[str, list[Phones]]) -> list[Variant]:
     """Return the likeliest ways to say `text`. `own` adds the user's, keyed by joined tokens."""
     words = tokens(unicodedata.normalize("NFKC", text))
-    respelt = tokens(unicodedata.normalize("NFKC", text).lower().translate(_RESPELLINGS))
-    accented = dict(zip(words, respelt, strict=True)) if len(words) == len(respelt) else {}
+    plain = tokens(unicodedata.normalize("NFKC", text).lower().translate(_RESPELLINGS))
+    accented = dict(zip(words, plain, strict=True)) if len(words) == len(plain) else {}
 
     def mine(key: str) -> list[Variant]:
         return [(phones, 0.0) for phones in own.get(key, [])]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError, QueryError
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
-from earmark.models.text import japanese
+from earmark.models.text import english, japanese
 from earmark.models.text.kana import is_kana, kana_phones
 from earmark.search.query.editing import editing, file_state, save_lines
 from earmark.search.query.text import MAX_CHARACTERS, OwnPronunciations, parse_query, term_key
@@ -34,6 +34,8 @@ def sounds_of(said: str) -> list[Phones]:
         return [phones]
     # A respelling's spaces part its syllables, and are not the ends of words.
     variants = parse_query(said).variants[:3]
+    if re.fullmatch("[A-Za-z' -]+", said):  # so that "pres ton" is no president
+        variants = tuple(english.respelt(said)[:3])
     return [tuple(phone for phone in sounds if phone != BOUNDARY) for sounds, _ in variants]
 
 

@@ -10,6 +10,7 @@ from earmark.models.text import english
 from earmark.models.text.en import abbreviations, units
 from earmark.models.text.en.british import american
 from earmark.search import QueryError
+from earmark.search.query.pronunciations import sounds_of
 from earmark.search.query.text import parse_query
 
 # Each line is what is typed, and then ways in which it is said.
@@ -223,6 +224,11 @@ def test_own_pronunciations_still_apply_to_abbreviations():
     own = {"km": [("K", "L", "IH", "K", "S")], "st": [("S", "IH", "N")]}
     assert "F AY V | K L IH K S" in parse_query("5 km", own).pronunciations
     assert "S IH N | JH AA N" in parse_query("St John", own).pronunciations
+
+
+def test_a_respelling_s_syllables_are_not_abbreviations():
+    assert sounds_of("pres ton")[0] == ("P", "R", "EH", "Z", "T", "AH", "N")
+    assert not any("CH" in phones for phones in sounds_of("mar ee ah"))
 
 
 def test_any_headline_gives_phones_or_a_query_error():
