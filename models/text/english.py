@@ -172,7 +172,9 @@ def word_variants(word: str) -> list[Variant]:
 
 def respelt(text: str) -> list[Variant]:
     """Return the ways to say syllables that spell out a sound. None is an abbreviation."""
-    return best_combinations(map(_as_spelt, tokens(text)), (BOUNDARY,))
+    found = best_combinations(map(_as_spelt, tokens(text)), (BOUNDARY,))
+    # Nor is "ah" the letters A and H.
+    return [(phones, cost) for phones, cost in found if cost < found[0][1] + _UNLIKELY]
 
 
 def _token_variants(token: str) -> list[Variant]:
