@@ -82,8 +82,8 @@ def test_tracks(tmp_path):
 
 
 def test_a_damaged_bundle_is_named_and_mended(library, earmark, monkeypatch):
-    monkeypatch.setattr("earmark.search.storage.scan_index.BUNDLE_CHUNKS", 1)
-    monkeypatch.setattr("earmark.search.storage.scan_index.LOOSE_CHUNKS", -1)
+    monkeypatch.setattr("earmark.search.storage.index.scan_index.BUNDLE_CHUNKS", 1)
+    monkeypatch.setattr("earmark.search.storage.index.scan_index.LOOSE_CHUNKS", -1)
     library.index(BULLETIN)
     with Database(library.folder) as database:
         ((layout, phones),) = database.connection.rows("SELECT layout, phones FROM bundles")

@@ -65,7 +65,7 @@ def test_nothing_imports_the_tests():
 
 def test_only_storage_holds_sql():
     found = {path.parent for path in modules(*LAYERS) if re.search(SQL, (ROOT / path).read_text())}
-    assert found == {Path("search/storage"), Path("search/storage/words")}
+    assert found == {Path("search/storage", name) for name in ("", "index", "words")}
 
 
 def test_the_device_never_opens_the_database():

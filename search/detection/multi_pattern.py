@@ -22,7 +22,7 @@ from earmark.search.detection.two_pass import (
     score_in_rounds,
 )
 from earmark.search.query.pattern import Pattern
-from earmark.search.storage.scan_index import Bundle
+from earmark.search.storage.index.scan_index import Bundle
 
 _SCANNED_ALONE, _BLENDS = 2, 3
 _EXCERPTS_A_SCAN, _MIN_EXCERPTS_A_BUNDLE = 700, 3

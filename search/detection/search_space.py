@@ -11,10 +11,10 @@ from earmark.dsp.arrays import Ints
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection.first_pass import Scanner
 from earmark.search.query.filters import WHOLE, Spans
-from earmark.search.storage import scan_index
 from earmark.search.storage.chunks import ChunkReader, Place
 from earmark.search.storage.database import Database
-from earmark.search.storage.scan_index import BEGIN, Bundle
+from earmark.search.storage.index import scan_index
+from earmark.search.storage.index.scan_index import BEGIN, Bundle
 from earmark.search.storage.track import BREAK
 
 # A selection of up to this many chunks is read from the chunks themselves.

@@ -14,7 +14,7 @@ from earmark.search.detection import calibration, first_pass
 from earmark.search.detection.first_pass import Scanner
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.two_pass import MIN_PLACES, TermScan
-from earmark.search.storage.scan_index import NO_PLACES, places_in
+from earmark.search.storage.index.scan_index import NO_PLACES, places_in
 
 # The columns of a table of places.
 RECORDING, CHUNK, FIRM, COST = range(4)

@@ -9,9 +9,9 @@ from earmark.search.storage.chunks import ChunkReader, Tracks
 from earmark.search.storage.connection import FILE_NAME, Connection
 from earmark.search.storage.guide import Programmes
 from earmark.search.storage.history import AlertLog, SearchLog
+from earmark.search.storage.index.scan_index import ScanIndex
 from earmark.search.storage.piece_table import NOT_INDEXED, PieceTable
 from earmark.search.storage.recordings import Recordings
-from earmark.search.storage.scan_index import ScanIndex
 from earmark.search.storage.totals import Tally
 from earmark.search.storage.track import DamagedTrackError
 from earmark.search.storage.words.captions import CaptionTable

@@ -24,8 +24,8 @@ def some_track(random, first_frame):
 @pytest.fixture(params=range(3))
 def database(request, tmp_path, monkeypatch):
     """A library after 300 random changes."""
-    monkeypatch.setattr("earmark.search.storage.scan_index.BUNDLE_CHUNKS", 4)
-    monkeypatch.setattr("earmark.search.storage.scan_index.LOOSE_CHUNKS", 2)
+    monkeypatch.setattr("earmark.search.storage.index.scan_index.BUNDLE_CHUNKS", 4)
+    monkeypatch.setattr("earmark.search.storage.index.scan_index.LOOSE_CHUNKS", 2)
     random, ids = np.random.default_rng(request.param), []
     with Database(tmp_path) as database:
         for step in range(300):

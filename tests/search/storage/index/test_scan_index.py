@@ -10,8 +10,8 @@ from earmark.search import Filter, Recording
 from earmark.search.detection import multi_pattern, two_pass
 from earmark.search.engine import SearchOptions
 from earmark.search.internal import InternalLibrary
-from earmark.search.storage import scan_index
 from earmark.search.storage.database import Database
+from earmark.search.storage.index import scan_index
 from earmark.search.storage.track import Track
 
 WORD = [PHONE_IDS[phone] for phone in "S | HH AA S P IH T AH L |".split()]
