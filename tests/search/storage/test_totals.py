@@ -103,7 +103,8 @@ def test_filters_miss_no_recording(database, channel, programme, since, until):
         if channel and (r.channel or "").lower() != "tv":
             return False
         if programme and not r.title:
-            start, stop = (max(start, 2e4), min(stop, 5.5e4)) if r.channel == "tv" else (0, 0)
+            is_tv = (r.channel or "").lower() == "tv"
+            start, stop = (max(start, 2e4), min(stop, 5.5e4)) if is_tv else (0, 0)
         if (start, stop) == (-math.inf, math.inf):
             return True
         return r.started_at and max(start, r.started_at) < min(stop, r.started_at + r.seconds)
