@@ -17,6 +17,7 @@ DEMO_LIBRARY := --library .venv/demo-library
 ifeq ($(origin FILE),file)
 DEMO_QUIET := 2>.venv/demo.log || { cat .venv/demo.log >&2; exit 2; }
 endif
+KERNELS := search/detection/_scan.[ch] search/inverted/_postings.[ch]
 SOURCE := dsp models search device
 INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py tests/device/sources/test_hls.py \
 	tests/device/sources/test_addresses.py tests/device/sources/test_live.py
@@ -71,7 +72,7 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh .ci/apt-install python3 python3-venv
 	$(PYTHON) -m venv .venv
 
-.venv/.run: setup.cfg search/detection/_scan.[ch] | $(BIN)/pip
+.venv/.run: setup.cfg $(KERNELS) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
@@ -79,7 +80,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable '.[ja]'
 	@touch $@
 
-.venv/.test: setup.cfg search/detection/_scan.[ch] .ci/packages | $(BIN)/pip
+.venv/.test: setup.cfg $(KERNELS) .ci/packages | $(BIN)/pip
 	sh .ci/apt-install $$(cat .ci/packages)
 	$(BIN)/pip install --quiet --editable '.[test]'
 	@touch $@

@@ -1,4 +1,7 @@
-"""Only what setup.cfg cannot say: the scan's C kernel. Without a compiler, NumPy does its work."""
+"""Only what setup.cfg cannot say: the C kernels.
+
+Without a compiler, NumPy does the scan's work, and there is no inverted index.
+"""
 
 import platform
 
@@ -6,12 +9,15 @@ from setuptools import Extension, setup
 
 # Every Pi from the 2 on has NEON, but 32-bit compilers don't assume so.
 neon = ["-march=armv7-a", "-mfpu=neon"] if platform.machine() == "armv7l" else []
-kernel = Extension(
-    "earmark.search.detection._scan",
-    ["search/detection/_scan.c"],
-    depends=["search/detection/_scan.h"],
-    extra_compile_args=["-O3", *neon],
-    optional=True,
-    py_limited_api=True,
-)
-setup(ext_modules=[kernel], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+kernels = [
+    Extension(
+        "earmark." + path.replace("/", "."),
+        [f"{path}.c"],
+        depends=[f"{path}.h"],
+        extra_compile_args=["-O3", *neon],
+        optional=True,
+        py_limited_api=True,
+    )
+    for path in ("search/detection/_scan", "search/inverted/_postings")
+]
+setup(ext_modules=kernels, options={"bdist_wheel": {"py_limited_api": "cp311"}})

@@ -15,8 +15,8 @@ ORDER = {
     "dsp": "arrays errors containers diagnosis mel pitch contour gate endpointing overlap mixdown"
     " ogg dual_mono streams captions demux video decode",
     "models": "phones quiet fitted acoustic text words",
-    "search": "types naming textfile tables storage ingest query detection words explore export"
-    " routing engine timeline archive library internal __init__",
+    "search": "types naming textfile tables storage inverted ingest query detection words explore"
+    " export routing engine timeline archive library internal __init__",
     "device": "__init__ times console validation arguments pins processes memory clock worker net"
     " media remote settings guide sources web calls recording daemon doctor installer commands"
     " cli __main__",

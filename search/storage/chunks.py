@@ -1,7 +1,8 @@
 """The tables that hold tracks, in chunks of up to 2,000 slots: writing them, and reading them."""
 
+import json
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -153,6 +154,24 @@ class ChunkReader:
         phones = self._sql.value("SELECT phones FROM models WHERE name = ?", model).split()
         ids = [PHONE_IDS.get(phone, UNKNOWN) for phone in phones]
         return bytes(ids + [UNKNOWN] * FAINT)[:FAINT] * 2
+
+    def best_phones(self, ids: Sequence[int]) -> list[tuple[int, int, bytes, bytes]]:
+        """Return each chunk that exists: its id, first frame, `best`, and a table for that.
+
+        The table gives today's number for each stored byte. The ids come in rising order.
+        """
+        among = " IN (SELECT value FROM json_each(?)) ORDER BY 1"
+        models = self._sql.column("SELECT min(name) FROM models WHERE name != '' GROUP BY phones")
+        if len(models) == 1:  # Then there is no need to read the recordings' pages.
+            sql = f"SELECT id, first_frame, best FROM chunks WHERE id{among}"
+            numbers = self._renumbering(models[0])
+            return [(a, b, c, numbers) for a, b, c in self._sql.rows(sql, json.dumps(ids))]
+        sql = (
+            "SELECT chunks.id, first_frame, best, model FROM chunks"
+            f" JOIN recordings ON recordings.id = recording WHERE chunks.id{among}"
+        )
+        rows = self._sql.rows(sql, json.dumps(ids))
+        return [(a, b, c, self._renumbering(model)) for a, b, c, model in rows]
 
     def firm_phones(self, best: bytes, model: str) -> bytes:
         """Return a model's stored best phones in today's numbers, without faint ones."""

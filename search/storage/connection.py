@@ -4,7 +4,7 @@ import os
 import sqlite3
 import stat
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -194,6 +194,21 @@ class Connection:
             return self._db.conn.execute(sql, values).fetchall()
         except sqlite3.DatabaseError as error:
             raise self._advice_for(error) from error
+
+    def for_each(self, sql: str, rows: Iterable[Sequence[object]]) -> None:
+        """Run a statement once for each row of values. Use it inside `writing`."""
+        with self._explained():
+            self._db.conn.executemany(sql, rows)
+
+    @contextmanager
+    def without_erasing(self) -> Iterator[None]:
+        """Free pages without writing zeros over them, as some builds of SQLite otherwise do."""
+        usual = ("OFF", "ON", "FAST")[self.value("PRAGMA secure_delete")]
+        self.rows("PRAGMA secure_delete = OFF")
+        try:
+            yield
+        finally:
+            self.rows(f"PRAGMA secure_delete = {usual}")
 
     def each(self, sql: str, *values: object) -> Iterator[Any]:
         """Like `rows`, for more of them than should be held at once."""

@@ -10,6 +10,7 @@ from earmark.search.storage.connection import FILE_NAME, Connection
 from earmark.search.storage.guide import Programmes
 from earmark.search.storage.history import AlertLog, SearchLog
 from earmark.search.storage.index.scan_index import ScanIndex
+from earmark.search.storage.index.segments import Segments
 from earmark.search.storage.piece_table import NOT_INDEXED, PieceTable
 from earmark.search.storage.recordings import Recordings
 from earmark.search.storage.totals import Tally
@@ -34,6 +35,7 @@ class Database:
         self.tracks = Tracks(connection)
         self.chunks = ChunkReader(connection)
         self.scan_index = ScanIndex(connection)
+        self.segments = Segments(connection)
         self.transcripts = Transcripts(connection)
         self.captions = CaptionTable(connection)
         self.programmes = Programmes(connection)

@@ -258,5 +258,25 @@ _TO_VERSION_4 = (
     *_CAPTION_TALLY,
 )
 
+_TO_VERSION_5 = (
+    """CREATE TABLE segments (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        first_chunk INTEGER NOT NULL,
+        last_chunk INTEGER NOT NULL,
+        phone_set TEXT NOT NULL,
+        slots INTEGER NOT NULL,
+        state TEXT NOT NULL,
+        next_key INTEGER NOT NULL,
+        checksum INTEGER NOT NULL
+    )""",
+    """CREATE TABLE segment_tables (
+        segment INTEGER PRIMARY KEY,
+        chunks BLOB NOT NULL,
+        recordings BLOB NOT NULL,
+        counts BLOB NOT NULL
+    )""",
+    "CREATE TABLE postings (id INTEGER PRIMARY KEY, list BLOB NOT NULL)",
+)
+
 # Step n turns format n into n + 1, in the opening transaction. A released step never changes.
-MIGRATIONS = (_TO_VERSION_1, _TO_VERSION_2, _TO_VERSION_3, _TO_VERSION_4)
+MIGRATIONS = (_TO_VERSION_1, _TO_VERSION_2, _TO_VERSION_3, _TO_VERSION_4, _TO_VERSION_5)

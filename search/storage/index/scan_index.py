@@ -32,6 +32,8 @@ _CHUNK_ROWS = (
     "SELECT chunks.id, recording, first_frame, best, model FROM chunks"
     " JOIN recordings ON recordings.id = recording WHERE "
 )
+_OLDEST_ROWS = _CHUNK_ROWS + "chunks.id BETWEEN ? AND ? ORDER BY chunks.id LIMIT ?"
+BREAKS = bytes([BREAK] * 2)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Bundle:
     layout: Ints  # (chunks, 5)
     phones: bytes
     key: int | None = None  # a stored one's last chunk
+    is_picked: bool = False  # whether its chunks lie scattered, as the inverted index picked them
 
 
 def _layout_of(data: bytes) -> Ints:
@@ -68,7 +71,8 @@ class ScanIndex:
     def __init__(self, connection: Connection) -> None:
         self._sql, self._chunks = connection, ChunkReader(connection, cached=0)
 
-    def _lead(self, recording: int, first_frame: int) -> bytes:
+    def lead(self, recording: int, first_frame: int) -> bytes:
+        """Return the firm best phones of the chunk before the one that starts at this frame."""
         before = self._chunks.beside(recording, first_frame, after=False)
         for *_, best, model in self._sql.rows(_CHUNK_ROWS + "chunks.id = ?", before and before[0]):
             return self._chunks.firm_phones(best, model)
@@ -79,8 +83,8 @@ class ScanIndex:
         layout, phones, last = [], bytearray(), dict[int, bytes]()
         for chunk, recording, first_frame, best, model in rows:
             begin = len(phones)
-            lead = last[recording] if recording in last else self._lead(recording, first_frame)
-            phones += bytes([BREAK] * 2) + lead[-LEAD_SLOTS:]
+            lead = last[recording] if recording in last else self.lead(recording, first_frame)
+            phones += BREAKS + lead[-LEAD_SLOTS:]
             layout.append((chunk, recording, first_frame, begin, len(phones)))
             last[recording] = self._chunks.firm_phones(best, model)
             phones += last[recording]
@@ -142,6 +146,17 @@ class ScanIndex:
             yield self._bundled(rows[::-1])
             last = rows[-1][0] - 1
 
+    def oldest_first(self, first: int, last: int) -> Iterator[Bundle]:
+        """Yield bundles that hold all chunks of a range of ids, and at its ends perhaps others."""
+        while first <= last:
+            _, end, slots = self._range_at(first)
+            if slots is not None:
+                yield self.stored_bundle(end)
+            elif rows := self._sql.rows(_OLDEST_ROWS, first, min(end, last), BUNDLE_CHUNKS):
+                yield self._bundled(rows)
+                end = rows[-1][0]
+            first = end + 1
+
     def bundles_of(self, recording_ids: Collection[int], max_chunks: int) -> list[Bundle] | None:
         """Return the recordings' chunks in at most one bundle, or None if there are too many."""
         rows = self._sql.rows(
@@ -169,8 +184,7 @@ class ScanIndex:
         count = self._sql.value(sql, first, last, wanted + 1)
         if not count or (last == _NO_END and count <= wanted):
             return None
-        sql = _CHUNK_ROWS + "chunks.id BETWEEN ? AND ? ORDER BY chunks.id LIMIT ?"
-        bundle = self._bundled(self._sql.rows(sql, first, last, BUNDLE_CHUNKS))
+        bundle = self._bundled(self._sql.rows(_OLDEST_ROWS, first, last, BUNDLE_CHUNKS))
         end = int(bundle.layout[-1, CHUNK]) if count > wanted else last
         self._sql.rows(
             "INSERT INTO bundles VALUES (?, ?, ?, ?, ?, ?)",
