@@ -15,7 +15,14 @@ from earmark.search.detection.hits import hit_of
 from earmark.search.detection.multi_pattern import find_any
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import Match, SecondPass
-from earmark.search.detection.two_pass import MIN_LOG_ODDS, OnMatches, TermScan, best_of, places_for
+from earmark.search.detection.two_pass import (
+    MIN_LOG_ODDS,
+    OnMatches,
+    TermScan,
+    best_of,
+    depth_for,
+    places_for,
+)
 from earmark.search.explore.listing import Arrangement, Listing, listed, with_doubtful
 from earmark.search.explore.sweep import Sought, Sweep
 from earmark.search.explore.trend import Calendar, trend_of
@@ -142,7 +149,7 @@ class _Search:
         )
         scan = TermScan(second_pass, self.patterns, max(places_for(count), places_kept))
         best = partial(best_of, scan, second_pass, self.patterns, count, lowest)
-        scan.run((lambda: so_far(best())) if so_far else None)
+        scan.run(depth_for(limit), (lambda: so_far(best())) if so_far else None)
         matches = best()
         if self.fusing and self.reader:
             matches = with_word_matches(second_pass, self.reader, term, matches, count)
@@ -164,7 +171,8 @@ class _Search:
             sought = []
             for index in list(dict.fromkeys(said))[:_MAX_SWEPT_SPELLINGS]:
                 term = self._spelling_term(index)
-                scan = TermScan(self.second_pass, term.patterns, _PLACES_KEPT).run()
+                scan = TermScan(self.second_pass, term.patterns, _PLACES_KEPT)
+                scan.run(depth_for(_FIRST_HITS))
                 sought.append(Sought(term, scan, index))
         else:
             best, *sought = self._term_matches(_FIRST_HITS, _PLACES_KEPT)

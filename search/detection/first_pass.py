@@ -8,6 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
+from earmark.search.inverted.plan import SoundCosts
 from earmark.search.query.pattern import Costs, Pattern, lattice_of
 from earmark.search.storage.track import BREAK, CHOICES, MAX_COST_STEPS
 
@@ -18,6 +19,8 @@ except ImportError:
 
 STEPS_A_NAT = 2
 SKIP_COST = 8
+# The runners-up that the scan can't see make a mismatch cheaper than it looks, by this factor.
+_UNSEEN = 0.8
 _MAX_STEP_COST = 14
 CEILING = 255 - 2 * _MAX_STEP_COST
 _MAX_PATTERNS = 3
@@ -50,10 +53,16 @@ def byte_costs(pattern: Pattern, costs: Costs) -> tuple[Ints, Ints]:
     nats = -np.log(pattern.rows @ one_best_lattice(costs).T)
     nats -= nats.min(axis=1, keepdims=True)
     table = np.full((len(nats), 256), _MAX_STEP_COST, np.uint8)
-    # The runners-up that the scan can't see make a mismatch cheaper than it looks here.
-    table[:, : BREAK + 1] = np.minimum(np.round(nats * STEPS_A_NAT * 0.8), _MAX_STEP_COST)
+    table[:, : BREAK + 1] = np.minimum(np.round(nats * STEPS_A_NAT * _UNSEEN), _MAX_STEP_COST)
     missing = np.minimum(np.round(pattern.missing * STEPS_A_NAT), _MAX_STEP_COST)
     return table, missing.astype(np.uint8)
+
+
+def in_nats(table: Ints, missing: Ints, penalty: float) -> SoundCosts:
+    """Return what `byte_costs` returned as the inverted index takes it."""
+    return SoundCosts(
+        table[:, : BREAK + 1] / (STEPS_A_NAT * _UNSEEN), missing / STEPS_A_NAT, penalty
+    )
 
 
 def scan_in_numpy(best: bytes, table: Ints, missing: Ints) -> Ints:

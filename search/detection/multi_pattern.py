@@ -18,15 +18,18 @@ from earmark.search.detection.two_pass import (
     FIRST_REPORT_SLOTS,
     MIN_LOG_ODDS,
     OnMatches,
+    depth_for,
     places_by_cost,
     score_in_rounds,
 )
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.index.scan_index import Bundle
+from earmark.search.storage.track import CHUNK_SLOTS
 
 _SCANNED_ALONE, _BLENDS = 2, 3
 _EXCERPTS_A_SCAN, _MIN_EXCERPTS_A_BUNDLE = 700, 3
 _MIN_PLACES = 25
+BREADTH = 2  # of the look into the inverted index, beside a typed search's
 _DIRECT_SLOTS = 250_000  # Up to here, the excerpts would be as long as the tracks.
 # Only the patterns that scan best are matched in full: this many, at this many places. In a small
 # library the places share their chunks, which makes them cheap.
@@ -71,9 +74,13 @@ def _shortlists(
         yield list(space)
         return
     leading, parts, slots, report_at = leading_tables(tables, penalties), [], 0, FIRST_REPORT_SLOTS
-    for bundle in space:
+    order = np.argsort(penalties, kind="stable").tolist()
+    wanted = [first_pass.in_nats(tables[i][0], tables[i][1], penalties[i]) for i in order]
+    picked = space.picked(wanted, depth_for(limit).times(BREADTH))
+    for bundle in space.shortlist(picked):
         size = len(bundle.phones)
-        count = max(max(_EXCERPTS_A_SCAN, 2 * limit) * size // space.slots, _MIN_EXCERPTS_A_BUNDLE)
+        among = len(picked.ids) * CHUNK_SLOTS if picked and bundle.is_picked else space.slots
+        count = max(max(_EXCERPTS_A_SCAN, 2 * limit) * size // among, _MIN_EXCERPTS_A_BUNDLE)
         scanners = [first_pass.Scanner(*each, count) for each in leading]
         for scanner in scanners:
             scanner.feed(bundle.phones, 0)
@@ -94,6 +101,7 @@ def _candidates(
     scanners: list[first_pass.Scanner],
     scanned: ScannedBundles,
     limit: int,
+    min_log_odds: float,
 ) -> Iterator[Candidate]:
     promise = [
         scanner.places()[1].min(initial=255) / first_pass.STEPS_A_NAT
@@ -110,7 +118,7 @@ def _candidates(
     for rank, index in enumerate(order[:max_patterns]):
         count = None if rank <= len(likeliest) else each
         places = islice(places_by_cost(scanned, [scanners[index]]), count)
-        for found in score_in_rounds(second_pass, [patterns[index]], places, limit):
+        for found in score_in_rounds(second_pass, [patterns[index]], places, limit, min_log_odds):
             yield found._replace(log_odds=found.log_odds - penalties[index], pattern=index)
 
 
@@ -130,7 +138,9 @@ def find_any(
         scanners = [first_pass.Scanner(*each, max(_MIN_PLACES, limit)) for each in tables]
         for bundle in shortlist:
             scanned.scan(bundle, scanners)
-        candidates = _candidates(second_pass, patterns, penalties, scanners, scanned, limit)
+        candidates = _candidates(
+            second_pass, patterns, penalties, scanners, scanned, limit, min_log_odds
+        )
         matches = second_pass.ranked(candidates, limit, min_log_odds)
         if so_far:
             so_far(matches)

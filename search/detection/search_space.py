@@ -1,26 +1,40 @@
-"""The bundles that one search scans, newest first, with the parts outside its filter blanked."""
+"""The bundles that one search scans, newest first, with the parts outside its filter blanked.
+
+In a large space they are the newest hours, and the chunks that the inverted index picks.
+"""
 
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
 from earmark.dsp.arrays import Ints
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection.first_pass import Scanner
+from earmark.search.inverted import postings, schedule
+from earmark.search.inverted.lookup import Depth, pick_chunks
+from earmark.search.inverted.picked import PickedChunks
+from earmark.search.inverted.plan import SoundCosts
 from earmark.search.query.filters import WHOLE, Spans
 from earmark.search.storage.chunks import ChunkReader, Place
 from earmark.search.storage.database import Database
 from earmark.search.storage.index import scan_index
-from earmark.search.storage.index.scan_index import BEGIN, Bundle
+from earmark.search.storage.index.scan_index import BEGIN, RECORDING, Bundle
+from earmark.search.storage.index.segments import IndexSegment
 from earmark.search.storage.track import BREAK
 
 # A selection of up to this many chunks is read from the chunks themselves.
 _FEW_CHUNKS = 200
 # A match is scanned at its end, but belongs where it starts.
 _OVERHANG_SECONDS = 4.0
+# The index is asked only if scanning would read this many times the slots of the chunks it picks.
+_MIN_SAVING, _SLOTS_A_CHUNK = 2, 1600
+
+Range = tuple[int, int, int | None]
 
 
 class SearchSpace:
@@ -53,9 +67,12 @@ class SearchSpace:
         return sum(slots or self._index.slots_in_range(a, b) for a, b, slots in self._ranges)
 
     @cached_property
-    def _ranges(self) -> list[tuple[int, int, int | None]]:
-        index = self._index
-        return list(index.ranges() if self.spans is None else index.ranges_of(self.spans))
+    def _ranges(self) -> list[Range]:
+        return self._all_ranges if self.spans is None else list(self._index.ranges_of(self.spans))
+
+    @cached_property
+    def _all_ranges(self) -> list[Range]:
+        return list(self._index.ranges())
 
     @cached_property
     def _few(self) -> list[Bundle] | None:
@@ -65,7 +82,9 @@ class SearchSpace:
         return None if bundles is None else list(map(self._narrowed, bundles))
 
     def _narrowed(self, bundle: Bundle) -> Bundle:
-        if self.spans is None:
+        if self.spans is None or all(
+            self.spans.get(number) is WHOLE for number in set(bundle.layout[:, RECORDING].tolist())
+        ):
             return bundle
         source = np.frombuffer(bundle.phones, np.uint8)
         phones, end, limits = np.full(len(source), BREAK, np.uint8), len(source), dict[int, float]()
@@ -81,17 +100,71 @@ class SearchSpace:
                     a = begin if low <= first else a
                     phones[a:b] = source[a:b]
             end, limits[recording] = begin, first
-        return Bundle(bundle.layout, phones.tobytes(), bundle.key)
+        return replace(bundle, phones=phones.tobytes())
 
     def __iter__(self) -> Iterator[Bundle]:
-        if self._few is not None:
-            yield from self._few
-            return
-        for first, last, slots in self._ranges:
+        return iter(self._few) if self._few is not None else self._bundles(self._ranges)
+
+    def _bundles(self, ranges: Iterable[Range]) -> Iterator[Bundle]:
+        for first, last, slots in ranges:
             if slots is None:
                 yield from map(self._narrowed, self._index.loose_bundles(first, last))
             else:
                 yield self._narrowed(self._index.stored_bundle(last))
+
+    def _is_worth_asking(self, depth: Depth) -> bool:
+        """Say whether a scan would read too much. A filter's scan is sized up only that far."""
+        if postings.kernel is None or self._few is not None:
+            return False
+        needed = max(schedule.MIN_INDEXED_SLOTS, _MIN_SAVING * _SLOTS_A_CHUNK * depth.chunks)
+        if self.slots >= needed or self.spans is None:
+            return self.slots >= needed
+        sizes = accumulate(slots or 0 for *_, slots in self._index.ranges_of(self.spans))
+        return any(size >= needed for size in sizes)
+
+    def picked(self, wanted: Sequence[SoundCosts], depth: Depth) -> PickedChunks | None:
+        """Return the chunks that the inverted index finds likeliest, or None to scan them all."""
+        if not self._is_worth_asking(depth):
+            return None
+        table = self.database.segments
+        if not (ready := [each for each in table.all() if each.state == "ready"]):
+            return None
+        # Deleted chunks are picked like any other, and cost nothing to pass over.
+        left = sum(slots or 0 for *_, slots in self._all_ranges)
+        dilution = min(max(sum(each.slots for each in ready) / max(left, 1), 1), 2)
+        depth = depth._replace(chunks=int(depth.chunks * dilution))
+        return pick_chunks(table, ready, wanted, depth, self.spans)
+
+    def shortlist(self, picked: PickedChunks | None) -> Iterator[Bundle]:
+        """Yield all that the segments asked don't cover, and then the chunks that they picked."""
+        if picked is None:
+            yield from self
+            return
+        ranges = _uncovered(self._all_ranges, picked.segments)
+        if self.spans is not None:
+            ranges = (each for each in ranges if self._may_hold(each))
+        yield from self._bundles(ranges)
+        yield from map(self._narrowed, picked.bundles(self.database))
+
+    def _may_hold(self, chunks: Range) -> bool:
+        _, last, slots = chunks
+        layout = self._index.stored_layout(last) if slots else None
+        return layout is None or any(n in (self.spans or ()) for n in layout[:, RECORDING].tolist())
+
+
+def _uncovered(ranges: Iterable[Range], segments: Sequence[IndexSegment]) -> Iterator[Range]:
+    """Yield the ranges that don't lie wholly in some segments, which are in rising order."""
+    firsts, lasts = list[int](), list[int]()
+    for each in segments:
+        if lasts and each.first_chunk == lasts[-1] + 1:
+            lasts[-1] = each.last_chunk
+        else:
+            firsts.append(each.first_chunk)
+            lasts.append(each.last_chunk)
+    for first, last, slots in ranges:
+        index = bisect_right(firsts, first)
+        if not index or lasts[index - 1] < last:
+            yield first, last, slots
 
 
 class ScannedBundles:

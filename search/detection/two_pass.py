@@ -9,6 +9,8 @@ import numpy as np
 from earmark.search.detection import first_pass
 from earmark.search.detection.search_space import ScannedBundles
 from earmark.search.detection.second_pass import Candidate, Match, SecondPass
+from earmark.search.inverted.lookup import Depth
+from earmark.search.inverted.picked import PickedChunks
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.chunks import CACHED_CHUNKS, Place
 
@@ -16,13 +18,17 @@ MIN_PLACES = 200
 # Below this, a match isn't worth showing even as a doubtful hit.
 MIN_LOG_ODDS = -9.2
 # Reading a chunk costs more than judging a place in it. So places are judged in rounds of this many
-# chunks, until there is a sure match and a round's last places are no longer promising.
+# chunks, until a round's last places are too poor to keep, or unpromising beside a sure match.
 ROUND_CHUNKS = CACHED_CHUNKS
 _SURE_LOG_ODDS, _PROMISING_LOG_ODDS = 0.5, -2.0
 # Whoever types a term and asks for more than a few hits wants the muddy ones too, which scan badly.
 _FIRST_HITS, _PLACES_A_FURTHER_HIT = 20, 4
 # Matches so far are reported after about 100 hours, and then at each fourfold.
 FIRST_REPORT_SLOTS = 5_000_000
+# The share of the index's lists that a typed query reads, and the chunks that it then scans.
+READ_SHARE, PICKED_CHUNKS = 0.03, 650
+_CHUNKS_A_HIT = 7, 2  # more, for each of the first hundred hits and for each further one
+SPOKEN_BREADTH = 2  # A spoken query is less sure of its own sounds, and reads more.
 
 OnMatches = Callable[[list[Match]], None]
 
@@ -53,6 +59,7 @@ def score_in_rounds(
     patterns: Sequence[Pattern],
     places: Iterable[Place],
     limit: int,
+    min_log_odds: float,
     min_places: int = 0,
 ) -> list[Candidate]:
     """Score places, cheapest first, until more are unlikely to change the best `limit`."""
@@ -60,9 +67,10 @@ def score_in_rounds(
     for taken in _rounds(places):
         fresh, last = second_pass.candidates(patterns, taken), set(taken[len(taken) // 2 :])
         found += fresh
-        promising = any(c.log_odds > _PROMISING_LOG_ODDS and c.place in last for c in fresh)
         sure = sum(candidate.log_odds > _SURE_LOG_ODDS for candidate in found)
-        if (sure and not promising and len(found) >= min_places) or sure >= 1.5 * limit:
+        needed = _PROMISING_LOG_ODDS if sure else min_log_odds
+        promising = any(c.log_odds > needed and c.place in last for c in fresh)
+        if (not promising and len(found) >= min_places) or sure >= 1.5 * limit:
             break
     return found
 
@@ -71,28 +79,52 @@ class TermScan:
     """The first pass for the ways to say one thing. It keeps `count` places for each of a few."""
 
     def __init__(self, second_pass: SecondPass, patterns: Sequence[Pattern], count: int) -> None:
+        self._second_pass, self._count = second_pass, count
         self.space, self.patterns = second_pass.space, first_pass.distinct_patterns(list(patterns))
         self.scanners = [
             first_pass.Scanner(*first_pass.byte_costs(pattern, second_pass.costs), count)
             for pattern in self.patterns
         ]
         self.scanned = ScannedBundles(self.space)
+        self._depth: Depth | None = None
+        self.picked: PickedChunks | None = None  # if the inverted index narrowed the scan
         self.judged: dict[Place, Candidate] = {}  # by the last search for its best matches
 
-    def run(self, on_part: Callable[[], object] | None = None) -> Self:
-        """Scan the whole space. In a large one, `on_part` is called a few times on the way."""
+    def run(self, depth: Depth | None, on_part: Callable[[], object] | None = None) -> Self:
+        """Scan what the index picks at `depth`, or else all. A long scan calls `on_part` midway."""
+        if depth:
+            self._depth = depth
+            wanted = [
+                first_pass.in_nats(scanner.table, scanner.missing, pattern.cost)
+                for scanner, pattern in zip(self.scanners, self.patterns, strict=True)
+            ]
+            breadth = SPOKEN_BREADTH if self.patterns[0].spoken else 1
+            self.picked = self.space.picked(wanted, depth.times(breadth))
         report_at = FIRST_REPORT_SLOTS
-        for bundle in self.space:
+        for bundle in self.space.shortlist(self.picked):
             self.scanned.scan(bundle, self.scanners)
             if on_part and report_at <= self.scanned.slots < self.space.slots / 2:
                 on_part()
                 report_at *= 4
         return self
 
+    def deeper(self, factor: int) -> "TermScan":
+        """Return a finished scan of so many times as many chunks as this one had picked."""
+        depth = self._depth and self._depth._replace(chunks=self._depth.chunks * factor)
+        return TermScan(self._second_pass, self.patterns, self._count).run(depth)
+
 
 def places_for(limit: int) -> int:
     """Return how many places of each scanner a search for `limit` matches may judge."""
     return max(MIN_PLACES, 2 * limit)
+
+
+def depth_for(limit: int) -> Depth:
+    """Return how much of the inverted index a typed search for `limit` matches reads."""
+    first, further = _CHUNKS_A_HIT
+    return Depth(
+        READ_SHARE, PICKED_CHUNKS + min(limit, 100) * first + max(limit - 100, 0) * further
+    )
 
 
 def best_of(
@@ -105,7 +137,7 @@ def best_of(
     """Return up to `limit` matches among what has been scanned, best first."""
     places = places_by_cost(scan.scanned, scan.scanners, places_for(limit))
     deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
-    found = score_in_rounds(second_pass, patterns, places, limit, deep)
+    found = score_in_rounds(second_pass, patterns, places, limit, min_log_odds, deep)
     scan.judged = {candidate.place: candidate for candidate in found}
     return second_pass.ranked(found, limit, min_log_odds)
 
@@ -121,5 +153,5 @@ def find(
     """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
     scan = TermScan(second_pass, patterns, places_for(limit))
     matches = partial(best_of, scan, second_pass, patterns, limit, min_log_odds)
-    scan.run((lambda: so_far(matches())) if so_far else None)
+    scan.run(depth_for(limit), (lambda: so_far(matches())) if so_far else None)
     return matches()

@@ -24,6 +24,8 @@ RECORDING, CHUNK, FIRM, COST = range(4)
 _USUAL, _DEEPEST = (2.0, 3), (2.4, 6)
 _MORE_PLACES_SHARE = 0.5
 _FEW_BY_CHANCE = 60
+# If over this share of the last picked chunks hold a place, so many times as many are picked.
+_CROWDED_SHARE, _DEEPER = 0.03, 6
 # In a small space, places share their chunks and cost little, so at least this many are judged.
 _SMALL_SLOTS, _PLACES_IF_SMALL = 20 * calibration.SLOTS_AN_HOUR, 2 * MIN_PLACES
 
@@ -40,6 +42,11 @@ def _start_of_chance(costs: Ints, complete_below: int) -> int:
     return int(len(counts) - (len(counts) - 1 - half) * np.log2(counts[-1] / _FEW_BY_CHANCE))
 
 
+def _cost_for(nats: float, rule: tuple[float, int]) -> int:
+    steps, margin = rule
+    return int(nats * steps) + margin + 1
+
+
 def _limit_on_cost(nats: float, scanner: Scanner, slots: int) -> int:
     """Return the cost below which a scanner's places are worth judging."""
     costs = scanner.places()[1]
@@ -47,12 +54,26 @@ def _limit_on_cost(nats: float, scanner: Scanner, slots: int) -> int:
     def cost_at(rank: int) -> int:
         return int(costs[rank]) if rank < len(costs) else scanner.complete_below
 
-    usual, deepest = (int(nats * steps) + margin + 1 for steps, margin in (_USUAL, _DEEPEST))
+    usual, deepest = _cost_for(nats, _USUAL), _cost_for(nats, _DEEPEST)
     deepest = max(deepest, _start_of_chance(costs, scanner.complete_below))
     count = int(costs.searchsorted(usual))
     affordable = cost_at(count + max(int(count * _MORE_PLACES_SHARE), MIN_PLACES))
     least = cost_at(_PLACES_IF_SMALL) if slots < _SMALL_SLOTS else 0
     return min(max(usual, min(affordable, deepest), least), first_pass.CEILING)
+
+
+def _is_crowded(scan: TermScan, nats: Sequence[float]) -> bool:
+    """Say whether the last of the picked chunks hold cheap places, so that others would too."""
+    if not (scan.picked and scan.picked.is_cut_short):
+        return False
+    last, cheap = scan.picked.ids[-len(scan.picked.ids) // 4 :], [NO_PLACES]
+    for each, scanner in zip(nats, scan.scanners, strict=True):
+        orders, costs = scanner.places()
+        below = _cost_for(each, _USUAL)
+        if scanner.complete_below < below:
+            return True
+        cheap.append(scan.scanned.places(orders[costs < below], costs[costs < below]))
+    return bool(np.isin(last, np.concatenate(cheap)[:, CHUNK]).mean() > _CROWDED_SHARE)
 
 
 class CheapPlaces:
@@ -62,12 +83,16 @@ class CheapPlaces:
     """
 
     def __init__(self, scan: TermScan, log_odds: float) -> None:
-        self._scan, growth = scan, calibration.growth(scan.space.slots)
-        self._below: list[int] = []
+        growth = calibration.growth(scan.space.slots)
+        highest = [calibration.highest_cost(each, growth, log_odds) for each in scan.patterns]
+        self._is_crowded = _is_crowded(scan, highest)
+        if self._is_crowded:
+            scan = scan.deeper(_DEEPER)
+            self._is_crowded = _is_crowded(scan, highest)
+        self._scan, self._below = scan, list[int]()
         kept = [NO_PLACES]
-        for pattern, scanner in zip(scan.patterns, scan.scanners, strict=True):
+        for nats, scanner in zip(highest, scan.scanners, strict=True):
             orders, costs = scanner.places()
-            nats = calibration.highest_cost(pattern, growth, log_odds)
             self._below.append(_limit_on_cost(nats, scanner, scan.space.slots))
             cheap = costs < self._below[-1]
             kept.append(scan.scanned.places(orders[cheap], costs[cheap]))
@@ -77,7 +102,7 @@ class CheapPlaces:
     def are_all_kept(self) -> bool:
         """Whether `kept` holds all of them."""
         limits = zip(self._below, self._scan.scanners, strict=True)
-        return all(below <= scanner.complete_below for below, scanner in limits)
+        return not self._is_crowded and all(b <= scanner.complete_below for b, scanner in limits)
 
     def of(self, recordings: Sequence[int]) -> list[Ints]:
         """Return the places of each of the recordings with these ids: (places, 4)."""
