@@ -13,6 +13,7 @@ from earmark.search.explore.empty import WhyEmpty, why_empty
 from earmark.search.explore.listing import QUICK, QUICK_DISTINCT_TREND, Arrangement, Listing
 from earmark.search.explore.schedule import Schedule
 from earmark.search.export.explain import Explanation, explain
+from earmark.search.inverted.building import IndexBuilder
 from earmark.search.library import AnyPath, Library, Terms
 from earmark.search.query.filters import Filter
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
@@ -58,6 +59,7 @@ class InternalLibrary(Library):
         self.timeline = Timeline(self._database)
         self.schedule = Schedule(self._database)
         self.archive = ArchiveKeeper(self._database)
+        self.index_builder = IndexBuilder(self._database)
         self.watch_list = WatchList(self._database)
 
     @classmethod
@@ -218,11 +220,12 @@ class InternalLibrary(Library):
             yield from merge(self._database, source, moves)
         merge_pronunciations(self.folder / PRONUNCIATIONS_NAME, folder / PRONUNCIATIONS_NAME)
         merge_terms(self.folder / WATCHED_NAME, folder / WATCHED_NAME)
+        self.index_builder.run()
 
     def count_outdated(self) -> int:
         """Return the number of recordings whose tracks an older model made."""
         return self._database.recordings.count_made_by_others(model_name())
 
     def repair_scan_index(self) -> int:
-        """Make the damaged parts of the search index again, and return their number."""
-        return self._database.scan_index.repair()
+        """Count the search index's damaged parts. Bundles are made again, and segments dropped."""
+        return self._database.scan_index.repair() + self.index_builder.drop_damaged()

@@ -13,6 +13,7 @@ from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, QueryErro
 from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.engine import AnyQuery, Engine, KeyedQuery, SearchOptions
 from earmark.search.explore.listing import Arrangement
+from earmark.search.inverted.building import IndexBuilder
 from earmark.search.query.filters import Filter
 from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
@@ -133,7 +134,10 @@ class Library:
             started_at=started_at,
         )
         with _naming(path), self._lock:
-            return Captioner(self._database).index(wanted, again=again, progress=progress)
+            indexed = Captioner(self._database).index(wanted, again=again, progress=progress)
+            if indexed.outcome == "indexed":
+                IndexBuilder(self._database).run_a_little()
+        return indexed
 
     def query(self, text: str, *, language: str | None = None) -> Query:
         """Say how `text` would be listened for. Raises `QueryError`."""

@@ -21,6 +21,7 @@ from earmark.search.internal import InternalLibrary
 from earmark.search.library import resolved_folder
 
 _MAX_GAPS, _GAPS_SHOWN = 100, 5
+_ENOUGH_INDEXED = 0.75  # The newest hours are never in the inverted index.
 
 
 def add_to(add: AddCommand) -> None:
@@ -58,6 +59,9 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     if waiting := daemon and daemon.get("pieces_to_index"):
         done = max(1 - waiting / max(status["recordings"], 1), 0)
         lines.append(("archive", f"{counted(waiting, 'piece')} to index; {int(done * 100)}% done"))
+    if (share := status["indexed_share"]) is not None and share < _ENOUGH_INDEXED:
+        how = "the daemon is at it" if daemon else "`earmark doctor` builds the rest"
+        lines.append(("index", f"{int(share * 100)}% built, so searches are slower; {how}"))
     lines += [("screen", daemon["screen"])] if daemon and daemon.get("screen") else []
     for source in daemon["sources"] if daemon else []:
         lag = f"{source.get('lag_seconds', 0):.0f} s behind"
@@ -108,6 +112,7 @@ def run(args: argparse.Namespace) -> int:
             "archive_bytes": library.archive.used_bytes(),
             "video_bytes": library.archive.video_bytes(),
             "free_bytes": library.archive.disk.free_bytes(),
+            "indexed_share": library.index_builder.share_covered(),
             "daemon": ask_health(library.folder),
             "gaps": [gap._asdict() for gap in library.archive.gaps(_MAX_GAPS)],
         }

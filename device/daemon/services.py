@@ -15,6 +15,7 @@ from earmark.device.daemon.alerts import Alerts
 from earmark.device.daemon.captions import LiveCaptions
 from earmark.device.daemon.confirmation import Confirmation
 from earmark.device.daemon.frontend import Frontend
+from earmark.device.daemon.index_upkeep import IndexUpkeep
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.daemon.library_guard import LibraryGuard
 from earmark.device.daemon.transcription import Transcription, WhisperTurn
@@ -177,8 +178,9 @@ class Services:
         library, writer = self._guard.open(), self._writer
         indexer = Indexer(library, writer, self._spotter(library), part.stop)
         alerts = self._new_alerts(part)
-        catch_up = self._guard.open().archive.catch_up(writer.redating.corrected)
-        upkeep = Upkeep(catch_up, indexer, writer)
+        own = self._guard.open()
+        catch_up = own.archive.catch_up(writer.redating.corrected)
+        upkeep = Upkeep(catch_up, IndexUpkeep(own.index_builder, writer.clock), indexer, writer)
         part.workers += indexer.worker, alerts.worker
         part.add("archive", upkeep.step)
         captions = LiveCaptions(self._guard.open(), writer.clock, upkeep)

@@ -1,9 +1,10 @@
-"""The thread that indexes what the archive holds from earlier, and looks for damaged tracks."""
+"""The thread that indexes what the archive holds from earlier, and keeps the library sound."""
 
 import gc
 import math
 import time
 
+from earmark.device.daemon.index_upkeep import IndexUpkeep
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.worker import Worker, log
@@ -16,9 +17,12 @@ _RETRY_SECONDS = 300
 
 
 class Upkeep:
-    """Takes at most half of a core for tracks that are only outdated."""
+    """Takes at most half of a core for outdated tracks and for the inverted index."""
 
-    def __init__(self, catch_up: CatchUp, indexer: Indexer, writer: ArchiveWriter) -> None:
+    def __init__(
+        self, catch_up: CatchUp, index: IndexUpkeep, indexer: Indexer, writer: ArchiveWriter
+    ) -> None:
+        self._index = index
         self._catch_up, self._indexer, self._writer = catch_up, indexer, writer
         self._check_at = self._retry_at = -math.inf
         self._looks = 0
@@ -70,6 +74,6 @@ class Upkeep:
             self.worked_at = self._writer.clock.monotonic()
             return 0
         self.idle_at, began = now, time.monotonic()
-        if with_older and catch_up.step(on_progress, with_older=True):
+        if self._index.step() or (with_older and catch_up.step(on_progress, with_older=True)):
             return time.monotonic() - began
         return _REST_SECONDS

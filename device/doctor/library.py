@@ -22,7 +22,7 @@ def _ruin(folder: Path) -> str | None:
 
 
 def check_library(folder: Path) -> str:
-    """Check the database, its tracks and the archive, and rebuild a damaged search index."""
+    """Check the database, its tracks and the archive, and mend or complete the search index."""
     if ruin := _ruin(folder):
         raise EarmarkError(f"{ruin}; {_ADVICE}, or restore it from a backup")
     with InternalLibrary(folder) as library:
@@ -33,8 +33,10 @@ def check_library(folder: Path) -> str:
         library.query("check")
         count, older = library.totals().recordings, library.count_outdated()
         mended = library.repair_scan_index()
+        has_built = library.index_builder.run()
     advice = f"; `earmark reindex` would renew {older} made by an older model" if older else ""
     advice += f"; {mended} damaged parts of its search index were rebuilt" if mended else ""
+    advice += "; its search index was brought up to date" if has_built and not mended else ""
     return f"{folder} is sound, with {counted(count, 'recording')}{advice}"
 
 

@@ -21,6 +21,7 @@ from earmark.models.words.whisper_files import (
 from earmark.search import EarmarkError, Library
 from earmark.search.detection import first_pass
 from earmark.search.detection.calibration import SLOTS_AN_HOUR
+from earmark.search.inverted import postings
 from earmark.search.query.pattern import COSTS, patterns_of
 from earmark.search.query.text import parse_query
 
@@ -64,7 +65,9 @@ def check_search() -> str:
         lowest.feed(phones, order)
     seconds = (time.process_time() - began) * 365 * 24 / _SCANNED_HOURS
     advice = (
-        "" if first_pass.kernel else "; install gcc and Python's headers, and then Earmark again"
+        ", and the index spares a large library most of that"
+        if first_pass.kernel and postings.kernel
+        else ", and there is no index; install gcc and Python's headers, and then Earmark again"
     )
     return (
         f"the scan ({first_pass.path_name()}) computes {seconds:.1f} s for a year of speech{advice}"
