@@ -1,8 +1,9 @@
 """Large libraries and large texts, with the evaluation sets hidden in the libraries.
 
-The filler is real tracks of other speakers, cut into runs of five slots that are drawn at random.
-So phones, word boundaries, alternatives and pauses keep their real frequencies, words come out half
-right all the time, and no two chunks are alike for a cache or a compressor to profit from.
+The filler is real tracks of other speakers, cut into runs of slots that are drawn at random. So
+phones, word boundaries, alternatives and pauses keep their real frequencies, and no two chunks are
+alike for a cache or a compressor to profit from. In runs of five, words come out half right all the
+time. The radio's longer runs keep real words and phrases at their real frequencies.
 """
 
 import re
@@ -19,67 +20,78 @@ from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import model_name, shared_model
 from earmark.search import Recording
 from earmark.search.ingest.phone_decoder import PhoneDecoder
+from earmark.search.inverted.building import IndexBuilder
 from earmark.search.storage.database import Database
 from earmark.search.storage.merge import merge
 from earmark.search.storage.track import Track, encode, joined
 from earmark.search.words.corpus import read_articles
 from training.corpus import listed
 
-_RUN_SLOTS = 5
+RUN_SLOTS = {"en": 5, "ja": 5, "radio": 30}
+CHANNELS, FIRST_DATE = ("one", "two", "three"), 1.7e9
+_MODEL = model_name()
 _PIECE_FRAMES = 45_000
 _POOL_CLIPS = 500
 _WORDS_A_LINE, _LINES_AN_HOUR = 20, 450
 
 
-def filler_pool(data: Path, work: Path) -> Track:
-    saved = work / f"filler-{model_name()}.npz"
+def filler_pool(data: Path, work: Path, kind: str = "en") -> Track:
+    """Return the tracks to draw from. The radio's are those that `bench.absent` has indexed."""
+    saved = work / f"filler-{'' if kind == 'en' else kind + '-'}{_MODEL}.npz"
     if not saved.exists():
-        paths = [path for path, _ in listed(data / "train/en.tsv")]
-        sounds = map(read_file, paths[:: len(paths) // _POOL_CLIPS])
-        np.savez(saved, *joined(list(PhoneDecoder(shared_model(), None).decode(sounds))).arrays)
+        if kind == "radio":
+            with Database(work / f"radio-{_MODEL}", create=False) as radio:
+                tracks = [radio.tracks.read(each.id) for each in radio.recordings.all()]
+        else:
+            paths = [path for path, _ in listed(data / f"train/{kind}.tsv")]
+            sounds = map(read_file, paths[:: len(paths) // _POOL_CLIPS])
+            tracks = list(PhoneDecoder(shared_model(), None).decode(sounds))
+        np.savez(saved, *joined(tracks).arrays)
     with np.load(saved) as file:
         return Track(*file.values())
 
 
-def filler(pool: Track, seed: int) -> Track:
+def filler(pool: Track, seed: int, run_slots: int = RUN_SLOTS["en"]) -> Track:
     """Return 15 minutes of it."""
-    starts = np.random.default_rng(seed).integers(len(pool) - _RUN_SLOTS, size=_PIECE_FRAMES // 10)
-    slots = (starts[:, None] + np.arange(_RUN_SLOTS)).ravel()
-    frames = np.cumsum(np.maximum(np.diff(pool.frames.astype(int), prepend=0)[slots], 1))
+    runs = _PIECE_FRAMES // (2 * run_slots)
+    starts = np.random.default_rng(seed).integers(len(pool) - run_slots, size=runs)
+    slots = (starts[:, None] + np.arange(run_slots)).ravel()
+    steps = pool.frames[slots].astype(int) - np.where(slots, pool.frames[slots - 1], 0)
+    frames = np.cumsum(np.maximum(steps, 1))
     slots = slots[: np.searchsorted(frames, _PIECE_FRAMES)]
     return replace(pool[slots], frames=frames[: len(slots)])
 
 
-def _add_filler(database: Database, pool: Track, numbers: range) -> None:
+def _add_filler(database: Database, pool: Track, numbers: range, kind: str) -> None:
     for number in numbers:
-        track = filler(pool, number)
+        track = filler(pool, number, RUN_SLOTS[kind])
         piece = Recording(
             path=database.folder / f"filler-{number}",
             seconds=900,
             kept_seconds=900,
-            model=model_name(),
-            channel="filler",
-            started_at=1.7e9 + 900 * number,
+            model=_MODEL,
+            channel=CHANNELS[number % len(CHANNELS)],
+            started_at=FIRST_DATE + 900 * number,
         )
         database.tracks.replace(database.recordings.save(piece), list(map(encode, track.chunks())))
 
 
-def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path) -> Path:
+def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path, kind: str = "en") -> Path:
     """Return the folder. The sets lie evenly spread through it. It is kept for the next run."""
-    folder = sets[0].work / f"haystack-{hours}-{model_name()}-{len(sets)}"
+    folder = sets[0].work / f"haystack-{kind}-{hours}-{_MODEL}-{len(sets)}"
     if not (folder / "whole").exists():
-        pool, edges = (
-            filler_pool(data, sets[0].work),
-            np.linspace(0, 4 * hours, len(sets) + 2, dtype=int),
-        )
+        pool = filler_pool(data, sets[0].work, kind)
+        edges = np.linspace(0, 4 * hours, len(sets) + 2, dtype=int)
         with Database(folder) as database, database.writing():
             for index in range(len(sets) + 1):
-                _add_filler(database, pool, range(edges[index], edges[index + 1]))
+                _add_filler(database, pool, range(edges[index], edges[index + 1]), kind)
                 for hidden in sets[index : index + 1]:
                     with hidden.library() as library, Database(library.folder) as source:
                         list(merge(database, source))
             database.scan_index.update()
         (folder / "whole").touch()
+    with Database(folder) as database:
+        IndexBuilder(database).run()
     return folder
 
 

@@ -17,6 +17,7 @@ from bench.haystack import filler, filler_pool
 from bench.sets import EvaluationSet
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, model_name
 from earmark.search import Recording
+from earmark.search.inverted.building import IndexBuilder
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import Track, encode, joined
 from earmark.search.types import Programme
@@ -58,6 +59,7 @@ def _with(track: Track, planted: list[tuple[int, Track]]) -> Track:
 
 def _build(database: Database, hours: int, sets: Sequence[EvaluationSet], data: Path) -> object:
     random, pool = np.random.default_rng(0), filler_pool(data, sets[0].work)
+    model = model_name()
     spots = round(_PIECE_SECONDS / FRAME_SECONDS) // _SPACING_FRAMES
     free = iter(random.permutation(hours * _PIECES_AN_HOUR * spots).tolist())
     plan = defaultdict(list)
@@ -76,7 +78,7 @@ def _build(database: Database, hours: int, sets: Sequence[EvaluationSet], data: 
             path=database.folder / "archive" / channel / name,
             seconds=_PIECE_SECONDS,
             kept_seconds=_PIECE_SECONDS,
-            model=model_name(),
+            model=model,
             channel=channel,
             started_at=start,
             archived=True,
@@ -103,6 +105,8 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path) -> Path:
         with Database(folder) as database, database.writing():
             truth = _build(database, hours, sets, data)
         (folder / "truth.json").write_text(json.dumps(truth))
+    with Database(folder) as database:
+        IndexBuilder(database).run()
     return folder
 
 
