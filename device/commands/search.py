@@ -123,6 +123,7 @@ def add_to(add: AddCommand) -> None:
         "said", nargs="*", metavar="SAID", help="English that sounds the same, ARPAbet, or kana"
     )
     parser.add_argument("--remove", action="store_true", help="forget that way, or all of your own")
+    parser.add_argument("--language", choices=LANGUAGES, help="default: judged by the script")
 
 
 def _terms(args: argparse.Namespace) -> list[str]:
@@ -271,5 +272,5 @@ def pronounce(args: argparse.Namespace) -> int:
         if said:
             add_pronunciation(path, args.term, said)
             say(f"added to {path}")
-        print("\n".join(library.query(args.term).pronunciations))
+        print("\n".join(library.query(args.term, language=args.language).pronunciations))
     return OK
