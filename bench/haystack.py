@@ -7,10 +7,13 @@ time. The radio's longer runs keep real words and phrases at their real frequenc
 """
 
 import re
+import shutil
 import sqlite3
+import subprocess
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +21,17 @@ import numpy as np
 from bench.sets import EvaluationSet
 from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import model_name, shared_model
+from earmark.models.text import lexicon
 from earmark.search import Recording
 from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.inverted.building import IndexBuilder
+from earmark.search.storage.connection import FILE_NAME
 from earmark.search.storage.database import Database
 from earmark.search.storage.merge import merge
 from earmark.search.storage.track import Track, encode, joined
+from earmark.search.types import Hypothesis, Utterance, Word
 from earmark.search.words.corpus import read_articles
+from earmark.search.words.indexing import index_entry
 from training.corpus import listed
 
 RUN_SLOTS = {"en": 5, "ja": 5, "radio": 30}
@@ -33,6 +40,7 @@ _MODEL = model_name()
 _PIECE_FRAMES = 45_000
 _POOL_CLIPS = 500
 _WORDS_A_LINE, _LINES_AN_HOUR = 20, 450
+_DISTINCT_LINES = 20_000
 
 
 def filler_pool(data: Path, work: Path, kind: str = "en") -> Track:
@@ -93,6 +101,60 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path, kind: str 
     with Database(folder) as database:
         IndexBuilder(database).run()
     return folder
+
+
+def with_words(folder: Path, text: Path) -> Path:
+    """Return a copy of a library in which the filler has transcripts: the lines of `text`."""
+    copy = folder.with_name(f"{folder.name}-words")
+    if not (copy / "whole").exists():
+        shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("whole"), dirs_exist_ok=True)
+        with text.open() as lines:
+            entries = [index_entry(_utterance(line)) for line in islice(lines, _DISTINCT_LINES)]
+        drawn, seconds = cycle(entries), 3600 / _LINES_AN_HOUR
+        with Database(copy) as database, database.writing():
+            for piece in (each for each in database.recordings.all() if each.channel):
+                database.transcripts.begin(piece.id)
+                for start in np.arange(0, piece.seconds - seconds, seconds).tolist():
+                    entry = next(drawn)
+                    said = replace(entry.utterance, start=start, end=start + seconds)
+                    database.transcripts.add(piece.id, [entry._replace(utterance=_timed(said))])
+                database.transcripts.finish(piece.id, [])
+        (copy / "whole").touch()
+    return copy
+
+
+def _utterance(line: str) -> Utterance:
+    sounds = {word: " ".join(next(iter(lexicon.look_up(word)), ())) for word in line.split()}
+    words = [Word(f" {word}", 0, 0, 0.9, sounds[word]) for word in line.split()]
+    return Utterance(0, 0, [Hypothesis(0, words)])
+
+
+def _timed(said: Utterance) -> Utterance:
+    step = (said.end - said.start) / len(said.words)
+    words = [
+        Word(text, said.start + index * step, said.start + (index + 1) * step, chance, sounds)
+        for index, (text, _, _, chance, sounds) in enumerate(said.words)
+    ]
+    return replace(said, candidates=[Hypothesis(0, words)])
+
+
+def for_release(folder: Path, python: Path) -> Path:
+    """Return a copy of a library's tracks, in the format of the Earmark that `python` has."""
+    copy = folder.with_name(f"{folder.name}-release")
+    if not (copy / "whole").exists():
+        shutil.rmtree(copy, ignore_errors=True)
+        make = "import sys, earmark.search as s; s.Library(sys.argv[1]).close()"
+        subprocess.run([python, "-I", "-c", make, copy], check=True)
+        with closing(sqlite3.connect(copy / FILE_NAME)) as old, old:
+            old.execute("PRAGMA journal_mode = OFF")
+            old.execute("ATTACH ? AS new", [str(folder / FILE_NAME)])
+            for table in "models", "recordings", "chunks", "details", "bundles":
+                names = ", ".join(r[1] for r in old.execute(f"PRAGMA main.table_info({table})"))
+                old.execute(f"INSERT OR IGNORE INTO main.{table} SELECT {names} FROM new.{table}")
+            old.commit()
+            old.execute("PRAGMA main.journal_mode = WAL")
+        (copy / "whole").touch()
+    return copy
 
 
 def text_of(hours: int, data: Path, work: Path) -> tuple[Path, Path]:

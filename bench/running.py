@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -58,6 +58,7 @@ def daemon(
     settings: str = "",
     folder: Path | None = None,
     env: dict[str, str] | None = None,
+    command: Sequence[str] = EARMARK,
 ) -> Iterator[Running]:
     """Run `earmark run` with its settings and its log in `work`, and kill it at the end."""
     folder = folder or work / "library"
@@ -74,7 +75,7 @@ def daemon(
     ]
     with (work / "log").open("w") as log:
         process = subprocess.Popen(
-            [*EARMARK, "run", *map(str, options)],
+            [*command, "run", *map(str, options)],
             stdin=subprocess.PIPE,
             stderr=log,
             env=os.environ | (env or {}),

@@ -1,17 +1,18 @@
-"""Search times and memory on large libraries, beside plain reading, grep and SQLite's FTS5."""
+"""Search times and memory on large libraries, beside the last release, grep and FTS5."""
 
 import json
 import os
+import shlex
 import sqlite3
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
@@ -19,24 +20,19 @@ import numpy as np
 
 from bench import haystack, voice
 from bench.daemon import counter
-from bench.keypad import digits_of, share_right
+from bench.keypad import digits_of
 from bench.media import write_wav
-from bench.running import daemon, until
+from bench.running import EARMARK, Running, daemon, until
 from bench.sets import (
-    HAYSTACK_NAMES,
-    HITS_A_TERM,
     EvaluationSet,
     chosen_sets,
     parser_for,
     print_table,
 )
-from earmark.device.daemon.control import ask_health
-from earmark.search import Hit, Library
-from earmark.search.detection import two_pass
 from earmark.search.storage.connection import FILE_NAME
-from earmark.search.storage.database import Database
 
 _TERMS, _SLOW_TERMS = 40, 15
+_QUERIES_FROM = {"en": "en-clean", "radio": "en-clean", "ja": "ja"}
 
 
 def _times(work: Callable[[str], object], queries: Sequence[str]) -> list[float]:
@@ -74,118 +70,145 @@ def _spoken_words(data: EvaluationSet) -> list[str]:
     return paths
 
 
-def through_the_daemon(folder: Path, terms: list[str], spoken: list[str]) -> dict[str, str]:
-    with daemon(folder, folder=folder) as running:
-        url = until(lambda: (ask_health(folder) or {}).get("screen"))
+@dataclass(frozen=True)
+class Queries:
+    terms: list[str]
+    spoken: list[str]  # WAV files
+    language: str
 
-        def ask(name: str, value: str) -> object:
-            with urlopen(f"{url}api/search?{urlencode({name: value})}") as reply:
-                return json.load(reply)
 
+class Asker:
+    """Times queries through a running daemon's JSON API."""
+
+    def __init__(self, running: Running, queries: Queries) -> None:
+        self._running, self._queries = running, queries
+        self._url = until(lambda: (running.health or {}).get("screen"), 600)
+        self._ask("q", queries.terms[-1] * 2)
+
+    def _ask(self, name: str, value: str, **more: object) -> object:
+        with urlopen(f"{self._url}api/search?{urlencode({name: value, **more})}") as reply:
+            return json.load(reply)
+
+    def typed(self, count: int = _TERMS, **more: object) -> str:
+        return _figures(_times(partial(self._ask, "q", **more), self._queries.terms[:count]))
+
+    def keyed(self) -> str:
+        language = self._queries.language
+        words = self._queries.terms[:_SLOW_TERMS]
+        keys = [digits_of(term, language) for term in words]
+        return _figures(_times(partial(self._ask, "keys", language=language), keys))
+
+    def spoken(self) -> str:
         def say(path: str) -> None:
-            post = Request(
-                f"{url}api/voice", Path(path).read_bytes(), {"Content-Type": "audio/wav"}
-            )
-            with urlopen(post) as reply:
+            body, kind = Path(path).read_bytes(), {"Content-Type": "audio/wav"}
+            with urlopen(Request(f"{self._url}api/voice", body, kind)) as reply:
                 version = json.load(reply)["version"]
             states = (json.loads(line[5:]) for line in events if line.startswith(b"data:"))
             next(state for state in states if state["version"] > version and not state["searching"])
 
-        typed = partial(ask, "q")
-        typed("warm")
-        rows = {"typed": _figures(_times(typed, terms))}
-        keys = [digits_of(term, "en") for term in terms[:_SLOW_TERMS]]
-        rows["keypad"] = _figures(_times(partial(ask, "keys"), keys))
-        with urlopen(f"{url}api/events") as events:
-            rows["spoken"] = _figures(_times(say, spoken))
-        cold, before = [], counter(running.process, "io", "read_bytes")
-        for term in terms[:3]:
-            _forget(folder / FILE_NAME)
-            cold += _times(typed, [term])
-        read = (counter(running.process, "io", "read_bytes") - before) / len(cold)
-        peak = counter(running.process, "status", "VmHWM") * 1024
+        with urlopen(f"{self._url}api/events") as events:
+            return _figures(_times(say, self._queries.spoken))
+
+    def cold(self, count: int) -> tuple[str, str]:
+        """Return the times, and the megabytes that the kernel read from the disk."""
+        times, read = [], []
+        for term in self._queries.terms[:count]:
+            _forget(self._running.folder / FILE_NAME)
+            before = counter(self._running.process, "io", "read_bytes")
+            times += _times(partial(self._ask, "q"), [term])
+            read.append((counter(self._running.process, "io", "read_bytes") - before) / 1e6)
+        return _figures(times), _figures(read)
+
+    @property
+    def peak(self) -> str:
+        return f"{counter(self._running.process, 'status', 'VmHWM') * 1024 / 1e6:.0f}"
+
+
+@contextmanager
+def asking(folder: Path, queries: Queries, command: Sequence[str]) -> Iterator[Asker]:
+    with daemon(folder, folder=folder, command=command) as running:
+        yield Asker(running, queries)
+
+
+def through_the_daemon(
+    folder: Path, hours: int, queries: Queries, command: Sequence[str], count: int
+) -> dict[str, str]:
+    _read(folder / FILE_NAME, (folder / FILE_NAME).stat().st_size, "")
+    month = haystack.FIRST_DATE + 3600 * max(hours - 730, 0)
+    with asking(folder, queries, command) as asker:
+        rows = {"typed": asker.typed(count), "keypad": asker.keyed()}
+        rows |= {"spoken": asker.spoken()} if queries.spoken else {}
+        rows["typed, one channel of three"] = asker.typed(count, channel=haystack.CHANNELS[0])
+        rows["typed, the last month"] = asker.typed(count, since=f"{datetime.fromtimestamp(month)}")
+        rows["typed, cold cache"], rows["… MB read"] = asker.cold(count // 2)
+        rows["the daemon's peak, MB"] = asker.peak
     return rows | {
-        "typed, cold cache": _figures(cold),
-        "… read from the disk": f"{read / 1e6:,.0f} MB",
-        "the daemon's peak memory": f"{peak / 1e6:.0f} MB",
+        "database, kB an hour": f"{(folder / FILE_NAME).stat().st_size / hours / 1e3:.0f}"
     }
+
+
+def on_a_card(
+    folder: Path, queries: Queries, command: Sequence[str], cgroups: list[Path], count: int
+) -> dict[str, str]:
+    """The daemon starts inside the control groups, with none of the database in the cache."""
+    join = "".join(f"echo $$ > {shlex.quote(str(each / 'cgroup.procs'))}; " for each in cgroups)
+    _forget(folder / FILE_NAME)
+    with asking(folder, queries, ["sh", "-ec", f'{join}exec "$@"', "sh", *command]) as asker:
+        return {"typed, as on a box": asker.typed(count)}
 
 
 def yardsticks(folder: Path, text: Path, index: Path, terms: list[str]) -> dict[str, str]:
     def run(*command: object) -> None:
         subprocess.run(list(map(str, command)), capture_output=True, check=False)
 
-    with Database(folder) as database:
-        scanned = int(database.connection.value("SELECT total(slots) FROM bundles"))
     command = partial(run, sys.executable, "-m", "earmark.device", "search", "--library", folder)
     sql = "SELECT rowid FROM lines WHERE lines MATCH ? ORDER BY rowid DESC LIMIT 20"
     with closing(sqlite3.connect(index)) as database:
         works: dict[str, Callable[[str], object]] = {
             "`earmark search`, from a cold start": command,
-            "merely reading the scanned bytes": partial(_read, folder / FILE_NAME, scanned),
             "grep, on the text": lambda term: run("grep", "-cwF", term, text),
             "FTS5, on the text": lambda term: database.execute(sql, [f'"{term}"']).fetchall(),
         }
-        rows = {name: _figures(_times(work, terms[:8])[1:]) for name, work in works.items()}
-    sizes = {
-        "scanned": scanned,
-        "database": (folder / FILE_NAME).stat().st_size,
-        "text": text.stat().st_size,
-    }
-    return rows | {name: f"{size / 1e6:,.0f} MB" for name, size in sizes.items()}
-
-
-def accuracy(folder: Path, sets: list[EvaluationSet]) -> None:
-    """Hits in the filler count as wrong. Those in another set, which may be right, are left out."""
-
-    def own(data: EvaluationSet, hits: list[Hit]) -> list[Hit]:
-        return [hit for hit in hits if hit.channel or hit.recording.parent == data.folder]
-
-    def mean_precision(data: EvaluationSet) -> str:
-        spoken = [row["term"] for row in data.table("terms") if row["kind"] != "absent"]
-        hits = (
-            own(data, library.search(term, limit=HITS_A_TERM, doubtful=True)) for term in spoken
-        )
-        return f"{data.score(asdict(hit) for each in hits for hit in each)['all']['MAP']:.3f}"
-
-    with Library(folder) as library:
-        rows = [["as shipped", *map(mean_precision, sets[:2])]]
-        with patch.object(two_pass, "ROUND_CHUNKS", 10**9):
-            rows.append(["all of the best 200 places rescored", *map(mean_precision, sets[:2])])
-        print_table(["MAP", *(data.name for data in sets[:2])], rows)
-        data = sets[0]
-        words = [r["term"] for r in data.table("terms") if r["kind"] in ("common", "rare")]
-        words = [word for word in words if len(word) >= 6]
-        kinds: dict[str, Callable[[str], list[Hit]]] = {
-            "typed": lambda t: own(data, library.search(t, limit=25, doubtful=True)),
-            "keypad": lambda t: own(
-                data, library.search_keys(digits_of(t, "en"), limit=25, doubtful=True)
-            ),
-        }
-        shares = ([kind, f"{share_right(data, words, each):.1%}"] for kind, each in kinds.items())
-        print_table([f"{data.name}, {len(words)} words", "first hit right"], shares)
+        return {name: _figures(_times(work, terms[:8])[1:]) for name, work in works.items()}
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--hours", type=int, nargs="+", default=[100, 1000, 10_000])
-    parser.add_argument("--accuracy", action="store_true", help="MAP in the first size instead")
-    parser.set_defaults(sets=HAYSTACK_NAMES)
+    parser.add_argument("--filler", choices=haystack.RUN_SLOTS, default="en")
+    parser.add_argument("--release", type=Path, help="a Python that has the last release")
+    parser.add_argument("--cgroups", type=Path, nargs="+", help="with a box's limits")
+    parser.add_argument("--words", type=int, nargs="+", default=[], help="hours to transcribe")
     args = parser.parse_args()
-    sets, columns = chosen_sets(args), []
-    if args.accuracy:
-        accuracy(haystack.library_of(args.hours[0], sets, args.data), sets)
-        return
-    terms = np.random.default_rng(0).permutation(sets[0].terms)[:_TERMS].tolist()
-    spoken = _spoken_words(sets[0])
+    sets, columns = chosen_sets(args), dict[str, dict[str, str]]()
+    source = next(data for data in sets if data.name == _QUERIES_FROM[args.filler])
+    terms = np.random.default_rng(0).permutation(source.terms)[:_TERMS].tolist()
+    queries = Queries(
+        terms, _spoken_words(source) if source.language == "en" else [], source.language
+    )
     for hours in args.hours:
-        folder = haystack.library_of(hours, sets, args.data)
+        folder = haystack.library_of(hours, sets, args.data, args.filler)
         texts = haystack.text_of(hours, args.data, args.work)
-        columns.append(
-            through_the_daemon(folder, terms, spoken) | yardsticks(folder, *texts, terms)
-        )
-    header = ["ms, median / 90%", *(f"{hours:,} h" for hours in args.hours)]
-    print_table(header, ([name, *(column[name] for column in columns)] for name in columns[0]))
+        runs = {f"{hours:,} h": (folder, EARMARK, _TERMS)}
+        if args.release:
+            command = [str(args.release), "-I", *EARMARK[1:]]
+            runs["… the release"] = haystack.for_release(folder, args.release), command, _SLOW_TERMS
+        for name, (own, command, count) in runs.items():
+            column = through_the_daemon(own, hours, queries, command, count)
+            if args.cgroups:
+                column |= on_a_card(own, queries, command, args.cgroups, count // 2)
+            columns[name + " " * len(columns)] = column
+        first = next(column for name, column in columns.items() if name.startswith(f"{hours:,} h"))
+        if hours in args.words:
+            copy = haystack.with_words(folder, texts[0])
+            _read(copy / FILE_NAME, (copy / FILE_NAME).stat().st_size, "")
+            with asking(copy, queries, EARMARK) as asker:
+                first["typed, with transcripts"] = asker.typed()
+                first["… MB read, cold"] = asker.cold(_TERMS // 2)[1]
+        first |= yardsticks(folder, *texts, terms) if source.language == "en" else {}
+    names = dict.fromkeys(name for column in columns.values() for name in column)
+    rows = ([name, *(column.get(name, "") for column in columns.values())] for name in names)
+    print_table(["ms, median / 90%", *map(str.strip, columns)], rows)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,69 @@
+"""What the inverted index costs in accuracy, beside a scan of the whole of a large library."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from unittest.mock import patch
+
+from bench import haystack
+from bench.keypad import digits_of, share_right
+from bench.sets import HITS_A_TERM, EvaluationSet, chosen_sets, parser_for, print_table
+from earmark.search import Hit, Library
+from earmark.search.inverted import postings
+
+_MIN_KEYS, _KEYED_HITS = 6, 25
+
+
+def _own(data: EvaluationSet, hits: list[Hit]) -> list[Hit]:
+    """Hits in the filler count as wrong. Those in another set, which may be right, are left out."""
+    return [hit for hit in hits if hit.channel or hit.recording.parent == data.folder]
+
+
+def typed_figures(library: Library, data: EvaluationSet) -> list[float]:
+    """Return the MAP, and the share of the set's sayings that get a confident hit."""
+    wanted = shown = 0
+    hits = []
+    for term in (row["term"] for row in data.table("terms") if row["kind"] != "absent"):
+        own = list(map(asdict, _own(data, library.search(term, limit=HITS_A_TERM, doubtful=True))))
+        count, judged = data.scoring["judge"](term, own, data.truth)
+        wanted, shown = wanted + count, shown + sum(hit.right and hit.confident for hit in judged)
+        hits += own
+    return [data.score(hits)["all"]["MAP"], shown / wanted]
+
+
+def keyed_figures(library: Library, data: EvaluationSet) -> list[float]:
+    """Return the share of long words whose first hit from the keypad is right."""
+
+    def search(word: str) -> list[Hit]:
+        return _own(
+            data, library.search_keys(digits_of(word, "en"), limit=_KEYED_HITS, doubtful=True)
+        )
+
+    words = [row["term"] for row in data.table("terms") if row["kind"] in ("common", "rare")]
+    return [share_right(data, [word for word in words if len(word) >= _MIN_KEYS], search)]
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--hours", type=int, default=1000)
+    parser.add_argument("--filler", choices=haystack.RUN_SLOTS, default="en")
+    parser.add_argument("--keypad", metavar="SET", help="only the keypad, on this set")
+    args = parser.parse_args()
+    sets = chosen_sets(args)
+    with Library(haystack.library_of(args.hours, sets, args.data, args.filler)) as library:
+
+        def row(figures: Callable[..., list[float]], data: EvaluationSet) -> list[str]:
+            with patch.object(postings, "kernel", None):
+                scanned = figures(library, data)
+            pairs = zip(scanned, figures(library, data), strict=True)
+            return [data.name, *(f"{full:.3f} / {indexed:.3f}" for full, indexed in pairs)]
+
+        if args.keypad:
+            chosen = (row(keyed_figures, data) for data in sets if data.name == args.keypad)
+            print_table(["scan / index", "first hit right"], chosen)
+        else:
+            chosen = (row(typed_figures, data) for data in sets)
+            print_table(["scan / index", "MAP", "sayings shown"], chosen)
+
+
+if __name__ == "__main__":
+    main()
