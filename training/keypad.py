@@ -49,7 +49,7 @@ def write_words(layout: Layout, counts: dict[str, int]) -> None:
 def write_ordinary(counts: dict[str, int]) -> None:
     by_key: Counter[int] = Counter()
     for word, count in counts.items():
-        for phones in look_up(word) if count else ():
+        for phones in look_up(word):
             by_key[key_of(bytes(PHONE_IDS[phone] for phone in phones))] += count
     keys = sorted(by_key)
     levels = np.array([by_key[key].bit_length() for key in keys], np.uint8)

@@ -1,6 +1,7 @@
 """How common the English word is, if any, that a run of phones says."""
 
 import zlib
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +21,12 @@ def key_of(phones: bytes) -> int:
 def _table() -> tuple[Ints, Ints]:
     with np.load(WORD_FREQUENCY_PATH) as file:
         return np.cumsum(file["gaps"], dtype=np.uint32), file["levels"]
+
+
+def are_words(runs: Iterable[bytes]) -> list[bool]:
+    """Say of each run of phone numbers whether the dictionary has a word for it, however rare."""
+    keys, wanted = _table()[0], np.fromiter(map(key_of, runs), np.uint32)
+    return list((keys.take(keys.searchsorted(wanted), mode="clip") == wanted).tolist())
 
 
 def commonness(phones: bytes) -> int:
