@@ -3,7 +3,7 @@
 It prints what each set scores, and what it scores with weights that were fitted on the others.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import groupby
@@ -12,8 +12,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import optimize, special
 
+from bench.inside import PLURAL, drawn
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for
-from earmark.dsp.arrays import Floats
+from earmark.dsp.arrays import Bools, Floats
 from earmark.models import fitted
 from earmark.search import Library
 from earmark.search.detection import calibration, context
@@ -31,6 +32,8 @@ from training import fitting
 _MATCHES = 25
 _MIN_GAIN = 0.002  # of MAP plus F1; a smaller one is noise
 _TURNS = 2
+# Few of the terms that users type lie inside other words, so those drawn for it count for less.
+_DRAWN_WEIGHT = 0.15
 Values = TypeVar("Values")
 
 
@@ -45,6 +48,9 @@ class Trial:
     hits: list[Row]
     features: Floats  # NaN for a hit that these weights have no say in
     right: Floats  # 1, 0, or NaN for a hit that counts neither way
+    names: Sequence[str] = ()  # of the features
+    parts: "Trial | None" = None  # of terms that are only said inside longer words
+    plurals: "Trial | None" = None  # of terms that are only said as plurals or possessives
 
     def odds(self, weights: Floats) -> Floats:
         """Return each hit's log-odds by itself."""
@@ -53,42 +59,62 @@ class Trial:
 
     def context(self, weights: Floats) -> Floats:
         """Return the features that each hit has from the other hits of its term."""
-        odds, known = self.odds(weights), []
+        odds, known = self.odds(weights), [np.zeros((0, len(context.FEATURES)))]
         for _, term_s in groupby(enumerate(self.hits), key=lambda each: each[1]["query"]):
             rows, hits = zip(*term_s, strict=True)
             moments = [(hit["recording"], hit["start"]) for hit in hits]
             known.append(context.features(odds[list(rows)], moments))
         return np.vstack(known)
 
+    def odds_in_context(self, weights: Weights) -> Floats:
+        return np.asarray(self.odds(weights.own) + self.context(weights.own) @ weights.context)
+
     def figures(self, weights: Weights, confident: float = CONFIDENT) -> Row:
-        odds = self.odds(weights.own) + self.context(weights.own) @ weights.context
+        odds = self.odds_in_context(weights)
         scored, threshold = zip(self.hits, odds.tolist(), strict=True), special.logit(confident)
         hits = (hit | {"score": x, "confident": x > threshold} for hit, x in scored)
         return self.data.score(hits)["all"]
 
 
 def trial_of(
-    data: EvaluationSet, database: Database, matches_of: Callable[[str], list[Match]], weights: int
+    data: EvaluationSet,
+    database: Database,
+    matches_of: Callable[[str], list[Match]],
+    names: Sequence[str],
+    *,
+    draw: bool = False,
 ) -> Trial:
+    """Search for the set's terms, and with `draw` for those of `bench.inside` too."""
     paths = {recording.id: recording.path for recording in database.recordings.all()}
-    hits, features, right = list[Row](), [], []
-    for term in data.terms:
-        matches = sorted(matches_of(term), key=lambda match: -match.log_odds)
-        rows = [
-            {"query": term, "recording": paths[m.recording_id], "start": m.start_seconds}
-            | {"score": -rank, "odds": m.log_odds}
-            for rank, m in enumerate(matches)
-        ]
-        verdicts = {hit.score: hit.right for hit in data.judge(term, rows)}
-        hits += rows
-        features += [
-            m.features if len(m.features) == weights else [np.nan] * weights for m in matches
-        ]
-        right += [verdicts.get(row["score"], np.nan) for row in rows]
-    return Trial(data, hits, np.array(features), np.array(right, float))
+
+    def tried(truths: Mapping[str, list[Row]]) -> Trial:
+        hits, features, right = list[Row](), [], []
+        for term, truth in truths.items():
+            matches = sorted(matches_of(term), key=lambda match: -match.log_odds)
+            rows = [
+                {"query": term, "recording": paths[m.recording_id], "start": m.start_seconds}
+                | {"score": -rank, "odds": m.log_odds}
+                for rank, m in enumerate(matches)
+            ]
+            verdicts = {hit.score: hit.right for hit in data.scoring["judge"](term, rows, truth)[1]}
+            hits += rows
+            features += [
+                m.features if len(m.features) == len(names) else [np.nan] * len(names)
+                for m in matches
+            ]
+            right += [verdicts.get(row["score"], np.nan) for row in rows]
+        known = np.reshape(features, (-1, len(names)))
+        return Trial(data, hits, known, np.array(right, float), names)
+
+    others = drawn(data) if draw else []
+    return replace(
+        tried(dict.fromkeys(data.terms, data.truth)),
+        parts=tried({each.term: [] for each in others if each.kind != PLURAL}),
+        plurals=tried({each.term: each.truth for each in others if each.kind == PLURAL}),
+    )
 
 
-def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
+def tracks_trial(data: EvaluationSet, costs: Costs, *, draw: bool = True) -> Trial:
     with data.library() as library, Database(library.folder) as database:
         second_pass = SecondPass(SearchSpace(database), costs=costs)
 
@@ -97,7 +123,7 @@ def tracks_trial(data: EvaluationSet, costs: Costs) -> Trial:
                 second_pass, patterns_of(parse_query(term), costs), _MATCHES, min_log_odds=-np.inf
             )
 
-        return trial_of(data, database, matches_of, len(calibration.FEATURES))
+        return trial_of(data, database, matches_of, calibration.FEATURES, draw=draw)
 
 
 def words_trial(data: EvaluationSet, library: Library, features: Sequence[str]) -> Trial:
@@ -117,18 +143,22 @@ def words_trial(data: EvaluationSet, library: Library, features: Sequence[str]) 
             matches = [replace(match, features=np.zeros(0)) for match in matches]
             return fusion.fused(reader, term, matches, calibration.growth(second_pass.space.slots))
 
-        return trial_of(data, database, matches_of, len(features))
+        return trial_of(data, database, matches_of, features)
 
 
-def _regression(x: Floats, y: Floats, offset: Floats | float = 0.0) -> Floats:
-    """Logistic regression, over the hits that count."""
+def _regression(
+    x: Floats, y: Floats, offset: Floats | float = 0.0, counts: Floats | float = 1.0
+) -> Floats:
+    """Logistic regression, over the hits that count. A constant's weight is not held towards 0."""
     counted = ~np.isnan(y + x[:, 0])
-    x, y, offset = x[counted], y[counted], np.broadcast_to(offset, len(y))[counted]
+    offset, counts = (np.broadcast_to(each, len(y))[counted] for each in (offset, counts))
+    x, y = x[counted], y[counted]
+    ridge = 0.1 * (x != 1).any(axis=0)
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         odds = x @ weights + offset
-        total = np.sum(np.logaddexp(0, odds) - y * odds) + 0.1 * weights[1:] @ weights[1:]
-        return total, x.T @ (special.expit(odds) - y) + 0.2 * np.append(0, weights[1:])
+        total = np.sum(counts * (np.logaddexp(0, odds) - y * odds)) + ridge @ weights**2
+        return total, x.T @ (counts * (special.expit(odds) - y)) + 2 * ridge * weights
 
     return np.asarray(optimize.minimize(loss, np.zeros(x.shape[1]), jac=True).x)
 
@@ -139,21 +169,46 @@ def fit(trials: Sequence[Trial], offset: Floats | float = 0.0) -> Floats:
     return _regression(x, y, offset)
 
 
+def _refitted(
+    weights: Weights, columns: Bools, trials: Sequence[Trial], others: Sequence[Trial | None]
+) -> Weights:
+    """Fit some columns' weights and hold the rest. `others` are trials of drawn terms."""
+    every = [*trials, *filter(None, others)]
+    x, y = np.vstack([t.features for t in every]), np.concatenate([t.right for t in every])
+    counts = np.full(len(y), _DRAWN_WEIGHT)
+    counts[: sum(len(trial.hits) for trial in trials)] = 1
+    odds, own = np.concatenate([t.odds_in_context(weights) for t in every]), weights.own.copy()
+    own[columns] = _regression(x[:, columns], y, odds - x[:, columns] @ own[columns], counts)
+    return weights._replace(own=own)
+
+
+def with_whole_words(trials: Sequence[Trial], weights: Weights) -> Weights:
+    """Fit the weights that tell a word from part of one. The sets' own terms are seldom parts."""
+    names = trials[0].names
+    columns = np.isin(names, calibration.WHOLE_WORD_FEATURES)
+    weights = _refitted(weights, columns, trials, [trial.parts for trial in trials])
+    # All hits of those terms are wrong, which must not make whole words and plurals less likely.
+    level = np.isin(names, "written English")
+    return _refitted(weights, level, trials, [trial.plurals for trial in trials])
+
+
 def fit_in_context(trials: Sequence[Trial], *, keep_context: bool = False) -> Weights:
     """A hit's context depends on the weights, so the two are worked out by turns."""
-    x, y = np.vstack([t.features for t in trials]), np.concatenate([t.right for t in trials])
-    weights = Weights(fit(trials), context.WEIGHTS)
+    is_kept = ~np.isin(trials[0].names, calibration.WHOLE_WORD_FEATURES)
+    plain = [replace(trial, features=trial.features * is_kept) for trial in trials]
+    x, y = np.vstack([t.features for t in plain]), np.concatenate([t.right for t in plain])
+    weights = Weights(fit(plain), context.WEIGHTS)
     for _ in range(_TURNS):
-        around = np.vstack([trial.context(weights.own) for trial in trials])
+        around = np.vstack([trial.context(weights.own) for trial in plain])
         if keep_context:
-            weights = Weights(fit(trials, around @ weights.context), weights.context)
+            weights = Weights(fit(plain, around @ weights.context), weights.context)
         else:
             weights = Weights(*np.split(_regression(np.hstack([x, around]), y), [x.shape[1]]))
-    return weights
+    return weights if is_kept.all() else with_whole_words(trials, weights)
 
 
 def merit(sets: list[EvaluationSet], costs: Costs) -> float:
-    trials = [tracks_trial(data, costs) for data in sets]
+    trials = [tracks_trial(data, costs, draw=False) for data in sets]
     weights = fit_in_context(trials, keep_context=True)
     figures = [trial.figures(weights) for trial in trials]
     print(costs, *(f"{f['MAP']:.3f}/{f['F1']:.3f}" for f in figures), flush=True)

@@ -15,9 +15,12 @@ from earmark.models import fitted
 from earmark.models.text.phonotactics import surprisal
 from earmark.models.text.word_frequency import commonness
 from earmark.search.detection.alignment import Alignments
+from earmark.search.detection.word_edges import longer_word
 from earmark.search.query.pattern import BOUNDARY_ID, Pattern
 from earmark.search.storage.track import BREAK, UNKNOWN, Track
 
+# These tell a whole word from part of a longer one. They are 0 for Japanese and for spoken queries.
+WHOLE_WORD_FEATURES = ("written English", "extra sounds heard", "inside a longer word")
 # The columns that `features` returns.
 FEATURES = (
     "constant",
@@ -35,7 +38,17 @@ FEATURES = (
     "commonness of the term",
     "commonness of the words heard",
     "oddness of the phones heard",
+    *WHOLE_WORD_FEATURES,
 )
+_COMPETITION = [
+    FEATURES.index(name)
+    for name in (
+        "commonness of the words heard",
+        "oddness of the phones heard",
+        "extra sounds heard",
+    )
+]
+_LONGER_WORD, _OTHERS = FEATURES.index("inside a longer word"), -len(WHOLE_WORD_FEATURES)
 _FITTED = fitted.read(fitted.CALIBRATION)
 _WEIGHTS = fitted.in_order(_FITTED["weights"], FEATURES)
 CONFIDENT: float = _FITTED["confident"]  # the lowest score that is shown without being asked for
@@ -47,6 +60,9 @@ SLOTS_AN_HOUR = 55_000
 _USUAL_FRAMES_A_SOUND = 3.6
 _MAX_STEP_FRAMES = 40
 _HOPELESS_LOG_ODDS = -7.0
+# A longer word counts against a match in full from the second of these log-odds, and not at all
+# below the first. Such a match is doubtful anyway, and most matches are spared the look-up.
+_LONGER_WORD_LOG_ODDS = -2.0, 0.0
 _UNCLEAR_NATS = 0.5  # the doubt of each slot, in speech that is hard to make out
 _NO_PHONES, _BOUNDARY = bytes([0, UNKNOWN, BREAK]), bytes([BOUNDARY_ID])
 
@@ -99,27 +115,38 @@ def features(
         of_patterns("commonness") / 10,
         0,
         0,
+        of_patterns("is_written_english"),
+        0,
+        0,
     )
     known = np.stack(np.broadcast_arrays(*columns), axis=-1)
-    # The last two take longer, and cannot rescue a poor match.
+    # Those left at 0 take longer, and cannot rescue a poor match.
     odds = log_odds(known)
     firm = np.where(windows.costs[..., 0] == 0, windows.phones[..., 0], 0).astype(np.uint8)
     for index, row in np.argwhere(
         (odds > _HOPELESS_LOG_ODDS) & (odds > odds.max(axis=0) - 2)
     ).tolist():
         slots = int(first[index, row]), int(last[index, row]) + 1
-        known[index, row, -2:] = _competition(patterns[index], firm[row].tobytes(), *slots)
+        known[index, row, _COMPETITION] = _competition(patterns[index], firm[row].tobytes(), *slots)
+    odds, (low, high) = known[..., :_OTHERS] @ _WEIGHTS[:_OTHERS], _LONGER_WORD_LOG_ODDS
+    for row in np.flatnonzero(odds.max(axis=0) > low).tolist():
+        index = int(odds[:, row].argmax())
+        if patterns[index].is_written_english:
+            slots = int(first[index, row]), int(last[index, row])
+            share = min((odds[index, row] - low) / (high - low), 1)
+            # It holds for every pronunciation, or a poorer one would take the best one's place.
+            known[:, row, _LONGER_WORD] = share * longer_word(patterns[index], lattice[row], *slots)
     return known
 
 
-def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[float, float]:
-    """How common are the other words that were heard here, and how odd the sounds beside ours?
+def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[float, float, float]:
+    """How common are the other words heard here, how odd their sounds, and how many too many?
 
     `firm` has each slot's best phone, or 0 for a faint one.
     """
     inside = firm[start:end].translate(None, _NO_PHONES)
     if not inside or pattern.spoken:
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
     oddness = surprisal(inside, pattern.language) / len(inside) - pattern.surprisal / len(
         pattern.sounds
     )
@@ -127,8 +154,10 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
     start, end = firm.rfind(_BOUNDARY, 0, start) + 1, firm.find(_BOUNDARY, end) % (len(firm) + 1)
     words = firm[start:end].translate(None, _NO_PHONES).strip(_BOUNDARY)
     if not pattern.bounded or words == pattern.sounds:
-        return 0.0, oddness
-    return min(12, *map(commonness, words.split(_BOUNDARY))) / 10, oddness
+        return 0.0, oddness, 0.0
+    extra = max(len(inside) - inside.count(_BOUNDARY) - pattern.phone_count, 0)
+    common = min(12, *map(commonness, words.split(_BOUNDARY))) / 10
+    return common, oddness, extra / math.sqrt(pattern.phone_count)
 
 
 def log_odds(known: Floats) -> Floats:
@@ -153,6 +182,7 @@ def highest_cost(pattern: Pattern, growth: float, wanted: float) -> float:
         "pronunciation's cost": pattern.cost,
         "phrase": pattern.is_phrase,
         "commonness of the term": pattern.commonness / 10,
+        "written English": pattern.is_written_english,
     }
     odds = log_odds(np.stack(np.broadcast_arrays(*(known.get(f, 0) for f in FEATURES)), axis=-1))
     return float(costs[odds >= wanted].max(initial=0))

@@ -16,6 +16,7 @@ from earmark.search.storage.track import BREAK, COST_STEP, UNKNOWN
 
 BOUNDARY_ID = PHONE_IDS[BOUNDARY]
 _IS_VOWEL = np.isin(PHONES, ENGLISH_VOWELS)
+_SIBILANTS = "S", "Z", "SH", "ZH", "CH", "JH"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class Pattern:
         """`en` or `ja`."""
         return "en" if self.bounded else "ja"
 
+    @property
+    def is_written_english(self) -> bool:
+        """Whether it is English that was typed or keyed, and not spoken."""
+        return self.bounded and not self.spoken
+
     @cached_property
     def sounds(self) -> bytes:
         """The likeliest phone for each sound, with the boundaries inside but not those around."""
@@ -70,9 +76,19 @@ class Pattern:
         return BOUNDARY_ID in self.sounds
 
     @cached_property
+    def endings(self) -> frozenset[bytes]:
+        """What may follow it within an English word: nothing, or a plural's or possessive's sounds.
+
+        The model seldom tells a final S from a Z, so either will do.
+        """
+        vowels = [("IH",), ("AH",)] if PHONES[self.sounds[-1]] in _SIBILANTS else [()]
+        endings = [(), *((*vowel, last) for vowel in vowels for last in ("S", "Z"))]
+        return frozenset(bytes(PHONE_IDS[phone] for phone in ending) for ending in endings)
+
+    @cached_property
     def commonness(self) -> int:
         """The number of bits in the count of its rarest English word, or 0."""
-        if self.spoken or not self.bounded:
+        if not self.is_written_english:
             return 0
         return min(map(commonness, self.sounds.split(bytes([BOUNDARY_ID]))))
 
