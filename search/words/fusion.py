@@ -6,10 +6,11 @@ Where there are both captions and Whisper's words, each adds what it alone would
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from earmark.models.text.tokenisation import comparable, plain_tokens, written_f
 from earmark.search.detection.alignment import align
 from earmark.search.detection.first_pass import one_best_lattice
 from earmark.search.detection.second_pass import Match, SecondPass
-from earmark.search.query.pattern import COSTS, Pattern
+from earmark.search.query.pattern import BOUNDARY_ID, COSTS, Pattern
 from earmark.search.storage.track import BREAK, UNKNOWN
 from earmark.search.storage.words.transcripts import IndexColumn
 from earmark.search.types import Word, WordSource, text_of
@@ -63,6 +64,8 @@ _MAX_PATTERNS = 4
 _MAX_FORMS = 4  # that are looked up in the full-text index
 _SAME_PLACE = 0.3
 _WINDOWS_AT_ONCE = 64
+_BOUNDARY = bytes([BOUNDARY_ID])
+_TAKE_ES = b"s", b"x", b"z", b"ch", b"sh", b"o"
 
 
 @dataclass(frozen=True)
@@ -210,6 +213,32 @@ def _caption_features(term: Term, match: Match, words: list[Word]) -> list[float
     return [is_unknown, likeness, 1 - _covered(match, words)]
 
 
+def _places(wanted: bytes, words: list[bytes], endings: Iterable[bytes]) -> Iterator[bool]:
+    """Yield, for each place where the words run together hold `wanted`, whether it is whole."""
+    edges, joined = {0, *accumulate(map(len, words))}, b"".join(words)
+    for start in range(len(joined)):
+        if joined.startswith(wanted, start):
+            end = start + len(wanted)
+            yield start in edges and any(
+                joined.startswith(ending, end) and end + len(ending) in edges for ending in endings
+            )
+
+
+def is_inside_a_word(term: Term, words: list[Word]) -> bool:
+    """Say whether English words hold the term's letters or sounds, but only within a longer word.
+
+    A plural or a possessive is no longer word, and nor is another spelling of the same sounds.
+    """
+    tokens = [token.replace("'", "").encode() for token in plain_tokens(text_of(words), "en")]
+    letters = "".join(term.tokens).replace("'", "").encode()
+    endings = b"", b"s", b"es" if letters.endswith(_TAKE_ES) else b"s"
+    are_whole = list(_places(letters, tokens, endings))
+    said = bytes(PHONE_IDS.get(phone, UNKNOWN) for phone in phones_of(words)).split(_BOUNDARY)
+    for pattern in term.patterns[:_MAX_PATTERNS]:
+        are_whole += _places(pattern.sounds.replace(_BOUNDARY, b""), said, pattern.endings)
+    return bool(are_whole) and not any(are_whole)
+
+
 def _sound_costs(term: Term, readings: list[_Reading]) -> Floats:
     """Return what it costs to find the term's sounds in those of each reading."""
     rows = [
@@ -245,9 +274,12 @@ def _features(
                 else:
                     in_others = max(in_others, math.exp(reading.score / 2))
                 break
-    under = [word.probability for word in readings[0].words if overlap(word, start, end) > 0.5]
+    heard = [word for word in readings[0].words if overlap(word, start, end) > 0.5]
+    under = [word.probability for word in heard]
     odds, length = max(match.log_odds + term.penalty, MIN_TRACK_LOG_ODDS), pattern.phone_count
     other, japanese = not spelt, term.language == "ja"
+    if odds > 0 and other and not japanese and is_inside_a_word(term, heard):
+        odds = 0  # The longer word has the same sounds, so hearing them well proves nothing.
     return np.array(
         [
             1,

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from earmark.models.text.tokenisation import sounded_words
+from earmark.search.detection.calibration import CONFIDENT_LOG_ODDS
+from earmark.search.detection.second_pass import Match
+from earmark.search.query.pattern import patterns_of
+from earmark.search.query.text import parse_query
+from earmark.search.types import Hypothesis, Utterance, Word
+from earmark.search.words.confirmation import _UnstoredWords
+from earmark.search.words.fusion import Term, fused, is_inside_a_word
+
+
+def term_of(text):
+    return Term(text, patterns_of(parse_query(text)))
+
+
+def words_of(text):
+    return [
+        Word(word, index, index + 1, 0.9, " ".join(sounds))
+        for index, (word, sounds) in enumerate(sounded_words(f" {text}", "en"))
+    ]
+
+
+@pytest.mark.parametrize(
+    "term, text",
+    [
+        ("ability", "mutability"),
+        ("tire", "Tiresome,"),
+        ("press", "impressed"),
+        ("create", "creating"),  # by its sounds alone
+        ("nation", "national"),  # by its letters alone
+        ("position", "dispositions"),
+        ("possible task", "impossible task"),
+    ],
+)
+def test_words_may_hold_a_term_only_as_a_part(term, text):
+    assert is_inside_a_word(term_of(term), words_of(text))
+
+
+@pytest.mark.parametrize(
+    "term, text",
+    [
+        ("market", "markets"),
+        ("market", "market's"),
+        ("market", "markets’"),
+        ("church", "churches"),
+        ("company", "companies"),
+        ("house", "houses"),
+        ("lock", "Locke"),
+        ("health care", "healthcare"),
+        ("healthcare", "health-care"),
+        ("market", "marketing market"),
+        ("market", "basket"),
+        ("market", ""),
+    ],
+)
+def test_a_plural_or_another_spelling_is_no_longer_word(term, text):
+    assert not is_inside_a_word(term_of(term), words_of(text))
+
+
+@pytest.mark.parametrize("source", ["whisper", "captions"])
+@pytest.mark.parametrize("text, is_shown", [("mutability", False), ("abilities", True)])
+def test_words_overrule_a_sure_match_in_a_longer_word_only(source, text, is_shown):
+    reader = _UnstoredWords([Utterance(0, 1, [Hypothesis(0.0, words_of(text))], source=source)])
+    match = Match(1, 0.3, 0.9, 4.5, 0, np.zeros(0))
+    (judged,) = fused(reader, term_of("ability"), [match], growth=1.0)
+    assert (judged.log_odds >= CONFIDENT_LOG_ODDS) == is_shown
