@@ -7,6 +7,7 @@ itself alone, so a library of one minute is judged like one of an hour.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,6 +66,8 @@ _HOPELESS_LOG_ODDS = -7.0
 _LONGER_WORD_LOG_ODDS = -2.0, 0.0
 _UNCLEAR_NATS = 0.5  # the doubt of each slot, in speech that is hard to make out
 _NO_PHONES, _BOUNDARY = bytes([0, UNKNOWN, BREAK]), bytes([BOUNDARY_ID])
+# The places of one term hold the same few runs of phones again and again.
+_surprisal, _commonness = lru_cache(256)(surprisal), lru_cache(256)(commonness)
 
 
 def growth(library_slots: int) -> float:
@@ -92,7 +95,9 @@ def features(
     def of_patterns(name: str) -> Floats:
         return np.array([[getattr(pattern, name)] for pattern in patterns], float)
 
-    doubt = -np.log(lattice.max(axis=2)) * (windows.phones[..., 0] != BREAK)
+    # NumPy is slow to reduce a short last axis, and quick to find its largest.
+    likeliest = np.take_along_axis(lattice, lattice.argmax(axis=2)[..., None], 2)[..., 0]
+    doubt = -np.log(likeliest) * (windows.phones[..., 0] != BREAK)
     steps = np.diff(windows.frames, axis=1, prepend=windows.frames[:, :1]).astype(float)
     pause_seconds = inside(np.maximum(steps - _MAX_STEP_FRAMES, 0)) / 50
     sounds = np.array([[len(pattern.rows) - 2 * pattern.bounded] for pattern in patterns])
@@ -119,15 +124,19 @@ def features(
         0,
         0,
     )
-    known = np.stack(np.broadcast_arrays(*columns), axis=-1)
+    known = np.empty((*costs.shape, len(FEATURES)))
+    for index, column in enumerate(columns):
+        known[..., index] = column
     # Those left at 0 take longer, and cannot rescue a poor match.
     odds = log_odds(known)
     firm = np.where(windows.costs[..., 0] == 0, windows.phones[..., 0], 0).astype(np.uint8)
-    for index, row in np.argwhere(
-        (odds > _HOPELESS_LOG_ODDS) & (odds > odds.max(axis=0) - 2)
-    ).tolist():
-        slots = int(first[index, row]), int(last[index, row]) + 1
-        known[index, row, _COMPETITION] = _competition(patterns[index], firm[row].tobytes(), *slots)
+    indices, places = np.nonzero((odds > _HOPELESS_LOG_ODDS) & (odds > odds.max(axis=0) - 2))
+    hopeful = np.array([indices, places, first[indices, places], last[indices, places] + 1])
+    competition = [
+        _competition(patterns[index], firm[row].tobytes(), start, end)
+        for index, row, start, end in hopeful.T.tolist()
+    ]
+    known[indices[:, None], places[:, None], _COMPETITION] = np.reshape(competition, (-1, 3))
     odds, (low, high) = known[..., :_OTHERS] @ _WEIGHTS[:_OTHERS], _LONGER_WORD_LOG_ODDS
     for row in np.flatnonzero(odds.max(axis=0) > low).tolist():
         index = int(odds[:, row].argmax())
@@ -147,7 +156,7 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
     inside = firm[start:end].translate(None, _NO_PHONES)
     if not inside or pattern.spoken:
         return 0.0, 0.0, 0.0
-    oddness = surprisal(inside, pattern.language) / len(inside) - pattern.surprisal / len(
+    oddness = _surprisal(inside, pattern.language) / len(inside) - pattern.surprisal / len(
         pattern.sounds
     )
     firm = firm.replace(bytes([BREAK]), _BOUNDARY)
@@ -156,7 +165,7 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
     if not pattern.bounded or words == pattern.sounds:
         return 0.0, oddness, 0.0
     extra = max(len(inside) - inside.count(_BOUNDARY) - pattern.phone_count, 0)
-    common = min(12, *map(commonness, words.split(_BOUNDARY))) / 10
+    common = min(12, *map(_commonness, words.split(_BOUNDARY))) / 10
     return common, oddness, extra / math.sqrt(pattern.phone_count)
 
 
