@@ -1,8 +1,10 @@
 """The first pass of a search: a rough DP over the best phones alone, in bytes."""
 
+from collections.abc import Sequence
 from difflib import SequenceMatcher
 from functools import cache
 from importlib import import_module
+from itertools import accumulate, pairwise
 from types import ModuleType
 
 import numpy as np
@@ -50,12 +52,19 @@ def one_best_lattice(costs: Costs) -> Floats:
 
 def byte_costs(pattern: Pattern, costs: Costs) -> tuple[Ints, Ints]:
     """Return each sound's cost against each best phone, (sounds, 256), and for having none."""
-    nats = -np.log(pattern.rows @ one_best_lattice(costs).T)
+    return byte_costs_of([pattern], costs)[0]
+
+
+def byte_costs_of(patterns: Sequence[Pattern], costs: Costs) -> list[tuple[Ints, Ints]]:
+    """Like `byte_costs`, for many patterns at once."""
+    nats = -np.log(np.concatenate([each.rows for each in patterns]) @ one_best_lattice(costs).T)
     nats -= nats.min(axis=1, keepdims=True)
     table = np.full((len(nats), 256), _MAX_STEP_COST, np.uint8)
     table[:, : BREAK + 1] = np.minimum(np.round(nats * STEPS_A_NAT * _UNSEEN), _MAX_STEP_COST)
-    missing = np.minimum(np.round(pattern.missing * STEPS_A_NAT), _MAX_STEP_COST)
-    return table, missing.astype(np.uint8)
+    nats = np.concatenate([each.missing for each in patterns])
+    missing = np.minimum(np.round(nats * STEPS_A_NAT), _MAX_STEP_COST).astype(np.uint8)
+    edges = pairwise(accumulate((len(each.rows) for each in patterns), initial=0))
+    return [(table[first:end], missing[first:end]) for first, end in edges]
 
 
 def in_nats(table: Ints, missing: Ints, penalty: float) -> SoundCosts:

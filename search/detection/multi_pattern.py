@@ -131,7 +131,7 @@ def find_any(
     so_far: OnMatches | None = None,
 ) -> list[Match]:
     """Like `find`, for many different things. A handicap is taken off its pattern's log-odds."""
-    tables = [first_pass.byte_costs(pattern, second_pass.costs) for pattern in patterns]
+    tables = first_pass.byte_costs_of(patterns, second_pass.costs)
     matches: list[Match] = []
     for shortlist in _shortlists(second_pass, tables, penalties, limit, so_far is not None):
         scanned = ScannedBundles(second_pass.space)
