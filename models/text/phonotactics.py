@@ -22,5 +22,5 @@ def _trigram_costs(language: str) -> Ints:
 def surprisal(phones: Sequence[int], language: str) -> float:
     """Return minus the log-probability that these phones come next in ordinary speech."""
     # Index 0 stands for an unknown phone. English words start after a boundary.
-    ids = np.array([0, PHONE_IDS[BOUNDARY] if language == "en" else 0, *phones])
-    return float(_trigram_costs(language)[ids[:-2], ids[1:-1], ids[2:]].sum()) * TRIGRAM_STEP
+    ids = [0, PHONE_IDS[BOUNDARY] if language == "en" else 0, *phones]
+    return float(sum(map(_trigram_costs(language).item, ids, ids[1:], ids[2:]))) * TRIGRAM_STEP

@@ -33,7 +33,7 @@ def _readings(slots: Floats) -> Readings:
     ended, going = Readings(), _NOTHING
     for slot in slots[:_MAX_SLOTS]:
         boundary, longer = slot.item(BOUNDARY_ID), Readings()
-        likely = np.flatnonzero(slot > _MIN_PHONE_CHANCE).tolist()
+        likely = (slot > _MIN_PHONE_CHANCE).nonzero()[0].tolist()
         if not likely:  # The recording ends here.
             break
         choices = [(bytes([p] if p else []), slot.item(p)) for p in likely if p != BOUNDARY_ID]

@@ -43,18 +43,19 @@ def _background(table: Segments, segments: Sequence[IndexSegment]) -> Background
 
 def _scored(
     table: Segments, segment: IndexSegment, chosen: LookupPlan, allowed: Ints | None
-) -> tuple[Ints, Ints, Ints]:
-    """Return a segment's chunks, their recordings and their scores, which are 0 if not allowed."""
-    ids, recordings = table.table(segment, "chunks"), table.table(segment, "recordings")
-    if len(ids) != len(recordings):
+) -> tuple[Ints, Ints]:
+    """Return a segment's chunks and their scores, which are 0 for a recording not `allowed`."""
+    ids = table.table(segment, "chunks")
+    is_allowed = np.ones(len(ids), bool)
+    if allowed is not None:
+        is_allowed = np.isin(table.table(segment, "recordings"), allowed)
+    if len(ids) != len(is_allowed):
         raise DamagedSegmentError("its tables differ in length")
-    is_allowed = True if allowed is None else np.isin(recordings, allowed)
-    if not np.any(is_allowed):
-        return ids, recordings, np.zeros(len(ids), np.int16)
+    if not is_allowed.any():
+        return ids, np.zeros(len(ids), np.int16)
     gap, shift = (round(nats * plan.STEPS_A_NAT) for nats in (plan.GAP, plan.SHIFT))
     lists = table.lists(segment, chosen.keys)
-    scores = postings.chunk_scores(lists, chosen.trigrams, gap, shift, len(ids))
-    return ids, recordings, scores * is_allowed
+    return ids, postings.chunk_scores(lists, chosen.trigrams, gap, shift, len(ids)) * is_allowed
 
 
 def pick_chunks(
@@ -76,16 +77,17 @@ def pick_chunks(
     if chosen is None:
         return None
     allowed = None if recording_ids is None else np.fromiter(recording_ids, np.int64)
-    best, asked, floor = np.zeros((0, 3), np.int64), list[IndexSegment](), 0
+    # A rank is a chunk's score, above its id, above whether it needs its lead-in.
+    ranks, asked, floor = np.zeros(0, np.int64), list[IndexSegment](), 0
     for segment in reversed(segments):
         with suppress(DamagedSegmentError):
-            ids, recordings, scores = _scored(table, segment, chosen, allowed)
+            ids, scores = _scored(table, segment, chosen, allowed)
             asked.append(segment)
             good = np.flatnonzero(scores > 2 * floor + 1)
-            ranks = (scores[good] >> 1).astype(np.int64) << _ID_BITS | ids[good]
-            best = np.vstack([best, np.column_stack([ranks, recordings[good], scores[good] & 1])])
-            if len(best) > depth.chunks:
-                best = best[np.argpartition(-best[:, 0], depth.chunks)[: depth.chunks]]
-                floor = int(best[:, 0].min() >> _ID_BITS)
-    ranks, recordings, leads = best[np.argsort(-best[:, 0])].T
-    return PickedChunks(ranks & (1 << _ID_BITS) - 1, recordings, leads, asked[::-1], floor > 0)
+            scores = scores[good].astype(np.int64)
+            ranks = np.append(ranks, scores >> 1 << _ID_BITS | ids[good] << 1 | scores & 1)
+            if len(ranks) > depth.chunks:
+                ranks = np.partition(ranks, -depth.chunks)[-depth.chunks :]
+                floor = int(ranks[0] >> _ID_BITS)
+    ranks = np.sort(ranks)[::-1] & (1 << _ID_BITS) - 1
+    return PickedChunks(ranks >> 1, ranks & 1, asked[::-1], floor > 0)

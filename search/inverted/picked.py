@@ -18,7 +18,6 @@ class PickedChunks:
     """The likeliest chunks of the segments that were asked, best first. Some may be deleted."""
 
     ids: Ints
-    recordings: Ints
     need_leads: Ints  # whether the match may start in the chunk before
     segments: list[IndexSegment]
     is_cut_short: bool  # whether more chunks had some of the query's trigrams
@@ -28,13 +27,14 @@ class PickedChunks:
         order = np.argsort(-self.ids)
         for start in range(0, len(order), BUNDLE_CHUNKS):
             some = order[start : start + BUNDLE_CHUNKS][::-1]
-            if not (rows := database.chunks.best_phones(self.ids[some].tolist())):
+            rows, tables = database.chunks.best_phones(self.ids[some].tolist())
+            if not rows:
                 continue
-            ids, frames, bests, tables = zip(*rows, strict=True)
+            ids, recordings, frames, bests = zip(*rows, strict=True)
             some = some[self.ids[some].searchsorted(ids)]
-            recordings, leads = self.recordings[some], [BREAKS] * len(rows)
+            leads = [BREAKS] * len(rows)
             for index in np.flatnonzero(self.need_leads[some]).tolist():
-                before = database.scan_index.lead(int(recordings[index]), frames[index])
+                before = database.scan_index.lead(recordings[index], frames[index])
                 leads[index] += before[-LEAD_SLOTS:]
             own = map(postings.kernel.firm_phones, bests, tables)
             parts = list(chain.from_iterable(zip(leads, own, strict=True)))

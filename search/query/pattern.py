@@ -118,6 +118,19 @@ def missing_costs(rows: Floats, costs: Costs) -> Floats:
     return np.asarray(costs.missing - np.log(rows @ confusions()[0]) / 2)
 
 
+@cache
+def _of_each_phone(costs: Costs, *, guessed: bool) -> tuple[Floats, Floats]:
+    """Return a pattern's row for each phone, and the cost of its being missing."""
+    rows = np.eye(len(PHONES), dtype=np.float32)
+    missing = np.append(0, missing_costs(rows[1:], costs))
+    missing[BOUNDARY_ID] = costs.run_together
+    if guessed:
+        # Spelling says little about a name's stress, and so about its vowels.
+        vowels = np.outer(_IS_VOWEL, _IS_VOWEL)
+        rows = np.maximum(rows, vowels * np.float32(np.exp(-costs.other_vowel)))
+    return rows, missing
+
+
 def pattern_of(
     phones: Phones, language: str, cost: float, costs: Costs, *, guessed: bool = False
 ) -> Pattern:
@@ -126,14 +139,9 @@ def pattern_of(
     # The model marks the ends of words in English only.
     bounded = language == "en"
     sounds = np.array([BOUNDARY_ID, *ids, BOUNDARY_ID] if bounded else ids)
-    rows = np.eye(len(PHONES), dtype=np.float32)[sounds]
-    missing = np.where(sounds == BOUNDARY_ID, costs.run_together, missing_costs(rows, costs))
+    rows, missing = (table[sounds] for table in _of_each_phone(costs, guessed=guessed))
     if bounded:
-        missing[[0, -1]] = costs.unbounded_start, costs.unbounded_end
-    if guessed:
-        # Spelling says little about a name's stress, and so about its vowels.
-        vowels = np.outer(_IS_VOWEL[sounds], _IS_VOWEL)
-        rows = np.maximum(rows, vowels * np.float32(np.exp(-costs.other_vowel)))
+        missing[0], missing[-1] = costs.unbounded_start, costs.unbounded_end
     return Pattern(rows, missing, bounded, cost * costs.variant, surprisal(ids, language), guessed)
 
 

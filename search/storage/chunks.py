@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -155,23 +155,21 @@ class ChunkReader:
         ids = [PHONE_IDS.get(phone, UNKNOWN) for phone in phones]
         return bytes(ids + [UNKNOWN] * FAINT)[:FAINT] * 2
 
-    def best_phones(self, ids: Sequence[int]) -> list[tuple[int, int, bytes, bytes]]:
-        """Return each chunk that exists: its id, first frame, `best`, and a table for that.
+    def best_phones(self, ids: Sequence[int]) -> tuple[list[Any], list[bytes]]:
+        """Return the id, recording, first frame and `best` of those chunks that exist, in order.
 
-        The table gives today's number for each stored byte. The ids come in rising order.
+        Also returns a table for each, which gives today's number for each stored byte.
         """
-        among = " IN (SELECT value FROM json_each(?)) ORDER BY 1"
-        models = self._sql.column("SELECT min(name) FROM models WHERE name != '' GROUP BY phones")
-        if len(models) == 1:  # Then there is no need to read the recordings' pages.
-            sql = f"SELECT id, first_frame, best FROM chunks WHERE id{among}"
-            numbers = self._renumbering(models[0])
-            return [(a, b, c, numbers) for a, b, c in self._sql.rows(sql, json.dumps(ids))]
         sql = (
-            "SELECT chunks.id, first_frame, best, model FROM chunks"
-            f" JOIN recordings ON recordings.id = recording WHERE chunks.id{among}"
+            "SELECT id, recording, first_frame, best FROM chunks"
+            " WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id"
         )
         rows = self._sql.rows(sql, json.dumps(ids))
-        return [(a, b, c, self._renumbering(model)) for a, b, c, model in rows]
+        models = self._sql.column("SELECT min(name) FROM models WHERE name != '' GROUP BY phones")
+        if len(models) == 1:  # Then there is no need to read the recordings' pages.
+            return rows, [self._renumbering(models[0])] * len(rows)
+        sql = "SELECT model FROM recordings WHERE id = ?"
+        return rows, [self._renumbering(self._sql.value(sql, row[1])) for row in rows]
 
     def firm_phones(self, best: bytes, model: str) -> bytes:
         """Return a model's stored best phones in today's numbers, without faint ones."""

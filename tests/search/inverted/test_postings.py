@@ -55,5 +55,5 @@ def test_any_bytes_can_be_read_as_a_list():
 def test_the_kernel_drops_faint_slots_as_the_reader_does(database):
     add(database, "a", np.arange(1, 9))
     best = np.random.default_rng(0).bytes(2000)
-    ((*_, numbers),) = database.chunks.best_phones([1, 2])
+    _, (numbers,) = database.chunks.best_phones([1, 2])
     assert postings.kernel.firm_phones(best, numbers) == database.chunks.firm_phones(best, "m")
