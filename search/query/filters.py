@@ -44,15 +44,17 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
     channels = [name for name in database.tally.channels() if channel in ("", folded(name))]
     recordings, airings = database.recordings, dict[str | None, list[tuple[float, float]]]()
     # Only the recordings that an index leads to are read, so a long archive costs nothing.
+    spans: dict[int, Times] = {}
     if programme:
         airings = {name: _airings(database, name, programme, since, until) for name in channels}
         aired = starmap(recordings.labels_between, chain(*airings.values()))
         candidates = chain(recordings.labels_with_titles(), chain.from_iterable(aired))
     elif (since, until) != (-math.inf, math.inf):
-        candidates = chain(recordings.labels_between(since, until))
+        inside = recordings.ids_within(since, until, channels if channel else None)
+        spans = dict.fromkeys(inside, WHOLE)
+        candidates = chain.from_iterable(recordings.labels_between(at, at) for at in (since, until))
     else:
-        candidates = chain.from_iterable(map(recordings.labels_of, channels))
-    spans: dict[int, Times] = {}
+        return dict.fromkeys(sorted(recordings.ids_on(channels)), WHOLE)
     for number, name, title, origin, seconds in candidates:
         if channel and channel != folded(name):
             continue
@@ -68,4 +70,4 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
             parts = [(max(start - origin, 0.0), stop - origin) for start, stop in times]
             if parts := [(start, end) for start, end in parts if start < min(end, seconds)]:
                 spans[number] = WHOLE if parts[0][0] == 0 and parts[0][1] > seconds else parts
-    return dict(sorted(spans.items()))
+    return {number: spans[number] for number in sorted(spans)}

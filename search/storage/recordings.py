@@ -1,7 +1,8 @@
 """The table of recordings, with the gaps before them and their seek points."""
 
+import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -114,9 +115,19 @@ class Recordings:
             return self._labels("")
         return self._labels("WHERE id IN (SELECT value FROM json_each(?))", str(list(ids)))
 
-    def labels_of(self, channel: str) -> Iterator[Labels]:
-        """Yield the labels of a channel's recordings."""
-        return self._labels("WHERE channel = ?", channel)
+    def ids_on(self, channels: Sequence[str]) -> list[int]:
+        """Return the ids of the recordings of some channels."""
+        sql = "SELECT id FROM recordings WHERE channel IN (SELECT value FROM json_each(?))"
+        return self._sql.column(sql, json.dumps(channels))
+
+    def ids_within(self, since: float, until: float, channels: Sequence[str] | None) -> list[int]:
+        """Return the ids of those that lie wholly between two dates, on some channels or on any."""
+        return self._sql.column(
+            "SELECT id FROM recordings WHERE started_at >= ?1 AND started_at < ?2"
+            " AND started_at + seconds < ?2 AND seconds > 0"
+            " AND (?3 = 'null' OR +channel IN (SELECT value FROM json_each(?3)))",
+            *(since, until, json.dumps(channels)),
+        )
 
     def labels_with_titles(self) -> Iterator[Labels]:
         """Yield the labels of the recordings that have a title of their own."""
