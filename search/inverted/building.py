@@ -18,8 +18,8 @@ from earmark.search.storage.database import Database
 from earmark.search.storage.index.scan_index import CHUNK, RECORDING
 from earmark.search.storage.index.segments import DamagedSegmentError, IndexSegment
 
-POSITIONS_A_STEP = 700_000  # about 1.2 MB of lists
-_KEYS_A_STEP = 20_000
+POSITIONS_A_STEP = 600_000  # about 1 MB of lists
+_KEYS_A_STEP = 12_000
 _SECONDS_A_FILE = 2.0
 _MIN_FREE_BYTES = 200e6  # What is left belongs to the tracks.
 
@@ -54,7 +54,7 @@ class IndexBuilder:
         sizes = counts * postings.has_list(first + np.arange(len(counts)))
         counts = counts[: max(int(sizes.cumsum().searchsorted(POSITIONS_A_STEP)), 1)]
         bundles = self._database.scan_index.oldest_first(segment.first_chunk, segment.last_chunk)
-        lists = list(postings.lists_of(bundles, chunks, first, counts))
+        lists = postings.lists_of(bundles, chunks, first, counts)
         return lambda: self._segments.add_lists(segment, lists, first + max(len(counts), 1))
 
     def _prepare(self, segments: list[IndexSegment]) -> Write | None:

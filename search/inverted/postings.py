@@ -52,7 +52,7 @@ def count_into(counts: Ints, bundle: Bundle) -> None:
 def lists_of(
     bundles: Iterable[Bundle], chunks: Ints, first_key: int, counts: Ints
 ) -> Iterator[tuple[int, bytes]]:
-    """Yield each key and its list, for as many keys from `first_key` on as `counts` has.
+    """Read the bundles, and return each key with its list, for `counts` from `first_key` on.
 
     `chunks` are the segment's ids, and both they and the bundles are in rising order.
     """
@@ -67,10 +67,8 @@ def lists_of(
     out[starts] = low_bits
     for bundle in bundles:
         kernel.append(bundle.phones, _parts(bundle, chunks), KINDS, first_key, writers, out)
-    for key, start, end in zip(
-        first_key + wanted, starts, writers[wanted, 0] + 7 >> 3, strict=True
-    ):
-        yield int(key), out[start:end].tobytes()
+    edges = zip(first_key + wanted, starts, writers[wanted, 0] + 7 >> 3, strict=True)
+    return ((int(key), out[start:end].tobytes()) for key, start, end in edges)
 
 
 def chunk_scores(
