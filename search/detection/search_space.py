@@ -29,6 +29,7 @@ from earmark.search.storage.track import BREAK
 
 # A selection of up to this many chunks is read from the chunks themselves.
 _FEW_CHUNKS = 200
+_SAMPLED_RECORDINGS = 60  # to estimate the size of a larger one
 # A match is scanned at its end, but belongs where it starts.
 _OVERHANG_SECONDS = 4.0
 # The index is asked only if scanning would read this many times the slots of the chunks it picks.
@@ -62,7 +63,7 @@ class SearchSpace:
         if self._few is not None:
             return sum(len(b.phones) - b.phones.count(BREAK) for b in self._few)
         if self.spans is not None:
-            sample = list(self.spans)[:: len(self.spans) // _FEW_CHUNKS + 1]
+            sample = list(self.spans)[:: len(self.spans) // _SAMPLED_RECORDINGS + 1]
             return int(self._index.slots_in_recordings(sample) * len(self.spans) / len(sample))
         return sum(slots or self._index.slots_in_range(a, b) for a, b, slots in self._ranges)
 
@@ -133,7 +134,8 @@ class SearchSpace:
         left = sum(slots or 0 for *_, slots in self._all_ranges)
         dilution = min(max(sum(each.slots for each in ready) / max(left, 1), 1), 2)
         depth = depth._replace(chunks=int(depth.chunks * dilution))
-        return pick_chunks(table, ready, wanted, depth, self.spans)
+        with table.looking_up():
+            return pick_chunks(table, ready, wanted, depth, self.spans)
 
     def shortlist(self, picked: PickedChunks | None) -> Iterator[Bundle]:
         """Yield all that the segments asked don't cover, and then the chunks that they picked."""

@@ -7,8 +7,6 @@ the dictionary is asked whether they and the term make a word.
 
 import math
 
-import numpy as np
-
 from earmark.dsp.arrays import Floats
 from earmark.models.text.word_frequency import are_words
 from earmark.search.query.pattern import BOUNDARY_ID, Pattern

@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +13,7 @@ from earmark.dsp.arrays import Ints
 from earmark.dsp.errors import LibraryError
 from earmark.models.phones import PHONE_SET
 from earmark.search.storage.connection import Connection
+from earmark.search.storage.index.readahead import without_readahead
 
 SegmentState = Literal["building", "ready", "dropped"]
 SegmentTable = Literal["chunks", "recordings", "counts"]
@@ -64,6 +66,10 @@ class Segments:
             " next_key, checksum FROM segments ORDER BY first_chunk, id"
         )
         return [IndexSegment(*row) for row in self._sql.rows(sql, PHONE_SET)]
+
+    def looking_up(self) -> AbstractContextManager[None]:
+        """Return a context in which to read scattered lists."""
+        return without_readahead(self._sql.path)
 
     def table(self, segment: IndexSegment, name: SegmentTable) -> Ints:
         """Return its chunks' ids, their recordings' ids, or how often each key is heard in it."""

@@ -1,8 +1,10 @@
 """Searches through the index find what was planted, whatever happens to it or the library."""
 
 import math
+import os
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -222,3 +224,18 @@ def test_the_frozen_index_is_still_read(tmp_path, database, scanned, monkeypatch
         assert IndexBuilder(frozen).drop_damaged() == 0
         assert_said(library.search("icebreaker", words=False), "icebreaker")
     assert [bundle.is_picked for bundle in scanned] == [True]
+
+
+def test_readahead_is_off_only_while_lists_are_read(library, database, monkeypatch):
+    fill(database)
+    IndexBuilder(database).run()
+    advice, advise = [], os.posix_fadvise
+
+    def noting(number, start, size, how):
+        advice.append((Path(f"/proc/self/fd/{number}").readlink().name, how))
+        advise(number, start, size, how)
+
+    monkeypatch.setattr(os, "posix_fadvise", noting)
+    library.search("hospital")
+    kinds = os.POSIX_FADV_RANDOM, os.POSIX_FADV_NORMAL
+    assert advice == [("earmark.db", how) for how in kinds for _connection in range(2)]
