@@ -6,11 +6,12 @@ from unittest.mock import patch
 
 from bench import haystack
 from bench.keypad import digits_of, share_right
-from bench.sets import HITS_A_TERM, EvaluationSet, chosen_sets, parser_for, print_table
+from bench.sets import HITS_A_TERM, EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.search import Hit, Library
 from earmark.search.inverted import postings
 
 _MIN_KEYS, _KEYED_HITS = 6, 25
+_USUAL_HITS = 20
 
 
 def _own(data: EvaluationSet, hits: list[Hit]) -> list[Hit]:
@@ -19,14 +20,13 @@ def _own(data: EvaluationSet, hits: list[Hit]) -> list[Hit]:
 
 
 def typed_figures(library: Library, data: EvaluationSet) -> list[float]:
-    """Return the MAP, and the share of the set's sayings that get a confident hit."""
-    wanted = shown = 0
-    hits = []
+    """Return the MAP, and the share of the sayings that a search for 20 confident hits finds."""
+    hits, wanted, shown = list[Row](), 0, 0
     for term in (row["term"] for row in data.table("terms") if row["kind"] != "absent"):
-        own = list(map(asdict, _own(data, library.search(term, limit=HITS_A_TERM, doubtful=True))))
-        count, judged = data.scoring["judge"](term, own, data.truth)
-        wanted, shown = wanted + count, shown + sum(hit.right and hit.confident for hit in judged)
-        hits += own
+        hits += map(asdict, _own(data, library.search(term, limit=HITS_A_TERM, doubtful=True)))
+        confident = list(map(asdict, _own(data, library.search(term, limit=_USUAL_HITS))))
+        count, judged = data.scoring["judge"](term, confident, data.truth)
+        wanted, shown = wanted + count, shown + sum(hit.right for hit in judged)
     return [data.score(hits)["all"]["MAP"], shown / wanted]
 
 

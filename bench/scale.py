@@ -138,6 +138,7 @@ def through_the_daemon(
     with asking(folder, queries, command) as asker:
         rows = {"typed": asker.typed(count), "keypad": asker.keyed()}
         rows |= {"spoken": asker.spoken()} if queries.spoken else {}
+        rows["typed, 50 hits with doubtful ones"] = asker.typed(count, all=1, limit=50)
         rows["typed, one channel of three"] = asker.typed(count, channel=haystack.CHANNELS[0])
         rows["typed, the last month"] = asker.typed(count, since=f"{datetime.fromtimestamp(month)}")
         rows["typed, cold cache"], rows["… MB read"] = asker.cold(count // 2)
