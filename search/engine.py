@@ -149,7 +149,8 @@ class _Search:
         )
         scan = TermScan(second_pass, self.patterns, max(places_for(count), places_kept))
         best = partial(best_of, scan, second_pass, self.patterns, count, lowest)
-        scan.run(depth_for(limit), (lambda: so_far(best())) if so_far else None)
+        depth = depth_for(limit, self.patterns[0], is_vague=self.options.doubtful)
+        scan.run(depth, (lambda: so_far(best())) if so_far else None)
         matches = best()
         if self.fusing and self.reader:
             matches = with_word_matches(second_pass, self.reader, term, matches, count)
@@ -172,7 +173,7 @@ class _Search:
             for index in list(dict.fromkeys(said))[:_MAX_SWEPT_SPELLINGS]:
                 term = self._spelling_term(index)
                 scan = TermScan(self.second_pass, term.patterns, _PLACES_KEPT)
-                scan.run(depth_for(_FIRST_HITS))
+                scan.run(depth_for(_FIRST_HITS, term.patterns[0], is_vague=False))
                 sought.append(Sought(term, scan, index))
         else:
             best, *sought = self._term_matches(_FIRST_HITS, _PLACES_KEPT)

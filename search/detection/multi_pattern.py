@@ -22,6 +22,7 @@ from earmark.search.detection.two_pass import (
     places_by_cost,
     score_in_rounds,
 )
+from earmark.search.inverted.lookup import Depth
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.index.scan_index import Bundle
 from earmark.search.storage.track import CHUNK_SLOTS
@@ -29,7 +30,6 @@ from earmark.search.storage.track import CHUNK_SLOTS
 _SCANNED_ALONE, _BLENDS = 2, 3
 _EXCERPTS_A_SCAN, _MIN_EXCERPTS_A_BUNDLE = 700, 3
 _MIN_PLACES = 25
-BREADTH = 2  # of the look into the inverted index, beside a typed search's
 _DIRECT_SLOTS = 250_000  # Up to here, the excerpts would be as long as the tracks.
 # Only the patterns that scan best are matched in full: this many, at this many places. In a small
 # library the places share their chunks, which makes them cheap.
@@ -66,6 +66,7 @@ def _shortlists(
     tables: Sequence[Tables],
     penalties: Sequence[float],
     limit: int,
+    depth: Depth,
     early: bool,
 ) -> Iterator[list[Bundle]]:
     """Yield what is worth scanning for every pattern: if `early`, also part of the way."""
@@ -76,7 +77,7 @@ def _shortlists(
     leading, parts, slots, report_at = leading_tables(tables, penalties), [], 0, FIRST_REPORT_SLOTS
     order = np.argsort(penalties, kind="stable").tolist()
     wanted = [first_pass.in_nats(tables[i][0], tables[i][1], penalties[i]) for i in order]
-    picked = space.picked(wanted, depth_for(limit).times(BREADTH))
+    picked = space.picked(wanted, depth)
     for bundle in space.shortlist(picked):
         size = len(bundle.phones)
         among = len(picked.ids) * CHUNK_SLOTS if picked and bundle.is_picked else space.slots
@@ -133,7 +134,8 @@ def find_any(
     """Like `find`, for many different things. A handicap is taken off its pattern's log-odds."""
     tables = first_pass.byte_costs_of(patterns, second_pass.costs)
     matches: list[Match] = []
-    for shortlist in _shortlists(second_pass, tables, penalties, limit, so_far is not None):
+    depth = depth_for(limit, patterns[0], is_vague=True)
+    for shortlist in _shortlists(second_pass, tables, penalties, limit, depth, so_far is not None):
         scanned = ScannedBundles(second_pass.space)
         scanners = [first_pass.Scanner(*each, max(_MIN_PLACES, limit)) for each in tables]
         for bundle in shortlist:

@@ -25,10 +25,9 @@ _SURE_LOG_ODDS, _PROMISING_LOG_ODDS = 0.5, -2.0
 _FIRST_HITS, _PLACES_A_FURTHER_HIT = 20, 4
 # Matches so far are reported after about 100 hours, and then at each fourfold.
 FIRST_REPORT_SLOTS = 5_000_000
-# The share of the index's lists that a typed query reads, and the chunks that it then scans.
-READ_SHARE, PICKED_CHUNKS = 0.03, 650
+# The share of the index's lists that a query reads, and the chunks that it then scans.
+READ_SHARE, PICKED_CHUNKS = 0.025, 510
 _CHUNKS_A_HIT = 7, 2  # more, for each of the first hundred hits and for each further one
-SPOKEN_BREADTH = 2  # A spoken query is less sure of its own sounds, and reads more.
 
 OnMatches = Callable[[list[Match]], None]
 
@@ -98,8 +97,7 @@ class TermScan:
                 first_pass.in_nats(scanner.table, scanner.missing, pattern.cost)
                 for scanner, pattern in zip(self.scanners, self.patterns, strict=True)
             ]
-            breadth = SPOKEN_BREADTH if self.patterns[0].spoken else 1
-            self.picked = self.space.picked(wanted, depth.times(breadth))
+            self.picked = self.space.picked(wanted, depth)
         report_at = FIRST_REPORT_SLOTS
         for bundle in self.space.shortlist(self.picked):
             self.scanned.scan(bundle, self.scanners)
@@ -119,12 +117,16 @@ def places_for(limit: int) -> int:
     return max(MIN_PLACES, 2 * limit)
 
 
-def depth_for(limit: int) -> Depth:
-    """Return how much of the inverted index a typed search for `limit` matches reads."""
+def depth_for(limit: int, pattern: Pattern, *, is_vague: bool) -> Depth:
+    """Return how much of the inverted index a search for `limit` matches of a pattern reads.
+
+    It is twice as much where the trigrams say less: if muddy matches are wanted too or the spelling
+    is open (`is_vague`), if the query was spoken, or if the language marks no words.
+    """
     first, further = _CHUNKS_A_HIT
-    return Depth(
-        READ_SHARE, PICKED_CHUNKS + min(limit, 100) * first + max(limit - 100, 0) * further
-    )
+    chunks = PICKED_CHUNKS + min(limit, 100) * first + max(limit - 100, 0) * further
+    factor = 2 if is_vague or pattern.spoken or not pattern.bounded else 1
+    return Depth(READ_SHARE * factor, chunks * factor)
 
 
 def best_of(
@@ -153,5 +155,6 @@ def find(
     """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
     scan = TermScan(second_pass, patterns, places_for(limit))
     matches = partial(best_of, scan, second_pass, patterns, limit, min_log_odds)
-    scan.run(depth_for(limit), (lambda: so_far(matches())) if so_far else None)
+    depth = depth_for(limit, patterns[0], is_vague=min_log_odds <= MIN_LOG_ODDS)
+    scan.run(depth, (lambda: so_far(matches())) if so_far else None)
     return matches()

@@ -24,10 +24,6 @@ class Depth(NamedTuple):
     share: float  # of all positions in the index
     chunks: int
 
-    def times(self, factor: float) -> "Depth":
-        """Return a depth that reads so many times as much."""
-        return Depth(self.share * factor, int(self.chunks * factor))
-
 
 def _background(table: Segments, segments: Sequence[IndexSegment]) -> Background:
     largest = max(each.slots for each in segments)

@@ -18,7 +18,7 @@ from earmark.search.inverted.postings import KEYS, KINDS, has_list
 STEPS_A_NAT = 8
 # What a chain pays in nats: for each break in it, for each phone too many or too few, and for
 # stopping short of the query's start or end.
-GAP, SHIFT, SHORT = 1.25, 0.4, 0.75
+GAP, SHIFT, SHORT = 1.5, 0.4, 1.75
 # The chance that a typical phone is not heard, and that a word boundary is heard in its place.
 _LOST, _SPLIT = 0.08, 0.02
 _TYPICAL_MISSING_NATS = 4.5
