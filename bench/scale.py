@@ -10,9 +10,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from datetime import datetime
 from functools import partial
 from pathlib import Path
+from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
@@ -31,7 +31,7 @@ from bench.sets import (
 )
 from earmark.search.storage.connection import FILE_NAME
 
-_TERMS, _SLOW_TERMS = 40, 15
+_TERMS, _SLOW_TERMS, _COLD_ON_A_CARD = 40, 15, 5
 _QUERIES_FROM = {"en": "en-clean", "radio": "en-clean", "ja": "ja"}
 
 
@@ -109,7 +109,20 @@ class Asker:
         with urlopen(f"{self._url}api/events") as events:
             return _figures(_times(say, self._queries.spoken))
 
-    def cold(self, count: int) -> tuple[str, str]:
+    def hearing(self) -> str:
+        """Return the part of a spoken query's time that the phone model takes, where it can."""
+
+        def hear(path: str) -> None:
+            body, kind = Path(path).read_bytes(), {"Content-Type": "audio/wav"}
+            with urlopen(Request(f"{self._url}api/hear", body, kind)) as reply:
+                json.load(reply)
+
+        try:
+            return _figures(_times(hear, self._queries.spoken))
+        except HTTPError:
+            return ""
+
+    def cold(self, count: int = _SLOW_TERMS) -> tuple[str, str]:
         """Return the times, and the megabytes that the kernel read from the disk."""
         times, read = [], []
         for term in self._queries.terms[:count]:
@@ -131,17 +144,19 @@ def asking(folder: Path, queries: Queries, command: Sequence[str]) -> Iterator[A
 
 
 def through_the_daemon(
-    folder: Path, hours: int, queries: Queries, command: Sequence[str], count: int
+    folder: Path, hours: int, queries: Queries, command: Sequence[str]
 ) -> dict[str, str]:
     _read(folder / FILE_NAME, (folder / FILE_NAME).stat().st_size, "")
     month = haystack.FIRST_DATE + 3600 * max(hours - 730, 0)
     with asking(folder, queries, command) as asker:
-        rows = {"typed": asker.typed(count), "keypad": asker.keyed()}
-        rows |= {"spoken": asker.spoken()} if queries.spoken else {}
-        rows["typed, 50 hits with doubtful ones"] = asker.typed(count, all=1, limit=50)
-        rows["typed, one channel of three"] = asker.typed(count, channel=haystack.CHANNELS[0])
-        rows["typed, the last month"] = asker.typed(count, since=f"{datetime.fromtimestamp(month)}")
-        rows["typed, cold cache"], rows["… MB read"] = asker.cold(count // 2)
+        rows = {"typed": asker.typed(), "keypad": asker.keyed()}
+        rows |= (
+            {"spoken": asker.spoken(), "… hearing it": asker.hearing()} if queries.spoken else {}
+        )
+        rows["typed, 50 hits with doubtful ones"] = asker.typed(_SLOW_TERMS, all=1, limit=50)
+        rows["typed, one channel of three"] = asker.typed(_SLOW_TERMS, channel=haystack.CHANNELS[0])
+        rows["typed, the last month"] = asker.typed(_SLOW_TERMS, since=month)
+        rows["typed, cold cache"], rows["… MB read"] = asker.cold()
         rows["the daemon's peak, MB"] = asker.peak
     return rows | {
         "database, kB an hour": f"{(folder / FILE_NAME).stat().st_size / hours / 1e3:.0f}"
@@ -149,13 +164,14 @@ def through_the_daemon(
 
 
 def on_a_card(
-    folder: Path, queries: Queries, command: Sequence[str], cgroups: list[Path], count: int
+    folder: Path, queries: Queries, command: Sequence[str], cgroups: list[Path]
 ) -> dict[str, str]:
     """The daemon starts inside the control groups, with none of the database in the cache."""
     join = "".join(f"echo $$ > {shlex.quote(str(each / 'cgroup.procs'))}; " for each in cgroups)
     _forget(folder / FILE_NAME)
     with asking(folder, queries, ["sh", "-ec", f'{join}exec "$@"', "sh", *command]) as asker:
-        return {"typed, as on a box": asker.typed(count)}
+        rows = {"typed, as on a box": asker.typed(_COLD_ON_A_CARD * 2)}
+        return rows | {"… cold cache": asker.cold(_COLD_ON_A_CARD)[0]}
 
 
 def yardsticks(folder: Path, text: Path, index: Path, terms: list[str]) -> dict[str, str]:
@@ -190,14 +206,14 @@ def main() -> None:
     for hours in args.hours:
         folder = haystack.library_of(hours, sets, args.data, args.filler)
         texts = haystack.text_of(hours, args.data, args.work)
-        runs = {f"{hours:,} h": (folder, EARMARK, _TERMS)}
+        runs = {f"{hours:,} h": (folder, EARMARK)}
         if args.release:
             command = [str(args.release), "-I", *EARMARK[1:]]
-            runs["… the release"] = haystack.for_release(folder, args.release), command, _SLOW_TERMS
-        for name, (own, command, count) in runs.items():
-            column = through_the_daemon(own, hours, queries, command, count)
+            runs["… the release"] = haystack.for_release(folder, args.release), command
+        for name, (own, command) in runs.items():
+            column = through_the_daemon(own, hours, queries, command)
             if args.cgroups:
-                column |= on_a_card(own, queries, command, args.cgroups, count // 2)
+                column |= on_a_card(own, queries, command, args.cgroups)
             columns[name + " " * len(columns)] = column
         first = next(column for name, column in columns.items() if name.startswith(f"{hours:,} h"))
         if hours in args.words:
@@ -205,7 +221,7 @@ def main() -> None:
             _read(copy / FILE_NAME, (copy / FILE_NAME).stat().st_size, "")
             with asking(copy, queries, EARMARK) as asker:
                 first["typed, with transcripts"] = asker.typed()
-                first["… MB read, cold"] = asker.cold(_TERMS // 2)[1]
+                first["… MB read, cold"] = asker.cold()[1]
         first |= yardsticks(folder, *texts, terms) if source.language == "en" else {}
     names = dict.fromkeys(name for column in columns.values() for name in column)
     rows = ([name, *(column.get(name, "") for column in columns.values())] for name in names)
