@@ -48,6 +48,7 @@ _NEAR_HITS = 2000
 _FIRST_HITS = 40
 _MAX_SWEPT_SPELLINGS = 8
 _PLACES_KEPT = 4096
+_WORDS_SLACK = 1.0  # in log-odds
 
 
 class KeyedQuery(NamedTuple):
@@ -148,7 +149,10 @@ class _Search:
             else (limit, self._min_log_odds)
         )
         scan = TermScan(second_pass, self.patterns, max(places_for(count), places_kept))
-        best = partial(best_of, scan, second_pass, self.patterns, count, lowest)
+        # The words lead to the muddy matches that they can make confident.
+        slack = _WORDS_SLACK if self.fusing else 0
+        sought = None if self.options.doubtful else (limit, self._min_log_odds - slack)
+        best = partial(best_of, scan, second_pass, self.patterns, count, lowest, sought)
         depth = depth_for(limit, self.patterns[0], is_vague=self.options.doubtful)
         scan.run(depth, (lambda: so_far(best())) if so_far else None)
         matches = best()

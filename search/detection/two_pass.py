@@ -135,11 +135,17 @@ def best_of(
     patterns: Sequence[Pattern],
     limit: int,
     min_log_odds: float,
+    sought: tuple[int, float] | None = None,
 ) -> list[Match]:
-    """Return up to `limit` matches among what has been scanned, best first."""
+    """Return up to `limit` matches among what has been scanned, best first.
+
+    Places are judged only as long as they may give matches within `sought`, if that is a tighter
+    limit and lowest log-odds. Poorer ones that turn up on the way are still returned.
+    """
+    count, lowest = sought or (limit, min_log_odds)
     places = places_by_cost(scan.scanned, scan.scanners, places_for(limit))
-    deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
-    found = score_in_rounds(second_pass, patterns, places, limit, min_log_odds, deep)
+    deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (count - _FIRST_HITS)
+    found = score_in_rounds(second_pass, patterns, places, limit, lowest, deep)
     scan.judged = {candidate.place: candidate for candidate in found}
     return second_pass.ranked(found, limit, min_log_odds)
 
