@@ -25,19 +25,26 @@ SKIP_COST = 8
 _UNSEEN = 0.8
 _MAX_STEP_COST = 14
 CEILING = 255 - 2 * _MAX_STEP_COST
-_MAX_PATTERNS = 3
-_ALIKE_RATIO = 0.75
+_MAX_PATTERNS = 6
+_ALIKE_RATIO, _MAX_UNMATCHED = 0.75, 1
 _ORDER_BITS = 40
 _NO_PLACE = 255 << _ORDER_BITS
+
+
+def _leads_to(scanned: Pattern, other: Pattern) -> bool:
+    """Say whether a scan for one pattern also finds the places of another."""
+    sounds = [each.rows.argmax(axis=1).tolist() for each in (other, scanned)]
+    matcher = SequenceMatcher(None, *sounds)
+    unmatched = len(sounds[0]) - sum(block.size for block in matcher.get_matching_blocks())
+    # The guesses at one word are all rough. Other readings may be other words: "3m" is miles too.
+    return matcher.ratio() >= _ALIKE_RATIO and (other.guessed or unmatched <= _MAX_UNMATCHED)
 
 
 def distinct_patterns(patterns: list[Pattern]) -> list[Pattern]:
     """Return a few patterns that between them lead to the places of all."""
     chosen: list[Pattern] = []
     for pattern in patterns:
-        sounds = pattern.rows.argmax(axis=1).tolist()
-        others = (SequenceMatcher(None, sounds, p.rows.argmax(axis=1).tolist()) for p in chosen)
-        if all(other.ratio() < _ALIKE_RATIO for other in others):
+        if not any(_leads_to(each, pattern) for each in chosen):
             chosen.append(pattern)
     return chosen[:_MAX_PATTERNS]
 

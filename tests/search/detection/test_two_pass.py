@@ -9,7 +9,7 @@ from earmark.models.phones import PHONES
 from earmark.search.detection import first_pass
 from earmark.search.detection.alignment import align
 from earmark.search.export.explain import path_of
-from earmark.search.query.pattern import COSTS, pattern_of
+from earmark.search.query.pattern import COSTS, pattern_of, patterns_of
 from tests.media import ROOT
 
 
@@ -117,3 +117,10 @@ def test_search_works_without_the_kernel(news, monkeypatch):
     with_it = hits()
     monkeypatch.setattr(first_pass, "kernel", None)
     assert hits() == with_it != []
+
+
+def test_each_meaning_of_an_abbreviation_is_scanned_for(news):
+    scanned = first_pass.distinct_patterns(patterns_of(news.query("3m")))
+    for meaning in "million", "metres", "miles", "minutes":
+        stem = patterns_of(news.query(f"three {meaning}"))[0].sounds[:7]
+        assert any(each.sounds.startswith(stem) for each in scanned), meaning
