@@ -60,7 +60,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         done = max(1 - waiting / max(status["recordings"], 1), 0)
         lines.append(("archive", f"{counted(waiting, 'piece')} to index; {int(done * 100)}% done"))
     if (share := status["indexed_share"]) is not None and share < _ENOUGH_INDEXED:
-        how = "the daemon is at it" if daemon else "`earmark doctor` builds the rest"
+        how = "the daemon or `earmark doctor` builds the rest"
         lines.append(("index", f"{int(share * 100)}% built, so searches are slower; {how}"))
     lines += [("screen", daemon["screen"])] if daemon and daemon.get("screen") else []
     for source in daemon["sources"] if daemon else []:

@@ -61,6 +61,8 @@ class IndexBuilder:
         """Do the reading for the next step, and return what writes its result."""
         if dropped := [each for each in segments if each.state not in ("building", "ready")]:
             return lambda: self._segments.delete_some(dropped[0])
+        if shutil.disk_usage(self._database.folder).free < _MIN_FREE_BYTES:
+            return None
         if building := next((each for each in segments if each.state == "building"), None):
             return self._go_on(building)
         bundles = self._stored_bundles()
@@ -74,11 +76,8 @@ class IndexBuilder:
         return [ChunkRun(first, last, slots) for first, last, slots in ranges if slots][::-1]
 
     def step(self) -> bool:
-        """Do a little, and say whether there was anything to do. A nearly full disk has nothing."""
-        if (
-            postings.kernel is None
-            or shutil.disk_usage(self._database.folder).free < _MIN_FREE_BYTES
-        ):
+        """Do a little, and say whether there was anything to do."""
+        if postings.kernel is None:
             return False
         with self._database.reading():
             segments = self._segments.all()

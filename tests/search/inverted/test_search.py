@@ -239,3 +239,13 @@ def test_readahead_is_off_only_while_lists_are_read(library, database, monkeypat
     library.search("hospital")
     kinds = os.POSIX_FADV_RANDOM, os.POSIX_FADV_NORMAL
     assert advice == [("earmark.db", how) for how in kinds for _connection in range(2)]
+
+
+def test_on_a_full_disk_nothing_is_built_but_room_is_freed(database, monkeypatch):
+    fill(database)
+    builder = IndexBuilder(database)
+    builder.run()
+    database.segments.drop(database.segments.all()[0])
+    monkeypatch.setattr("earmark.search.inverted.building._MIN_FREE_BYTES", math.inf)
+    builder.run()
+    assert (states(database), database.connection.column("SELECT id FROM postings")) == ([], [])
