@@ -20,13 +20,19 @@ def _own(data: EvaluationSet, hits: list[Hit]) -> list[Hit]:
 
 
 def typed_figures(library: Library, data: EvaluationSet) -> list[float]:
-    """Return the MAP, and the share of the sayings that a search for 20 confident hits finds."""
+    """Return the MAP, and the share of the sayings that are among a term's 20 confident hits.
+
+    Through the index that is a search of its own, since a search for confident hits reads less.
+    """
     hits, wanted, shown = list[Row](), 0, 0
     for term in (row["term"] for row in data.table("terms") if row["kind"] != "absent"):
-        hits += map(asdict, _own(data, library.search(term, limit=HITS_A_TERM, doubtful=True)))
-        confident = list(map(asdict, _own(data, library.search(term, limit=_USUAL_HITS))))
-        count, judged = data.scoring["judge"](term, confident, data.truth)
-        wanted, shown = wanted + count, shown + sum(hit.right for hit in judged)
+        found = library.search(term, limit=HITS_A_TERM, doubtful=True)
+        hits += map(asdict, _own(data, found))
+        found = library.search(term, limit=_USUAL_HITS) if postings.kernel else found[:_USUAL_HITS]
+        count, judged = data.scoring["judge"](
+            term, list(map(asdict, _own(data, found))), data.truth
+        )
+        wanted, shown = wanted + count, shown + sum(hit.right and hit.confident for hit in judged)
     return [data.score(hits)["all"]["MAP"], shown / wanted]
 
 
