@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import json
 import os
@@ -43,6 +44,16 @@ def each_window_is_heard_once(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(model, "probabilities", probabilities)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def the_runner_stays_frozen():
+    """A daemon's thorough collection would walk through pytest too, for half of some tests' time."""
+    gc.collect()
+    gc.freeze()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(gc, "unfreeze", lambda: None)
         yield
 
 
