@@ -23,11 +23,15 @@ INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py test
 	tests/device/sources/test_addresses.py tests/device/sources/test_live.py
 # The slowest of them runs only there, to keep CI short. Plain `pytest` runs it too.
 NEWEST_ONLY := tests/dsp/demux/test_changes.py
+TEST_NEWEST := .venv-newest/bin/python -m pytest --numprocesses 3 $(INSTALLED_TESTS)
 
 # Where tests/conftest.py keeps the model's answers, for both Pythons' tests.
 export TEST_WINDOWS := $(CURDIR)/.venv/windows
 
-.PHONY: demo test test-newest lint types clean
+# The tests start Earmark hundreds of times, and each start would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-newest install-newest lint types clean
 
 demo: .venv/.run
 	@test -n "$$DEMO_TERM" || { echo 'Say what to find: make demo FILE=... TERM=...' >&2; exit 2; }
@@ -46,17 +50,22 @@ demo: .venv/.run
 	@printf '    %s\nCtrl+C stops it.\n' '$(BIN)/earmark run $(DEMO_LIBRARY)'
 
 # Many tests wait on real time, so three at once suit even two cores.
-test: lint types .venv-tflite/.ready .venv-axe/axe.min.js test-newest
+test: .venv/.test
+	$(MAKE) --no-print-directory --jobs 3 --output-sync lint types install-newest \
+		.venv-tflite/.ready .venv-axe/axe.min.js
+	$(TEST_NEWEST)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile -m 'not alone' --ignore $(NEWEST_ONLY)
 	$(BIN)/pytest -m alone
 
 # A real install under the newest Python here, which gets the newest PyAV and NumPy too.
-test-newest: .venv/.test
+test-newest: install-newest
+	$(TEST_NEWEST)
+
+install-newest: .venv/.test
 	rm -rf "$$TEST_WINDOWS"
 	"$$(sh .ci/newest-python)" -m venv --clear .venv-newest
 	rm -rf build
 	.venv-newest/bin/python -m pip install --quiet . 'pytest>=8,<9.3' 'pytest-xdist>=3.5,<3.9'
-	.venv-newest/bin/python -m pytest --numprocesses 2 $(INSTALLED_TESTS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .
