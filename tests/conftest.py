@@ -49,7 +49,7 @@ def each_window_is_heard_once(tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def the_runner_stays_frozen():
-    """A daemon's thorough collection would walk through pytest too, for half of some tests' time."""
+    """A daemon's thorough collection would walk through pytest too, which is slow."""
     gc.collect()
     gc.freeze()
     with pytest.MonkeyPatch.context() as patch:
