@@ -165,6 +165,8 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
     if not pattern.bounded or words == pattern.sounds:
         return 0.0, oddness, 0.0
     extra = max(len(inside) - inside.count(_BOUNDARY) - pattern.phone_count, 0)
+    # A guess may lack a sound, and people put sounds between words. Neither makes a longer word.
+    extra *= not (pattern.guessed or pattern.is_phrase)
     common = min(12, *map(_commonness, words.split(_BOUNDARY))) / 10
     return common, oddness, extra / math.sqrt(pattern.phone_count)
 
