@@ -13,6 +13,7 @@ from earmark.search.archive.catch_up import CatchUp
 
 _REST_SECONDS = 1.0
 _CHECK_SECONDS, _TRACKS_A_CHECK = 60, 5
+_RECHECK_SECONDS = 10  # so that a repair soon shows in the status
 _RETRY_SECONDS = 300
 
 
@@ -66,6 +67,8 @@ class Upkeep:
                 f"{each}; run `earmark doctor --repair`" for each in catch_up.damaged.values()
             )
             worker.lasting_problem = next(advised, None)
+            if worker.lasting_problem:
+                self._check_at = now + _RECHECK_SECONDS
         with_older = self._writer.limits.reindex
         waited, self.waiting = self.waiting, catch_up.waiting(with_older=with_older)
         if self.waiting > 1 and not waited:
