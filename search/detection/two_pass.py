@@ -89,15 +89,13 @@ class TermScan:
         self.picked: PickedChunks | None = None  # if the inverted index narrowed the scan
         self.judged: dict[Place, Candidate] = {}  # by the last search for its best matches
 
-    def run(self, depth: Depth | None, on_part: Callable[[], object] | None = None) -> Self:
+    def run(self, depth: Depth, on_part: Callable[[], object] | None = None) -> Self:
         """Scan what the index picks at `depth`, or else all. A long scan calls `on_part` midway."""
-        if depth:
-            self._depth = depth
-            wanted = [
-                first_pass.in_nats(scanner.table, scanner.missing, pattern.cost)
-                for scanner, pattern in zip(self.scanners, self.patterns, strict=True)
-            ]
-            self.picked = self.space.picked(wanted, depth)
+        wanted = [
+            first_pass.in_nats(scanner.table, scanner.missing, pattern.cost)
+            for scanner, pattern in zip(self.scanners, self.patterns, strict=True)
+        ]
+        self._depth, self.picked = depth, self.space.picked(wanted, depth)
         report_at = FIRST_REPORT_SLOTS
         for bundle in self.space.shortlist(self.picked):
             self.scanned.scan(bundle, self.scanners)
@@ -108,7 +106,8 @@ class TermScan:
 
     def deeper(self, factor: int) -> "TermScan":
         """Return a finished scan of so many times as many chunks as this one had picked."""
-        depth = self._depth and self._depth._replace(chunks=self._depth.chunks * factor)
+        assert self._depth
+        depth = self._depth._replace(chunks=self._depth.chunks * factor)
         return TermScan(self._second_pass, self.patterns, self._count).run(depth)
 
 
