@@ -70,7 +70,8 @@ def filler(pool: Track, seed: int, run_slots: int = RUN_SLOTS["en"]) -> Track:
     return replace(pool[slots], frames=frames[: len(slots)])
 
 
-def _add_filler(database: Database, pool: Track, numbers: range, kind: str) -> None:
+def add_filler(database: Database, pool: Track, numbers: range, kind: str) -> None:
+    """Add a piece of 15 minutes for each number, which also seeds it and gives its date."""
     for number in numbers:
         track = filler(pool, number, RUN_SLOTS[kind])
         piece = Recording(
@@ -92,7 +93,7 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path, kind: str 
         edges = np.linspace(0, 4 * hours, len(sets) + 2, dtype=int)
         with Database(folder) as database, database.writing():
             for index in range(len(sets) + 1):
-                _add_filler(database, pool, range(edges[index], edges[index + 1]), kind)
+                add_filler(database, pool, range(edges[index], edges[index + 1]), kind)
                 for hidden in sets[index : index + 1]:
                     with hidden.library() as library, Database(library.folder) as source:
                         list(merge(database, source))
