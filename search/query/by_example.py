@@ -2,16 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_in_blocks
 from earmark.dsp.errors import NothingHeardError, QueryError
-from earmark.dsp.mixdown import resampled
-from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.models.acoustic.phone_model import WINDOW_FRAMES
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
 from earmark.models.text.phonotactics import surprisal
 from earmark.search.ingest.phone_decoder import decode_short
@@ -26,8 +22,6 @@ from earmark.search.query.text import MAX_SOUNDS
 from earmark.search.storage.track import Track
 
 MAX_SECONDS = 10
-# The model hears a lone word a little differently at each speed, and one of them is often right.
-_SPEEDS = (1.0, 0.92, 1.08)
 _PAD_SAMPLES = SAMPLE_RATE // 4
 # Both sides of a spoken match have errors, so a right one costs more than when it is typed.
 VOICE_BONUS = 1.0
@@ -45,19 +39,6 @@ class SpokenQuery:
     patterns: list[Pattern]
     name: str = ""  # what its hits give as their `query`
     bonus: float = VOICE_BONUS
-
-
-def _at_speed(samples: Floats, speed: float) -> Floats:
-    return resampled(samples, round(SAMPLE_RATE * speed), SAMPLE_RATE)
-
-
-def _decode_each(sounds: list[Floats]) -> list[Track]:
-    """The model's window costs the same however full it is, so short sounds share one."""
-    edges = np.cumsum([0, *map(len, sounds)]) // HOP_SAMPLES
-    if edges[-1] >= WINDOW_FRAMES:
-        return list(map(decode_short, sounds))
-    track = decode_short(np.concatenate(sounds))
-    return [track.between(first, end) for first, end in pairwise(edges.tolist())]
 
 
 def _pattern(track: Track) -> Pattern | None:
@@ -90,15 +71,11 @@ def spoken_query(samples: Floats) -> SpokenQuery | None:
         < _MIN_VOICED_FRAMES
     ):
         return None
-    samples = samples - samples.mean()
-    plain, *others = (np.pad(_at_speed(samples, speed), _PAD_SAMPLES) for speed in _SPEEDS)
-    # Heard beside its own copies, a word tends to be misheard the same way each time.
-    found = map(_pattern, [decode_short(plain), *_decode_each(others)])
-    patterns = [pattern for pattern in found if pattern]
-    if len(patterns) < 2:
+    pattern = _pattern(decode_short(np.pad(samples - samples.mean(), _PAD_SAMPLES)))
+    if pattern is None:
         return None
-    heard = " ".join(PHONES[phone] for phone in patterns[0].rows.argmax(axis=1))
-    return SpokenQuery(heard.strip(" |"), patterns)
+    heard = " ".join(PHONES[phone] for phone in pattern.rows.argmax(axis=1))
+    return SpokenQuery(heard.strip(" |"), [pattern])
 
 
 def named_query(name: str, samples: Floats) -> SpokenQuery:
