@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import asdict
 from unittest.mock import patch
 
-from bench import haystack
+from bench import haystack, voice
 from bench.keypad import digits_of, share_right
 from bench.sets import HITS_A_TERM, EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.search import Hit, Library
 from earmark.search.inverted import postings
 
 _MIN_KEYS, _KEYED_HITS = 6, 25
-_USUAL_HITS = 20
+_USUAL_HITS, _SPOKEN_QUERIES = 20, 300
 
 
 def _own(data: EvaluationSet, hits: list[Hit]) -> list[Hit]:
@@ -48,11 +48,18 @@ def keyed_figures(library: Library, data: EvaluationSet) -> list[float]:
     return [share_right(data, [word for word in words if len(word) >= _MIN_KEYS], search)]
 
 
+def spoken_figures(library: Library, data: EvaluationSet) -> list[float]:
+    """Return the share of spoken words for which another speaker's saying is among the hits."""
+    verdicts = voice.verdicts_on(data, data, library, _SPOKEN_QUERIES, HITS_A_TERM)
+    return [sum(any(hit.right for hit in judged) for judged in verdicts) / len(verdicts)]
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--hours", type=int, default=1000)
     parser.add_argument("--filler", choices=haystack.RUN_SLOTS, default="en")
     parser.add_argument("--keypad", metavar="SET", help="only the keypad, on this set")
+    parser.add_argument("--voice", metavar="SET", help="only spoken queries, on this set")
     args = parser.parse_args()
     sets = chosen_sets(args)
     with Library(haystack.library_of(args.hours, sets, args.data, args.filler)) as library:
@@ -66,6 +73,9 @@ def main() -> None:
         if args.keypad:
             chosen = (row(keyed_figures, data) for data in sets if data.name == args.keypad)
             print_table(["scan / index", "first hit right"], chosen)
+        elif args.voice:
+            chosen = (row(spoken_figures, data) for data in sets if data.name == args.voice)
+            print_table(["scan / index", "a right hit"], chosen)
         else:
             chosen = (row(typed_figures, data) for data in sets)
             print_table(["scan / index", "MAP", "sayings shown"], chosen)

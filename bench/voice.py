@@ -11,6 +11,7 @@ from collections import defaultdict
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -77,15 +78,16 @@ def trials(
     return sorted(list(found.values())[:count], key=lambda trial: trial[1]["file"])
 
 
-def ranks(
-    source: EvaluationSet, target: EvaluationSet, library: Library, count: int
-) -> list[object]:
+def verdicts_on(
+    source: EvaluationSet, target: EvaluationSet, library: Library, count: int, limit: int = 40
+) -> list[list[Any]]:
+    """Return each query's hits among the other speakers, as the scorer judges them."""
     verdicts = []
     with tempfile.TemporaryDirectory() as folder:
         for word, row, others in trials(source, target, count):
             path = write_wav(Path(folder, "query.wav"), cut_word(source, row, word))
             try:
-                found = library.search_voice(path, limit=40, doubtful=True)
+                found = library.search_voice(path, limit=limit, doubtful=True)
             except NothingHeardError:
                 found = []
             hits = [
@@ -98,11 +100,20 @@ def ranks(
                 )
             ]
             verdicts.append(target.scoring["judge"](word, hits, others)[1])
+    return verdicts
+
+
+def ranks(
+    source: EvaluationSet, target: EvaluationSet, library: Library, count: int
+) -> list[object]:
+    verdicts = verdicts_on(source, target, library, count)
     shares = [
         np.mean([any(hit.right for hit in judged[:top]) for judged in verdicts]) for top in (1, 5)
     ]
     shares.append(np.mean([any(h.right and h.confident for h in judged) for judged in verdicts]))
-    return [f"{source.name} → {target.name}", len(verdicts), *(f"{x:.1%}" for x in shares)]
+    wrong = np.mean([sum(h.confident and not h.right for h in judged) for judged in verdicts])
+    name = f"{source.name} → {target.name}"
+    return [name, len(verdicts), *(f"{x:.1%}" for x in shares), f"{wrong:.1f}"]
 
 
 def main() -> None:
@@ -111,9 +122,10 @@ def main() -> None:
     parser.set_defaults(sets=["en-clean", "en-tv"])
     args = parser.parse_args()
     sets = chosen_sets(args)
+    shown = ["a right hit shown", "wrong hits shown"]
     with sets[0].library() as library:
         print_table(
-            ["cut from → searched in", "queries", "first", "in the top five", "a right hit shown"],
+            ["cut from → searched in", "queries", "first", "in the top five", *shown],
             (ranks(source, sets[0], library, args.queries) for source in sets),
         )
 

@@ -120,11 +120,12 @@ def depth_for(limit: int, pattern: Pattern, *, is_vague: bool) -> Depth:
     """Return how much of the inverted index a search for `limit` matches of a pattern reads.
 
     It is twice as much where the trigrams say less: if muddy matches are wanted too or the spelling
-    is open (`is_vague`), if the query was spoken, or if the language marks no words.
+    is open (`is_vague`), or if the language marks no words. A spoken query is never taken as vague:
+    its own errors drown the muddy matches, however many are read.
     """
     first, further = _CHUNKS_A_HIT
     chunks = PICKED_CHUNKS + min(limit, 100) * first + max(limit - 100, 0) * further
-    factor = 2 if is_vague or pattern.spoken or not pattern.bounded else 1
+    factor = 2 if (is_vague and not pattern.spoken) or not pattern.bounded else 1
     return Depth(READ_SHARE * factor, chunks * factor)
 
 
