@@ -18,6 +18,7 @@ from earmark.dsp.captions.reader import CaptionReader
 from earmark.dsp.containers import open_container, pictures_in
 from earmark.dsp.demux.elementary import holds_frames, id3_length
 from earmark.dsp.demux.frames import FrameReader, SeekPoint
+from earmark.dsp.demux.headerless import raw_format
 from earmark.dsp.demux.links import SPLITTERS, Link, links_in
 from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings
 from earmark.dsp.diagnosis import (
@@ -320,11 +321,15 @@ def open_file(
             ends = head, file.read(TAIL_BYTES), size
     except OSError as error:
         raise AudioError((error.strerror or str(error)).lower()) from None
-    if why := why_not_audio(head):
+    raw = raw_format(path, head)
+    # Bare samples may start with any bytes at all.
+    if (why := why_not_audio(head)) and not (raw and head):
         raise AudioError(why)
+    format_name, options = raw or (None, {})
     try:
         # The whitelist keeps a playlist in disguise from reaching the network.
-        container = open_container(f"file:{path}", {"protocol_whitelist": "file"})
+        options = options | {"protocol_whitelist": "file"}
+        container = open_container(f"file:{path}", options, format_name)
     except av.FFmpegError:
         raise AudioError(why_unreadable(head)) from None
     if container.format.name == "tty":

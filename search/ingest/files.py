@@ -8,6 +8,7 @@ from pathlib import Path
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import FileDecoder, open_file
+from earmark.dsp.demux import headerless
 from earmark.dsp.errors import AudioError
 from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
@@ -23,9 +24,9 @@ MEDIA_SUFFIXES = frozenset(
     for suffix in (
         "3gp aac ac3 aif aifc aiff amr ape au avi caf dts eac3 ec3 flac flv m2t m2ts m4a m4b m4v "
         "mka mkv mov mp2 mp3 mp4 mpeg mpg mts mxf oga ogg ogv opus rf64 spx ts vob w64 wav wave "
-        "webm wma wmv wtv wv"
+        "webm wma wmv wtv wv wav16 wav49"
     ).split()
-)
+) | (headerless.FORMATS.keys() - headerless.AMBIGUOUS_ENDINGS)
 _SAMPLED_BLOCKS, _BLOCK_BYTES = 512, 1 << 18
 
 

@@ -8,6 +8,7 @@ import pytest
 from bench.media import BULLETIN, write_wav
 from earmark.dsp.decode import open_file, read_file
 from earmark.search import AudioError, Library
+from earmark.search.ingest.files import media_files
 from tests.media import RATE, ffmpeg
 
 TERMS = ("icebreaker", "this morning")
@@ -181,3 +182,29 @@ def test_silent_film(library, tmp_path):
     ffmpeg(*VIDEO.split(), "-c:v", "mpeg4", tmp_path / "film.mp4")
     with pytest.raises(AudioError, match="no audio track"):
         library.index(tmp_path / "film.mp4")
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.ulaw", "-ar 8000 -f mulaw"),
+        ("a.ALW", "-ar 8000 -f alaw"),
+        ("a.sln", "-ar 8000 -f s16le"),
+        ("a.sln48", "-ar 48000 -f s16le"),
+        ("a.gsm", "-ar 8000 -c:a libgsm -f gsm"),
+        ("a.g722", "-f g722"),
+        ("a.WAV", "-ar 8000 -c:a libgsm_ms -f wav"),
+        ("with-a-header.ulaw", "-c:a pcm_mulaw -f wav"),
+    ],
+)
+def test_asterisks_recordings_are_known_by_their_endings(tmp_path, clean, name, options):
+    (tmp_path / "box").mkdir()
+    ffmpeg("-i", clean, *options.split(), path := tmp_path / "box" / name)
+    assert list(media_files(tmp_path / "box")) == [path]
+    with open_file(path) as decoder:
+        part = np.concatenate(list(decoder.between(6, 8)))
+    whole, original = read_file(path), read_file(clean)
+    assert len(whole) == pytest.approx(len(original), abs=RATE / 20)
+    levels = [each[: 10 * RATE].reshape(100, -1).std(axis=1) for each in (whole, original)]
+    assert np.corrcoef(levels)[0, 1] > 0.95
+    assert np.corrcoef(part, whole[6 * RATE : 8 * RATE])[0, 1] > 0.95
