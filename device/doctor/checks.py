@@ -158,7 +158,8 @@ def check_calls(calls: Calls) -> str:
         prompts.fixed(stem)
     prompts.transfer(router.names[0])
     found = f"{len(router.names):,} people in the directory, and the prompts can be played"
-    return f"{found}\nwarning: {calls.exposure}" if calls.exposure else found
+    skipped = router.skipped_rows and f"{counted(router.skipped_rows, 'row')} of it can't be used"
+    return "\nwarning: ".join(filter(None, [found, skipped or None, calls.exposure]))
 
 
 def check_guide(settings: Settings) -> str:

@@ -1,32 +1,24 @@
-"""Reading a directory: a spreadsheet's CSV, or Asterisk's voicemail.conf."""
+"""Reading a directory: a spreadsheet's or a PBX's CSV, or Asterisk's voicemail.conf."""
 
 import csv
-import io
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from earmark.dsp.errors import EarmarkError
-from earmark.search.textfile import read_text
+from earmark.search.routing.headings import columns_in, is_surely_a_name
+from earmark.search.textfile import cells_of, read_text
 
 MAX_PEOPLE = 5000
 MAX_CHARACTERS = 80
 EXTENSION = re.compile(r"[0-9A-Za-z*#+_-]{1,32}")
-_HEADER_ROWS = 20
-_COLUMNS = {
-    "name": "name fullname displayname 氏名 名前",
-    "given": "firstname givenname forename 名",
-    "surname": "lastname surname familyname 姓 名字 苗字",
-    "extension": "extension ext extn extensionnumber 内線 内線番号",
-    "reading": "reading pronunciation kana furigana "
-    "よみ 読み よみがな 読み仮名 ふりがな フリガナ カナ",
-    "nicknames": "nickname nicknames alias aliases 愛称 通称 旧姓",
-    "department": "department dept team 部署 部署名 所属",
-}
-_ROLES = {name: role for role, names in _COLUMNS.items() for name in names.split()}
+_HEADER_ROWS, _MISTAKES_SHOWN = 20, 10
+_log = logging.getLogger("earmark")
 
 
 @dataclass(frozen=True)
@@ -41,57 +33,91 @@ class Person:
     line: int = 0
 
 
+class Mistake(NamedTuple):
+    """Why a row can't be used."""
+
+    line: int
+    cause: str
+
+
 def _tidy(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cell).split())
 
 
 def _extension(cell: str) -> str:
-    """Undo what spreadsheets do to digits: ="007", '007, 101.0 and 1,001."""
+    """Undo what spreadsheets and people do to digits: ="007", '007, 101.0, 1,001 and ext. 12."""
     cell = re.sub(r"""^="(.*)"$|^'""", lambda match: match[1] or "", cell)
+    cell = re.sub(r"(?i)^(?:(?:extn?|x)[.: ]+|内線 ?)(?=\d+$)", "", cell)
     cell = re.sub(r"^(\d+)[.,]00?$", r"\1", cell)
     return re.sub("[,. ]", "", cell) if re.fullmatch(r"\d{1,3}([,. ]\d{3})+", cell) else cell
 
 
-def _table(text: str) -> Iterator[tuple[int, dict[str, str]]]:
-    """Yield each row below the header, by role. The header also settles the separator."""
+def _rows(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
+    """Return each row's cells with the number of its last line."""
+    ended = (f"{line}\n" for line in lines)
+    rows = csv.reader(ended, delimiter=separator, skipinitialspace=separator != "\t", strict=True)
+    try:
+        return [(rows.line_num, cells) for cells in islice(rows, 4 * MAX_PEOPLE)]
+    except csv.Error:
+        # A quote that is never closed must not swallow the rows after it.
+        numbered = enumerate(lines[: 4 * MAX_PEOPLE], 1)
+        return [(number, cells_of(line, separator)) for number, line in numbered]
+
+
+def _name_in(cells: dict[str, list[str]], outranks_parts: bool) -> str:
+    (given, *_), (surname, *_) = (cells.get(role, [""]) for role in ("given", "surname"))
+    # A caller ID is `"Ann Lee" <101>`, or only the number.
+    names = (re.sub(r'^"([^"]*)"(?= ?<|$)| ?<[^<>]*>$', r"\1", n) for n in cells.get("name", []))
+    name = next((name for name in names if re.search(r"[^\W\d]", name)), "")
+    if "given" not in cells and surname and surname.casefold() not in name.casefold():
+        given, name = name if outranks_parts else "", ""
+    parts = (given, surname) if re.search("[A-Za-z]", surname + given) else (surname, given)
+    joined = " ".join(parts).strip()
+    return (name or joined) if outranks_parts else (joined or name)
+
+
+def _person_in(row: list[str], line: int, columns: dict[str, list[int]], head: list[str]) -> Person:
+    cells = {role: [_tidy("".join(row[i : i + 1])) for i in at] for role, at in columns.items()}
+
+    def cell(role: str) -> str:
+        return cells.get(role, [""])[0]
+
+    name = _name_in(cells, "name" in columns and is_surely_a_name(head[columns["name"][0]]))
+    readings = [cell("surname reading"), cell("given reading")][:: -1 if name.isascii() else 1]
+    return Person(
+        name,
+        _extension(cell("extension")),
+        cell("reading") or " ".join(readings).strip(),
+        tuple(filter(None, map(str.strip, re.split("[,;/|、]", cell("nicknames"))))),
+        cell("department"),
+        line,
+    )
+
+
+def _spreadsheet(text: str) -> Iterator[Person | Mistake]:
+    """The row of headings also settles the separator."""
+    lines = text.split("\n")
     for separator in ",;\t|":
-        rows = csv.reader(
-            io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t"
-        )
-        for row in rows:
-            roles = [_ROLES.get(re.sub(r"[\W_]", "", _tidy(cell).lower()), "") for cell in row]
-            if "extension" in roles and {"name", "surname"} & set(roles):
-                if twice := [role for role in roles if role and roles.count(role) > 1]:
-                    raise EarmarkError(f"line {rows.line_num}: two columns give the {twice[0]}")
-                for cells in rows:
-                    if any(cell.strip() for cell in cells[len(roles) :]):
-                        advice = f"put quotes round a cell that holds {separator!r}"
-                        raise EarmarkError(f"line {rows.line_num}: it has too many cells; {advice}")
-                    if cells != row:
-                        yield rows.line_num, dict(zip(roles, map(_tidy, cells), strict=False))
-                return
-            if rows.line_num >= _HEADER_ROWS:
-                break
+        for number, head in _rows(lines[:_HEADER_ROWS], separator):
+            try:
+                columns = columns_in(head)
+            except EarmarkError as error:
+                raise EarmarkError(f"line {number}: {error}") from None
+            if not columns:
+                continue
+            if len(rows := _rows(lines[number:], separator)) == 4 * MAX_PEOPLE:
+                raise EarmarkError(f"it has too many rows; it needs 1 to {MAX_PEOPLE:,} people")
+            for line, row in rows:
+                person = _person_in(row, number + line, columns, head)
+                if row == head or person.name.startswith("#") or not "".join(row).strip():
+                    continue
+                if "".join(row[len(head) :]).strip():
+                    advice = f"put quotes round a cell that holds {separator!r}"
+                    yield Mistake(person.line, f"it has too many cells; {advice}")
+                elif person.name or person.extension:
+                    yield person
+            return
     raise EarmarkError("no row near the top has the headings `name` and `extension`")
-
-
-def _spreadsheet(text: str) -> Iterator[Person]:
-    for line, row in _table(text):
-        given, surname = row.get("given", ""), row.get("surname", "")
-        parts = (given, surname) if re.search("[A-Za-z]", surname + given) else (surname, given)
-        name, extension = row.get("name") or " ".join(parts).strip(), row.get("extension", "")
-        if (name or extension) and not name.startswith("#"):
-            nicknames = tuple(
-                filter(None, map(str.strip, re.split("[,;/|、]", row.get("nicknames", ""))))
-            )
-            yield Person(
-                name,
-                _extension(extension),
-                row.get("reading", ""),
-                nicknames,
-                row.get("department", ""),
-                line,
-            )
 
 
 def _voicemail(text: str) -> Iterator[Person]:
@@ -117,6 +143,8 @@ def _voicemail(text: str) -> Iterator[Person]:
 def _mistake(person: Person) -> str | None:
     if not person.name:
         return "the name is missing"
+    if not person.extension:
+        return "the extension is missing"
     if not EXTENSION.fullmatch(person.extension):
         return f"the extension must be digits or letters, not {person.extension[:40]!r}"
     texts = (person.name, person.reading, person.department, *person.nicknames)
@@ -125,24 +153,44 @@ def _mistake(person: Person) -> str | None:
     return None
 
 
-def refuse(path: Path, mistakes: list[str]) -> None:
-    """Raise `EarmarkError` with the first ten mistakes in a file, if it has any."""
-    if mistakes:
-        more = [f"and {len(mistakes) - 10} more"] * (len(mistakes) > 10)
-        raise EarmarkError("\n".join(f"{path}: {mistake}" for mistake in mistakes[:10] + more))
+def report(path: Path, mistakes: list[Mistake], *, is_any_left: bool) -> None:
+    """Warn of the first rows that were skipped. Raises `EarmarkError` if no other is left."""
+    notes = [f"line {line}: {cause}" for line, cause in sorted(mistakes)[:_MISTAKES_SHOWN]]
+    more = len(mistakes) - len(notes)
+    if not is_any_left:
+        notes += [f"and {more:,} more"] * bool(more)
+        raise EarmarkError("\n".join(f"{path}: {note}" for note in notes))
+    for note in notes:
+        _log.warning("%s: skipped %s", path, note)
+    if more:
+        _log.warning("%s: skipped %s more rows", path, f"{more:,}")
 
 
-def read_directory(path: Path) -> list[Person]:
-    """Return the people in a file. Raises `EarmarkError` with its mistakes."""
+def read_rows(path: Path) -> tuple[list[Person], list[Mistake]]:
+    """Return the people in a file, and the rows that can't be used. Raises `EarmarkError`."""
     text = read_text(path)
     is_voicemail = path.suffix == ".conf" or re.search(r"(?m)^[ \t]*+\w++[ \t]*+=>", text)
     try:
         listed = _voicemail(text) if is_voicemail else _spreadsheet(text)
-        people = list(islice(listed, MAX_PEOPLE + 1))
-    except (EarmarkError, csv.Error) as error:
+        rows = list(islice(listed, MAX_PEOPLE + 1))
+    except EarmarkError as error:
         raise EarmarkError(f"{path}: {error}") from None
-    if not 0 < len(people) <= MAX_PEOPLE:
-        count = "too many" if people else "0"
+    if not 0 < len(rows) <= MAX_PEOPLE:
+        count = "too many" if rows else "0"
         raise EarmarkError(f"{path} lists {count} people; it needs 1 to {MAX_PEOPLE:,}")
-    refuse(path, [f"line {p.line}: {mistake}" for p in people if (mistake := _mistake(p))])
-    return list({(person.name, person.extension): person for person in people}.values())
+    people, mistakes = {}, []
+    for row in rows:
+        if isinstance(row, Mistake):
+            mistakes.append(row)
+        elif cause := _mistake(row):
+            mistakes.append(Mistake(row.line, cause))
+        else:
+            people[row.name, row.extension] = row
+    return list(people.values()), mistakes
+
+
+def read_directory(path: Path) -> list[Person]:
+    """Return the people in a file, with a warning for each row that is skipped."""
+    people, mistakes = read_rows(path)
+    report(path, mistakes, is_any_left=bool(people))
+    return people

@@ -18,7 +18,7 @@ from earmark.models.text.phrases import phrases
 from earmark.search.ingest.phone_decoder import decode_short
 from earmark.search.query.text import parse_query
 from earmark.search.routing import profile
-from earmark.search.routing.directory import Person, read_directory, refuse
+from earmark.search.routing.directory import Mistake, Person, read_rows, report
 from earmark.search.routing.features import FEATURES, PITCH_FEATURES, Mention, Turn
 from earmark.search.routing.names import Name, name_of
 from earmark.search.routing.profile import NameProfile
@@ -82,13 +82,14 @@ class Router:
         gate: GateMode | None = None,
         profiles: tuple[NameProfile, NameProfile] = (profile.CALLEE, profile.CALLER),
     ) -> None:
-        self.names, mistakes = list[Name](), []
-        for person in read_directory(path):
+        self.names, (people, mistakes) = list[Name](), read_rows(path)
+        for person in people:
             try:
                 self.names.append(name_of(person))
             except QueryError as error:
-                mistakes.append(f"line {person.line}: {person.name}: {error}, or give a reading")
-        refuse(path, mistakes)
+                mistakes.append(Mistake(person.line, f"{person.name}: {error}, or give a reading"))
+        report(path, mistakes, is_any_left=bool(self.names))
+        self.skipped_rows = len(mistakes)
         japanese = sum(name.language == "ja" for name in self.names)
         self.language = language or ("ja" if 2 * japanese > len(self.names) else "en")
         self.gate, self.profiles = gate or DEFAULT_GATES[self.language], profiles
