@@ -1,10 +1,9 @@
 """Synthetic calls over G.711 with noise, and directories of real names drawn by their frequency."""
 
-import csv
 import json
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +13,15 @@ from bench.media import write_wav
 from bench.sets import Row
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
-from earmark.models.text.kana import katakana
 from training.bulletin import open_jtalk, piper
+from training.call_words import census_names, japanese_names
+from training.distances import articles
 
 Random = np.random.Generator
 SIZES = (200, 2000)
 ENGLISH_VOICES = ("en_US-ljspeech-medium", "en_US-john-medium", "slt", "rms", "awb", "kal16")
+_SECOND_JAPANESE_VOICE = "htsvoice-tohoku-f01/tohoku-f01-neutral.htsvoice"
+_RARE_SHARE = 0.2  # of Japanese surnames, beside the 2,000 commonest
 _TELEPHONE = signal.butter(4, (300, 3400), "bandpass", fs=8000, output="sos")
 # Choices are parted by "/". Some of the wordings are ones that the router has no phrase for.
 _PARTS = {
@@ -54,28 +56,27 @@ def _drawn(random: Random, rows: list[tuple[str, float]], count: int) -> list[st
     return list(random.choice(names, count, p=np.array(weights) / sum(weights)).tolist())
 
 
-def people(corpora: Path, language: str, random: Random) -> list[tuple[str, str]]:
-    """Return (given name, surname) pairs: a directory's worth, and then 500 strangers."""
-    if language == "en":
-        surnames, female, male = (
-            [
-                (line.split()[0].title(), float(line.split()[1]))
-                for line in path.read_text().splitlines()
-            ]
-            for path in (
-                corpora / f"names/names/dist.{n}"
-                for n in ("all.last", "female.first", "male.first")
-            )
-        )
-        given = female + male
-    else:
-        folder = corpora / "japanese-personal-name-dataset/japanese_personal_name_dataset/dataset"
-        last, woman, man = (
-            list(csv.reader((folder / f"{name}.csv").read_text(encoding="utf-8").splitlines()))
-            for name in ("last_name_org", "first_name_woman_opti", "first_name_man_opti")
-        )
-        surnames = [(katakana(row[2]), float(row[1])) for row in last]
-        given = [(katakana(row[0]), 1.0) for row in woman + man]
+def _surnames_in_the_news(data: Path) -> list[str]:
+    import fugashi
+
+    tagger, found = fugashi.Tagger(), set()
+    for article in articles(data / "text/ja-wikinews.jsonl.xz", 1500):
+        words = tagger(article.replace(" ", ""))
+        found |= {word.feature.kana for word in words if word.feature.pos4 == "姓"}
+    return sorted(found)
+
+
+def people(corpora: Path, data: Path, language: str, random: Random) -> list[tuple[str, str]]:
+    """Return (given name, surname) pairs: a directory's worth, and then 500 strangers.
+
+    They are drawn from far more names than the router's own lists have.
+    """
+    names = census_names if language == "en" else japanese_names
+    given, surnames = (list(names(corpora, kind).items()) for kind in ("given", "surname"))
+    if language == "ja":
+        known = dict(surnames)
+        rare = [name for name in _surnames_in_the_news(data) if name not in known]
+        surnames += [(name, _RARE_SHARE * sum(known.values()) / len(rare)) for name in rare]
     pairs = zip(_drawn(random, given, 3000), _drawn(random, surnames, 3000), strict=True)
     return list(dict.fromkeys(pairs))[: SIZES[-1] + 500]
 
@@ -93,16 +94,19 @@ def over_the_phone(samples: Floats, random: Random) -> Floats:
     return np.asarray(np.sign(noisy) * np.expm1(steps * np.log(256)) / 255)
 
 
-def _speak(text: str, language: str, random: Random) -> Floats:
+def speak(text: str, language: str, voice_seed: int, corpora: Path) -> Floats:
+    """Return 16 kHz speech. The seed chooses the voice, its pitch and its pace."""
+    random = np.random.default_rng(voice_seed)
     voice = str(random.choice(ENGLISH_VOICES))
     if language == "ja":
-        samples = open_jtalk(text, random.uniform(0.9, 1.2), random.uniform(-9, 1))
+        file = corpora / _SECOND_JAPANESE_VOICE if voice_seed % 2 else None
+        samples = open_jtalk(text, random.uniform(0.9, 1.2), random.uniform(-9, 1), file)
     elif "-" in voice:
         samples = piper(text, voice)
     else:
-        with tempfile.NamedTemporaryFile(suffix=".wav") as file:
-            subprocess.run(["flite", "-voice", voice, "-t", text, "-o", file.name], check=True)
-            samples = read_file(Path(file.name))
+        with tempfile.NamedTemporaryFile(suffix=".wav") as spoken:
+            subprocess.run(["flite", "-voice", voice, "-t", text, "-o", spoken.name], check=True)
+            samples = read_file(Path(spoken.name))
     # Resampling moves the formants, which makes one voice into several.
     slower = int(random.integers(19, 24) if language == "ja" else random.integers(19, 22))
     return np.asarray(signal.resample_poly(samples, slower, 20))
@@ -156,25 +160,34 @@ def _scripts(
             "extension": str(1000 + you) if kind == "callee" else None,
             "caller": str(1000 + me) if "{me}" in text and me < SIZES[0] else None,
             "in_part": not in_full,
+            "asked": names["you"],
+            "full name": called(you, True),
         }
 
 
-def make_calls(folder: Path, corpora: Path, language: str, seed: int, count: int) -> list[Row]:
-    """Write `count` calls with a callee, a fifth as many of each other kind, and directories."""
+def write_directory(path: Path, names: Iterable[str]) -> Path:
+    """The extensions count up from 1000."""
+    rows = (f"{name},{1000 + number}\n" for number, name in enumerate(names))
+    path.write_text("name,extension\n" + "".join(rows), encoding="utf-8")
+    return path
+
+
+def make_calls(
+    folder: Path, corpora: Path, data: Path, language: str, seed: int, count: int
+) -> list[Row]:
+    """Write `count` calls with a callee, a third as many for a stranger, and a sixth for nobody."""
     if not (folder / "calls.json").exists():
         folder.mkdir(parents=True, exist_ok=True)
         random = np.random.default_rng(seed)
-        everyone = people(corpora, language, random)
+        everyone = people(corpora, data, language, random)
         names = [" ".join(pair if language == "en" else pair[::-1]) for pair in everyone]
         for size in SIZES:
-            rows = (f"{name},{1000 + number}\n" for number, name in enumerate(names[:size]))
-            (folder / f"{size}.csv").write_text(
-                "name,extension\n" + "".join(rows), encoding="utf-8"
-            )
-        kinds = ["callee"] * count + ["nameless", "stranger"] * (count // 5)
+            write_directory(folder / f"{size}.csv", names[:size])
+        kinds = ["callee"] * count + ["stranger"] * (count // 3) + ["nameless"] * (count // 6)
         calls = list(_scripts(everyone, language, random, kinds))
         for number, call in enumerate(calls):
-            audio = over_the_phone(_speak(call["text"], language, random), random)
+            call["voice"] = int(random.integers(1 << 30))
+            audio = over_the_phone(speak(call["text"], language, call["voice"], corpora), random)
             call["file"] = write_wav(folder / f"{number}.wav", audio, SAMPLE_RATE // 2).name
         (folder / "calls.json").write_text(json.dumps(calls, ensure_ascii=False), encoding="utf-8")
     return list(json.loads((folder / "calls.json").read_text(encoding="utf-8")))

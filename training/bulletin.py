@@ -41,10 +41,24 @@ def piper(text: str, voice: str = "en_US-ljspeech-medium") -> Floats:
         return np.concatenate(list(decoder))
 
 
-def open_jtalk(text: str, speed: float = 1.0, half_tones: float = 0.0) -> Floats:
+@cache
+def _hts_engine(voice: Path | None) -> Any:
     import pyopenjtalk
 
-    samples, rate = pyopenjtalk.tts(text, speed=speed, half_tone=half_tones)
+    return pyopenjtalk.HTSEngine(bytes(voice) if voice else pyopenjtalk.DEFAULT_HTS_VOICE)
+
+
+def open_jtalk(
+    text: str, speed: float = 1.0, half_tones: float = 0.0, voice: Path | None = None
+) -> Floats:
+    """`voice` is an .htsvoice file, in place of Mei."""
+    import pyopenjtalk
+
+    engine = _hts_engine(voice)
+    engine.set_speed(speed)
+    engine.add_half_tone(half_tones)
+    samples = engine.synthesize(pyopenjtalk.extract_fullcontext(text))
+    rate = engine.get_sampling_frequency()
     return np.asarray(signal.resample_poly(samples / 32768, SAMPLE_RATE, rate), np.float32)
 
 
@@ -68,3 +82,5 @@ if __name__ == "__main__":
     speak(_ROOT / "tests/data/news-ja.txt", open_jtalk)
     speak(_ROOT / "tests/data/calls-en.txt", piper)
     speak(_ROOT / "tests/data/calls-ja.txt", open_jtalk)
+    speak(_ROOT / "tests/data/answers-en.txt", piper)
+    speak(_ROOT / "tests/data/answers-ja.txt", open_jtalk)

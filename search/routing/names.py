@@ -1,6 +1,7 @@
 """The ways in which a caller may name each person, as sounds and as keys."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,15 +10,21 @@ from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS
 from earmark.models.text import english, japanese
 from earmark.models.text.kana import hiragana, is_kana
 from earmark.models.text.keypad import LAYOUTS
-from earmark.models.text.phrases import HONORIFICS, JAPANESE_HONORIFICS
-from earmark.models.text.variants import Variant, best_combinations
+from earmark.models.text.variants import Variant
 from earmark.search.query.pronunciations import sounds_of
 from earmark.search.query.text import parse_query
 from earmark.search.routing.directory import Person
+from earmark.search.routing.written_names import (
+    PARTICLES,
+    english_name,
+    is_given_name,
+    japanese_name,
+)
 
 _VARIANTS = 3
-_SUFFIXES = ("jr", "sr", "ii", "iii", "phd", "md", "esq")
-_PARTICLES = ("van", "von", "de", "der", "den", "del", "la", "le", "di", "da", "al", "bin", "st")
+_FULL_VARIANTS = 24
+# The costs of a form that is often used, such as half of a double surname, and of a rare one.
+_HALF, _SELDOM = 1.0, 3.0
 
 Sounds = tuple[Variant, ...]
 
@@ -36,14 +43,10 @@ class Name:
 
     def full(self) -> list[Variant]:
         """Return the likeliest pronunciations of the full name, with their costs."""
-        if not (self.given and self.surnames):
-            return list(self.whole)
-        if self.language == "ja":
-            return [*self.whole, *best_combinations([self.surnames, self.given])[:4]]
-        return [
-            *self.whole,
-            *best_combinations([self.given, self.surnames], (BOUNDARY,))[:8],
-        ]
+        firsts, lasts = (self.given, self.surnames)[:: -1 if self.language == "ja" else 1]
+        between = () if self.language == "ja" else (BOUNDARY,)
+        pairs = [(a + between + b, first + last) for a, first in firsts for b, last in lasts]
+        return [*self.whole, *sorted(pairs, key=lambda pair: pair[1])[:_FULL_VARIANTS]]
 
 
 @lru_cache(4096)
@@ -51,24 +54,32 @@ def _sounds(text: str) -> Sounds:
     return parse_query(text).variants[:_VARIANTS] if re.search(r"\w", text) else ()
 
 
-def _english_words(name: str) -> list[str]:
-    """Return the given names and then the surname, without titles."""
-    parts = [
-        [w for w in part.split() if w.lower().replace(".", "") not in HONORIFICS + _SUFFIXES]
-        for part in re.sub(r"\(.*?\)", "", name).split(",")
+def _at_a_cost(texts: Iterable[str], cost: float) -> list[Variant]:
+    return [(phones, own + cost) for text in texts for phones, own in _sounds(text)]
+
+
+def _other_surnames(middle: list[str], surname: str) -> list[tuple[str, float]]:
+    """Return what else may be said as the surname, with its cost: each half of a double one."""
+    words = [
+        each for word in middle for each in re.split("[-‐ ]", word) if len(each.strip(".")) > 1
     ]
-    if len(parts) > 1 and parts[1]:
-        return [*parts[1], " ".join(parts[0])]
-    words = parts[0] or name.split()
-    while len(words) > 2 and words[-2].lower() in _PARTICLES:
-        words[-2:] = [" ".join(words[-2:])]
-    return words
+    halves = [half for half in re.split("[-‐ ]", surname) if half.lower() not in PARTICLES]
+    found = [(word, _SELDOM if is_given_name(word) else _HALF) for word in words]
+    found += [(f"{word} {surname}", cost) for word, cost in found[-1:]]
+    found += [(half, _HALF) for half in halves if half != surname]
+    return [(text, cost) for text, cost in found if text.lower() not in PARTICLES]
 
 
 def _english(person: Person) -> Name:
-    *given, surname = words = _english_words(person.name)
-    givens = [sound for word in (*given[:1], *person.nicknames) for sound in _sounds(word)]
-    surnames = list(_sounds(surname))
+    words, asides = english_name(person.name)
+    (*given, surname), nicknames = words, (*person.nicknames, *asides)
+    givens, surnames = _at_a_cost([*given[:1], *nicknames], 0), list(_sounds(surname))
+    if given and "-" in given[0]:
+        givens += _at_a_cost(given[0].split("-")[:1], _SELDOM)
+    if len(given) > 1 and is_given_name(given[1]):
+        givens += _at_a_cost([" ".join(given[:2])], _HALF)
+    others = _other_surnames(given[1:], surname)
+    surnames += [sound for text, cost in others for sound in _at_a_cost([text], cost)]
     whole = list(_sounds(" ".join(words))[:1]) if len(words) != 2 else []
     if person.reading:
         is_arpabet = bool(set(re.sub("[012]", "", person.reading).split()) & set(ENGLISH_VOWELS))
@@ -82,14 +93,15 @@ def _english(person: Person) -> Name:
             # It may be of either name, or of both.
             alone = [(phones, 0.0) for phones in sounds_of(person.reading)]
             givens, surnames, whole = givens + alone, surnames + alone, whole + alone
-    spellings = ("".join(english.tokens(text)) for text in (surname, *given[:1], *person.nicknames))
+    has_particle = surname.split()[0].lower() in PARTICLES
+    halves = (text for text, cost in others if cost == _HALF and not has_particle)
+    spellings = ("".join(english.tokens(t)) for t in (surname, *given[:1], *nicknames, *halves))
     keys = tuple(LAYOUTS["en"].digits_of(spelling) for spelling in spellings)
     return Name(person, "en", tuple(surnames), tuple(givens), tuple(whole), " ".join(words), keys)
 
 
 def _japanese(person: Person) -> Name:
-    written = re.sub(f"({'|'.join(JAPANESE_HONORIFICS)})$", "", person.name) or person.name
-    parts = re.split("[ ・]", person.reading or written)
+    parts, former = japanese_name(person.reading or person.name)
     if not is_kana("".join(parts)):
         parts = (
             japanese.kana_words(parts[0])
@@ -103,7 +115,8 @@ def _japanese(person: Person) -> Name:
         surnames = tuple(
             (_sounds(surname[:n])[0][0], 1.0) for n in range(2, min(len(surname) - 1, 6))
         )
-    givens = tuple(sound for word in (given, *person.nicknames) for sound in _sounds(word))
+    surnames += tuple(_at_a_cost(former, _HALF))
+    givens = tuple(_at_a_cost([given, *person.nicknames], 0))
     keys = tuple(LAYOUTS["ja"].digits_of(hiragana(word)) for word in (surname, given) if word)
     return Name(person, "ja", surnames, givens, whole, " ".join(parts), keys)
 

@@ -10,15 +10,14 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_of
 from earmark.dsp.decode import open_file
-from earmark.dsp.endpointing import Endpointer
 from earmark.dsp.errors import AudioError, EarmarkError, QueryError
 from earmark.dsp.pitch import HOP_SECONDS
-from earmark.search.ingest.phone_decoder import decode_short
+from earmark.dsp.endpointing import Endpointer
 from earmark.search.query.text import parse_query
+from earmark.search.routing.posteriors import TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
-from earmark.search.routing.router import Decision, Router
-from earmark.search.routing.spotting import TurnLattice
-from earmark.search.storage.track import Track
+from earmark.search.routing.router import Decision, Router, tuning_for
+from earmark.search.routing.spotting import WordTree, table_of
 from earmark.search.tables import table_in
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
@@ -56,7 +55,7 @@ def decide_recorded(router: Router, path: Path) -> Decision:
     for turn in turns_in(_opening(path)):
         decision = router.judge(router.listen(turn))
         caller = decision.caller or best.caller
-        if decision.candidates or (decision.has_speech and not best.candidates):
+        if decision.is_request or (decision.has_speech and not best.is_request):
             best = decision
         best = replace(best, caller=caller)
         if best.callee:
@@ -64,12 +63,14 @@ def decide_recorded(router: Router, path: Path) -> Decision:
     return best
 
 
-def _place(track: Track, name: str) -> tuple[float, float] | None:
+def _place(posteriors: Floats, name: str) -> tuple[float, float] | None:
     query = parse_query(name)
-    heard = TurnLattice(track, query.language)
-    spots = (heard.spots(phones, query.language, is_name=True)[0] for phones, _ in query.variants)
-    spot = max(spots, key=lambda spot: spot.gain)
-    return heard.seconds(spot) if spot.gain > 0 else None
+    scores = TurnScores(posteriors, query.language, tuning_for(query.language).costs)
+    tree = WordTree(table_of(phones for phones, _ in query.variants), query.language)
+    _, starts, ends, gains = tree.arcs(scores)
+    if gains.max(initial=0) <= 0:
+        return None
+    return scores.seconds(starts[gains.argmax()], ends[gains.argmax()])
 
 
 def _labelled_calls(text: str) -> list[tuple[int, list[str]]]:
@@ -88,10 +89,10 @@ def learn_profiles(labels: Path) -> dict[str, tuple[NameProfile, int]]:
         if not names or names[0].lower() == "callee":
             continue
         samples = _opening(labels.parent / file)
-        peaks, track = (contour_of(samples).peaks * HOP_SECONDS).tolist(), decode_short(samples)
+        peaks, heard = (contour_of(samples).peaks * HOP_SECONDS).tolist(), posteriors_of(samples)
         for found, name in zip(examples.values(), names, strict=False):
             try:
-                place = _place(track, name) if name and peaks and len(track) else None
+                place = _place(heard, name) if name and peaks else None
             except QueryError as error:
                 raise EarmarkError(f"{labels}, line {number}: {error}") from None
             if place:

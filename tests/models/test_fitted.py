@@ -32,7 +32,11 @@ def test_weights_are_named_as_the_code_names_its_features():
         (fitted.read(fitted.FUSION)["weights"], fusion.FEATURES),
         (fitted.read(fitted.CAPTIONS)["weights"], fusion.CAPTION_FEATURES),
         *((weights, subword.FEATURES) for weights in units.values()),
-        *((weights, routing.FEATURES) for gates in calls.values() for weights in gates.values()),
+        *(
+            (weights, routing.FEATURES)
+            for each in calls.values()
+            for weights in each["weights"].values()
+        ),
     ]
     assert [tuple(weights) for weights, _ in tables] == [names for _, names in tables]
 

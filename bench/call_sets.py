@@ -1,0 +1,99 @@
+"""Sets of calls with their truth, and what the phone model heard in them, kept between runs."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bench.call_maker import SIZES, make_calls, over_the_phone, write_directory
+from bench.sets import EvaluationSet, Row
+from bench.voice import samples_of
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.decode import read_file
+from earmark.dsp.mixdown import resampled
+from earmark.models.acoustic.phone_model import model_name
+from earmark.search.routing.directory import read_directory
+from earmark.search.routing.offline import turns_in
+from earmark.search.routing.router import Decision, Router, sound_of
+from earmark.search.routing.turn import Turn
+
+MEASURING, TUNING = 0, 1  # seeds
+_CALLS = {MEASURING: 300, TUNING: 240}
+_REAL_SENTENCES = 50
+
+Sound = tuple[Floats, list[float]]
+
+
+@dataclass(frozen=True)
+class HeardCall:
+    """A call's truth, and each turn's posteriors and pitch peaks."""
+
+    truth: Row
+    sounds: list[Sound]
+
+    def turns(self, router: Router) -> list[Turn | None]:
+        return [router.parse(*sound) for sound in self.sounds]
+
+
+def heard(path: Path, calls: Callable[[], Iterable[tuple[Row, Floats]]]) -> list[HeardCall]:
+    """Return the calls as this model hears them. They are stored beside `path`."""
+    stored = path.with_name(f"{path.name}-{model_name()}.pickle")
+    if not stored.exists():
+        found = [(row, list(filter(None, map(sound_of, turns_in(each))))) for row, each in calls()]
+        stored.write_bytes(pickle.dumps(found))
+    return [HeardCall(*call) for call in pickle.loads(stored.read_bytes())]
+
+
+def through_the_line(samples: Floats, random: np.random.Generator) -> Floats:
+    """Both are at 16 kHz."""
+    return resampled(over_the_phone(samples, random), 8000, SAMPLE_RATE)
+
+
+def _real_sentences(data: EvaluationSet, seed: int) -> Iterator[tuple[Row, Floats]]:
+    """Sentences of up to six seconds: the even ones for measuring, and the odd ones for tuning."""
+    random = np.random.default_rng(seed)
+    rows = [row for row in data.truth[seed::2] if row["end"] - row["start"] < 6]
+    for row in rows[:_REAL_SENTENCES]:
+        truth = {"kind": "real", "extension": None, "caller": None, "text": row["text"]}
+        yield truth, through_the_line(samples_of(data, row), random)
+
+
+def synthetic_calls(data: EvaluationSet, corpora: Path, seed: int) -> tuple[Path, list[HeardCall]]:
+    """Return the folder of the calls and their directories, and the calls with real sentences."""
+    folder = data.work / f"calls-{data.language}-{seed}"
+    made = make_calls(folder, corpora, data.folder.parents[1], data.language, seed, _CALLS[seed])
+
+    def calls() -> Iterator[tuple[Row, Floats]]:
+        yield from ((call, read_file(folder / call["file"])) for call in made)
+        yield from _real_sentences(data, seed)
+
+    return folder, heard(folder / "heard", calls)
+
+
+def among_similar_names(folder: Path, calls: list[HeardCall]) -> tuple[Path, list[HeardCall]]:
+    """Return a harder directory, and the calls that give a full name, with their truth in it.
+
+    Each person who is asked for has a namesake for each half of their name, and half have left.
+    """
+    everyone = [person.name.split() for person in read_directory(folder / f"{SIZES[-1]}.csv")]
+    asking = [c for c in calls if c.truth["kind"] == "callee" and not c.truth["in_part"]]
+    numbers = list(dict.fromkeys(int(call.truth["extension"]) - 1000 for call in asking))
+    numbers = numbers[: SIZES[0] * 2 // 5]
+    names = [" ".join(everyone[number]) for number in numbers[::2]]
+    extensions = {str(1000 + n): str(1000 + new) for new, n in enumerate(numbers[::2])}
+    for (first, last), other in zip((everyone[n] for n in numbers), everyone[::-1], strict=False):
+        names += [f"{first} {other[1]}", f"{other[0]} {last}"]
+    chosen = []
+    for call in (call for call in asking if int(call.truth["extension"]) - 1000 in numbers):
+        extension = extensions.get(call.truth["extension"])
+        truth = {"extension": extension, "kind": "callee" if extension else "stranger"}
+        chosen.append(replace(call, truth=call.truth | truth))
+    return write_directory(folder / "similar.csv", names), chosen
+
+
+def first_decision(router: Router, turns: list[Turn | None]) -> Decision:
+    """As in a live call, the first turn that asks for anyone settles it."""
+    decisions = [router.judge(turn) for turn in turns] or [router.judge(None)]
+    return next((each for each in decisions if each.is_request), decisions[-1])

@@ -1,0 +1,133 @@
+"""Fitting the router: how the model's output is read, the grammar's priors, and the calibration.
+
+The first two are searched one value at a time, by the loss that is left after calibrating.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import optimize
+
+from bench.call_maker import SIZES
+from bench.call_sets import TUNING, HeardCall, among_similar_names, synthetic_calls
+from bench.sets import chosen_sets, parser_for
+from earmark.dsp.arrays import Floats
+from earmark.models import fitted
+from earmark.search.routing.features import FEATURES
+from earmark.search.routing.grammar import Priors
+from earmark.search.routing.posteriors import TurnCosts, TurnScores
+from earmark.search.routing.router import GateMode, Router, gated
+from earmark.search.routing.turn import Turn, WordLattice
+from training import fitting
+
+GATES: tuple[GateMode, ...] = ("hard", "weight", "off")
+_STEPS = {"sharpness": 0.12, "rarity": 0.15, "phone": 0.3}  # and 1 for the others
+_MIN_GAIN = 0.5  # in the loss, below which a step is put down to chance
+_MAX_LOSS = 8.0  # of one call, so that a hopeless one doesn't steer the fit
+_START = np.array([0.8 * (name == "evidence") for name in FEATURES])
+
+Values = TypeVar("Values", TurnCosts, Priors)
+
+
+class Fit:
+    """Calls, each with the router of its directory."""
+
+    def __init__(self, *groups: tuple[Router, Sequence[HeardCall]]) -> None:
+        self.router = groups[0][0]
+        self.routers = [router for router, calls in groups for _ in calls]
+        self.calls = [call for _, calls in groups for call in calls]
+        self._wanted = [int(call.truth["extension"] or 999) - 1000 for call in self.calls]
+
+    def lattices(self, costs: TurnCosts) -> list[list[WordLattice]]:
+        return [
+            [
+                WordLattice(TurnScores(s, router.language, costs), router.words)
+                for s, _ in call.sounds
+            ]
+            for router, call in zip(self.routers, self.calls, strict=True)
+        ]
+
+    def turns(self, lattices: list[list[WordLattice]], priors: Priors) -> list[list[Turn]]:
+        return [
+            [each.turn(priors, peaks) for each, (_, peaks) in zip(own, call.sounds, strict=True)]
+            for own, call in zip(lattices, self.calls, strict=True)
+        ]
+
+    def calibrated(self, turns: list[list[Turn]], gate: GateMode) -> tuple[Floats, float]:
+        """Maximise the chance of the right person, or of nobody. Return the weights and loss."""
+        rows = [np.zeros((0, len(FEATURES)))]
+        rows += [self.router.features(turn) for own in turns for turn in own]
+        pairs = [(n, m.person) for n, own in enumerate(turns) for t in own for m in t.mentions]
+        features, shut = gated(np.vstack(rows), gate)
+        (calls, people), count = np.array(pairs)[shut == 0].T, len(turns)
+        features, wanted = features[shut == 0], np.array(self._wanted)
+        is_right = people == wanted[calls]
+
+        def loss(weights: Floats) -> tuple[float, Floats]:
+            odds = np.exp(np.minimum(features @ weights, 200))
+            total = 1 + np.bincount(calls, odds, count)
+            right = np.bincount(calls, odds * is_right, count) + (wanted < 0)
+            chances = right / total + np.exp(-_MAX_LOSS)
+            pulls = odds * (right[calls] / total[calls] - is_right) / (total * chances)[calls]
+            away = weights - _START
+            return float(away @ away - np.log(chances).sum()), 2 * away + pulls @ features
+
+        found = optimize.minimize(loss, _START, jac=True, method="L-BFGS-B")
+        return found.x, float(found.fun)
+
+
+def improved(values: Values, loss_of: Callable[[Values], float]) -> Values:
+    """Step each value for as long as that helps."""
+    best = loss_of(values)
+    for name in (each.name for each in fields(values)):
+        for step in _STEPS.get(name, 1.0) * np.array([1, -1]):
+            before = values
+            while _is_allowed(name, value := round(getattr(values, name) + float(step), 2)):
+                if (loss := loss_of(tried := replace(values, **{name: value}))) > best - _MIN_GAIN:
+                    break
+                values, best = tried, loss
+            if values is not before:
+                break
+        print(f"{name} {getattr(values, name)}: loss {best:.1f}", flush=True)
+    return values
+
+
+def _is_allowed(name: str, value: float) -> bool:
+    return value <= 0 if name == "doubt" else value >= 0 or name not in TurnCosts.__annotations__
+
+
+def tuned(fit: Fit, *, with_costs: bool) -> dict[str, Any]:
+    costs, priors = fit.router.tuning.costs, fit.router.tuning.priors
+
+    def loss_of(lattices: list[list[WordLattice]], priors: Priors) -> float:
+        return fit.calibrated(fit.turns(lattices, priors), "weight")[1]
+
+    if with_costs:
+        costs = improved(costs, lambda tried: loss_of(fit.lattices(tried), priors))
+    lattices = fit.lattices(costs)
+    priors = improved(priors, lambda tried: loss_of(lattices, tried))
+    turns = fit.turns(lattices, priors)
+    weights = {gate: fitting.by_name(fit.calibrated(turns, gate)[0], FEATURES, 3) for gate in GATES}
+    return {"costs": asdict(costs), "priors": asdict(priors), "weights": weights}
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
+    parser.add_argument("--keep-costs", action="store_true", help="which take the longest to fit")
+    parser.set_defaults(sets=["en-clean", "ja"])
+    args, stored = parser.parse_args(), fitted.read(fitted.ROUTING)
+    del stored["model"]
+    for data in chosen_sets(args):
+        folder, calls = synthetic_calls(data, args.corpora, TUNING)
+        path, harder = among_similar_names(folder, calls)
+        fit = Fit((Router(folder / f"{SIZES[0]}.csv"), calls), (Router(path), harder))
+        stored[data.language] |= tuned(fit, with_costs=not args.keep_costs)
+    fitting.write(fitted.ROUTING, stored)
+
+
+if __name__ == "__main__":
+    main()

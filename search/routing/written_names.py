@@ -1,0 +1,92 @@
+"""The parts of a name as a directory writes it, without titles and notes."""
+
+import re
+from typing import NamedTuple
+
+from earmark.models.text.kana import is_kana
+from earmark.models.text.phrases import HONORIFICS, JAPANESE_HONORIFICS, Role
+from earmark.search.query.text import parse_query
+from earmark.search.routing.vocabulary import vocabulary
+
+_SUFFIXES = ("jr", "sr", "ii", "iii", "phd", "md", "esq")
+PARTICLES = (
+    "van",
+    "von",
+    "de",
+    "der",
+    "den",
+    "del",
+    "la",
+    "le",
+    "di",
+    "da",
+    "al",
+    "bin",
+    "st",
+    "y",
+)
+_JAPANESE_TITLES = "|".join(
+    [*JAPANESE_HONORIFICS, *"部長 課長 係長 次長 室長 所長 社長 専務 常務 主任 店長".split()]
+)
+_ASIDE = re.compile(
+    r'[(\[{<【〔「《]([^()\[\]{}<>【】〔〕「」《》]*)[)\]}>】〕」》]|["“]([^"“”]*)["”]'
+)
+_BEFORE_NOTE = re.compile(r" [-‐−]+ | ?(?:--|[–—―|/;:※@*]) ?| ?[(\[【]| (?i:x|ext\.? ?)\d+$")
+_MIN_GIVEN_LOG_PRIOR = -10.0
+
+
+class WrittenName(NamedTuple):
+    """A name's words in their usual order, and what stood in brackets or quotes between them."""
+
+    words: list[str]
+    other_names: list[str]
+
+
+def is_given_name(word: str) -> bool:
+    """Say whether an English word sounds like a given name, rather than like a surname."""
+    if not re.search("[A-Za-z]", word):
+        return False
+    phones, known = parse_query(word).variants[0][0], vocabulary("en")
+    as_surname = known.log_prior(phones, Role.SURNAME)
+    return known.log_prior(phones, Role.GIVEN) > max(as_surname - 1, _MIN_GIVEN_LOG_PRIOR)
+
+
+def _without_asides(name: str) -> tuple[list[str], list[str]]:
+    """Return the stretches between dashes and the like, and the asides inside the first one."""
+    asides = [
+        found[1] or found[2] or ""
+        for found in _ASIDE.finditer(name)
+        if re.search(r"\w\s*$", name[: found.start()]) and re.match(r"\s*\w", name[found.end() :])
+    ]
+    parts = (" ".join(part.split()) for part in _BEFORE_NOTE.split(_ASIDE.sub(" ", name)))
+    return [part for part in parts if part] or [name], [aside for aside in asides if aside.strip()]
+
+
+def _untitled(text: str) -> list[str]:
+    return [w for w in text.split() if w.lower().replace(".", "") not in HONORIFICS + _SUFFIXES]
+
+
+def english_name(name: str) -> WrittenName:
+    """Return the given names and then the surname, which keeps its particles."""
+    (name, *notes), asides = _without_asides(name)
+    # "Sales - Ann Lee"
+    if notes and " " not in name and " " in notes[0] and is_given_name(notes[0].split()[0]):
+        name = name if is_given_name(name) else notes[0]
+    first, second, *_ = [*filter(None, map(_untitled, name.split(","))), *[list[str]()] * 2]
+    # "Ann Lee, Sales" beside "Lee Park, Ann"
+    has_note = len(first) > 1 and second and is_given_name(first[0]) > is_given_name(second[0])
+    if second and not has_note:
+        return WrittenName([*second, " ".join(first)], asides)
+    words = first or name.split()
+    while len(words) > 2 and words[-2].lower() in PARTICLES:
+        words[-2:] = [" ".join(words[-2:])]
+    return WrittenName(words, asides)
+
+
+def japanese_name(name: str) -> WrittenName:
+    """Return the surname and then the given name. They are one word if no space parts them."""
+    (name, *_), asides = _without_asides(name)
+    words = [re.sub(f"({_JAPANESE_TITLES})$", "", word) for word in re.split("[ ・,、]", name)]
+    words = [word for word in words if word] or [name]
+    # Only a foreign name, which is in kana, has more than two parts.
+    return WrittenName(words if is_kana("".join(words)) else words[:2], asides)
