@@ -1,5 +1,6 @@
 """A made-up office, and synthetic calls to it over a telephone's band."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.mixdown import resampled
 from tests.media import RATE, ROOT, sentences_with
 
+ECHO = 10 ** (-25 / 20)
 DIRECTORY = """name,extension,nicknames,department
 Margaret Sandoval,0101,Maggie,Sales
 Peter Lockwood,102,,Sales
@@ -27,8 +29,15 @@ JAPANESE_DIRECTORY = """氏名,内線,ふりがな
 @cache
 def call(text):
     """Return the sentence that holds `text` at 8 kHz, with line noise and a pause after it."""
-    path = ROOT / f"tests/data/calls-{'en' if text.isascii() else 'ja'}.opus"
+    language = "en" if text.isascii() else "ja"
+    paths = (ROOT / f"tests/data/{kind}-{language}.opus" for kind in ("calls", "answers"))
+    path = next(path for path in paths if text in path.with_suffix(".txt").read_text())
     start, end = sentences_with(text, path)[0]
     samples = resampled(read_file(path)[int((start - 0.4) * RATE) : int(end * RATE)], RATE, 8000)
     samples = np.pad(samples, (0, 10_000))
     return samples + np.random.default_rng(0).normal(0, 0.002, len(samples))
+
+
+def logged(folder):
+    path = folder / "library/calls/log.jsonl"
+    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []

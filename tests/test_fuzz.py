@@ -17,7 +17,7 @@ from bench.media import BULLETIN
 from earmark.device.calls import audiosocket
 from earmark.device.calls.agi import Agi
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, SocketLine, frame
-from earmark.device.calls.dialogue import HungUpError
+from earmark.device.calls.line import HungUpError
 from earmark.device.remote.evdev import EVENT, EvdevRemotes
 from earmark.device.remote.lircd import LircdParser
 from earmark.search import EarmarkError, Library, LibraryError

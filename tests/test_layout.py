@@ -12,7 +12,7 @@ from tests.media import ROOT
 # Each may import only those before it.
 LAYERS = ["dsp", "models", "search", "device"]
 ORDER = {
-    "dsp": "arrays errors containers diagnosis mel pitch contour gate endpointing overlap mixdown"
+    "dsp": "arrays errors containers diagnosis mel pitch contour gate telephony overlap mixdown"
     " ogg dual_mono streams captions demux video decode",
     "models": "phones quiet fitted acoustic text words",
     "search": "types naming textfile tables storage inverted ingest query detection words explore"

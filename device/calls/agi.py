@@ -1,25 +1,24 @@
-"""Asterisk's gateway interface: lines of commands and replies, and under EAGI audio beside them."""
+"""Asterisk's gateway interface: lines of commands and replies."""
 
 import os
 import re
 import select
-import tempfile
 import time
-from pathlib import Path
+from typing import NamedTuple
 
-from earmark.device.calls.dialogue import HungUpError
-from earmark.device.calls.prompts import PHONE_RATE
-from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.endpointing import Endpointer
+from earmark.device.calls.line import HungUpError
 from earmark.dsp.errors import EarmarkError
-from earmark.dsp.mixdown import PcmReader
 
 VARIABLE = "EARMARK_EXTENSION"
+REPLY_SECONDS = 15.0
 _MAX_BYTES = 65_536
-_REPLY_SECONDS = 15.0
-_KEYS = "0123456789*#"
-# Some phones send nothing while their user is silent.
-_NO_AUDIO_SECONDS = 1.0
+
+
+class AgiReply(NamedTuple):
+    """A command's result code, and the whole line."""
+
+    code: int
+    text: str
 
 
 class Agi:
@@ -54,7 +53,7 @@ class Agi:
     def variables(self) -> dict[str, str]:
         """Read and return the `agi_` variables that open the session."""
         found: dict[str, str] = {}
-        deadline = time.monotonic() + _REPLY_SECONDS
+        deadline = time.monotonic() + REPLY_SECONDS
         while line := self._line(deadline):
             name, _, value = line.partition(":")
             if not name.startswith("agi_") or len(found) > 200:
@@ -62,68 +61,32 @@ class Agi:
             found[name] = value.strip()
         return found
 
-    def command(self, text: str, takes_seconds: float = 0.0) -> int:
-        """Send a command that may last `takes_seconds`, and return its result code."""
+    def has_line(self, wait_seconds: float) -> bool:
+        """Say whether a whole line is there to be read, or comes in time."""
+        return b"\n" in self._unread or (self._fill(wait_seconds) and b"\n" in self._unread)
+
+    def send(self, command: str) -> None:
+        """Send a command, and don't wait for its reply."""
         try:
-            os.write(self._writing, f"{text}\n".encode())
+            os.write(self._writing, f"{command}\n".encode())
         except ConnectionError:
             raise HungUpError from None
-        reply = self._line(time.monotonic() + takes_seconds + _REPLY_SECONDS)
-        result = re.match(r"200 result=(-?[0-9]{1,9})", reply)
-        if reply.startswith("511") or (result and result[1] == "-1"):
+
+    def reply_to(self, name: str) -> AgiReply:
+        """Return the next reply. `name` is its command's, for errors."""
+        text = self._line(time.monotonic() + REPLY_SECONDS)
+        result = re.match(r"200 result=(-?[0-9]{1,9})", text)
+        if text.startswith("511") or (result and result[1] == "-1"):
             raise HungUpError
         if not result:
-            raise EarmarkError(f"Asterisk answered {text.split()[0]} with {reply[:80]!r}")
-        return int(result[1])
+            raise EarmarkError(f"Asterisk answered {name} with {text[:80]!r}")
+        return AgiReply(int(result[1]), text)
+
+    def command(self, text: str) -> None:
+        """Send a command, and wait until it is done."""
+        self.send(text)
+        self.reply_to(text.split()[0])
 
     def set_extension(self, extension: str) -> None:
         """Hand the chosen extension to the dialplan."""
         self.command(f'SET VARIABLE {VARIABLE} "{extension}"')
-
-    def check_for_hang_up(self) -> None:
-        """Raise `HungUpError` if Asterisk has reported that the caller left."""
-        if self._fill(0) and b"HANGUP" in self._unread:
-            raise HungUpError
-
-
-class EagiLine:
-    """Asterisk sends audio only between commands, and reports keys only during them."""
-
-    def __init__(self, agi: Agi, audio: int) -> None:
-        self._agi, self._audio = agi, audio
-        self._reader, self._turns = PcmReader(), Endpointer()
-
-    def _key_from(self, command: str, takes_seconds: float) -> str | None:
-        code = self._agi.command(command, takes_seconds)
-        return next((key for key in _KEYS if ord(key) == code), None)
-
-    def say(self, audio: bytes, *, until_speech: bool = False) -> str | None:
-        """Play 8 kHz PCM, and return the key that cut it short, if any."""
-        with tempfile.TemporaryDirectory(prefix="earmark-") as folder:
-            Path(folder, "prompt.sln").write_bytes(audio)
-            command = f'STREAM FILE "{folder}/prompt" "{_KEYS}"'
-            return self._key_from(command, len(audio) / 2 / PHONE_RATE)
-
-    def key(self, wait_seconds: float) -> str | None:
-        """Return the next key, or None if none comes in time."""
-        return self._key_from(f"WAIT FOR DIGIT {round(wait_seconds * 1000)}", wait_seconds)
-
-    def turn(self, wait_seconds: float) -> Floats | None:
-        """Return the caller's next speech at 16 kHz, or None if none starts in time."""
-        deadline, heard_seconds = time.monotonic() + wait_seconds, 0.0
-        while self._turns.speaking or (
-            heard_seconds < wait_seconds and time.monotonic() < deadline
-        ):
-            if select.select([self._audio], [], [], _NO_AUDIO_SECONDS)[0]:
-                data = os.read(self._audio, 3200)
-                if not data:
-                    return self._turns.finish()
-                samples = self._reader.read(data, PHONE_RATE)
-                heard_seconds += len(samples) / SAMPLE_RATE
-                if (turn := self._turns.feed(samples)) is not None:
-                    return turn
-            elif self._turns.speaking:
-                return self._turns.finish()
-            else:
-                self._agi.check_for_hang_up()
-        return None

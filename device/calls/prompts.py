@@ -21,15 +21,31 @@ TEXTS = {
         "はい。どなたに おつなぎ しましょうか。",
     ),
     "again": (
-        "Sorry, I did not get that. Say the name, spell it on your keypad, or press zero.",
+        "Sorry, I did not get that. Say the name, spell it on your keypad, or say operator.",
         "もういちど おなまえを どうぞ。キーでも いれられます。うけつけわ ゼロです。",
+    ),
+    "unlisted": (
+        "Sorry, I cannot find that name. Say it again, spell it on your keypad, or say operator.",
+        "その おなまえが みつかりません。もういちど どうぞ。うけつけわ ゼロです。",
+    ),
+    "stopped": (
+        "Sorry. Who would you like to speak to?",
+        "しつれい しました。どなたに おつなぎ しましょうか。",
+    ),
+    "confirm": ("Did you want", "で よろしいですか。"),
+    "yes-or-no": (
+        "Please say yes or no, or press one for yes and two for no.",
+        "はい か、いいえ で おこたえ ください。キーなら、はい わ いち、いいえ わ に です。",
     ),
     "transfer": ("Putting you through to", "に おつなぎ します。"),
     "operator": ("Putting you through to the operator.", "うけつけに おつなぎ します。"),
-    "press-1": ("Press one for", "わ、いち。"),
-    "press-2": ("Press two for", "わ、に。"),
-    "press-3": ("Press three for", "わ、さん。"),
-    "neither": ("For someone else, press star.", "ほかの かたわ、こめじるしを おしてください。"),
+    "press-1": ("Say or press one for", "わ、いちばん。"),
+    "press-2": ("Two for", "わ、にばん。"),
+    "press-3": ("Three for", "わ、さんばん。"),
+    "neither": (
+        "For someone else, say no or press star.",
+        "ほかの かたわ、いいえ と いうか、こめじるしを おしてください。",
+    ),
 }
 
 
@@ -66,19 +82,23 @@ class Prompts:
         """Return the prompt with this key of `TEXTS`, as 8 kHz PCM."""
         return self._sound(stem, TEXTS[stem][self._language == "ja"], self._language)
 
-    def _with_name(self, stem: str, name: Name, department: str = "") -> bytes:
+    def _with_name(self, stem: str, name: Name, department: str = "", end: str = "") -> bytes:
         text = (
             f"{name.spoken}, {_speakable(department, name.language)}" if department else name.spoken
         )
         parts = [
             self.fixed(stem),
-            self._sound(f"name-{name.person.extension}", text, name.language),
+            self._sound(f"name-{name.person.extension}", text + end, name.language),
         ]
         return b"".join(parts[:: -1 if self._language == "ja" else 1])
 
     def transfer(self, name: Name) -> bytes:
         """Return the announcement that a call is being put through to this person."""
         return self._with_name("transfer", name)
+
+    def confirmation(self, name: Name) -> bytes:
+        """Return the question whether this person is wanted."""
+        return self._with_name("confirm", name, end="?" if self._language == "en" else "")
 
     def choice(self, names: Sequence[Name]) -> bytes:
         """Return the offer of a key for each of these people, and one for none of them."""

@@ -8,7 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from earmark.device.calls.dialogue import Dialogue, HungUpError, Line, Outcome
+from earmark.device.calls.dialogue import Dialogue, Outcome
+from earmark.device.calls.hearing import Hearing
+from earmark.device.calls.line import HungUpError, Line
 from earmark.device.calls.prompts import Prompts
 from earmark.device.console import iso_time
 from earmark.device.settings import Calls
@@ -99,7 +101,7 @@ class Switchboard:
             if router is None:
                 raise EarmarkError("there is no directory")
             folder = Path(self.calls.prompts).expanduser() if self.calls.prompts else None
-            Dialogue(line, router, Prompts(router.language, folder), outcome).run()
+            Dialogue(line, Hearing(router), Prompts(router.language, folder), outcome).run()
         except HungUpError:
             outcome.reason = "hung up"
         except Exception as error:

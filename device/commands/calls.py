@@ -105,8 +105,10 @@ def eagi(args: argparse.Namespace) -> int:
         raise EarmarkError(
             "there is no audio on descriptor 3; run this with Asterisk's EAGI()"
         ) from None
-    from earmark.device.calls.agi import Agi, EagiLine
-    from earmark.device.calls.dialogue import HungUpError, Outcome
+    from earmark.device.calls.agi import Agi
+    from earmark.device.calls.dialogue import Outcome
+    from earmark.device.calls.eagi import EagiLine
+    from earmark.device.calls.line import HungUpError
     from earmark.device.calls.switchboard import Switchboard
     from earmark.models.acoustic.phone_model import shared_model
 
@@ -127,7 +129,10 @@ def eagi(args: argparse.Namespace) -> int:
         switchboard.refresh()
         shared_model()
         agi.command("ANSWER")
-        agi.set_extension(switchboard.answer(EagiLine(agi, _EAGI_AUDIO), call_id))
+        with EagiLine(agi, _EAGI_AUDIO) as line:
+            extension = switchboard.answer(line, call_id)
+            line.end_command()
+        agi.set_extension(extension)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     return OK
 

@@ -12,7 +12,7 @@ from earmark.dsp.contour import contour_of
 from earmark.dsp.decode import open_file
 from earmark.dsp.errors import AudioError, EarmarkError, QueryError
 from earmark.dsp.pitch import HOP_SECONDS
-from earmark.dsp.endpointing import Endpointer
+from earmark.dsp.telephony.endpointing import Endpointer
 from earmark.search.query.text import parse_query
 from earmark.search.routing.posteriors import TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile

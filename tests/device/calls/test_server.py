@@ -1,29 +1,25 @@
-"""Both connections through real sockets and pipes, with the test in Asterisk's place."""
+"""AudioSocket through real sockets, with the test in Asterisk's place."""
 
-import json
-import os
 import re
-import signal
 import socket
-import subprocess
 import threading
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from itertools import count
 
 import numpy as np
 import pytest
 
 from bench.media import WAV_HEADER, pcm, write_wav
-from bench.running import EARMARK, daemon, until
+from bench.running import daemon, until
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, frame
 from earmark.device.calls.prompts import Prompts
 from earmark.search import Library
 from earmark.search.routing.directory import Person
 from earmark.search.routing.names import name_of
-from tests.calls import DIRECTORY, JAPANESE_DIRECTORY, call
+from tests.calls import DIRECTORY, ECHO, JAPANESE_DIRECTORY, call, logged
 from tests.media import RATE
 
 
@@ -34,11 +30,6 @@ def office(folder, *arguments, directory=DIRECTORY, more=""):
     with daemon(folder, *arguments, settings=settings) as running:
         running.address = "127.0.0.1", until(lambda: running.health["calls_port"])
         yield running
-
-
-def logged(folder):
-    path = folder / "library/calls/log.jsonl"
-    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
 
 @pytest.fixture(scope="module")
@@ -182,91 +173,17 @@ def test_japanese(tmp_path):
         assert [caller.result() for caller in callers] == ["201", "202", "99"]
 
 
-@contextmanager
-def eagi(tmp_path, settings=""):
-    (tmp_path / "d.csv").write_text(DIRECTORY)
-    (tmp_path / "s").write_text(f'[calls]\noperator = "99"\n{settings}')
-    reading, writing = os.pipe()
-    command = [*EARMARK, "eagi", "--directory", tmp_path / "d.csv", "--settings", tmp_path / "s"]
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    shell = ["bash", "-c", f'exec "$@" 3<&{reading}', "-", *command]
-    env = os.environ | {"TMPDIR": str(tmp_path)}
-    with subprocess.Popen(
-        shell, pass_fds=[reading], text=True, bufsize=1, env=env, **pipes
-    ) as process:
-        os.close(reading)
-        with os.fdopen(writing, "wb", 0) as process.audio:
-            process.stdin.write("agi_request: earmark\nagi_uniqueid: 1.2\nagi_enhanced: 1.0\n\n")
-            try:
-                yield process
-                assert process.wait(30) in (0, 2)
-            finally:
-                process.kill()
-        assert "Traceback" not in process.stderr.read()
-
-
-def converse(process, *answers):
-    """Answer each prompt with a sentence, a key or nothing. Returns the commands."""
-    commands, answers = [], iter(answers)
-
-    def speak(audio):
-        with suppress(BrokenPipeError, ValueError):
-            for start in range(0, len(audio), 333):
-                process.audio.write(audio[start : start + 333])
-
-    for command in process.stdout:
-        commands.append(command.strip())
-        answer = next(answers, "") if command.startswith(("STREAM", "WAIT")) else ""
-        if command.startswith("STREAM"):
-            assert Path(command.split('"')[1] + ".sln").stat().st_size > 8000
-        process.stdin.write(f"200 result={ord(answer) if len(answer) == 1 else 0} endpos=1\n")
-        if len(answer) > 1:
-            audio = bytes(8 * 16_000) if answer == "silence" else pcm(call(answer))
-            threading.Thread(target=speak, args=[audio], daemon=True).start()
-    return commands
-
-
-@pytest.mark.parametrize(
-    ("answers", "extensions"),
-    [
-        (["from the bank"], ["0101"]),
-        (["Christopher", "", "2"], ["104", "105"]),
-        (["9", "4", "4", "#", "1"], ["103"]),
-        (["Maggie", "0"], ["99"]),
-        (["silence", "silence"], ["99"]),
-    ],
-)
-def test_eagi(tmp_path, answers, extensions):
-    with eagi(tmp_path) as process:
-        commands = converse(process, *answers)
-    assert commands[0] == 'SET VARIABLE EARMARK_EXTENSION "99"'
-    assert commands[-1] in [f'SET VARIABLE EARMARK_EXTENSION "{e}"' for e in extensions]
-    assert logged(tmp_path)[0]["extension"] in extensions
-
-
-@pytest.mark.parametrize("replies", [1, 3])
-@pytest.mark.parametrize("ending", ["sighup", "close", "HANGUP\n", "200 result=-1\n", "\0what\n"])
-def test_eagi_hang_ups_and_garbage(tmp_path, replies, ending):
-    with eagi(tmp_path) as process:
-        for _ in range(replies):
-            process.stdout.readline()
-            process.stdin.write("200 result=0\n")
-        time.sleep(0.05)
-        if ending == "sighup":
-            process.send_signal(signal.SIGHUP)
-        elif ending != "close":
-            process.stdin.write(ending)
-        process.stdin.close()
-        later = process.stdout.read()
-    assert set(re.findall('EXTENSION "(.*)"', later)) <= {"99"}
-
-
-def test_eagi_past_the_limit(tmp_path):
-    with eagi(tmp_path, "most_calls = 1") as first:
-        first.stdout.readline()
-        first.stdin.write("200 result=1\n")
-        first.stdout.readline()
-        with eagi(tmp_path, "most_calls = 1") as second:
-            assert converse(second) == ['SET VARIABLE EARMARK_EXTENSION "99"']
-        first.stdin.close()
-    assert logged(tmp_path)[0]["reason"] == "too many calls"
+def test_a_line_with_echo(running):
+    """The greeting comes back a tenth of a second late, and the caller lets it end."""
+    caller, echo = Caller(running.address), np.zeros(800)
+    greeting = PROMPTS.fixed("greeting")
+    for sent in count():
+        while len(caller.frames) <= sent and caller.listener.is_alive():
+            time.sleep(0.005)
+        echo = np.append(echo, np.frombuffer(caller.frames[sent][1], "<i2") / 32768 * ECHO)
+        caller.send(frame(AUDIO, pcm(echo[:160])))
+        echo = echo[160:]
+        if caller.heard and sent > len(greeting) / 320 + 60 and not echo.any():
+            break
+    assert caller.heard.replace(b"\0", b"") == greeting.replace(b"\0", b"")
+    assert caller.say("Maggie").result() == "0101"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bench.media import write_wav
-from earmark.dsp.endpointing import Endpointer
+from earmark.dsp.telephony.endpointing import Endpointer
 from earmark.dsp.mixdown import resampled
 from earmark.search import EarmarkError
 from earmark.search.routing.directory import Person, read_directory
