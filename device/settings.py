@@ -217,6 +217,7 @@ class Calls:
     most_calls: Annotated[int, between(1, 64)] = 8
     prompts: str | None = None
     keep_audio: bool = False
+    learn: bool = False
     callee: NameProfile = CALLEE
     caller: NameProfile = CALLER
 

@@ -21,6 +21,9 @@ from bench.running import EARMARK, daemon, until
 from earmark.device.cli import build_parser
 from earmark.device.settings import Settings
 from earmark.search import Library, Utterance
+from earmark.search.routing.directory import Person
+from earmark.search.routing.learning import Lessons
+from earmark.search.routing.names import name_of
 from tests.media import ROOT
 
 PINNED = (ROOT / "tests/data/surface.txt").read_text().splitlines()
@@ -119,6 +122,8 @@ def test_json_from_commands(library, earmark, tmp_path):
     library.index(BULLETIN, channel="tv", started_at=1_772_366_400)
     earmark("watch", "add", "hospital")
     (tmp_path / "people.csv").write_text("name,extension\nMargaret Sandoval,1\n")
+    name = name_of(Person("Ann Lee", "1"))
+    Lessons(library.folder / "calls").add(name, "full", ("AA", "N", "L", "IY"), "2026-01-01")
     commands = {
         "search": ["hospital"],
         "search --explain": ["hospital"],
@@ -129,6 +134,7 @@ def test_json_from_commands(library, earmark, tmp_path):
         "watch list": [],
         "status": [],
         "inspect": [BULLETIN, "--end=3"],
+        "learnt": [],
         "route": [ROOT / "tests/data/calls-en.opus", "--directory", tmp_path / "people.csv"],
     }
     replies = {

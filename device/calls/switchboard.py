@@ -17,6 +17,8 @@ from earmark.device.settings import Calls
 from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.export.clips import write_sound
+from earmark.search.query.editing import file_state
+from earmark.search.routing.learning import Lessons, way_of_saying
 from earmark.search.routing.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.textfile import MAX_BYTES
@@ -29,6 +31,15 @@ _KEPT_CALLS = 1000
 def router_for(path: Path, calls: Calls) -> Router:
     """Return a router for a directory file, under the settings' language, gate and profiles."""
     return Router(path, calls.language, calls.gate, (calls.callee, calls.caller))
+
+
+def teach(router: Router, lessons: Lessons) -> None:
+    """Have a router use what was learnt. A damaged file gets a warning, and is done without."""
+    try:
+        router.teach(lessons.all())
+    except EarmarkError as error:
+        log.warning("calls: %s", error)
+        router.teach([])
 
 
 def names_json(
@@ -57,6 +68,8 @@ class Switchboard:
         self.calls, self._folder = calls, library_folder / CALLS_NAME
         self._router: Router | None = None
         self._content: bytes | None = None
+        self._lessons = Lessons(self._folder)
+        self._taught: tuple[Router, object] | None = None  # with the state of the lessons' file
         self._log_lock = threading.Lock()
         self.trouble = Trouble("directory")
 
@@ -66,7 +79,15 @@ class Switchboard:
         return bool(self._router or self.trouble.problem)
 
     def refresh(self) -> None:
-        """Read the directory if it has changed. A copy of the last good one outlives a restart."""
+        """Read the directory and what was learnt, if they have changed."""
+        self._read_directory()
+        router, state = self._router, file_state(self._lessons.path)
+        if self.calls.learn and router and self._taught != (router, state):
+            self._taught = router, state
+            teach(router, self._lessons)
+
+    def _read_directory(self) -> None:
+        """A copy of the last good one outlives a restart."""
         path = Path(self.calls.directory or "").expanduser()
         copy = self._folder / f"last-good-{path.name}"
         try:
@@ -91,6 +112,7 @@ class Switchboard:
             if not copy.exists() or copy.read_bytes() != content:
                 self._folder.mkdir(parents=True, exist_ok=True)
                 draft = copy.with_name(f".{uuid.uuid4().hex}")
+                draft.touch(0o600)  # A PBX's export holds passwords.
                 draft.write_bytes(content)
                 draft.replace(copy)
 
@@ -102,11 +124,21 @@ class Switchboard:
                 raise EarmarkError("there is no directory")
             folder = Path(self.calls.prompts).expanduser() if self.calls.prompts else None
             Dialogue(line, Hearing(router), Prompts(router.language, folder), outcome).run()
+            self._learn(outcome, router)
         except HungUpError:
             outcome.reason = "hung up"
         except Exception as error:
             outcome.callee, outcome.reason = None, f"fault: {explained(error)}"
         return self.record(call_id, outcome)
+
+    def _learn(self, outcome: Outcome, router: Router) -> None:
+        if not (self.calls.learn and outcome.callee and outcome.reason in ("confirmed", "chosen")):
+            return
+        try:
+            if way := way_of_saying(outcome.callee, outcome.requests, router.names):
+                self._lessons.add(outcome.callee, *way, iso_time(time.time(), "seconds") or "")
+        except (EarmarkError, OSError) as error:
+            log.warning("calls: nothing could be learnt: %s", explained(error))
 
     def record(self, call_id: str, outcome: Outcome) -> str:
         """Log a finished call, and return the extension that it goes to."""

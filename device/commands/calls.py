@@ -1,4 +1,4 @@
-"""`earmark route`, `earmark eagi` and `earmark learn-profile`."""
+"""`earmark route`, `earmark eagi`, `earmark learnt` and `earmark learn-profile`."""
 
 import argparse
 import fcntl
@@ -8,15 +8,26 @@ import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from earmark.device.console import NOT_FOUND, OK, AddCommand, print_json, printable, say
 from earmark.device.settings import Calls, load_settings
 from earmark.search import EarmarkError
 from earmark.search.library import LANGUAGES, resolved_folder
 
+if TYPE_CHECKING:
+    from earmark.search.routing.router import Decision
+
 _EAGI_AUDIO = 3
+_UNROUTED = {
+    "operator": "the operator is asked for",
+    "department": "a department is asked for",
+    "unlisted": "the name is probably not in the directory",
+    "person": "unsure",
+    "nobody": "no name was heard",
+}
 
 
 def add_to(add: AddCommand) -> None:
@@ -31,6 +42,12 @@ def add_to(add: AddCommand) -> None:
         parser.add_argument(
             "--gate", choices=("hard", "weight", "off"), help="how pitch peaks count"
         )
+
+    parser = add("learnt", learnt, "list or undo what was learnt of how callers say names")
+    parser.add_argument("--json", action="store_true")
+    undoing = parser.add_mutually_exclusive_group()
+    undoing.add_argument("--forget", type=int, nargs="+", metavar="ID")
+    undoing.add_argument("--forget-all", action="store_true")
 
     parser = add("learn-profile", learn_profile, "learn where names lie around pitch peaks")
     parser.add_argument(
@@ -49,27 +66,35 @@ def _calls(args: argparse.Namespace) -> Calls:
     return calls
 
 
+def _asks_for(decision: "Decision") -> str:
+    kinds = {
+        "operator": decision.wants_operator,
+        "department": decision.department,
+        "unlisted": decision.is_unlisted,
+        "person": decision.candidates,
+    }
+    return next((kind for kind, is_asked in kinds.items() if is_asked), "nobody")
+
+
 def route(args: argparse.Namespace) -> int:
     """Print whom a recorded call asks for. Return the exit status."""
-    from earmark.device.calls.switchboard import names_json, router_for
+    from earmark.device.calls.switchboard import CALLS_NAME, names_json, router_for, teach
+    from earmark.search.routing.learning import Lessons
     from earmark.search.routing.offline import decide_recorded
 
     calls = _calls(args)
-    decision = decide_recorded(router_for(Path(calls.directory or ""), calls), args.call)
+    router = router_for(Path(calls.directory or "").expanduser(), calls)
+    if calls.learn:
+        teach(router, Lessons(resolved_folder(args.library) / CALLS_NAME))
+    decision = decide_recorded(router, args.call)
     found = names_json(decision.callee, decision.caller, decision.candidates)
     if args.json:
-        print_json(found)
+        print_json(found | {"asks_for": _asks_for(decision)})
     elif decision.callee:
         caller = f"  (from {found['caller']})" if decision.caller else ""
         print(printable(f"{found['extension']}  {found['callee']}{caller}"))
     else:
-        say(
-            "unsure"
-            if decision.candidates
-            else "no name was heard"
-            if decision.has_speech
-            else "I heard nothing"
-        )
+        say(_UNROUTED[_asks_for(decision)] if decision.has_speech else "I heard nothing")
         for candidate in found["candidates"]:
             print(
                 printable(
@@ -135,6 +160,28 @@ def eagi(args: argparse.Namespace) -> int:
         agi.set_extension(extension)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     return OK
+
+
+def learnt(args: argparse.Namespace) -> int:
+    """Print the pronunciations that calls have taught, or forget some. Return the exit status."""
+    from earmark.device.calls.switchboard import CALLS_NAME
+    from earmark.search.routing.learning import Lessons
+
+    lessons = Lessons(resolved_folder(args.library) / CALLS_NAME)
+    if args.forget or args.forget_all:
+        lessons.forget_all() if args.forget_all else lessons.forget(args.forget)
+        say("forgotten")
+        return OK
+    if not (found := lessons.all()):
+        is_on = load_settings(args.settings).calls.learn
+        say("nothing has been learnt" + ("" if is_on else "; calls.learn is off"))
+    for each in found:
+        if args.json:
+            print_json(asdict(each))
+        else:
+            who = f"{each.extension}  {each.name} ({each.form})"
+            print(printable(f"{each.id:>4}  {each.at[:10]}  {who}: {each.sounds}"))
+    return OK if found else NOT_FOUND
 
 
 def learn_profile(args: argparse.Namespace) -> int:

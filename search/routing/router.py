@@ -21,6 +21,7 @@ from earmark.search.routing.directory import Mistake, Person, read_rows, report
 from earmark.search.routing.directory_words import DirectoryWords, EntryKind
 from earmark.search.routing.features import FEATURES, PITCH_FEATURES, features_of
 from earmark.search.routing.grammar import Priors
+from earmark.search.routing.learning import Lesson, entries_of
 from earmark.search.routing.names import Name, name_of
 from earmark.search.routing.posteriors import TurnCosts, TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
@@ -125,6 +126,10 @@ class Router:
         self.tuning = tuning_for(self.language)
         self.numbers = {name.person: number for number, name in enumerate(self.names)}
         self.words = DirectoryWords(self.names, self.language)
+
+    def teach(self, lessons: Sequence[Lesson]) -> None:
+        """Listen for these ways of saying names too, in place of any that were taught before."""
+        self.words = DirectoryWords(self.names, self.language, entries_of(lessons, self.names))
 
     def listen(self, samples: Floats, offered: Sequence[Name] = ()) -> Turn | None:
         """Return what was said in a turn at 16 kHz, or None if it holds no speech."""

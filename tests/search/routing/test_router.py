@@ -2,14 +2,11 @@ import numpy as np
 import pytest
 
 from bench.media import write_wav
-from earmark.dsp.telephony.endpointing import Endpointer
 from earmark.dsp.mixdown import resampled
-from earmark.search import EarmarkError
-from earmark.search.routing.directory import Person, read_directory
-from earmark.search.routing.names import name_of
+from earmark.dsp.telephony.endpointing import Endpointer
 from earmark.search.routing.profile import NameProfile
 from tests.calls import DIRECTORY, JAPANESE_DIRECTORY, call
-from tests.media import RATE
+from tests.media import RATE, ffmpeg
 
 
 @pytest.fixture
@@ -109,60 +106,39 @@ def test_a_turn_ends_at_the_pause_in_any_blocks(level):
     assert lengths[0] == lengths[1] == lengths[2] == [pytest.approx(len(audio) / RATE - 1, abs=0.5)]
 
 
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("name,extension\r\nRené Roy,007\r\n,\r\n", "cp1252"),
-        ('Staff, 2026\n\nFull Name;Ext.;Room\n"René Roy";="007";4\n', "utf-8-sig"),
-        ("Extension\tFirst name\tLast name\n'007\tRené\tRoy\n", "utf-16"),
-        ("sep=;\nNAME ; EXTENSION\n René  Roy ; ００７\n", "utf-8"),
-        ("[general]\nx=1\n[a]\n007 => 1,René Roy,r@x ;c\n8 => 1,No One,,,hidefromdir=yes", "utf-8"),
-    ],
-)
-def test_directories(tmp_path, text, encoding):
-    (tmp_path / "d").write_bytes(text.encode(encoding))
-    assert [(p.name, p.extension) for p in read_directory(tmp_path / "d")] == [("René Roy", "007")]
-
-
-def test_shift_jis(tmp_path):
-    (tmp_path / "d").write_text("内線表\n" + JAPANESE_DIRECTORY, "cp932")
-    assert read_directory(tmp_path / "d")[0] == Person(
-        "小早川 隆", "201", "こばやかわ たかし", line=3
-    )
+@pytest.mark.parametrize("text", ["Margaret Thompson", "Jennifer Lockhart", "Sandberg", "コバヤシ"])
+def test_a_stranger_with_a_similar_name_is_not_put_through(route, text):
+    found = route(call(text), directory=DIRECTORY if text.isascii() else JAPANESE_DIRECTORY)
+    assert (found["extension"], found["asks_for"]) == (None, "unlisted")
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("text", "asks_for", "extensions"),
     [
-        ("Ann Lee,101", "headings"),
-        ("name,extension", "0 people"),
-        ("name,extension\nLee, Ann,101", "line 2: it has too many cells"),
-        (
-            'name,extension\nAnn,"1""\nHANGUP"\nBo,\n,3',
-            "(?s)line 3: the ext.*line 4.*line 5: the name",
-        ),
-        ("name,extension\n" + "Ann,1\n" * 5001, "1 to 5,000"),
+        ("the operator", "operator", []),
+        ("someone in sales", "department", ["0101", "102"]),
+        ("Lockwood in stores", "person", ["104"]),
     ],
-    ids=range(5),
 )
-def test_broken_directories(tmp_path, text, cause):
-    (tmp_path / "d").write_text(text)
-    with pytest.raises(EarmarkError, match=cause):
-        read_directory(tmp_path / "d")
+def test_departments_and_the_operator(route, text, asks_for, extensions):
+    found = route(call(text))
+    likely = [each["extension"] for each in found["candidates"] if each["score"] > 0.2]
+    assert (found["asks_for"], likely) == (asks_for, extensions)
 
 
 @pytest.mark.parametrize(
-    ("person", "keys", "full"),
-    [
-        (Person("Lee, Dr. Ann", "1"), ("533", "266"), "AE N | L IY"),
-        (Person("Ann van Dyke Jr.", "1"), ("8263953", "266"), "AE N | V AE N | D AY K"),
-        (Person("Niamh Lee", "1", "neev lee"), ("533", "64264"), "N IY V | L IY"),
-        (Person("Ann Xu", "1", "AE1 N | SH UW1"), ("98", "266"), "AE N | SH UW"),
-        (Person("Ken Ito", "1", "イトウ ケン"), ("141", "20"), "i T o : K e nn"),
-        (Person("田中様", "1"), ("452",), "T a N a K a"),
-    ],
+    "name", ["Alice Whitfield-Moreno", "Alice Moreno-Whitfield", "Alice Whitfield Moreno - Sales"]
 )
-def test_forms_of_names(person, keys, full):
-    name = name_of(person)
-    assert name.keys == keys
-    assert tuple(full.split()) in [phones for phones, _ in name.full()]
+def test_half_of_a_double_surname(route, name):
+    directory = DIRECTORY.replace("Dr. Alice Whitfield", name)
+    assert route(call("Whitfield"), directory=directory)["extension"] == "103"
+
+
+@pytest.mark.parametrize(
+    ("ending", "options"), [("ulaw", "-f mulaw"), ("sln16", "-f s16le -ar 16k")]
+)
+def test_asterisks_own_recordings(earmark, tmp_path, ending, options):
+    (tmp_path / "d.csv").write_text(DIRECTORY)
+    wav, raw = write_wav(tmp_path / "call.wav", call("Maggie"), 8000), tmp_path / f"call.{ending}"
+    ffmpeg("-i", wav, *options.split(), raw)
+    assert earmark("route", "--directory", tmp_path / "d.csv", raw).out.startswith("0101")

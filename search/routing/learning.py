@@ -1,0 +1,140 @@
+"""How callers really say names: a few pronunciations a person, learnt from confirmed calls."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from earmark.dsp.errors import EarmarkError
+from earmark.models.phones import BOUNDARY, PHONES, Phones
+from earmark.search.query.editing import editing, save_lines
+from earmark.search.routing.directory_words import DirectoryEntry, EntryKind
+from earmark.search.routing.names import Name
+from earmark.search.routing.turn import Turn
+from earmark.search.textfile import listed_lines, read_text
+
+FILE_NAME = "learnt.jsonl"
+MAX_A_PERSON, MAX_LESSONS = 3, 2000
+_MIN_PHONES, _MAX_PHONES = 4, 30
+# What was heard may differ from the written name in this share of its sounds.
+_MAX_DISTANCE = 0.6
+_COST = 1.0
+_FORMS = {"full": EntryKind.FULL, "surname": EntryKind.SURNAME, "given": EntryKind.GIVEN}
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One way in which one person's name was said."""
+
+    id: int
+    name: str
+    extension: str
+    form: str  # full, surname or given
+    sounds: str
+    at: str
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether it can be used, after whatever was done to the file."""
+        texts = self.name, self.extension, self.form, self.sounds, self.at
+        if not (isinstance(self.id, int) and all(isinstance(text, str) for text in texts)):
+            return False
+        sounds = self.sounds.split()
+        is_said = _MIN_PHONES <= len(sounds) <= _MAX_PHONES and set(sounds) <= set(PHONES[2:])
+        return is_said and self.form in _FORMS
+
+
+def _distance(heard: Phones, written: Phones) -> float:
+    """Return the edit distance, as a share of the longer one."""
+    written = tuple(phone for phone in written if phone != BOUNDARY)
+    row = list(range(len(written) + 1))
+    for count, phone in enumerate(heard, 1):
+        above, row = row, [count]
+        for index, other in enumerate(written):
+            row.append(min(above[index] + (phone != other), above[index + 1] + 1, row[-1] + 1))
+    return row[-1] / max(len(heard), len(written))
+
+
+def _nearest_form(heard: Phones, name: Name) -> tuple[float, str]:
+    forms = {"full": name.full(), "surname": name.surnames, "given": name.given}
+    return min((_distance(heard, each), form) for form, own in forms.items() for each, _ in own)
+
+
+def way_of_saying(
+    name: Name, turns: Sequence[Turn], names: Sequence[Name]
+) -> tuple[str, Phones] | None:
+    """Return the form and the sounds with which a caller asked for someone, if they are new.
+
+    They must resemble the name, and resemble it more than any other that the turn brought up.
+    """
+    for turn in turns:
+        own = [mention.heard for mention in turn.mentions if names[mention.person] is name]
+        others = [names[m.person] for m in turn.mentions[:10] if names[m.person] is not name]
+        for heard in (turn.heard_name, *own):
+            if _MIN_PHONES <= len(heard) <= _MAX_PHONES:
+                distance, form = _nearest_form(heard, name)
+                is_nearest = all(_nearest_form(heard, other)[0] > distance for other in others)
+                if 0 < distance <= _MAX_DISTANCE and is_nearest:
+                    return form, heard
+    return None
+
+
+def entries_of(lessons: Sequence[Lesson], names: Sequence[Name]) -> Iterator[DirectoryEntry]:
+    """Yield the lessons about people who are still listed, with the same name and extension."""
+    numbers = {(name.person.name, name.person.extension): n for n, name in enumerate(names)}
+    for lesson in lessons:
+        if (number := numbers.get((lesson.name, lesson.extension))) is not None:
+            yield DirectoryEntry(tuple(lesson.sounds.split()), _COST, _FORMS[lesson.form], number)
+
+
+class Lessons:
+    """The file of lessons in a folder, oldest first. Processes may share it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+
+    def all(self) -> list[Lesson]:
+        """Raises `EarmarkError` if the file is damaged."""
+        if not self.path.exists():
+            return []
+        try:
+            lessons = [Lesson(**json.loads(line)) for _, line in listed_lines(read_text(self.path))]
+            if all(lesson.is_valid for lesson in lessons):
+                return lessons[-MAX_LESSONS:]
+        except (ValueError, TypeError, RecursionError):
+            pass
+        raise EarmarkError(f"{self.path} is damaged; mend it, or run `earmark learnt --forget-all`")
+
+    def _change(self, changed: Callable[[], list[Lesson]]) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with editing(self.path):
+            save_lines(self.path, [json.dumps(asdict(e), ensure_ascii=False) for e in changed()])
+
+    def add(self, name: Name, form: str, sounds: Phones, at: str) -> None:
+        """Keep a lesson. The person's oldest gives way to it, and then anybody's."""
+        who, said = (name.person.name, name.person.extension), " ".join(sounds)
+
+        def changed() -> list[Lesson]:
+            lessons = self.all()
+            new = Lesson(max((each.id for each in lessons), default=0) + 1, *who, form, said, at)
+            own = [each for each in lessons if (each.name, each.extension) == who]
+            kept = [each for each in own if each.sounds != said][-MAX_A_PERSON + 1 :]
+            return [*(e for e in lessons if e not in own or e in kept), new][-MAX_LESSONS:]
+
+        self._change(changed)
+
+    def forget(self, ids: Sequence[int]) -> None:
+        """Raises `EarmarkError`, and forgets nothing, if one of them isn't there."""
+
+        def changed() -> list[Lesson]:
+            lessons = self.all()
+            if unknown := set(ids) - {each.id for each in lessons}:
+                raise EarmarkError(f"nothing was learnt as {min(unknown)}; see `earmark learnt`")
+            return [each for each in lessons if each.id not in ids]
+
+        self._change(changed)
+
+    def forget_all(self) -> None:
+        """Also if the file is damaged."""
+        if self.path.exists():
+            self._change(list)
