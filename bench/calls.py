@@ -1,0 +1,122 @@
+"""Routing synthetic calls, and real speech with no name: the first turn, and the whole dialogue."""
+
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bench.call_dialogues import outcome_of
+from bench.call_maker import SIZES
+from bench.call_sets import (
+    MEASURING,
+    HeardCall,
+    among_similar_names,
+    first_decision,
+    synthetic_calls,
+)
+from bench.call_tuning import GATES
+from bench.sets import chosen_sets, parser_for, print_table
+from earmark.dsp.decode import read_file
+from earmark.search.routing.names import Name
+from earmark.search.routing.offline import turns_in
+from earmark.search.routing.router import DEFAULT_GATES, Router
+from earmark.search.routing.turn import Turn
+
+FIRST_TURN = ["calls", "right", "offered", "wrong", "stranger put through", "nobody put through"]
+_TIMED_CALLS = 60
+
+
+def share(verdicts: Iterable[object]) -> str:
+    """Return the share that is true, or nothing if there are none."""
+    known = list(map(bool, verdicts))
+    return f"{np.mean(known):.1%}" if known else ""
+
+
+def _extension(name: Name | None) -> str | None:
+    return name.person.extension if name else None
+
+
+def first_turn_figures(
+    router: Router, calls: Sequence[HeardCall], turns: Sequence[list[Turn | None]]
+) -> list[object]:
+    """Return the figures that `FIRST_TURN` names."""
+    right, offered, wrong, others = [], [], [], dict[bool, list[object]]({True: [], False: []})
+    for call, own in zip(calls, turns, strict=True):
+        decision, wanted = first_decision(router, own), call.truth["extension"]
+        reached = _extension(decision.callee)
+        if wanted is None:
+            others[call.truth["kind"] == "stranger"].append(reached)
+            continue
+        right.append(reached == wanted)
+        offered.append(
+            not reached and wanted in [_extension(n) for n, _ in decision.candidates[:3]]
+        )
+        wrong.append(reached not in (None, wanted))
+    return [len(right), *map(share, (right, offered, wrong, others[True], others[False]))]
+
+
+def _dialogue_figures(router: Router, calls: Sequence[HeardCall], corpora: Path) -> list[str]:
+    listed, strangers = [], []
+    for call in (call for call in calls if call.truth["kind"] in ("callee", "stranger")):
+        outcome, wanted = outcome_of(router, call, corpora), call.truth["extension"]
+        if wanted:
+            listed.append((_extension(outcome.callee), wanted, outcome.questions))
+        else:
+            strangers.append(outcome.callee)
+    return [
+        share(reached == wanted for reached, wanted, _ in listed),
+        share(reached not in (None, wanted) for reached, wanted, _ in listed),
+        f"{np.mean([questions for *_, questions in listed]):.2f}",
+        share(strangers),
+    ]
+
+
+def _waits(router: Router, folder: Path, calls: Sequence[HeardCall]) -> list[str]:
+    waits = []
+    for call in calls[:_TIMED_CALLS]:
+        for samples in turns_in(read_file(folder / call.truth["file"])):
+            began = time.perf_counter()
+            router.judge(router.listen(samples))
+            waits.append(1000 * (time.perf_counter() - began))
+    return [f"{wait:.0f} ms" for wait in np.percentile(waits, [50, 95])]
+
+
+def _is_fair(call: HeardCall, size: int) -> bool:
+    """Among 2,000, part of a name seldom names one person, so only full names count."""
+    return (
+        size == SIZES[0] or call.truth["kind"] in ("nameless", "real") or not call.truth["in_part"]
+    )
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
+    parser.add_argument("--sizes", type=int, nargs="+", default=SIZES, choices=SIZES)
+    parser.add_argument("--first-turn", action="store_true", help="no dialogues and no times")
+    parser.set_defaults(sets=["en-clean", "ja"])
+    args, firsts, wholes = parser.parse_args(), [], []
+    for data in chosen_sets(args):
+        folder, every = synthetic_calls(data, args.corpora, MEASURING)
+        for size in args.sizes:
+            router, name = Router(folder / f"{size}.csv"), f"{data.language}, {size:,}"
+            calls = [call for call in every if _is_fair(call, size)]
+            turns = [call.turns(router) for call in calls]
+            if not args.first_turn:
+                figures = _dialogue_figures(router, calls, args.corpora)
+                wholes.append([name, *figures, *_waits(router, folder, calls)])
+            for router.gate in GATES if size == SIZES[0] else [DEFAULT_GATES[data.language]]:
+                firsts.append(
+                    [f"{name}, `{router.gate}`", *first_turn_figures(router, calls, turns)]
+                )
+        path, calls = among_similar_names(folder, every)
+        router = Router(path)
+        figures = first_turn_figures(router, calls, [call.turns(router) for call in calls])
+        firsts.append([f"{data.language}, 200 with namesakes", *figures])
+    print_table(["language, people, gate", *FIRST_TURN], firsts)
+    ends = ["right", "wrong", "questions a call", "stranger put through"]
+    print_table(["by the end", *ends, "work on a turn, median", "95%"], wholes)
+
+
+if __name__ == "__main__":
+    main()
