@@ -151,10 +151,10 @@ def eagi(args: argparse.Namespace) -> int:
         if not is_free:
             switchboard.record(call_id, Outcome("too many calls"))
             return OK
-        switchboard.refresh()
-        shared_model()
-        agi.command("ANSWER")
         with EagiLine(agi, _EAGI_AUDIO) as line:
+            switchboard.refresh()
+            shared_model()
+            agi.command("ANSWER")
             extension = switchboard.answer(line, call_id)
             line.end_command()
         agi.set_extension(extension)
