@@ -113,6 +113,8 @@ class Parse:
         self._start = (np.arange(scores.cuts) <= scores.onsets[0]).astype(float)
         self._forward = _forward(self._start, self._steps)
         self._backward = _backward(self._stay[-1], self._steps)
+        self._up_to_callee = self._forward @ self._before_callee
+        self._past_callee = self._after_callee @ self._backward
 
     def _in_any_form(self, names: Mapping[str, Floats]) -> Floats:
         return np.asarray(sum(self._into_form[form] @ names[form] for form in FORMS))
@@ -147,22 +149,20 @@ class Parse:
         return self._request(self._words[Role.OPERATOR]) * exp(self._priors.nobody)
 
     def _request(self, matrix: Floats) -> float:
-        before = self._forward @ self._before_callee
-        return float(before @ matrix @ (self._after_callee @ self._backward))
+        return float(self._up_to_callee @ matrix @ self._past_callee)
 
     def _context(self, before: Floats, after: Floats) -> Context:
         return Context({form: before @ into for form, into in self._into_form.items()}, after)
 
     def callee_context(self) -> Context:
         """Return what the rest of the turn weighs, around a name that is asked for."""
-        before = self._forward @ self._before_callee
-        return self._context(before, self._after_callee @ self._backward)
+        return self._context(self._up_to_callee, self._past_callee)
 
     def caller_contexts(self) -> list[Context]:
         """Return the same around a caller's own name. Added up, they give its probability."""
         names = self._listed + exp(self._priors.unlisted) * self._unlisted
-        asked = self._forward @ self._before_callee @ names @ self._after_callee
-        to_ask = self._before_callee @ (names @ (self._after_callee @ self._backward))
+        asked = self._up_to_callee @ names @ self._after_callee
+        to_ask = self._before_callee @ (names @ self._past_callee)
         rest = _backward(to_ask, self._steps) + exp(self._priors.nobody) * self._backward
         total = 2 * (self._start @ rest)
         sides = (self._forward, rest), (_forward(asked, self._steps), self._backward)
@@ -174,8 +174,7 @@ class Parse:
 
     def unlisted_place(self) -> tuple[int, int]:
         """Return the cuts around the likeliest name, if it is taken to be nobody's here."""
-        before = self._forward @ self._before_callee
-        weights = before[:, None] * self._unlisted * (self._after_callee @ self._backward)
+        weights = self._up_to_callee[:, None] * self._unlisted * self._past_callee
         start, end = divmod(int(weights.argmax()), len(weights))
         return start, end
 
