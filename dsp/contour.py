@@ -12,6 +12,7 @@ from earmark.dsp.pitch import HOP_SAMPLES, REACH_SAMPLES, PitchFrames
 # A symmetric filter shifts nothing in time. This one passes half the amplitude at 1 Hz.
 _LOW_PASS = np.hanning(51)[1:-1] / np.hanning(51).sum()
 _MIN_PEAK_HERTZ = 2.0
+_MIN_VOICED_FRAMES = 4
 # On a held note the envelope is flat but for rounding, which depends on the processor.
 _MIN_RISE_HERTZ = 1e-3
 _CUE_REACH_FRAMES = 70
@@ -123,6 +124,11 @@ class ContourTracker:
 def contour_of(samples: Floats) -> Contour:
     """Return the contour of a whole clip of 16 kHz samples."""
     return ContourTracker().feed(samples, last=True)
+
+
+def has_voice(contours: list[Contour]) -> bool:
+    """Say whether enough of a clip is voiced for it to hold a word."""
+    return sum(int(np.count_nonzero(each.f0)) for each in contours) >= _MIN_VOICED_FRAMES
 
 
 def contour_in_blocks(samples: Floats) -> list[Contour]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.contour import contour_in_blocks
+from earmark.dsp.contour import contour_in_blocks, has_voice
 from earmark.dsp.errors import NothingHeardError, QueryError
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
 from earmark.models.text.phonotactics import surprisal
@@ -25,7 +25,6 @@ MAX_SECONDS = 10
 _PAD_SAMPLES = SAMPLE_RATE // 4
 # Both sides of a spoken match have errors, so a right one costs more than when it is typed.
 VOICE_BONUS = 1.0
-_MIN_VOICED_FRAMES = 4
 _MIN_PHONES = 2
 _MAX_FAINT_STEPS = 2
 _JAPANESE_IDS = [PHONE_IDS[phone] for phone in JAPANESE_VOWELS + JAPANESE_OTHERS]
@@ -66,10 +65,7 @@ def _pattern(track: Track) -> Pattern | None:
 
 def spoken_query(samples: Floats) -> SpokenQuery | None:
     """Return None for silence and noise."""
-    if (
-        sum(np.count_nonzero(contour.f0) for contour in contour_in_blocks(samples))
-        < _MIN_VOICED_FRAMES
-    ):
+    if not has_voice(contour_in_blocks(samples)):
         return None
     pattern = _pattern(decode_short(np.pad(samples - samples.mean(), _PAD_SAMPLES)))
     if pattern is None:

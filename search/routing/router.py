@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.dsp.contour import contour_in_blocks
+from earmark.dsp.contour import contour_in_blocks, has_voice
 from earmark.dsp.errors import QueryError
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models import fitted
@@ -30,7 +30,6 @@ from earmark.search.routing.turn import Turn, WordLattice
 GateMode = Literal["hard", "weight", "off"]
 DEFAULT_GATES: dict[str, GateMode] = {"en": "weight", "ja": "weight"}
 WORTH_OFFERING = 0.02
-_MIN_VOICED_FRAMES = 4
 CHOICES = Role.FIRST, Role.SECOND, Role.THIRD
 # The log-odds that an answer needs. A wrong yes costs more than a wrong no.
 _MIN_ANSWERS = {Role.YES: 0.0, Role.NO: -0.5, **dict.fromkeys(CHOICES, 0.0)}
@@ -83,7 +82,7 @@ def gated(features: Floats, gate: str) -> tuple[Floats, Floats]:
 def sound_of(samples: Floats) -> tuple[Floats, list[float]] | None:
     """Return a turn's posteriors and its pitch peaks in seconds, or None if nothing is voiced."""
     contours = contour_in_blocks(samples)
-    if sum(np.count_nonzero(contour.f0) for contour in contours) < _MIN_VOICED_FRAMES:
+    if not has_voice(contours):
         return None
     peaks = [float(peak * HOP_SECONDS) for contour in contours for peak in contour.peaks]
     return posteriors_of(samples), peaks
