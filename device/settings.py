@@ -21,7 +21,7 @@ from earmark.search.query.watched_terms import (
     TermEditor,
     WatchedTerm,
 )
-from earmark.search.routing.directory import EXTENSION
+from earmark.search.routing.people.directory import EXTENSION
 from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_text
 

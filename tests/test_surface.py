@@ -21,9 +21,9 @@ from bench.running import EARMARK, daemon, until
 from earmark.device.cli import build_parser
 from earmark.device.settings import Settings
 from earmark.search import Library, Utterance
-from earmark.search.routing.directory import Person
 from earmark.search.routing.learning import Lessons
-from earmark.search.routing.names import name_of
+from earmark.search.routing.people.directory import Person
+from earmark.search.routing.people.names import name_of
 from tests.media import ROOT
 
 PINNED = (ROOT / "tests/data/surface.txt").read_text().splitlines()

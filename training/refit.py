@@ -20,7 +20,7 @@ STEPS = {
     "calibration": (f"bench.tune {_BENCH} --save", [fitted.CALIBRATION]),
     "repeats": (f"bench.repeats {_BENCH} --older {{older}} --tune", [fitted.REPEATS]),
     "units": (f"bench.units {_BENCH} --tune", [fitted.UNITS]),
-    "routing": (f"bench.call_tuning {_BENCH} --corpora {{corpora}}", [fitted.ROUTING]),
+    "routing": (f"bench.calls.tuning {_BENCH} --corpora {{corpora}}", [fitted.ROUTING]),
     "fusion": (f"bench.tune {_BENCH} --words base --save", [fitted.FUSION]),
     "captions": (f"bench.captions {_BENCH} --tune", [fitted.CAPTIONS]),
     "chapters": (f"bench.chapters {_BENCH} --tune", [fitted.CHAPTERS]),

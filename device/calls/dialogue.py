@@ -7,8 +7,8 @@ from earmark.device.calls.line import Line
 from earmark.device.calls.prompts import Prompts
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.models.text.phrases import Role
-from earmark.search.routing.directory import Person
-from earmark.search.routing.names import Name
+from earmark.search.routing.people.directory import Person
+from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import CHOICES, Decision, answer_in
 from earmark.search.routing.turn import Turn
 

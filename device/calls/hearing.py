@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.search.routing.names import Name
+from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.routing.turn import Turn
 

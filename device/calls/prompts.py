@@ -12,7 +12,7 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.errors import QueryError
 from earmark.dsp.mixdown import resampled
 from earmark.models.text import japanese
-from earmark.search.routing.names import Name
+from earmark.search.routing.people.names import Name
 
 PHONE_RATE = 8000
 TEXTS = {

@@ -19,7 +19,7 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.export.clips import write_sound
 from earmark.search.query.editing import file_state
 from earmark.search.routing.learning import Lessons, way_of_saying
-from earmark.search.routing.names import Name
+from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.textfile import MAX_BYTES
 

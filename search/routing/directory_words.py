@@ -14,7 +14,7 @@ from earmark.models.phones import BOUNDARY, Phones
 from earmark.models.text.phrases import DEPARTMENT_LINKS
 from earmark.models.text.variants import Variant
 from earmark.search.query.text import parse_query
-from earmark.search.routing.names import Name
+from earmark.search.routing.people.names import Name
 from earmark.search.routing.posteriors import TurnScores
 from earmark.search.routing.spotting import Arcs, WordTree, table_of
 from earmark.search.routing.vocabulary import vocabulary

@@ -9,7 +9,7 @@ from earmark.dsp.errors import EarmarkError
 from earmark.models.phones import BOUNDARY, PHONES, Phones
 from earmark.search.query.editing import editing, save_lines
 from earmark.search.routing.directory_words import DirectoryEntry, EntryKind
-from earmark.search.routing.names import Name
+from earmark.search.routing.people.names import Name
 from earmark.search.routing.turn import Turn
 from earmark.search.textfile import listed_lines, read_text
 

@@ -17,12 +17,12 @@ from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models import fitted
 from earmark.models.text.phrases import Role
 from earmark.search.routing import profile
-from earmark.search.routing.directory import Mistake, Person, read_rows, report
 from earmark.search.routing.directory_words import DirectoryWords, EntryKind
 from earmark.search.routing.features import FEATURES, PITCH_FEATURES, features_of
 from earmark.search.routing.grammar import Priors
 from earmark.search.routing.learning import Lesson, entries_of
-from earmark.search.routing.names import Name, name_of
+from earmark.search.routing.people.directory import Mistake, Person, read_rows, report
+from earmark.search.routing.people.names import Name, name_of
 from earmark.search.routing.posteriors import TurnCosts, TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.turn import Turn, WordLattice

@@ -17,8 +17,8 @@ from bench.running import daemon, until
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, frame
 from earmark.device.calls.prompts import Prompts
 from earmark.search import Library
-from earmark.search.routing.directory import Person
-from earmark.search.routing.names import name_of
+from earmark.search.routing.people.directory import Person
+from earmark.search.routing.people.names import name_of
 from tests.calls import DIRECTORY, ECHO, JAPANESE_DIRECTORY, call, logged
 from tests.media import RATE
 

@@ -10,8 +10,8 @@ from typing import cast
 
 import numpy as np
 
-from bench.call_maker import speak
-from bench.call_sets import HeardCall, Sound, through_the_line
+from bench.calls.maker import speak
+from bench.calls.sets import HeardCall, Sound, through_the_line
 from bench.sets import Row
 from earmark.device.calls.dialogue import Dialogue, Outcome
 from earmark.device.calls.hearing import Hearing
@@ -19,8 +19,8 @@ from earmark.device.calls.line import Line
 from earmark.device.calls.prompts import Prompts
 from earmark.dsp.arrays import Floats
 from earmark.dsp.pitch import HOP_SAMPLES
-from earmark.search.routing.names import Name
 from earmark.search.routing.offline import turns_in
+from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router, sound_of
 from earmark.search.routing.turn import Turn
 

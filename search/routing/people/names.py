@@ -13,8 +13,8 @@ from earmark.models.text.keypad import LAYOUTS
 from earmark.models.text.variants import Variant
 from earmark.search.query.pronunciations import sounds_of
 from earmark.search.query.text import parse_query
-from earmark.search.routing.directory import Person
-from earmark.search.routing.written_names import (
+from earmark.search.routing.people.directory import Person
+from earmark.search.routing.people.written_names import (
     PARTICLES,
     english_name,
     is_given_name,

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.call_maker import SIZES, make_calls, over_the_phone, write_directory
+from bench.calls.maker import SIZES, make_calls, over_the_phone, write_directory
 from bench.sets import EvaluationSet, Row
 from bench.voice import samples_of
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.mixdown import resampled
 from earmark.models.acoustic.phone_model import model_name
-from earmark.search.routing.directory import read_directory
 from earmark.search.routing.offline import turns_in
+from earmark.search.routing.people.directory import read_directory
 from earmark.search.routing.router import Decision, Router, sound_of
 from earmark.search.routing.turn import Turn
 

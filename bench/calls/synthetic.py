@@ -6,20 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.call_dialogues import outcome_of
-from bench.call_maker import SIZES
-from bench.call_sets import (
+from bench.calls.dialogues import outcome_of
+from bench.calls.maker import SIZES
+from bench.calls.sets import (
     MEASURING,
     HeardCall,
     among_similar_names,
     first_decision,
     synthetic_calls,
 )
-from bench.call_tuning import GATES
+from bench.calls.tuning import GATES
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.dsp.decode import read_file
-from earmark.search.routing.names import Name
 from earmark.search.routing.offline import turns_in
+from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import DEFAULT_GATES, Router
 from earmark.search.routing.turn import Turn
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from earmark.dsp.errors import EarmarkError
-from earmark.search.routing.headings import columns_in, is_surely_a_name
+from earmark.search.routing.people.headings import columns_in, is_surely_a_name
 from earmark.search.textfile import cells_of, read_text
 
 MAX_PEOPLE = 5000

@@ -3,8 +3,8 @@
 import pytest
 
 from earmark.search import EarmarkError
-from earmark.search.routing.directory import Person, read_directory
-from earmark.search.routing.names import name_of
+from earmark.search.routing.people.directory import Person, read_directory
+from earmark.search.routing.people.names import name_of
 from earmark.search.routing.router import Router
 from tests.calls import JAPANESE_DIRECTORY
 

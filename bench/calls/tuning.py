@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import optimize
 
-from bench.call_maker import SIZES
-from bench.call_sets import TUNING, HeardCall, among_similar_names, synthetic_calls
+from bench.calls.maker import SIZES
+from bench.calls.sets import TUNING, HeardCall, among_similar_names, synthetic_calls
 from bench.sets import chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
 from earmark.models import fitted

@@ -14,9 +14,9 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
-from bench.call_maker import SIZES, people, write_directory
-from bench.call_sets import HeardCall, heard, through_the_line
-from bench.calls import FIRST_TURN, first_turn_figures
+from bench.calls.maker import SIZES, people, write_directory
+from bench.calls.sets import HeardCall, heard, through_the_line
+from bench.calls.synthetic import FIRST_TURN, first_turn_figures
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file

@@ -1,0 +1,1 @@
+"""Routing calls: synthetic ones, real voices, and whole dialogues through Asterisk."""

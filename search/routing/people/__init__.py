@@ -1,0 +1,1 @@
+"""A directory of people: its file, and how each name is written and said."""
