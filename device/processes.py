@@ -6,6 +6,7 @@ import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 from earmark.dsp.errors import EarmarkError
@@ -14,6 +15,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 MAX_JOBS = 256
 STARTED_BY_DAEMON = "EARMARK_STARTED_BY_DAEMON"
+CHILD_ENVIRONMENT = {"HF_HUB_DISABLE_PROGRESS_BARS": "1"}
 _PR_SET_PDEATHSIG = 1
 
 
@@ -21,6 +23,13 @@ def end_with_parent() -> None:
     """Have Linux kill this process when its parent ends."""
     with suppress(AttributeError, OSError):
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def become_expendable(niceness: int) -> None:
+    """Have this process give way for the processor, and go first when memory runs out."""
+    os.nice(niceness)
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 def jobs_argument(text: str) -> int:

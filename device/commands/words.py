@@ -21,7 +21,7 @@ from earmark.device.console import (
     say,
     short_path,
 )
-from earmark.device.processes import STARTED_BY_DAEMON, end_with_parent
+from earmark.device.processes import STARTED_BY_DAEMON, become_expendable, end_with_parent
 from earmark.device.settings import load_settings
 from earmark.search import AudioError, EarmarkError, Library, Recording
 from earmark.search.export.subtitles import FORMATS, exported
@@ -69,11 +69,9 @@ def _give_way() -> None:
     """Threads that start later inherit this. The idle class also has idle priority for the disk."""
     if os.environ.get(STARTED_BY_DAEMON):
         end_with_parent()
-    os.nice(19)
+    become_expendable(19)
     with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    with suppress(OSError):  # When memory runs out, this process goes first.
-        Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 def _summary(library: InternalLibrary, recording: Recording) -> str:

@@ -10,11 +10,9 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from pathlib import Path
 
 from earmark.device.daemon.transcription import WhisperTurn
-from earmark.device.processes import end_with_parent
+from earmark.device.processes import CHILD_ENVIRONMENT, become_expendable, end_with_parent
 from earmark.device.settings import Watch
 from earmark.device.worker import explained
 from earmark.search import EarmarkError, Hit
@@ -90,7 +88,7 @@ class Confirmation:
                 bufsize=0,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"HF_HUB_DISABLE_PROGRESS_BARS": "1"},
+                env=os.environ | CHILD_ENVIRONMENT,
             )
         except OSError as error:
             self._fail(explained(error), now)
@@ -157,9 +155,7 @@ def _judge(pipe: int, folder: str, model: str, *numbers: str) -> None:
 def main() -> None:
     """Judge sayings. The arguments are the library, the model, and the alerts' ids."""
     end_with_parent()
-    os.nice(10)  # Recording comes first, but unlike a transcript an alert is waited for.
-    with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")
+    become_expendable(10)  # Recording comes first, but unlike a transcript an alert is waited for.
     pipe = os.dup(1)
     os.dup2(2, 1)  # Whatever a library prints goes to the log.
     try:

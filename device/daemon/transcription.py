@@ -11,7 +11,7 @@ import threading
 import time
 from typing import NamedTuple
 
-from earmark.device.processes import STARTED_BY_DAEMON
+from earmark.device.processes import CHILD_ENVIRONMENT, STARTED_BY_DAEMON
 from earmark.device.settings import Words
 from earmark.device.worker import Worker, log
 from earmark.models.words.whisper_files import require_words_extra
@@ -89,7 +89,7 @@ class Transcription:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
-            env=os.environ | {"HF_HUB_DISABLE_PROGRESS_BARS": "1", STARTED_BY_DAEMON: "1"},
+            env=os.environ | CHILD_ENVIRONMENT | {STARTED_BY_DAEMON: "1"},
         )
 
     def _follow(self, process: "subprocess.Popen[bytes]", worker: Worker) -> str:
