@@ -220,6 +220,7 @@ class Calls:
     learn: bool = False
     callee: NameProfile = CALLEE
     caller: NameProfile = CALLER
+    second_opinion: bool | None = None  # None: if words are enabled, with the default model
 
     @property
     def exposure(self) -> str | None:

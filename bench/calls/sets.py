@@ -1,5 +1,6 @@
 """Sets of calls with their truth, and what the phone model heard in them, kept between runs."""
 
+import hashlib
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -11,10 +12,14 @@ from bench.calls.maker import SIZES, make_calls, over_the_phone, write_directory
 from bench.sets import EvaluationSet, Row
 from bench.voice import samples_of
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.contour import contour_in_blocks, has_voice
 from earmark.dsp.decode import read_file
 from earmark.dsp.mixdown import resampled
 from earmark.models.acoustic.phone_model import model_name
-from earmark.search.routing.offline import turns_in
+from earmark.models.words.whisper import Whisper
+from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.search.routing.offline import seconded, turns_in
+from earmark.search.routing.opinion import Writer
 from earmark.search.routing.people.directory import read_directory
 from earmark.search.routing.router import Decision, Router, sound_of
 from earmark.search.routing.turn import Turn
@@ -24,26 +29,49 @@ _CALLS = {MEASURING: 300, TUNING: 240}
 _REAL_SENTENCES = 50
 
 Sound = tuple[Floats, list[float]]
+Calls = Callable[[], Iterable[tuple[Row, Floats]]]
 
 
 @dataclass(frozen=True)
 class HeardCall:
-    """A call's truth, and each turn's posteriors and pitch peaks."""
+    """A call's truth, and each turn's posteriors and pitch peaks, and its samples."""
 
     truth: Row
     sounds: list[Sound]
+    samples: list[Floats]
 
-    def turns(self, router: Router) -> list[Turn | None]:
-        return [router.parse(*sound) for sound in self.sounds]
+    def turns(self, router: Router, write: Writer | None = None) -> list[Turn | None]:
+        pairs = zip(self.sounds, self.samples, strict=True)
+        return [seconded(router, router.parse(*sound), own, write) for sound, own in pairs]
 
 
-def heard(path: Path, calls: Callable[[], Iterable[tuple[Row, Floats]]]) -> list[HeardCall]:
+def heard(path: Path, calls: Calls) -> list[HeardCall]:
     """Return the calls as this model hears them. They are stored beside `path`."""
-    stored = path.with_name(f"{path.name}-{model_name()}.pickle")
-    if not stored.exists():
-        found = [(row, list(filter(None, map(sound_of, turns_in(each))))) for row, each in calls()]
-        stored.write_bytes(pickle.dumps(found))
-    return [HeardCall(*call) for call in pickle.loads(stored.read_bytes())]
+    turns, sounds = (path.with_name(f"{path.name}-{e}.pickle") for e in ("turns", model_name()))
+    if not turns.exists():
+        cut = [
+            (row, [t for t in turns_in(e) if has_voice(contour_in_blocks(t))]) for row, e in calls()
+        ]
+        turns.write_bytes(pickle.dumps(cut))
+    cut = pickle.loads(turns.read_bytes())
+    if not sounds.exists():
+        sounds.write_bytes(pickle.dumps([list(map(sound_of, own)) for _, own in cut]))
+    pairs = zip(cut, pickle.loads(sounds.read_bytes()), strict=True)
+    return [HeardCall(row, own_sounds, own) for (row, own), own_sounds in pairs]
+
+
+def stored_whisper(work: Path) -> Writer:
+    """Return Whisper base's `hinted_text`, which keeps each answer for later runs."""
+    whisper, folder = Whisper(DEFAULT_SIZE), work / "opinions"
+    folder.mkdir(exist_ok=True)
+
+    def write(samples: Floats, language: str, hint: str) -> str:
+        path = folder / hashlib.sha256(samples.tobytes() + hint.encode()).hexdigest()
+        if not path.exists():
+            path.write_text(whisper.hinted_text(samples, language, hint), encoding="utf-8")
+        return path.read_text(encoding="utf-8")
+
+    return write
 
 
 def through_the_line(samples: Floats, random: np.random.Generator) -> Floats:
@@ -83,8 +111,9 @@ def among_similar_names(folder: Path, calls: list[HeardCall]) -> tuple[Path, lis
     numbers = numbers[: SIZES[0] * 2 // 5]
     names = [" ".join(everyone[number]) for number in numbers[::2]]
     extensions = {str(1000 + n): str(1000 + new) for new, n in enumerate(numbers[::2])}
+    taken = {" ".join(everyone[number]) for number in numbers}
     for (first, last), other in zip((everyone[n] for n in numbers), everyone[::-1], strict=False):
-        names += [f"{first} {other[1]}", f"{other[0]} {last}"]
+        names += [n for n in (f"{first} {other[1]}", f"{other[0]} {last}") if n not in taken]
     chosen = []
     for call in (call for call in asking if int(call.truth["extension"]) - 1000 in numbers):
         extension = extensions.get(call.truth["extension"])

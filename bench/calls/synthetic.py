@@ -13,6 +13,7 @@ from bench.calls.sets import (
     HeardCall,
     among_similar_names,
     first_decision,
+    stored_whisper,
     synthetic_calls,
 )
 from bench.calls.tuning import GATES
@@ -96,12 +97,14 @@ def main() -> None:
     parser.add_argument("--first-turn", action="store_true", help="no dialogues and no times")
     parser.set_defaults(sets=["en-clean", "ja"])
     args, firsts, wholes = parser.parse_args(), [], []
+    write = stored_whisper(args.work)
     for data in chosen_sets(args):
         folder, every = synthetic_calls(data, args.corpora, MEASURING)
         for size in args.sizes:
             router, name = Router(folder / f"{size}.csv"), f"{data.language}, {size:,}"
             calls = [call for call in every if _is_fair(call, size)]
             turns = [call.turns(router) for call in calls]
+            seconded = first_turn_figures(router, calls, [c.turns(router, write) for c in calls])
             if not args.first_turn:
                 figures = _dialogue_figures(router, calls, args.corpora)
                 wholes.append([name, *figures, *_waits(router, folder, calls)])
@@ -109,10 +112,12 @@ def main() -> None:
                 firsts.append(
                     [f"{name}, `{router.gate}`", *first_turn_figures(router, calls, turns)]
                 )
+            firsts.append([f"{name}, with Whisper", *seconded])
         path, calls = among_similar_names(folder, every)
         router = Router(path)
-        figures = first_turn_figures(router, calls, [call.turns(router) for call in calls])
-        firsts.append([f"{data.language}, 200 with namesakes", *figures])
+        for label, writer in (("", None), (", with Whisper", write)):
+            figures = first_turn_figures(router, calls, [c.turns(router, writer) for c in calls])
+            firsts.append([f"{data.language}, 200 with namesakes{label}", *figures])
     print_table(["language, people, gate", *FIRST_TURN], firsts)
     ends = ["right", "wrong", "questions a call", "stranger put through"]
     print_table(["by the end", *ends, "work on a turn, median", "95%"], wholes)

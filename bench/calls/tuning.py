@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from bench.calls.maker import SIZES
-from bench.calls.sets import TUNING, HeardCall, among_similar_names, synthetic_calls
+from bench.calls.sets import TUNING, HeardCall, among_similar_names, stored_whisper, synthetic_calls
 from bench.sets import chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
 from earmark.models import fitted
 from earmark.search.routing.features import FEATURES
 from earmark.search.routing.grammar import Priors
+from earmark.search.routing.opinion import OpinionWeights, Writer
 from earmark.search.routing.posteriors import TurnCosts, TurnScores
-from earmark.search.routing.router import GateMode, Router, gated
+from earmark.search.routing.router import GateMode, Router, gated, tuning_for
 from earmark.search.routing.turn import Turn, WordLattice
 from training import fitting
 
@@ -28,6 +29,7 @@ _STEPS = {"sharpness": 0.12, "rarity": 0.15, "phone": 0.3}  # and 1 for the othe
 _MIN_GAIN = 0.5  # in the loss, below which a step is put down to chance
 _MAX_LOSS = 8.0  # of one call, so that a hopeless one doesn't steer the fit
 _START = np.array([0.8 * (name == "evidence") for name in FEATURES])
+_NO_OPINION = np.array([1.0, 0.0, 0.0])
 
 Values = TypeVar("Values", TurnCosts, Priors)
 
@@ -114,6 +116,34 @@ def tuned(fit: Fit, *, with_costs: bool) -> dict[str, Any]:
     return {"costs": asdict(costs), "priors": asdict(priors), "weights": weights}
 
 
+def opinion_weights(fit: Fit, write: Writer) -> dict[str, float]:
+    """Maximise the chance of the right person, or of nobody, in the turns that are in doubt."""
+    cases = []
+    for router, call in zip(fit.routers, fit.calls, strict=True):
+        turn = next((t for t in call.turns(router, write) if router.judge(t).is_request), None)
+        if turn and turn.opinion is not None:
+            features = np.column_stack([router.odds(turn), turn.opinion, turn.opinion * 0 + 1])
+            extensions = [router.names[each.person].person.extension for each in turn.mentions]
+            cases.append((features, np.array([*extensions, None]) == call.truth["extension"]))
+
+    def loss(weights: Floats) -> float:
+        chances = (special.softmax(np.append(f @ weights, 0)) @ is_right for f, is_right in cases)
+        away = weights - _NO_OPINION
+        return float(away @ away - sum(np.log(each + np.exp(-_MAX_LOSS)) for each in chances))
+
+    found = optimize.minimize(loss, _NO_OPINION, method="L-BFGS-B")
+    print(
+        f"{len(cases)} turns in doubt: loss {loss(_NO_OPINION):.1f}, with Whisper {found.fun:.1f}"
+    )
+    return fitting.by_name(found.x, OpinionWeights._fields, 3)
+
+
+def _fit_for(folder: Path, calls: list[HeardCall]) -> Fit:
+    tuning_for.cache_clear()
+    path, harder = among_similar_names(folder, calls)
+    return Fit((Router(folder / f"{SIZES[0]}.csv"), calls), (Router(path), harder))
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
@@ -123,10 +153,11 @@ def main() -> None:
     del stored["model"]
     for data in chosen_sets(args):
         folder, calls = synthetic_calls(data, args.corpora, TUNING)
-        path, harder = among_similar_names(folder, calls)
-        fit = Fit((Router(folder / f"{SIZES[0]}.csv"), calls), (Router(path), harder))
-        stored[data.language] |= tuned(fit, with_costs=not args.keep_costs)
-    fitting.write(fitted.ROUTING, stored)
+        stored[data.language] |= tuned(_fit_for(folder, calls), with_costs=not args.keep_costs)
+        fitting.write(fitted.ROUTING, stored)
+        weights = opinion_weights(_fit_for(folder, calls), stored_whisper(args.work))
+        stored[data.language]["opinion"] = weights
+        fitting.write(fitted.ROUTING, stored)
 
 
 if __name__ == "__main__":

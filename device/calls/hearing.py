@@ -1,15 +1,19 @@
 """Working out one call's turns. It starts at a pause, so that it is done when the turn ends."""
 
 import threading
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from earmark.device.calls.second_opinion import Opinion, SecondOpinion
 from earmark.dsp.arrays import Floats
 from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.routing.turn import Turn
 
+_OPINION_WAIT_SECONDS = 0.3  # from the turn's end
 # Calls take turns, which bounds the memory and keeps each wait as short as one core allows.
 _working = threading.Lock()
 
@@ -17,25 +21,35 @@ _working = threading.Lock()
 class Hearing:
     """Remembers the last turn that it heard."""
 
-    def __init__(self, router: Router) -> None:
-        self.router = router
+    def __init__(self, router: Router, whisper: SecondOpinion | None = None) -> None:
+        self.router, self._whisper = router, whisper
         self._samples: Floats = np.zeros(0, np.float32)
         self._turn: Turn | None = None
+        self._opinion: Opinion | None = None
 
     def _hear(self, samples: Floats, offered: Sequence[Name]) -> None:
         self._samples, self._turn = samples, self.router.listen(samples, offered)
+        self._opinion = None
 
     def begin(self, samples: Floats, offered: Sequence[Name]) -> None:
         """Hear a turn that may go on yet, unless another call is being heard."""
-        if _working.acquire(blocking=False):
-            try:
-                self._hear(samples, offered)
-            finally:
-                _working.release()
+        if not _working.acquire(blocking=False):
+            return
+        try:
+            self._hear(samples, offered)
+        finally:
+            _working.release()
+        if self._whisper and not offered and (hint := self.router.hint_for(self._turn)):
+            self._opinion = self._whisper.ask(samples, self.router.language, hint)
 
     def turn(self, samples: Floats, offered: Sequence[Name]) -> Turn | None:
         """Return what a whole turn says. `offered` are those whom the caller was asked about."""
+        deadline = time.monotonic() + _OPINION_WAIT_SECONDS
         if not np.array_equal(samples, self._samples):
             with _working:
                 self._hear(samples, offered)
+        with suppress(TimeoutError):
+            frames = self._opinion and self._opinion.result(max(deadline - time.monotonic(), 0))
+            if self._turn and frames:
+                return self.router.with_opinion(self._turn, frames)
         return self._turn

@@ -12,6 +12,7 @@ from earmark.device.calls.dialogue import Dialogue, Outcome
 from earmark.device.calls.hearing import Hearing
 from earmark.device.calls.line import HungUpError, Line
 from earmark.device.calls.prompts import Prompts
+from earmark.device.calls.second_opinion import SecondOpinion
 from earmark.device.console import iso_time
 from earmark.device.settings import Calls
 from earmark.device.worker import Trouble, explained, log
@@ -64,7 +65,10 @@ def names_json(
 class Switchboard:
     """Holds the router and the log for all calls."""
 
-    def __init__(self, calls: Calls, library_folder: Path) -> None:
+    def __init__(
+        self, calls: Calls, library_folder: Path, whisper: SecondOpinion | None = None
+    ) -> None:
+        self._whisper = whisper
         self.calls, self._folder = calls, library_folder / CALLS_NAME
         self._router: Router | None = None
         self._content: bytes | None = None
@@ -123,7 +127,8 @@ class Switchboard:
             if router is None:
                 raise EarmarkError("there is no directory")
             folder = Path(self.calls.prompts).expanduser() if self.calls.prompts else None
-            Dialogue(line, Hearing(router), Prompts(router.language, folder), outcome).run()
+            hearing = Hearing(router, self._whisper)
+            Dialogue(line, hearing, Prompts(router.language, folder), outcome).run()
             self._learn(outcome, router)
         except HungUpError:
             outcome.reason = "hung up"

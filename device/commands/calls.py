@@ -35,6 +35,9 @@ def add_to(add: AddCommand) -> None:
     route_parser = add("route", route, "say whom a recorded call asks for")
     route_parser.add_argument("call", type=Path, metavar="CALL")
     route_parser.add_argument("--json", action="store_true")
+    route_parser.add_argument(
+        "--second-opinion", action="store_true", help="let Whisper hear a doubtful turn too"
+    )
     eagi_parser = add("eagi", eagi, "answer one call for Asterisk's EAGI()")
     for parser in (route_parser, eagi_parser):
         parser.add_argument("--directory", metavar="FILE", help="default: as in the settings")
@@ -86,7 +89,12 @@ def route(args: argparse.Namespace) -> int:
     router = router_for(Path(calls.directory or "").expanduser(), calls)
     if calls.learn:
         teach(router, Lessons(resolved_folder(args.library) / CALLS_NAME))
-    decision = decide_recorded(router, args.call)
+    write = None
+    if args.second_opinion:
+        from earmark.models.words.whisper import Whisper
+
+        write = Whisper(load_settings(args.settings).words.model).hinted_text
+    decision = decide_recorded(router, args.call, write)
     found = names_json(decision.callee, decision.caller, decision.candidates)
     if args.json:
         print_json(found | {"asks_for": _asks_for(decision)})

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
+from earmark.device.calls.second_opinion import SecondOpinion
 from earmark.device.calls.server import CallServer
 from earmark.device.calls.switchboard import Switchboard
 from earmark.device.daemon.alerts import Alerts
@@ -23,10 +24,10 @@ from earmark.device.daemon.upkeep import Upkeep
 from earmark.device.daemon.watching import Orders
 from earmark.device.guide import load_guide
 from earmark.device.recording.archive_writer import ArchiveWriter
-from earmark.device.settings import Channel, Settings
+from earmark.device.settings import Calls, Channel, Settings
 from earmark.device.sources.folder import FolderWatcher
 from earmark.device.worker import Worker, log
-from earmark.models.words.whisper_files import has_words_extra
+from earmark.models.words.whisper_files import DEFAULT_SIZE, has_words_extra
 from earmark.search.internal import InternalLibrary
 from earmark.search.types import OnGrowth, Recording
 
@@ -42,7 +43,7 @@ class _Part:
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     def add(
-        self, name: str, step: Callable[[Worker], float], max_pause_seconds: float = 30
+        self, name: str, step: Callable[[Worker], float | None], max_pause_seconds: float = 30
     ) -> None:
         self.workers.append(Worker(name, step, self.stop, max_pause_seconds))
 
@@ -125,8 +126,12 @@ class Services:
 
     def _wanted(self, settings: Settings, *, is_open: bool) -> Iterator[tuple[str, Any, Any]]:
         """Yield each part's name, what it is made for, and the function that builds it."""
-        if settings.calls.directory:
-            yield "calls", settings.calls, partial(self._build_calls, settings)
+        has_words = settings.words.enabled or (settings.words.enabled is None and has_words_extra())
+        if (calls := settings.calls).directory:
+            is_usual = has_words and settings.words.model == DEFAULT_SIZE
+            is_asked = is_usual if calls.second_opinion is None else calls.second_opinion
+            model = settings.words.model if is_asked else None
+            yield "calls", (calls, model), partial(self._build_calls, calls, model)
         if not is_open:
             return
         yield "indexing", None, self._build_indexing
@@ -135,7 +140,7 @@ class Services:
         for channel in settings.channels:
             if channel.is_folder:
                 yield f"folder {channel.name}", channel, partial(self._build_folder, channel)
-        if settings.words.enabled or (settings.words.enabled is None and has_words_extra()):
+        if has_words:
             yield "words", settings.words, partial(self._build_words, settings)
         if settings.guide.source:
             names = settings.guide_names
@@ -207,8 +212,9 @@ class Services:
         self.folders[channel.name] = watcher
         part.cleanup.callback(self.folders.pop, channel.name)
 
-    def _build_calls(self, settings: Settings, part: _Part) -> None:
-        switchboard = Switchboard(settings.calls, self._writer.disk.library_folder)
+    def _build_calls(self, calls: Calls, model: str | None, part: _Part) -> None:
+        whisper = SecondOpinion(model) if model else None
+        switchboard = Switchboard(calls, self._writer.disk.library_folder, whisper)
         server = CallServer(switchboard)
 
         def refresh(worker: Worker) -> float:
@@ -219,6 +225,9 @@ class Services:
         part.add("calls", server.step, max_pause_seconds=2)
         part.add("directory", refresh)
         part.cleanup.callback(server.close)
+        if whisper:
+            part.add("second opinion", whisper.step, max_pause_seconds=3600)
+            part.cleanup.callback(whisper.close)
         self._hold(part, "calls", server)
 
     def _build_words(self, settings: Settings, part: _Part) -> None:

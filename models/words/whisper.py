@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,14 @@ from earmark.models.words.whisper_files import prepared, size_of
 WINDOW_SECONDS = 30
 CANDIDATES = 5
 _FRAME_SECONDS = 0.02
+# In a window shorter than this, or with less quiet at its end, Whisper repeats itself.
+_SHORT_WINDOW_SECONDS, _QUIET_SECONDS = 10, 3
+_SHORT_BEAM, _TOKENS_A_SECOND, _MAX_HINT_CHARACTERS = 3, 8, 60
 _MAX_TOKENS = 220  # The decoder has room for half of its 448 positions.
 # The vocabulary writes each byte as a printable character, moving the others past 255.
 _PRINTABLE = [*range(33, 127), *range(161, 173), *range(174, 256)]
 _BYTE_OF = {256 + i: byte for i, byte in enumerate(sorted(set(range(256)) - set(_PRINTABLE)))}
+_CHARACTER_OF = {byte: character for character, byte in _BYTE_OF.items()}
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,12 @@ class NBest:
     no_speech: float
 
 
-def whisper_features(samples: Floats, hop_samples: int = HOP_SAMPLES) -> Floats:
+def whisper_features(
+    samples: Floats, hop_samples: int = HOP_SAMPLES, seconds: int = WINDOW_SECONDS
+) -> Floats:
     """Whisper's own scaling, after a gain that brings quiet recordings up to its usual level."""
     loud = np.quantile(np.abs(samples), 0.999) + 1e-6
-    length = WINDOW_SECONDS * SAMPLE_RATE // HOP_SAMPLES * hop_samples
+    length = seconds * SAMPLE_RATE // HOP_SAMPLES * hop_samples
     padded = np.pad(samples * (0.4 / loud), (0, length - len(samples)))
     logs = np.log10(np.maximum(mel_power(padded, hop_samples), 1e-10))
     return np.ascontiguousarray((np.maximum(logs, logs.max() - 8).T[None] + 4) / 4, np.float32)
@@ -75,6 +82,38 @@ class Whisper:
         elif language != "en":
             raise EarmarkError(f"the model {self.name} knows English only")
         return [self._tokens.index(f"<|{name}|>") for name in names]
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        """Those of the tokens that are text."""
+        texts = self._tokens[: self._tokens.index("<|endoftext|>")]
+        return {token: number for number, token in enumerate(texts)}
+
+    def _tokens_of(self, text: str) -> list[int]:
+        """Take the longest piece each time, which is near enough to Whisper's own way."""
+        rest, tokens = text.encode().decode("latin-1").translate(_CHARACTER_OF), []
+        while rest:
+            piece = next(rest[:n] for n in range(len(rest), 0, -1) if rest[:n] in self._numbers)
+            tokens.append(self._numbers[piece])
+            rest = rest[len(piece) :]
+        return tokens
+
+    def hinted_text(self, samples: Floats, language: str, hint: str) -> str:
+        """Return the text of one utterance, quickly, as if `hint` had been said before it."""
+        seconds = min(len(samples) // SAMPLE_RATE + 1, WINDOW_SECONDS - _QUIET_SECONDS)
+        window = max(_SHORT_WINDOW_SECONDS, seconds + _QUIET_SECONDS)
+        features = whisper_features(samples[: seconds * SAMPLE_RATE], seconds=window)
+        prompt = [
+            self._tokens.index("<|startofprev|>"),
+            *self._tokens_of(hint[:_MAX_HINT_CHARACTERS]),
+            *self._start(language),
+            self._tokens.index("<|notimestamps|>"),
+        ]
+        limit = min(_TOKENS_A_SECOND * seconds + len(prompt), _MAX_TOKENS)
+        (found,) = self._model.generate(
+            self._view(features), [prompt], beam_size=_SHORT_BEAM, max_length=2 * limit
+        )
+        return "".join(self._pieces([t for t in found.sequences_ids[0] if t < len(self._numbers)]))
 
     def transcribe(self, samples: Floats, language: str, max_tokens: int = _MAX_TOKENS) -> NBest:
         """`max_tokens` ends the endless repeats that Whisper can fall into."""

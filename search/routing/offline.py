@@ -14,10 +14,12 @@ from earmark.dsp.errors import AudioError, EarmarkError, QueryError
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.dsp.telephony.endpointing import Endpointer
 from earmark.search.query.text import parse_query
+from earmark.search.routing.opinion import Writer, frames_of
 from earmark.search.routing.posteriors import TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.router import Decision, Router, tuning_for
 from earmark.search.routing.spotting import WordTree, table_of
+from earmark.search.routing.turn import Turn
 from earmark.search.tables import table_in
 from earmark.search.textfile import cells_of, listed_lines, read_text
 
@@ -49,11 +51,21 @@ def turns_in(samples: Floats) -> Iterator[Floats]:
         yield turn
 
 
-def decide_recorded(router: Router, path: Path) -> Decision:
+def seconded(
+    router: Router, turn: Turn | None, samples: Floats, write: Writer | None
+) -> Turn | None:
+    """Return a turn with a second opinion, if it is in doubt and there is a `write` to give one."""
+    if not (turn and write and (hint := router.hint_for(turn))):
+        return turn
+    text = write(samples, router.language, hint)
+    return router.with_opinion(turn, frames_of(text, router.language))
+
+
+def decide_recorded(router: Router, path: Path, write: Writer | None = None) -> Decision:
     """Judge turn after turn, as a live call would be, until one is sure."""
     best = Decision(None, None, [], has_speech=False)
     for turn in turns_in(_opening(path)):
-        decision = router.judge(router.listen(turn))
+        decision = router.judge(seconded(router, router.listen(turn), turn, write))
         caller = decision.caller or best.caller
         if decision.is_request or (decision.has_speech and not best.is_request):
             best = decision

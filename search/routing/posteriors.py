@@ -13,7 +13,7 @@ from earmark.search.ingest.phone_decoder import PhoneDecoder
 
 _BOUNDARY = PHONE_IDS[BOUNDARY]
 _CERTAIN = 0.9
-_PAUSE_FRAMES = 11
+PAUSE_FRAMES = 11
 _TAIL_SAMPLES = 3200
 
 
@@ -75,14 +75,14 @@ class TurnScores:
         # Cuts that have the same onset ahead of them lie in the same gap between two phones.
         gaps = np.searchsorted(self.onsets, np.arange(len(rows) + 1))
         quiet_frames = np.bincount(gaps[:-1], np.diff(self.frames) * ~is_phone, len(self.onsets))
-        is_pause = quiet_frames >= _PAUSE_FRAMES
+        is_pause = quiet_frames >= PAUSE_FRAMES
         is_pause[[0, -1]] = True
         bounded = np.maximum(is_pause, np.exp(-costs.unbounded))
         np.maximum.at(bounded, gaps[:-1], said[:, _BOUNDARY] / top)
         self.at_pause, self.edges = is_pause[gaps], np.log(bounded[gaps])
         self.phones = np.log(said / top[:, None])
         self.between_words = np.log(between / top)
-        is_long = (np.diff(self.frames) >= _PAUSE_FRAMES) & ~is_phone
+        is_long = (np.diff(self.frames) >= PAUSE_FRAMES) & ~is_phone
         inside = said[:, 0] + said[:, _BOUNDARY] * np.exp(-costs.split)
         self.inside_words = np.log(inside / top) - costs.split * is_long
         self.missing = costs.missing - np.log(confusions()[0] + 1e-9) / 2

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from math import log
 from pathlib import Path
@@ -16,7 +16,7 @@ from earmark.dsp.errors import QueryError
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models import fitted
 from earmark.models.text.phrases import Role
-from earmark.search.routing import profile
+from earmark.search.routing import opinion, profile
 from earmark.search.routing.directory_words import DirectoryWords, EntryKind
 from earmark.search.routing.features import FEATURES, PITCH_FEATURES, features_of
 from earmark.search.routing.grammar import Priors
@@ -61,6 +61,7 @@ class Tuning:
     priors: Priors
     weights: dict[str, Floats]  # of `FEATURES`, for each gate mode
     sure: float  # the chance at which a call is put through with no question
+    opinion: opinion.OpinionWeights
 
 
 @cache
@@ -68,7 +69,10 @@ def tuning_for(language: str) -> Tuning:
     """Return what is stored with the model."""
     stored = fitted.read(fitted.ROUTING)[language]
     weights = {gate: fitted.in_order(own, FEATURES) for gate, own in stored["weights"].items()}
-    return Tuning(TurnCosts(**stored["costs"]), Priors(**stored["priors"]), weights, stored["sure"])
+    costs, priors = TurnCosts(**stored["costs"]), Priors(**stored["priors"])
+    return Tuning(
+        costs, priors, weights, stored["sure"], opinion.OpinionWeights(**stored["opinion"])
+    )
 
 
 def gated(features: Floats, gate: str) -> tuple[Floats, Floats]:
@@ -140,10 +144,41 @@ class Router:
     ) -> Turn | None:
         """The second half of `listen`. `offered` are those whom the caller was just asked about."""
         scores = TurnScores(posteriors, self.language, self.tuning.costs)
+        return self._weighed(scores, peaks, [self.numbers[name.person] for name in offered])
+
+    def _weighed(
+        self, scores: TurnScores, peaks: Sequence[float], favoured: list[int]
+    ) -> Turn | None:
         if len(scores.onsets) < 2:
             return None
-        favoured = [self.numbers[name.person] for name in offered]
         return WordLattice(scores, self.words, favoured).turn(self.tuning.priors, peaks)
+
+    def hint_for(self, turn: Turn | None) -> str | None:
+        """Return what to tell Whisper, if its opinion of a turn could change the decision."""
+        decision, (low, high) = self.judge(turn), opinion.DOUBTFUL
+        names, chances = [n for n, _ in decision.candidates], [c for _, c in decision.candidates]
+        if (
+            decision.department
+            or decision.wants_operator
+            or not low < max(chances, default=0) < high
+        ):
+            return None
+        return opinion.hint_of(names[: opinion.HINTED], self.language)
+
+    def with_opinion(self, turn: Turn, frames: Sequence[int]) -> Turn:
+        """Return a turn with the evidence of Whisper's text, given by `opinion.frames_of`."""
+        people = [mention.person for mention in turn.mentions]
+        scores = opinion.scores_of(frames, self.language, self.tuning.costs)
+        if not (written := self._weighed(scores, (), people[: opinion.HINTED])):
+            return turn
+        evidence = {mention.person: mention.evidence for mention in written.mentions}
+        found = np.array([evidence.get(person, -np.inf) for person in people])
+        return replace(turn, opinion=found.clip(opinion.LEAST_EVIDENCE, opinion.MOST_EVIDENCE))
+
+    def odds(self, turn: Turn) -> Floats:
+        """Return each mention's calibrated log-odds, by the phone model alone."""
+        features, shut = gated(self.features(turn), self.gate)
+        return np.asarray(features @ self.tuning.weights[self.gate] - shut)
 
     def features(self, turn: Turn) -> Floats:
         """Return the features of a turn's mentions: (mentions, len(FEATURES))."""
@@ -156,17 +191,17 @@ class Router:
         """Decide on a turn, leaving out the people whom the caller has declined."""
         if turn is None:
             return Decision(None, None, [], has_speech=False)
-        weights, (features, shut) = (
-            self.tuning.weights[self.gate],
-            gated(self.features(turn), self.gate),
-        )
-        slope = weights[FEATURES.index("evidence")]
+        odds, slope = self.odds(turn), self.tuning.weights[self.gate][FEATURES.index("evidence")]
+        # Whisper's hint held the likeliest people, so it says little once one has been declined.
+        if turn.opinion is not None and not declined:
+            first, second, constant = self.tuning.opinion
+            odds = first * odds + second * turn.opinion + constant
         names = [self.names[mention.person] for mention in turn.mentions]
         # Part of a name, in answer to an offer, is as likely to be one of those as anybody's.
         pairs = zip(names, turn.mentions, strict=True)
         is_lifted = [name in offered and mention.form != EntryKind.FULL for name, mention in pairs]
         lift = slope * log(1 + len(self.names) / max(len(offered), 1))
-        odds = features @ weights - shut + [lift * each for each in is_lifted]
+        odds = odds + [lift * each for each in is_lifted]
         odds[[name.person in declined for name in names]] = -np.inf
         others = slope * np.array([turn.operator, *turn.departments.values()])
         # The 0 stands for a stranger, or for nobody.

@@ -48,6 +48,7 @@ class Turn:
     answers: dict[Role, float]
     doubt: float
     peaks: Sequence[float]  # of pitch, in seconds
+    opinion: Floats | None = None  # Whisper's evidence for each mention, if it was asked
 
 
 def _weights(people: Matches, context: Context, share: float) -> Floats:

@@ -1,0 +1,64 @@
+"""A second opinion: Whisper's text of a turn, as phones that the same grammar can weigh.
+
+Whisper is told the likeliest names beforehand. Unprompted, it misspells the very names that are in
+doubt, and adds next to nothing.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from earmark.dsp.arrays import Floats
+from earmark.dsp.errors import QueryError
+from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
+from earmark.search.query.text import parse_query
+from earmark.search.routing.people.names import Name
+from earmark.search.routing.posteriors import PAUSE_FRAMES, TurnCosts, TurnScores
+
+# Takes a turn at 16 kHz, its language and a hint, and returns the text.
+Writer = Callable[[Floats, str, str], str]
+# Between these chances of the likeliest person, an opinion can change what is done.
+DOUBTFUL = 0.03, 0.97
+HINTED = 2
+# Whisper's failing to write a name says only so much against it.
+LEAST_EVIDENCE, MOST_EVIDENCE = -4.0, 9.0
+_CLAUSE_END = re.compile(r"(?<!\bMr)(?<!\bMrs)(?<!\bMs)(?<!\bDr)[.,?!、。？！]")
+_MAX_FRAMES = 600
+
+
+class OpinionWeights(NamedTuple):
+    """How a person's log-odds follow from the phone model's and from Whisper's evidence."""
+
+    first: float
+    second: float
+    constant: float
+
+
+def hint_of(names: Sequence[Name], language: str) -> str:
+    """Return names as the text that Whisper takes to have come before a turn."""
+    if language == "ja":
+        return "、".join(name.spoken.replace(" ", "") for name in names)
+    return f" {', '.join(name.spoken for name in names)}."
+
+
+def frames_of(text: str, language: str) -> list[int]:
+    """Return each frame's phone as the phone model would give it for a text, or 0 for none."""
+    frames: list[int] = []
+    # A clause counts once, since Whisper repeats itself.
+    for clause in dict.fromkeys(map(str.strip, _CLAUSE_END.split(text))):
+        for word in clause.split():
+            with suppress(QueryError):
+                phones = parse_query(word, language=language).variants[0][0]
+                frames += [each for p in (*phones, BOUNDARY) for each in (PHONE_IDS[p], 0)]
+        frames += [0] * PAUSE_FRAMES
+    return frames[:_MAX_FRAMES]
+
+
+def scores_of(frames: Sequence[int], language: str, costs: TurnCosts) -> TurnScores:
+    """The frames hold no doubt of their own, so all of the confusion matrix is mixed in."""
+    certain = np.eye(len(PHONES), dtype=np.float32)[[*frames, 0]]
+    return TurnScores(certain, language, replace(costs, doubt=0, rarity=costs.rarity + 0.2))

@@ -1,0 +1,109 @@
+"""Whisper in its process, and calls that must never depend on it."""
+
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+from bench.media import write_wav
+from bench.running import until
+from earmark.device.calls.hearing import Hearing
+from earmark.device.calls.second_opinion import SecondOpinion
+from earmark.device.worker import Worker
+from earmark.dsp.mixdown import resampled
+from earmark.search.routing.opinion import frames_of
+from earmark.search.routing.router import Router
+from tests.calls import DIRECTORY, call
+from tests.device.calls.test_server import Caller, office
+from tests.media import RATE
+
+
+@pytest.fixture(scope="module")
+def router(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("office") / "d.csv").write_text(DIRECTORY)
+    return Router(path)
+
+
+def wide(text):
+    return resampled(call(text), 8000, RATE)
+
+
+def chance(router, turn, extension):
+    return sum(c for name, c in router.judge(turn).candidates if name.person.extension == extension)
+
+
+def test_a_text_counts_for_the_person_whom_it_asks_for(router):
+    turn = router.listen(wide("Whitfield"))
+    texts = "Could I speak to Doctor Whitfield?", "This is Doctor Whitfield.", "Ann Jones, please."
+    asked, *others = (
+        chance(router, router.with_opinion(turn, frames_of(text, "en")), "103") for text in texts
+    )
+    assert asked > max(others)
+    assert router.with_opinion(turn, frames_of("♪ …", "en")) is turn
+
+
+def test_repeats_and_the_full_stops_of_titles_are_not_heard():
+    assert frames_of("Mrs. Lee, please. Mrs. Lee, please.", "en") == frames_of(
+        "Mrs Lee, please.", "en"
+    )
+
+
+def test_only_a_doubtful_turn_is_worth_an_opinion(router):
+    texts = "Um, hello.", "Margaret Sandoval.", "Christopher"
+    *plain, namesakes = (router.hint_for(router.listen(wide(text))) for text in texts)
+    assert plain == [None, None]
+    assert set(namesakes.strip(" .").split(", ")) == {"Christopher Lockwood", "Kristopher Lockwood"}
+
+
+def test_a_call_gets_an_opinion_and_does_without_when_whisper_hangs_or_dies(router):
+    whisper, samples = SecondOpinion("tiny", np.inf), wide("Christopher")
+    worker, hearing = Worker("test", whisper.step, threading.Event()), Hearing(router, whisper)
+    assert whisper.ask(samples, "en", "") is None, "it isn't loaded yet"
+    try:
+        assert worker.turn() == 0
+        hearing.begin(samples, [])
+        assert whisper.ask(samples, "en", "") is None, "it is busy"
+        worker.turn()
+        turn = hearing.turn(samples, [])
+        assert turn.opinion[:2].min() > 0
+        assert router.judge(turn).callee is None, "no opinion can part namesakes"
+
+        os.kill(child := whisper._child[0].pid, signal.SIGSTOP)
+        hearing.begin(samples, [])
+        assert hearing.turn(samples, []).opinion is None
+        os.kill(child, signal.SIGKILL)
+        assert worker.turn() > 0
+        assert worker.trouble.problem.startswith("calls go without Whisper")
+        assert hearing.turn(samples, []).opinion is None
+        assert worker.turn() == 0
+        assert worker.trouble.problem is None
+    finally:
+        whisper.close()
+
+
+def test_a_slow_whisper_is_let_go():
+    whisper = SecondOpinion("tiny", 0)
+    assert Worker("test", whisper.step, threading.Event()).turn() is None
+    assert whisper.ask(np.zeros(RATE), "en", "") is None
+
+
+def test_the_daemon_names_a_missing_model_and_still_routes(tmp_path):
+    more = f'second_opinion = true\n[words]\nenabled = false\nmodel = "{tmp_path}/none"\n'
+    with office(tmp_path, more=more) as running:
+        until(lambda: "calls go without Whisper: there is no model" in running.log)
+        assert Caller(running.address).say("Whitfield").result() == "103"
+
+
+def test_route_takes_a_second_opinion(earmark, tmp_path):
+    (tmp_path / "d.csv").write_text(DIRECTORY)
+    (tmp_path / "s.toml").write_text('[words]\nmodel = "tiny"\n')
+    command = "route", write_wav(tmp_path / "c.wav", call("Christopher"), 8000), "--json"
+    options = "--directory", tmp_path / "d.csv", "--settings", tmp_path / "s.toml"
+    alone, both = (
+        earmark(*command, *options, *more).rows[0]["candidates"]
+        for more in ([], ["--second-opinion"])
+    )
+    assert {each["extension"] for each in both[:2]} == {"104", "105"}
+    assert both != alone
