@@ -15,7 +15,7 @@ from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from bench.calls.maker import SIZES, people, write_directory
-from bench.calls.sets import HeardCall, heard, through_the_line
+from bench.calls.sets import HeardCall, heard, stored_whisper, through_the_line
 from bench.calls.synthetic import FIRST_TURN, first_turn_figures
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
@@ -31,15 +31,25 @@ from training.distances import articles
 
 _CONTEXT_WORDS, _LINES_A_SAYING = 30, 3
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.12, 0.25
+# These pass the rule in the sets' transcripts, but are no part of a person's name.
+_NOT_NAMES = {
+    "In", "Mr", "Dr", "University", "Institute", "Britannica", "Britain", "English", "Thursday",
+    "Dodgers", "Yankees",
+}  # fmt: skip
 
 
 class NameFinder:
     """Takes two capitalised words for a person, unless Wikipedia has them as words or a place."""
 
-    def __init__(self, data: Path) -> None:
+    def __init__(self, data: Path, corpora: Path) -> None:
         text = " ".join(articles(data / "text/en-wikipedia.jsonl.xz", 100_000))
         self._counts = Counter(re.findall(r"[A-Za-z]+", text))
         self._places = Counter(re.findall(r"\b(?:in|the) ([A-Z][a-z]+ [A-Z][a-z]+)", text))
+        self._given = set(census_names(corpora, "given"))
+
+    def _is_proper(self, word: str) -> bool:
+        is_word = self._counts[word.lower()] > self._counts[word] / 2
+        return bool(re.fullmatch("[A-Z][a-z]+", word)) and not is_word
 
     def is_name(self, words: list[str]) -> bool:
         """`words` are the two, with their punctuation, and one on each side."""
@@ -47,11 +57,8 @@ class NameFinder:
         surname, goes_on = surname.rstrip(".,"), surname.isalpha() and after[:1].isupper()
         if goes_on or before.lower() == "the" or self._places[f"{given} {surname}"] > 1:
             return False
-        return all(
-            re.fullmatch("[A-Z][a-z]+", word)
-            and self._counts[word.lower()] <= self._counts[word] / 2
-            for word in (given, surname)
-        ) and given not in ("Mr", "Dr")
+        is_given = given in self._given or self._is_proper(given)
+        return is_given and self._is_proper(surname) and len({given, surname} - _NOT_NAMES) == 2
 
 
 def _sayings(data: EvaluationSet, finder: NameFinder) -> Iterator[tuple[str, Floats]]:
@@ -102,11 +109,11 @@ def _similar(names: list[str], corpora: Path, others: list[tuple[str, str]]) -> 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds the lists of names")
-    parser.set_defaults(sets=["en-news", "en-commons"])
+    parser.set_defaults(sets=["en-news", "en-commons", "en-earnings"])
     args, random, rows = parser.parse_args(), np.random.default_rng(0), []
 
     def made() -> Iterator[tuple[Row, Floats]]:
-        finder = NameFinder(args.data)
+        finder = NameFinder(args.data, args.corpora)
         for name, samples in (s for data in chosen_sets(args) for s in _sayings(data, finder)):
             for _ in range(_LINES_A_SAYING):
                 yield {"text": name}, through_the_line(samples, random)
@@ -126,9 +133,12 @@ def main() -> None:
         strangers = [
             replace(each, truth={"extension": None, "kind": "stranger"}) for each in sayings
         ]
-        figures = first_turn_figures(listed, calls, [each.turns(listed) for each in calls])
-        refusals = first_turn_figures(unlisted, strangers, [e.turns(unlisted) for e in strangers])
-        rows.append([f"{size:,}", *figures[:4], refusals[4]])
+        for label, write in (("", None), (", with Whisper", stored_whisper(args.work))):
+            figures, refusals = (
+                first_turn_figures(router, own, [each.turns(router, write) for each in own])
+                for router, own in ((listed, calls), (unlisted, strangers))
+            )
+            rows.append([f"{size:,}{label}", *figures[:4], refusals[4]])
     print(f"{len(names)} names: {', '.join(names)}")
     print_table(["people", *FIRST_TURN[:5]], rows)
 
