@@ -72,13 +72,13 @@ def radio(corpora: Path) -> list[Path]:
     return [found[name] for name in np.random.default_rng(0).permutation(sorted(found))]
 
 
-def calls(corpora: Path) -> Iterator[Path]:
+def calls(corpora: Path, *, held_out: bool = False) -> Iterator[Path]:
     """Every fourth caller is left out, so that routing can be measured on voices never heard."""
     by_caller = defaultdict(list)
     for path in sorted(corpora.glob("GetGoingData/logs/*/recording.wav")):
         by_caller[json.loads(path.with_name("metadata.json").read_bytes())["number"]].append(path)
     for index, paths in enumerate(by_caller.values(), 1):
-        if index % HELD_OUT_CALLER_EVERY:
+        if (index % HELD_OUT_CALLER_EVERY == 0) == held_out:
             yield from paths[:MAX_CALLS_A_CALLER]
 
 
