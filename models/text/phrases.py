@@ -39,8 +39,8 @@ _ENGLISH = {
     Role.OPENS_REQUEST: "is, is it, the",
     Role.AFTER_CALLEE: "please, there, available, in today, around, in the office, if possible, "
     "thanks, thank you, department, team, about, regarding",
-    Role.BEFORE_CALLER: "this is, my name is, my name's, it's, i'm, i am, the name's",
-    Role.AFTER_CALLER: "from, here, speaking, calling, again",
+    Role.BEFORE_CALLER: "this is, my name is, my name's, it's, i'm, i am, the name's, you've got",
+    Role.AFTER_CALLER: "from, here, speaking, calling, again, on the line, on the phone, over at",
     Role.FILLER: "um, uh, er, well, so, oh, hello, hi, hey, good morning, good afternoon, "
     "good evening, thank you, thanks, sorry, excuse me, could i, can i, may i, could you, "
     "can you, would you, i'd like to, i would like to, i want to, i need to, put me, "
