@@ -31,16 +31,17 @@ class Hearing:
         self._samples, self._turn = samples, self.router.listen(samples, offered)
         self._opinion = None
 
-    def begin(self, samples: Floats, offered: Sequence[Name]) -> None:
-        """Hear a turn that may go on yet, unless another call is being heard."""
+    def begin(self, samples: Floats, offered: Sequence[Name]) -> bool:
+        """Hear a turn that may go on yet. Return False if another call is being heard."""
         if not _working.acquire(blocking=False):
-            return
+            return False
         try:
             self._hear(samples, offered)
         finally:
             _working.release()
         if self._whisper and not offered and (hint := self.router.hint_for(self._turn)):
             self._opinion = self._whisper.ask(samples, self.router.language, hint)
+        return True
 
     def turn(self, samples: Floats, offered: Sequence[Name]) -> Turn | None:
         """Return what a whole turn says. `offered` are those whom the caller was asked about."""

@@ -52,11 +52,12 @@ class Line(ABC):
         return key
 
     def turn(
-        self, wait_seconds: float, on_pause: Callable[[Floats], object] | None = None
+        self, wait_seconds: float, on_pause: Callable[[Floats], bool] | None = None
     ) -> Floats | str | None:
         """Return the caller's next turn at 16 kHz, a key, or None if neither starts in time.
 
         `on_pause` gets the turn at each pause in it, so that work on it can start before it ends.
+        It is called again for as long as it returns False.
         """
         listener, deadline, paused_at = self._listener, self._now() + wait_seconds, 0
         while True:
@@ -67,9 +68,8 @@ class Line(ABC):
                 listener.cut_short()
                 return listener.take()
             paused = listener.paused_turn()
-            if on_pause and paused is not None and len(paused) != paused_at:
+            if on_pause and paused is not None and len(paused) != paused_at and on_pause(paused):
                 paused_at = len(paused)
-                on_pause(paused)
             self._wait()
 
     def key(self, wait_seconds: float) -> str | None:
