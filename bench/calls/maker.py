@@ -22,7 +22,7 @@ SIZES = (200, 2000)
 ENGLISH_VOICES = ("en_US-ljspeech-medium", "en_US-john-medium", "slt", "rms", "awb", "kal16")
 _SECOND_JAPANESE_VOICE = "htsvoice-tohoku-f01/tohoku-f01-neutral.htsvoice"
 _RARE_SHARE = 0.2  # of Japanese surnames, beside the 2,000 commonest
-_TELEPHONE = signal.butter(4, (300, 3400), "bandpass", fs=8000, output="sos")
+TELEPHONE_BAND = signal.butter(4, (300, 3400), "bandpass", fs=8000, output="sos")
 # Choices are parted by "/". Some of the wordings are ones that the router has no phrase for.
 _PARTS = {
     "en": {
@@ -87,7 +87,7 @@ def over_the_phone(samples: Floats, random: Random) -> Floats:
     narrow = np.pad(narrow / narrow.std(), (4000, 12_000))
     noise = signal.lfilter([1], [1, -random.uniform(0, 0.9)], random.standard_normal(len(narrow)))
     noisy = signal.sosfilt(
-        _TELEPHONE, narrow + noise / noise.std() * 10 ** -random.uniform(0.75, 1.5)
+        TELEPHONE_BAND, narrow + noise / noise.std() * 10 ** -random.uniform(0.75, 1.5)
     )
     noisy *= 10 ** -random.uniform(0.1, 1) / np.abs(noisy).max()
     steps = np.round(np.log1p(255 * np.abs(noisy)) / np.log(256) * 127) / 127
