@@ -25,6 +25,7 @@ from earmark.models.phones import BOUNDARY, PHONE_IDS
 from earmark.search.query.text import parse_query
 from earmark.search.routing.router import Router
 from earmark.search.storage.database import Database
+from earmark.search.storage.track import Track
 from earmark.search.words.forced_alignment import Wanted, place_words
 from training.call_words import census_names
 from training.distances import articles
@@ -61,6 +62,20 @@ class NameFinder:
         return is_given and self._is_proper(surname) and len({given, surname} - _NOT_NAMES) == 2
 
 
+def _span(track: Track, *slots: list[int]) -> tuple[float, float] | None:
+    """Take the slots of a name's two words, and of one on each side for when a part is unheard."""
+    before, given, surname, after = (
+        (track.frames[each] * FRAME_SECONDS).tolist() for each in slots
+    )
+    if not ((given or before) and (surname or after[1:])):
+        return None
+    start = given[0] - _BEFORE_SECONDS if given else before[-1] + _BEFORE_SECONDS
+    if not surname:
+        # The next word's first sound may have been found in the name.
+        return start, after[1] - _AFTER_SECONDS
+    return start, min([surname[-1] + _AFTER_SECONDS, *(each - FRAME_SECONDS for each in after[:1])])
+
+
 def _sayings(data: EvaluationSet, finder: NameFinder) -> Iterator[tuple[str, Floats]]:
     """Each is cut where the transcript aligns with the track."""
     with data.library() as library, Database(library.folder) as database:
@@ -76,18 +91,13 @@ def _sayings(data: EvaluationSet, finder: NameFinder) -> Iterator[tuple[str, Flo
             first = max(at - _CONTEXT_WORDS, 1)
             sounds = (parse_query(w).variants[0][0] for w in words[first:-1][: 2 * _CONTEXT_WORDS])
             wanted = [Wanted([PHONE_IDS[p] for p in (*s, BOUNDARY)], slice(None)) for s in sounds]
-            given, surname, *rest = place_words(track, wanted)[at - first :]
-            if given and given.slots and surname and surname.slots:
-                start, end = track.frames[[given.slots[0], surname.slots[-1]]] * FRAME_SECONDS
-                following = rest[0].slots[:1] if rest and rest[0] else []
-                end = min([end + _AFTER_SECONDS, *(track.frames[following] - 1) * FRAME_SECONDS])
-                span = slice(
-                    *(int(t * SAMPLE_RATE) for t in (max(start - _BEFORE_SECONDS, 0), end))
-                )
-                yield (
-                    " ".join(words[at : at + 2]).rstrip(".,"),
-                    read_file(data.folder / row["file"])[span],
-                )
+            placed = [[], *(e.slots if e else [] for e in place_words(track, wanted)), []]
+            name = " ".join(words[at : at + 2]).rstrip(".,")
+            if span := _span(track, *placed[at - first : at - first + 4]):
+                start, end = (max(int(seconds * SAMPLE_RATE), 0) for seconds in span)
+                yield name, read_file(data.folder / row["file"])[start:end]
+            else:
+                print(f"{name} could not be placed")
 
 
 def _similar(names: list[str], corpora: Path, others: list[tuple[str, str]]) -> Iterator[str]:
