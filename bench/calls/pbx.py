@@ -8,7 +8,7 @@ import shutil
 import socket
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bench.running import until
@@ -35,9 +35,15 @@ exten => _X!,1,Verbose(0,reached ${EXTEN} from ${CALLERID(num)})
 
 
 def free_port() -> int:
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    """Return a port for SIP. A phone also takes it for TCP, and the next one for TLS."""
+    while True:
+        with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = int(probe.getsockname()[1])
+            for each in (port, port + 1):
+                with socket.socket() as stream:
+                    stream.bind(("127.0.0.1", each))
+            return port
 
 
 def dialplan(application: str) -> str:

@@ -177,7 +177,7 @@ def main() -> None:
     args = parser.parse_args()
     if "EAGI" in args.connections and not args.earmark:
         parser.error("EAGI needs --earmark")
-    print_table(_HEADER, [row for data in chosen_sets(args) for row in _rows(data, args)])
+    print_table(_HEADER, (row for data in chosen_sets(args) for row in _rows(data, args)))
 
 
 if __name__ == "__main__":
