@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -97,13 +98,16 @@ class Lessons:
         """Raises `EarmarkError` if the file is damaged."""
         if not self.path.exists():
             return []
-        try:
-            lessons = [Lesson(**json.loads(line)) for _, line in listed_lines(read_text(self.path))]
-            if all(lesson.is_valid for lesson in lessons):
-                return lessons[-MAX_LESSONS:]
-        except (ValueError, TypeError, RecursionError):
-            pass
-        raise EarmarkError(f"{self.path} is damaged; mend it, or run `earmark learnt --forget-all`")
+        return [self._lesson_in(*each) for each in listed_lines(read_text(self.path))][
+            -MAX_LESSONS:
+        ]
+
+    def _lesson_in(self, number: int, line: str) -> Lesson:
+        with suppress(ValueError, TypeError, RecursionError):
+            if (lesson := Lesson(**json.loads(line))).is_valid:
+                return lesson
+        advice = "delete that line, or run `earmark learnt --forget-all`"
+        raise EarmarkError(f"{self.path} is damaged at line {number}; {advice}")
 
     def _change(self, changed: Callable[[], list[Lesson]]) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)

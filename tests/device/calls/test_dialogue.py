@@ -173,5 +173,7 @@ def test_lessons_are_bounded_and_a_damaged_file_stops_no_call(ring, earmark, tmp
     assert [each.sounds[-1] for each in lessons.all()] == list("KTPSN")[-MAX_A_PERSON:]
     lessons.path.write_text(lessons.path.read_text().replace("AA", "??"))
     assert ring("Maggie", learn=True).extension == "0101"
-    assert "--forget-all" in earmark("learnt").err
+    assert (
+        "at line 1; delete that line, or run `earmark learnt --forget-all`" in earmark("learnt").err
+    )
     assert (earmark("learnt", "--forget-all").status, lessons.all()) == (0, [])
