@@ -52,7 +52,7 @@ class Line(ABC):
         return key
 
     def turn(
-        self, wait_seconds: float, on_pause: Callable[[Floats], bool] | None = None
+        self, wait_seconds: float, on_pause: Callable[[Floats], object] | None = None
     ) -> Floats | str | None:
         """Return the caller's next turn at 16 kHz, a key, or None if neither starts in time.
 
@@ -68,8 +68,8 @@ class Line(ABC):
                 listener.cut_short()
                 return listener.take()
             paused = listener.paused_turn()
-            if on_pause and paused is not None and len(paused) != paused_at and on_pause(paused):
-                paused_at = len(paused)
+            if on_pause and paused is not None and len(paused) != paused_at:
+                paused_at = 0 if on_pause(paused) is False else len(paused)
             self._wait()
 
     def key(self, wait_seconds: float) -> str | None:

@@ -139,6 +139,13 @@ def test_a_caller_talks_over_the_prompts(ring, echo):
     assert (line.extension, line.cut_short) == ("102", [1, 2])
 
 
+def test_a_paused_turn_is_offered_again_while_the_model_is_busy():
+    line, answers = ScriptedLine(["Maggie"]), [False, False, True, True]
+    line.say(Prompts("en", None).fixed("greeting"))
+    line.turn(6, lambda _: answers.pop(0))
+    assert answers == [True]
+
+
 def test_a_turn_is_heard_during_the_quiet_that_ends_it():
     line, paused = ScriptedLine(["Maggie"]), []
     line.say(Prompts("en", None).fixed("greeting"))
