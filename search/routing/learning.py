@@ -98,9 +98,8 @@ class Lessons:
         """Raises `EarmarkError` if the file is damaged."""
         if not self.path.exists():
             return []
-        return [self._lesson_in(*each) for each in listed_lines(read_text(self.path))][
-            -MAX_LESSONS:
-        ]
+        lessons = [self._lesson_in(*each) for each in listed_lines(read_text(self.path))]
+        return lessons[-MAX_LESSONS:]
 
     def _lesson_in(self, number: int, line: str) -> Lesson:
         with suppress(ValueError, TypeError, RecursionError):

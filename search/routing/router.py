@@ -156,14 +156,11 @@ class Router:
     def hint_for(self, turn: Turn | None) -> str | None:
         """Return what to tell Whisper, if its opinion of a turn could change the decision."""
         decision, (low, high) = self.judge(turn), opinion.DOUBTFUL
-        names, chances = [n for n, _ in decision.candidates], [c for _, c in decision.candidates]
-        if (
-            decision.department
-            or decision.wants_operator
-            or not low < max(chances, default=0) < high
-        ):
+        likeliest = decision.candidates[: opinion.HINTED]
+        is_in_doubt = likeliest and low < likeliest[0][1] < high
+        if not is_in_doubt or decision.department or decision.wants_operator:
             return None
-        return opinion.hint_of(names[: opinion.HINTED], self.language)
+        return opinion.hint_of([name for name, _ in likeliest], self.language)
 
     def with_opinion(self, turn: Turn, frames: Sequence[int]) -> Turn:
         """Return a turn with the evidence of Whisper's text, given by `opinion.frames_of`."""
