@@ -58,8 +58,7 @@ def add_to(add: AddCommand) -> None:
     )
 
 
-def _calls(args: argparse.Namespace) -> Calls:
-    calls = load_settings(args.settings).calls
+def _with_flags(calls: Calls, args: argparse.Namespace) -> Calls:
     given = {
         name: value for name in ("directory", "language", "gate") if (value := getattr(args, name))
     }
@@ -85,7 +84,8 @@ def route(args: argparse.Namespace) -> int:
     from earmark.search.routing.learning import Lessons
     from earmark.search.routing.offline import decide_recorded
 
-    calls = _calls(args)
+    settings = load_settings(args.settings)
+    calls = _with_flags(settings.calls, args)
     router = router_for(Path(calls.directory or "").expanduser(), calls)
     if calls.learn:
         teach(router, Lessons(resolved_folder(args.library) / CALLS_NAME))
@@ -93,7 +93,7 @@ def route(args: argparse.Namespace) -> int:
     if args.second_opinion:
         from earmark.models.words.whisper import Whisper
 
-        write = Whisper(load_settings(args.settings).words.model).hinted_text
+        write = Whisper(settings.words.model).hinted_text
     decision = decide_recorded(router, args.call, write)
     found = names_json(decision.callee, decision.caller, decision.candidates)
     if args.json:
@@ -150,7 +150,7 @@ def eagi(args: argparse.Namespace) -> int:
         raise HungUpError
 
     logging.getLogger("earmark").setLevel(logging.INFO)
-    agi, calls = Agi(0, 1), _calls(args)
+    agi, calls = Agi(0, 1), _with_flags(load_settings(args.settings).calls, args)
     switchboard = Switchboard(calls, resolved_folder(args.library))
     with suppress(HungUpError), _free_line(calls.most_calls) as is_free:
         signal.signal(signal.SIGHUP, hang_up)
