@@ -12,6 +12,7 @@ from earmark.dsp.gate import Profile
 WEIGHTS_PATH = Path(__file__).with_name("speechlike.npz")
 # Tuned with `python -m bench.gate`. Lost speech costs more than kept music.
 MIN_LOG_ODDS = -1.5
+REACH_SECONDS = 1.4  # on each side of a peak
 
 
 @cache
@@ -33,7 +34,7 @@ def looks_like_speech(cues: Floats) -> Bools:
 
 
 PROFILES: dict[str, Profile | None] = {
-    "broadcast": Profile(1.4, 1.4, looks_like_speech),
+    "broadcast": Profile(REACH_SECONDS, REACH_SECONDS, looks_like_speech),
     "strict": Profile(1.0, 0.5),
     "off": None,
 }

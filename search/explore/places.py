@@ -6,6 +6,7 @@ that scan cheaply enough, so here the limit is on the cost.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,22 @@ from earmark.search.detection.two_pass import MIN_PLACES, TermScan
 from earmark.search.storage.index.scan_index import NO_PLACES, places_in
 
 # The columns of a table of places.
+
+
+class _ScanRule(NamedTuple):
+    """Turns the highest cost that a match can align at into a cost of the scan."""
+
+    steps_a_nat: float
+    margin: int
+
+    def cost_for(self, nats: float) -> int:
+        return int(nats * self.steps_a_nat) + self.margin + 1
+
+
 RECORDING, CHUNK, FIRM, COST = range(4)
-# The scan sees only the best phones, so a confident match may scan far worse than it aligns. These
-# turn the highest cost that it can align at into a cost of the scan, as steps a nat and a margin.
+# The scan sees only the best phones, so a confident match may scan far worse than it aligns.
 # All places are judged up to the first, and up to the second while they don't add too many.
-_USUAL, _DEEPEST = (2.0, 3), (2.4, 6)
+_USUAL, _DEEPEST = _ScanRule(steps_a_nat=2.0, margin=3), _ScanRule(steps_a_nat=2.4, margin=6)
 _MORE_PLACES_SHARE = 0.5
 _FEW_BY_CHANCE = 60
 # If over this share of the last picked chunks hold a place, so many times as many are picked.
@@ -42,11 +54,6 @@ def _start_of_chance(costs: Ints, complete_below: int) -> int:
     return int(len(counts) - (len(counts) - 1 - half) * np.log2(counts[-1] / _FEW_BY_CHANCE))
 
 
-def _cost_for(nats: float, rule: tuple[float, int]) -> int:
-    steps, margin = rule
-    return int(nats * steps) + margin + 1
-
-
 def _limit_on_cost(nats: float, scanner: Scanner, slots: int) -> int:
     """Return the cost below which a scanner's places are worth judging."""
     costs = scanner.places()[1]
@@ -54,7 +61,7 @@ def _limit_on_cost(nats: float, scanner: Scanner, slots: int) -> int:
     def cost_at(rank: int) -> int:
         return int(costs[rank]) if rank < len(costs) else scanner.complete_below
 
-    usual, deepest = _cost_for(nats, _USUAL), _cost_for(nats, _DEEPEST)
+    usual, deepest = _USUAL.cost_for(nats), _DEEPEST.cost_for(nats)
     deepest = max(deepest, _start_of_chance(costs, scanner.complete_below))
     count = int(costs.searchsorted(usual))
     affordable = cost_at(count + max(int(count * _MORE_PLACES_SHARE), MIN_PLACES))
@@ -69,7 +76,7 @@ def _is_crowded(scan: TermScan, nats: Sequence[float]) -> bool:
     last, cheap = scan.picked.ids[-len(scan.picked.ids) // 4 :], [NO_PLACES]
     for each, scanner in zip(nats, scan.scanners, strict=True):
         orders, costs = scanner.places()
-        below = _cost_for(each, _USUAL)
+        below = _USUAL.cost_for(each)
         if scanner.complete_below < below:
             return True
         cheap.append(scan.scanned.places(orders[costs < below], costs[costs < below]))
