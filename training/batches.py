@@ -34,6 +34,7 @@ PARTS = {
     "en-voices": Part(1.5, _READ),
     "en-learners": Part(0.3, _SLOW),
     "en-volunteers": Part(1.2, _READ),
+    "en-british": Part(4.5, _READ),
     "en-accents": Part(0.9, _READ),
     "en-narration": Part(1.2, _NATURAL),
     "en-talks": Part(1.5, _NATURAL),

@@ -27,6 +27,7 @@ from training.untranscribed import SOURCES, common_voice_rows, labelled_clips
 
 Source = Iterable[tuple[Path, str]]
 MAX_SECONDS = 20
+_BRITISH_ACCENTS = re.compile(r"england|\buk\b|wales|welsh|scot|australia|zealand|african", re.I)
 
 
 @dataclass(frozen=True)
@@ -126,8 +127,8 @@ def learners(corpora: Path) -> Iterator[tuple[Path, str]]:
                 yield root / paths[key], text
 
 
-def volunteers(corpora: Path) -> Iterator[tuple[Path, str]]:
-    """English Common Voice, where listeners have checked the text."""
+def _checked_volunteers(corpora: Path) -> Iterator[tuple[Path, str, str]]:
+    """Yield the file, text and accent of English Common Voice clips that listeners have checked."""
     for folder, clips in (
         ("datasets", "."),
         ("whisper/dataset", "clips"),
@@ -135,10 +136,17 @@ def volunteers(corpora: Path) -> Iterator[tuple[Path, str]]:
     ):
         for row in common_voice_rows(corpora / folder / "validated.tsv"):
             if (path := corpora / folder / clips / row["path"]).exists():
-                yield path, row["sentence"]
+                yield path, row["sentence"], row["accents"]
     with (corpora / "myrepo/asr/cv-valid-dev.csv").open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
-            yield corpora / "myrepo/asr" / row["filename"], row["text"]
+            yield corpora / "myrepo/asr" / row["filename"], row["text"], row["accent"]
+
+
+def volunteers(corpora: Path, *, british: bool) -> Iterator[tuple[Path, str]]:
+    """Accents of the British kind are scarce, so they are a part that can be weighted up."""
+    for path, text, accent in _checked_volunteers(corpora):
+        if bool(_BRITISH_ACCENTS.search(accent)) == british:
+            yield path, text
 
 
 def talks(corpora: Path) -> Iterator[tuple[Path, str]]:
@@ -205,7 +213,8 @@ def main() -> None:
         "en-other": lambda: listed(args.data / "train/en.tsv"),
         "en-read": lambda: librispeech(args.corpora),
         "en-learners": lambda: learners(args.corpora),
-        "en-volunteers": lambda: volunteers(args.corpora),
+        "en-volunteers": lambda: volunteers(args.corpora, british=False),
+        "en-british": lambda: volunteers(args.corpora, british=True),
         "en-talks": lambda: talks(args.corpora),
         "en-spellings": lambda: spellings(args.corpora),
         "en-prompts": prompts,
