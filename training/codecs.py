@@ -1,13 +1,17 @@
-"""The lossy codecs that a broadcast and the archive put speech through."""
+"""The lossy codecs that a broadcast, a telephone and the archive put speech through."""
+
+import io
 
 import av
 import numpy as np
+import soundfile
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mixdown import mono_frame
 from earmark.dsp.ogg import OpusDecoder, OpusEncoder
 
 BROADCAST_CODECS = (("libmp3lame", "mp3", 24_000), ("mp2", "mp2", 32_000), ("mp2", "mp2", 48_000))
+_PACKET_SAMPLES = 160  # 20 ms of a call
 
 
 def as_archived(samples: Floats) -> bytes:
@@ -30,3 +34,18 @@ def through_codec(
     packets = [*encoder.encode(mono_frame(samples, position=0)), *encoder.encode(None)]
     frames = [frame for packet in packets for frame in decoder.decode(packet)]
     return np.concatenate([frame.to_ndarray()[0] for frame in frames], dtype=np.float32)
+
+
+def through_gsm(samples: Floats) -> Floats:
+    """Return 8 kHz samples as GSM 06.10 leaves them. PyAV has no encoder for it."""
+    coded = io.BytesIO()
+    soundfile.write(coded, samples, 8000, "GSM610", format="WAV")
+    coded.seek(0)
+    return np.asarray(soundfile.read(coded, len(samples), dtype="float32")[0])
+
+
+def with_lost_packets(samples: Floats, share: float, random: np.random.Generator) -> Floats:
+    """Lose a share of an 8 kHz call's packets. A PBX leaves them out, or puts silence there."""
+    arrives = random.random(len(samples) // _PACKET_SAMPLES + 1) > share
+    kept = arrives.repeat(_PACKET_SAMPLES)[: len(samples)]
+    return samples[kept] if random.random() < 0.5 else samples * kept

@@ -7,7 +7,13 @@ from scipy import signal
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mixdown import resampled
-from training.codecs import BROADCAST_CODECS, through_archive, through_codec
+from training.codecs import (
+    BROADCAST_CODECS,
+    through_archive,
+    through_codec,
+    through_gsm,
+    with_lost_packets,
+)
 from training.corpus import Clip, load_part
 
 
@@ -54,6 +60,19 @@ class Roughener:
         codec = BROADCAST_CODECS[self._random.integers(len(BROADCAST_CODECS))]
         return _unit(through_codec(x, *codec))
 
+    def _over_the_line(self, x: Floats) -> Floats:
+        chance, uniform = self._random.random, self._random.uniform
+        band = uniform(150, 380), uniform(3200, 3800)
+        line = signal.butter(int(uniform(3, 7)), band, "bandpass", fs=8000, output="sos")
+        x = signal.sosfilt(line, resampled(x, SAMPLE_RATE, 8000))
+        if chance() < 0.4:
+            x = through_gsm(x * (uniform(0.1, 0.9) / np.abs(x).max()))
+        else:
+            x *= 1 + 0.013 * self._random.standard_normal(len(x))  # G.711's noise
+        if chance() < 0.4:
+            x = with_lost_packets(x, uniform(0.01, 0.05), self._random)
+        return _unit(resampled(x, 8000, SAMPLE_RATE))
+
     def roughened(
         self, clip: Clip, *, telephone: bool = False, behind: Clip | None = None
     ) -> Floats:
@@ -75,11 +94,7 @@ class Roughener:
         if chance() < 0.2:
             x = self._compressed(x)
         if telephone:
-            band = uniform(150, 380), uniform(3200, 3800)
-            line = signal.butter(int(uniform(3, 7)), band, "bandpass", fs=8000, output="sos")
-            narrow = signal.sosfilt(line, resampled(x, SAMPLE_RATE, 8000))
-            narrow *= 1 + 0.013 * self._random.standard_normal(len(narrow))  # G.711's noise
-            x = _unit(resampled(narrow, 8000, SAMPLE_RATE))
+            x = self._over_the_line(x)
         if chance() < 0.3:
             x = self._coded(x)
         return x * 10 ** (uniform(-6, 6) / 20)
