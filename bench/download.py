@@ -11,9 +11,10 @@ from urllib.request import urlopen
 
 import numpy as np
 
-from bench.media import BULLETIN, WAV_HEADER
+from bench.media import WAV_HEADER
 from bench.running import Running, daemon, until
 from bench.sets import print_table
+from earmark.device.demo import BULLETIN
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusEncoder

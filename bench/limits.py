@@ -4,9 +4,9 @@ import tempfile
 from pathlib import Path
 
 from bench.cost import run_measured
-from bench.media import BULLETIN
 from bench.oversized import cases
 from bench.sets import print_table
+from earmark.device.demo import BULLETIN
 from earmark.search import Library
 
 

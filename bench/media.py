@@ -1,4 +1,4 @@
-"""The demo's bulletin, and samples as WAV. The tests use these too."""
+"""Samples as WAV. The tests use these too."""
 
 import struct
 import wave
@@ -8,7 +8,6 @@ import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 
-BULLETIN = Path(__file__).parent.parent / "device/demo/bulletin.opus"
 _FORMAT = struct.pack("<IHHIIHH", 16, 1, 1, SAMPLE_RATE, 2 * SAMPLE_RATE, 2, 16)
 # The start of a piped WAV, whose length is unknown.
 WAV_HEADER = b"RIFF\xff\xff\xff\xffWAVEfmt " + _FORMAT + b"data\xff\xff\xff\xff"

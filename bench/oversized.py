@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
+from earmark.device.demo import BULLETIN
 from earmark.dsp.arrays import SAMPLE_RATE
 
 _ENTITIES = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(9))

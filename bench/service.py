@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 
 from bench.machine import Container, Machine, System, new_system
-from bench.media import BULLETIN, WAV_HEADER, pcm, write_wav
+from bench.media import WAV_HEADER, pcm, write_wav
 from bench.running import EARMARK, until
 from bench.sets import chosen_sets, parser_for, print_table
+from earmark.device.demo import BULLETIN
 from earmark.device.doctor.library import check_library
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file

@@ -15,9 +15,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from bench.media import BULLETIN
 from earmark.device.clock import Clock
 from earmark.device.daemon.daemon import Daemon
+from earmark.device.demo import BULLETIN
 from earmark.device.memory import collect_all
 from earmark.device.settings import load_settings
 from earmark.device.worker import Worker, log

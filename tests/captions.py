@@ -3,7 +3,7 @@
 import textwrap
 
 from bench import broadcast
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from tests.media import JAPANESE, ffmpeg
 
 PICTURE = ["-f", "lavfi", "-i", "testsrc=size=96x64:rate=30", "-shortest"]

@@ -11,8 +11,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
 from earmark.device.cli import main
+from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import PhoneModel, shared_model
 from earmark.search import Library

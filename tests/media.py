@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 
 ROOT = Path(__file__).parent.parent
 JAPANESE = ROOT / "tests/data/news-ja.opus"

@@ -13,11 +13,11 @@ import zlib
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
 from earmark.device.calls import audiosocket
 from earmark.device.calls.agi import Agi
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, SocketLine, frame
 from earmark.device.calls.line import HungUpError
+from earmark.device.demo import BULLETIN
 from earmark.device.remote.evdev import EVENT, EvdevRemotes
 from earmark.device.remote.lircd import LircdParser
 from earmark.search import EarmarkError, Library, LibraryError

@@ -2,9 +2,9 @@
 
 import subprocess
 
-from bench.media import BULLETIN
 from bench.oversized import cases
 from bench.running import EARMARK
+from earmark.device.demo import BULLETIN
 
 CAPPED = ["prlimit", "--data=300000000", "--cpu=15"]
 

@@ -7,8 +7,8 @@ import subprocess
 import sys
 
 import earmark.search
-from bench.media import BULLETIN
 from earmark.device.cli import build_parser
+from earmark.device.demo import BULLETIN
 from tests.media import ROOT
 
 FROM_THE_WHEEL = """

@@ -16,9 +16,10 @@ from urllib.request import Request, urlopen
 import pytest
 
 import earmark.search
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
 from bench.running import EARMARK, daemon, until
 from earmark.device.cli import build_parser
+from earmark.device.demo import BULLETIN
 from earmark.device.settings import Settings
 from earmark.search import Library, Utterance
 from earmark.search.routing.learning import Lessons

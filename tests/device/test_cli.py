@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from tests.media import JAPANESE, sentences_with
 
 

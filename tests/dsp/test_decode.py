@@ -5,7 +5,8 @@ import struct
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
+from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import open_file, read_file
 from earmark.search import AudioError, Library
 from earmark.search.ingest.files import media_files

@@ -9,8 +9,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
 from bench.running import EARMARK
+from earmark.device.demo import BULLETIN
 from earmark.models.phones import PHONES
 from earmark.search import EarmarkError, Library, LibraryError
 from earmark.search.storage.chunks import Tracks

@@ -14,8 +14,9 @@ import pytest
 from huggingface_hub import hf_hub_download
 from playwright.sync_api import expect
 
-from bench.media import BULLETIN, WAV_HEADER, write_wav
+from bench.media import WAV_HEADER, write_wav
 from bench.running import daemon, until
+from earmark.device.demo import BULLETIN
 from earmark.models.text import japanese
 from earmark.models.words import whisper_files
 from earmark.search import Library, Utterance

@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 
-from bench.media import BULLETIN
 from bench.running import daemon, until
+from earmark.device.demo import BULLETIN
 from tests.captions import captioned, lines_of, sub_rip
 from tests.media import assert_said
 

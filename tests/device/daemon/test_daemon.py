@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN, WAV_HEADER, pcm, write_wav
+from bench.media import WAV_HEADER, pcm, write_wav
 from bench.running import EARMARK, daemon, until
+from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.search import Library
 from earmark.search.storage.database import Database

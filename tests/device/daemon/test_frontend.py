@@ -14,9 +14,10 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
 from playwright.sync_api import expect
 
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
 from bench.running import daemon, until
 from earmark.device.daemon.frontend import Frontend
+from earmark.device.demo import BULLETIN
 from earmark.device.remote.evdev import EVENT
 from earmark.device.remote.view import view_of
 from earmark.device.settings import Remote, Screen, Settings

@@ -9,9 +9,9 @@ import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
-from bench.media import BULLETIN
 from bench.running import until
 from earmark.device.daemon.alerts import Alerts
+from earmark.device.demo import BULLETIN
 from earmark.device.settings import Watch
 from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import OpusDecoder, OpusEncoder

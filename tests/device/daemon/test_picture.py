@@ -10,8 +10,8 @@ import urllib.request
 import pytest
 from playwright.sync_api import expect
 
-from bench.media import BULLETIN
 from bench.running import daemon, until
+from earmark.device.demo import BULLETIN
 from tests.browsers import ask, browser
 from tests.captions import captioned
 from tests.films import (

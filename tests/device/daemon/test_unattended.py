@@ -13,10 +13,11 @@ from urllib.request import urlopen
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN, WAV_HEADER, pcm
+from bench.media import WAV_HEADER, pcm
 from bench.running import daemon, until
 from earmark.device.daemon import control
 from earmark.device.daemon.daemon import Daemon
+from earmark.device.demo import BULLETIN
 from earmark.device.settings import Calls, Channel, Guide, Screen, Settings, Words
 from earmark.search.engine import Engine
 from earmark.search.ingest.live import LiveIndexer

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import pytest
 
-from bench.media import BULLETIN
 from bench.running import daemon, until
+from earmark.device.demo import BULLETIN
 from earmark.device.doctor.library import check_library, repairs
 from earmark.search import EarmarkError, Library
 from earmark.search.storage.database import Database

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from tests.media import JAPANESE, RATE, ffmpeg
 from tests.rigs import delay_in

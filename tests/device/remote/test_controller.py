@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
+from earmark.device.demo import BULLETIN
 from earmark.device.media.tts import synthesise
 from earmark.device.remote.audio_ui import prompt_for
 from earmark.device.remote.controller import Controller

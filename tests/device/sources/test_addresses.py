@@ -13,9 +13,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
 from bench.running import until
 from earmark.device.clock import Clock
+from earmark.device.demo import BULLETIN
 from earmark.device.net.urls import Trust
 from earmark.device.sources import runs
 from earmark.device.sources.addresses import without_titles

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from earmark.device.net.urls import Trust
 from earmark.device.sources.live import LiveStream
 from earmark.device.sources.runs import Session

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from bench.media import BULLETIN
 from bench.running import daemon, until
+from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.search.storage.database import Database
 from tests.media import RATE, ffmpeg, sentences_with

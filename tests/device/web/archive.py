@@ -2,7 +2,7 @@
 
 import shutil
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from earmark.search.types import Programme
 from tests.captions import lines_of, sub_rip
 from tests.device.box import NOON, Box

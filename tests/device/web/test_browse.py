@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
 from bench.running import daemon, until
+from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.search.explore.empty import Code
 from tests.browsers import ask, chromium, page_in, serious_findings

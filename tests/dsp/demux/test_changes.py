@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import Decoder, open_file, read_file
 from earmark.dsp.demux.links import links_in
 from earmark.dsp.demux.parts import Findings

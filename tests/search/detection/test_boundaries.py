@@ -8,7 +8,8 @@ import parselmouth
 import pytest
 from parselmouth.praat import call
 
-from bench.media import BULLETIN, write_wav
+from bench.media import write_wav
+from earmark.device.demo import BULLETIN
 from earmark.models.acoustic.durations import durations_of
 from earmark.models.phones import PHONE_IDS
 from earmark.models.text.kana import kana_phones, spelt

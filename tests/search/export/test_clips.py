@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from earmark.dsp.video.still import still_of
 from earmark.search import EarmarkError
 from earmark.search.export.clips import stream_excerpt

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
 from earmark.device.daemon.daemon import Daemon
+from earmark.device.demo import BULLETIN
 from earmark.device.settings import Settings
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Filter, Library

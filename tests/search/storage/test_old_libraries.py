@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from earmark.search import Filter, Library
 from earmark.search.detection.alerts import WatchList
 from earmark.search.storage.database import Database

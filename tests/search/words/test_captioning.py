@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from bench.media import BULLETIN
+from earmark.device.demo import BULLETIN
 from earmark.models.text import japanese
 from earmark.search import Library
 from earmark.search.storage.database import Database
