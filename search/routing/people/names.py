@@ -15,8 +15,10 @@ from earmark.search.query.pronunciations import sounds_of
 from earmark.search.query.text import parse_query
 from earmark.search.routing.people.directory import Person
 from earmark.search.routing.people.written_names import (
+    JOINING_WORDS,
     PARTICLES,
     english_name,
+    is_description,
     is_given_name,
     japanese_name,
     romaji_name,
@@ -27,7 +29,7 @@ _FULL_VARIANTS = 24
 # The costs of a form that is often used, such as half of a double surname, and of a rare one.
 _HALF, _SELDOM = 1.0, 3.0
 # These join the parts of a name, such as "Health and Safety", and alone name nobody.
-_JOINING_WORDS = (*PARTICLES, "and", "of", "the", "for", "at", "to", "in", "on")
+_JOINING_WORDS = (*PARTICLES, *JOINING_WORDS)
 
 Sounds = tuple[Variant, ...]
 
@@ -75,14 +77,17 @@ def _other_surnames(middle: list[str], surname: str) -> list[tuple[str, float]]:
 def _english(person: Person) -> Name:
     words, asides = english_name(person.name)
     (*given, surname), nicknames = words, (*person.nicknames, *asides)
-    givens, surnames = _at_a_cost([*given[:1], *nicknames], 0), list(_sounds(surname))
+    # One word of "Front Desk" or "Health and Safety" is said in many other requests too.
+    part_cost = _SELDOM if not person.reading and is_description(words) else 0
+    givens = _at_a_cost(given[:1], part_cost) + _at_a_cost(nicknames, 0)
+    surnames = _at_a_cost([surname], part_cost)
     if given and "-" in given[0]:
         givens += _at_a_cost(given[0].split("-")[:1], _SELDOM)
     if len(given) > 1 and is_given_name(given[1]):
         givens += _at_a_cost([" ".join(given[:2])], _HALF)
     others = _other_surnames(given[1:], surname)
-    surnames += [sound for text, cost in others for sound in _at_a_cost([text], cost)]
-    whole = list(_sounds(" ".join(words))[:1]) if len(words) != 2 else []
+    surnames += [sound for text, cost in others for sound in _at_a_cost([text], cost + part_cost)]
+    whole = list(_sounds(" ".join(words))[: _VARIANTS if part_cost else len(words) != 2])
     if person.reading:
         is_arpabet = bool(set(re.sub("[012]", "", person.reading).split()) & set(ENGLISH_VOWELS))
         pieces = person.reading.split(

@@ -3,9 +3,11 @@
 import re
 from typing import NamedTuple
 
+from earmark.models.phones import PHONE_IDS
 from earmark.models.text.ja.romaji import romaji_readings
 from earmark.models.text.kana import is_kana
 from earmark.models.text.phrases import HONORIFICS, JAPANESE_HONORIFICS, Role
+from earmark.models.text.word_frequency import commonness
 from earmark.search.query.text import parse_query
 from earmark.search.routing.vocabulary import vocabulary
 
@@ -35,7 +37,9 @@ _ASIDE = re.compile(
 _BEFORE_NOTE = re.compile(r" [-‐−]+ | ?(?:--|[–—―|/;:※@*]) ?| ?[(\[【]| (?i:x|ext\.? ?)\d+$")
 _MIN_GIVEN_LOG_PRIOR = -10.0
 _UNLISTED_LOG_PRIOR = -16.0
+_RARE_SURNAME_LOG_PRIOR, _MIN_ORDINARY_COMMONNESS = -11.0, 3
 _ROMAJI_READINGS = 8
+JOINING_WORDS = ("and", "&", "of", "the", "for", "at", "to", "in", "on")
 
 
 class WrittenName(NamedTuple):
@@ -52,6 +56,25 @@ def is_given_name(word: str) -> bool:
     phones, known = parse_query(word).variants[0][0], vocabulary("en")
     as_surname = known.log_prior(phones, Role.SURNAME)
     return known.log_prior(phones, Role.GIVEN) > max(as_surname - 1, _MIN_GIVEN_LOG_PRIOR)
+
+
+def _is_ordinary(word: str) -> bool:
+    """Short words are left out, since many sound like Asian surnames: "Yu", "Oh"."""
+    if not re.fullmatch("[A-Za-z]{4,}", word):
+        return False
+    phones = bytes(PHONE_IDS[phone] for phone in parse_query(word).variants[0][0])
+    is_rare_surname = _log_prior(word, "en", Role.SURNAME) < _RARE_SURNAME_LOG_PRIOR
+    return is_rare_surname and commonness(phones) >= _MIN_ORDINARY_COMMONNESS
+
+
+def is_description(words: list[str]) -> bool:
+    """Say whether English words name a desk, a room or the like, rather than a person.
+
+    So they do if the first is no given name, and they end in an ordinary word or are joined by one.
+    """
+    if len(words) < 2 or is_given_name(words[0]):
+        return False
+    return _is_ordinary(words[-1]) or any(word in JOINING_WORDS for word in words[1:-1])
 
 
 def _without_asides(name: str) -> tuple[list[str], list[str]]:
