@@ -15,10 +15,12 @@ from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from training.bulletin import open_jtalk, piper
 from training.call_words import census_names, japanese_names
+from training.codecs import through_gsm, with_lost_packets
 from training.distances import articles
 
 Random = np.random.Generator
 SIZES = (200, 2000)
+LOSS = 0.03  # of the packets, on a poor line
 ENGLISH_VOICES = ("en_US-ljspeech-medium", "en_US-john-medium", "slt", "rms", "awb", "kal16")
 _SECOND_JAPANESE_VOICE = "htsvoice-tohoku-f01/tohoku-f01-neutral.htsvoice"
 _RARE_SHARE = 0.2  # of Japanese surnames, beside the 2,000 commonest
@@ -92,6 +94,12 @@ def over_the_phone(samples: Floats, random: Random) -> Floats:
     noisy *= 10 ** -random.uniform(0.1, 1) / np.abs(noisy).max()
     steps = np.round(np.log1p(255 * np.abs(noisy)) / np.log(256) * 127) / 127
     return np.asarray(np.sign(noisy) * np.expm1(steps * np.log(256)) / 255)
+
+
+def over_a_poor_line(samples: Floats, random: Random) -> Floats:
+    """Return a call at 16 kHz as it is after GSM and lost packets."""
+    narrow = through_gsm(signal.resample_poly(samples, 1, 2).clip(-1, 1))
+    return np.asarray(signal.resample_poly(with_lost_packets(narrow, LOSS, random), 2, 1))
 
 
 def speak(text: str, language: str, voice_seed: int, corpora: Path) -> Floats:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.calls.maker import SIZES, make_calls, over_the_phone, write_directory
+from bench.calls.maker import SIZES, make_calls, over_a_poor_line, over_the_phone, write_directory
 from bench.sets import EvaluationSet, Row
 from bench.voice import samples_of
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
@@ -88,7 +88,9 @@ def _real_sentences(data: EvaluationSet, seed: int) -> Iterator[tuple[Row, Float
         yield truth, through_the_line(samples_of(data, row), random)
 
 
-def synthetic_calls(data: EvaluationSet, corpora: Path, seed: int) -> tuple[Path, list[HeardCall]]:
+def synthetic_calls(
+    data: EvaluationSet, corpora: Path, seed: int, *, poor_line: bool = False
+) -> tuple[Path, list[HeardCall]]:
     """Return the folder of the calls and their directories, and the calls with real sentences."""
     folder = data.work / f"calls-{data.language}-{seed}"
     made = make_calls(folder, corpora, data.folder.parents[1], data.language, seed, _CALLS[seed])
@@ -97,7 +99,12 @@ def synthetic_calls(data: EvaluationSet, corpora: Path, seed: int) -> tuple[Path
         yield from ((call, read_file(folder / call["file"])) for call in made)
         yield from _real_sentences(data, seed)
 
-    return folder, heard(folder / "heard", calls)
+    def poor_calls() -> Iterator[tuple[Row, Floats]]:
+        random = np.random.default_rng(seed)
+        return ((truth, over_a_poor_line(samples, random)) for truth, samples in calls())
+
+    name, chosen = ("poor", poor_calls) if poor_line else ("heard", calls)
+    return folder, heard(folder / name, chosen)
 
 
 def among_similar_names(folder: Path, calls: list[HeardCall]) -> tuple[Path, list[HeardCall]]:
@@ -120,6 +127,15 @@ def among_similar_names(folder: Path, calls: list[HeardCall]) -> tuple[Path, lis
         truth = {"extension": extension, "kind": "callee" if extension else "stranger"}
         chosen.append(replace(call, truth=call.truth | truth))
     return write_directory(folder / "similar.csv", names), chosen
+
+
+def fair_calls(calls: list[HeardCall], size: int) -> list[HeardCall]:
+    """Among 2,000, part of a name seldom names one person, so only full names count there."""
+    return [
+        call
+        for call in calls
+        if size == SIZES[0] or call.truth["kind"] in ("nameless", "real") or not call.truth["in_part"]
+    ]
 
 
 def first_decision(router: Router, turns: list[Turn | None]) -> Decision:

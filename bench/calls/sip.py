@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.calls.live_caller import Ear, LiveCaller, sayings
-from bench.calls.maker import SIZES
+from bench.calls.maker import LOSS, SIZES
 from bench.calls.pbx import GROUP, USER, Pbx, dialplan, pbx
 from bench.calls.sets import MEASURING, synthetic_calls
 from bench.calls.softphone import CODECS, dialled
@@ -30,7 +30,6 @@ from earmark.dsp.telephony.endpointing import END_FRAMES
 from earmark.search import Library
 from earmark.search.routing.router import Router
 
-LOSS = 0.03
 CONNECTIONS = ("AudioSocket", "EAGI")
 _HEADER = [
     "language, connection, codec", "calls", "right, no question", "right by the end", "wrong",

@@ -12,6 +12,7 @@ from bench.calls.sets import (
     MEASURING,
     HeardCall,
     among_similar_names,
+    fair_calls,
     first_decision,
     stored_whisper,
     synthetic_calls,
@@ -83,13 +84,6 @@ def _waits(router: Router, folder: Path, calls: Sequence[HeardCall]) -> list[str
     return [f"{wait:.0f} ms" for wait in np.percentile(waits, [50, 95])]
 
 
-def _is_fair(call: HeardCall, size: int) -> bool:
-    """Among 2,000, part of a name seldom names one person, so only full names count."""
-    return (
-        size == SIZES[0] or call.truth["kind"] in ("nameless", "real") or not call.truth["in_part"]
-    )
-
-
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
@@ -102,7 +96,7 @@ def main() -> None:
         folder, every = synthetic_calls(data, args.corpora, MEASURING)
         for size in args.sizes:
             router, name = Router(folder / f"{size}.csv"), f"{data.language}, {size:,}"
-            calls = [call for call in every if _is_fair(call, size)]
+            calls = fair_calls(every, size)
             turns = [call.turns(router) for call in calls]
             seconded = first_turn_figures(router, calls, [c.turns(router, write) for c in calls])
             if not args.first_turn:
@@ -113,6 +107,10 @@ def main() -> None:
                     [f"{name}, `{router.gate}`", *first_turn_figures(router, calls, turns)]
                 )
             firsts.append([f"{name}, with Whisper", *seconded])
+        router = Router(folder / f"{SIZES[0]}.csv")
+        calls = synthetic_calls(data, args.corpora, MEASURING, poor_line=True)[1]
+        figures = first_turn_figures(router, calls, [call.turns(router) for call in calls])
+        firsts.append([f"{data.language}, 200, poor line", *figures])
         path, calls = among_similar_names(folder, every)
         router = Router(path)
         for label, writer in (("", None), (", with Whisper", write)):
