@@ -94,7 +94,7 @@ class Container(System):
 
 
 class Machine(System):
-    """It has two blank disks, labelled "card" and "usb", and is reached by ssh on loopback.
+    """It has two blank disks, labelled "card" and "earmark", and is reached by ssh on loopback.
 
     An emulated boot takes minutes. So after `save`, it comes on as it was then, like a box that
     has booted and not yet mounted those two disks. Its clock starts in the past, as a Pi's does.
@@ -112,8 +112,8 @@ class Machine(System):
         (root / "etc/systemd/network/wired.network").write_text(_NETWORK)
         _run("systemctl", "--root", root, "enable", "systemd-networkd")
         _run("mke2fs", "-q", "-t", "ext4", "-d", root, work / "root.img", "6G")
-        for label in "card", "usb":
-            _run("mke2fs", "-q", "-t", "ext4", "-L", label, work / f"{label}.img", "2G")
+        for name, label in ("card", "card"), ("usb", "earmark"):
+            _run("mke2fs", "-q", "-t", "ext4", "-L", label, work / f"{name}.img", "2G")
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self._port = probe.getsockname()[1]
 

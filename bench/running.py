@@ -1,6 +1,7 @@
 """A real daemon in a process of its own, to measure or to test."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -25,6 +26,12 @@ def until(condition: Callable[[], T], seconds: float = 60) -> T:
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.05)
     return value
+
+
+def manual_blocks(page: str, language: str) -> list[str]:
+    """Return the code blocks of one language on a page of the manual, to follow them as written."""
+    text = (Path(__file__).parents[1] / f"docs/{page}.md").read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 class Running:

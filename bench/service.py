@@ -17,7 +17,7 @@ import numpy as np
 
 from bench.machine import Container, Machine, System, new_system
 from bench.media import WAV_HEADER, pcm, write_wav
-from bench.running import EARMARK, until
+from bench.running import EARMARK, manual_blocks, until
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.device.demo import BULLETIN
 from earmark.device.doctor.library import check_library
@@ -195,20 +195,17 @@ class Trial:
         yield "… audio lost to one: least, median, most", figures
 
     def unplugging(self) -> Iterator[Row]:
-        self.box.run(
-            "echo 'LABEL=usb /mnt ext4 nofail 0 2' >> /etc/fstab;"
-            "cd /etc/systemd/system; mkdir -p earmark.service.d;"
-            "printf '[Service]\\nReadWritePaths=/mnt\\n' > earmark.service.d/disk.conf;"
-            f"systemctl daemon-reload; mount /mnt; mv {LIBRARY}/archive /mnt;"
-            f"ln -s /mnt/archive {LIBRARY}"
-        )
+        """Move the archive to a disk as the manual says, and pull that out."""
+        unit, commands = (manual_blocks("daemon", kind)[0] for kind in ("ini", "sh"))
+        self.box.run("cat > /etc/systemd/system/mnt-earmark.mount", unit.encode())
         start = self.last_number()
+        self.box.run(commands)
         self.record(20)
         pid = self.unit("MainPID")
         self.box.run("echo 1 > /sys/block/sda/device/delete; sleep 35")
         self.box.run(f"ls {LIBRARY}/spool/tv/*.opus")
         self.box.run("for host in /sys/class/scsi_host/*; do echo '- - -' > $host/scan; done")
-        self.wait(f"systemctl start mnt.mount; ! ls {LIBRARY}/spool/tv/*.opus")
+        self.wait(f"! ls {LIBRARY}/spool/tv/*.opus")
         assert self.unit("MainPID") == pid
         self.box.run("systemctl stop earmark")
         yield "the archive's disk pulled for over 35 s, and put back", "no restart"
@@ -219,6 +216,7 @@ class Trial:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--cuts", type=int, default=30)
+    parser.add_argument("--only-disk", action="store_true", help="only pull the archive's disk")
     parser.set_defaults(sets=["en-tv"])
     args = parser.parse_args()
     args.work.mkdir(exist_ok=True)
@@ -228,15 +226,19 @@ def main() -> None:
         root = new_system(args.work / "debian13", work / "root")
         trial = Trial(container := Container(root), station)
         try:
-            rows = chain(trial.upgrade(), trial.reload(), trial.watchdog(), trial.words())
-            print_table(["in a container", ""], rows)
+            if args.only_disk:
+                trial.install("HEAD", "systemd/install --no-words")
+            else:
+                rows = chain(trial.upgrade(), trial.reload(), trial.watchdog(), trial.words())
+                print_table(["in a container", ""], rows)
         finally:
             container.shut_down()
         trial = Trial(machine := Machine(root, work), station)
         try:
             machine.power_on()
             trial.move_to_card(machine)
-            rows = chain(trial.power_cuts(machine, args.cuts), trial.unplugging())
+            cuts = trial.power_cuts(machine, 1 if args.only_disk else args.cuts)
+            rows = chain(cuts, trial.unplugging())
             print_table(["in QEMU", ""], rows)
         finally:
             machine.cut_power()

@@ -11,10 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bench.running import until
+from bench.running import manual_blocks, until
 
 USER, GROUP = "nobody", "nogroup"
-_MANUAL = Path(__file__).parents[2] / "docs/calls.md"
 _OWN_FOLDERS = ("etc", "db", "key", "spool", "run", "log", "cache")
 _SIP = """[general]
 udpbindaddr=127.0.0.1:{port}
@@ -48,8 +47,7 @@ def free_port() -> int:
 
 def dialplan(application: str) -> str:
     """Return the manual's dialplan for AudioSocket or EAGI."""
-    plans = re.findall(r"```ini\n(.*?)```", _MANUAL.read_text(encoding="utf-8"), re.DOTALL)
-    return str(next(plan for plan in plans if f"{application}(" in plan))
+    return next(plan for plan in manual_blocks("calls", "ini") if f"{application}(" in plan)
 
 
 class Pbx:
