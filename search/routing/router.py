@@ -194,9 +194,9 @@ class Router:
             first, second, constant = self.tuning.opinion
             odds = first * odds + second * turn.opinion + constant
         names = [self.names[mention.person] for mention in turn.mentions]
+        in_part = [self.names[each.person] for each in turn.mentions if each.form != EntryKind.FULL]
         # Part of a name, in answer to an offer, is as likely to be one of those as anybody's.
-        pairs = zip(names, turn.mentions, strict=True)
-        is_lifted = [name in offered and mention.form != EntryKind.FULL for name, mention in pairs]
+        is_lifted = [name in offered and name in in_part for name in names]
         lift = slope * log(1 + len(self.names) / max(len(offered), 1))
         odds = odds + [lift * each for each in is_lifted]
         odds[[name.person in declined for name in names]] = -np.inf
@@ -210,7 +210,9 @@ class Router:
         for name, chance in ranked:
             by_extension[name.person.extension] += chance
         is_sure = ranked and by_extension[ranked[0][0].person.extension] > self.tuning.sure
-        callee = ranked[0][0] if is_sure else None
+        # One word of a description is worth a question, and no more.
+        vague = [name for name in in_part if name.is_description and name not in offered]
+        callee = ranked[0][0] if is_sure and ranked[0][0] not in vague else None
         floor = min(WORTH_OFFERING, ranked[0][1] / 2) if chances.sum() > 0.5 else WORTH_OFFERING
         operator, *departments = (np.exp(others - total) > 0.5).tolist()
         asked = [n for n, is_asked in zip(turn.departments, departments, strict=True) if is_asked]

@@ -45,6 +45,7 @@ class Name:
     whole: Sounds  # full names that aren't simply a given name and a surname
     spoken: str  # for a synthesiser to say
     keys: tuple[str, ...]  # each way to spell it on a phone
+    is_description: bool = False  # as "Front Desk" is, whose words are said of other things too
 
     def full(self) -> list[Variant]:
         """Return the likeliest pronunciations of the full name, with their costs."""
@@ -77,17 +78,16 @@ def _other_surnames(middle: list[str], surname: str) -> list[tuple[str, float]]:
 def _english(person: Person) -> Name:
     words, asides = english_name(person.name)
     (*given, surname), nicknames = words, (*person.nicknames, *asides)
-    # One word of "Front Desk" or "Health and Safety" is said in many other requests too.
-    part_cost = _SELDOM if not person.reading and is_description(words) else 0
-    givens = _at_a_cost(given[:1], part_cost) + _at_a_cost(nicknames, 0)
-    surnames = _at_a_cost([surname], part_cost)
+    givens, surnames = _at_a_cost([*given[:1], *nicknames], 0), list(_sounds(surname))
     if given and "-" in given[0]:
         givens += _at_a_cost(given[0].split("-")[:1], _SELDOM)
     if len(given) > 1 and is_given_name(given[1]):
         givens += _at_a_cost([" ".join(given[:2])], _HALF)
     others = _other_surnames(given[1:], surname)
-    surnames += [sound for text, cost in others for sound in _at_a_cost([text], cost + part_cost)]
-    whole = list(_sounds(" ".join(words))[: _VARIANTS if part_cost else len(words) != 2])
+    surnames += [sound for text, cost in others for sound in _at_a_cost([text], cost)]
+    whole = list(_sounds(" ".join(words))[:1]) if len(words) != 2 else []
+    if describes := is_description(words):
+        whole += _at_a_cost(nicknames, 0)
     if person.reading:
         is_arpabet = bool(set(re.sub("[012]", "", person.reading).split()) & set(ENGLISH_VOWELS))
         pieces = person.reading.split(
@@ -104,7 +104,8 @@ def _english(person: Person) -> Name:
     halves = (text for text, cost in others if cost == _HALF and not has_particle)
     spellings = ("".join(english.tokens(t)) for t in (surname, *given[:1], *nicknames, *halves))
     keys = tuple(LAYOUTS["en"].digits_of(spelling) for spelling in spellings)
-    return Name(person, "en", tuple(surnames), tuple(givens), tuple(whole), " ".join(words), keys)
+    sounds = tuple(surnames), tuple(givens), tuple(whole)
+    return Name(person, "en", *sounds, " ".join(words), keys, describes)
 
 
 def _japanese(person: Person, written: str) -> Name:

@@ -70,11 +70,11 @@ def _is_ordinary(word: str) -> bool:
 def is_description(words: list[str]) -> bool:
     """Say whether English words name a desk, a room or the like, rather than a person.
 
-    So they do if the first is no given name, and they end in an ordinary word or are joined by one.
+    So they do if the first is no given name, and one is an ordinary word or joins the others.
     """
     if len(words) < 2 or is_given_name(words[0]):
         return False
-    return _is_ordinary(words[-1]) or any(word in JOINING_WORDS for word in words[1:-1])
+    return any(map(_is_ordinary, words)) or any(word in JOINING_WORDS for word in words[1:-1])
 
 
 def _without_asides(name: str) -> tuple[list[str], list[str]]:

@@ -47,6 +47,20 @@ def test_a_japanese_directory_in_romaji(route):
     assert route(call("エトウ"), "--language=ja", directory=directory)["extension"] == "203"
 
 
+@pytest.mark.parametrize(
+    ("row", "said", "extension"),
+    [
+        ("Alice Whitfield,7,", "Whitfield", "7"),
+        ("Office of Whitfield,7,", "Whitfield", None),
+        ("Hospital Whitfield,7,", "Whitfield", None),
+        ("Front Desk,7,Maggie", "Maggie", "7"),
+    ],
+)
+def test_one_word_of_a_description_is_only_offered(route, row, said, extension):
+    found = route(call(said), directory=f"name,extension,nicknames\n{row}\nTodd Day,106,\n")
+    assert (found["extension"], found["candidates"][0]["extension"]) == (extension, "7")
+
+
 def test_people_who_sound_alike_are_both_offered(route):
     found = route(call("Christopher"))
     assert found["extension"] is None

@@ -150,17 +150,11 @@ def test_a_joining_word_is_no_surname(name):
     assert joining.isdisjoint(dict(name_of(Person(name, "1")).surnames))
 
 
-def _least_costs(text):
-    name = name_of(Person(text, "1"))
-    return [min(cost for _, cost in sounds) for sounds in (name.full(), name.given, name.surnames)]
-
-
 @pytest.mark.parametrize(
     "name", ["Front Desk", "Conference Room", "Health & Safety", "Goods in Transit", "IT Support"]
 )
-def test_one_word_of_a_description_counts_for_less_than_the_whole(name):
-    whole, *parts = _least_costs(name)
-    assert min(parts) >= whole + 2
+def test_a_description_is_told_from_a_name(name):
+    assert name_of(Person(name, "1")).is_description
 
 
 @pytest.mark.parametrize(
@@ -176,7 +170,7 @@ def test_one_word_of_a_description_counts_for_less_than_the_whole(name):
     ],
 )
 def test_a_person_is_not_taken_for_a_description(name):
-    assert max(_least_costs(name)) < 1
+    assert not name_of(Person(name, "1")).is_description
 
 
 @pytest.mark.parametrize("name", ["Ann Garcia-Lopez", "Ann Garcia Lopez", "Garcia Lopez, Ann"])
