@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from bench.calls.maker import speak
+from bench.calls.maker import over_a_poor_line, speak
 from bench.calls.sets import HeardCall, Sound, through_the_line
 from bench.sets import Row
 from earmark.device.calls.dialogue import Dialogue, Outcome
@@ -99,8 +99,11 @@ class _Caller:
 
     was_interrupted = False
 
-    def __init__(self, hearing: _StoredHearing, call: HeardCall, corpora: Path) -> None:
+    def __init__(
+        self, hearing: _StoredHearing, call: HeardCall, corpora: Path, poor_line: bool
+    ) -> None:
         self._hearing, self._truth, self._corpora = hearing, call.truth, corpora
+        self._poor_line = poor_line
         self._waiting, self._random = list(call.sounds), np.random.default_rng(call.truth["voice"])
 
     def say(self, audio: bytes, *, until_speech: bool = False) -> None:
@@ -113,8 +116,10 @@ class _Caller:
         self._waiting = []
         if text := reply_to(stem, extensions, self._truth, language, self._random):
             said = speak(text, language, self._truth["voice"], self._corpora)
-            sounds = map(sound_of, turns_in(through_the_line(said, self._random)))
-            self._waiting = list(filter(None, sounds))
+            said = through_the_line(said, self._random)
+            if self._poor_line:
+                said = over_a_poor_line(said, self._random)
+            self._waiting = list(filter(None, map(sound_of, turns_in(said))))
 
     def turn(self, *_: object) -> Floats | None:
         if not self._waiting:
@@ -123,9 +128,11 @@ class _Caller:
         return np.zeros(HOP_SAMPLES * len(self._hearing.sound[0]), np.float32)
 
 
-def outcome_of(router: Router, call: HeardCall, corpora: Path) -> Outcome:
+def outcome_of(
+    router: Router, call: HeardCall, corpora: Path, *, poor_line: bool = False
+) -> Outcome:
     """Hold one dialogue, which opens with the call's own turns."""
     hearing, outcome = _StoredHearing(router), Outcome()
-    line = cast(Line, _Caller(hearing, call, corpora))
+    line = cast(Line, _Caller(hearing, call, corpora, poor_line))
     Dialogue(line, hearing, cast(Prompts, _Script()), outcome).run()
     return outcome

@@ -131,11 +131,9 @@ def among_similar_names(folder: Path, calls: list[HeardCall]) -> tuple[Path, lis
 
 def fair_calls(calls: list[HeardCall], size: int) -> list[HeardCall]:
     """Among 2,000, part of a name seldom names one person, so only full names count there."""
-    return [
-        call
-        for call in calls
-        if size == SIZES[0] or call.truth["kind"] in ("nameless", "real") or not call.truth["in_part"]
-    ]
+    if size == SIZES[0]:
+        return calls
+    return [c for c in calls if c.truth["kind"] in ("nameless", "real") or not c.truth["in_part"]]
 
 
 def first_decision(router: Router, turns: list[Turn | None]) -> Decision:

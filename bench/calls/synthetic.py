@@ -18,7 +18,7 @@ from bench.calls.sets import (
     synthetic_calls,
 )
 from bench.calls.tuning import GATES
-from bench.sets import chosen_sets, parser_for, print_table
+from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.decode import read_file
 from earmark.search.routing.offline import turns_in
 from earmark.search.routing.people.names import Name
@@ -26,6 +26,7 @@ from earmark.search.routing.router import DEFAULT_GATES, Router
 from earmark.search.routing.turn import Turn
 
 FIRST_TURN = ["calls", "right", "offered", "wrong", "stranger put through", "nobody put through"]
+_BY_THE_END = ["right", "wrong", "questions a call", "stranger put through"]
 _TIMED_CALLS = 60
 
 
@@ -58,11 +59,13 @@ def first_turn_figures(
     return [len(right), *map(share, (right, offered, wrong, others[True], others[False]))]
 
 
-def _dialogue_figures(router: Router, calls: Sequence[HeardCall], corpora: Path) -> list[str]:
+def _dialogue_figures(
+    router: Router, calls: Sequence[HeardCall], corpora: Path, *, poor_line: bool = False
+) -> list[str]:
     listed, strangers = [], []
     for call in (call for call in calls if call.truth["kind"] in ("callee", "stranger")):
-        outcome, wanted = outcome_of(router, call, corpora), call.truth["extension"]
-        if wanted:
+        outcome = outcome_of(router, call, corpora, poor_line=poor_line)
+        if wanted := call.truth["extension"]:
             listed.append((_extension(outcome.callee), wanted, outcome.questions))
         else:
             strangers.append(outcome.callee)
@@ -84,13 +87,28 @@ def _waits(router: Router, folder: Path, calls: Sequence[HeardCall]) -> list[str
     return [f"{wait:.0f} ms" for wait in np.percentile(waits, [50, 95])]
 
 
+def _print_poor_line(sets: Sequence[EvaluationSet], corpora: Path) -> None:
+    firsts, wholes = [], []
+    for data in sets:
+        folder, calls = synthetic_calls(data, corpora, MEASURING, poor_line=True)
+        router, name = Router(folder / f"{SIZES[0]}.csv"), f"{data.language}, 200, poor line"
+        firsts.append([name, *first_turn_figures(router, calls, [c.turns(router) for c in calls])])
+        wholes.append([name, *_dialogue_figures(router, calls, corpora, poor_line=True)])
+    print_table(["language, people", *FIRST_TURN], firsts)
+    print_table(["by the end", *_BY_THE_END], wholes)
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
     parser.add_argument("--sizes", type=int, nargs="+", default=SIZES, choices=SIZES)
     parser.add_argument("--first-turn", action="store_true", help="no dialogues and no times")
+    parser.add_argument("--poor-line", action="store_true", help="only GSM with lost packets")
     parser.set_defaults(sets=["en-clean", "ja"])
     args, firsts, wholes = parser.parse_args(), [], []
+    if args.poor_line:
+        _print_poor_line(chosen_sets(args), args.corpora)
+        return
     write = stored_whisper(args.work)
     for data in chosen_sets(args):
         folder, every = synthetic_calls(data, args.corpora, MEASURING)
@@ -107,18 +125,13 @@ def main() -> None:
                     [f"{name}, `{router.gate}`", *first_turn_figures(router, calls, turns)]
                 )
             firsts.append([f"{name}, with Whisper", *seconded])
-        router = Router(folder / f"{SIZES[0]}.csv")
-        calls = synthetic_calls(data, args.corpora, MEASURING, poor_line=True)[1]
-        figures = first_turn_figures(router, calls, [call.turns(router) for call in calls])
-        firsts.append([f"{data.language}, 200, poor line", *figures])
         path, calls = among_similar_names(folder, every)
         router = Router(path)
         for label, writer in (("", None), (", with Whisper", write)):
             figures = first_turn_figures(router, calls, [c.turns(router, writer) for c in calls])
             firsts.append([f"{data.language}, 200 with namesakes{label}", *figures])
     print_table(["language, people, gate", *FIRST_TURN], firsts)
-    ends = ["right", "wrong", "questions a call", "stranger put through"]
-    print_table(["by the end", *ends, "work on a turn, median", "95%"], wholes)
+    print_table(["by the end", *_BY_THE_END, "work on a turn, median", "95%"], wholes)
 
 
 if __name__ == "__main__":
