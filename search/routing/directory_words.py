@@ -11,7 +11,7 @@ import numpy as np
 from earmark.dsp.arrays import Bools, Floats, Ints
 from earmark.dsp.errors import QueryError
 from earmark.models.phones import BOUNDARY, Phones
-from earmark.models.text.phrases import DEPARTMENT_LINKS
+from earmark.models.text.phrases import DEPARTMENT_LINKS, Role
 from earmark.models.text.variants import Variant
 from earmark.search.query.text import parse_query
 from earmark.search.routing.people.names import Name
@@ -117,7 +117,13 @@ class DirectoryWords:
             entries += self._department_entries(number, first.person.department)
         self._entries = _EntryTree(entries, language)
         parts = [entry.phones for entry in entries if entry.kind <= EntryKind.GIVEN]
-        self.listed_words = vocabulary(language).among(parts)
+        known, wholes = (
+            vocabulary(language),
+            [e.phones for e in entries if e.kind == EntryKind.FULL],
+        )
+        self.listed_words = known.among(parts)
+        # A row such as "Reception" takes the calls that would otherwise go to the operator.
+        self.overruled_words = known.among(wholes) & (known.roles == Role.OPERATOR)
 
     def _department_entries(self, number: int, department: str) -> list[DirectoryEntry]:
         sounds, language = _department_sounds(department), self.language

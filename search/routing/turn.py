@@ -68,6 +68,7 @@ class WordLattice:
         self._listed = {form: own[kind] * directory.share for kind, form in enumerate(FORMS)}
         known = vocabulary(directory.language)
         arcs = known.tree.arcs(scores)
+        arcs = arcs.where(~directory.overruled_words[arcs.words])
         roles = known.roles[arcs.words]
         # A name that is listed too is kept apart, since alone it is no sign of a stranger.
         is_shared = directory.listed_words[arcs.words] & np.isin(roles, list(_PARTS))

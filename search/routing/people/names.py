@@ -85,9 +85,9 @@ def _english(person: Person) -> Name:
         givens += _at_a_cost([" ".join(given[:2])], _HALF)
     others = _other_surnames(given[1:], surname)
     surnames += [sound for text, cost in others for sound in _at_a_cost([text], cost)]
-    whole = list(_sounds(" ".join(words))[:1]) if len(words) != 2 else []
-    if describes := is_description(words):
-        whole += _at_a_cost(nicknames, 0)
+    describes = is_description(words)
+    whole = list(_sounds(" ".join(words))[:1]) if len(words) != 2 or describes else []
+    whole += _at_a_cost(nicknames if describes else (), 0)
     if person.reading:
         is_arpabet = bool(set(re.sub("[012]", "", person.reading).split()) & set(ENGLISH_VOWELS))
         pieces = person.reading.split(

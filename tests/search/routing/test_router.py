@@ -61,6 +61,20 @@ def test_one_word_of_a_description_is_only_offered(route, row, said, extension):
     assert (found["extension"], found["candidates"][0]["extension"]) == (extension, "7")
 
 
+@pytest.mark.parametrize(
+    ("directory", "row", "said"),
+    [(DIRECTORY, "Operator,9,,", "perator"), (JAPANESE_DIRECTORY, "受付,9,うけつけ", "受付")],
+    ids=["en", "ja"],
+)
+def test_a_row_that_is_named_like_the_operator_takes_those_calls(route, directory, row, said):
+    # In a large office, any one row is an unlikely request.
+    name = directory.splitlines()[-1].split(",")[0]
+    directory += "".join(f"{name},{extension}\n" for extension in range(1000, 1200))
+    assert route(call(said), directory=directory)["asks_for"] == "operator"
+    found = route(call(said), directory=directory + row)
+    assert (found["extension"], found["asks_for"]) == ("9", "person")
+
+
 def test_people_who_sound_alike_are_both_offered(route):
     found = route(call("Christopher"))
     assert found["extension"] is None
