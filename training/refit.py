@@ -18,6 +18,7 @@ STEPS = {
     "states": ("training.states --corpus {corpus}", [fitted.STATES]),
     "matching": (f"bench.tune {_BENCH} --costs --save", [fitted.MATCHING]),
     "calibration": (f"bench.tune {_BENCH} --save", [fitted.CALIBRATION]),
+    "lookup": (f"bench.lookup {_BENCH} --save", [fitted.LOOKUP]),
     "repeats": (f"bench.repeats {_BENCH} --older {{older}} --tune", [fitted.REPEATS]),
     "units": (f"bench.units {_BENCH} --tune", [fitted.UNITS]),
     "routing": (f"bench.calls.tuning {_BENCH} --corpora {{corpora}}", [fitted.ROUTING]),

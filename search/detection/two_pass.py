@@ -11,6 +11,7 @@ from earmark.search.detection.search_space import ScannedBundles
 from earmark.search.detection.second_pass import Candidate, Match, SecondPass
 from earmark.search.inverted.lookup import Depth
 from earmark.search.inverted.picked import PickedChunks
+from earmark.search.inverted.plan import SoundCosts
 from earmark.search.query.pattern import Pattern
 from earmark.search.storage.chunks import CACHED_CHUNKS, Place
 
@@ -89,13 +90,17 @@ class TermScan:
         self.picked: PickedChunks | None = None  # if the inverted index narrowed the scan
         self.judged: dict[Place, Candidate] = {}  # by the last search for its best matches
 
-    def run(self, depth: Depth, on_part: Callable[[], object] | None = None) -> Self:
-        """Scan what the index picks at `depth`, or else all. A long scan calls `on_part` midway."""
-        wanted = [
+    @property
+    def sounds(self) -> list[SoundCosts]:
+        """The patterns, as the inverted index takes them."""
+        return [
             first_pass.in_nats(scanner.table, scanner.missing, pattern.cost)
             for scanner, pattern in zip(self.scanners, self.patterns, strict=True)
         ]
-        self._depth, self.picked = depth, self.space.picked(wanted, depth)
+
+    def run(self, depth: Depth, on_part: Callable[[], object] | None = None) -> Self:
+        """Scan what the index picks at `depth`, or else all. A long scan calls `on_part` midway."""
+        self._depth, self.picked = depth, self.space.picked(self.sounds, depth)
         report_at = FIRST_REPORT_SLOTS
         for bundle in self.space.shortlist(self.picked):
             self.scanned.scan(bundle, self.scanners)

@@ -49,7 +49,7 @@ def _scored(
         raise DamagedSegmentError("its tables differ in length")
     if not is_allowed.any():
         return ids, np.zeros(len(ids), np.int16)
-    gap, shift = (round(nats * plan.STEPS_A_NAT) for nats in (plan.GAP, plan.SHIFT))
+    gap, shift = (round(nats * plan.STEPS_A_NAT) for nats in (plan.COSTS.gap, plan.COSTS.shift))
     lists = table.lists(segment, chosen.keys)
     return ids, postings.chunk_scores(lists, chosen.trigrams, gap, shift, len(ids)) * is_allowed
 

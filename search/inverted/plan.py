@@ -12,25 +12,35 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
+from earmark.models import fitted
 from earmark.models.phones import BOUNDARY, PHONE_IDS
 from earmark.search.inverted.postings import KEYS, KINDS, has_list
 
 STEPS_A_NAT = 8
-# What a chain pays in nats: for each break in it, for each phone too many or too few, and for
-# stopping short of the query's start or end.
-GAP, SHIFT, SHORT = 1.5, 0.4, 1.75
-# The chance that a typical phone is not heard, and that a word boundary is heard in its place.
-_LOST, _SPLIT = 0.08, 0.02
 _TYPICAL_MISSING_NATS = 4.5
 _CHOICES = 6  # phones for each sound
 _MIN_CHANCE = 0.001  # of a trigram, beside the likeliest
 _FULL_PATTERNS = 3  # The further ones are looked up without their mishearings.
-_PENALTY_SHARE = 0.5
 # Finding a list costs as much as reading this share of all positions.
 SEEK_SHARE = 2e-4
 _MIN_LISTS = 2
 _LOG_STEPS = 8
 _BOUNDARY_ID = PHONE_IDS[BOUNDARY]
+
+
+@dataclass(frozen=True)
+class LookupCosts:
+    """How a chain of trigrams is scored. The first three are in nats."""
+
+    gap: float  # for each break in it
+    shift: float  # for each phone too many or too few
+    short: float  # for stopping short of the query's start or end
+    lost: float  # the chance that a typical phone is not heard
+    split: float  # the chance that a word boundary is heard in its place
+    penalty_share: float  # how much of a pronunciation's own cost counts
+
+
+COSTS = LookupCosts(**fitted.read(fitted.LOOKUP)["costs"])
 
 
 class SoundCosts(NamedTuple):
@@ -79,7 +89,7 @@ def _windows(wanted: Sequence[SoundCosts], with_losses: bool) -> tuple[Ints, Flo
     owners = np.repeat(np.arange(len(sizes)), sizes)
     rows = np.arange(len(owners)) - (sizes.cumsum() - sizes)[owners]
     missing = np.concatenate([each.missing for each in wanted])
-    lost = np.minimum(_LOST * np.exp(_TYPICAL_MISSING_NATS - missing), 1)
+    lost = np.minimum(COSTS.lost * np.exp(_TYPICAL_MISSING_NATS - missing), 1)
     tables, chances = [], []
     for second, third in ((1, 2), (1, 3), (2, 3))[: 3 if with_losses else 1]:
         first = np.flatnonzero(rows + third < sizes[owners])
@@ -97,7 +107,7 @@ def _candidates(wanted: Sequence[SoundCosts], background: Background, choices: i
     heard = np.exp(-costs) * background.phones
     heard /= heard.sum(axis=1, keepdims=True)
     if choices > 1 and costs[0].argmin() == _BOUNDARY_ID:
-        heard[:, _BOUNDARY_ID] += _SPLIT
+        heard[:, _BOUNDARY_ID] += COSTS.split
     phones = np.argsort(-heard)[:, :choices] if choices > 1 else heard.argmax(axis=1)[:, None]
     chances = np.take_along_axis(heard, phones, 1)
     windows, weights = _windows(wanted, choices > 1)
@@ -112,12 +122,12 @@ def _candidates(wanted: Sequence[SoundCosts], background: Background, choices: i
     logs = np.log(chances[where]) - np.log(background.phones[phones[where]]) / 2
     share = np.log(background.shares(keys)) / 2
     penalties = np.array([each.penalty for each in wanted])[windows[:, 6]]
-    before = np.log(weights[index]) - SHORT * windows[:, 4] - _PENALTY_SHARE * penalties
+    before = np.log(weights[index]) - COSTS.short * windows[:, 4] - COSTS.penalty_share * penalties
     gains = (
         logs[2] - share + np.log(background.pairs[keys // KINDS]) / 2,
         logs[1:].sum(axis=0) - share + np.log(background.firsts[a]) / 2,
         logs.sum(axis=0) - share + before,
-        -SHORT * windows[:, 5],
+        -COSTS.short * windows[:, 5],
     )
     table = np.column_stack([keys, windows[:, 3], *gains, chance * np.exp(-penalties)])
     return np.asarray(table[has_list(keys)])
