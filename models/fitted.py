@@ -15,6 +15,7 @@ from earmark.dsp.arrays import Floats
 
 _FOLDER = Path(__file__).parent
 
+BOUNDARIES = _FOLDER / "acoustic/boundaries.json"
 CALIBRATION = _FOLDER / "acoustic/calibration.json"
 CAPTIONS = _FOLDER / "acoustic/captions.json"
 CONFUSIONS = _FOLDER / "acoustic/confusions.npz"

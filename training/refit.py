@@ -15,6 +15,7 @@ _BENCH = "--data {data} --work {work}"
 STEPS = {
     "confusions": ("training.distances --corpus {corpus}", [fitted.CONFUSIONS]),
     "durations": ("training.durations --corpus {corpus} --corpora {corpora}", [fitted.DURATIONS]),
+    "boundaries": ("bench.boundaries --corpora {corpora} --tune --save", [fitted.BOUNDARIES]),
     "states": ("training.states --corpus {corpus}", [fitted.STATES]),
     "matching": (f"bench.tune {_BENCH} --costs --save", [fitted.MATCHING]),
     "calibration": (f"bench.tune {_BENCH} --save", [fitted.CALIBRATION]),

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
+from earmark.models import fitted
 from earmark.models.acoustic.durations import Durations, durations_of
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
@@ -19,11 +20,12 @@ from earmark.search.storage.track import UNKNOWN, Track
 
 PAUSE_SECONDS = 0.28  # between two spikes
 MIN_PHONE_SECONDS = 0.01
+_FITTED = fitted.read(fitted.BOUNDARIES)
 # The spikes say something about an untrusted boundary too, so it moves only this share of the way
-# to where the durations put it. Like θ, it is chosen with `python -m bench.boundaries`.
-PULL = 0.2
-LIKELIHOOD_THETA = 8.0
-_LIKELIHOOD_WEIGHTS = (1.0, 0.5, 0.25)
+# to where the durations put it.
+PULL: float = _FITTED["pull"]
+LIKELIHOOD_THETA: float = _FITTED["theta"]
+_LIKELIHOOD_WEIGHTS = [0.5**distance for distance in range(3)]  # of frames on each side
 _UNVOICED = frozenset(PHONE_IDS[phone] for phone in "P T K CH F TH S SH HH q".split())
 _FRICATIVES = frozenset(PHONE_IDS[phone] for phone in "F V TH DH S Z SH ZH CH JH HH".split())
 _CONTEXT_SLOTS = 4
