@@ -26,6 +26,7 @@ def _piper_voice(name: str) -> Any:
 
     path = f"en/{name.replace('-', '/')}/{name}.onnx"
     files = [hf_hub_download("rhasspy/piper-voices", path + end) for end in ("", ".json")]
+    onnxruntime.set_seed(0)  # Piper draws noise, and the same calls should come of every run.
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     config = PiperConfig.from_dict(json.loads(Path(files[1]).read_text(encoding="utf-8")))
