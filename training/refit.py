@@ -11,6 +11,7 @@ from pathlib import Path
 from earmark.models import fitted
 
 _BENCH = "--data {data} --work {work}"
+_NATURAL_SETS = "--sets en-earnings en-commons ja-lessons"
 # Each step's command, and the files that it writes.
 STEPS = {
     "confusions": ("training.distances --corpus {corpus}", [fitted.CONFUSIONS]),
@@ -23,7 +24,7 @@ STEPS = {
     "repeats": (f"bench.repeats {_BENCH} --older {{older}} --tune", [fitted.REPEATS]),
     "units": (f"bench.units {_BENCH} --tune", [fitted.UNITS]),
     "routing": (f"bench.calls.tuning {_BENCH} --corpora {{corpora}}", [fitted.ROUTING]),
-    "fusion": (f"bench.tune {_BENCH} --words base --save", [fitted.FUSION]),
+    "fusion": (f"bench.tune {_BENCH} {_NATURAL_SETS} --words base --save", [fitted.FUSION]),
     "captions": (f"bench.captions {_BENCH} --tune", [fitted.CAPTIONS]),
     "chapters": (f"bench.chapters {_BENCH} --tune", [fitted.CHAPTERS]),
     "whisper-costs": (f"bench.words {_BENCH} --save", [fitted.WHISPER_COSTS]),
