@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+import subprocess
 import tempfile
 import threading
 import time
@@ -161,6 +162,12 @@ def _rows(data: EvaluationSet, args: Namespace) -> Iterator[list[object]]:
             shutil.rmtree(folder)
 
 
+def _asterisk_may_run(earmark: Path) -> bool:
+    """A virtual environment whose Python lies in someone's home is closed to Asterisk's user."""
+    command = ["runuser", "-u", USER, "--", str(earmark), "--version"]
+    return subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
@@ -174,8 +181,8 @@ def main() -> None:
     parser.add_argument("--keep", action="store_true", help="the logs and the audio")
     parser.set_defaults(sets=["en-clean", "ja"])
     args = parser.parse_args()
-    if "EAGI" in args.connections and not args.earmark:
-        parser.error("EAGI needs --earmark")
+    if "EAGI" in args.connections and not (args.earmark and _asterisk_may_run(args.earmark)):
+        parser.error(f"EAGI needs an --earmark that {USER} may run, with its Python")
     print_table(_HEADER, (row for data in chosen_sets(args) for row in _rows(data, args)))
 
 
