@@ -172,7 +172,9 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
     parser.add_argument("--asterisk", type=Path, required=True, help="the prefix it is under")
-    parser.add_argument("--earmark", type=Path, help=f"for EAGI: one that {USER} may run")
+    parser.add_argument(
+        "--earmark", type=Path, help=f"for EAGI: one that the user `{USER}` can run"
+    )
     parser.add_argument("--connections", nargs="+", default=CONNECTIONS, choices=CONNECTIONS)
     parser.add_argument("--codecs", nargs="+", default=list(CODECS), choices=list(CODECS))
     parser.add_argument("--calls", type=int, default=48)
@@ -182,7 +184,7 @@ def main() -> None:
     parser.set_defaults(sets=["en-clean", "ja"])
     args = parser.parse_args()
     if "EAGI" in args.connections and not (args.earmark and _asterisk_may_run(args.earmark)):
-        parser.error(f"EAGI needs an --earmark that {USER} may run, with its Python")
+        parser.error(f"EAGI needs an --earmark that the user `{USER}` can run")
     print_table(_HEADER, (row for data in chosen_sets(args) for row in _rows(data, args)))
 
 
