@@ -117,10 +117,8 @@ class DirectoryWords:
             entries += self._department_entries(number, first.person.department)
         self._entries = _EntryTree(entries, language)
         parts = [entry.phones for entry in entries if entry.kind <= EntryKind.GIVEN]
-        known, wholes = (
-            vocabulary(language),
-            [e.phones for e in entries if e.kind == EntryKind.FULL],
-        )
+        wholes = [entry.phones for entry in entries if entry.kind == EntryKind.FULL]
+        known = vocabulary(language)
         self.listed_words = known.among(parts)
         # A row such as "Reception" takes the calls that would otherwise go to the operator.
         self.overruled_words = known.among(wholes) & (known.roles == Role.OPERATOR)
