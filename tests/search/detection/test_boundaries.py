@@ -14,7 +14,7 @@ from earmark.models.acoustic.durations import durations_of
 from earmark.models.phones import PHONE_IDS
 from earmark.models.text.kana import kana_phones, spelt
 from earmark.search.detection import boundaries
-from tests.media import JAPANESE, RATE, tune
+from tests.media import JAPANESE, RATE, sentences_with, tune
 
 
 def test_the_worked_example():
@@ -96,10 +96,18 @@ def test_a_textgrid_of_silence(earmark, tmp_path):
 
 
 def test_a_hit_ends_where_its_sound_does(news, speech):
-    (hit,) = news.search("hospital")
-    power = (speech[int(hit.start * RATE) :][: RATE * 11 // 10].reshape(-1, 160) ** 2).mean(axis=1)
-    last_sound = hit.start + (np.flatnonzero(power > power.max() / 1000)[-1] + 1) / 100
-    assert hit.end == pytest.approx(last_sound, abs=0.1)
+    """Each sentence's last word is judged, since silence follows it."""
+    errors = []
+    for word in "Marrowgate lighthouse since years hospital well mountains Thursday".split():
+        ((_, end),) = sentences_with(f"{word}.")
+        hit = min(news.search(word, doubtful=True), key=lambda hit: abs(hit.end - end))
+        sound = speech[int(hit.start * RATE) :][: round((end + 0.3 - hit.start) * 100) * 160]
+        power = (sound.reshape(-1, 160) ** 2).mean(axis=1)
+        last_sound = hit.start + (np.flatnonzero(power > power.max() / 1000)[-1] + 1) / 100
+        errors.append(abs(hit.end - last_sound))
+    assert np.median(errors) <= 0.04, errors
+    assert np.mean(errors) <= 0.05, errors
+    assert sum(error > 0.1 for error in errors) <= 1, errors
 
 
 def test_explain_shows_a_hit(news, earmark):
