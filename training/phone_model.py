@@ -27,6 +27,7 @@ VALIDATION_SECONDS = 900
 EARLY_EXIT_WEIGHT = 0.4
 DEMIPHONE_WEIGHT = 0.15
 SIDE_HEADS_ALONE_STEPS = 150
+PULL_TO_WHISPER = 1.5  # times the learning rate, each step
 
 
 class Trainee(nn.Module):
@@ -86,8 +87,18 @@ def report(trainee: Trainee, validation: dict[str, Batch]) -> str:
     return "phone errors (a block early): " + ", ".join(notes)
 
 
+@torch.no_grad()
+def pull(network: PhoneNetwork, whisper: PhoneNetwork, share: float) -> None:
+    """Decay towards Whisper's weights, which know more natural talk than the corpus holds."""
+    pairs = zip(network.layers.parameters(), whisper.layers.parameters(), strict=True)
+    for weight, original in pairs:
+        if weight.requires_grad:
+            weight.lerp_(original, share)
+
+
 def train(recipe: Recipe) -> None:
-    trainee = Trainee(read_network(recipe.start) if recipe.start else from_whisper())
+    whisper = from_whisper()
+    trainee = Trainee(read_network(recipe.start) if recipe.start else copy.deepcopy(whisper))
     average = copy.deepcopy(trainee).requires_grad_(False)
     network = trainee.network
     # The lower blocks already hear far more kinds of speech than this corpus could teach them.
@@ -123,6 +134,7 @@ def train(recipe: Recipe) -> None:
         decay = min(1, (1 - spent_seconds / budget_seconds) / DECAY_SHARE + 0.01)
         optimiser.step(recipe.rate * decay * min(step / WARM_UP_STEPS, 1), HEAD_RATE * decay)
         if step % 5 == 0:
+            pull(network, whisper, 5 * PULL_TO_WHISPER * recipe.rate * decay)
             for mean, value in zip(average.parameters(), trainee.parameters(), strict=True):
                 mean.lerp_(value.detach(), max(5 / AVERAGED_STEPS, min(1, 25 / step)))
         recent_losses.append(losses.detach())
