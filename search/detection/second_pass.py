@@ -55,6 +55,21 @@ def width_for(patterns: Sequence[Pattern]) -> int:
     return max(len(pattern.rows) for pattern in patterns) * 7 // 4 + 2 * SLACK_SLOTS + 2
 
 
+def _once_each(candidates: Iterable[Candidate]) -> Iterable[Candidate]:
+    """Of the windows that hold the same match, keep the one whose place is nearest to its end.
+
+    A score depends a little on its window, and a deeper search sees a match through more of them.
+    """
+
+    def aptness(each: Candidate) -> tuple[int, float]:
+        return -abs(len(each.window) - SLACK_SLOTS - each.last), each.log_odds
+
+    return {
+        (c.recording, c.pattern, c.window.frames[c.first], c.window.frames[c.last]): c
+        for c in sorted(candidates, key=aptness)
+    }.values()
+
+
 @dataclass(frozen=True)
 class SecondPass:
     """Aligns patterns with the lattice around places, and scores the alignments."""
@@ -107,10 +122,10 @@ class SecondPass:
     def ranked(
         self, candidates: Iterable[Candidate], limit: int, min_log_odds: float
     ) -> list[Match]:
-        """Return the best that do not overlap, down to `least`. Ties go to the newest."""
+        """Return the best that do not overlap, down to `min_log_odds`. The newest wins a tie."""
         matches: list[Match] = []
         taken: set[tuple[int, int]] = set()
-        for candidate in sorted(candidates, key=lambda each: each[:2], reverse=True):
+        for candidate in sorted(_once_each(candidates), key=lambda each: each[:2], reverse=True):
             if len(matches) == limit or candidate.log_odds < min_log_odds:
                 break
             window, recordings = candidate.window, self.space.database.recordings

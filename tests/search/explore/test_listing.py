@@ -59,9 +59,8 @@ def test_by_date_has_the_hits_of_a_deep_search_in_order(archive, news, seed, mon
     for sort, sign in ("newest", -1), ("oldest", 1):
         hits = archive.search(TERM, limit=1000, sort=sort)
         assert sorted(places(hits)) == sorted(places(best))
-        # A deeper search sees a saying through more windows, and keeps the best of them.
         scores = [[hit.score for hit in sorted(each, key=place)] for each in (hits, best)]
-        assert scores[0] == pytest.approx(scores[1], abs=0.02)
+        assert scores[0] == pytest.approx(scores[1], abs=0.005)
         dates = [np.inf if hit.said_at is None else sign * hit.said_at for hit in hits]
         assert dates == sorted(dates)
         assert archive.search(TERM, limit=7, sort=sort) == hits[:7]
