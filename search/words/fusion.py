@@ -210,6 +210,10 @@ def _caption_features(term: Term, match: Match, words: list[Word]) -> list[float
     tokens = plain_tokens(text_of(under), term.language)
     is_unknown = term.language == "en" and not all(map(lexicon.look_up, tokens))
     likeness = SequenceMatcher(None, "".join(tokens), "".join(term.tokens)).ratio()
+    # A misspelling may add a letter. Any other word that holds the term is just a longer word.
+    is_misspelt = is_unknown and len("".join(tokens)) <= len("".join(term.tokens)) + 1
+    if term.language == "en" and not is_misspelt and is_inside_a_word(term, under):
+        is_unknown, likeness = False, 0
     return [is_unknown, likeness, 1 - _covered(match, words)]
 
 

@@ -66,3 +66,17 @@ def test_words_overrule_a_sure_match_in_a_longer_word_only(source, text, is_show
     match = Match(1, 0.3, 0.9, 4.5, 0, np.zeros(0))
     (judged,) = fused(reader, term_of("ability"), [match], growth=1.0)
     assert (judged.log_odds >= CONFIDENT_LOG_ODDS) == is_shown
+
+
+def test_a_letter_too_many_in_a_caption_is_a_misspelling_and_more_are_another_word():
+    def odds(term, text):
+        said = Utterance(0, 1, [Hypothesis(0.0, words_of(text))], source="captions")
+        match = Match(1, 0.3, 0.9, 0.0, 0, np.zeros(0))
+        return fused(_UnstoredWords([said]), term_of(term), [match], growth=1.0)[0].log_odds
+
+    for term, misspelt, longer in (
+        ("Sandoval", "Sandovall", "Sandovalism"),
+        ("Lockwood", "Lockwoodd", "Blockwooden"),
+        ("ability", "abilityy", "mutability"),
+    ):
+        assert odds(term, misspelt) > CONFIDENT_LOG_ODDS > odds(term, longer)
