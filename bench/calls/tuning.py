@@ -26,7 +26,9 @@ from training import fitting
 
 GATES: tuple[GateMode, ...] = ("hard", "weight", "off")
 _STEPS = {"sharpness": 0.12, "rarity": 0.15, "phone": 0.3}  # and 1 for the others
-_MIN_GAIN = 0.5  # in the loss, below which a step is put down to chance
+# Chance alone lowers the loss by this much in about one step of twenty. Taking smaller gains lets
+# values drift that these calls hardly test, such as the costs that keep "today" from "Todd Day".
+_MIN_GAIN = 2.0
 _MAX_LOSS = 8.0  # of one call, so that a hopeless one doesn't steer the fit
 _START = np.array([0.8 * (name == "evidence") for name in FEATURES])
 _NO_OPINION = np.array([1.0, 0.0, 0.0])
