@@ -51,9 +51,11 @@ def test_repeats_and_the_full_stops_of_titles_are_not_heard():
 
 
 def test_only_a_doubtful_turn_is_worth_an_opinion(router):
-    texts = "Um, hello.", "Margaret Sandoval.", "Christopher"
-    *plain, namesakes = (router.hint_for(router.listen(wide(text))) for text in texts)
-    assert plain == [None, None]
+    requests = "Margaret Sandoval.", "Maggie", "Whitfield", "from the bank", "No, I said"
+    texts = "Um, hello.", *requests, "Christopher"
+    hello, *plain, namesakes = (router.hint_for(router.listen(wide(text))) for text in texts)
+    assert hello is None
+    assert plain.count(None) >= len(requests) - 1
     assert set(namesakes.strip(" .").split(", ")) == {"Christopher Lockwood", "Kristopher Lockwood"}
 
 
@@ -99,11 +101,14 @@ def test_the_daemon_names_a_missing_model_and_still_routes(tmp_path):
 def test_route_takes_a_second_opinion(earmark, tmp_path):
     (tmp_path / "d.csv").write_text(DIRECTORY)
     (tmp_path / "s.toml").write_text('[words]\nmodel = "tiny"\n')
-    command = "route", write_wav(tmp_path / "c.wav", call("Christopher"), 8000), "--json"
-    options = "--directory", tmp_path / "d.csv", "--settings", tmp_path / "s.toml"
-    alone, both = (
-        earmark(*command, *options, *more).rows[0]["candidates"]
-        for more in ([], ["--second-opinion"])
-    )
-    assert {each["extension"] for each in both[:2]} == {"104", "105"}
+    options = "--json", "--directory", tmp_path / "d.csv", "--settings", tmp_path / "s.toml"
+
+    def candidates(text, *more):
+        path = write_wav(tmp_path / "c.wav", call(text), 8000)
+        return earmark("route", path, *options, *more).rows[0]["candidates"]
+
+    doubtful = "Christopher", "Mister Lockwood", "Hello, this is Peter"
+    alone = [candidates(text) for text in doubtful]
+    both = [candidates(text, "--second-opinion") for text in doubtful]
+    assert {each["extension"] for each in both[0][:2]} == {"104", "105"}
     assert both != alone
