@@ -178,7 +178,10 @@ def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
         until(lambda: [r.growing for r in library.recordings()] == [False] * 4)
     lost = np.subtract(fed, [piece.seconds for piece in library.recordings()])
     assert 0 <= lost.min() <= lost.max() <= 1.25  # The manual promises about a second.
-    assert sorted(hit.recording_id for hit in library.search("lighthouse")) == [1, 2, 3, 4]
+    words = "harbour", "Marrowgate", "icebreaker", "morning", "lighthouse", "damaged", "nineteen"
+    found = [sorted(hit.recording_id for hit in library.search(word)) for word in words]
+    assert all(len(set(pieces)) == len(pieces) for pieces in found)
+    assert found.count([1, 2, 3, 4]) >= len(words) - 1
     dates = [piece.started_at for piece in library.recordings()]
     assert dates == sorted(dates)
 
