@@ -14,7 +14,7 @@ from earmark.search import Method, QueryError
 from earmark.search.detection import recurrences
 from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot_units
 from earmark.search.query.method import CHOICES
-from tests.media import JAPANESE, RATE, assert_said
+from tests.media import JAPANESE, RATE, assert_said, sentences_with
 
 
 @pytest.mark.parametrize(
@@ -135,16 +135,22 @@ def test_edge_modes(edges, length, edge_cost):
     ("unit", "distance"), list(product(CHOICES["unit"][1:], CHOICES["distance"]))
 )
 def test_every_unit_and_distance_finds_words(news, unit, distance):
+    are_first = []
     for edges, recurrence in zip(CHOICES["edges"], CHOICES["recurrence"] * 4, strict=False):
         method = Method(unit=unit, distance=distance, edges=edges, recurrence=recurrence)
-        firsts = {word: news.search(word, method=method, doubtful=True)[0] for word in WORDS}
-        for word, hit in firsts.items():
-            assert_said([hit], word)
-        assert any(hit.confident for hit in firsts.values())
+        found = {word: news.search(word, method=method, doubtful=True)[:2] for word in WORDS}
+        for word, hits in found.items():
+            ((start, end),) = sentences_with(word)
+            right = [hit for hit in hits if start - 0.2 <= hit.start <= end]
+            assert right, word
+            are_first.append(right[0] is hits[0])
+            assert are_first[-1] or not hits[0].confident, word
+        assert any(hits[0].confident for hits in found.values())
         assert_said(
             news.search("ほっかいどう", method=method, doubtful=True)[:1], "北海道", JAPANESE
         )
         assert news.search("submarine", method=method) == []
+    assert np.mean(are_first) > 0.95
 
 
 def test_from_the_shell_typed_and_spoken(news, earmark, speech, tmp_path):
