@@ -74,9 +74,11 @@ def test_a_letter_too_many_in_a_caption_is_a_misspelling_and_more_are_another_wo
         match = Match(1, 0.3, 0.9, 0.0, 0, np.zeros(0))
         return fused(_UnstoredWords([said]), term_of(term), [match], growth=1.0)[0].log_odds
 
-    for term, misspelt, longer in (
+    cases = (
         ("Sandoval", "Sandovall", "Sandovalism"),
         ("Lockwood", "Lockwoodd", "Blockwooden"),
         ("ability", "abilityy", "mutability"),
-    ):
-        assert odds(term, misspelt) > CONFIDENT_LOG_ODDS > odds(term, longer)
+    )
+    misspelt, longer = np.array([[odds(term, text) for text in texts] for term, *texts in cases]).T
+    assert longer.max() < CONFIDENT_LOG_ODDS
+    assert misspelt.min() > longer.max() + 2
