@@ -317,9 +317,9 @@ def _judged_by(
         cost = min([next(costs) + 0.5 * (not r.chosen) - r.score / 2 for r in its_own])
         known = _features(term, match, its_own, cost * growth, taken)
         if source == "captions":
-            is_unspelt = 1 - known[FEATURES.index("spelt")]
-            more = _caption_features(term, match, its_own[0].words)
-            known = np.append(known, is_unspelt * np.array(more))
+            known = np.pad(known, (0, len(CAPTION_FEATURES) - len(FEATURES)))
+            if not known[FEATURES.index("spelt")]:
+                known[len(FEATURES) :] = _caption_features(term, match, its_own[0].words)
         yield known
 
 
