@@ -10,6 +10,7 @@ from earmark.device.demo import BULLETIN
 ROOT = Path(__file__).parent.parent
 JAPANESE = ROOT / "tests/data/news-ja.opus"
 RATE = 16_000
+SLACK_SECONDS = 0.2  # by which a hit may start before its sentence
 
 
 def sentences_with(text, recording=BULLETIN):
@@ -22,7 +23,7 @@ def assert_said(hits, text, recording=BULLETIN, offset=0.0):
     starts, wanted = sorted(hit.start - offset for hit in hits), sentences_with(text, recording)
     assert len(starts) == len(wanted) > 0, starts
     for start, (first, last) in zip(starts, wanted, strict=True):
-        assert first - 0.2 <= start <= last
+        assert first - SLACK_SECONDS <= start <= last
 
 
 def ffmpeg(*arguments):

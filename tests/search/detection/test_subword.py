@@ -14,7 +14,7 @@ from earmark.search import Method, QueryError
 from earmark.search.detection import recurrences
 from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot_units
 from earmark.search.query.method import CHOICES
-from tests.media import JAPANESE, RATE, assert_said, sentences_with
+from tests.media import JAPANESE, RATE, SLACK_SECONDS, assert_said, sentences_with
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_every_unit_and_distance_finds_words(news, unit, distance):
         found = {word: news.search(word, method=method, doubtful=True)[:2] for word in WORDS}
         for word, hits in found.items():
             ((start, end),) = sentences_with(word)
-            right = [hit for hit in hits if start - 0.2 <= hit.start <= end]
+            right = [hit for hit in hits if start - SLACK_SECONDS <= hit.start <= end]
             assert right, word
             are_first.append(right[0] is hits[0])
             assert are_first[-1] or not hits[0].confident, word
