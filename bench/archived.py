@@ -5,18 +5,17 @@ from dataclasses import replace
 
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.decode import read_file
-from earmark.dsp.ogg import BITS_A_SECOND
-from training.codecs import as_archived
+from training.codecs import ARCHIVE_RATES, as_archived
 
 
-def archived(data: EvaluationSet) -> EvaluationSet:
+def archived(data: EvaluationSet, bits_a_second: int) -> EvaluationSet:
     """Return a copy of a set that has been through the archive's encoder."""
-    work = data.work / f"archived-{BITS_A_SECOND}"
+    work = data.work / f"archived-{bits_a_second}"
     (folder := work / data.name).mkdir(parents=True, exist_ok=True)
     for table in data.folder.glob("*.tsv"):
         shutil.copyfile(table, folder / table.name)
     for path in (path for path in data.files if not (folder / path.name).exists()):
-        (folder / path.name).write_bytes(as_archived(read_file(path)))
+        (folder / path.name).write_bytes(as_archived(read_file(path), bits_a_second))
     return replace(data, folder=folder, work=work)
 
 
@@ -29,7 +28,9 @@ def figures(data: EvaluationSet) -> str:
 def main() -> None:
     args = parser_for(__doc__).parse_args()
     sets = chosen_sets(args)
-    rows = {"the files": sets, f"through {BITS_A_SECOND / 1000:g} kb/s": map(archived, sets)}
+    rows = {"the files": sets}
+    for rate in reversed(ARCHIVE_RATES):
+        rows[f"through {rate / 1000:g} kb/s"] = [archived(data, rate) for data in sets]
     print_table(
         ["MAP / F1", *args.sets], ([name, *map(figures, own)] for name, own in rows.items())
     )

@@ -15,7 +15,8 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mixdown import Mixdown, mono_frame
 
-BITS_A_SECOND = 17_500
+# With less, words under music are measurably harder to find (docs/benchmarks.md).
+BITS_A_SECOND = 24_000
 PACKET_SAMPLES = 320
 _PAGE_PACKETS = 50
 _TICKS_A_SAMPLE = 48_000 // SAMPLE_RATE
@@ -93,10 +94,10 @@ def tags_in(head: bytes) -> dict[str, str]:
 class OpusEncoder:
     """Each method returns the bytes to add to the file."""
 
-    def __init__(self) -> None:
+    def __init__(self, bits_a_second: int = BITS_A_SECOND) -> None:
         self._codec = av.CodecContext.create("libopus", "w")
         self._codec.sample_rate, self._codec.layout = SAMPLE_RATE, "mono"
-        self._codec.format, self._codec.bit_rate = "flt", BITS_A_SECOND
+        self._codec.format, self._codec.bit_rate = "flt", bits_a_second
         self._codec.options = {"compression_level": "3", "vbr": "constrained"}
         self._packets: list[bytes] = []
         self._pages = self._written_packets = 0

@@ -8,20 +8,22 @@ import soundfile
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mixdown import mono_frame
-from earmark.dsp.ogg import OpusDecoder, OpusEncoder
+from earmark.dsp.ogg import BITS_A_SECOND, OpusDecoder, OpusEncoder
 
 BROADCAST_CODECS = (("libmp3lame", "mp3", 24_000), ("mp2", "mp2", 32_000), ("mp2", "mp2", 48_000))
+# Older archives, which get indexed again, have the first. Opus is SILK there, and else CELT.
+ARCHIVE_RATES = 17_500, BITS_A_SECOND
 _PACKET_SAMPLES = 160  # 20 ms of a call
 
 
-def as_archived(samples: Floats) -> bytes:
+def as_archived(samples: Floats, bits_a_second: int = BITS_A_SECOND) -> bytes:
     """Return the Ogg Opus file that the archive would make of 16 kHz samples."""
-    encoder = OpusEncoder()
+    encoder = OpusEncoder(bits_a_second)
     return encoder.header({}) + encoder.encode(samples) + encoder.finish()
 
 
-def through_archive(samples: Floats) -> Floats:
-    return np.concatenate(list(OpusDecoder().feed(as_archived(samples))))
+def through_archive(samples: Floats, bits_a_second: int = BITS_A_SECOND) -> Floats:
+    return np.concatenate(list(OpusDecoder().feed(as_archived(samples, bits_a_second))))
 
 
 def through_codec(

@@ -8,6 +8,7 @@ from scipy import signal
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mixdown import resampled
 from training.codecs import (
+    ARCHIVE_RATES,
     BROADCAST_CODECS,
     through_archive,
     through_codec,
@@ -56,7 +57,7 @@ class Roughener:
     def _coded(self, x: Floats) -> Floats:
         x = x * (0.7 / np.abs(x).max())
         if self._random.random() < 0.7:
-            return _unit(through_archive(x))
+            return _unit(through_archive(x, int(self._random.choice(ARCHIVE_RATES))))
         codec = BROADCAST_CODECS[self._random.integers(len(BROADCAST_CODECS))]
         return _unit(through_codec(x, *codec))
 

@@ -23,7 +23,10 @@ NEAR_MISSES = (
     "ice baker, this warning, harbour down, million collars, gentle freeze, four billion,"
     " to borrow, eating wool, funnily, old white house, the power, bold and bright"
 ).split(", ")
-SAID = "weather evening eating healthy breeze damaged storm closed family bright".split()
+SAID = (
+    "weather evening eating healthy breeze damaged storm closed family bright morning beside"
+    " expect million dollars arrived animals gentle finally visitors thursday tomorrow mountains"
+).split()
 SURE = Watch("hospital", confirm=True)
 
 

@@ -141,7 +141,7 @@ def test_words_and_clips_run_across_pieces(tmp_path, library, speech):
     pieces = library.recordings()
     assert sum(piece.seconds for piece in pieces) == pytest.approx(len(speech) / RATE, abs=0.001)
     assert [piece.follows for piece in pieces] == [None, *(piece.id for piece in pieces[:-1])]
-    assert sum(p.path.stat().st_size for p in pieces) / len(speech) * RATE * 3600 < 8.5e6
+    assert sum(p.path.stat().st_size for p in pieces) / len(speech) * RATE * 3600 < 12e6
     hit = min(library.search("Branzovsky"), key=lambda hit: hit.recording_id)
     assert hit.start < 6 < hit.end
     seconds = library.clip(hit, tmp_path / "a.wav", before_seconds=2, after_seconds=10)
@@ -223,15 +223,14 @@ def test_full_disk(tmp_path, speech):
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-@pytest.mark.parametrize(
-    ("start", "end", "hits"), [(30_000, 39_000, 2), (50_000, 99_000, 1), (0, 99, 0)]
-)
+@pytest.mark.parametrize(("start", "end", "hits"), [(0.33, 0.43, 2), (0.55, 1, 1), (0, 0.001, 0)])
 def test_damaged_piece(tmp_path, library, speech, start, end, hits):
     with daemon(tmp_path, "--source", "-") as running:
         running.feed(WAV_HEADER + pcm(speech))
         running.end(None)
     (piece,) = library.recordings()
     data = piece.path.read_bytes()
+    start, end = round(start * len(data)), round(end * len(data))
     library.remove(piece.id)
     piece.path.write_bytes(data[:start] + bytes(end - start) + data[end:])
     with daemon(tmp_path) as running:

@@ -14,7 +14,7 @@ from earmark.device.daemon.alerts import Alerts
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Watch
 from earmark.dsp.decode import read_file
-from earmark.dsp.ogg import OpusDecoder, OpusEncoder
+from earmark.dsp.ogg import BITS_A_SECOND, OpusDecoder, OpusEncoder
 from earmark.search import Filter
 from earmark.search.archive.retention import Retention
 from earmark.search.internal import InternalLibrary
@@ -28,6 +28,7 @@ GUIDE = """<?xml version="1.0" encoding="UTF-8"?><tv>
 <programme channel="c1.example" start="202603011200"><title>Harbour &amp; Sea</title></programme>
 <programme channel="c1.example" start="20260301130020 +0100" stop="20260301220000 +0900">
 <title>Animal Hour</title></programme></tv>"""
+GB_A_SECOND = BITS_A_SECOND / 8e9
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -92,7 +93,7 @@ def test_a_slow_crystal_and_a_pause_keep_later_times_right(library):
     [
         (Retention(least_free_gb=0), 999, [1, 2, 3, 4]),
         (Retention(keep_days=1, least_free_gb=0), 1 + 40 / 86_400, [2, 4]),
-        (Retention(most_gb=80e-6, least_free_gb=0), 0, [2, 3, 4]),
+        (Retention(most_gb=36.6 * GB_A_SECOND, least_free_gb=0), 0, [2, 3, 4]),
         (Retention(least_free_gb=1e9), 0.5, [1, 2, 3, 4]),
         (Retention(least_free_gb=1e9), 2, [2]),
     ],
