@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.decode import read_file
-from training.codecs import ARCHIVE_RATES, as_archived
+from earmark.dsp.ogg import BITS_A_SECOND
+from training.codecs import OLDER_ARCHIVE_RATE, as_archived
 
 
 def archived(data: EvaluationSet, bits_a_second: int) -> EvaluationSet:
@@ -29,7 +30,7 @@ def main() -> None:
     args = parser_for(__doc__).parse_args()
     sets = chosen_sets(args)
     rows = {"the files": sets}
-    for rate in reversed(ARCHIVE_RATES):
+    for rate in BITS_A_SECOND, OLDER_ARCHIVE_RATE:
         rows[f"through {rate / 1000:g} kb/s"] = [archived(data, rate) for data in sets]
     print_table(
         ["MAP / F1", *args.sets], ([name, *map(figures, own)] for name, own in rows.items())

@@ -11,8 +11,8 @@ from earmark.dsp.mixdown import mono_frame
 from earmark.dsp.ogg import BITS_A_SECOND, OpusDecoder, OpusEncoder
 
 BROADCAST_CODECS = (("libmp3lame", "mp3", 24_000), ("mp2", "mp2", 32_000), ("mp2", "mp2", 48_000))
-# Older archives, which get indexed again, have the first. Opus is SILK there, and else CELT.
-ARCHIVE_RATES = 17_500, BITS_A_SECOND
+# Older archives have this rate, and get indexed again. Training hears it, as the harder of the two.
+OLDER_ARCHIVE_RATE = 17_500
 _PACKET_SAMPLES = 160  # 20 ms of a call
 
 

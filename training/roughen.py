@@ -8,8 +8,8 @@ from scipy import signal
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.mixdown import resampled
 from training.codecs import (
-    ARCHIVE_RATES,
     BROADCAST_CODECS,
+    OLDER_ARCHIVE_RATE,
     through_archive,
     through_codec,
     through_gsm,
@@ -57,7 +57,7 @@ class Roughener:
     def _coded(self, x: Floats) -> Floats:
         x = x * (0.7 / np.abs(x).max())
         if self._random.random() < 0.7:
-            return _unit(through_archive(x, int(self._random.choice(ARCHIVE_RATES))))
+            return _unit(through_archive(x, OLDER_ARCHIVE_RATE))
         codec = BROADCAST_CODECS[self._random.integers(len(BROADCAST_CODECS))]
         return _unit(through_codec(x, *codec))
 
