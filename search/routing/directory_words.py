@@ -1,9 +1,10 @@
 """A directory's names, departments and learnt pronunciations, as words to be spotted."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import IntEnum
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from earmark.search.routing.vocabulary import vocabulary
 _SHORTLIST_LENGTH = 24
 _NAMESAKE_PARTS, _MAX_NAMESAKES = 3, 40
 _WITH_DEPARTMENT_COST = 2.0
+# Where "Sales" has a row, it is seldom short for "Sales Support".
+_TAKEN_WORD_COST = 3.0
 _MAX_DEPARTMENTS = 200
 # A small office's names get no more benefit of the doubt than this many people's would.
 _MIN_PEOPLE = 30
@@ -115,13 +118,27 @@ class DirectoryWords:
             ]
         for number, (first, *_) in enumerate(self.departments):
             entries += self._department_entries(number, first.person.department)
-        self._entries = _EntryTree(entries, language)
         parts = [entry.phones for entry in entries if entry.kind <= EntryKind.GIVEN]
         wholes = [entry.phones for entry in entries if entry.kind == EntryKind.FULL]
+        self._entries = _EntryTree(self._yielding_to(set(wholes), entries), language)
         known = vocabulary(language)
         self.listed_words = known.among(parts)
         # A row such as "Reception" takes the calls that would otherwise go to the operator.
         self.overruled_words = known.among(wholes) & (known.roles == Role.OPERATOR)
+
+    def _yielding_to(
+        self, wholes: set[Phones], entries: Sequence[DirectoryEntry]
+    ) -> Iterator[DirectoryEntry]:
+        """The descriptions that hold a row's whole name share one small chance for that word."""
+
+        def is_taken(entry: DirectoryEntry) -> bool:
+            is_part = entry.kind in (EntryKind.SURNAME, EntryKind.GIVEN)
+            return is_part and entry.phones in wholes and self._names[entry.owner].is_description
+
+        holders = Counter(entry.phones for entry in filter(is_taken, entries))
+        for entry in entries:
+            extra = _TAKEN_WORD_COST + log(holders[entry.phones]) if is_taken(entry) else 0.0
+            yield entry._replace(cost=entry.cost + extra)
 
     def _department_entries(self, number: int, department: str) -> list[DirectoryEntry]:
         sounds, language = _department_sounds(department), self.language

@@ -61,6 +61,13 @@ def test_one_word_of_a_description_is_only_offered(route, row, said, extension):
     assert (found["extension"], found["candidates"][0]["extension"]) == (extension, "7")
 
 
+@pytest.mark.parametrize("word", ["Whitfield", "Maggie"])
+def test_a_row_s_whole_name_beats_the_descriptions_that_hold_it(route, word):
+    others = "Hospital", "Office", "Garden", "Station", "Market", "Library", "School", "Bridge"
+    rows = "".join(f"{other} and {word},{20 + n}\n" for n, other in enumerate(others * 2))
+    assert route(call(word), directory=f"name,extension\n{word},7\n{rows}")["extension"] == "7"
+
+
 @pytest.mark.parametrize(
     ("directory", "row", "said"),
     [(DIRECTORY, "Operator,9,,", "perator"), (JAPANESE_DIRECTORY, "受付,9,うけつけ", "受付")],
