@@ -172,6 +172,7 @@ class Daemon:
 
     def _supervise(self) -> bool:
         watchdog, fed_at, ended_at = control.watchdog_seconds(), -math.inf, None
+        written_at = None
         while not self._asked_to_stop:
             now = self.clock.monotonic()
             self.tick()
@@ -179,7 +180,10 @@ class Daemon:
                 fed_at = now
                 control.notify_systemd("WATCHDOG=1")
             ended_at = (ended_at or now) if self._has_ended() else None
-            if ended_at and self._caught_up(ended_at):
+            # Indexing is idle too while audio waits in memory for a disk.
+            is_written = ended_at and all(f.is_safe for f in self.writer.files.copy().values())
+            written_at = (written_at or self.clock.monotonic()) if is_written else None
+            if written_at and self._caught_up(written_at):
                 return True
             if (
                 ended_at
@@ -201,8 +205,7 @@ class Daemon:
             return False
         if captions.idle_at <= max(since, indexer.worked_at, upkeep.worked_at):
             return False
-        is_written = all(files.is_safe for files in self.writer.files.copy().values())
-        return is_written and min(indexer.idle_at, upkeep.idle_at) > since and alerts.all_sent()
+        return min(indexer.idle_at, upkeep.idle_at) > since and alerts.all_sent()
 
     def close(self) -> None:
         """Stop recording, index the last audio if that is quick, and stop the rest."""

@@ -25,6 +25,15 @@ from tests.rigs import delay_in, overheard, real_speech, sound_server, web_serve
 SHORT_PIECES = "[archive]\npiece_minutes = 0.1\n"
 
 
+def with_last_indexing(seconds):
+    """Return the command with another limit on indexing at a stop, so that speed has no say."""
+    code = (
+        "import sys; from earmark.device.cli import main; from earmark.device.daemon import daemon;"
+        f"daemon._LAST_INDEXING_SECONDS = {seconds}; sys.exit(main())"
+    )
+    return [sys.executable, "-c", code]
+
+
 @pytest.fixture(scope="module")
 def word(tmp_path_factory):
     """Real speech, and where "password" lies in it."""
@@ -152,7 +161,7 @@ def test_words_and_clips_run_across_pieces(tmp_path, library, speech):
 
 
 def test_sigterm_loses_nothing(tmp_path, library, speech):
-    with daemon(tmp_path, "--source", "-") as running:
+    with daemon(tmp_path, "--source", "-", command=with_last_indexing(50)) as running:
         running.feed(WAV_HEADER + pcm(speech))
         assert running.end() == 0
     (piece,) = library.recordings()
@@ -203,9 +212,11 @@ def test_full_disk(tmp_path, speech):
     disk.mkdir()
     if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=2m", "none", disk]).returncode:
         pytest.skip("only root can mount a small disk")
+    # At the end of its input, the daemon must wait for what it held in memory to be indexed.
+    options = {"folder": disk, "settings": SHORT_PIECES, "command": with_last_indexing(0)}
     try:
         with (
-            daemon(tmp_path, "--source", "-", folder=disk, settings=SHORT_PIECES) as running,
+            daemon(tmp_path, "--source", "-", **options) as running,
             Library(disk) as library,
         ):
             running.feed(WAV_HEADER + pcm(speech[: 16 * RATE]))
@@ -233,7 +244,7 @@ def test_damaged_piece(tmp_path, library, speech, start, end, hits):
     start, end = round(start * len(data)), round(end * len(data))
     library.remove(piece.id)
     piece.path.write_bytes(data[:start] + bytes(end - start) + data[end:])
-    with daemon(tmp_path) as running:
+    with daemon(tmp_path, command=with_last_indexing(50)) as running:
         until(lambda: f"{piece.path} is damaged" in running.log)
         assert running.end() == 0
     starts = sorted(hit.start for hit in library.search("icebreaker"))
