@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 
 from bench.running import until
 from earmark.device.daemon.alerts import Alerts
-from earmark.device.daemon.confirmation import Confirmation
+from earmark.device.daemon.confirmation import ANSWER_SECONDS, Confirmation
 from earmark.device.daemon.transcription import WhisperTurn
 from earmark.device.daemon.watching import Watching
 from earmark.search.internal import InternalLibrary
@@ -39,7 +39,7 @@ class Listener:
         return self.alerts.all_sent()
 
     def send_all(self):
-        until(self.step)
+        until(self.step, ANSWER_SECONDS)
 
 
 @contextmanager
