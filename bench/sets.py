@@ -102,7 +102,10 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds eval/")
     parser.add_argument("--scorer", type=Path, help="default: DATA/../bench/score.py")
-    parser.add_argument("--work", type=Path, default=Path("work"), help="kept between runs")
+    # A daemon is asked for its health by its library's whole path.
+    parser.add_argument(
+        "--work", type=lambda name: Path(name).resolve(), default="work", help="kept between runs"
+    )
     parser.add_argument("--sets", nargs="+", default=NAMES)
     return parser
 
