@@ -9,9 +9,9 @@ import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
 from bench import planted
-from bench.daemon import counter, paced, quarter_seconds, running
+from bench.daemon import paced, quarter_seconds, running
 from bench.media import write_wav
-from bench.running import until
+from bench.running import megabytes, until
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
@@ -95,7 +95,7 @@ def main() -> None:
                 page.goto(f"{url}browse")
                 rows = _delays(page, args.runs)
                 _use_the_rest(page, url, word)
-                peak = counter(process, "status", "VmHWM") * 1024 / 1e6
+                peak = megabytes(process.pid)
             finally:
                 done.set()
                 feeder.join()

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.media import WAV_HEADER, pcm
-from bench.running import until
+from bench.running import megabytes, until
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
@@ -120,8 +120,8 @@ def soak(data: EvaluationSet, folder: Path, hours: float) -> list[list[object]]:
             send(process, b"".join(islice(blocks, 240)))
             if minute % 60 == 0 or minute == round(hours * 60):
                 until(lambda: library.totals().audio_seconds > minute * 60 - 40, 600)  # noqa: B023
-                sizes.append(counter(process, "status", "VmRSS") * 1024 / 1e6)
-        peak = counter(process, "status", "VmHWM") * 1024 / 1e6
+                sizes.append(megabytes(process.pid, "VmRSS"))
+        peak = megabytes(process.pid)
         finish(process)
         archive = sum(piece.path.stat().st_size for piece in library.recordings())
     steps = sorted({0, len(sizes) // 2 - 1, len(sizes) - 1} - {-1})

@@ -12,7 +12,7 @@ from urllib.request import urlopen
 import numpy as np
 
 from bench.media import WAV_HEADER
-from bench.running import Running, daemon, until
+from bench.running import Running, daemon, megabytes, until
 from bench.sets import print_table
 from earmark.device.demo import BULLETIN
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
@@ -44,10 +44,6 @@ def add_programme(folder: Path, speech: Floats, hours: int) -> None:
         database.programmes.save([Programme("earlier", start, start + hours * 3600, "Long")])
 
 
-def _megabytes(pid: object, field: str = "VmRSS") -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().split(f"{field}:")[1].split()[0]) / 1000
-
-
 def _second_of_use(running: Running, url: str, speech: Floats, second: int) -> tuple[float, float]:
     """Record a second and search once. Return the search's time, and the daemon's memory."""
     began = time.monotonic()
@@ -56,7 +52,7 @@ def _second_of_use(running: Running, url: str, speech: Floats, second: int) -> t
         reply.read()
     seconds = time.monotonic() - began
     time.sleep(max(1 - seconds, 0))
-    return seconds, _megabytes(running.process.pid)
+    return seconds, megabytes(running.process.pid, "VmRSS")
 
 
 def _fetch(url: str, pid: int, figures: dict[str, float]) -> None:
@@ -70,8 +66,8 @@ def _fetch(url: str, pid: int, figures: dict[str, float]) -> None:
             with suppress(OSError, IndexError):
                 ticks = Path(f"/proc/{child}/stat").read_text().split()[13:15]
                 figures["its process: CPU, s"] = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
-                figures["peak, MB"] = _megabytes(child, "VmHWM")
-                figures["unshared, MB"] = _megabytes(child, "RssAnon")
+                figures["peak, MB"] = megabytes(child)
+                figures["unshared, MB"] = megabytes(child, "RssAnon")
     figures |= {"whole, s": time.monotonic() - began, "file, MB": size / 1e6}
 
 

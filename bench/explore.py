@@ -1,15 +1,14 @@
 """Lists by date, distinct hits and trends on a large library: CPU time, memory and true counts."""
 
-import re
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from bench import planted
+from bench.running import megabytes
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.search import Filter, Hit, Trend
 from earmark.search.engine import MAX_HITS
@@ -30,10 +29,6 @@ def _cpu_ms(work: Callable[[], object], runs: int) -> str:
     return f"{np.median(times):,.0f}"
 
 
-def _peak_mb() -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1.024e-3
-
-
 def _works(library: InternalLibrary, term: str) -> dict[str, Callable[[], object]]:
     page = partial(library.quick_listing, term, limit=_PAGE_HITS, distinct=True)
     week = planted.NEW_YEAR + 180 * 86_400, planted.NEW_YEAR + 187 * 86_400
@@ -52,11 +47,12 @@ def _works(library: InternalLibrary, term: str) -> dict[str, Callable[[], object
 def times(library: InternalLibrary, runs: int) -> None:
     for term in _TERMS:
         library.search(term, limit=_PAGE_HITS)
-    before = _peak_mb()
+    before = megabytes("self")
     columns = [{n: _cpu_ms(work, runs) for n, work in _works(library, t).items()} for t in _TERMS]
     rows = ([name, *(column[name] for column in columns)] for name in columns[0])
     print_table(["CPU ms, median", *_TERMS], rows)
-    print(f"Peak memory: {before:.0f} MB after plain searches, {_peak_mb():.0f} MB after all.\n")
+    after = megabytes("self")
+    print(f"Peak memory: {before:.0f} MB after plain searches, {after:.0f} MB after all.\n")
 
 
 def _count_planted(hits: list[Hit], truth: list[tuple[str, float]]) -> int:

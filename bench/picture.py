@@ -13,8 +13,8 @@ import numpy as np
 
 from bench import broadcast
 from bench.caption_cost import late_lines
-from bench.daemon import counter, cpu_seconds
-from bench.running import Running, daemon, until
+from bench.daemon import cpu_seconds
+from bench.running import Running, daemon, megabytes, until
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.search.internal import InternalLibrary
 
@@ -35,7 +35,7 @@ def stream(data: EvaluationSet, folder: Path) -> Path:
 
 
 def _peak_mb(running: Running) -> float:
-    return counter(running.process, "status", "VmHWM") * 1024 / 1e6
+    return megabytes(running.process.pid)
 
 
 def _fed(running: Running, path: Path) -> float:

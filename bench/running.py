@@ -28,6 +28,12 @@ def until(condition: Callable[[], T], seconds: float = 60) -> T:
     return value
 
 
+def megabytes(pid: int | str, field: str = "VmHWM") -> float:
+    """Return one of a process's sizes, by default its peak. The kernel's "kB" are 1,024 bytes."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split(f"\n{field}:")[1].split()[0]) * 1024 / 1e6
+
+
 def manual_blocks(page: str, language: str) -> list[str]:
     """Return the code blocks of one language on a page of the manual, to follow them as written."""
     text = (Path(__file__).parents[1] / f"docs/{page}.md").read_text(encoding="utf-8")

@@ -22,7 +22,7 @@ from bench import haystack, voice
 from bench.daemon import counter
 from bench.keypad import digits_of
 from bench.media import write_wav
-from bench.running import EARMARK, Running, daemon, until
+from bench.running import EARMARK, Running, daemon, megabytes, until
 from bench.sets import (
     EvaluationSet,
     chosen_sets,
@@ -134,7 +134,7 @@ class Asker:
 
     @property
     def peak(self) -> str:
-        return f"{counter(self._running.process, 'status', 'VmHWM') * 1024 / 1e6:.0f}"
+        return f"{megabytes(self._running.process.pid):.0f}"
 
 
 @contextmanager

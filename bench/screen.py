@@ -10,10 +10,10 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from bench import haystack
-from bench.daemon import counter, paced, quarter_seconds, running
+from bench.daemon import paced, quarter_seconds, running
 from bench.keypad import digits_of
 from bench.media import write_wav
-from bench.running import until
+from bench.running import megabytes, until
 from bench.sets import HAYSTACK_NAMES, chosen_sets, parser_for, print_table
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
@@ -61,7 +61,7 @@ def main() -> None:
             audio = {"Content-Type": "audio/wav"}
             page.request.post(f"{url}api/voice", data=word.read_bytes(), headers=audio)
             time.sleep(2)
-            peak = counter(process, "status", "VmHWM") * 1024 / 1e6
+            peak = megabytes(process.pid)
             done.set()
             feeder.join()
     shown, answered = (

@@ -21,9 +21,9 @@ from bench.calls.pbx import GROUP, USER, Pbx, dialplan, pbx
 from bench.calls.sets import MEASURING, synthetic_calls
 from bench.calls.softphone import CODECS, dialled
 from bench.calls.synthetic import share
-from bench.daemon import counter, paced, quarter_seconds
+from bench.daemon import paced, quarter_seconds
 from bench.media import WAV_HEADER
-from bench.running import Running, daemon, until
+from bench.running import Running, daemon, megabytes, until
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import Floats
 from earmark.dsp.pitch import HOP_SECONDS
@@ -153,7 +153,7 @@ def _rows(data: EvaluationSet, args: Namespace) -> Iterator[list[object]]:
             with pbx(args.asterisk, folder / "pbx", plan) as exchange:
                 started = len(exchange.log)
                 ends = _call_all(callers, exchange, folder, codec, args.at_once)
-            peak = counter(running.process, "status", "VmHWM") / 1024
+            peak = megabytes(running.process.pid)
         lines = exchange.log[started:].splitlines()
         print("Asterisk:", Counter(e.split(": ", 1)[-1] for e in lines if "VERBOSE" not in e))
         name = f"{data.language}, {connection}, {codec}" + ", with Whisper" * is_whispering
