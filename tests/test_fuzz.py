@@ -135,6 +135,7 @@ def test_audiosocket():
                 line = SocketLine(near)
                 try:
                     line.open()
+                    assert line._closed.wait(30)  # Else the turn races the thread that reads.
                     assert line.turn(1) in (None, *"0123456789*#")
                 finally:
                     line.close()
