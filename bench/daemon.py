@@ -165,7 +165,7 @@ def main() -> None:
     for measure, amount in ((kills, args.kills), (soak, args.hours), (real_time, args.seconds)):
         if amount:
             with tempfile.TemporaryDirectory(dir=args.work) as folder:
-                rows += measure(chosen_sets(args)[0], Path(folder).resolve(), amount)
+                rows += measure(chosen_sets(args)[0], Path(folder), amount)
     print_table(["the daemon, one channel", ""], rows)
 
 

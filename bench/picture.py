@@ -34,10 +34,6 @@ def stream(data: EvaluationSet, folder: Path) -> Path:
     return broadcast.with_cea608(plain, folder / "tv.ts", late_lines(data, SECONDS), pop_on=False)
 
 
-def _peak_mb(running: Running) -> float:
-    return megabytes(running.process.pid)
-
-
 def _fed(running: Running, path: Path) -> float:
     """Return the CPU seconds that recording and indexing the stream took."""
     before, block_bytes = cpu_seconds(running.process), path.stat().st_size // SECONDS // 4
@@ -67,13 +63,13 @@ def measured(path: Path, work: Path, video_days: int) -> list[list[str]]:
         with urllib.request.urlopen(f"{page}api/search?q=government") as response:
             assert json.load(response)
         name = f"video_days = {video_days}: CPU s per audio s, peak memory"
-        rows = [[name, f"{share:.4f}, {_peak_mb(running):.0f} MB"]]
+        rows = [[name, f"{share:.4f}, {megabytes(running.process.pid):.0f} MB"]]
         if video_days:
             assert not running.health["sources"][0]["problem"]
             for seconds in np.linspace(5, SECONDS - 20, STILLS):
                 urllib.request.urlopen(f"{page}api/still?recording=1&seconds={seconds}").close()
             rows += [
-                [f"… after {STILLS} stills", f"{_peak_mb(running):.0f} MB"],
+                [f"… after {STILLS} stills", f"{megabytes(running.process.pid):.0f} MB"],
                 ["a still's process: CPU, peak memory, JPEG", _still_cost(running.folder)],
                 ["written a day", f"{running.health['sources'][0]['video_gb_a_day']} GB"],
             ]

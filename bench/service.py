@@ -222,7 +222,7 @@ def main() -> None:
     args.work.mkdir(exist_ok=True)
     station = Station(b"".join(pcm(read_file(path)) for path in chosen_sets(args)[0].files))
     with tempfile.TemporaryDirectory(dir=args.work) as folder:
-        work = Path(folder).resolve()
+        work = Path(folder)
         root = new_system(args.work / "debian13", work / "root")
         trial = Trial(container := Container(root), station)
         try:

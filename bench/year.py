@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -17,7 +16,7 @@ import numpy as np
 
 from bench.faults import OTHERS, REBOOTS, RUINS, Fault, boot_far_ahead, strike, undeletable_piece
 from bench.media import write_wav
-from bench.running import EARMARK
+from bench.running import EARMARK, megabytes
 from bench.sets import print_table
 from bench.simulation import CHANNELS, DAY, NEW_YEAR, WORDS, SimulatedBox
 from earmark.device.memory import use_one_heap
@@ -42,8 +41,7 @@ def schedule(days: float, random: np.random.Generator) -> list[tuple[float, Faul
 
 def memory_mb() -> float:
     """Without mapped files, whose pages the kernel takes back as it likes."""
-    status = Path("/proc/self/status").read_text()
-    return sum(map(int, re.findall(r"(?:RssAnon|VmSwap):\s*(\d+)", status))) * 1.024e-3
+    return megabytes("self", "RssAnon") + megabytes("self", "VmSwap")
 
 
 def memory_around_collection(box: SimulatedBox) -> tuple[float, float]:
