@@ -1,7 +1,7 @@
 """Text files as people really save them: any usual encoding, line ending or list separator."""
 
-import codecs
 import csv
+import json
 import logging
 import re
 from pathlib import Path
@@ -9,52 +9,57 @@ from pathlib import Path
 from earmark.dsp.errors import EarmarkError
 
 MAX_BYTES = 4_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Western accents can decode as Japanese, but then as a lone kanji inside a Latin word.
-_JAPANESE = re.compile(r"[ぁ-ヶ]|[一-鿿]{2}|(?<![A-Za-z])[一-鿿](?![A-Za-z])|[ｦ-ﾟ]{3}")
+# Short files are told apart far better among these than among all that chardet knows.
+_UNICODE = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
+_LEGACY = {"cp1252": "Windows-1252", "cp932": "Shift-JIS", "euc_jis_2004": "EUC-JP"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 _log = logging.getLogger("earmark")
 
 
-def _decoded(data: bytes, name: str) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if 10 * data.rstrip(b"\0").count(0) > len(data):
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
-    for encoding, label in (("utf-8", ""), ("euc-jp", "EUC-JP"), ("cp932", "Shift-JIS")):
-        try:
-            text = data.rstrip(b"\0").decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not label:
-            return text
-        if _JAPANESE.search(text):
-            _log.warning("%s is not UTF-8; reading it as %s", name, label)
-            return text
-    lenient = data.decode(errors="replace")
-    if len(re.findall("[^\0-\x7f\ufffd]", lenient)) >= lenient.count("\ufffd") > 0:
-        line = lenient.partition("\ufffd")[0].count("\n") + 1
-        raise EarmarkError(f"{name} is UTF-8 except in line {line}; type that line again")
-    _log.warning("%s is not UTF-8; reading it as Windows-1252", name)
-    return data.decode("cp1252")
+def unicode_encoding(head: bytes) -> str:
+    """Return the UTF that a text's first bytes declare, as in JSON and XML. UTF-8 is the rule."""
+    return json.detect_encoding(head)
 
 
-def decode_text(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
-    """Return text with \\n line ends and without invisible marks."""
+def likeliest_encoding(data: bytes) -> str:
+    """Return the encoding of a text whose format doesn't say which it has."""
+    # chardet's tables take 36 MB for good, which a daemon that meets only UTF-8 is spared.
+    if b"\0" not in data.rstrip(b"\0") and data.decode(errors="replace").encode() == data:
+        return "utf-8-sig"
+    import chardet
+
+    known = *_UNICODE, *_LEGACY
+    found = chardet.detect(
+        data,
+        max_bytes=len(data),
+        compat_names=False,
+        include_encodings=known,
+        no_match_encoding=None,
+    )
+    return found["encoding"] or "utf-8"
+
+
+def decode_text(
+    data: bytes, name: str, max_bytes: int = MAX_BYTES, *, is_unicode: bool = False
+) -> str:
+    """Return text with \\n line ends and without invisible marks.
+
+    `is_unicode` says that its format allows no other encoding, so none is guessed.
+    """
     if len(data) > max_bytes:
         raise EarmarkError(f"{name} is larger than {max_bytes // 10**6} MB, the limit for text")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
         raise EarmarkError(f"{name} is an office document; save it as plain text or CSV")
+    encoding = unicode_encoding(data) if is_unicode else likeliest_encoding(data)
+    if encoding in _LEGACY:
+        _log.warning("%s is not UTF-8; reading it as %s", name, _LEGACY[encoding])
     try:
-        text = _decoded(data, name).translate(_INVISIBLE)
-    except UnicodeDecodeError:
-        text = "\0"
+        text = data.decode(encoding).rstrip("\0").translate(_INVISIBLE)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise EarmarkError(
+            f"{name} can be read except in line {line}; type that again, and save it as UTF-8"
+        ) from None
     if re.search("[\0-\x08\x0e-\x1f]", text):
         raise EarmarkError(f"{name} is not text in a known encoding; save it as UTF-8")
     return "\n".join(text.replace("\r\r\n", "\n").splitlines())

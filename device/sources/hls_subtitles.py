@@ -13,7 +13,6 @@ from earmark.device.worker import Trouble, explained
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.captions.subtitles import cues_in, seconds_of
 from earmark.dsp.streams import is_in_language
-from earmark.search.textfile import decode_text
 
 _TIMEOUT_SECONDS = 10
 _MAX_SEGMENTS_A_TURN, _REMEMBERED_CUES = 16, 64
@@ -35,7 +34,7 @@ def address_in(master: Any, language: str) -> str | None:
 
 def _cues_of(data: bytes) -> list[Cue]:
     """Return a segment's cues, with the timestamps of the audio."""
-    text, shift = decode_text(data, "a segment"), 0.0
+    text, shift = "\n".join(data.decode("utf-8-sig", "replace").splitlines()), 0.0
     if mapping := re.search("X-TIMESTAMP-MAP=.*", text):
         ticks = re.search(r"MPEGTS:(\d{1,15})", mapping[0])
         shift = (int(ticks[1]) / 90_000 if ticks else 0) - seconds_of(mapping[0])

@@ -7,9 +7,10 @@ from contextlib import suppress
 from urllib.parse import urljoin, urlsplit
 
 from earmark.device.net.urls import STREAM_SCHEMES
+from earmark.search.textfile import likeliest_encoding
 
 MAX_BYTES = 4_000_000
-_BYTE_ORDER_MARKS = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
+_BYTE_ORDER_MARKS = b"\xff\xfe", b"\xfe\xff"
 _GZIP = b"\x1f\x8b\x08"
 _PLS_ENTRY = re.compile(r"^[ \t]*File(\d{1,6})[ \t]*=(.*)", re.IGNORECASE | re.MULTILINE)
 _XSPF_ENTRY = re.compile(r"<location>\s*+(?:<!\[CDATA\[([^\]<]*)|([^<]*))", re.IGNORECASE)
@@ -24,13 +25,11 @@ def is_text(head: bytes) -> bool:
 
 
 def decoded(data: bytes) -> str:
-    """Return a playlist's text, whatever its compression and encoding."""
+    """Return a playlist's text, whatever its compression and encoding. HLS is always UTF-8."""
     if data.startswith(_GZIP):  # Some servers compress without being asked.
         with suppress(zlib.error):
             data = zlib.decompressobj(31).decompress(data, MAX_BYTES)
-    with suppress(UnicodeError):
-        return data.decode(_BYTE_ORDER_MARKS.get(data[:2], "utf-8-sig"))
-    return data.decode("latin-1")
+    return data.decode("utf-8-sig" if b"#EXT-X-" in data else likeliest_encoding(data), "replace")
 
 
 def is_hls(text: str) -> bool:

@@ -74,7 +74,8 @@ def add_files(gathered: Gathered, paths: list[Path]) -> None:
             if not path.is_file():
                 raise EarmarkError("it is not a regular file")
             with path.open("rb") as file:
-                text = decode_text(file.read(MAX_BYTES + 1), path.name)
+                data = file.read(MAX_BYTES + 1)
+            text = decode_text(data, path.name, is_unicode=path.suffix.lower() == ".vtt")
             gathered.cues[:0] = cues_in(text, os.fsencode(path.name).decode(errors="replace"))
         except (OSError, EarmarkError) as error:
             _log.warning("%s is left out: %s", path, getattr(error, "strerror", error))

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.compressed import unpacked
 from earmark.search.naming import folded
+from earmark.search.textfile import unicode_encoding
 from earmark.search.types import Programme
 
 MAX_BYTES = 300_000_000
@@ -24,6 +25,8 @@ _TIME = re.compile(
     r"\s*+([0-9]{4}(?:[0-9]{2}){0,5})\s*+(?:([+-])([0-9]{2}):?([0-9]{2})|([A-Z]+))?\s*"
 )
 _ZONE_HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "JST": 9}
+# As in a browser, these names stand for what Windows writes under them.
+_SUPERSETS = {"shift_jis": "cp932", "iso-8859-1": "cp1252"}
 _MARK = re.compile(r"<(?:(channel|programme|/tv)[\s/>]|!--|!\[CDATA\[)")
 _MAX_HIDDEN_BYTES = 20_000  # A comment that is not closed within this is a stray.
 _COMMENT = re.compile(r"<!--.{0,20000}?-->", re.DOTALL)
@@ -46,18 +49,11 @@ def xmltv_time(text: str) -> float:
 
 
 def _text_of(stream: io.BufferedReader) -> io.TextIOWrapper:
-    """Decode here, because expat knows no Japanese encodings."""
+    """Decode a guide as it declares itself. Expat can't, since it knows no Japanese encodings."""
     head = stream.peek(200)[:200]
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head)
-    encoding = declared[1].decode().lower() if declared else "utf-8"
-    if head.startswith((b"\xff\xfe", b"\xfe\xff")):
-        encoding = "utf-16"
-    elif b"\0" in head[:2]:
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    elif encoding.startswith("utf"):
-        encoding = "utf-8-sig"
-    supersets = {"shift_jis": "cp932", "iso-8859-1": "cp1252"}
-    return io.TextIOWrapper(stream, supersets.get(encoding, encoding), "replace")
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", head)
+    encoding = declared[1].decode().lower() if declared else unicode_encoding(head)
+    return io.TextIOWrapper(stream, _SUPERSETS.get(encoding, encoding), "replace")
 
 
 def _check_prologue(text: str) -> None:

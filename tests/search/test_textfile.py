@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from earmark.search import EarmarkError
@@ -21,6 +24,8 @@ from earmark.search.textfile import decode_text
         (["Zürich", "new york"], "utf-16-le"),
         (["Zürich", "new york"], "utf-16-be"),
         (["Pérez", "Ångström", "O’Brien"], "cp1252"),
+        (["heredity", "1990–A team"], "cp1252"),
+        (["1990–91", "“Brexit”", "Müller—Ørsted", "€5"], "cp1252"),
         (["東京", "さくら"], "cp932"),
         (["林"], "cp932"),
         (["東京", "さくら"], "euc-jp"),
@@ -100,3 +105,15 @@ def test_a_table_of_pronunciations_is_read_and_edited_in_its_own_order(tmp_path,
 def test_labelled_calls_in_any_order():
     wanted = [(2, ["a.wav", "Ann", "Bo"]), (3, ["b.wav", "Cy", ""])]
     assert _labelled_calls("Caller;Callee;Call\nBo;Ann;a.wav\n;Cy;b.wav\n;;c.wav") == wanted
+
+
+def test_a_format_that_fixes_its_encoding_gets_no_guess():
+    assert decode_text("Pérez".encode("utf-16"), "a.vtt", is_unicode=True) == "Pérez"
+    with pytest.raises(EarmarkError, match=r"line 2.*save it as UTF-8"):
+        decode_text("WEBVTT\nPérez".encode("cp1252"), "a.vtt", is_unicode=True)
+
+
+def test_utf_8_is_read_without_the_detector():
+    code = "import sys; from earmark.search.textfile import decode_text as read\n"
+    code += "assert read('é'.encode(), '') == 'é' and 'chardet' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
