@@ -50,6 +50,10 @@ def _token_mistake(token: str) -> str | None:
     return "must be 16 or more letters and digits; `openssl rand -hex 16` makes one"
 
 
+class _Unset(int):
+    """A default that can be told from the same number in the file."""
+
+
 Language = Literal["en", "ja"]
 Pin = Annotated[int, between(0, 27)]
 WebAddress = Annotated[str, _web_mistake]
@@ -74,6 +78,7 @@ class Channel(_Fetched):
     language: Language | None = None
     gate: Literal["broadcast", "strict", "off"] = "broadcast"
     track: Annotated[int, between(1, 99)] | None = None
+    service: Annotated[int, between(1, 65_535)] | str | None = None
     guide_id: str | None = None
     silence_minutes: Annotated[float, between(0, 1440)] = 2
     video_days: float = 0
@@ -111,7 +116,7 @@ class Actions:
     command: tuple[str, ...] = ()
     webhook: WebAddress | None = None
     led: Pin | None = None
-    led_seconds: Annotated[float, between(0.1, 86_400)] = 60
+    led_seconds: Annotated[float, between(0.1, 86_400)] = _Unset(60)
 
     @property
     def has_actions(self) -> bool:
@@ -120,7 +125,10 @@ class Actions:
 
     def filled_in(self, watch: "Watch") -> "Watch":
         """Return a watch with these actions, unless it has any of its own."""
-        return watch if watch.has_actions else replace(watch, **vars(self))
+        if watch.has_actions:
+            return watch
+        timed = self if isinstance(watch.led_seconds, _Unset) else watch
+        return replace(replace(watch, **vars(self)), led_seconds=timed.led_seconds)
 
 
 @dataclass(frozen=True)
@@ -262,6 +270,11 @@ class Settings:
             for each in channels
             if each.video_days and each.source.startswith(("folder:", "card"))
         ]
+        found += [
+            f"channel: {each.name} has a service, but a sound card has none to choose from"
+            for each in channels
+            if each.service is not None and each.source.startswith("card")
+        ]
         if self.player.host in ("", "0.0.0.0", "::"):
             found.append("player.host: must be one address of this machine, since Kodi is told it")
         if len(channels) > MAX_CHANNELS or len(watches) > MAX_WATCHED:
@@ -315,6 +328,8 @@ def load_settings(given: Path | None) -> Settings:
         table = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise EarmarkError(f'{path}: {error}; text needs plain quotes, as in name = "tv"') from None
+    except ValueError:  # Python reads no whole number of over 4,300 digits.
+        raise EarmarkError(f"{path}: a number in it is too large") from None
     mistakes: list[str] = []
     settings = build(Settings, table, mistakes)
     assert settings is not None

@@ -1,6 +1,7 @@
 """TOML tables to frozen dataclasses, with every mistake collected rather than the first raised."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from difflib import get_close_matches
@@ -32,14 +33,17 @@ def _value(kind: Any, value: Any, where: str, mistakes: list[str]) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
     wrong = None
     if origin in (Union, UnionType):
-        return _value(arguments[0], value, where, mistakes)
+        own = type(value) if type(value) in arguments else arguments[0]
+        return _value(own, value, where, mistakes)
     if origin is Annotated:
         before = len(mistakes)
         value = _value(arguments[0], value, where, mistakes)
         wrong = arguments[1](value) if len(mistakes) == before else None
     elif origin is Literal:
-        if value not in arguments:
-            wrong = f"{value!r} is not known; {nearest(str(value), arguments)}"
+        if not isinstance(value, str):
+            wrong = f"must be {_KINDS[str]}; choose from {', '.join(arguments)}"
+        elif value not in arguments:
+            wrong = f"{value!r} is not known; {nearest(value, arguments)}"
     elif origin is tuple and isinstance(value, list):
         items = enumerate(value, 1)
         return tuple(_value(arguments[0], x, f"{where}[{n}]", mistakes) for n, x in items)
@@ -54,8 +58,10 @@ def _value(kind: Any, value: Any, where: str, mistakes: list[str]) -> Any:
         return build(kind, value, mistakes, f"{where}.")
     elif type(value) not in ((int, float) if kind is float else (kind,)):
         wrong = f"must be {_KINDS[kind]}"
-    elif kind is float and not (math.isfinite(value) and value >= 0):
+    elif kind is float and not 0 <= value < math.inf:
         wrong = "must be 0 or more"
+    elif kind is float and value > sys.float_info.max:
+        wrong = "is too large"
     if wrong:
         mistakes.append(f"{where}: {wrong}")
     return None if wrong else value

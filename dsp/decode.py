@@ -20,6 +20,7 @@ from earmark.dsp.demux.elementary import holds_frames, id3_length
 from earmark.dsp.demux.frames import FrameReader, SeekPoint
 from earmark.dsp.demux.headerless import raw_format
 from earmark.dsp.demux.links import SPLITTERS, Link, links_in
+from earmark.dsp.demux.mpegts import services_in
 from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings
 from earmark.dsp.diagnosis import (
     HEAD_BYTES,
@@ -33,6 +34,7 @@ from earmark.dsp.diagnosis import (
 from earmark.dsp.dual_mono import Side, SideChooser
 from earmark.dsp.errors import AudioError
 from earmark.dsp.mixdown import Mixdown, frame_shape
+from earmark.dsp.services import Service, left_out_note
 from earmark.dsp.streams import Choice, choose_stream
 
 BLOCK_SECONDS = 2.0
@@ -82,6 +84,17 @@ class Decoder:
     def side(self) -> Side | None:
         """The side of dual-mono sound that was heard, if there was any such sound."""
         return self._sides.heard if self._sides else None
+
+    @property
+    def service(self) -> Service | None:
+        """The service that is heard, if the stream is a multiplex of several."""
+        chosen = self.reader.chosen
+        return chosen.service if chosen and len(self.reader.services) > 1 else None
+
+    @property
+    def services_note(self) -> str | None:
+        """For a multiplex, a line that says which service is heard and which are left out."""
+        return left_out_note(self.reader.services, self.service)
 
     def read_captions(self) -> CaptionReader:
         """Have captions gathered as the audio is decoded. Call it before the first block."""
@@ -210,13 +223,17 @@ class FileDecoder(Decoder):
         self.reader.origin = (container.start_time or 0) / av.time_base
         self.reader.seek_points = []
         self._whole = self._links
+        if self._name == "mpegts":
+            needs_names = self.reader.findings.needs_names
+            self.reader.services = services_in(self._blocks_from(0), needs_names=needs_names)
         # A transport stream may announce its first sound later on.
         if container.streams.audio or self._name != "mpegts":
             try:
-                self.reader.chosen = chosen = choose_stream(container.streams.audio, choice)
+                chosen = choose_stream(container.streams.audio, choice, self.reader.services)
             except AudioError:
                 container.close()
                 raise
+            self.reader.chosen = chosen
             self.stream_number, self.asked_side = chosen.number, chosen.side
             self._stated_seconds = self._length_of(container.streams.audio[chosen.number - 1])
         if self._name in SPLITTERS and (self._name != "mp3" or self._has_usual_frames()):
@@ -234,16 +251,17 @@ class FileDecoder(Decoder):
             return holds_frames(file.read(TAIL_BYTES))
         return False
 
-    def _links_from(self, offset: int) -> Iterator[Link]:
-        def blocks() -> Iterator[bytes]:
-            try:
-                with self._path.open("rb") as file:
-                    file.seek(offset)
-                    yield from iter(lambda: file.read(_READ_BYTES), b"")
-            except OSError as error:
-                self.reader.failure = error.strerror
+    def _blocks_from(self, offset: int) -> Iterator[bytes]:
+        try:
+            with self._path.open("rb") as file:
+                file.seek(offset)
+                yield from iter(lambda: file.read(_READ_BYTES), b"")
+        except OSError as error:
+            self.reader.failure = error.strerror
 
-        return links_in(blocks(), self.reader.findings, format_name=self._name, offset=offset)
+    def _links_from(self, offset: int) -> Iterator[Link]:
+        blocks, findings = self._blocks_from(offset), self.reader.findings
+        return links_in(blocks, findings, format_name=self._name, offset=offset)
 
     def between(self, start_seconds: float, end_seconds: float) -> Iterator[Floats]:
         """Yield the samples between two times, seeking where the format allows it."""

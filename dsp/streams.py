@@ -10,6 +10,7 @@ from av.stream import Disposition
 
 from earmark.dsp.dual_mono import LanguageFit, Side
 from earmark.dsp.errors import AudioError
+from earmark.dsp.services import NoServiceError, Service, named_service
 
 _LANGUAGE_TAGS = {"en": {"en", "eng"}, "ja": {"ja", "jpn"}}
 _UNTAGGED = {"", "und", "mul", "qaa"}
@@ -21,12 +22,18 @@ _SECONDARY = Disposition.visual_impaired | Disposition.descriptions | Dispositio
 
 @dataclass(frozen=True)
 class Choice:
-    """Streams count from 1, and the number after the last is the first one's right side."""
+    """Streams count from 1, and the number after the last is the first one's right side.
+
+    With a `service`, only its streams are counted.
+    """
 
     stream_number: int | None = None  # None: the main one for the language
     language: str = "en"
     fit: LanguageFit | None = None  # Without it, dual-mono sound goes unnoticed.
     side: Side | None = None  # the side to hear, where that is known already
+    service: int | str | None = None  # None: in a multiplex, the lowest number that has sound
+    # The service that was heard before. No other takes its place, unless the stream has only one.
+    earlier_service: int | None = None
 
 
 class Chosen(NamedTuple):
@@ -35,6 +42,7 @@ class Chosen(NamedTuple):
     number: int
     stream_id: int
     side: Side | None
+    service: Service | None = None
 
 
 def is_in_language(tag: str, language: str) -> bool:
@@ -70,8 +78,38 @@ def _is_stereo(stream: av.AudioStream) -> bool:
     return stream.codec_context is not None and stream.codec_context.channels == 2
 
 
-def choose_stream(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
+def is_alive(stream: av.AudioStream) -> bool:
+    """Say whether a stream has sound. Transport streams announce some that never carry a packet."""
+    return stream.codec_context is not None and bool(stream.codec_context.sample_rate)
+
+
+def service_of(services: Sequence[Service], stream_id: int) -> Service | None:
+    """Return the first service that has a stream, if any does."""
+    return next((each for each in services if stream_id in each.pids), None)
+
+
+def choose_stream(
+    streams: Sequence[av.AudioStream], choice: Choice, services: Sequence[Service] = ()
+) -> Chosen:
     """Return the stream that a choice means. Raises `AudioError` if there is none."""
+    service = None
+    if choice.service is not None:
+        service = named_service(services, choice.service)
+    elif len(services) > 1 and choice.stream_number is None:
+        if choice.earlier_service is not None:
+            service = named_service(services, choice.earlier_service)
+        else:
+            alive = {stream.id for stream in streams if is_alive(stream)}
+            service = next((each for each in services if alive & {*each.pids}), services[0])
+    own = [stream for stream in streams if not service or stream.id in service.pids]
+    number, stream_id, side, _ = _among(own, choice)
+    service = service or service_of(services, stream_id)
+    if len(services) > 1 and service and choice.earlier_service not in (None, service.number):
+        raise NoServiceError(f"that audio track now belongs to another service, {service}")
+    return Chosen(streams.index(own[number - 1]) + 1, stream_id, side, service)
+
+
+def _among(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
     if not streams:
         raise AudioError("it has no audio track")
     stream_number, language = choice.stream_number, choice.language
@@ -87,8 +125,7 @@ def choose_stream(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
         else min(
             streams,
             key=lambda stream: (
-                # Transport streams announce tracks that never carry a packet.
-                stream.codec_context is None or not stream.codec_context.sample_rate,
+                not is_alive(stream),
                 _is_description(stream),
                 not any(is_in_language(tag, language) for tag in _tag(stream).split(",")),
                 not stream.disposition & Disposition.default,

@@ -13,7 +13,7 @@ from tests.media import ROOT
 LAYERS = ["dsp", "models", "search", "device"]
 ORDER = {
     "dsp": "arrays errors containers diagnosis mel pitch contour gate telephony overlap mixdown"
-    " ogg dual_mono streams captions demux video decode",
+    " ogg dual_mono services streams captions demux video decode",
     "models": "phones quiet fitted acoustic text words",
     "search": "types naming textfile tables storage inverted ingest query detection words explore"
     " export routing engine timeline archive library internal __init__",

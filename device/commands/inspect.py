@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
             args.file,
             gate=args.gate,
             stream_number=args.track,
+            service=args.service,
             language=args.language,
             start_seconds=args.start,
             end_seconds=args.end,

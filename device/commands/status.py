@@ -71,6 +71,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
             ("source", f"{source['channel']} ({source['source']}): {source['state']}, {lag}")
         )
         lines += [("", f"captions: {source['captions']}")] if source.get("captions") else []
+        lines += [("", source["services"])] if source.get("services") else []
         lines += [("", source["problem"])] if source["problem"] else []
     lines += [("problem", problem) for problem in (daemon["problems"] if daemon else [])]
     for gap in status["gaps"][:_GAPS_SHOWN]:

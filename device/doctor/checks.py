@@ -101,7 +101,7 @@ def check_source(channel: Channel, folder: Path) -> str:
         with closing(cards.capture(rest, threading.Event())) as blocks:
             return _level(blocks)
     if is_url(channel.source):
-        choice = choice_for(channel.track, channel.language or "en")
+        choice = choice_for(channel.track, channel.language or "en", channel.service)
         session = Session(choice, channel.trust, Clock(), threading.Event(), needs_dates=False)
         session.wants_picture = bool(channel.video_days)
         with closing((stream := LiveStream(channel.source, session)).blocks()) as timed:
@@ -109,7 +109,9 @@ def check_source(channel: Channel, folder: Path) -> str:
             rate = stream.decoder.reader.findings.gb_a_day if stream.decoder else None
         if channel.video_days and rate is None:
             raise EarmarkError(NO_PICTURE)
-        return f"{shown(channel.source)}: {level}{_picture(rate, channel.video_days, folder)}"
+        found = f"{shown(channel.source)}: {level}{_picture(rate, channel.video_days, folder)}"
+        note = stream.decoder.services_note if stream.decoder else None
+        return f"{found}\n{note}" if note else found
     if rest and not Path(rest).expanduser().exists():
         raise EarmarkError(f"there is no {kind} {rest}")
     return channel.source

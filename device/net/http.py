@@ -9,7 +9,7 @@ import socket
 import ssl
 import string
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import lru_cache
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from http.client import RemoteDisconnected as NoReply
 from pathlib import Path
@@ -18,7 +18,7 @@ from urllib import request
 from urllib.error import URLError
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 
-from earmark.device.net.urls import Trust, shown
+from earmark.device.net.urls import Trust, host_and_port, shown
 from earmark.dsp.errors import AudioError
 
 MAX_REDIRECTS = 10
@@ -49,6 +49,10 @@ class CertificateError(HttpError):
     """A server's certificate is not trusted."""
 
 
+class UnconfirmedError(HttpError):
+    """A POST may have had its effect, or not. Sending it again could repeat that."""
+
+
 class Response(HTTPResponse):
     """`url` is where the redirects led."""
 
@@ -71,8 +75,8 @@ class _Secure(HTTPSConnection):
     response_class = Response
 
 
-@cache
-def _tls(trust: Trust) -> ssl.SSLContext:
+@lru_cache(32)
+def _tls(trust: Trust, _ca_stamp: object) -> ssl.SSLContext:
     if not trust.check_certificate:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
@@ -107,7 +111,7 @@ class _Transport(request.AbstractHTTPHandler):
         return self.do_open(_Plain, call)
 
     def https_open(self, call: request.Request) -> HTTPResponse:
-        return self.do_open(_Secure, call, context=_tls(self._trust))
+        return self.do_open(_Secure, call, context=_tls(self._trust, self._trust.ca_stamp))
 
 
 class _Digest(request.HTTPDigestAuthHandler):
@@ -131,6 +135,17 @@ def _authorization(call: request.Request, login: tuple[str, str], digest: str | 
     passwords.add_password(None, call.full_url, *login)
     challenge: Any = request.parse_keqv_list(list(filter(None, request.parse_http_list(digest))))
     return f"Digest {_Digest(passwords).get_authorization(call, challenge)}"
+
+
+def _check_posting_again(url: str, status: int, target: str) -> None:
+    """Raise `HttpError` unless a redirect means that the body belongs at `target` instead."""
+    old, new = urlsplit(url), urlsplit(target)
+    # These two also follow a POST that was accepted, or lead to a page for logging in.
+    if status == 303 or (status == 302 and old.path.rstrip("/") != new.path.rstrip("/")):
+        cause = f"it answered {status}, which doesn't say that it took the message"
+        raise UnconfirmedError(url, f"{cause}; check the address, and the login")
+    if (old.scheme, new.scheme) == ("https", "http"):
+        raise HttpError(url, "it redirects from https to http; check the address")
 
 
 def cause_of(error: Exception, timeout_seconds: float) -> str:
@@ -170,8 +185,10 @@ class Client:
                 response = self._authorized(url, timeout_seconds, dict(headers or {}), body)
                 if response.status in _REDIRECTS and (target := response.headers["Location"]):
                     response.close()
-                    url = urljoin(url, quote(target, string.punctuation, "latin-1"))
-                    body = body if response.status in (307, 308) else None
+                    target = urljoin(url, quote(target, string.punctuation, "latin-1"))
+                    if body is not None:
+                        _check_posting_again(url, response.status, target)
+                    url = target
                     continue
             except (OSError, HTTPException, ValueError, KeyError) as error:
                 failed = getattr(error, "reason", None)
@@ -196,7 +213,7 @@ class Client:
         if parts.username is not None:
             self._logins[_origin(parts)] = unquote(parts.username), unquote(parts.password or "")
         path, query = (quote(text, string.punctuation) for text in (parts.path, parts.query))
-        bare = SplitResult(parts.scheme, parts.netloc.rpartition("@")[2], path, query, "").geturl()
+        bare = SplitResult(parts.scheme, host_and_port(parts), path, query, "").geturl()
         login = self._logins.get(_origin(parts))
 
         def send(*, logged_in: bool, digest: str | None = None) -> Response:

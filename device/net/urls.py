@@ -1,12 +1,18 @@
 """URLs that may hold passwords: checking them, and showing them without their secrets."""
 
 import ipaddress
+import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from urllib.parse import urlsplit
+from pathlib import Path
+from urllib.parse import SplitResult, urlsplit
+
+from earmark.search.query.editing import file_state
 
 STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
+_HIDDEN = "…"
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,11 @@ class Trust:
 
     check_certificate: bool = True
     ca_file: str | None = None
+
+    @property
+    def ca_stamp(self) -> object:
+        """What differs once the file has been replaced."""
+        return self.ca_file and file_state(Path(os.path.expanduser(self.ca_file)))  # noqa: PTH111
 
 
 def is_url(text: str) -> bool:
@@ -45,9 +56,20 @@ def url_mistake(url: str, schemes: Sequence[str]) -> str | None:
     )
 
 
+def host_and_port(parts: SplitResult) -> str:
+    """Return a URL's authority without its user and password. Raises `ValueError`."""
+    host = parts.hostname or ""
+    return (f"[{host}]" if ":" in host else host) + (f":{parts.port}" if parts.port else "")
+
+
 def shown(source: str) -> str:
     """Keep only the host of a URL: services put secrets in the path and the query too."""
     if not is_url(source):
         return source
-    host = re.split("[/?#]", source.partition("://")[2].rpartition("@")[2])[0]
-    return f"{source.partition('://')[0]}://{host}"
+    with suppress(ValueError):
+        parts = urlsplit(source)
+        # In "me:12/34@host", an unescaped password makes the user's name look like the host.
+        is_in_doubt = "@" in parts.path + parts.fragment + parts.query.partition("=")[0]
+        if parts.scheme:
+            return f"{parts.scheme}://{_HIDDEN if is_in_doubt else host_and_port(parts)}"
+    return _HIDDEN

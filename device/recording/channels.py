@@ -21,7 +21,8 @@ def _connection(channel: Channel) -> object:
     """What a recorder is opened with. The rest can change while it runs."""
     if channel.source == "-":  # It can't be opened again.
         return channel.source
-    return channel.source, channel.track, channel.trust, channel.language
+    sound = channel.service, channel.track, channel.language
+    return channel.source, sound, channel.trust, channel.trust.ca_stamp
 
 
 class Channels:
@@ -31,6 +32,7 @@ class Channels:
         self._writer, self._clock, self._start = writer, writer.clock, start
         self.recorders: list[Recorder] = []
         self._started_at: dict[str, float] = {}
+        self._opened_with: dict[str, object] = {}
 
     def apply(self, channels: Sequence[Channel]) -> None:
         """Record these channels and no others. One whose source stays loses no audio."""
@@ -39,7 +41,7 @@ class Channels:
             each.channel.name: each
             for each in self.recorders
             if each.channel.name in wanted
-            and _connection(each.channel) == _connection(wanted[each.channel.name])
+            and self._opened_with[each.channel.name] == _connection(wanted[each.channel.name])
             and not each.follows_other_variant(wanted[each.channel.name])
         }
         self._stop([each for each in self.recorders if each.channel.name not in staying])
@@ -64,6 +66,7 @@ class Channels:
         recorder = Recorder(channel, writer, self._clock, threading.Event())
         log.info("%s: recording %s", channel.name, shown(channel.source))
         self._started_at[channel.name] = self._clock.monotonic()
+        self._opened_with[channel.name] = _connection(channel)
         self._keep_picture(recorder)
         self._start(recorder.worker)
         return recorder
@@ -129,6 +132,7 @@ class Channels:
                     "state": "ended" if recorder.worker.finished else state,
                     "problem": next(filter(None, problems), None),
                     "captions": writer.caption_source or pictures,
+                    "services": recorder.services_note,
                     "video_gb_a_day": recorder.picture.gb_a_day,
                     "video_days": recorder.channel.video_days,
                     "lag_seconds": round(lag_seconds(recorder.channel.name), 1),

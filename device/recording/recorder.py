@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +55,8 @@ class Recorder:
         self.worker = Worker(channel.name, self._record, stop)
         self.failure: str | None = None  # why a source that is not opened again ended early
         self.silence = Trouble(channel.name)
-        self._choice = choice_for(channel.track, channel.language or "en")
+        self._choice = choice_for(channel.track, channel.language or "en", channel.service)
+        self.services_note: str | None = None  # of a multiplex
         self._decoder: Decoder | None = None
         self._position, self._cues = 0.0, list[Cue]()
         self.pictures: str | None = None  # the kind of any subtitles that are only pictures
@@ -131,8 +133,20 @@ class Recorder:
 
     def _reach(self, position: float) -> None:
         self._pass_on_cues(position)
+        self._keep_to_service()
         if reached := self.writer.reached:
             self.picture.heard(position, *reached)
+
+    def _keep_to_service(self) -> None:
+        """No reconnection to a multiplex may record another station under this channel's name."""
+        if not self._decoder or (note := self._decoder.services_note) == self.services_note:
+            return
+        self.services_note = note
+        if service := self._decoder.service:
+            advice = "" if self.channel.service else "; the channel's `service` chooses another"
+            log.info("%s: %s%s", self.channel.name, note, advice)
+            if self._session and not self.channel.service:
+                self._session.choice = replace(self._session.choice, earlier_service=service.number)
 
     def _pass_on_cues(self, position: float, *, is_last: bool = False) -> None:
         """The decoder may be ahead of `position`, to which its audio has been written."""

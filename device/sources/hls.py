@@ -246,6 +246,6 @@ def runs(text: str, url: str, client: Client, session: Session) -> Generator[Run
         try:
             yield from reader.runs()
         finally:
-            session.choice = asked
+            session.choice = replace(session.choice, stream_number=asked.stream_number)
         return
     raise errors[0] if errors else HttpError(url, "its HLS playlist lists no variant")

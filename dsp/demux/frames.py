@@ -1,7 +1,7 @@
 """Decoding one audio stream through a run of links, on the timeline that a player shows."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -12,7 +12,8 @@ from earmark.dsp.captions.transport import WRAP_SECONDS
 from earmark.dsp.demux.links import Link
 from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings
 from earmark.dsp.errors import AudioError
-from earmark.dsp.streams import Choice, Chosen, choose_stream
+from earmark.dsp.services import NoServiceError, Service, named_service
+from earmark.dsp.streams import Choice, Chosen, choose_stream, is_alive, service_of
 
 SEEK_POINT_SECONDS = 15.0
 # Timestamps jitter by less than this; more is a hole, and is filled with silence.
@@ -50,7 +51,9 @@ class FrameReader:
 
     def __init__(self, choice: Choice, findings: Findings | None, *, is_live: bool) -> None:
         self._choice, self.findings, self._is_live = choice, findings or Findings(), is_live
+        self.findings.needs_names = isinstance(choice.service, str)
         self.chosen: Chosen | None = None
+        self.services: Sequence[Service] = ()  # of the latest link
         self.seconds = 0.0
         self.origin: float | None = None  # the timestamp at second 0; by default the first frame's
         self.follows_seek = False  # The first frame's timestamp says where `seconds` starts.
@@ -84,10 +87,10 @@ class FrameReader:
             self.links += 1
             try:
                 with link.open() as container:
-                    stream = self._choose(container)
+                    stream = self._choose(container, link.services)
                     yield from self._timed(link, container, stream)
             except AudioError as error:
-                if link.on_packet:
+                if link.on_packet or (self._is_live and isinstance(error, NoServiceError)):
                     raise
                 self.refusal = self.refusal or error
                 self.losses.unreadable_links += link.max_step_seconds == 0
@@ -96,22 +99,27 @@ class FrameReader:
             if self.stop_wanted or self.failure:
                 return
 
-    def _choose(self, container: InputContainer) -> av.AudioStream:
-        """Keep to the stream that was chosen first, for as long as it is there."""
-        streams = container.streams.audio
+    def _choose(self, container: InputContainer, services: Sequence[Service]) -> av.AudioStream:
+        """Keep to the stream that was chosen first while it is there, and then to its service."""
+        streams, self.services = container.streams.audio, services
         if self.chosen is None:
-            self.chosen = choose_stream(streams, self._choice)
+            self.chosen = choose_stream(streams, self._choice, services)
             return streams[self.chosen.number - 1]
-        for stream in streams if container.format.name == "mpegts" else ():
-            is_alive = stream.codec_context is not None and stream.codec_context.sample_rate
-            if stream.id == self.chosen.stream_id and is_alive:
+        if not self.chosen.service:
+            self.chosen = self.chosen._replace(service=service_of(services, self.chosen.stream_id))
+        own: Sequence[av.AudioStream] = streams
+        if self.chosen.service and (len(services) > 1 or self._choice.service is not None):
+            pids = named_service(services, self.chosen.service.number).pids
+            own = [stream for stream in streams if stream.id in pids]
+        for stream in own if container.format.name == "mpegts" else ():
+            if stream.id == self.chosen.stream_id and is_alive(stream):
                 return stream
         stream_number = self.chosen.number if self._choice.stream_number else None
         wanted = Choice(
-            stream_number if stream_number and stream_number <= len(streams) else None,
+            stream_number if stream_number and stream_number <= len(own) else None,
             self._choice.language,
         )
-        return streams[choose_stream(streams, wanted).number - 1]
+        return own[choose_stream(own, wanted).number - 1]
 
     def _timed(
         self, link: Link, container: InputContainer, stream: av.AudioStream

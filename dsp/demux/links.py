@@ -13,6 +13,7 @@ from earmark.dsp.demux import chained_ogg, elementary, mpegts
 from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings, Part
 from earmark.dsp.diagnosis import why_not_audio, why_unreadable
 from earmark.dsp.errors import AudioError
+from earmark.dsp.services import Service
 
 # By FFmpeg's name for each format that may change in mid-stream.
 SPLITTERS: dict[str, Callable[[Iterable[bytes], int, Findings], Iterator[Part]]] = {
@@ -37,6 +38,7 @@ class Link:
     continues = False
     # Called for each packet of any stream. It may raise `AudioError` to end the reading.
     on_packet: Callable[[], None] | None = None
+    services: Sequence[Service] = ()
 
     def __init__(self, container: InputContainer) -> None:
         self._container = container
@@ -88,6 +90,7 @@ class _Bytes(io.RawIOBase):
 class _StreamedLink(Link):
     def __init__(self, file: _Bytes, first: Part, options: dict[str, str]) -> None:
         self._file, self._first, self._options = file, first, options
+        self.services = first.services
         if first.starts_format != "mpegts":
             self.max_step_seconds = 0.0
 

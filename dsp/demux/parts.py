@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from earmark.dsp.captions.reader import CaptionReader
 from earmark.dsp.captions.transport import WRAP_SECONDS
+from earmark.dsp.services import Service
 
 # Where a format lets its clock restart, a longer jump is a splice and takes no time, as in FFmpeg.
 SPLICE_SECONDS = 10.0
@@ -18,6 +19,7 @@ class Part(NamedTuple):
     data: bytes
     offsets: Sequence[int]  # where each of its equal parts lay in the source
     starts_format: str | None = None  # FFmpeg's name for the format of the link that it starts
+    services: Sequence[Service] = ()  # of that link, in a transport stream
 
 
 class ProgrammeClock:
@@ -64,6 +66,7 @@ class Findings:
         self.is_scrambled = False
         self.captions: CaptionReader | None = None  # They are read if this is set.
         self.has_video = False  # in a transport stream
+        self.needs_names = False  # of its services, even if there is only one
         self.transport_bytes = 0
         # Given each block of a transport stream, after its offset.
         self.on_transport: Callable[[int, bytes], None] | None = None

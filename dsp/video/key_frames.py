@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.captions.transport import WRAP_SECONDS, timestamp_in
-from earmark.dsp.demux.mpegts import PACKET_BYTES, ProgrammeMap, Tables, aligned, pids_of
+from earmark.dsp.demux.mpegts import PACKET_BYTES, aligned, pids_of
+from earmark.dsp.demux.tables import ProgrammeMap, Tables
 from earmark.dsp.video.footage import ByteRange, Cut, JoinedFile, ranges_from
 
 MAX_KEY_FRAME_SECONDS = 20.0  # between two of them

@@ -29,6 +29,8 @@ def language_fit(language: str, samples: Floats) -> float | None:
     return float(probabilities[is_vowel][:, VOWEL_IDS[language]].max(axis=1).mean())
 
 
-def choice_for(stream_number: int | None, language: str) -> Choice:
+def choice_for(
+    stream_number: int | None, language: str, service: int | str | None = None
+) -> Choice:
     """Return the choice of audio that hears dual-mono sound in the language."""
-    return Choice(stream_number, language, partial(language_fit, language))
+    return Choice(stream_number, language, partial(language_fit, language), service=service)

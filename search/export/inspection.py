@@ -78,6 +78,7 @@ def inspect(
     *,
     gate: str = "broadcast",
     stream_number: int | None = None,
+    service: str | None = None,
     language: str = "en",
     start_seconds: float = 0.0,
     end_seconds: float = math.inf,
@@ -91,7 +92,7 @@ def inspect(
     phone_decoder = PhoneDecoder(PhoneModel(), profile, on_output=likelihoods)
     contours, tracks, extremes, windows = [], [], [], list[list[int]]()
     try:
-        with open_file(path, choice_for(stream_number, language)) as decoder:
+        with open_file(path, choice_for(stream_number, language, service)) as decoder:
             for block, last in _excerpt(decoder, start_seconds, end_seconds):
                 contours.append(tracker.feed(block, last=last))
                 tracks.append(phone_decoder.feed(block, last=last))
