@@ -64,7 +64,7 @@ def named_place(library: Library, which: str, time: str) -> tuple[Recording, flo
 def add_filter_options(parser: argparse.ArgumentParser, title: str) -> Any:
     """Add the options that `filter_of` reads to a command, and return their group."""
     group = parser.add_argument_group(title)
-    group.add_argument("--channel", metavar="NAME")
+    group.add_argument("--channel", action="append", metavar="NAME", help="may repeat")
     group.add_argument("--programme", metavar="TITLE", help="any part of it")
     group.add_argument("--date", type=moment_argument, metavar="DAY", help="that day only")
     group.add_argument("--since", type=moment_argument, metavar="TIME")
@@ -80,17 +80,19 @@ def filter_of(args: argparse.Namespace) -> Filter:
             raise EarmarkError("give either --date, or --since and --until")
         day = datetime.fromtimestamp(args.date).replace(hour=0, minute=0, second=0, microsecond=0)
         since, until = day.timestamp(), (day + timedelta(days=1)).timestamp()
-    return Filter(channel=args.channel, programme=args.programme, since=since, until=until)
+    return Filter(
+        channel=tuple(args.channel or ()), programme=args.programme, since=since, until=until
+    )
 
 
 def search_filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
     """Like `filter_of`, but a channel that the library lacks is an error."""
     only = filter_of(args)
-    if args.channel:
-        known = library.channel_choices()
-        if spelt_as(args.channel, known) is None:
-            advice = nearest(args.channel, known) if known else "no recording has one"
-            raise EarmarkError(f"the library has no channel {args.channel}; {advice}")
+    known = library.channel_choices() if only.channels else []
+    for name in only.channels:
+        if spelt_as(name, known) is None:
+            advice = nearest(name, known) if known else "no recording has one"
+            raise EarmarkError(f"the library has no channel {name}; {advice}")
     return only
 
 

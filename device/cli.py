@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from earmark.device.console import ERROR, say
 from earmark.dsp.errors import EarmarkError
@@ -39,10 +40,37 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Once(argparse.Action):
+    """Stores a value, where argparse's own action would let a second one replace the first."""
+
+    _first: object = None
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        args: argparse.Namespace,
+        value: object,
+        option: str | None = None,
+    ) -> None:
+        if option and self._first not in (None, value):
+            parser.error(f"{option} is given twice, and takes only one value")
+        self._first = value
+        setattr(args, self.dest, value)
+        args.given = {*getattr(args, "given", ()), self.dest}
+
+
+class _Parser(argparse.ArgumentParser):
+    """`args.given` names the arguments that took a value, as opposed to their default."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _Once)
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of every command and option."""
     # Accepted before and after the command's name.
-    common = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
+    common = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
     common.add_argument(
         "--library",
         type=Path,
@@ -55,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="default: $EARMARK_SETTINGS, else settings.toml in ~/.config/earmark or /etc/earmark",
     )
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="earmark",
         description="Find any spoken word in recordings and broadcasts.",
         epilog="Exit status: 0 done, 1 nothing found, 2 an error.",

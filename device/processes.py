@@ -4,6 +4,7 @@ import argparse
 import ctypes
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,11 @@ MAX_JOBS = 256
 STARTED_BY_DAEMON = "EARMARK_STARTED_BY_DAEMON"
 CHILD_ENVIRONMENT = {"HF_HUB_DISABLE_PROGRESS_BARS": "1"}
 _PR_SET_PDEATHSIG = 1
+
+
+def python_command(module: str, *arguments: str) -> list[str]:
+    """Return the command that runs a module. With -P, no file in the working folder is imported."""
+    return [sys.executable, "-P", "-m", module, *arguments]
 
 
 def end_with_parent() -> None:
@@ -54,6 +60,7 @@ def in_processes(work: Callable[[T], R], items: Sequence[T], jobs: int) -> Itera
     import multiprocessing
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
+    os.environ["PYTHONSAFEPATH"] = "1"  # the same as -P, for the jobs
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(min(jobs, len(items)), context, _begin) as pool:
         try:

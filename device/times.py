@@ -25,7 +25,8 @@ _MONTHS = (
     "january february march april may june july august september october november december".split()
 )
 _DAYS_AGO = {"today": 0, "yesterday": 1, "tomorrow": -1, "一昨": 2}
-_FILLERS = {"at", "on", "of", "the", "week"}
+_FILLERS = {"at", "on", "of", "the"}
+_WEEKS_AGO = {"先週": 1, "今週": 0}
 
 # Applied in turn, these leave words, numbers of days and years, 2026-3-1 or -3-1, and 6:30:00pm.
 _REWRITES = [
@@ -35,7 +36,9 @@ _REWRITES = [
     (r"明日|あした", " tomorrow "),
     (r"正午|\b(?:12 ?)?(?:noon|midday)\b", " 12:00 "),
     (r"\b(?:12 ?)?midnight\b", " 0:00 "),
-    (r"からの週|の", " "),
+    (r"^week of |からの週|の", " "),
+    (r"先週|\blast week\b", " 先週 "),
+    (r"今週|\bthis week\b", " 今週 "),
     (r"\b([0-9]{4})[/.]([0-9]{1,2})[/.]([0-9]{1,2})\b", r"\1-\2-\3"),
     (r"([0-9]{4})年 ?([0-9]{1,2})月(?! ?[0-9]{1,2}日)", r" \1-\2-1 "),
     (r"(?:([0-9]{4})年 ?)?([0-9]{1,2})月 ?([0-9]{1,2})日", r" \1-\2-\3 "),
@@ -103,6 +106,8 @@ def _meaning(word: str) -> dict[str, float]:
             return {"seconds": _since_midnight(clock)}
     elif word in _DAYS_AGO or word == "last":
         return {"ago": _DAYS_AGO[word]} if word in _DAYS_AGO else {"last": 1}
+    elif word in _WEEKS_AGO:
+        return {"weeks ago": _WEEKS_AGO[word]}
     elif len(word) == 1 and word in _JAPANESE_WEEKDAYS:
         return {"weekday": _JAPANESE_WEEKDAYS.index(word)}
     for field, names, first in ("weekday", _WEEKDAYS, 0), ("month", _MONTHS, 1):
@@ -116,6 +121,8 @@ def _day(fields: dict[str, int], today: date) -> date:
     if given <= {"last"} and weekday is not None:
         back = (today.weekday() - weekday) % 7
         return today - timedelta(days=back or 7 * len(given))
+    if given == {"weeks ago"} and weekday is not None:
+        return today + timedelta(days=weekday - today.weekday(), weeks=-fields["weeks ago"])
     days = []
     if given <= {"ago"}:
         days = [today - timedelta(days=fields.get("ago", 0))]

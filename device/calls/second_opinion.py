@@ -21,7 +21,12 @@ from typing import Any
 import numpy as np
 
 from earmark.device.demo import BULLETIN
-from earmark.device.processes import CHILD_ENVIRONMENT, become_expendable, end_with_parent
+from earmark.device.processes import (
+    CHILD_ENVIRONMENT,
+    become_expendable,
+    end_with_parent,
+    python_command,
+)
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
@@ -72,7 +77,7 @@ class SecondOpinion:
         ours, theirs = socket.socketpair()
         ours.settimeout(_ANSWER_SECONDS)
         with theirs:
-            command = [sys.executable, "-P", "-m", __name__, self._model]
+            command = python_command(__name__, self._model)
             environment = os.environ | CHILD_ENVIRONMENT
             self._child = subprocess.Popen(command, stdin=theirs.fileno(), env=environment), ours
         # The first start has to fetch the model.

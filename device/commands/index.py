@@ -25,11 +25,14 @@ from earmark.search.types import Progress
 
 
 def add_listening_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--language`, `--gate` and `--track` to a command."""
+    """Add `--language`, `--gate`, `--track` and `--service` to a command."""
     parser.add_argument("--language", choices=LANGUAGES, default="en", help="default: en")
     parser.add_argument("--gate", choices=PROFILES, default="broadcast", help="default: broadcast")
     parser.add_argument(
         "--track", type=int, metavar="N", help="audio track, from 1; default: the main one"
+    )
+    parser.add_argument(
+        "--service", metavar="NUMBER|NAME", help="a station of a multiplex; default: the first"
     )
 
 

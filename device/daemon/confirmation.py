@@ -12,7 +12,12 @@ import sys
 from collections.abc import Callable, Sequence
 
 from earmark.device.daemon.transcription import WhisperTurn
-from earmark.device.processes import CHILD_ENVIRONMENT, become_expendable, end_with_parent
+from earmark.device.processes import (
+    CHILD_ENVIRONMENT,
+    become_expendable,
+    end_with_parent,
+    python_command,
+)
 from earmark.device.settings import Watch
 from earmark.device.worker import explained
 from earmark.search import EarmarkError, Hit
@@ -84,7 +89,7 @@ class Confirmation:
         arguments = [str(self._library.folder), self._model(), *map(str, numbers)]
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, *arguments],
+                python_command(__name__, *arguments),
                 bufsize=0,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,

@@ -6,12 +6,11 @@ So the daemon never loads the recogniser, and never waits for it.
 import os
 import select
 import subprocess
-import sys
 import threading
 import time
 from typing import NamedTuple
 
-from earmark.device.processes import CHILD_ENVIRONMENT, STARTED_BY_DAEMON
+from earmark.device.processes import CHILD_ENVIRONMENT, STARTED_BY_DAEMON, python_command
 from earmark.device.settings import Words
 from earmark.device.worker import Worker, log
 from earmark.models.words.whisper_files import require_words_extra
@@ -75,7 +74,7 @@ class Transcription:
 
     def _start(self, ids: list[int]) -> "subprocess.Popen[bytes]":
         settings = self._settings
-        command = [sys.executable, "-P", "-m", "earmark.device", "transcribe", "--idle"]
+        command = python_command("earmark.device", "transcribe", "--idle")
         command += [f"--library={self._library.folder}", f"--settings={os.devnull}"]
         command += [
             f"--model={settings.model}",

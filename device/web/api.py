@@ -18,6 +18,7 @@ from earmark.device.web.clip_routes import ClipRoutes
 from earmark.device.web.programme_routes import ProgrammeRoutes
 from earmark.device.web.routes import (
     MAX_LISTED,
+    MOMENT,
     Arguments,
     Gets,
     NotFoundError,
@@ -27,8 +28,10 @@ from earmark.device.web.routes import (
     Shared,
     Uploads,
     as_json,
+    boolean_in,
     number_in,
     seconds_in,
+    taking,
     text_in,
 )
 from earmark.device.web.search_routes import SearchRoutes, uploaded_samples
@@ -51,19 +54,19 @@ class Api:
         self.shared, self._stills = Shared(library), Stills()
         self._turn = self.shared.turn
         self.gets: Gets = {
-            "state": lambda _: as_json(view_of(controller)),
-            "status": self._status,
-            "recordings": self._recordings,
-            "alerts": self._alerts,
-            "audio": self._audio,
-            "still": self._still,
+            "state": taking("", lambda _: as_json(view_of(controller))),
+            "status": taking("", self._status),
+            "recordings": taking("limit before", self._recordings),
+            "alerts": taking("limit", self._alerts),
+            "audio": taking(f"{MOMENT} seconds", self._audio),
+            "still": taking("recording seconds", self._still),
         }
         self.posts: Posts = {
-            "key": self._key,
-            "text": lambda body: controller.enter(" ".join(text_in(body, "text").split())),
-            "choose": lambda body: controller.choose(int(number_in(body, "index", None, 1e6))),
-            "seek": lambda body: controller.seek(seconds_in(body, "seconds", None, 1e7)),
-            "send": self._send,
+            "key": taking("key released", self._key),
+            "text": taking("text", self._text),
+            "choose": taking("index", self._choose),
+            "seek": taking("seconds", self._seek),
+            "send": taking(f"{MOMENT} end query score", self._send),
         }
         searches = SearchRoutes(self.shared)
         self.uploads: Uploads = {"voice": self._voice} | searches.uploads
@@ -74,10 +77,19 @@ class Api:
     def _key(self, body: Arguments) -> None:
         if body.get("key") not in KEYS:
             raise QueryError(f"key must be one of {' '.join(KEYS)}")
-        if not body.get("released"):
+        if not boolean_in(body, "released", default=False):
             self.controller.press(body["key"])
         elif body["key"] == "talk":
             self.controller.release_talk()
+
+    def _text(self, body: Arguments) -> None:
+        self.controller.enter(" ".join(text_in(body, "text").split()))
+
+    def _choose(self, body: Arguments) -> None:
+        self.controller.choose(int(number_in(body, "index", None, 1e6)))
+
+    def _seek(self, body: Arguments) -> None:
+        self.controller.seek(seconds_in(body, "seconds", None, 1e7))
 
     def _voice(self, data: bytes) -> None:
         with self._turn:

@@ -5,6 +5,7 @@ import os
 
 from earmark.device.web.downloads import Downloads
 from earmark.device.web.routes import (
+    MOMENT,
     Arguments,
     Download,
     Gets,
@@ -14,7 +15,11 @@ from earmark.device.web.routes import (
     Shared,
     as_json,
     as_seconds,
+    boolean_in,
+    flag_in,
+    refuse_others,
     seconds_in,
+    taking,
 )
 from earmark.search import QueryError
 from earmark.search.explore.schedule import Airing
@@ -46,8 +51,8 @@ class ClipRoutes:
 
     def __init__(self, shared: Shared) -> None:
         self._shared, self._library, self._downloads = shared, shared.library, Downloads()
-        self.gets: Gets = {"clip": self._clip}
-        self.posts: Posts = {"pin": self._pin}
+        self.gets: Gets = {"clip": taking(f"{MOMENT} seconds whole format", self._clip)}
+        self.posts: Posts = {"pin": taking(f"{MOMENT} pinned", self._pin)}
 
     def _excerpt(self, arguments: Arguments) -> Airing:
         recording, start = self._shared.recording(arguments), _start_in(arguments)
@@ -70,10 +75,10 @@ class ClipRoutes:
     def _clip(self, arguments: Arguments) -> Download:
         if (kind := _FORMATS.get(ending := arguments.get("format", "mp3"))) is None:
             raise QueryError(f"format must be one of {' '.join(_FORMATS)}")
-        if (whole := arguments.get("whole", "0")) not in ("0", "1"):
-            raise QueryError("whole must be 0 or 1")
+        if is_whole := flag_in(arguments, "whole"):
+            refuse_others(arguments, f"{MOMENT} whole format")
         with self._shared.turn:
-            excerpt = self._programme(arguments) if whole == "1" else self._excerpt(arguments)
+            excerpt = self._programme(arguments) if is_whole else self._excerpt(arguments)
         if excerpt.recorded_seconds > MAX_PROGRAMME_SECONDS:
             raise QueryError(f"the limit is {MAX_PROGRAMME_SECONDS // 3600} hours a download")
         recordings = (part.recording for part in excerpt.parts)
@@ -87,8 +92,7 @@ class ClipRoutes:
         return Download(blocks, kind.media_type, file_name_of(excerpt, f".{ending}"))
 
     def _pin(self, body: Arguments) -> Reply:
-        if not isinstance(pinned := body.get("pinned", True), bool):
-            raise QueryError("pinned must be true or false")
+        pinned = boolean_in(body, "pinned", default=True)
         with self._shared.turn:
             done = self._library.archive.pin(self._programme(body), pinned=pinned)
         # Every piece of a short programme may stay pinned for the one beside it.

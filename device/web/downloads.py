@@ -4,13 +4,12 @@ import os
 import pickle
 import selectors
 import subprocess
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO
 
-from earmark.device.processes import kill_first
+from earmark.device.processes import kill_first, python_command
 from earmark.dsp.errors import EarmarkError, LibraryError
 from earmark.search.export.download import Order
 
@@ -19,7 +18,7 @@ MAX_STALL_SECONDS = 60
 # The last download's process may still be ending when its client asks for the next.
 _WAIT_SECONDS = 0.5
 _BLOCK_BYTES = 1 << 16
-_COMMAND = [sys.executable, "-m", "earmark.search.export.download"]
+_COMMAND = python_command("earmark.search.export.download")
 
 
 def _read(pipe: IO[bytes]) -> Iterator[bytes]:

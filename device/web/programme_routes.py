@@ -8,7 +8,9 @@ import numpy as np
 
 from earmark.device.console import airing_json, iso_time
 from earmark.device.web.routes import (
+    FILTER,
     MAX_LISTED,
+    MOMENT,
     Arguments,
     Gets,
     Posts,
@@ -17,8 +19,11 @@ from earmark.device.web.routes import (
     Shared,
     as_json,
     filter_in,
+    flag_in,
     number_in,
+    refuse_others,
     seconds_in,
+    taking,
 )
 from earmark.dsp.arrays import SAMPLE_RATE
 
@@ -41,12 +46,12 @@ class ProgrammeRoutes:
         self._shared, self._schedule = shared, shared.library.schedule
         self.posts: Posts = {}
         self.gets: Gets = {
-            "channels": self._channels,
-            "gaps": self._gaps,
-            "programmes": self._programmes,
-            "programme": self._programme,
-            "programme/words": self._words,
-            "programme/sound": self._sound,
+            "channels": taking("", self._channels),
+            "gaps": taking("limit", self._gaps),
+            "programmes": taking(f"{FILTER} limit undated before", self._programmes),
+            "programme": taking(MOMENT, self._programme),
+            "programme/words": taking(f"{MOMENT} offset seconds", self._words),
+            "programme/sound": taking(f"{MOMENT} seconds", self._sound),
         }
 
     def _channels(self, _: Arguments) -> Reply:
@@ -61,10 +66,13 @@ class ProgrammeRoutes:
 
     def _programmes(self, arguments: Arguments) -> Reply:
         only, limit = filter_in(arguments), int(number_in(arguments, "limit", 100, MAX_LISTED))
+        is_undated = flag_in(arguments, "undated")
+        own = "channel programme before" if is_undated else FILTER
+        refuse_others(arguments, f"{own} limit undated")
         with self._shared.turn:
-            if arguments.get("undated") == "1":
+            if is_undated:
                 before = math.ceil(number_in(arguments, "before", 1e15, 1e15))
-                listed = list(map(airing_json, self._schedule.undated(limit + 1, before)))
+                listed = list(map(airing_json, self._schedule.undated(limit + 1, before, only)))
             else:
                 listed = list(map(airing_json, islice(self._schedule.airings(only), limit + 1)))
             earlier, later = self._schedule.recorded_around(

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import parse_qs
 
 from earmark.device.times import read_moment, read_seconds
@@ -18,9 +18,13 @@ from earmark.search.query.text import MAX_CHARACTERS
 MAX_LISTED = 500
 # The arguments that may be repeated, by the argument of `Library.search` that each gives.
 TERM_LISTS = {"alternatives": "or", "near": "near", "without": "without"}
+FILTER = "channel programme since until"
+MOMENT = "recording start"
+_REPEATABLE = "channel", *TERM_LISTS.values()
 _MAX_ARGUMENTS = 100
 
 Arguments = Mapping[str, Any]
+T = TypeVar("T")
 
 
 class NotFoundError(EarmarkError):
@@ -33,6 +37,7 @@ class Reply:
 
     body: bytes | memoryview
     kind: str = "application/json"
+    headers: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -71,9 +76,43 @@ def as_json(value: object) -> Reply:
 
 
 def arguments_of(query_string: str) -> dict[str, Any]:
-    """Return an address's arguments: a list for each of `TERM_LISTS`, and else the last value."""
+    """Return an address's arguments, with a list for each that may repeat. Raises `QueryError`."""
     given = parse_qs(query_string, keep_blank_values=True, max_num_fields=_MAX_ARGUMENTS)
-    return {name: own if name in TERM_LISTS.values() else own[-1] for name, own in given.items()}
+    for name, values in given.items():
+        if name not in _REPEATABLE and len(set(values)) > 1:
+            raise QueryError(f"{name[:40]!r} is given twice, and takes only one value")
+    return {name: own if name in _REPEATABLE else own[0] for name, own in given.items()}
+
+
+def refuse_others(arguments: Arguments, names: str = "") -> None:
+    """Raise `QueryError` if there is an argument beside the `names`, which have spaces between."""
+    if unknown := [name for name in arguments if name not in names.split()]:
+        choices = f"; choose from {', '.join(names.split())}" if names else ""
+        raise QueryError(f"there is no argument {unknown[0][:40]!r} here{choices}")
+
+
+def taking(names: str, handler: Callable[[Arguments], T]) -> Callable[[Arguments], T]:
+    """Return a handler that refuses any other argument before it does anything."""
+
+    def checked(arguments: Arguments) -> T:
+        refuse_others(arguments, names)
+        return handler(arguments)
+
+    return checked
+
+
+def flag_in(arguments: Arguments, name: str) -> bool:
+    """Return an argument of an address that is 0 or 1. Raises `QueryError`."""
+    if (given := arguments.get(name) or "0") not in ("0", "1"):
+        raise QueryError(f"{name} must be 0 or 1")
+    return given == "1"
+
+
+def boolean_in(body: Arguments, name: str, *, default: bool) -> bool:
+    """Return a value of a JSON body that is true or false. Raises `QueryError`."""
+    if not isinstance(given := body.get(name, default), bool):
+        raise QueryError(f"{name} must be true or false")
+    return given
 
 
 def number_in(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:
@@ -123,7 +162,8 @@ def moment_in(arguments: Arguments, name: str) -> float:
 def filter_in(arguments: Arguments) -> Filter:
     """Return the filter that `channel`, `programme`, `since` and `until` make."""
     times = {k: moment_in(arguments, k) for k in ("since", "until") if k in arguments}
-    return Filter(channel=arguments.get("channel"), programme=arguments.get("programme"), **times)
+    channels = tuple(arguments.get("channel", ()))
+    return Filter(channel=channels, programme=arguments.get("programme"), **times)
 
 
 @dataclass(frozen=True)

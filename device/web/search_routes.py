@@ -2,7 +2,7 @@
 
 import io
 from collections import OrderedDict
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, cast
 
 import av
@@ -10,6 +10,7 @@ import av
 from earmark.device.console import hit_json, period_json
 from earmark.device.remote.view import still_address
 from earmark.device.web.routes import (
+    FILTER,
     MAX_LISTED,
     TERM_LISTS,
     Arguments,
@@ -20,9 +21,11 @@ from earmark.device.web.routes import (
     Uploads,
     as_json,
     filter_in,
+    flag_in,
     moment_in,
     number_in,
     seconds_in,
+    taking,
     text_in,
 )
 from earmark.dsp.arrays import Floats
@@ -35,6 +38,9 @@ from earmark.search.query.by_example import SpokenQuery, named_query, query_samp
 from earmark.search.query.text import query_of_phones
 from earmark.search.types import PeriodLength, Sort
 
+_QUERIES = "q", "keys", "heard"
+_SEARCH = f"{' '.join(_QUERIES)} language or near without within {FILTER} distinct"
+_LISTING = f"{_SEARCH} limit all sort"
 _SPOKEN_KEPT = 16
 # Each is a search of its own, and all are in memory at once.
 MAX_OTHER_TERMS = 12
@@ -60,9 +66,9 @@ def _options(arguments: Arguments) -> dict[str, Any]:
     return {
         "only": filter_in(arguments),
         "limit": int(number_in(arguments, "limit", 20, MAX_LISTED)),
-        "doubtful": arguments.get("all") == "1",
+        "doubtful": flag_in(arguments, "all"),
         "sort": cast(Sort, arguments.get("sort", "best")),
-        "distinct": arguments.get("distinct") == "1",
+        "distinct": flag_in(arguments, "distinct"),
     }
 
 
@@ -72,7 +78,11 @@ class SearchRoutes:
     def __init__(self, shared: Shared) -> None:
         self._shared, self._library = shared, shared.library
         self._spoken: OrderedDict[str, SpokenQuery] = OrderedDict()
-        self.gets: Gets = {"search": self._search, "hits": self._hits, "trend": self._trend}
+        self.gets: Gets = {
+            "search": taking(_LISTING, self._search),
+            "hits": taking(f"{_LISTING} from to", self._hits),
+            "trend": taking(f"{_SEARCH} by", self._trend),
+        }
         self.posts: Posts = {}
         self.uploads: Uploads = {"hear": self._hear}
 
@@ -86,6 +96,8 @@ class SearchRoutes:
         return as_json({"heard": query.heard})
 
     def _query(self, arguments: Arguments) -> Query | KeyedQuery | SpokenQuery:
+        if sum(name in arguments for name in _QUERIES) > 1:
+            raise QueryError("give only one of q, keys and heard")
         if "keys" in arguments:
             return keyed_query(arguments["keys"], arguments.get("language", "en"))
         if "heard" not in arguments:
@@ -110,8 +122,11 @@ class SearchRoutes:
         options = _options(arguments)
         with self._shared.turn:
             options |= self._terms(arguments)
-            hits = self._library.quick_listing(self._query(arguments), **options).hits
-        return as_json([hit_json(hit) for hit in hits])
+            found = self._library.quick_listing(self._query(arguments), **options)
+        is_complete = found.is_complete and found.are_airings_complete
+        reply = as_json([hit_json(hit) | {"is_complete": is_complete} for hit in found.hits])
+        # An empty list has no hit that could say so.
+        return replace(reply, headers={"Earmark-Complete": str(is_complete).lower()})
 
     def _placed(self, hit: Hit) -> dict[str, Any]:
         timeline = self._library.timeline
@@ -151,7 +166,7 @@ class SearchRoutes:
         only, by = filter_in(arguments), cast(PeriodLength, arguments.get("by", "day"))
         with self._shared.turn:
             query, terms = self._query(arguments), self._terms(arguments)
-            distinct = arguments.get("distinct") == "1"
+            distinct = flag_in(arguments, "distinct")
             trend = self._library.quick_trend(query, by=by, only=only, distinct=distinct, **terms)
         return as_json(
             [period_json(period, is_complete=trend.is_complete) for period in trend.periods]

@@ -23,6 +23,7 @@ from earmark.device.web.routes import (
     Reply,
     arguments_of,
     as_json,
+    refuse_others,
 )
 from earmark.device.worker import explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
@@ -80,7 +81,8 @@ class _Handler(QuietHandler):
         self.end_headers()
 
     def _send(self, reply: Reply, status: HTTPStatus = HTTPStatus.OK) -> None:
-        self._begin(status, {"Content-Type": reply.kind, "Content-Length": str(len(reply.body))})
+        length = str(len(reply.body))
+        self._begin(status, {"Content-Type": reply.kind, "Content-Length": length, **reply.headers})
         self.wfile.write(reply.body)
 
     def _send_range(self, reply: Ranged) -> None:
@@ -135,7 +137,7 @@ class _Handler(QuietHandler):
         # A link from elsewhere may open the page, but nothing elsewhere may use it.
         foreign = self.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
         origin = self.headers.get("Origin")
-        if (foreign and path not in _PAGES) or (origin and origin.partition("://")[2] != host):
+        if (foreign and path not in _PAGES) or (origin and urlsplit(origin).netloc != host):
             raise _RefusedError(HTTPStatus.FORBIDDEN, "other sites may not use this page")
         if self.server.token:
             bearer = self.headers.get("Authorization", "").removeprefix("Bearer ")
@@ -191,6 +193,7 @@ class _Handler(QuietHandler):
             file = _FILES[path]
             self._send(Reply(file.read_bytes(), f"{_KINDS[file.suffix]}; charset=utf-8"))
         elif path == "/api/events":
+            refuse_others(arguments)
             self._stream_changes()
         elif not route:
             raise NotFoundError("there is no such route")
@@ -201,7 +204,7 @@ class _Handler(QuietHandler):
         else:
             self._send(reply)
 
-    def _post(self, path: str, _: Arguments) -> None:
+    def _post(self, path: str, arguments: Arguments) -> None:
         api, name = self.server.api, path.removeprefix("/api/")
         route, upload = api.posts.get(name), api.uploads.get(name)
         if not (route or upload):
@@ -220,6 +223,7 @@ class _Handler(QuietHandler):
         if len(data := self.rfile.read(length)) < length:
             raise ValueError("the body is shorter than its Content-Length")
         self.server.has_request(self.connection)
+        refuse_others(arguments)
         if upload:
             reply = upload(data)
         elif route and isinstance(body := json.loads(data), dict):

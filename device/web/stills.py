@@ -1,13 +1,13 @@
 """Stills for the page, each made by a short-lived process, and the latest kept in memory."""
 
 import pickle
+import signal
 import subprocess
-import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
-from earmark.device.processes import kill_first
+from earmark.device.processes import kill_first, python_command
 from earmark.dsp.errors import LibraryError
 from earmark.dsp.video.footage import Footage
 
@@ -15,11 +15,11 @@ MAX_CACHED_BYTES = 1_500_000
 MAX_WAITING = 6
 MAX_SECONDS = 15
 _ENTRY_BYTES = 500  # what one costs beside its picture
-_COMMAND = [sys.executable, "-m", "earmark.dsp.video.still"]
+_COMMAND = python_command("earmark.dsp.video.still")
 
 
 def _made(footage: Footage) -> bytes:
-    """Return b"" if the picture can't be decoded, crashes FFmpeg, or takes too long."""
+    """Return b"" if the picture can't be decoded. Raises `LibraryError` if a retry may work."""
     pipe = subprocess.PIPE
     with subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as process:
         kill_first(process.pid)
@@ -27,7 +27,8 @@ def _made(footage: Footage) -> bytes:
             jpeg, _ = process.communicate(pickle.dumps(footage), MAX_SECONDS)
         except subprocess.TimeoutExpired:
             process.kill()
-            return b""
+    if process.returncode == -signal.SIGKILL:  # for lack of time or of memory
+        raise LibraryError("the box is too busy to make that still; try again")
     return b"" if process.returncode else jpeg
 
 
@@ -52,7 +53,7 @@ class Stills:
                 self._cache.popitem(last=False)
 
     def get(self, key: Hashable, find: Callable[[], Footage | None]) -> bytes:
-        """Return a JPEG, or b"" for none. Raises `LibraryError` if too many are waited for."""
+        """Return a JPEG, or b"" for none. Raises `LibraryError` if the box is too busy."""
         if (jpeg := self._cached(key)) is not None:
             return jpeg
         if not self._seats.acquire(blocking=False):

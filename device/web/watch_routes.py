@@ -11,6 +11,7 @@ from earmark.device.web.routes import (
     Reply,
     Shared,
     as_json,
+    taking,
     text_in,
 )
 from earmark.models.words.whisper_files import require_words_extra
@@ -29,12 +30,15 @@ class WatchRoutes:
     def __init__(self, shared: Shared, settings: Callable[[], Settings]) -> None:
         self._shared, self._settings = shared, settings
         self._pronunciations_path = shared.library.folder / PRONUNCIATIONS_NAME
-        self.gets: Gets = {"watch": self._terms, "pronunciations": self._pronunciations}
+        self.gets: Gets = {
+            "watch": taking("", self._terms),
+            "pronunciations": taking("", self._pronunciations),
+        }
         self.posts: Posts = {
             "watch/add": self._add_term,
-            "watch/remove": self._remove_term,
-            "pronunciations/add": self._add_pronunciation,
-            "pronunciations/remove": self._remove_pronunciation,
+            "watch/remove": taking("term", self._remove_term),
+            "pronunciations/add": taking("term said", self._add_pronunciation),
+            "pronunciations/remove": taking("term said", self._remove_pronunciation),
         }
 
     def _editor(self) -> TermEditor:

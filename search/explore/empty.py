@@ -58,7 +58,9 @@ def _date(moment: float) -> str:
 def _outside_the_dates(database: Database, only: Filter, channels: list[str]) -> WhyEmpty:
     dates = database.recordings.dates
     found = list(filter(None, map(dates, channels) if channels else [dates()]))
-    whose = f"the recordings of {channels[0]}" if channels else "the library's recordings"
+    whose = (
+        f"the recordings of {' and '.join(channels)}" if channels else "the library's recordings"
+    )
     if not found:
         advice = "`earmark index --started TIME FILE` gives one"
         return WhyEmpty("no_dates", f"{whose} have no dates; {advice}")
@@ -84,16 +86,17 @@ def why_empty(database: Database, only: Filter) -> WhyEmpty | None:
         if spans_for(database, only) != {}:
             return None
         known = database.tally.channels()
-        channels = [name for name in known if folded(name) == folded(only.channel)]
-        if only.channel and not channels:
-            return _unknown("no_such_channel", "channel", only.channel, known, "it has none at all")
+        channels = list(filter(only.admits, known)) if only.channels else []
+        if only.channels and not channels:
+            wanted = only.channels[0]
+            return _unknown("no_such_channel", "channel", wanted, known, "it has none at all")
         if only.programme:
             titles = [*database.recordings.titles(), *database.programmes.titles()]
             if not any(folded(only.programme) in folded(title) for title in titles):
                 advice = "titles come from a guide, or from `earmark index --title`"
                 return _unknown("no_such_programme", "programme", only.programme, titles, advice)
             if spans_for(database, replace(only, programme=None)) != {}:
-                where = f" on {channels[0]}" if channels else ""
+                where = f" on {' or '.join(channels)}" if channels else ""
                 when = "" if only.since is None and only.until is None else " in that time"
                 text = f'"{only.programme}" was not recorded{where}{when}'
                 return WhyEmpty("programme_not_recorded", text)

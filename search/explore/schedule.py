@@ -14,6 +14,7 @@ from earmark.search.storage.database import Database
 from earmark.search.types import Programme, Recording
 
 _HOUR = 3600
+_ALL = Filter()
 # Less than this of a programme is only the edge of the one beside it.
 _MIN_SECONDS = 1.0
 
@@ -158,7 +159,7 @@ class Schedule:
         recordings, title = self._database.recordings, folded(only.programme)
 
         def is_on_channel(recording: Recording) -> bool:
-            return folded(only.channel) in ("", folded(recording.channel))
+            return only.admits(recording.channel)
 
         if only.since is None and only.until is None:
             undated = map(_whole, filter(is_on_channel, reversed(recordings.undated())))
@@ -187,9 +188,13 @@ class Schedule:
         airing = self._airing_in(slot, recording)
         return airing if airing and airing.recorded_seconds >= _MIN_SECONDS else None
 
-    def undated(self, limit: int, before_id: int = 2**62) -> list[Airing]:
+    def undated(self, limit: int, before_id: int = 2**62, only: Filter = _ALL) -> list[Airing]:
         """Return up to `limit` recordings that have no date, the last added first."""
-        return list(map(_whole, self._database.recordings.undated(limit, before_id)))
+        found, title = list[Recording](), folded(only.programme)
+        while len(found) < limit and (some := self._database.recordings.undated(limit, before_id)):
+            found += [r for r in some if only.admits(r.channel) and title in folded(r.title)]
+            before_id = some[-1].id
+        return list(map(_whole, found[:limit]))
 
     def recorded_around(self, since: float, until: float) -> tuple[float | None, float | None]:
         """Return the last recorded moment before one date, and the first from another on."""

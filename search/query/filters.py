@@ -21,10 +21,20 @@ MAX_PROGRAMME_SECONDS = 2 * 86_400
 class Filter:
     """Limits a search. Times are seconds since 1970, and leave out recordings that have none."""
 
-    channel: str | None = None
+    channel: str | Sequence[str] | None = None  # one, or any of several
     programme: str | None = None  # any part of the title
     since: float | None = None
     until: float | None = None
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels that are named, which is none for all of them."""
+        given = [self.channel] if isinstance(self.channel, str) else self.channel or ()
+        return list(filter(folded, given))
+
+    def admits(self, channel: str | None) -> bool:
+        """Say whether a channel's recordings are searched."""
+        return not self.channels or folded(channel) in map(folded, self.channels)
 
 
 def _airings(
@@ -38,10 +48,10 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
     """Return the parts to search, or None for everything."""
     since = -math.inf if wanted.since is None else wanted.since
     until = math.inf if wanted.until is None else wanted.until
-    if not (wanted.channel or wanted.programme) and (since, until) == (-math.inf, math.inf):
+    if not (wanted.channels or wanted.programme) and (since, until) == (-math.inf, math.inf):
         return None
-    programme, channel = folded(wanted.programme), folded(wanted.channel)
-    channels = [name for name in database.tally.channels() if channel in ("", folded(name))]
+    programme, is_by_channel = folded(wanted.programme), bool(wanted.channels)
+    channels = list(filter(wanted.admits, database.tally.channels()))
     recordings, airings = database.recordings, dict[str | None, list[tuple[float, float]]]()
     # Only the recordings that an index leads to are read, so a long archive costs nothing.
     spans: dict[int, Times] = {}
@@ -50,13 +60,13 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
         aired = starmap(recordings.labels_between, chain(*airings.values()))
         candidates = chain(recordings.labels_with_titles(), chain.from_iterable(aired))
     elif (since, until) != (-math.inf, math.inf):
-        inside = recordings.ids_within(since, until, channels if channel else None)
+        inside = recordings.ids_within(since, until, channels if is_by_channel else None)
         spans = dict.fromkeys(inside, WHOLE)
         candidates = chain.from_iterable(recordings.labels_between(at, at) for at in (since, until))
     else:
         return dict.fromkeys(sorted(recordings.ids_on(channels)), WHOLE)
     for number, name, title, origin, seconds in candidates:
-        if channel and channel != folded(name):
+        if is_by_channel and name not in channels:
             continue
         times = [(since, until)]
         if programme not in folded(title):

@@ -36,7 +36,10 @@ TYPED = {
     "2026-03-31 18:30": "yesterday 6:30pm|6:30\u202fPM yesterday|昨日18時30分|Tues 18:30",
     "2026-03-30 00:00": "monday|Mon|last monday|月曜日|月曜|おととい|the 30th of March",
     "2026-03-26 09:00": "thursday 9am|9am on Thursday|Thursday 09:00|木曜日 午前9時",
-    "2026-03-25 00:00": "last wednesday",
+    "2026-03-25 00:00": "last wednesday|wednesday last week",
+    "2026-03-23 00:00": "monday last week|last week Mon|Monday of last week|先週の月曜日",
+    "2026-03-29 18:00": "sunday last week 6pm",
+    "2026-04-03 00:00": "friday this week|今週の金曜",
     "2026-03-28 18:00": "saturday 6pm",
     "2026-04-20 00:00": "20 April",
     "2025-12-25 00:00": "25 Dec|12月25日",
@@ -58,6 +61,7 @@ def test_moments(wanted):
 def test_what_is_unclear_or_wrong_is_refused():
     wrong = "|at|6|13pm|30:00|6:60|01/03/2026|1.3|31 Feb|Tue 2026-03-02|monday tuesday|6pm 7pm|last"
     wrong += "|last week|march|2026|yesterday 6|5日|soon|nan|2026-13-01|999999999w|9999-12-31 29:00"
+    wrong += "|monday week|week monday|last monday last week|yesterday last week|先週"
     for text in *wrong.split("|"), "1" * 100_000, "1m" * 39 + "x":
         with pytest.raises(ValueError):
             read_moment(text, at(NOW))

@@ -25,6 +25,11 @@ export const JAPANESE = {
   "that is too much to search for; say a name or a short phrase": "長すぎて検索できません。名前か短い言葉を話してください。",
   "a spoken query may last {} s at most": "音声での検索は{0}秒までです。",
 
+  // Arguments
+  "there is no argument {text} here": "{0} という引数は使えません。",
+  "{text} is given twice, and takes only one value": "{0} が二回指定されています。指定できるのは一つだけです。",
+  "give only one of q, keys and heard": "q、keys、heard は、どれか一つだけを指定してください。",
+
   // Sorting and trends
   "there is no sort {}": "{0} という並び順はありません。",
   "there is no period {}": "{0} という集計単位はありません。",
@@ -55,7 +60,18 @@ export const JAPANESE = {
   "expected a term, then `=`, then how it is said": "「言葉 = 読み」の形で書いてください。",
   "{} has {} lines": "{0} は{1}行あります。",
 
+  // Multiplexes
+  "it has no service {text}; it lists none": "サービスの一覧がないため、{0} を選べません。",
+  "it has no service {text}; it has {text}": "サービス {0} はありません。あるのは {1} です。",
+  "that audio track now belongs to another service, {}": "その音声トラックは別のサービス {0} のものになりました。",
+
+  // Webhooks
+  "it answered {}, which doesn't say that it took the message; check the address, and the login":
+    "応答は {0} で、通知が届いたかどうか分かりません。アドレスとログインを確認してください。",
+  "it redirects from https to http": "https から http へ転送されます。",
+
   // Downloads
+  "the box is too busy to make that still; try again": "処理が混んでいて静止画を作れませんでした。もう一度お試しください。",
   "nothing was recorded at that time": "その時刻の録音はありません。",
   "the file of recording {} is gone": "録音 {0} のファイルがありません。",
   "the limit is {} hours a download": "一度にダウンロードできるのは{0}時間までです。",

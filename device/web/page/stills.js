@@ -1,5 +1,6 @@
 // Loads the stills of the hits on show, one after another, once the list has stood still.
 const SETTLE_MS = 300;
+const RETRY_MS = 10000;
 const MAX_REMEMBERED = 40;
 const loaded = new Map(); // An address and its image, or null where there is no picture.
 let timer = null;
@@ -18,6 +19,8 @@ function loadNext() {
   const [address, image] = [frame.dataset.address, new Image()];
   const finish = (result) => {
     loaded.set(address, result);
+    // The box may only have been busy.
+    if (!result) setTimeout(() => loaded.delete(address), RETRY_MS);
     if (loaded.size > MAX_REMEMBERED) loaded.delete(loaded.keys().next().value);
     busy = false;
     fillStills(0);
