@@ -20,8 +20,8 @@ from earmark.models.words.whisper import Whisper
 from earmark.search import Hit, Library
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query
+from earmark.search.storage.copying.merge import merge
 from earmark.search.storage.database import Database
-from earmark.search.storage.merge import merge
 
 LONG_PHONES = 8
 _RARE_WORDS = 300

@@ -6,8 +6,8 @@ from pathlib import Path
 from bench import whisper_peer
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.search import Library
+from earmark.search.storage.copying.merge import merge
 from earmark.search.storage.database import Database
-from earmark.search.storage.merge import merge
 
 
 def with_words(data: EvaluationSet, size: str, every: int = 1) -> dict[str, Row]:

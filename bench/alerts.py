@@ -25,7 +25,7 @@ from earmark.models.words.whisper import Whisper
 from earmark.search import QueryError
 from earmark.search.internal import InternalLibrary
 from earmark.search.query.text import parse_query
-from earmark.search.words.confirmation import confirmed_score
+from earmark.search.watching.confirmation import confirmed_score
 
 WATCHED = 20
 NEWS_NAMES = 120

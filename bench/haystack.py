@@ -26,8 +26,8 @@ from earmark.search import Recording
 from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.inverted.building import IndexBuilder
 from earmark.search.storage.connection import FILE_NAME
+from earmark.search.storage.copying.merge import merge
 from earmark.search.storage.database import Database
-from earmark.search.storage.merge import merge
 from earmark.search.storage.track import Track, encode, joined
 from earmark.search.types import Hypothesis, Utterance, Word
 from earmark.search.words.corpus import read_articles

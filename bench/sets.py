@@ -11,8 +11,8 @@ from typing import Any
 
 from earmark.models.acoustic.phone_model import model_name
 from earmark.search import Library
+from earmark.search.storage.copying.merge import merge
 from earmark.search.storage.database import Database
-from earmark.search.storage.merge import merge
 
 NAMES = ("en-earnings", "en-commons", "ja-lessons", "en-tv", "en-clean", "en-news", "ja")
 # These lie hidden in the large libraries, and the first one gives the timed queries.

@@ -115,7 +115,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        args = build_parser().parse_args(arguments, argparse.Namespace(library=None, settings=None))
+        args = build_parser().parse_args(
+            arguments, argparse.Namespace(library=None, settings=None, given=set())
+        )
         status: int = args.run(args)
         sys.stdout.flush()
     except EarmarkError as error:

@@ -28,7 +28,7 @@ def read_source(
     if unreadable:
         notes.append(
             f"{unreadable:,} left out because their XML is broken, their title is not in the "
-            "declared encoding, or their times are not YYYYMMDDhhmmss +zzzz"
+            "declared encoding, their times are not YYYYMMDDhhmmss +zzzz, or they last over 2 days"
         )
     if missing := sorted(set(channels) - {programme.channel for programme in programmes}):
         notes.append(f"none for {', '.join(missing)} (set the channel's guide_id)")

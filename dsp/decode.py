@@ -70,6 +70,10 @@ class Decoder:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the source."""
         self._open.close()
 
     def __iter__(self) -> Iterator[Floats]:

@@ -78,6 +78,38 @@ def pages_in(data: bytes) -> Iterator[tuple[Page, int]]:
         at = end
 
 
+def _pages_by_place(data: bytes) -> dict[tuple[int, int], bytes]:
+    """The two opening pages share a time, and the last page may share one with the page before."""
+    found = {}
+    for page, end in pages_in(data):
+        size = _HEADER.size + sum(len(packet) + len(packet) // 255 + 1 for packet in page.packets)
+        found[page.ticks, page.flags ^ _FIRST] = data[end - size : end]
+    return found
+
+
+def may_be_one_stream(first: bytes, second: bytes) -> bool:
+    """Say whether two files agree in every sound page that both have."""
+    ours, theirs = _pages_by_place(first), _pages_by_place(second)
+    return all(ours[place] == theirs[place] for place in ours.keys() & theirs.keys())
+
+
+def united(first: bytes, second: bytes) -> bytes:
+    """Return two copies of a stream as one, with each sound page of either.
+
+    That is `first` itself unless `second` has something that it lacks.
+    """
+    if first.startswith(second) or second.startswith(first):
+        return max(first, second, key=len)
+    ours = _pages_by_place(first)
+    pages = _pages_by_place(second) | ours
+    return first if len(pages) == len(ours) else b"".join(pages[place] for place in sorted(pages))
+
+
+def has_last_page(tail: bytes) -> bool:
+    """Say whether the end of a file holds the page that ends its stream."""
+    return any(page.flags & _LAST for page, _ in pages_in(tail))
+
+
 def tags_in(head: bytes) -> dict[str, str]:
     """Return the comments in the first bytes of an Ogg Opus file."""
     for page, _ in pages_in(head):

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 from earmark.dsp.errors import LibraryError
 from earmark.models.acoustic.phone_model import model_name
 from earmark.search.archive.keeper import ArchiveKeeper
-from earmark.search.detection.alerts import WatchList
 from earmark.search.engine import AnyQuery, Engine, SearchOptions
 from earmark.search.explore.empty import WhyEmpty, why_empty
 from earmark.search.explore.listing import QUICK, QUICK_DISTINCT_TREND, Arrangement, Listing
@@ -19,8 +18,8 @@ from earmark.search.query.filters import Filter
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
 from earmark.search.query.text import Query
 from earmark.search.query.watched_terms import WATCHED_NAME, merge_terms
+from earmark.search.storage.copying.merge import MergeOutcome, merge
 from earmark.search.storage.database import Database
-from earmark.search.storage.merge import MergeOutcome, merge
 from earmark.search.timeline import Timeline
 from earmark.search.types import (
     Indexed,
@@ -32,6 +31,7 @@ from earmark.search.types import (
     Sort,
     Trend,
 )
+from earmark.search.watching.watch_list import WatchList
 
 if TYPE_CHECKING:
     from earmark.search.words.captioning import Captioner
@@ -138,14 +138,19 @@ class InternalLibrary(Library):
         return self._database.recordings.newest(limit, before_id)
 
     def index_arrival(
-        self, wanted: Recording, stamp: str, on_growth: OnGrowth, progress: Progress
+        self,
+        wanted: Recording,
+        stamp: str,
+        on_growth: OnGrowth,
+        progress: Progress,
+        service: int | str | None = None,
     ) -> Indexed | None:
         """Index a watched folder's file with `wanted`'s settings, unless it is known by `stamp`."""
         from earmark.search.ingest.caption_files import Gathered
         from earmark.search.ingest.files import index_arrival
 
         inside = Gathered()
-        indexed = index_arrival(self._database, wanted, stamp, on_growth, progress, inside)
+        indexed = index_arrival(self._database, wanted, stamp, on_growth, progress, inside, service)
         if recording := self._database.recordings.at(wanted.path):
             is_new = indexed and indexed.outcome == "indexed"
             self.captioner(lambda: progress(0, None)).add(recording, inside if is_new else None)

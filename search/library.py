@@ -19,7 +19,6 @@ from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import Query, parse_query
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import mark_pin
 from earmark.search.types import (
     Captions,
     Chapter,
@@ -46,6 +45,12 @@ _log = logging.getLogger("earmark")
 
 AnyPath = str | os.PathLike[str]
 Terms = Sequence[str | Query]
+
+
+class _Omitted(str):
+    """A default for new files, which can be told from the same text when it is given."""
+
+    __slots__ = ()
 
 
 def default_folder() -> Path:
@@ -110,31 +115,42 @@ class Library:
         self,
         path: AnyPath,
         *,
-        language: str = "en",
-        gate: str = "broadcast",
+        language: str = _Omitted("en"),
+        gate: str = _Omitted("broadcast"),
         track: int | None = None,
+        service: int | str | None = None,
         channel: str | None = None,
         title: str | None = None,
         started_at: float | None = None,
         again: bool = False,
         progress: Progress | None = None,
     ) -> Indexed:
-        """Index one audio or video file, unless the library has it already. Raises `AudioError`."""
+        """Index one audio or video file, unless the library has it already. Raises `AudioError`.
+
+        A known file keeps the options and the labels that are omitted.
+        """
         # Imported here because a search has no use for the decoders, which are slow to load.
+        from earmark.search.ingest.recognition import Asked
         from earmark.search.words.captioning import Captioner
 
         _check_language(language)
         wanted = Recording(
             path=self._database.recordings.own_path(path),
-            language=language,
-            gate=gate,
+            language=str(language),
+            gate=str(gate),
             asked_track=track,
             channel=channel,
             title=title,
             started_at=started_at,
         )
+        asked = Asked(
+            language=not isinstance(language, _Omitted),
+            gate=not isinstance(gate, _Omitted),
+            track=(track, service) != (None, None),
+            service=service,
+        )
         with _naming(path), self._lock:
-            indexed = Captioner(self._database).index(wanted, again=again, progress=progress)
+            indexed = Captioner(self._database).index(wanted, asked, again=again, progress=progress)
             if indexed.outcome == "indexed":
                 IndexBuilder(self._database).run_a_little()
         return indexed
@@ -326,11 +342,10 @@ class Library:
 
     def pin(self, which: int | AnyPath, pinned: bool = True) -> None:
         """Keep a piece of the archive from being deleted to make room."""
+        from earmark.search.archive.pins import pin_recording
+
         with self._lock, self._database.writing():
-            recording = self.recording(which)
-            self._database.recordings.update(recording.id, pinned=pinned)
-            if recording.archived:
-                mark_pin(recording.path, is_pinned=pinned)
+            pin_recording(self._database, self.recording(which), pinned=pinned)
 
     def clip(
         self, hit: Hit, path: AnyPath, *, before_seconds: float = 3.0, after_seconds: float = 7.0

@@ -10,6 +10,7 @@ Progress = Callable[[float, float | None], None]
 WordSource = Literal["whisper", "captions"]
 Sort = Literal["best", "newest", "oldest"]
 PeriodLength = Literal["hour", "day", "week"]
+MAX_PROGRAMME_SECONDS = 2 * 86_400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,7 @@ class Recording:
     follows: int | None = None  # the id of the piece that it continues without a gap
     asked_track: int | None = None  # None if Earmark chose
     audio_side: Literal["left", "right"] | None = None  # the one heard, of dual-mono sound
+    service: int | None = None  # the programme number of the station heard, in a multiplex
 
 
 # Called inside the transaction in which a recording grew: with the recording, the second that it
@@ -61,6 +63,13 @@ class Hit:
     chapter: str | None = None  # the key words of the story that holds it
     words_from: WordSource | None = None  # where the snippet came from
     airings: int | None = None  # how often its clip aired, in a search for distinct hits
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlertHit(Hit):
+    """A mention of a watched term. Its `recording_id` is 0 once the recording has been deleted."""
+
+    late: bool = False  # It was noticed well after it was said.
 
 
 @dataclass(frozen=True, kw_only=True)

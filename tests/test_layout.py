@@ -15,8 +15,8 @@ ORDER = {
     "dsp": "arrays errors containers diagnosis mel pitch contour gate telephony overlap mixdown"
     " ogg dual_mono services streams captions demux video decode",
     "models": "phones quiet fitted acoustic text words",
-    "search": "types naming textfile tables storage inverted ingest query detection words explore"
-    " export routing engine timeline archive library internal __init__",
+    "search": "types naming textfile tables storage inverted ingest query detection words watching"
+    " explore export routing engine timeline archive library internal __init__",
     "device": "__init__ demo times console validation arguments pins processes memory clock worker"
     " net media remote source_syntax settings guide sources web calls recording daemon doctor"
     " installer commands cli __main__",
@@ -65,7 +65,8 @@ def test_nothing_imports_the_tests():
 
 def test_only_storage_holds_sql():
     found = {path.parent for path in modules(*LAYERS) if re.search(SQL, (ROOT / path).read_text())}
-    assert found == {Path("search/storage", name) for name in ("", "index", "words")}
+    folders = "", "alerts", "copying", "index", "words"
+    assert found == {Path("search/storage", name) for name in folders}
 
 
 def test_the_device_never_opens_the_database():

@@ -1,38 +1,110 @@
-"""`earmark backup`."""
+"""`earmark backup` and `earmark restore`."""
 
 import argparse
+import time
 from pathlib import Path
 
 from earmark.device.console import ERROR, OK, AddCommand, counted, progress_bar, say
+from earmark.device.settings import Archive, load_settings
 from earmark.search import EarmarkError
 from earmark.search.internal import InternalLibrary
+from earmark.search.library import resolved_folder
 
 _DATABASE_SUFFIXES = ".db", ".sqlite", ".sqlite3"
 
 
 def add_to(add: AddCommand) -> None:
-    """Add this module's command to the parser."""
-    parser = add("backup", run, "write a consistent copy of the library, even while it records")
+    """Add this module's commands to the parser."""
+    parser = add("backup", back_up, "write a consistent copy of the library, even while it records")
     parser.add_argument(
         "path",
         type=Path,
         metavar="PATH",
         help="a folder for everything, or a file such as copy.db for the database alone",
     )
-    parser.add_argument("--force", action="store_true", help="replace a file that exists")
+    parser.add_argument(
+        "--force",
+        action="store_true",
+        help="replace this library's earlier .db file; write where no disk is mounted",
+    )
+
+    parser = add("restore", restore, "add what a backup holds to the library; nothing is removed")
+    parser.add_argument("path", type=Path, metavar="PATH", help="the backup's folder, or its file")
 
 
-def run(args: argparse.Namespace) -> int:
+def _limits(args: argparse.Namespace) -> Archive:
+    """A mistake in the settings must not stand in the way of a backup or a restore."""
+    try:
+        return load_settings(args.settings).archive
+    except EarmarkError as error:
+        say(f"warning: {str(error).splitlines()[0]}; the archive's default limits are assumed")
+    return Archive()
+
+
+def _report(problems: list[str], warnings: list[str]) -> int:
+    for line in [f"warning: {each}" for each in warnings] + [
+        f"earmark: {each}" for each in problems
+    ]:
+        say(line)
+    return ERROR if problems else OK
+
+
+def back_up(args: argparse.Namespace) -> int:
     """Copy the library. Return the exit status."""
+    from earmark.search.archive.backups.target import DiskRules
+
     path = args.path.expanduser()
     is_file = path.suffix.lower() in _DATABASE_SUFFIXES and not path.is_dir()
     if is_file and path.exists() and not args.force:
         raise EarmarkError(f"{path} exists; --force replaces it")
+    rules = DiskRules(_limits(args).least_free_gb, is_meant=args.force)
     with InternalLibrary(args.library, create=False) as library, progress_bar("backup") as progress:
-        archive = library.archive
-        copied = archive.back_up_database(path) if is_file else archive.back_up(path, progress)
-    for problem in copied.problems:
-        say(f"earmark: {problem}; it was not copied")
+        if is_file:
+            copied = library.archive.back_up_database(path, rules)
+        else:
+            copied = library.archive.back_up(path, progress, rules)
+    status = _report(copied.problems, copied.warnings)
     extent = "without their audio" if is_file else f"{counted(copied.new_files, 'file')} copied"
     say(f"{path}: {counted(copied.recordings, 'recording')}, {extent}")
-    return ERROR if copied.problems else OK
+    return status
+
+
+def restore(args: argparse.Namespace) -> int:
+    """Add a backup to the library. Return the exit status."""
+    from earmark.device.daemon.control import daemon_pid, only_daemon
+    from earmark.search.archive.backups.restore import backup_parts
+    from earmark.search.archive.copies import Rights
+    from earmark.search.archive.ruin import ruin_of, set_aside
+    from earmark.search.storage.connection import FILE_NAME
+
+    path, folder, limits = args.path.expanduser(), resolved_folder(args.library), _limits(args)
+    backup_folder, database = backup_parts(path)
+    if daemon_pid(folder):
+        raise EarmarkError("stop the daemon first, as with `sudo systemctl stop earmark`")
+    if not folder.exists():  # It is to be as private as its backup.
+        folder.mkdir(parents=True)
+        mode = Rights.of(backup_folder or database).mode
+        folder.chmod(0o700 | mode & 0o2077 | (mode & 0o044) >> 2)
+    with only_daemon(folder):
+        if (folder / FILE_NAME).exists() and (ruin := ruin_of(folder)):
+            say(f"the library's database is damaged ({ruin}); it is now {set_aside(folder).name}")
+        with InternalLibrary(folder) as library, progress_bar("restore") as progress:
+            done = library.archive.restore(path, progress, limits.least_free_gb)
+            oldest = library.archive.oldest_unpinned_date()
+            lacking = sum(not each.path.exists() for each in library.recordings())
+    if limits.keep_days and oldest and oldest < time.time() - limits.keep_days * 86_400:
+        done.warnings.append(
+            f"the daemon will delete the pieces older than {limits.keep_days:g} days; "
+            "to keep any, pin them or raise archive.keep_days first"
+        )
+    if lacking:
+        done.warnings.append(
+            f"{counted(lacking, 'recording')} can be searched, but the audio is missing"
+        )
+    status = _report(done.problems, done.warnings)
+    say(
+        f"{path}: added {counted(done.recordings, 'recording')}, and copied {counted(done.pieces, 'piece')}"
+    )
+    if done.to_index:
+        say(f"{counted(done.to_index, 'piece')} will be searchable once the daemon has run")
+    return status

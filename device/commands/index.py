@@ -26,8 +26,12 @@ from earmark.search.types import Progress
 
 def add_listening_options(parser: argparse.ArgumentParser) -> None:
     """Add `--language`, `--gate`, `--track` and `--service` to a command."""
-    parser.add_argument("--language", choices=LANGUAGES, default="en", help="default: en")
-    parser.add_argument("--gate", choices=PROFILES, default="broadcast", help="default: broadcast")
+    parser.add_argument(
+        "--language", choices=LANGUAGES, default="en", help="default for a new file: en"
+    )
+    parser.add_argument(
+        "--gate", choices=PROFILES, default="broadcast", help="default for a new file: broadcast"
+    )
     parser.add_argument(
         "--track", type=int, metavar="N", help="audio track, from 1; default: the main one"
     )
@@ -134,6 +138,9 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
             yield str(result)
         else:
             report(job.path, result)
+            labels = (job.options.get(name) for name in ("channel", "title", "started_at"))
+            if result.outcome == "copy" and any(label is not None for label in labels):
+                say("warning: a copy has no labels of its own; give them to its original")
             with Library(job.folder) as library, suppress(LibraryError):
                 report_captions(job.path, library.captions(result.recording.id))
 
@@ -159,7 +166,8 @@ def run(args: argparse.Namespace) -> int:
             complain(f"{path}: the folder holds no audio or video files")
         files += found
     with Library(args.library) as library:
-        options = {"language": args.language, "gate": args.gate, "track": args.track}
+        listening = {"language", "gate", "track", "service"} & args.given
+        options = {name: getattr(args, name) for name in listening}
         options |= {"channel": args.channel or None, "title": args.title or None}
     jobs = [Job(library.folder, path, options | {"started_at": args.started}) for path in files]
     for problem in run_jobs(jobs, args.jobs):

@@ -51,7 +51,7 @@ def add_to(add: AddCommand) -> None:
 
     parser = add("remove", remove, "forget recordings; only Earmark's own pieces are deleted")
     parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH)
-    parser.add_argument("--force", action="store_true", help="don't ask about pinned ones")
+    parser.add_argument("--force", action="store_true", help="remove pinned ones too")
 
     parser = add("pin", pin, "keep pieces of the archive from being deleted to make room")
     parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH).required = False
@@ -143,9 +143,6 @@ def chosen_airing(library: InternalLibrary, args: argparse.Namespace) -> Airing 
 
 
 def _may_remove_pinned(recording: Recording) -> bool:
-    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
-        say(f"warning: {recording.path} is pinned, and is removed all the same")
-        return True
     question = f"{recording.path} is pinned. Remove it all the same? [y/N] "
     print(printable(question), end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower() in ("y", "yes")
@@ -153,9 +150,14 @@ def _may_remove_pinned(recording: Recording) -> bool:
 
 def remove(args: argparse.Namespace) -> int:
     """Forget the named recordings. Return the exit status."""
-    with Library(args.library, create=False) as library:
-        for recording in dict.fromkeys(named_recording(library, text) for text in args.recordings):
-            if recording.pinned and not args.force and not _may_remove_pinned(recording):
+    with InternalLibrary(args.library, create=False) as library:
+        named = dict.fromkeys(named_recording(library, text) for text in args.recordings)
+        pinned = [] if args.force else list(filter(library.archive.is_kept, named))
+        if pinned and not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+            lines = [f"{recording.path} is pinned" for recording in pinned]
+            raise EarmarkError("\n".join([*lines, "nothing was removed; --force removes all"]))
+        for recording in named:
+            if recording in pinned and not _may_remove_pinned(recording):
                 say(f"{recording.path}: kept")
                 continue
             library.remove(recording.id)
@@ -175,7 +177,7 @@ def _pin_airing(library: InternalLibrary, args: argparse.Namespace) -> int:
     count = counted(len(changed), "piece" if last.recording.archived else "file")
     say(f"{name}: {count} {'unpinned' if args.off else 'pinned'}")
     if shared:
-        say(f"{counted(len(shared), 'piece')} left pinned, for a pinned programme beside it")
+        say(f"{counted(len(shared), 'piece')} left pinned, one by one or for a programme beside it")
     if until:
         say(f"the rest, until {time_of_day(until)}, is pinned as it is recorded")
     return OK
@@ -205,14 +207,8 @@ def reindex(args: argparse.Namespace) -> int:
         ]
         chosen = [recording for recording in chosen if not recording.growing]
         say(f"{counted(len(chosen), 'recording')} to index again")
-    jobs = []
-    for old in chosen:
-        options = {
-            "language": old.language,
-            "gate": args.gate or old.gate,
-            "track": old.asked_track,
-        }
-        jobs.append(Job(library.folder, old.path, options | {"again": True}))
+    options = {"again": True} | ({"gate": args.gate} if args.gate else {})
+    jobs = [Job(library.folder, old.path, options) for old in chosen]
     status = OK
     for problem in run_jobs(jobs, args.jobs):
         say(f"earmark: {problem}; its old track stays")

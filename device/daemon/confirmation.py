@@ -21,8 +21,8 @@ from earmark.device.processes import (
 from earmark.device.settings import Watch
 from earmark.device.worker import explained
 from earmark.search import EarmarkError, Hit
-from earmark.search.detection.alerts import CONTEXT_SECONDS
 from earmark.search.internal import InternalLibrary
+from earmark.search.watching.watch_list import CONTEXT_SECONDS
 
 MAX_WAITING = 200
 ANSWER_SECONDS = 180
@@ -140,7 +140,7 @@ def _answer(pipe: int, number: int | None, score: float | None, problem: str | N
 
 def _judge(pipe: int, folder: str, model: str, *numbers: str) -> None:
     from earmark.models.words.whisper import Whisper
-    from earmark.search.words.confirmation import confirmed_score
+    from earmark.search.watching.confirmation import confirmed_score
 
     whisper = Whisper(model)
     with InternalLibrary(folder, create=False) as library:

@@ -94,6 +94,8 @@ class Indexer:
 
     def _find_channels(self) -> None:
         must_look, unlisted = self._must_look, {}
+        if must_look:
+            self._archive.settle_unfinished()
         for name in self._writer.disk.channels() if must_look else ():
             self._writer.files_of(name)
         for name, files in self._writer.files.copy().items():
@@ -107,7 +109,7 @@ class Indexer:
                 unlisted[files.folder] = names
                 self.worker.beat()
         if must_look:
-            self._archive.mark_pins()
+            self._archive.derive_pins()
             self._must_look, self.unlisted, self.looks = False, unlisted, self.looks + 1
 
     def _apply_retention(self, worker: Worker) -> None:

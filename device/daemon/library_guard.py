@@ -33,7 +33,6 @@ class LibraryGuard:
         self._opened_at = self._probed_at = -math.inf
         self._suspected_at: list[float] = []
         self.is_open = False
-        self.replaced_at = -math.inf  # when another file took the database's place, since 1970
 
     def open(self, *, is_patient: bool = False) -> InternalLibrary:
         """Return a connection for one thread. Unless patient, it waits only briefly for locks."""
@@ -66,8 +65,6 @@ class LibraryGuard:
             ruined = None if is_replaced else next(filter(_is_ruin, faults), None)
             if not (is_replaced or ruined or (faults and now - self._opened_at > _REOPEN_SECONDS)):
                 return
-            if is_replaced:
-                self.replaced_at = self._clock.wall()
             self.is_open = False
             close_all()
             with self._lock:
@@ -89,7 +86,7 @@ class LibraryGuard:
                 ruin,
                 set_aside(self._folder),
             )
-            self.replaced_at, self._suspected_at = self._clock.wall(), []
+            self._suspected_at = []
             InternalLibrary(self._folder).close()
         self.is_open, self._identity, self._opened_at = True, self._file(), now
 

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from earmark.device.calls.second_opinion import SecondOpinion
 from earmark.device.calls.server import CallServer
 from earmark.device.calls.switchboard import Switchboard
-from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.alerting.alerts import Alerts
 from earmark.device.daemon.captions import LiveCaptions
 from earmark.device.daemon.confirmation import Confirmation
 from earmark.device.daemon.frontend import Frontend
@@ -152,10 +152,7 @@ class Services:
 
     def _spotter(self, library: InternalLibrary) -> OnGrowth:
         def spot(recording: Recording, since: float, more: bool) -> None:
-            # A new database doesn't know which alerts were sent.
-            end = (recording.started_at or 0) + recording.seconds
-            if not recording.archived or end >= self._guard.replaced_at:
-                library.watch_list.spot(self.orders.watched, recording, since, more)
+            library.watch_list.spot(self.orders.watched, recording, since, more)
 
         return spot
 
@@ -185,7 +182,10 @@ class Services:
         alerts = self._new_alerts(part)
         own = self._guard.open()
         catch_up = own.archive.catch_up(writer.redating.corrected)
-        upkeep = Upkeep(catch_up, IndexUpkeep(own.index_builder, writer.clock), indexer, writer)
+        index = IndexUpkeep(own.index_builder, writer.clock)
+        upkeep = Upkeep(
+            catch_up, index, indexer, writer, lambda: own.watch_list.spot_late(self.orders.watched)
+        )
         part.workers += indexer.worker, alerts.worker
         part.add("archive", upkeep.step)
         captions = LiveCaptions(self._guard.open(), writer.clock, upkeep)

@@ -3,6 +3,7 @@
 import gc
 import math
 import time
+from collections.abc import Callable
 
 from earmark.device.daemon.index_upkeep import IndexUpkeep
 from earmark.device.daemon.indexer import Indexer
@@ -18,12 +19,20 @@ _RETRY_SECONDS = 300
 
 
 class Upkeep:
-    """Takes at most half of a core for outdated tracks and for the inverted index."""
+    """Takes at most half of a core for outdated tracks and for the inverted index.
+
+    `spot_late` raises the alerts of one piece of a backlog, and says whether there was one.
+    """
 
     def __init__(
-        self, catch_up: CatchUp, index: IndexUpkeep, indexer: Indexer, writer: ArchiveWriter
+        self,
+        catch_up: CatchUp,
+        index: IndexUpkeep,
+        indexer: Indexer,
+        writer: ArchiveWriter,
+        spot_late: Callable[[], bool],
     ) -> None:
-        self._index = index
+        self._index, self._spot_late = index, spot_late
         self._catch_up, self._indexer, self._writer = catch_up, indexer, writer
         self._check_at = self._retry_at = -math.inf
         self._looks = 0
@@ -73,7 +82,7 @@ class Upkeep:
         waited, self.waiting = self.waiting, catch_up.waiting(with_older=with_older)
         if self.waiting > 1 and not waited:
             log.info("%d pieces of the archive are to be indexed, newest first", self.waiting)
-        if catch_up.step(on_progress):
+        if self._spot_late() or catch_up.step(on_progress):
             self.worked_at = self._writer.clock.monotonic()
             return 0
         self.idle_at, began = now, time.monotonic()

@@ -10,12 +10,12 @@ from earmark.device.settings import Settings, Watch
 from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError, QueryError
 from earmark.models.words.whisper_files import has_words_extra
-from earmark.search.detection.alerts import Watched
 from earmark.search.query.editing import file_state
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import OwnPronunciations, parse_query
 from earmark.search.query.watched_terms import WATCHED_NAME, WatchedTerm, beside, read_terms
+from earmark.search.watching.watch_list import Watched
 
 
 class Orders(NamedTuple):

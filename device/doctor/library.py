@@ -56,4 +56,4 @@ def repairs(folder: Path) -> Iterator[tuple[bool, str]]:
                     yield False, f"{flaw.text}; it could not be mended: {explained(error)}"
                 else:
                     yield True, f"{flaw.text}; mended"
-        library.archive.mark_pins()
+        library.archive.derive_pins()

@@ -18,7 +18,7 @@ from urllib import request
 from urllib.error import URLError
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 
-from earmark.device.net.urls import Trust, host_and_port, shown
+from earmark.device.net.urls import Trust, UnconfirmedError, host_and_port, shown
 from earmark.dsp.errors import AudioError
 
 MAX_REDIRECTS = 10
@@ -47,10 +47,6 @@ class HttpError(AudioError):
 
 class CertificateError(HttpError):
     """A server's certificate is not trusted."""
-
-
-class UnconfirmedError(HttpError):
-    """A POST may have had its effect, or not. Sending it again could repeat that."""
 
 
 class Response(HTTPResponse):
@@ -138,12 +134,12 @@ def _authorization(call: request.Request, login: tuple[str, str], digest: str | 
 
 
 def _check_posting_again(url: str, status: int, target: str) -> None:
-    """Raise `HttpError` unless a redirect means that the body belongs at `target` instead."""
+    """Raise an error unless a redirect means that the body belongs at `target` instead."""
     old, new = urlsplit(url), urlsplit(target)
     # These two also follow a POST that was accepted, or lead to a page for logging in.
     if status == 303 or (status == 302 and old.path.rstrip("/") != new.path.rstrip("/")):
         cause = f"it answered {status}, which doesn't say that it took the message"
-        raise UnconfirmedError(url, f"{cause}; check the address, and the login")
+        raise UnconfirmedError(f"{shown(url)}: {cause}; check the address, and the login")
     if (old.scheme, new.scheme) == ("https", "http"):
         raise HttpError(url, "it redirects from https to http; check the address")
 

@@ -9,10 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
+from earmark.dsp.errors import EarmarkError
 from earmark.search.query.editing import file_state
 
 STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
 _HIDDEN = "…"
+
+
+class UnconfirmedError(EarmarkError):
+    """A POST may have had its effect, or not. Sending it again could repeat that."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from earmark.device.worker import Trouble
 from earmark.dsp.ogg import pages_in
 from earmark.search.archive.disk import ArchiveDisk
 from earmark.search.storage.pieces import Piece, last_name, piece_names, piece_number, read_piece
+from earmark.search.storage.recordings import UNFINISHED_NAME
+from earmark.search.watching.marks import AlertMarks
 
 # With a page each second, a power cut loses four seconds at most. Shorter wears an SD card more.
 SYNC_SECONDS = 3.0
@@ -80,7 +82,8 @@ class PieceFiles:
         self.last_path = self.folder / last_name(self.folder)
         if self._spooled:
             self.last_path = self._spool / self._spooled[-1]
-        self._number = piece_number(self.last_path.name) or 0
+        unfinished = last_name(disk.library_folder / UNFINISHED_NAME / self.folder.name)
+        self._number = max(piece_number(name) or 0 for name in (self.last_path.name, unfinished))
         with suppress(OSError, ValueError):
             self._number = max(self._number, int((self._spool / _NUMBER_NAME).read_text()))
         self._pending: deque[_Pending] = deque()
@@ -123,6 +126,8 @@ class PieceFiles:
 
     def begin(self, piece: Piece, header: bytes) -> None:
         """Start a new piece."""
+        if piece.number == 1:  # All that follows is for the watch list, whenever it is indexed.
+            AlertMarks(self._disk.library_folder).advance(piece.path, 0)
         self._pending.append(_Pending(piece, header))
         self.last_path = piece.path
 

@@ -12,7 +12,8 @@ from earmark.device.settings import Channel
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.errors import EarmarkError, LibraryError
 from earmark.search.ingest.caption_files import files_beside, stamp_of_all
-from earmark.search.ingest.files import media_files, stamp_of
+from earmark.search.ingest.files import media_files
+from earmark.search.ingest.recognition import stamp_of
 from earmark.search.internal import InternalLibrary
 from earmark.search.types import OnGrowth, Recording
 
@@ -138,7 +139,9 @@ class FolderWatcher:
             asked_track=channel.track,
         )
         try:
-            indexed = self._library.index_arrival(wanted, stamp, self._on_growth, progress)
+            indexed = self._library.index_arrival(
+                wanted, stamp, self._on_growth, progress, channel.service
+            )
         except Exception as error:
             if isinstance(error, LibraryError) or worker.stop.is_set():
                 raise

@@ -95,5 +95,5 @@ class ClipRoutes:
         pinned = boolean_in(body, "pinned", default=True)
         with self._shared.turn:
             done = self._library.archive.pin(self._programme(body), pinned=pinned)
-        # Every piece of a short programme may stay pinned for the one beside it.
-        return as_json({"pinned": pinned or not done.changed, "pieces": len(done.changed)})
+            is_pinned = self._programme(body).is_pinned
+        return as_json({"pinned": is_pinned, "pieces": len(done.changed)})

@@ -15,8 +15,9 @@ from earmark.models.acoustic.profiles import PROFILES
 from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.ruin import salvage_all
 from earmark.search.ingest.adoption import adopt
-from earmark.search.ingest.files import encoded_chunks, stamp_of
+from earmark.search.ingest.files import encoded_chunks
 from earmark.search.ingest.phone_decoder import PhoneDecoder
+from earmark.search.ingest.recognition import stamp_of
 from earmark.search.naming import channel_name
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED, UNREADABLE
@@ -24,10 +25,13 @@ from earmark.search.storage.pieces import (
     Piece,
     numbered_names,
     piece_number,
+    piece_origin,
     piece_seconds,
+    piece_time,
     read_piece,
 )
 from earmark.search.types import Recording
+from earmark.search.watching.marks import AlertMarks
 
 _LISTED_A_STEP = 50
 _READ_BYTES = 12_000
@@ -52,6 +56,26 @@ def unknown_names(database: Database, folder: Path) -> NameQueue:
         return names
     known = database.recordings.at
     return NameQueue(each for each in numbered_names(folder) if not known(folder / each[1]))
+
+
+def note_unwatched(database: Database, folder: Path, names: NameQueue) -> int:
+    """Have late alerts raised for the unlisted pieces that the watch list never reached.
+
+    Returns the number of the others, which a lost or older database may have had alerts for.
+    """
+    marks = AlertMarks(database.folder)
+    paths = (folder / name for _, name in names.numbered())
+    if backlog := [piece_origin(path) or "" for path in paths if marks.is_beyond(path)]:
+        database.alerts.add_unwatched(backlog)
+    return len(names) - len(backlog)
+
+
+def list_pieces(database: Database, folder: Path, names: NameQueue) -> None:
+    """Give pieces of a channel's folder their rows, without tracks."""
+    catch_up = CatchUp(database)
+    catch_up.unlisted[folder] = names
+    while catch_up.list_some():
+        pass
 
 
 def own_piece(path: Path) -> Piece | None:
@@ -152,7 +176,7 @@ class CatchUp:
         for _ in range(_LISTED_A_STEP):
             heads = [(names[taken[f]], f) for f, names in queues if taken[f] < len(names)]
             if heads:
-                name, folder = min(heads, key=lambda head: head[0].partition("-")[2])
+                name, folder = min(heads, key=lambda head: piece_time(head[0]))
                 taken[folder] += 1
                 with suppress(OSError):
                     if piece := own_piece(folder / name):

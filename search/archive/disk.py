@@ -10,15 +10,20 @@ from pathlib import Path
 
 from earmark.search.naming import channel_name, folder_name
 from earmark.search.storage.connection import FILE_NAME
-from earmark.search.storage.recordings import ARCHIVE_NAME
+from earmark.search.storage.recordings import ARCHIVE_NAME, UNFINISHED_NAME
 
 SPOOL_NAME = "spool"
+# In a backup, this file holds the path of its library.
+BACKUP_MARK_NAME = ".earmark-backup"
+# The folders of a library that may hold pieces, each under its channel's folder.
+PLACES = ARCHIVE_NAME, SPOOL_NAME, UNFINISHED_NAME
 # Below this much free space, the database is to grow no more, and use its own empty pages.
 LIBRARY_FLOOR_BYTES = 100e6
 _IN_USE_NAME = ".archive-in-use"
 
 
-def _folders_in(folder: Path) -> list[str]:
+def folders_in(folder: Path) -> list[str]:
+    """Return the names of the channels' folders in one of the `PLACES`."""
     with suppress(OSError), os.scandir(folder) as entries:
         names = [entry.name for entry in entries if entry.is_dir() or entry.is_symlink()]
         return [name for name in names if not name.startswith(".") and name != "lost+found"]
@@ -26,11 +31,11 @@ def _folders_in(folder: Path) -> list[str]:
 
 
 def _all_folders(library_folder: Path) -> list[str]:
-    return [*_folders_in(library_folder / ARCHIVE_NAME), *_folders_in(library_folder / SPOOL_NAME)]
+    return [name for place in PLACES for name in folders_in(library_folder / place)]
 
 
 def archived_channels(library_folder: Path) -> list[str]:
-    """Return the name of each channel that has a folder, in the archive or the spool."""
+    """Return the name of each channel that has a folder, in any of the `PLACES`."""
     return sorted(set(map(channel_name, _all_folders(library_folder))))
 
 
@@ -70,7 +75,7 @@ class ArchiveDisk:
         with suppress(OSError):
             if self.is_separate:
                 self.spool.mkdir(exist_ok=True)
-                if _folders_in(self.folder) and not (self.spool / _IN_USE_NAME).exists():
+                if folders_in(self.folder) and not (self.spool / _IN_USE_NAME).exists():
                     (self.spool / _IN_USE_NAME).touch()
 
     def library_absence(self) -> str | None:
@@ -86,7 +91,7 @@ class ArchiveDisk:
 
         An unmounted disk leaves an empty folder, and what is written there is hidden later.
         """
-        if _folders_in(self.folder):
+        if folders_in(self.folder):
             return None
         if os.path.islink(self.folder) and not os.path.isdir(self.folder):
             return f"{self.folder} leads to no folder; is its disk connected?"
@@ -102,12 +107,18 @@ class ArchiveDisk:
         try:
             piece_path.lstat()
         except FileNotFoundError:
-            links = piece_path.parent, self.folder
-            if os.path.isdir(piece_path.parent):
-                return not (self.spool / piece_path.parent.name / piece_path.name).exists()
-            return not (any(map(os.path.islink, links)) or self.absence())
+            is_spooled = os.path.exists(self.spool / piece_path.parent.name / piece_path.name)
+            return os.path.isdir(piece_path.parent) and not is_spooled
         except OSError:
             pass
+        return False
+
+    def lacks_folder_of(self, piece_path: Path) -> bool:
+        """Say whether a piece's folder has been deleted or moved, with no link left to it."""
+        try:
+            piece_path.parent.lstat()
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
         return False
 
     def free_bytes(self) -> int:

@@ -1,28 +1,33 @@
 """`ArchiveKeeper`: what the daemon and the commands ask of a library's archive."""
 
+import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from earmark.search.archive.disk import ArchiveDisk
+from earmark.search.archive.disk import BACKUP_MARK_NAME, ArchiveDisk
 from earmark.search.archive.name_queue import NameQueue
-from earmark.search.archive.pins import Pinned, pin_airing
+from earmark.search.archive.pins import Pinned, derive_pins, is_kept, pin_airing
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
 from earmark.search.archive.video import video_bytes
 from earmark.search.explore.schedule import Airing
 from earmark.search.naming import channel_name
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import Piece, mark_pin, piece_number
-from earmark.search.types import Gap, OnGrowth, Progress
+from earmark.search.storage.pieces import Piece, piece_number
+from earmark.search.types import Gap, OnGrowth, Progress, Recording
+from earmark.search.watching.marks import WHOLE_SECONDS, AlertMarks
 
 if TYPE_CHECKING:
-    from earmark.search.archive.backup import Copied
+    from earmark.search.archive.backups.backup import Copied
+    from earmark.search.archive.backups.restore import Restored
+    from earmark.search.archive.backups.target import DiskRules
     from earmark.search.archive.catch_up import CatchUp
     from earmark.search.archive.flaws import Flaw
     from earmark.search.ingest.live import GrowingPieces, LiveIndexer
 
-# More pieces than this would keep the present from being indexed, and set off stale alerts.
+# More pieces than this would keep the present from being indexed. The others' alerts come late.
 _MAX_LIVE_BACKLOG = 8
+_log = logging.getLogger("earmark")
 
 
 class ArchiveKeeper:
@@ -44,17 +49,37 @@ class ArchiveKeeper:
 
         Returns the names of the others, which are for a `CatchUp`.
         """
-        from earmark.search.archive.catch_up import own_piece, unknown_names
+        from earmark.search.archive.catch_up import note_unwatched, own_piece, unknown_names
 
         folder = live.pieces.folder
         names = unknown_names(self._database, folder)
         if queued := live.found + live.pieces.announced.copy():
             names.split_off(queued[0].number)
         last = self._database.pieces.before(channel_name(folder.name))
+        self._mark_first_time(folder, last, names)
         last_number = (piece_number(last.path.name) or 0) if last else 0
         newest = names.split_off(last_number + 1, _MAX_LIVE_BACKLOG if last else 1)
+        if count := note_unwatched(self._database, folder, names):
+            text = "%s: older pieces that the database lacks raise no alerts again (%d)"
+            _log.info(text, channel_name(folder.name), count)
         live.found.extendleft(filter(None, (own_piece(folder / name) for name in newest[::-1])))
         return names
+
+    def _mark_first_time(self, folder: Path, last: Recording | None, unknown: NameQueue) -> None:
+        """With no mark, only a channel's own database knows where its alerts had got to."""
+        marks = AlertMarks(self._database.folder)
+        if marks.knows(folder):
+            return
+        if last and not (self._database.folder / BACKUP_MARK_NAME).exists():
+            marks.advance(last.path, last.seconds)
+        elif names := [*([last.path.name] if last else []), *([unknown[-1]] if unknown else [])]:
+            marks.advance(folder / max(names, key=lambda n: piece_number(n) or 0), WHOLE_SECONDS)
+
+    def settle_unfinished(self) -> None:
+        """Take up the pieces that were unfinished in a backup that has been copied here."""
+        from earmark.search.archive.unfinished import settle_unfinished
+
+        settle_unfinished(self._database)
 
     def catch_up(self, dated: Callable[[Piece], Piece]) -> "CatchUp":
         """Return what indexes the pieces from earlier. `dated` corrects their dates."""
@@ -68,17 +93,25 @@ class ArchiveKeeper:
 
         return flaws(self._database, is_recording=is_recording)
 
-    def back_up(self, folder: Path, progress: Progress) -> "Copied":
+    def back_up(
+        self, target: Path, progress: Progress, rules: "DiskRules | None" = None
+    ) -> "Copied":
         """Make a folder a copy of the library, with its pieces."""
-        from earmark.search.archive.backup import back_up
+        from earmark.search.archive.backups.backup import back_up
 
-        return back_up(self._database, folder, progress)
+        return back_up(self._database, target, progress, rules)
 
-    def back_up_database(self, path: Path) -> "Copied":
+    def back_up_database(self, path: Path, rules: "DiskRules | None" = None) -> "Copied":
         """Write the database alone to a file."""
-        from earmark.search.archive.backup import back_up_database
+        from earmark.search.archive.backups.backup import back_up_database
 
-        return back_up_database(self._database, path)
+        return back_up_database(self._database, path, rules)
+
+    def restore(self, backup: Path, progress: Progress, least_free_gb: float = 0) -> "Restored":
+        """Add what a backup holds. No daemon may be running."""
+        from earmark.search.archive.backups.restore import restore
+
+        return restore(self._database, backup, progress, least_free_gb)
 
     def pin(
         self, airing: Airing, *, pinned: bool, times: tuple[float, float] | None = None
@@ -86,10 +119,19 @@ class ArchiveKeeper:
         """Pin or unpin a programme, as `pins.pin_airing` does."""
         return pin_airing(self._database, airing, pinned=pinned, times=times)
 
-    def mark_pins(self) -> None:
-        """Make sure that each pinned piece has its mark in the archive."""
-        for piece in self._database.pieces.pinned():
-            mark_pin(piece.path, is_pinned=True)
+    def derive_pins(self) -> None:
+        """Make sure that each piece that is kept has its pin, and its mark in the archive."""
+        derive_pins(self._database)
+
+    def is_kept(self, recording: Recording) -> bool:
+        """Say whether the user has pinned a recording, or a time that it holds."""
+        return is_kept(self._database, recording)
+
+    def oldest_unpinned_date(self) -> float | None:
+        """Return when the first piece that retention may delete ended, if there is one."""
+        pieces = self._database.pieces
+        firsts = (pieces.next_deletable(channel, -1) for channel in self._database.tally.pieces())
+        return min((piece.ended_at for piece in firsts if piece), default=None)
 
     def used_bytes(self) -> int:
         """Return the size of all pieces."""

@@ -1,79 +1,27 @@
-"""Pinning whole programmes: the pieces that they share, and those that are still to be recorded.
+"""Keeping programmes and pieces from retention, and deriving each piece's pin from what is kept."""
 
-Retention looks only at each piece's own pin. The times that were pinned lie in a file of the
-library's, which changes only inside a write transaction, so that programs take turns at it.
-"""
-
-import json
-import math
-import os
 from collections.abc import Iterable
-from contextlib import suppress
-from itertools import product
 from typing import NamedTuple
 
 from earmark.search.explore.schedule import Airing, Schedule
-from earmark.search.storage.connection import UnavailableError
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import mark_pin
+from earmark.search.storage.kept import MIN_SECONDS, Kept, KeptTime, key_of
+from earmark.search.storage.pieces import mark_pin, pin_path
+from earmark.search.storage.recordings import ARCHIVE_NAME
 from earmark.search.types import Recording
-
-PINS_NAME = "pinned-times"
-_MIN_SECONDS = 1.0
-
-
-class PinnedTime(NamedTuple):
-    """A channel's time that is to be kept. Dates are seconds since 1970."""
-
-    channel: str
-    start: float
-    stop: float
-    reached: float  # The pieces that start by then have been pinned.
 
 
 class Pinned(NamedTuple):
     """What a pin changed."""
 
     changed: list[Recording]  # the pieces or the file that are now as was asked
-    shared: list[Recording]  # those that stay pinned, because another pinned time needs them
+    shared: list[Recording]  # those that stay pinned for something else that is kept
     until: float | None  # when the time ends, if more of it is still to come
 
 
-def _read(database: Database) -> list[PinnedTime]:
-    """A damaged line is passed over. Its pieces keep their own pins."""
-    found = []
-    with suppress(FileNotFoundError):
-        for line in (database.folder / PINS_NAME).read_bytes().splitlines():
-            with suppress(ValueError, TypeError):
-                channel, *dates = json.loads(line)
-                found.append(PinnedTime(str(channel), *map(float, dates)))
-    return found
-
-
-def _write(database: Database, times: Iterable[PinnedTime]) -> None:
-    draft = database.folder / f".part-{PINS_NAME}"
-    try:
-        with draft.open("w") as file:
-            file.writelines(f"{json.dumps(each)}\n" for each in times)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.chmod(0o644)  # The daemon may be another user, and the folder says who may look.
-        draft.replace(database.folder / PINS_NAME)
-    except OSError as error:
-        raise UnavailableError(
-            f"cannot write {database.folder / PINS_NAME}: {error.strerror}"
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _pieces_of(database: Database, time: PinnedTime) -> list[Recording]:
-    return [
-        each
-        for each in database.recordings.between(time.start, time.stop)
-        if each.archived and each.channel == time.channel
-        if each.growing or (each.started_at or 0) + each.seconds > time.start
-    ]
+def _pieces_of(database: Database, time: KeptTime) -> list[Recording]:
+    found = database.recordings.between(time.start, time.stop)
+    return [each for each in found if each.archived and time.reaches(each)]
 
 
 def _set_pins(database: Database, recordings: Iterable[Recording], *, pinned: bool) -> None:
@@ -83,81 +31,74 @@ def _set_pins(database: Database, recordings: Iterable[Recording], *, pinned: bo
             mark_pin(recording.path, is_pinned=pinned)
 
 
-def _caught_up(database: Database, time: PinnedTime) -> tuple[PinnedTime, list[Recording]]:
-    """Return a time as it is once its new pieces are pinned, and those pieces."""
-    if time.reached >= time.stop:
-        return time, []
-    found = _pieces_of(database, time._replace(start=max(time.start, time.reached)))
-    new = [each for each in found if (each.started_at or 0) > time.reached]
-    last = database.pieces.before(time.channel)
-    if last and (last.started_at or 0) + last.seconds >= time.stop:
-        return time._replace(reached=time.stop), new
-    return time._replace(reached=max([time.reached, *(p.started_at or 0 for p in new)])), new
+def is_kept(database: Database, recording: Recording) -> bool:
+    """Say whether anything pins a recording, even if its row is too old to know of it."""
+    if recording.pinned or not recording.archived:
+        return recording.pinned
+    return pin_path(recording.path).exists() or Kept(database.folder).wants(recording)
 
 
-def pin_new_pieces(database: Database) -> None:
-    """Pin what has been recorded since, of the times that were pinned while on air."""
-    if all(_caught_up(database, time)[0] == time for time in _read(database)):
-        return
+def derive_pins(database: Database) -> None:
+    """Pin each piece that is kept, in its row and in the archive. This never unpins one."""
+    kept, archive = Kept(database.folder), database.folder / ARCHIVE_NAME
+    pieces = [piece for time in kept.times for piece in _pieces_of(database, time)]
+    pieces += filter(None, (database.recordings.at(archive / key) for key in kept.pieces))
+    if lacking := [piece for piece in pieces if not piece.pinned and kept.wants(piece)]:
+        with database.writing():
+            _set_pins(database, filter(Kept(database.folder).wants, lacking), pinned=True)
+    for piece in database.pieces.pinned():
+        mark_pin(piece.path, is_pinned=True)
+
+
+def pin_recording(database: Database, recording: Recording, *, pinned: bool) -> None:
+    """Pin one recording, or unpin it even inside a kept time. Raises `LibraryError`."""
     with database.writing():
-        steps = [_caught_up(database, time) for time in _read(database)]
-        _set_pins(database, (piece for _, new in steps for piece in new), pinned=True)
-    # After the commit, so that no piece is passed over if that fails.
-    with database.writing():
-        reached = {time[:3]: time for time, _ in steps}
-        _write(database, [reached.get(time[:3], time) for time in _read(database)])
+        if recording.archived:
+            kept = Kept(database.folder)
+            kept.pieces[key_of(recording.path)] = pinned
+            if not (pinned or any(time.reaches(recording) for time in kept.times)):
+                del kept.pieces[key_of(recording.path)]
+            kept.save()
+        _set_pins(database, [recording], pinned=pinned)
 
 
-def _without(times: Iterable[PinnedTime], gone: PinnedTime) -> list[PinnedTime]:
-    left = []
-    for time in times:
-        if time.channel != gone.channel or time.stop <= gone.start or gone.stop <= time.start:
-            left.append(time)
-        else:
-            sides = time._replace(stop=gone.start), time._replace(start=gone.stop)
-            left += [side for side in sides if side.stop - side.start >= _MIN_SECONDS]
-    return left
-
-
-def _needed(database: Database, times: Iterable[PinnedTime], pieces: list[Recording]) -> set[int]:
-    """Return the ids of the pieces of the times that share the first or the last of `pieces`."""
-    needed = set[int]()
-    for time, piece in product(times, pieces[:1] + pieces[-1:]):
-        start = piece.started_at or 0
-        end = math.inf if piece.growing else start + piece.seconds
-        if time.channel == piece.channel and start < time.stop and time.start < end:
-            theirs = _pieces_of(database, time)
-            # A time whose pieces were unpinned by their numbers needs nothing any more.
-            if all(each.pinned or (each.started_at or 0) > time.reached for each in theirs):
-                needed |= {each.id for each in theirs}
-    return needed
-
-
-def _time_of(database: Database, airing: Airing, times: tuple[float, float] | None) -> PinnedTime:
+def _time_of(database: Database, airing: Airing, times: tuple[float, float] | None) -> KeptTime:
     piece, start, end, _ = airing.parts[0]
     slot = Schedule(database).slot_at(piece, (start + end) / 2)
     origin = piece.started_at or 0
-    own = (slot.start, slot.stop) if slot else (origin, origin + max(piece.seconds, _MIN_SECONDS))
-    return PinnedTime(piece.channel or "", *(times or own), reached=0.0)
+    own = (slot.start, slot.stop) if slot else (origin, origin + max(piece.seconds, MIN_SECONDS))
+    return KeptTime(piece.channel or "", *(times or own))
 
 
 def pin_airing(
     database: Database, airing: Airing, *, pinned: bool, times: tuple[float, float] | None = None
 ) -> Pinned:
-    """Pin or unpin a programme, or with `times` its channel between two dates.
+    """Keep a programme, or with `times` its channel between two dates, or undo that.
 
-    Whatever of it is recorded later is pinned by `pin_new_pieces`. Raises `LibraryError`.
+    Pieces that were pinned one by one stay so when a kept time is undone. Where the time itself
+    wasn't kept, they are what is meant. Raises `LibraryError`.
     """
     own = [part.recording for part in airing.parts]
     with database.writing():
         if not own[0].archived:
             _set_pins(database, own, pinned=pinned)
             return Pinned(own, [], None)
-        time = _time_of(database, airing, times)
-        others, (time, pieces) = _without(_read(database), time), _caught_up(database, time)
-        needed = set() if pinned else _needed(database, others, pieces)
-        changed = [piece for piece in pieces if piece.id not in needed]
-        _write(database, [*others, time] if pinned else others)
+        time, kept = _time_of(database, airing, times), Kept(database.folder)
+        pieces, start = _pieces_of(database, time), max(time.start, airing.started_at or 0)
+        spares_own = pinned or kept.covers(
+            time._replace(start=start, stop=min(time.stop, start + airing.seconds))
+        )
+        own_pins = {key_of(piece.path) for piece in pieces if kept.is_own_pin(piece)}
+        (kept.add_time if pinned else kept.remove_time)(time)
+        for piece in pieces:
+            if (key := key_of(piece.path)) in own_pins and spares_own:
+                kept.pieces[key] = True
+            elif pinned or key in own_pins or not any(t.reaches(piece) for t in kept.times):
+                kept.pieces.pop(key, None)
+        shared = [] if pinned else list(filter(kept.wants, pieces))
+        changed = [piece for piece in pieces if kept.wants(piece) == pinned]
+        kept.save()
         _set_pins(database, changed, pinned=pinned)
-    until = time.stop if pinned and time.reached < time.stop else None
-    return Pinned(changed, [piece for piece in pieces if piece.id in needed], until)
+        last = database.pieces.before(time.channel)
+    is_over = last and (last.started_at or 0) + last.seconds >= time.stop
+    return Pinned(changed, shared, time.stop if pinned and not is_over else None)

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
-from earmark.search.archive.pins import pin_new_pieces
+from earmark.search.archive.pins import is_kept
 from earmark.search.archive.video import drop_video, video_bytes, video_floor_bytes
 from earmark.search.storage.connection import UnavailableError
 from earmark.search.storage.database import Database
+from earmark.search.storage.kept import Kept, key_of
 from earmark.search.storage.piece_table import Deletable
-from earmark.search.storage.pieces import captions_path, piece_in, piece_number, pin_path
+from earmark.search.storage.pieces import captions_path, mark_pin, piece_in, piece_number, pin_path
 from earmark.search.storage.video_files import marked_names, video_folder
 from earmark.search.types import Recording
 
@@ -37,7 +38,7 @@ def remove(database: Database, recording: Recording) -> None:
             raise EarmarkError(f"recording {recording.id} stays, because {absence}")
         with suppress(OSError):  # Retention tries again, and says why not.
             drop_video(path)
-        if not disk.is_gone(path):
+        if not (disk.is_gone(path) or disk.lacks_folder_of(path)):
             is_unchanged = path.lstat().st_size == database.recordings.file_bytes(recording.id)
             if is_unchanged or piece_in(path):
                 path.unlink()
@@ -45,8 +46,13 @@ def remove(database: Database, recording: Recording) -> None:
             with suppress(OSError):
                 beside.unlink()
     with database.writing():
-        database.recordings.delete(recording.id)
+        database.forget(recording.id)
         database.scan_index.update()
+        if recording.archived:
+            database.programmes.forget_before(recording)
+            with suppress(OSError, UnavailableError):
+                if (kept := Kept(database.folder)).pieces.pop(key_of(path), None) is not None:
+                    kept.save()
 
 
 def archive_bytes(database: Database) -> int:
@@ -71,9 +77,9 @@ def _reported(on_failure: OnFailure | None) -> Iterator[None]:
 
 def _deleted(database: Database, piece: Recording, on_failure: OnFailure | None) -> bool:
     with _reported(on_failure):
-        # The database may be an older copy, which knows nothing of this pin.
-        if pin_path(piece.path).exists():
+        if is_kept(database, piece):
             database.recordings.update(piece.id, pinned=True)
+            mark_pin(piece.path, is_pinned=True)
             return False
         remove(database, piece)
         return True
@@ -95,7 +101,7 @@ def _with_video(
     for name in (names := marked_names(video_folder(folder))):
         piece = database.pieces.next_deletable(channel, (piece_number(name) or 0) - 1)
         if piece and piece.recording.path.name == name:
-            if not pin_path(folder / name).exists():
+            if not is_kept(database, piece.recording):
                 yield piece
         # The newest piece may have its marks before its file.
         elif name != names[-1] and disk.is_gone(folder / name):
@@ -125,11 +131,9 @@ class Retention:
         `trusted` is what the time must be at least, if the clock's `now` is in doubt. A piece that
         can't be deleted goes to `on_failure`, and the next one is taken.
         """
-        if ArchiveDisk(database.folder).absence():
+        disk = ArchiveDisk(database.folder)
+        if disk.absence() or not disk.channels():
             return
-        # On a full disk this may have to wait until the oldest pieces have made room.
-        with suppress(OSError, UnavailableError):
-            pin_new_pieces(database)
         if trusted is None:
             database.pieces.start_ages(now)
         times = [now] if trusted is None else [now, trusted]
@@ -207,7 +211,7 @@ class Retention:
             return -math.inf if is_wrong else piece.ended_at
 
         heads = {name: database.pieces.next_deletable(name, -1) for name in database.tally.pieces()}
-        seconds = 0.0
+        disk, seconds = ArchiveDisk(database.folder), 0.0
         while seconds < MAX_CROWDED_SECONDS:
             if (piece := min(filter(None, heads.values()), key=date_of, default=None)) is None:
                 return
@@ -216,6 +220,9 @@ class Retention:
                 return
             channel = piece.recording.channel or ""
             heads[channel] = database.pieces.next_deletable(channel, piece.number)
-            if _deleted(database, piece.recording, on_failure):
+            # Forgetting the pieces of a folder that is away would free no disk.
+            if not self.most_gb and disk.lacks_folder_of(piece.recording.path):
+                heads[channel] = None
+            elif _deleted(database, piece.recording, on_failure):
                 seconds += max(piece.recording.seconds, 1)
                 yield piece.recording, reason

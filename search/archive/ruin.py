@@ -12,8 +12,8 @@ from earmark.search.storage.connection import (
     RuinedError,
     UnavailableError,
 )
+from earmark.search.storage.copying.salvage import salvage
 from earmark.search.storage.database import Database
-from earmark.search.storage.merge import salvage
 
 _ASIDE = f"{FILE_NAME}.damaged-"
 _UNREAD = "-unread"

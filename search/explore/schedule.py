@@ -3,15 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
 from earmark.search.explore.contents import Contents
 from earmark.search.naming import folded
-from earmark.search.query.filters import MAX_PROGRAMME_SECONDS, Filter
+from earmark.search.query.filters import Filter
 from earmark.search.storage.database import Database
-from earmark.search.types import Programme, Recording
+from earmark.search.storage.kept import Kept, KeptTime
+from earmark.search.types import MAX_PROGRAMME_SECONDS, Programme, Recording
 
 _HOUR = 3600
 _ALL = Filter()
@@ -39,6 +40,7 @@ class Airing:
     channel: str | None
     title: str | None
     parts: tuple[AiredPart, ...]
+    is_kept: bool = True  # False if its pieces are pinned for something else's sake
 
     @property
     def started_at(self) -> float | None:
@@ -58,8 +60,8 @@ class Airing:
 
     @property
     def is_pinned(self) -> bool:
-        """Whether retention leaves all of it."""
-        return all(part.recording.pinned for part in self.parts)
+        """Whether the user has kept all of it, to its end."""
+        return self.is_kept and all(part.recording.pinned for part in self.parts)
 
     @property
     def is_growing(self) -> bool:
@@ -125,7 +127,19 @@ class Schedule:
                 offset = last.offset + last.end - last.start
                 offset += 0 if recording.follows == last.recording.id else max(gap, 0)
             parts.append(AiredPart(recording, start, end, offset))
-        return Airing(slot.channel, slot.title or None, tuple(parts)) if parts else None
+        if not parts:
+            return None
+        airing = Airing(slot.channel, slot.title or None, tuple(parts))
+        if airing.is_pinned and parts[0].recording.archived:
+            return replace(airing, is_kept=self._is_kept(airing, slot))
+        return airing
+
+    def _is_kept(self, airing: Airing, slot: Programme) -> bool:
+        kept, last = Kept(self._database.folder), airing.parts[-1]
+        end = slot.stop if airing.is_growing else (last.recording.started_at or 0) + last.end
+        if kept.covers(KeptTime(slot.channel, airing.started_at or 0, end)):
+            return True
+        return not airing.is_growing and all(kept.is_own_pin(p.recording) for p in airing.parts)
 
     def airing_at(self, recording: Recording, seconds: float) -> Airing:
         """Return the airing that holds a moment of a recording."""

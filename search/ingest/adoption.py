@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import Piece, piece_number, pin_path, read_piece
+from earmark.search.storage.kept import Kept
+from earmark.search.storage.pieces import Piece, mark_pin, piece_number, pin_path, read_piece
 from earmark.search.types import Recording
 
 
@@ -31,20 +32,20 @@ def adopt(
     with database.writing():
         if database.recordings.at(piece.path):
             return None
-        new = database.recordings.save(
-            Recording(
-                path=piece.path,
-                seconds=seconds or 0.0,
-                language=piece.language,
-                gate=piece.gate,
-                model=model,
-                channel=piece.channel,
-                started_at=piece.started_at,
-                pinned=pin_path(piece.path).exists(),
-                archived=True,
-                growing=seconds is None,
-            )
+        row = Recording(
+            path=piece.path,
+            seconds=seconds or 0.0,
+            language=piece.language,
+            gate=piece.gate,
+            model=model,
+            channel=piece.channel,
+            started_at=piece.started_at,
+            archived=True,
+            growing=seconds is None,
         )
+        if is_pinned := pin_path(piece.path).exists() or Kept(database.folder).wants(row):
+            mark_pin(piece.path, is_pinned=True)
+        new = database.recordings.add(replace(row, pinned=is_pinned))
         if piece.is_misdated:
             database.pieces.mark_misdated(new)
         _join(database, new, piece, length_of)

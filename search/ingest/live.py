@@ -22,8 +22,8 @@ from earmark.dsp.pitch import HOP_SAMPLES
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search.ingest.adoption import adopt
-from earmark.search.ingest.files import stamp_of
 from earmark.search.ingest.phone_decoder import PhoneDecoder
+from earmark.search.ingest.recognition import stamp_of
 from earmark.search.naming import channel_name
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import UNREADABLE

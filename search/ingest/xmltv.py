@@ -13,14 +13,15 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.compressed import unpacked
 from earmark.search.naming import folded
 from earmark.search.textfile import unicode_encoding
-from earmark.search.types import Programme
+from earmark.search.types import MAX_PROGRAMME_SECONDS, Programme
 
 MAX_BYTES = 300_000_000
 MAX_PROGRAMMES = 50_000
 MAX_CHANNELS = 10_000
 _MAX_ENTRY_BYTES = 1_000_000
 _BLOCK_BYTES = 1 << 16
-_LAST_PROGRAMME_SECONDS = 3600
+# An entry with no end lasts until the next, if that is near enough, and else for an hour.
+_MAX_OPEN_ENDED_SECONDS, _LAST_PROGRAMME_SECONDS = 12 * 3600, 3600
 _TIME = re.compile(
     r"\s*+([0-9]{4}(?:[0-9]{2}){0,5})\s*+(?:([+-])([0-9]{2}):?([0-9]{2})|([A-Z]+))?\s*"
 )
@@ -113,6 +114,9 @@ def _slot(entry: str) -> tuple[float, float, str] | None:
         stop = xmltv_time(text) if (text := element.get("stop")) else start
     except ValueError:
         return None
+    # One of its two dates is wrong, and it would replace every title between them.
+    if stop - start > MAX_PROGRAMME_SECONDS:
+        return None
     return None if "\ufffd" in title else (start, stop, title)
 
 
@@ -157,6 +161,7 @@ def read_guide(file: IO[bytes], channels: Mapping[str, str]) -> tuple[list[Progr
             later = [
                 p.start for p in found[index + 1 : index + 2] if p.channel == programme.channel
             ]
-            stop = later[0] if later else programme.start + _LAST_PROGRAMME_SECONDS
+            is_followed = later and later[0] - programme.start <= _MAX_OPEN_ENDED_SECONDS
+            stop = later[0] if is_followed else programme.start + _LAST_PROGRAMME_SECONDS
             found[index] = programme._replace(stop=stop)
     return found, unreadable

@@ -8,13 +8,12 @@ from itertools import chain, starmap
 
 from earmark.search.naming import folded
 from earmark.search.storage.database import Database
+from earmark.search.types import MAX_PROGRAMME_SECONDS
 
 Times = Sequence[tuple[float, float]]
 WHOLE: Times = ((0.0, math.inf),)
 # The parts to search, in seconds, by recording.
 Spans = Mapping[int, Times]
-
-MAX_PROGRAMME_SECONDS = 2 * 86_400
 
 
 @dataclass(frozen=True, kw_only=True)

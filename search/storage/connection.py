@@ -52,11 +52,37 @@ def _make_like_folder(path: Path) -> None:
             os.chown(path, folder.st_uid, folder.st_gid)
 
 
+def _read_only_uri(path: Path) -> str:
+    """SQLite can read a WAL file that has no log beside it only if told that nothing changes it."""
+    has_log = os.access(f"{path}-wal", os.F_OK)
+    return f"{path.absolute().as_uri()}?mode=ro{'' if has_log else '&immutable=1'}"
+
+
+def _connected(where: Path | str) -> sqlite_utils.Database:
+    connection = sqlite3.connect(
+        where.absolute() if isinstance(where, Path) else where,
+        timeout=_BUSY_SECONDS,
+        isolation_level=None,
+        check_same_thread=False,
+        uri=isinstance(where, str),
+    )
+    return sqlite_utils.Database(connection, execute_plugins=False)
+
+
 class Connection:
-    """Runs SQL, for one thread at a time. SQLite's errors become `LibraryError`, with advice."""
+    """Runs SQL, for one thread at a time. SQLite's errors become `LibraryError`, with advice.
+
+    A file that can't be written, or is opened `read_only`, stays as it is, whatever its format.
+    """
 
     def __init__(
-        self, folder: Path, *, create: bool, name: str = FILE_NAME, upgrade: bool = True
+        self,
+        folder: Path,
+        *,
+        create: bool,
+        name: str = FILE_NAME,
+        upgrade: bool = True,
+        read_only: bool = False,
     ) -> None:
         self.folder, self.path = folder, folder / name
         self.was_upgraded = False
@@ -69,11 +95,11 @@ class Connection:
                 raise LibraryError(f"there is no library in {folder}; run `earmark index FILE`")
         except OSError as error:
             raise LibraryError(f"cannot keep a library in {folder}: {error.strerror}") from None
+        is_writable = all(os.access(path, os.W_OK) for path in (folder, self.path))
+        self._is_read_only = read_only or (not is_writable and os.access(self.path, os.R_OK))
+        self._uses_stand_in = False
         with self._explained():
-            connection = sqlite3.connect(
-                self.path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
-            )
-        self._db = sqlite_utils.Database(connection, execute_plugins=False)
+            self._db = _connected(_read_only_uri(self.path) if self._is_read_only else self.path)
         try:
             with self._explained():
                 self._prepare(upgrade)
@@ -95,6 +121,13 @@ class Connection:
             self._db.execute(f"PRAGMA {setting}")
         if self._version() == len(MIGRATIONS) or not upgrade:
             return
+        if self._is_read_only and not self._uses_stand_in:
+            # An older format is upgraded in a temporary file, which SQLite deletes on closing.
+            with closing(self._db.conn) as original:
+                self._db, self._uses_stand_in = _connected(""), True
+                original.backup(self._db.conn)
+            self._prepare(upgrade)
+            return
         # Changing the journal doesn't wait for a lock, and two programs may both be the first.
         deadline = time.monotonic() + _BUSY_SECONDS
         while True:
@@ -114,6 +147,11 @@ class Connection:
                     self._db.execute(statement)
             self._db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
         self.was_upgraded = True
+
+    def seal(self) -> None:
+        """Refuse changes from here on if they would go to a temporary file, and so be lost."""
+        if self._uses_stand_in:
+            self.rows("PRAGMA query_only = ON")
 
     def _version(self) -> int:
         with self.reading():
@@ -184,9 +222,17 @@ class Connection:
         """See one state of the library throughout, whatever is being written."""
         return self._transaction("BEGIN")
 
-    def writing(self) -> AbstractContextManager[None]:
-        """Make all of the changes or none."""
-        return self._transaction("BEGIN IMMEDIATE")
+    @contextmanager
+    def writing(self, *, durably: bool = False) -> Iterator[None]:
+        """Make all of the changes or none. `durably`: not even a power cut may undo them."""
+        if durably:
+            self.rows("PRAGMA synchronous = FULL")
+        try:
+            with self._transaction("BEGIN IMMEDIATE"):
+                yield
+        finally:
+            if durably:
+                self.rows("PRAGMA synchronous = NORMAL")
 
     def rows(self, sql: str, *values: object) -> list[Any]:
         """Run a statement, and return all of its rows."""

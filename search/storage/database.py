@@ -5,14 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
+from earmark.search.storage.alerts.log import AlertLog
+from earmark.search.storage.alerts.outbox import Outbox
 from earmark.search.storage.chunks import ChunkReader, Tracks
 from earmark.search.storage.connection import FILE_NAME, Connection
 from earmark.search.storage.guide import Programmes
-from earmark.search.storage.history import AlertLog, SearchLog
+from earmark.search.storage.identity import Identity
 from earmark.search.storage.index.scan_index import ScanIndex
 from earmark.search.storage.index.segments import Segments
 from earmark.search.storage.piece_table import NOT_INDEXED, PieceTable
 from earmark.search.storage.recordings import Recordings
+from earmark.search.storage.searches import SearchLog
 from earmark.search.storage.totals import Tally
 from earmark.search.storage.track import DamagedTrackError
 from earmark.search.storage.words.captions import CaptionTable
@@ -26,9 +29,12 @@ class Database:
     Only this package uses `connection`.
     """
 
-    def __init__(self, folder: Path, *, create: bool = True, name: str = FILE_NAME) -> None:
+    def __init__(
+        self, folder: Path, *, create: bool = True, name: str = FILE_NAME, read_only: bool = False
+    ) -> None:
         self.folder = folder
-        self.connection = connection = Connection(folder, create=create, name=name)
+        connection = Connection(folder, create=create, name=name, read_only=read_only)
+        self.connection, self.identity = connection, Identity(connection)
         self.recordings = Recordings(connection)
         self.pieces = PieceTable(connection, self.recordings)
         self.tally = Tally(connection)
@@ -40,9 +46,11 @@ class Database:
         self.captions = CaptionTable(connection)
         self.programmes = Programmes(connection)
         self.alerts = AlertLog(connection)
+        self.outbox = Outbox(connection)
         self.searches = SearchLog(connection)
         if connection.was_upgraded:
             self.scan_index.update()
+        connection.seal()
 
     def __enter__(self) -> Self:
         return self
@@ -62,9 +70,9 @@ class Database:
         """Return a context that sees one state of the library, whatever is being written."""
         return self.connection.reading()
 
-    def writing(self) -> AbstractContextManager[None]:
-        """Return a context that makes all of its changes or none."""
-        return self.connection.writing()
+    def writing(self, *, durably: bool = False) -> AbstractContextManager[None]:
+        """Return a context that makes all of its changes or none, as `Connection.writing` does."""
+        return self.connection.writing(durably=durably)
 
     def empty_bytes(self) -> int:
         """Return the room inside the file that deleting has left."""
@@ -89,6 +97,13 @@ class Database:
                     replace(piece, model=NOT_INDEXED, seconds=seconds, kept_seconds=0)
                 )
                 self.scan_index.update()
+
+    def forget(self, recording_id: int) -> None:
+        """Delete a recording, with its track and words. Its alerts stay, and so does its file."""
+        with self.writing():
+            self.alerts.detach_from(recording_id)
+            self.alerts.mark_watched(recording_id)
+            self.recordings.delete(recording_id)
 
     def chunk_reader(self, cached_chunks: int) -> ChunkReader:
         """Return a reader like `chunks`, with a cache of another size."""

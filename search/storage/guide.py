@@ -1,6 +1,6 @@
 """The programme guide's table: which title was on which channel, and when."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from earmark.search.naming import spelt_as
 from earmark.search.storage.connection import Connection
@@ -27,21 +27,33 @@ class Programmes:
         return spelt_as(channel, filter(None, self._sql.column(_CHANNELS)))
 
     def save(self, programmes: list[Programme]) -> None:
-        """Store sorted programmes in place of those at their times.
-
-        Past ones are kept for as long as their channel has recordings that old.
-        """
+        """Store programmes. Each replaces only those that start during it."""
         with self._sql.writing():
-            for channel in {programme.channel for programme in programmes}:
-                own = [programme for programme in programmes if programme.channel == channel]
-                self._sql.rows(
-                    "DELETE FROM programmes WHERE channel = ?1 AND (start >= ?2 AND start < ?3"
-                    " OR stop < (SELECT min(started_at) FROM recordings WHERE channel = ?1))",
-                    channel,
-                    own[0].start,
-                    max(programme.stop for programme in own),
-                )
+            sql = "DELETE FROM programmes WHERE channel = ? AND start >= ? AND start < ?"
+            self._sql.for_each(sql, (each[:3] for each in programmes))
             self._sql.insert("programmes", map(Programme._asdict, programmes), replace=True)
+
+    def add_missing(self, programmes: Iterable[Programme]) -> None:
+        """Store those programmes for whose time the guide has none."""
+        with self._sql.writing():
+            for programme in programmes:
+                before, after = self.around(programme.channel, programme.start)
+                is_free = not (before and before.stop > programme.start)
+                if is_free and not (after and after.start < programme.stop):
+                    self._sql.rows("INSERT INTO programmes VALUES (?, ?, ?, ?)", *programme)
+
+    def all(self) -> Iterator[Programme]:
+        """Yield every programme."""
+        return map(Programme._make, self._sql.each("SELECT * FROM programmes"))
+
+    def forget_before(self, deleted: Recording) -> None:
+        """Delete the titles up to a piece that has gone, but for those that a recording needs."""
+        self._sql.rows(
+            "DELETE FROM programmes WHERE channel = ?1 AND start < ?2 AND stop <= ?2 AND stop <"
+            " (SELECT started_at FROM recordings INDEXED BY recordings_by_date"
+            " WHERE started_at NOT NULL AND +channel = ?1 ORDER BY started_at LIMIT 1)",
+            *(deleted.channel, (deleted.started_at or 0) + deleted.seconds),
+        )
 
     def starting(self, channel: str, since: float, until: float) -> Iterator[Programme]:
         """Yield a channel's programmes that start between two dates, in order."""

@@ -12,7 +12,7 @@ from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.search.naming import channel_name
 
 _NAME = re.compile(r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.opus")
-_TAIL_BYTES = 16_000
+_HEAD_BYTES, _TAIL_BYTES = 8_000, 16_000
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,53 @@ def piece_path(folder: Path, number: int, started_at: float) -> Path:
     return folder / f"{number:06}-{datetime.fromtimestamp(started_at, UTC):%Y%m%dT%H%M%SZ}.opus"
 
 
+def renumbered(path: Path, number: int) -> Path:
+    """Return the path that a piece would have with another number."""
+    return path.with_name(f"{number:06}-{path.name.partition('-')[2]}")
+
+
 def piece_number(name: str) -> int | None:
     """Return the serial number in a piece's file name, or None for any other name."""
     match = _NAME.fullmatch(name)
     return int(match[1]) if match else None
+
+
+def piece_time(name: str) -> str:
+    """Return the date in a piece's file name, which sorts as text."""
+    return name.partition("-")[2].removesuffix(".opus")
+
+
+def piece_origin(path: Path) -> str | None:
+    """Return a piece's channel and date, which no copy or restore changes. None for other files."""
+    if not piece_number(path.name):
+        return None
+    return f"{channel_name(path.parent.name)}/{piece_time(path.name)}"
+
+
+def _head(path: Path) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+    return b""
+
+
+def _tail(path: Path) -> bytes:
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+        return file.read()
+
+
+def may_be_same_piece(first: Path, second: Path) -> bool:
+    """Tell apart two pieces of one origin, as from two boxes, as far as they can be read."""
+    from earmark.dsp.ogg import may_be_one_stream
+
+    return (head := _head(first)) == (other := _head(second)) or may_be_one_stream(head, other)
+
+
+def is_finished(path: Path) -> bool:
+    """Say whether a piece was written to its end. Raises `OSError`."""
+    from earmark.dsp.ogg import has_last_page
+
+    return has_last_page(_tail(path))
 
 
 def pin_path(path: Path) -> Path:
@@ -119,9 +162,7 @@ def piece_seconds(path: Path) -> float:
     """Return a piece's length by its last pages, or 0 if they are damaged. Raises `OSError`."""
     from earmark.dsp.ogg import pages_in
 
-    with path.open("rb") as file:
-        file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-        ends = [page.end_sample for page, _ in pages_in(file.read())]
+    ends = [page.end_sample for page, _ in pages_in(_tail(path))]
     return round(max(ends, default=0) / SAMPLE_RATE, 3)
 
 

@@ -10,14 +10,17 @@ from typing import NamedTuple, cast
 
 from earmark.models.phones import PHONE_SET, PHONES
 from earmark.search.storage.connection import Connection
-from earmark.search.storage.pieces import piece_number
+from earmark.search.storage.pieces import piece_number, piece_origin
 from earmark.search.storage.schema import LONG_SECONDS
 from earmark.search.types import Gap, Recording
 
 ARCHIVE_NAME = "archive"
+# Where a backup holds the pieces that were still being written, under their channels' folders.
+UNFINISHED_NAME = "unfinished"
 _COLUMNS = [field.name for field in fields(Recording)]
 _FLAGS = ("pinned", "archived", "growing")
 _MAX_ID = 2**62
+_Row = dict[str, object]
 # A stamp is a file's size, a colon and its time, so this reads the size.
 _BYTES = "CAST(stamp AS INTEGER)"
 
@@ -51,7 +54,7 @@ class Recordings:
 
     def _stored(self, path: Path) -> str | bytes:
         """Pieces move with the library. A name that isn't valid UTF-8 is stored as bytes."""
-        if path.is_relative_to(self._sql.folder / ARCHIVE_NAME):
+        if any(path.is_relative_to(self._sql.folder / n) for n in (ARCHIVE_NAME, UNFINISHED_NAME)):
             path = path.relative_to(self._sql.folder)
         try:
             return str(path).encode().decode()
@@ -191,16 +194,46 @@ class Recordings:
         sql = "SELECT stamp, fingerprint FROM recordings WHERE id = ?"
         return next(iter(self._sql.rows(sql, recording_id)), (None, None))
 
-    def of_same_audio(self, recording: Recording, fingerprint: str | None) -> list[Recording]:
-        """Return the recordings of a file's content, with its audio stream and language.
+    def origin_of(self, recording_id: int) -> str | None:
+        """Return what names a recording in every library that has it: see docs/format.md."""
+        sql = "SELECT origin FROM recordings WHERE id = ?"
+        return cast(str | None, self._sql.value(sql, recording_id))
 
-        A piece has no fingerprint, and is known by its path alone.
-        """
-        return self._where(
-            "(fingerprint = ?1 OR (path = ?2 AND fingerprint IS ?1))"
-            " AND language = ?3 AND audio_track = ?4",
-            *(fingerprint, self._stored(recording.path), recording.language, recording.audio_track),
-        )
+    def of_origin(self, origin: str | None) -> list[Recording]:
+        """Return the recordings with an origin."""
+        return self._where("origin = ?", origin)
+
+    def of_content(self, fingerprint: str | None) -> list[Recording]:
+        """Return the recordings of a file's content."""
+        return self._where("fingerprint = ?", fingerprint)
+
+    def highest_id(self) -> int:
+        """Return the highest id that any recording has had."""
+        sql = "SELECT seq FROM sqlite_sequence WHERE name = 'recordings'"
+        return int(self._sql.value(sql) or 0)
+
+    def _row(self, recording: Recording, stamp: str | None, fingerprint: str | None) -> _Row:
+        model = {"name": recording.model, "phone_set": PHONE_SET, "phones": " ".join(PHONES)}
+        self._sql.table("models").insert(model, ignore=True)
+        row = asdict(recording) | {"path": self._stored(recording.path)}
+        row |= {k: v for k, v in (("stamp", stamp), ("fingerprint", fingerprint)) if v is not None}
+        row["number"] = piece_number(recording.path.name) if recording.archived else None
+        del row["id"]
+        return row
+
+    def add(
+        self,
+        recording: Recording,
+        stamp: str | None = None,
+        fingerprint: str | None = None,
+        origin: str | None = None,
+    ) -> int:
+        """Add a recording under its id, or under a new one if that is 0, and return the id."""
+        origin = origin or piece_origin(recording.path) or fingerprint
+        with self._sql.writing():
+            row = self._row(recording, stamp, fingerprint)
+            row |= {"id": recording.id or None, "origin": origin}
+            return int(self._sql.table("recordings").insert(row).last_rowid or 0)
 
     def save(
         self, recording: Recording, stamp: str | None = None, fingerprint: str | None = None
@@ -209,16 +242,12 @@ class Recordings:
 
         A stamp or a fingerprint that is not given stays as it was.
         """
-        row = asdict(recording) | {"path": self._stored(recording.path)}
-        row |= {k: v for k, v in (("stamp", stamp), ("fingerprint", fingerprint)) if v is not None}
-        row["number"] = piece_number(recording.path.name) if recording.archived else None
-        del row["id"]
+        if not recording.id:
+            return self.add(recording, stamp, fingerprint)
         with self._sql.writing():
-            model = {"name": recording.model, "phone_set": PHONE_SET, "phones": " ".join(PHONES)}
-            self._sql.table("models").insert(model, ignore=True)
-            if recording.id:
-                self._sql.table("recordings").update(recording.id, row)
-            return recording.id or int(self._sql.table("recordings").insert(row).last_rowid or 0)
+            row = self._row(recording, stamp, fingerprint)
+            self._sql.table("recordings").update(recording.id, row)
+        return recording.id
 
     def update(self, recording_id: int, **columns: object) -> None:
         """Change only the columns named, since another program may be changing the others."""
@@ -227,7 +256,7 @@ class Recordings:
         self._sql.rows(sql, *columns.values(), recording_id)
 
     def delete(self, recording_id: int) -> None:
-        """Forget a recording and all that belongs to it. Its file is not touched."""
+        """Delete a recording's row. Use `Database.forget`, which sees to its alerts."""
         self._sql.rows("DELETE FROM recordings WHERE id = ?", recording_id)
 
     def following(self, recording_id: int) -> Recording | None:

@@ -278,5 +278,73 @@ _TO_VERSION_5 = (
     "CREATE TABLE postings (id INTEGER PRIMARY KEY, list BLOB NOT NULL)",
 )
 
+_TO_VERSION_6 = (
+    "CREATE TABLE identities (id TEXT PRIMARY KEY, is_own INTEGER NOT NULL) WITHOUT ROWID",
+    "INSERT INTO identities VALUES (lower(hex(randomblob(16))), 1)",
+    # The empty identity marks a library that is older than identities are.
+    "INSERT INTO identities SELECT '', 0 FROM pragma_user_version WHERE user_version > 0",
+    "ALTER TABLE recordings ADD COLUMN service INTEGER",
+    "ALTER TABLE recordings ADD COLUMN origin TEXT",
+    """UPDATE recordings SET origin = CASE WHEN archived OR fingerprint IS NULL
+        THEN coalesce(channel, '') || '/' || substr(CAST(path AS TEXT), -21, 16)
+        ELSE fingerprint END""",
+    "CREATE INDEX recordings_by_origin ON recordings (origin)",
+    "ALTER TABLE alerts RENAME TO old_alerts",
+    """CREATE TABLE alerts (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        recording INTEGER REFERENCES recordings ON DELETE SET NULL,
+        term TEXT NOT NULL,
+        start REAL NOT NULL,
+        end REAL NOT NULL,
+        score REAL NOT NULL,
+        sent INTEGER NOT NULL DEFAULT 0,
+        late INTEGER NOT NULL DEFAULT 0,
+        raised_at REAL NOT NULL DEFAULT 0,
+        origin TEXT,
+        path BLOB,
+        channel TEXT,
+        programme TEXT,
+        said_at REAL,
+        words BLOB,
+        words_from TEXT
+    )""",
+    """INSERT INTO alerts (id, recording, term, start, end, score, sent, raised_at, origin)
+        SELECT a.id, r.id, term, start, end, score, sent,
+            max(coalesce(started_at + start, 0)) OVER (ORDER BY a.id), origin
+        FROM old_alerts a JOIN recordings r ON r.id = recording""",
+    "DROP TABLE old_alerts",
+    "CREATE INDEX alerts_by_recording ON alerts (recording)",
+    "CREATE INDEX alerts_by_origin ON alerts (origin)",
+    "CREATE INDEX alerts_in_order ON alerts (raised_at)",
+    "CREATE INDEX alerts_to_send ON alerts (id) WHERE NOT sent",
+    """CREATE TRIGGER recording_returned AFTER INSERT ON recordings BEGIN
+        UPDATE alerts SET recording = new.id WHERE origin = new.origin AND +recording IS NULL;
+    END""",
+    """CREATE TABLE actions (
+        id INTEGER PRIMARY KEY,
+        watch TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        fields TEXT NOT NULL,
+        queued_at REAL NOT NULL,
+        due_at REAL,
+        waited_seconds REAL NOT NULL DEFAULT 0,
+        failures INTEGER NOT NULL DEFAULT 0
+    )""",
+    "CREATE TABLE unwatched (origin TEXT PRIMARY KEY) WITHOUT ROWID",
+    """CREATE TABLE displaced (
+        fingerprint TEXT PRIMARY KEY,
+        recording INTEGER,
+        kept_until REAL,
+        dossier BLOB NOT NULL
+    )""",
+)
+
 # Step n turns format n into n + 1, in the opening transaction. A released step never changes.
-MIGRATIONS = (_TO_VERSION_1, _TO_VERSION_2, _TO_VERSION_3, _TO_VERSION_4, _TO_VERSION_5)
+MIGRATIONS = (
+    _TO_VERSION_1,
+    _TO_VERSION_2,
+    _TO_VERSION_3,
+    _TO_VERSION_4,
+    _TO_VERSION_5,
+    _TO_VERSION_6,
+)

@@ -17,7 +17,8 @@ from earmark.search.ingest.caption_files import (
     files_beside,
     stamp_of_all,
 )
-from earmark.search.ingest.files import check_unchanged, index_file
+from earmark.search.ingest.files import index_file
+from earmark.search.ingest.recognition import Asked, check_unchanged
 from earmark.search.storage.audio import open_recording
 from earmark.search.storage.database import Database
 from earmark.search.storage.words.transcripts import IndexEntry
@@ -78,10 +79,14 @@ class Captioner:
         self._chunks = database.chunk_reader(cached_chunks=3)
         self._table = cache(partial(table_for, database.folder))
 
-    def index(self, wanted: Recording, *, again: bool, progress: Progress | None) -> Indexed:
+    def index(
+        self, wanted: Recording, asked: Asked, *, again: bool, progress: Progress | None
+    ) -> Indexed:
         """Index a file as `index_file` does, with the captions that it and its neighbours have."""
         gathered = Gathered()
-        indexed = index_file(self._database, wanted, again=again, progress=progress, into=gathered)
+        indexed = index_file(
+            self._database, wanted, again=again, progress=progress, into=gathered, asked=asked
+        )
         if indexed.outcome != "copy":
             self.add(indexed.recording, gathered if indexed.outcome == "indexed" else None)
         return indexed

@@ -64,6 +64,26 @@ def _likest_run(words: list[Word], start: int, end: int, sounds: bytes) -> tuple
     return max((run for run in runs if run[0] < run[1]), key=likeness)
 
 
+def with_snippet(hit: Hit, near: list[Utterance], sounds: bytes = b"") -> Hit:
+    """Add the words around a hit. Without the `sounds` searched for, time alone marks its own."""
+    near = merged(near)
+    sources = [each.source for each in near for _ in each.words]
+    words = [word for utterance in near for word in utterance.words]
+    shares = [overlap(word, hit.start, hit.end) for word in words]
+    least = 0 if sounds else max([0, *shares]) / 2
+    if not (inside := [index for index, share in enumerate(shares) if share > least]):
+        return hit
+    start, end = _likest_run(words, inside[0], inside[-1] + 1, sounds)
+    room = _SNIPPET_CHARACTERS[any(word.text[:1] == " " for word in words)]
+    parts = _fitting(words[:start][::-1], room)[::-1], words[start:end], _fitting(words[end:], room)
+    before, term, after = ("".join(word.text for word in part) for part in parts)
+    letters = [index for index, letter in enumerate(term) if letter.isalnum()] or [0]
+    snippet = (before + term + after).lstrip()
+    offset = len(snippet) - len(term + after)
+    marked = max(offset + letters[0], 0), offset + letters[-1] + 1
+    return replace(hit, snippet=snippet, marked=marked, words_from=sources[start])
+
+
 class TranscriptReader:
     """Reads utterances for one search, inside its transaction, and keeps the latest few."""
 
@@ -85,24 +105,5 @@ class TranscriptReader:
     def described(self, hit: Hit, sounds: bytes) -> Hit:
         """Add the snippet and the chapter. `sounds` are those that were searched for."""
         near = self.near(hit.recording_id, hit.start - _SNIPPET_SECONDS, hit.end + _SNIPPET_SECONDS)
-        near = merged(near)
-        sources = [each.source for each in near for _ in each.words]
-        words = [word for utterance in near for word in utterance.words]
         keywords = self._transcripts.keywords_at(hit.recording_id, hit.start)
-        hit = replace(hit, chapter=", ".join(keywords) or None)
-        inside = [i for i, word in enumerate(words) if overlap(word, hit.start, hit.end) > 0]
-        if not inside:
-            return hit
-        start, end = _likest_run(words, inside[0], inside[-1] + 1, sounds)
-        room = _SNIPPET_CHARACTERS[any(word.text[:1] == " " for word in words)]
-        parts = (
-            _fitting(words[:start][::-1], room)[::-1],
-            words[start:end],
-            _fitting(words[end:], room),
-        )
-        before, term, after = ("".join(word.text for word in part) for part in parts)
-        letters = [index for index, letter in enumerate(term) if letter.isalnum()] or [0]
-        snippet = (before + term + after).lstrip()
-        offset = len(snippet) - len(term + after)
-        marked = max(offset + letters[0], 0), offset + letters[-1] + 1
-        return replace(hit, snippet=snippet, marked=marked, words_from=sources[start])
+        return with_snippet(replace(hit, chapter=", ".join(keywords) or None), near, sounds)

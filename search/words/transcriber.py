@@ -11,7 +11,7 @@ from functools import cache, cached_property, partial
 from earmark.dsp.errors import AudioError, QueryError
 from earmark.models.words.whisper import Whisper
 from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
-from earmark.search.ingest.files import check_unchanged
+from earmark.search.ingest.recognition import check_unchanged
 from earmark.search.storage.audio import open_recording
 from earmark.search.storage.database import Database
 from earmark.search.types import Progress, Recording

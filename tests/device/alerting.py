@@ -4,7 +4,7 @@ import threading
 from contextlib import closing, contextmanager
 
 from bench.running import until
-from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.alerting.alerts import Alerts
 from earmark.device.daemon.confirmation import ANSWER_SECONDS, Confirmation
 from earmark.device.daemon.transcription import WhisperTurn
 from earmark.device.daemon.watching import Watching

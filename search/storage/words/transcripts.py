@@ -4,6 +4,7 @@ import json
 import math
 import zlib
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 from earmark.dsp.errors import LibraryError
@@ -216,6 +217,14 @@ class Transcripts:
         """Return a recording's utterances that reach in between two times, in order."""
         with self._sql.reading():
             return list(map(self.utterance, self.utterance_ids(recording_id, start, end)))
+
+    def readable_utterances(self, recording_id: int, start: float, end: float) -> list[Utterance]:
+        """Like `utterances`, for work that a damaged one must not stop."""
+        found = []
+        for number in self.utterance_ids(recording_id, start, end):
+            with suppress(LibraryError):
+                found.append(self.utterance(number))
+        return found
 
     def search(
         self, column: IndexColumn, tokens: list[str], among: Collection[int] | None, limit: int

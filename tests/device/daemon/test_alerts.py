@@ -9,7 +9,7 @@ import pytest
 from bench.media import WAV_HEADER, pcm
 from bench.running import daemon, until
 from earmark.device.console import hit_json
-from earmark.device.daemon.alert_fields import alert_fields, screen_address
+from earmark.device.daemon.alerting.alert_fields import alert_fields, screen_address
 from earmark.device.daemon.watching import Watching
 from earmark.device.settings import Actions, Screen, Settings, Watch, load_settings
 from earmark.search import EarmarkError

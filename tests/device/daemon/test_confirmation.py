@@ -15,8 +15,8 @@ from earmark.device.daemon import confirmation
 from earmark.device.daemon.transcription import Transcription, WhisperTurn
 from earmark.device.settings import Settings, Watch, Words
 from earmark.device.worker import Worker
-from earmark.search.detection.alerts import DOUBTFUL_SCORES
 from earmark.search.internal import InternalLibrary
+from earmark.search.watching.watch_list import DOUBTFUL_SCORES
 from tests.device.alerting import listener
 
 NEAR_MISSES = (

@@ -10,7 +10,7 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
 from bench.running import until
-from earmark.device.daemon.alerts import Alerts
+from earmark.device.daemon.alerting.alerts import Alerts
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Watch
 from earmark.dsp.decode import read_file

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from earmark.device.daemon.quiet import QuietTimes
+from earmark.device.daemon.alerting.quiet import QuietTimes
 from earmark.search import Hit
 
 MINUTES = {"a": 1, "b": 5}

@@ -5,10 +5,11 @@ import random
 import pytest
 
 from earmark.search import Filter
-from earmark.search.archive.pins import PINS_NAME, pin_airing, pin_new_pieces
+from earmark.search.archive.pins import derive_pins, pin_airing, pin_recording
 from earmark.search.archive.retention import Retention
 from earmark.search.explore.schedule import Schedule
 from earmark.search.storage.database import Database
+from earmark.search.storage.kept import PINS_NAME
 from earmark.search.storage.pieces import pin_path
 from earmark.search.types import Programme
 from tests.device.box import NOON, Box
@@ -36,12 +37,12 @@ def test_a_piece_that_is_unpinned_by_its_number_stays_so(database):  # noqa: F81
     first = add(database, NOON, 900)
     database.programmes.save([Programme("tv", NOON, NOON + 9000, "Film")])
     pin_airing(database, Schedule(database).airing_at(first, 0), pinned=True)
-    database.recordings.update(first.id, pinned=False)
+    pin_recording(database, first, pinned=False)
     add(database, NOON + 900, 900, channel="radio")
     add(database, NOON + 2000, 900)
     with (database.folder / PINS_NAME).open("ab") as file:
         file.write(b'\xff\0\n["tv", 1]\n7\n["tv", null, 2, 3]\n')
-    pin_new_pieces(database)
+    derive_pins(database)
     assert [piece.pinned for piece in database.recordings.all()] == [False, False, True]
 
 
@@ -58,7 +59,7 @@ def test_just_the_pieces_of_pinned_programmes_are_pinned(database, seed):  # noq
             airing = chance.choice(list(Schedule(database).airings(Filter())))
             pin_airing(database, airing, pinned=(is_pinned := chance.random() < 0.6))
             (wanted.add if is_pinned else wanted.discard)(airing.title)
-        pin_new_pieces(database)
+        derive_pins(database)
         kept = [each for each in Schedule(database).airings(Filter()) if each.title in wanted]
         needed = {part.recording.id for airing in kept for part in airing.parts}
         assert {piece.id for piece in database.pieces.pinned()} == needed

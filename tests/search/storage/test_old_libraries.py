@@ -7,9 +7,9 @@ import pytest
 
 from earmark.device.demo import BULLETIN
 from earmark.search import Filter, Library
-from earmark.search.detection.alerts import WatchList
 from earmark.search.storage.database import Database
 from earmark.search.storage.schema import MIGRATIONS
+from earmark.search.watching.watch_list import WatchList
 from tests.media import ROOT, assert_said
 
 

@@ -7,7 +7,7 @@ from earmark.search.detection.second_pass import Match
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query
 from earmark.search.types import Hypothesis, Utterance, Word
-from earmark.search.words.confirmation import _UnstoredWords
+from earmark.search.watching.confirmation import _UnstoredWords
 from earmark.search.words.fusion import Term, fused, is_inside_a_word
 
 

@@ -10,6 +10,7 @@ from earmark.device.worker import explained, log
 from earmark.search import Hit
 from earmark.search.query.editing import save_lines
 from earmark.search.query.watched_terms import QUIET_MINUTES_RANGE
+from earmark.search.types import AlertHit
 
 QUIET_NAME = "quiet-times.json"
 
@@ -30,9 +31,10 @@ class _QuietTime:
 
 
 def _restored(entry: dict[str, Any]) -> _QuietTime:
-    first = entry["first"] and Hit(
-        **entry["first"] | {"recording": Path(entry["first"]["recording"])}
-    )
+    if first := entry["first"]:
+        first = (AlertHit if "late" in first else Hit)(
+            **first | {"recording": Path(first["recording"])}
+        )
     return _QuietTime(float(entry["since"]), int(entry["sayings"]), first or None)
 
 

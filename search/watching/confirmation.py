@@ -6,11 +6,11 @@ import numpy as np
 
 from earmark.models.words.whisper import Whisper
 from earmark.search.detection import calibration
-from earmark.search.detection.alerts import CONTEXT_SECONDS, WatchList
 from earmark.search.detection.second_pass import Match
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import Query
 from earmark.search.types import Hit, Utterance
+from earmark.search.watching.watch_list import CONTEXT_SECONDS, WatchList
 from earmark.search.words.decoding import decode_words
 from earmark.search.words.fusion import Term, fused
 from earmark.search.words.snippets import TranscriptReader

@@ -8,6 +8,7 @@ from urllib.parse import quote, urlencode
 from earmark.device.console import counted, hit_json, printable
 from earmark.device.settings import Screen, Settings
 from earmark.search import Hit
+from earmark.search.types import AlertHit
 
 
 def screen_address(screen: Screen) -> str | None:
@@ -26,7 +27,8 @@ def screen_address(screen: Screen) -> str | None:
 def _link(hit: Hit, screen: Screen) -> str | None:
     moment = {"q": hit.query, "recording": hit.recording_id, "at": f"{hit.start:.1f}"}
     address = screen_address(screen)
-    return address and f"{address}/browse?{urlencode(moment, quote_via=quote)}"
+    query = urlencode(moment if hit.recording_id else {"view": "watch"}, quote_via=quote)
+    return address and f"{address}/browse?{query}"
 
 
 def _message(hit: Hit, held_back: int, language: str) -> str:
@@ -41,8 +43,18 @@ def _message(hit: Hit, held_back: int, language: str) -> str:
 
 def alert_fields(hit: Hit, held_back: int, settings: Settings) -> dict[str, Any]:
     """Return an alert as JSON. For a quiet time's report, `hit` is the first that it held back."""
-    return hit_json(hit) | {
+    fields = hit_json(hit) | {
         "link": _link(hit, settings.screen),
         "held_back": held_back,
         "message": printable(_message(hit, held_back, settings.language)),
+        "late": False,
     }
+    return marked_late(fields) if isinstance(hit, AlertHit) and hit.late else fields
+
+
+def marked_late(fields: dict[str, Any]) -> dict[str, Any]:
+    """Return an alert's JSON as it is sent when it comes well after its mention."""
+    if fields["late"]:
+        return fields
+    mark = "（遅れて通知）" if fields["message"].startswith("「") else " (late)"
+    return fields | {"late": True, "message": fields["message"] + mark}

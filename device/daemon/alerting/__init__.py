@@ -1,0 +1,1 @@
+"""What an alert sets off: messages, quiet times, LEDs, commands and webhooks."""

@@ -1,0 +1,1 @@
+"""Making backups of a library, and restoring from them."""

@@ -1,0 +1,120 @@
+"""What the user has kept of the archive: stretches of a channel's time, and single pieces.
+
+It lies in a file, so that it outlives the database. The file changes only inside a write
+transaction, so programs take turns at it. Each piece's own pin is derived from it.
+"""
+
+import json
+import math
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from earmark.search.storage.connection import UnavailableError
+from earmark.search.types import Recording
+
+PINS_NAME = "pinned-times"
+MIN_SECONDS = 1.0
+
+
+class KeptTime(NamedTuple):
+    """A channel's time that is to be kept. Dates are seconds since 1970."""
+
+    channel: str
+    start: float
+    stop: float
+    # Format 5 noted no exceptions. The pieces that start by this date count only if still pinned.
+    reached: float = 0.0
+
+    def reaches(self, piece: Recording) -> bool:
+        """Say whether a piece holds any of this time."""
+        start = piece.started_at or 0
+        end = start + max(piece.seconds, 1e-3)
+        return self.channel == piece.channel and start < self.stop and self.start < end
+
+
+def _without(times: Iterable[KeptTime], gone: KeptTime) -> list[KeptTime]:
+    left = []
+    for time in times:
+        if time.channel != gone.channel or time.stop <= gone.start or gone.stop <= time.start:
+            left.append(time)
+        else:
+            sides = time._replace(stop=gone.start), time._replace(start=gone.stop)
+            left += [side for side in sides if side.stop - side.start >= MIN_SECONDS]
+    return left
+
+
+def key_of(path: Path) -> str:
+    """Return the name of a piece in `Kept.pieces`."""
+    return f"{path.parent.name}/{path.name}"
+
+
+class Kept:
+    """The file of a library's folder, as read now. Raises `OSError`.
+
+    `pieces` says True of those pinned by themselves, and False of those unpinned inside a time.
+    A damaged line is passed over, and its pieces keep their own pins.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / PINS_NAME
+        self.times: list[KeptTime] = []
+        self.pieces: dict[str, bool] = {}
+        with suppress(FileNotFoundError):
+            for line in self._path.read_bytes().splitlines():
+                with suppress(ValueError, TypeError, OverflowError):
+                    name, *values = json.loads(line)
+                    if values in ([True], [False]):
+                        self.pieces[str(name)] = bool(values[0])
+                    elif math.isfinite(sum(values)):
+                        self.times.append(KeptTime(str(name), *map(float, values)))
+
+    def save(self) -> None:
+        """Write the file anew. Raises `UnavailableError`."""
+        draft = self._path.with_name(f".part-{PINS_NAME}")
+        try:
+            with draft.open("w") as file:
+                lines = [*self.times, *self.pieces.items()]
+                file.writelines(f"{json.dumps(each)}\n" for each in lines)
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(OSError):  # The daemon may be another user; the folder says who may look.
+                draft.chmod(0o644)
+            draft.replace(self._path)
+        except OSError as error:
+            raise UnavailableError(f"cannot write {self._path}: {error.strerror}") from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def remove_time(self, time: KeptTime) -> None:
+        """Take a stretch out of the kept times."""
+        self.times = _without(self.times, time)
+
+    def add_time(self, time: KeptTime) -> None:
+        """Keep a stretch."""
+        self.times = [*_without(self.times, time), time]
+
+    def covers(self, time: KeptTime) -> bool:
+        """Say whether all of a stretch is kept."""
+        rest = [time]
+        for each in self.times:
+            rest = _without(rest, each)
+        return not rest
+
+    def has_time_in(self, piece: Recording) -> bool:
+        """Say whether a kept time needs a piece."""
+        return any(
+            time.reaches(piece) and (piece.pinned or (piece.started_at or 0) > time.reached)
+            for time in self.times
+        )
+
+    def is_own_pin(self, piece: Recording) -> bool:
+        """Say whether a piece is pinned for its own sake, as is one whose pin no time explains."""
+        return self.pieces.get(key_of(piece.path), piece.pinned and not self.has_time_in(piece))
+
+    def wants(self, piece: Recording) -> bool:
+        """Say whether a piece is to be kept."""
+        return self.pieces.get(key_of(piece.path), self.has_time_in(piece))

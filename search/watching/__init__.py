@@ -1,0 +1,1 @@
+"""Watched terms: spotting them, confirming them, and acting on each mention only once."""
