@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from earmark.search.explore.schedule import Airing
 from earmark.search.export import excerpts
 from earmark.search.query.filters import Filter, spans_for
 from earmark.search.storage.database import Database
+from earmark.search.storage.pieces import piece_number, piece_seconds
 from earmark.search.storage.video_files import marks_path
 from earmark.search.types import Chapter, Hit, Recording
 
@@ -41,6 +43,20 @@ class Timeline:
     def following(self, recording: Recording) -> Recording | None:
         """Return the piece that continues a recording without a gap, if there is one."""
         return self._recordings.following(recording.id)
+
+    def after_gap(self, recording: Recording) -> Recording | None:
+        """Return the next piece of a piece's channel, however much later it is."""
+        if not recording.archived:
+            return None
+        number = piece_number(recording.path.name) or 0
+        return self._database.pieces.after(recording.channel or "", number)
+
+    def recorded_seconds(self, recording: Recording) -> float:
+        """Return how much of a recording can be played. A growing piece is ahead of its row."""
+        with suppress(OSError):
+            if recording.growing:
+                return max(piece_seconds(recording.path), recording.seconds)
+        return recording.seconds
 
     def rewind(self, recording: Recording, seconds: float) -> Moment:
         """Return the moment at a time, which may be negative and so lie in an earlier piece."""

@@ -102,9 +102,8 @@ def restore(args: argparse.Namespace) -> int:
             f"{counted(lacking, 'recording')} can be searched, but the audio is missing"
         )
     status = _report(done.problems, done.warnings)
-    say(
-        f"{path}: added {counted(done.recordings, 'recording')}, and copied {counted(done.pieces, 'piece')}"
-    )
+    added, copied = counted(done.recordings, "recording"), counted(done.pieces, "piece")
+    say(f"{path}: added {added}, and copied {copied}")
     if done.to_index:
         say(f"{counted(done.to_index, 'piece')} will be searchable once the daemon has run")
     return status

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,11 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lines += [("", source["services"])] if source.get("services") else []
         lines += [("", source["problem"])] if source["problem"] else []
     lines += [("problem", problem) for problem in (daemon["problems"] if daemon else [])]
+    for gap in filter(
+        None, (source.get("gap") for source in (daemon["sources"] if daemon else []))
+    ):
+        since = time_of_day(datetime.fromisoformat(gap["at"]).timestamp())
+        lines.append(("gap", f"{gap['channel']}: since {since}, and not over ({gap['reason']})"))
     for gap in status["gaps"][:_GAPS_SHOWN]:
         when = f"{clock_time(gap['seconds'])} from {time_of_day(gap['at'])}"
         lines.append(("gap", f"{gap['channel']}: {when} ({gap['reason']})"))

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
 from earmark.device.console import (
@@ -13,6 +14,7 @@ from earmark.device.console import (
     print_json,
     printable,
     say,
+    snippet_line,
 )
 from earmark.device.settings import load_settings
 from earmark.models.words.whisper_files import require_words_extra
@@ -75,7 +77,10 @@ def alerts(args: argparse.Namespace) -> int:
         if args.json:
             print_json(hit_json(hit))
         else:
-            print(f"{printable(hit.query)}  {hit_line(hit)}")
+            marks = " (late)" * hit.late + " (recording deleted)" * (not hit.recording_id)
+            print(f"{printable(hit.query)}  {hit_line(hit)}{marks}")
+            if words := snippet_line(hit):
+                print(words)
     return OK if hits else NOT_FOUND
 
 
@@ -87,7 +92,10 @@ def add_term(args: argparse.Namespace) -> int:
         require_words_extra()
     settings = load_settings(args.settings)
     with InternalLibrary(args.library) as library:
-        query = settings.term_editor(library.folder).add(term)
+        editor = settings.term_editor(library.folder)
+        old, query = editor.added(term), editor.add(term)
+    if old and replace(old, term=term.term) != term:
+        say(f"this replaces {_term_line(asdict(old) | {'removable': True})}")
     say(f'watching for "{term.term}", said {query.pronunciations[0]}')
     if query.too_short:
         say("it is too short to be found reliably; add a word next to it")

@@ -10,7 +10,7 @@ from typing import Any
 from earmark.device.media.kodi import Kodi
 from earmark.device.media.mpv import Mpv
 from earmark.device.remote.audio_ui import AudioUi
-from earmark.device.remote.controller import Controller
+from earmark.device.remote.controller import Controller, Output
 from earmark.device.remote.evdev import EvdevRemotes
 from earmark.device.remote.keys import DOWN, REPEAT, REPEATING, UP, key_map
 from earmark.device.remote.lircd import follow_lircd
@@ -55,6 +55,7 @@ class Frontend:
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False
+        self.controller.output = self._output
         audio_ui = AudioUi(self.controller, library(), settings.player.card, self._card_is_wanted)
         steps: dict[str, Callable[[Worker], float]] = {
             "search": SearchWorker(self.controller, library(), remote.microphone).step,
@@ -90,8 +91,13 @@ class Frontend:
         if self._server:
             self._server.server_close()
 
+    def _output(self) -> Output | None:
+        if self._server and self._server.has_page():
+            return "screen"
+        return "speaker" if self._pressed_a_remote else None
+
     def _card_is_wanted(self) -> bool:
-        return self._pressed_a_remote and not (self._server and self._server.pages)
+        return self._output() == "speaker"
 
     def on_button(self, name: str, action: int) -> None:
         """Take a remote's key by its name, with `DOWN`, `REPEAT` or `UP`."""

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from earmark.device.console import iso_time
 from earmark.device.net.urls import shown
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.recording.picture import NO_PICTURE
@@ -114,7 +115,7 @@ class Channels:
             pictures = (
                 recorder.pictures and f"only {recorder.pictures} pictures, which can't be read"
             )
-            video = recorder.video
+            video, gap = recorder.video, None if recorder.worker.finished else writer.open_gap
             problems = (
                 problem,
                 recorder.failure,
@@ -131,6 +132,7 @@ class Channels:
                     "source": shown(recorder.channel.source),
                     "state": "ended" if recorder.worker.finished else state,
                     "problem": next(filter(None, problems), None),
+                    "gap": gap and gap._asdict() | {"at": iso_time(gap.at)},
                     "captions": writer.caption_source or pictures,
                     "services": recorder.services_note,
                     "video_gb_a_day": recorder.picture.gb_a_day,

@@ -76,7 +76,7 @@ class PieceFiles:
 
     def __init__(self, disk: ArchiveDisk, channel: str, monotonic: Callable[[], float]) -> None:
         self._disk, self._monotonic = disk, monotonic
-        self.folder = disk.folder_of(channel)
+        self.library_folder, self.folder = disk.library_folder, disk.folder_of(channel)
         self._spool = disk.spool / self.folder.name
         self._spooled = deque(piece_names(self._spool))
         self.last_path = self.folder / last_name(self.folder)
@@ -127,7 +127,7 @@ class PieceFiles:
     def begin(self, piece: Piece, header: bytes) -> None:
         """Start a new piece."""
         if piece.number == 1:  # All that follows is for the watch list, whenever it is indexed.
-            AlertMarks(self._disk.library_folder).advance(piece.path, 0)
+            AlertMarks(self.library_folder).advance(piece.path, 0)
         self._pending.append(_Pending(piece, header))
         self.last_path = piece.path
 

@@ -11,13 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from earmark.device.clock import Clock
+from earmark.device.recording.outage import NOT_RUNNING, Outage
 from earmark.device.recording.piece_files import PieceFiles
 from earmark.device.settings import Channel
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
 from earmark.search.ingest.caption_files import append_cues
-from earmark.search.storage.pieces import Piece, piece_path, read_piece
+from earmark.search.storage.pieces import Piece, piece_end, piece_path, read_piece
+from earmark.search.types import Gap
 
 # While the disk refuses it, half an hour of audio waits in memory.
 MAX_WAITING_BYTES = 4_000_000
@@ -26,7 +28,6 @@ _LATE_SECONDS = 20.0
 _SILENT_SWING = 2e-3  # peaks of -60 dB
 _MAX_WAITING_CUES = 1000
 _TAIL_BYTES = 70_000  # half a minute
-NOT_RUNNING = "Earmark was not running"
 
 
 @dataclass
@@ -61,7 +62,8 @@ class PieceWriter:
         self._latest: _Writing | None = None  # the same, also once it is finished
         self._cues: deque[tuple[Path, Cue]] = deque(maxlen=_MAX_WAITING_CUES)
         self.caption_source: str | None = None  # of the latest cue
-        self._gap_reasons = [NOT_RUNNING]  # the first since audio last came, and the latest
+        self._outage = Outage(files.library_folder, files.folder.name)
+        self._ended_before = piece_end(files.last_path)  # the audio from before this writer
         self._has_dropped_audio = self._is_retired = False
         self._end = -math.inf
         self.heard_at: float | None = None  # monotonic
@@ -101,12 +103,12 @@ class PieceWriter:
                 return
             arrived = now - len(samples) / SAMPLE_RATE
             late = arrived - (self._current.end if self._current else self._end)
-            if start is None and late > _LATE_SECONDS and not self._gap_reasons:
+            if start is None and late > _LATE_SECONDS and not self._outage:
                 self.close("the source paused")
-            if self._gap_reasons and self._current:
+            if self._outage and self._current:
                 self._finish(self._current)
             while len(samples):
-                usual = max(arrived, self._end) if self._gap_reasons else self._end
+                usual = max(arrived, self._end) if self._outage else self._end
                 current = self._current or self._begin(usual if start is None else start, is_dated)
                 room = current.full_samples - current.encoder.samples
                 self.files.add(current.encoder.encode(samples[:room]))
@@ -124,6 +126,15 @@ class PieceWriter:
             if not self._latest or self._has_dropped_audio or self._is_retired:
                 return None
             return self.files.last_path, self._latest.encoder.samples / SAMPLE_RATE
+
+    @property
+    def open_gap(self) -> Gap | None:
+        """The time that has been lost since the last audio, while none is coming."""
+        latest, reason = self._latest, self._outage.reason
+        since = self._clock.wall(latest.end) if latest else self._ended_before
+        if reason is None or since is None:
+            return None
+        return Gap(self.channel.name, since, round(max(self._clock.wall() - since, 0), 1), reason)
 
     def add_cues(self, cues: list[Cue]) -> None:
         """Keep captions beside the piece. Their times count from the end of the audio so far.
@@ -147,8 +158,7 @@ class PieceWriter:
         with self._lock:
             if self._current and not keep_open:
                 self._finish(self._current)
-            if reason not in self._gap_reasons:
-                self._gap_reasons[1:] = [reason]
+            self._outage.add(reason)
             self.files.drain()
 
     def close(self, reason: str) -> None:
@@ -159,7 +169,7 @@ class PieceWriter:
         """The source has made up for all that was missed."""
         with self._lock:
             if not self._has_dropped_audio:
-                self._gap_reasons.clear()
+                self._outage.end()
 
     def retire(self) -> None:
         """Finish the open piece, and take no more audio: the files may go to another writer."""
@@ -168,7 +178,7 @@ class PieceWriter:
             self._is_retired = True
 
     def _begin(self, began: float, is_dated: bool) -> _Writing:
-        started_at, reason = self._clock.wall(began), "; then ".join(self._gap_reasons) or None
+        started_at, reason = self._clock.wall(began), self._outage.reason
         path = piece_path(self.files.folder, self.files.next_number(), started_at)
         piece = Piece(path, started_at, self.channel.language or "en", self.channel.gate, reason)
         if not is_dated:
@@ -176,7 +186,8 @@ class PieceWriter:
         packets = round(self._piece_seconds() * SAMPLE_RATE / PACKET_SAMPLES)
         self._current = self._latest = _Writing(began, packets * PACKET_SAMPLES)
         self.files.begin(piece, self._current.encoder.header(piece.tags))
-        self._gap_reasons, self._has_dropped_audio = [], False
+        self._outage.end()
+        self._has_dropped_audio = False
         return self._current
 
     def _finish(self, current: _Writing) -> None:

@@ -13,8 +13,9 @@ import numpy as np
 from earmark.device.clock import Clock
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url
+from earmark.device.recording.outage import NOT_RUNNING
 from earmark.device.recording.picture import Picture
-from earmark.device.recording.piece_writer import NOT_RUNNING, PieceWriter
+from earmark.device.recording.piece_writer import PieceWriter
 from earmark.device.recording.video_writer import VideoWriter
 from earmark.device.settings import Channel
 from earmark.device.sources.live import BLOCK_SECONDS, LiveStream

@@ -19,6 +19,7 @@ _PROMPTS = {
         "いち、りれき。に、ろくおん。さん、ウォッチリスト。よん、にゅうりょく。ご、げんご。ろく、おんせい。",
     ),
     "hits": ("{count} found. Press 1 to play.", "{count} けん。いちで さいせい。"),
+    "end": ("The recording ends here.", "ろくおんは ここまでです。"),
     "empty": ("There are none.", "ありません。"),
     "not_found": ("Not found.", "みつかりません。"),
     "too_short": ("That is too short to be sure.", "みじかすぎます。"),
@@ -44,6 +45,8 @@ def prompt_for(view: dict[str, Any]) -> str:
     def words(name: str) -> str:
         return _PROMPTS[name][language == "ja"].format(count=view["count"])
 
+    if screen == "play" and view["playing"] and view["playing"]["stopped"] == "end":
+        return words("end")
     if view["searching"] or screen in ("play", "listen"):
         return ""
     if screen == "spell":
@@ -82,7 +85,8 @@ class AudioUi:
         """Wait for a change, and speak or play it. Return the seconds to rest."""
         controller = self._controller
         with controller.changed:
-            if not controller.changed.wait_for(lambda: controller.version != self._seen, 1):
+            controller.follow_playback()
+            if not controller.changed.wait_for(lambda: controller.version != self._seen, 0.5):
                 return 0
             self._seen, self._serial = controller.version, controller.playback.serial
             view, playhead = view_of(controller), controller.playback.playhead
@@ -91,6 +95,9 @@ class AudioUi:
         if playhead and not (playhead.paused or view["playing"]["in_player"]):
             blocks = self._timeline.audio_from(playhead.recording, playhead.seconds)
             self._play(blocks, lambda: controller.playback.serial != self._serial, worker)
+            if playhead.recording.growing and controller.playback.serial == self._serial:
+                self._seen = -1  # More has been recorded meanwhile, so it plays on.
+                return 0.2
         elif text := prompt_for(view):
             blocks = iter([synthesise(text, view["language"])])
             self._play(blocks, lambda: controller.version != self._seen, worker)

@@ -19,6 +19,7 @@ _AGAIN_SECONDS = 3
 MENU = ("searches", "recordings", "alerts", "tapping", "language", "voice")
 
 ScreenName = Literal["spell", "hits", "menu", "searches", "recordings", "alerts", "play", "listen"]
+Output = Literal["screen", "speaker"]
 # What the extra keys of a larger remote mean, as the phone key that does the same on each screen.
 _AS_PHONE_KEYS = {
     "spell": {"ok": "#", "down": "#"},
@@ -87,6 +88,8 @@ class Controller:
         self.listed: ScreenName = "hits"  # the list that `items` holds
         self.unsaved_searches: list[str] = []
         self._play_when_found = False
+        # What shows and plays the state, if anything does.
+        self.output: Callable[[], Output | None] = lambda: None
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -168,9 +171,15 @@ class Controller:
         """Move to a time in the recording that is playing."""
         with self._changing():
             if playhead := self.playback.playhead:
-                self.playback.go(
-                    Playhead(playhead.recording, min(seconds, playhead.recording.seconds))
-                )
+                length = self.timeline.recorded_seconds(playhead.recording)
+                self.playback.seek(playhead.recording, min(seconds, length))
+
+    def follow_playback(self) -> None:
+        """Let playback deal with a gap or an end that it has reached. Call this often."""
+        with self.changed:
+            if self.playback.follow():
+                self.version += 1
+                self.changed.notify_all()
 
     def play_sound_only(self, serial: int) -> None:
         """Take a playback from the video player, unless another has begun since `serial`."""
@@ -248,7 +257,7 @@ class Controller:
         elif screen == "recordings":
             self.items = self.timeline.newest(MAX_ITEMS)
         elif screen == "alerts":
-            self.items = self._library.watch_list.recent(MAX_ITEMS)
+            self.items = list[Hit](self._library.watch_list.recent(MAX_ITEMS))
         else:
             self.items = self.results.hits
         if screen == "hits" and self.results.term and not self.searching:

@@ -1,5 +1,6 @@
 """The state machine as JSON, which is all that a page needs to draw it."""
 
+import time
 from typing import Any
 
 from earmark.device.console import hit_json
@@ -25,6 +26,9 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
         "position": round(playhead.seconds, 2),
         "seconds": max(recording.seconds, playhead.seconds),
         "paused": playhead.paused,
+        "stopped": playhead.stop,
+        "skipped_seconds": controller.playback.skipped_seconds,
+        "utc_offset": time.localtime((recording.started_at or 0) + playhead.seconds).tm_gmtoff,
         "in_player": controller.playback.is_in_player,
         "marks": [h.start for h in hits if isinstance(h, Hit) and h.recording_id == recording.id],
         "chapters": [{"start": chapter.start, "title": chapter.title} for chapter in chapters],
@@ -72,5 +76,6 @@ def view_of(controller: Controller) -> dict[str, Any]:
             "first": first,
             "cursor": controller.cursor,
             "count": len(controller.items),
+            "output": "player" if controller.playback.is_in_player else controller.output(),
             "playing": _playing(controller),
         }

@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import closing
 
 from earmark.device.web.downloads import Downloads
 from earmark.device.web.routes import (
@@ -51,7 +52,7 @@ class ClipRoutes:
 
     def __init__(self, shared: Shared) -> None:
         self._shared, self._library, self._downloads = shared, shared.library, Downloads()
-        self.gets: Gets = {"clip": taking(f"{MOMENT} seconds whole format", self._clip)}
+        self.gets: Gets = {"clip": taking(f"{MOMENT} seconds whole format check", self._clip)}
         self.posts: Posts = {"pin": taking(f"{MOMENT} pinned", self._pin)}
 
     def _excerpt(self, arguments: Arguments) -> Airing:
@@ -72,11 +73,11 @@ class ClipRoutes:
             recording, start, *_ = moment.parts[0]
         return self._library.schedule.airing_at(recording, start)
 
-    def _clip(self, arguments: Arguments) -> Download:
+    def _clip(self, arguments: Arguments) -> Download | Reply:
         if (kind := _FORMATS.get(ending := arguments.get("format", "mp3"))) is None:
             raise QueryError(f"format must be one of {' '.join(_FORMATS)}")
         if is_whole := flag_in(arguments, "whole"):
-            refuse_others(arguments, f"{MOMENT} whole format")
+            refuse_others(arguments, f"{MOMENT} whole format check")
         with self._shared.turn:
             excerpt = self._programme(arguments) if is_whole else self._excerpt(arguments)
         if excerpt.recorded_seconds > MAX_PROGRAMME_SECONDS:
@@ -89,7 +90,13 @@ class ClipRoutes:
             if not os.path.isfile(recording.path):  # noqa: PTH113
                 raise NotFoundError(f"the file of recording {recording.id} is gone")
         blocks = self._downloads.blocks(Order(self._library.folder, excerpt, kind))
-        return Download(blocks, kind.media_type, file_name_of(excerpt, f".{ending}"))
+        name = file_name_of(excerpt, f".{ending}")
+        # A browser shows nothing of a download that is refused, so the page tries it first.
+        if flag_in(arguments, "check"):
+            with closing(blocks):
+                next(blocks, None)
+            return as_json({"name": name})
+        return Download(blocks, kind.media_type, name)
 
     def _pin(self, body: Arguments) -> Reply:
         pinned = boolean_in(body, "pinned", default=True)

@@ -5,7 +5,7 @@ import pickle
 import selectors
 import subprocess
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from typing import IO
 
@@ -57,7 +57,7 @@ class Downloads:
     def __init__(self) -> None:
         self._seats = threading.Semaphore(MAX_DOWNLOADS)
 
-    def blocks(self, order: Order) -> Iterator[bytes]:
+    def blocks(self, order: Order) -> Generator[bytes]:
         """Yield a file's bytes. Closing this ends the process. Raises `EarmarkError`."""
         if not self._seats.acquire(timeout=_WAIT_SECONDS):
             raise LibraryError(f"the limit is {MAX_DOWNLOADS} downloads at once")

@@ -123,7 +123,7 @@ class SearchRoutes:
         with self._shared.turn:
             options |= self._terms(arguments)
             found = self._library.quick_listing(self._query(arguments), **options)
-        is_complete = found.is_complete and found.are_airings_complete
+        is_complete = found.is_complete and (found.are_airings_complete or not options["distinct"])
         reply = as_json([hit_json(hit) | {"is_complete": is_complete} for hit in found.hits])
         # An empty list has no hit that could say so.
         return replace(reply, headers={"Earmark-Complete": str(is_complete).lower()})

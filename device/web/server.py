@@ -3,6 +3,7 @@
 import hmac
 import json
 import re
+import select
 import socket
 import struct
 from collections.abc import Generator, Iterable
@@ -65,9 +66,16 @@ class Server(BoundedServer):
 
     def __init__(self, host: str, port: int, token: str | None, api: Api) -> None:
         self.token, self.api = token, api
-        self.pages: set[object] = set()
+        self.pages: set[socket.socket] = set()
         super().__init__(host, port, _Handler, MAX_CONNECTIONS)
         self.url = f"{self.origin}/"
+
+    def has_page(self) -> bool:
+        """Say whether a TV screen is open. A page sends nothing more, until it hangs up."""
+        poll, pages = select.poll(), [page.fileno() for page in self.pages.copy()]
+        for descriptor in (pages := [each for each in pages if each >= 0]):
+            poll.register(descriptor, select.POLLIN)
+        return len(poll.poll(0)) < len(pages)
 
 
 class _Handler(QuietHandler):
@@ -237,7 +245,7 @@ class _Handler(QuietHandler):
         if len(self.server.pages) >= MAX_PAGES:
             raise _RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, f"the limit is {MAX_PAGES} pages")
         self._begin(HTTPStatus.OK, {"Content-Type": "text/event-stream"})
-        self.server.pages.add(self)
+        self.server.pages.add(self.connection)
         try:
             while self.server.socket.fileno() >= 0:
                 with controller.changed:
@@ -247,4 +255,4 @@ class _Handler(QuietHandler):
                 seen = view["version"]
                 self.wfile.write(b"retry: 1000\ndata: " + bytes(as_json(view).body) + b"\n\n")
         finally:
-            self.server.pages.discard(self)
+            self.server.pages.discard(self.connection)

@@ -1,6 +1,8 @@
 """The routes that list, add and remove watched terms and pronunciations."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
 
 from earmark.device.settings import Settings
 from earmark.device.web.routes import (
@@ -11,10 +13,12 @@ from earmark.device.web.routes import (
     Reply,
     Shared,
     as_json,
+    boolean_in,
     taking,
     text_in,
 )
 from earmark.models.words.whisper_files import require_words_extra
+from earmark.search import EarmarkError
 from earmark.search.query.pronunciations import (
     PRONUNCIATIONS_NAME,
     add_pronunciation,
@@ -45,10 +49,19 @@ class WatchRoutes:
         return self._settings().term_editor(self._shared.library.folder)
 
     def _terms(self, _: Arguments) -> Reply:
-        return as_json(self._editor().rows())
+        rows = self._editor().rows()
+        with self._shared.turn:
+            for row in rows:
+                with suppress(EarmarkError):  # The daemon's status names such a mistake.
+                    if self._shared.library.query(row["term"]).too_short:
+                        row["too_short"] = True
+        return as_json(rows)
 
     def _add_term(self, body: Arguments) -> Reply:
-        term = watched_term(body)
+        given = {key: value for key, value in body.items() if key != "keep_options"}
+        term = watched_term(given)
+        if boolean_in(body, "keep_options", default=False) and (old := self._editor().added(term)):
+            term = watched_term(asdict(old) | {k: v for k, v in given.items() if v is not None})
         if term.confirm:
             require_words_extra()
         with self._shared.turn:

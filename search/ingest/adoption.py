@@ -5,7 +5,15 @@ from dataclasses import replace
 
 from earmark.search.storage.database import Database
 from earmark.search.storage.kept import Kept
-from earmark.search.storage.pieces import Piece, mark_pin, piece_number, pin_path, read_piece
+from earmark.search.storage.pieces import (
+    Piece,
+    mark_pin,
+    may_be_same_piece,
+    piece_number,
+    piece_origin,
+    pin_path,
+    read_piece,
+)
 from earmark.search.types import Recording
 
 
@@ -18,6 +26,14 @@ def _join(
         database.recordings.add_gap(recording_id, gap, piece.gap_reason)
     elif last and piece_number(last.path.name) == piece.number - 1:
         database.recordings.update(recording_id, follows=last.id)
+
+
+def _merged_copy(database: Database, piece: Piece) -> Recording | None:
+    """Return the plain file that the piece is listed as, if it was merged from a backup."""
+    for each in database.recordings.of_origin(piece_origin(piece.path)):
+        if not each.archived and may_be_same_piece(each.path, piece.path):
+            return each
+    return None
 
 
 def adopt(
@@ -43,6 +59,11 @@ def adopt(
             archived=True,
             growing=seconds is None,
         )
+        if merged := _merged_copy(database, piece) if seconds else None:
+            database.recordings.save(
+                replace(merged, path=piece.path, archived=True, channel=piece.channel)
+            )
+            return merged.id
         if is_pinned := pin_path(piece.path).exists() or Kept(database.folder).wants(row):
             mark_pin(piece.path, is_pinned=True)
         new = database.recordings.add(replace(row, pinned=is_pinned))

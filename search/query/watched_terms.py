@@ -162,6 +162,10 @@ class TermEditor:
             for term in terms
         ]
 
+    def added(self, term: WatchedTerm) -> WatchedTerm | None:
+        """Return the added term that is the same but for its case or punctuation, if any is."""
+        return next((each for each in read_terms(self._path) if not beside([each], [term])), None)
+
     def _refuse_fixed(self, term: WatchedTerm) -> None:
         if not beside([term], self._fixed):
             raise QueryError(

@@ -39,6 +39,10 @@ class PieceTable:
         """Return a channel's last piece with a number below `number`."""
         return self._first(f"{_IN_ORDER} AND number < ?2 ORDER BY number DESC", channel, number)
 
+    def after(self, channel: str, number: int) -> Recording | None:
+        """Return a channel's first piece with a number above `number`."""
+        return self._first(f"{_IN_ORDER} AND number > ?2 ORDER BY number", channel, number)
+
     def next_deletable(
         self, channel: str, after: int, misdated_before: float = math.inf
     ) -> Deletable | None:

@@ -40,7 +40,7 @@ class Piece:
     def tags(self) -> dict[str, str]:
         """The comments that let a piece be indexed again from its file alone."""
         own = {"STARTED": f"{self.started_at:.3f}", "LANGUAGE": self.language, "GATE": self.gate}
-        own |= {"GAP": self.gap_reason[:200]} if self.gap_reason else {}
+        own |= {"GAP": self.gap_reason[:400]} if self.gap_reason else {}
         return {"ARTIST": self.channel} | {f"EARMARK_{key}": value for key, value in own.items()}
 
 

@@ -289,6 +289,8 @@ _TO_VERSION_6 = (
         THEN coalesce(channel, '') || '/' || substr(CAST(path AS TEXT), -21, 16)
         ELSE fingerprint END""",
     "CREATE INDEX recordings_by_origin ON recordings (origin)",
+    # Format 5's messages took the end of an address's query for its host, password and all.
+    "UPDATE gaps SET reason = 'the source could not be read' WHERE reason GLOB '*://*&*=*'",
     "ALTER TABLE alerts RENAME TO old_alerts",
     """CREATE TABLE alerts (
         id INTEGER PRIMARY KEY AUTOINCREMENT,

@@ -136,7 +136,7 @@ class WatchList:
                 near = [Utterance(*times, decode_hypotheses(alert.words), 0, alert.words_from)]
         return AlertHit(**vars(with_snippet(hit, near)), late=bool(alert.late))
 
-    def recent(self, limit: int) -> list[Hit]:
+    def recent(self, limit: int) -> list[AlertHit]:
         """Return up to `limit` alerts, newest first."""
         with self._database.reading():
             return list(map(self._hit, self._database.alerts.newest(limit)))

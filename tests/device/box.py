@@ -1,6 +1,7 @@
 """A piece writer and an indexer under a clock that the test moves."""
 
 import threading
+from functools import partial
 
 from earmark.device.clock import Clock
 from earmark.device.daemon.indexer import Indexer
@@ -13,11 +14,13 @@ NOON = 1_772_366_400.0  # 2026-03-01 12:00 UTC
 
 
 class Box:
-    def __init__(self, folder, wall=NOON, channel="tv"):
+    def __init__(self, folder, wall=NOON, channel="tv", watched=()):
         self.now, self.offset, self.library = 0.0, wall, InternalLibrary(folder)
         clock = Clock(lambda: self.now + self.offset, lambda: self.now, lambda: False)
         archive = ArchiveWriter(folder, Archive(piece_minutes=0.2, least_free_gb=0), clock)
-        self.indexer = Indexer(self.library, archive, lambda *_: None, threading.Event())
+        self.watched, self.archive = watched, archive
+        spot = partial(self.library.watch_list.spot, watched)
+        self.indexer = Indexer(self.library, archive, spot, threading.Event())
         self.writer = archive.writer_for(Channel(channel, "-"))
 
     def hear(self, samples, pace=1.0):
@@ -28,6 +31,20 @@ class Box:
 
     def catch_up(self):
         while not self.indexer.step(self.indexer.worker):
+            pass
+
+    def write(self, samples):
+        """Record a piece, and leave it unindexed."""
+        self.now += len(samples) / RATE
+        self.writer.write(samples)
+        self.writer.close("off")
+
+    def work_off_backlog(self):
+        """Do what the daemon's threads would after a start."""
+        self.catch_up()
+        older = self.library.archive.catch_up(lambda piece: piece)
+        older.unlisted = self.indexer.unlisted
+        while self.library.watch_list.spot_late(self.watched) or older.step(bool):
             pass
 
     def close(self):

@@ -8,11 +8,15 @@ import { fillStills } from "./stills.js";
 import { TEXTS } from "./texts.js";
 
 const MAX_PROBLEMS = 2;
+const GAP_NOTICE_SECONDS = 10;
 const LONG_SPELLING = 20;
 
 const failure = (message, language) => TEXTS[language].error + errorText(message, language);
 
 function notice(state, status, texts) {
+  const { stopped, skipped_seconds: skipped, position } = state.playing ?? {};
+  if (stopped) return texts.stopped[stopped];
+  if (skipped != null && position < GAP_NOTICE_SECONDS) return texts.skipped(duration(skipped));
   if (state.list !== "hits") return state.count ? "" : texts.none;
   if (state.notice === "error") return failure(state.error, state.language);
   if (status?.recordings === 0) return texts.empty;
@@ -67,9 +71,9 @@ function drawPlayer({ playing }, position, texts) {
   const story = playing.chapters.findLast((chapter) => chapter.start <= position);
   setText(byId("now-playing"), [playing.programme, playing.channel || playing.name, story?.title].filter(Boolean).join(" · "));
   const clock = playing.started_at
-    ? new Date((playing.started_at + position) * 1000).toLocaleTimeString("en-GB")
+    ? new Date((playing.started_at + playing.utc_offset + position) * 1000).toISOString().slice(11, 19)
     : `${duration(position)} / ${duration(playing.seconds)}`;
-  setText(byId("clock"), playing.paused ? `${texts.paused} ${clock}` : clock);
+  setText(byId("clock"), playing.paused && !playing.stopped ? `${texts.paused} ${clock}` : clock);
   const slider = { label: texts.position, valuemax: Math.ceil(playing.seconds), valuenow: Math.floor(Math.min(position, playing.seconds)), valuetext: clock };
   for (const [name, value] of Object.entries(slider)) byId("timeline").setAttribute(`aria-${name}`, value);
 }

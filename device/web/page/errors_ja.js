@@ -222,6 +222,7 @@ export const JAPANESE = {
   "the stream broke: ": "ストリームが切れました。",
   "the address serves the same recording again, not a live stream": "生放送ではなく、同じ録音が繰り返し届きます。",
   "video_days is set, but the source is not MPEG-TS with a picture": "video_days が設定されていますが、映像付きの MPEG-TS ではありません。",
+  "the source could not be read": "ソースを読み取れませんでした。",
   "Earmark was not running": "Earmark が動いていませんでした。",
   "then ": "その後、",
   "the source paused": "入力が一時止まりました。",

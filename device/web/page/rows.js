@@ -1,5 +1,7 @@
 // Makes the rows of a list, and the home screen's cards. Names may be cut short; a time never is.
+import { boxFormatter } from "./box_time.js";
 import { button, make } from "./dom.js";
+import { TEXTS } from "./texts.js";
 
 export function duration(seconds) {
   const whole = Math.floor(seconds);
@@ -9,11 +11,10 @@ export function duration(seconds) {
 }
 
 function dateText(iso, language, withSeconds) {
-  const date = new Date(iso);
   const format = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
-  if (date.getFullYear() !== new Date().getFullYear()) format.year = "numeric";
+  if (Number(iso.slice(0, 4)) !== new Date().getFullYear()) format.year = "numeric";
   if (withSeconds) format.second = "2-digit";
-  return date.toLocaleString(language === "en" ? "en-GB" : language, format);
+  return boxFormatter(language, format)(iso);
 }
 
 function snippet(hit) {
@@ -27,6 +28,7 @@ function about(hit, language, list) {
   const times = [date, list === "recordings" ? duration(hit.end) : !date && duration(hit.start)].filter(Boolean);
   const [term, source] = [list === "alerts" && hit.query, hit.channel || hit.recording.split("/").pop()];
   const names = (hit.snippet || term ? [term, source, hit.programme] : [hit.programme, source]).filter(Boolean);
+  if (!hit.recording_id) times.push(TEXTS[language].deleted);
   const heading = hit.snippet ? snippet(hit) : make("strong", "", names.shift());
   const details = make("small", "", make("span", "when", times.join(" · ")));
   if (names.length) details.prepend(make("span", "names", names.join(" · ")));

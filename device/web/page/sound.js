@@ -1,17 +1,26 @@
 // Plays what the state says is playing, a minute at a time, and records spoken queries.
 const PART_SECONDS = 60;
+const RETRY_MS = 1000;
 
 export class Player {
   constructor(audio, onTrouble) {
     Object.assign(this, { audio, onTrouble, serial: null, part: null });
     audio.addEventListener("ended", () => {
       if (this.part && audio.duration > 0.5) this.load(this.part.recording, this.part.start + audio.duration);
+      else this.retry();
     });
-    audio.addEventListener("error", () => this.part?.first && onTrouble("unplayable"));
+    audio.addEventListener("error", () => (this.part?.first ? onTrouble("unplayable") : this.retry()));
     audio.addEventListener("playing", () => onTrouble(null));
   }
 
+  // The sound has run out. While the daemon plays on, more is about to be recorded.
+  retry() {
+    const { part } = this;
+    if (part) setTimeout(() => this.part === part && this.isMoving && this.load(part.recording, part.start), RETRY_MS);
+  }
+
   follow(playing) {
+    this.isMoving = playing && !playing.paused;
     if ((playing?.serial ?? null) === this.serial) return;
     this.serial = playing?.serial ?? null;
     this.part = null;

@@ -1,15 +1,11 @@
-// Dates are shown by the box's clock, wherever the browser is, so that they agree with its days and its guide.
+// Dates, times and numbers in the page's language.
+import { boxFormatter } from "../box_time.js";
 import { language, texts } from "./texts.js";
 
 const locale = language === "en" ? "en-GB" : language;
 const DAY = { weekday: "short", day: "numeric", month: "short", year: "numeric" };
 const MINUTE = { hour: "2-digit", minute: "2-digit" };
-
-// Returns a function of an ISO 8601 time and seconds to add. It leaves out the offset, and so reads the box's own time.
-function formatter(parts) {
-  const format = new Intl.DateTimeFormat(locale, { ...parts, timeZone: "UTC" });
-  return (iso, seconds = 0) => format.format(Date.parse(`${iso.length > 10 ? iso.replace(/[+-][\d:]+$/, "") : `${iso}T00:00`}Z`) + seconds * 1000);
-}
+const formatter = (parts) => boxFormatter(language, parts);
 
 export const day = formatter(DAY);
 export const shortDay = formatter({ day: "numeric", month: "short" });

@@ -1,7 +1,7 @@
 // The list of hits, grouped by the programme that holds them.
 import { fillStills } from "../stills.js";
 import { addressOf } from "./address.js";
-import { acting, post, route } from "./api.js";
+import { acting, downloading, post } from "./api.js";
 import { dotted, el, icon } from "./dom.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
@@ -9,9 +9,16 @@ import { texts } from "./texts.js";
 const SHOWN_A_GROUP = 3;
 const CLIP_SECONDS = { before: 5, after: 10 };
 
-export const sendToTv = (moment) => acting(async () => (await post("send", moment()), texts.sent));
+// `onSent` is called only if something is there to play it.
+export const sendToTv = (moment, onSent) =>
+  acting(async () => {
+    const { output } = await post("send", moment());
+    if (!output) throw new Error(texts.noTv);
+    onSent?.();
+    return texts.sent[output];
+  });
 
-function snippet(hit) {
+export function snippet(hit) {
   if (!hit.snippet) return el("span.snippet", {}, el("mark", {}, hit.query && !hit.spelling ? hit.query : texts.spokenHit));
   const [letters, [start, end]] = [[...hit.snippet], hit.marked];
   const part = (from, to) => letters.slice(from, to).join("");
@@ -34,14 +41,15 @@ function row(hit, rank, found, values) {
       hit.airings > 1 && el("span.badge", {}, texts.aired(format.number(hit.airings), found.airings_complete)),
       el("span.score", { title: texts.confidence }, format.percent(score), !hit.confident && ` ${texts.doubtful}`),
     ),
-    el("a.icon", { href: route("clip", clip), download: true, ...named(texts.downloadClip, "clip") }, icon("download")),
+    el("a.icon", { ...downloading(() => clip), ...named(texts.downloadClip, "clip") }, icon("download")),
     el("button.icon", { onclick: sendToTv(() => ({ recording, start, end, score, query: hit.spelling ? "" : hit.query })), ...named(texts.sendToTv, "tv") }, icon("tv")),
   );
 }
 
 function group(ranked, found, values) {
   const [first] = ranked[0];
-  const inOrder = (some) => some.sort(([a], [b]) => Date.parse(a.said_at) - Date.parse(b.said_at) || a.start - b.start);
+  const way = values.sort === "newest" ? -1 : 1;
+  const inOrder = (some) => some.sort(([a], [b]) => way * (Date.parse(a.said_at) - Date.parse(b.said_at) || a.start - b.start));
   const rows = (some) => el("ol", {}, inOrder(some).map(([hit, rank]) => row(hit, rank, found, values)));
   const shown = ranked.length > SHOWN_A_GROUP + 1 ? SHOWN_A_GROUP : ranked.length;
   const title = first.programme || first.file || first.channel;
@@ -56,9 +64,13 @@ function group(ranked, found, values) {
 }
 
 // Groups come in the order of their first hits. Each shows its first few, by time, and folds the rest away.
+// A group is headed by its day, so a programme that runs past midnight has two.
 export function hitGroups(found, values) {
   const groups = new Map();
-  found.hits.forEach((hit, rank) => groups.set(hit.airing, [...(groups.get(hit.airing) ?? []), [hit, rank]]));
+  found.hits.forEach((hit, rank) => {
+    const key = `${hit.airing} ${hit.said_at?.slice(0, 10)}`;
+    groups.set(key, [...(groups.get(key) ?? []), [hit, rank]]);
+  });
   setTimeout(fillStills);
   return [...groups.values()].map((ranked) => group(ranked, found, values));
 }

@@ -1,6 +1,6 @@
 // One programme, playing in the browser's own player. Times here are seconds into the programme.
 import { amend, changed, current } from "./address.js";
-import { acting, get, latestOnly, post, problem, route } from "./api.js";
+import { acting, downloading, get, latestOnly, post, problem, route, tryRange } from "./api.js";
 import { marksOf, titleOf } from "./days.js";
 import { byId, dotted, el, fill, icon, options } from "./dom.js";
 import * as format from "./format.js";
@@ -13,7 +13,8 @@ import { transcript } from "./transcript.js";
 const BEFORE_HIT_SECONDS = 3;
 const WORDS_SECONDS = 1800;
 const CLIP_SECONDS = [15, 30, 60, 300];
-const GROWTH_MS = 15000;
+const [GROWTH_MS, RETRY_MS] = [15000, 2000];
+const [SAMPLE_RATE, WAV_HEADER_BYTES] = [16000, 44];
 
 // One element serves every programme: a phone lets it play once a tap has started it.
 const audio = el("audio", { controls: true, preload: "auto" });
@@ -57,7 +58,10 @@ class OpenProgramme {
     listen("seeked", () => this.settle());
     listen("pause", () => this.settle());
     listen("ended", () => this.playOn());
-    listen("error", () => fill(notice, problem(new Error(texts.unplayable))));
+    listen("play", () => (this.isWanted = true));
+    listen("pause", () => (this.isWanted &&= Boolean(audio.error)));
+    listen("canplay", () => this.hasFailed && ((this.hasFailed = false), this.drawNotice()));
+    listen("error", () => this.recover());
     const timer = setInterval(() => this.programme.growing && this.grow().catch(() => {}), GROWTH_MS);
     signal.addEventListener("abort", () => clearInterval(timer));
     if (window.MediaMetadata) navigator.mediaSession.metadata = new MediaMetadata({ title: titleOf(programme, programme.channel), artist: programme.channel ?? "" });
@@ -73,10 +77,7 @@ class OpenProgramme {
     const hasPicture = this.programme.parts.some((part) => part.has_picture);
     const picture = el("input", { type: "checkbox" });
     // The address is made at the last moment, since the place moves on.
-    const download = (label, values) => {
-      const aim = (event) => (event.currentTarget.href = route("clip", { ...values(), format: picture.checked && "mp4" }));
-      return el("a.button", { href: route("clip", values()), download: true, onclick: aim, oncontextmenu: aim }, icon("download"), label);
-    };
+    const download = (label, values) => el("a.button", downloading(() => ({ ...values(), format: picture.checked && "mp4" })), icon("download"), label);
     const link = () => new URL(`/browse?${new URLSearchParams({ ...(current().q && { q: current().q }), recording: here().recording, at: here().start })}`, location).href;
     this.keep = el("button", { onclick: acting(() => this.toggleKeeping()), hidden: Boolean(this.programme.file) }, icon("keep"), texts.keep);
     return el(
@@ -86,7 +87,7 @@ class OpenProgramme {
       download(texts.wholeProgramme, () => ({ ...this.name, whole: 1 })),
       hasPicture && el("label.check", {}, picture, texts.withPicture),
       this.keep,
-      el("button", { onclick: (event) => (audio.pause(), sendToTv(() => ({ ...here(), query: current().q ?? "" }))(event)) }, icon("tv"), texts.sendToTv),
+      el("button", { onclick: sendToTv(() => ({ ...here(), query: current().q ?? "" }), () => audio.pause()) }, icon("tv"), texts.sendToTv),
       el("button", { onclick: acting(() => copy(link())) }, icon("link"), texts.copyLink),
     );
   }
@@ -115,10 +116,33 @@ class OpenProgramme {
       this.loadedSeconds = this.programme.seconds;
       audio.src = route("programme/sound", { ...this.name, seconds: this.loadedSeconds });
     }
-    audio.currentTime = time;
+    audio.currentTime = this.soughtSeconds = time;
+    this.isWanted ||= isPlayed;
     // If the browser wants a tap first, its own play button is there.
     if (isPlayed) audio.play().catch(() => {});
     this.follow(true);
+  }
+
+  // The player doesn't say why it failed, so the daemon is asked. If that was only away, the sound goes on from where it was.
+  async recover() {
+    const [source, hasFailedBefore] = [audio.src, this.hasFailed];
+    [this.hasFailed, this.loadedSeconds] = [true, 0];
+    if (audio.currentTime) this.soughtSeconds = audio.currentTime;
+    try {
+      await tryRange(source, WAV_HEADER_BYTES + 2 * Math.floor(this.soughtSeconds * SAMPLE_RATE), this.signal);
+      if (hasFailedBefore && !this.wasAway) throw new Error(texts.unplayable);
+      this.wasAway = false;
+      if (!this.loadedSeconds) this.seek(this.soughtSeconds, this.isWanted);
+    } catch (error) {
+      if (this.signal.aborted) return;
+      fill(this.notice, problem(error));
+      this.wasAway = error.isPassing;
+      if (error.isPassing) setTimeout(() => this.signal.aborted || this.loadedSeconds || this.recover(), RETRY_MS);
+    }
+  }
+
+  drawNotice() {
+    if (!this.hasFailed) fill(this.notice, this.transcript.element.hidden && el("p.hint", {}, texts.noTranscript));
   }
 
   follow(isJump = false) {
@@ -153,7 +177,7 @@ class OpenProgramme {
     for (let offset = this.transcript.reached(); offset < this.programme.seconds; offset += WORDS_SECONDS) {
       this.transcript.add(await get("programme/words", { ...this.name, offset }, this.signal));
     }
-    if (!audio.error) fill(this.notice, this.transcript.element.hidden && el("p.hint", {}, texts.noTranscript));
+    this.drawNotice();
     this.follow(true);
   }
 

@@ -1,21 +1,22 @@
 // Each source's state and its latest gaps, kept up to date while the view is open.
 import { addressOf } from "./address.js";
-import { get, problem, translated } from "./api.js";
+import { get, keepFresh, problem, translated } from "./api.js";
 import { dotted, el, fill } from "./dom.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
 
-const REFRESH_MS = 5000;
 const GAPS_SHOWN = 10;
 
-function gapRow({ at, seconds, reason, channel }) {
+function gapRow({ at, seconds, reason, channel, isOpen }) {
   const link = { href: addressOf({ view: "days", day: at.slice(0, 10), channel }), "data-key": `gap ${channel} ${at}` };
   const when = el("time", {}, `${format.day(at)} ${format.second(at)}`);
-  return el("li.hit", {}, el("a.moment", link, when, el("span.snippet.quiet", {}, translated(reason)), el("span.score", {}, format.duration(seconds))));
+  return el("li.hit", {}, el("a.moment", link, when, el("span.snippet.quiet", {}, translated(reason)), isOpen && el("span.badge", {}, texts.notOver), el("span.score", {}, format.duration(seconds))));
 }
 
 function card(source, gaps) {
-  const own = gaps.filter((gap) => gap.channel === source.channel).slice(0, GAPS_SHOWN);
+  const open = source.gap ? [{ ...source.gap, isOpen: true }] : [];
+  const own = [...open, ...gaps.filter((gap) => gap.channel === source.channel)].slice(0, GAPS_SHOWN);
+  const isAway = source.problem && source.state !== "watching" && source.state !== "recording";
   const isWell = !source.problem && ["recording", "watching"].includes(source.state);
   const state = source.problem && source.state !== "reconnecting" ? "troubled" : (source.state ?? "off");
   const behind = source.waiting_files ? texts.filesWaiting(source.waiting_files) : source.lag_seconds >= 1 && texts.behind(format.duration(source.lag_seconds));
@@ -30,7 +31,7 @@ function card(source, gaps) {
     ),
     source.problem && el("p.notice.bad", {}, translated(source.problem)),
     el("h3", {}, texts.gaps),
-    own.length ? el("ol", {}, own.map(gapRow)) : el("p.hint", {}, texts.noGaps),
+    own.length ? el("ol", {}, own.map(gapRow)) : el("p.hint", {}, isAway ? texts.nothingYet : texts.noGaps),
   );
 }
 
@@ -57,6 +58,6 @@ export function sourcesView() {
     }
   }
 
-  const timer = setInterval(() => (element.isConnected ? document.hidden || update() : clearInterval(timer)), REFRESH_MS);
+  keepFresh(element, update);
   return { element, update };
 }
