@@ -20,6 +20,7 @@ from earmark.device.calls.line import HungUpError
 from earmark.device.demo import BULLETIN
 from earmark.device.remote.evdev import EVENT, EvdevRemotes
 from earmark.device.remote.lircd import LircdParser
+from earmark.dsp.ogg import OpusEncoder, pages_in, united
 from earmark.search import EarmarkError, Library, LibraryError
 from earmark.search.ingest.xmltv import read_guide
 from earmark.search.routing.router import Router
@@ -235,3 +236,14 @@ def test_queries(news):
         "read",
         "refused",
     }
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_two_damaged_copies_of_a_piece_make_a_whole_one(speech, seed):
+    chance, encoder = np.random.default_rng(seed), OpusEncoder()
+    whole = encoder.header({"A": "b"}) + encoder.encode(speech[:160_000]) + encoder.finish()
+    first, second = sorted(chance.choice([end for _, end in pages_in(whole)], 2))
+    hole = chance.integers(first + 1)
+    copies = [whole[:hole] + bytes(first - hole) + whole[first:], whole[: second + 5]]
+    chance.shuffle(copies)
+    assert united(*copies) == united(whole, copies[0]) == united(copies[1], whole) == whole

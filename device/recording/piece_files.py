@@ -83,7 +83,9 @@ class PieceFiles:
         if self._spooled:
             self.last_path = self._spool / self._spooled[-1]
         unfinished = last_name(disk.library_folder / UNFINISHED_NAME / self.folder.name)
-        self._number = max(piece_number(name) or 0 for name in (self.last_path.name, unfinished))
+        # The newest pieces may have been deleted. A backup still has them, under their numbers.
+        marked = AlertMarks(self.library_folder).name_in(self.folder)
+        self._number = max(piece_number(n) or 0 for n in (self.last_path.name, unfinished, marked))
         with suppress(OSError, ValueError):
             self._number = max(self._number, int((self._spool / _NUMBER_NAME).read_text()))
         self._pending: deque[_Pending] = deque()

@@ -68,7 +68,7 @@ class ArchiveKeeper:
     def _mark_first_time(self, folder: Path, last: Recording | None, unknown: NameQueue) -> None:
         """With no mark, only a channel's own database knows where its alerts had got to."""
         marks = AlertMarks(self._database.folder)
-        if marks.knows(folder):
+        if marks.name_in(folder):
             return
         if last and not (self._database.folder / BACKUP_MARK_NAME).exists():
             marks.advance(last.path, last.seconds)

@@ -52,9 +52,9 @@ class AlertMarks:
     def _place(path: Path, file_origin: str | None) -> tuple[str, str]:
         return (f"/{file_origin}", "") if file_origin else (path.parent.name, path.name)
 
-    def knows(self, channel_folder: Path) -> bool:
-        """Say whether a channel has a mark."""
-        return channel_folder.name in self._marks
+    def name_in(self, channel_folder: Path) -> str:
+        """Return the name of the piece that a channel's mark lies in, or ""."""
+        return self._marks.get(channel_folder.name, ("", 0))[0]
 
     def is_past(self, path: Path, end_seconds: float, file_origin: str | None = None) -> bool:
         """Say whether a mention in a piece, or in a file with an origin, has had its actions."""

@@ -14,12 +14,14 @@ NOON = 1_772_366_400.0  # 2026-03-01 12:00 UTC
 
 
 class Box:
-    def __init__(self, folder, wall=NOON, channel="tv", watched=()):
+    def __init__(self, folder, wall=NOON, channel="tv", watched=None):
         self.now, self.offset, self.library = 0.0, wall, InternalLibrary(folder)
         clock = Clock(lambda: self.now + self.offset, lambda: self.now, lambda: False)
         archive = ArchiveWriter(folder, Archive(piece_minutes=0.2, least_free_gb=0), clock)
         self.watched, self.archive = watched, archive
         spot = partial(self.library.watch_list.spot, watched)
+        if watched is None:  # The watch list is left to the test.
+            spot = lambda *_: None  # noqa: E731
         self.indexer = Indexer(self.library, archive, spot, threading.Event())
         self.writer = archive.writer_for(Channel(channel, "-"))
 

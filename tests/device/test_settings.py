@@ -92,3 +92,13 @@ def test_doctor_says_what_to_mend(earmark, tmp_path):
     assert done.status == 2
     assert re.findall(r"MEND (\w+)", done.out) == ["tv"]
     assert {"model", "speed", "library", "disk"} <= set(re.findall(r"ok +(\w+)", done.out))
+
+
+@pytest.mark.parametrize("number", ["9" * 400, "9" * 5000, "0x" + "f" * 5000, "1e999"])
+@pytest.mark.parametrize(
+    "key", ["archive.keep_days", "screen.port", "language", "calls.callee.peak"]
+)
+def test_a_huge_number_is_a_mistake(tmp_path, key, number):
+    (tmp_path / "s").write_text(f"{key} = {number}")
+    with pytest.raises(EarmarkError, match=r"too large|must be"):
+        load_settings(tmp_path / "s")

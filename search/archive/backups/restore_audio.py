@@ -99,7 +99,7 @@ def restore_audio(
         places = _places(database, folder, theirs)
         done.places |= {key_of(path): place for path, place in places.items()}
         marks = AlertMarks(database.folder)
-        if not marks.knows(folder):
+        if not marks.name_in(folder):
             own = (folder / name for name in piece_names(folder)[-1:])
             marks.advance(max([*places.values(), *own], key=_number), WHOLE_SECONDS)
 

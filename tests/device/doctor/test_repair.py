@@ -133,3 +133,15 @@ def test_the_guide_and_the_watch_list_are_checked(earmark, tmp_path):
         ("guide", "out of date"),
         ("watch", "/nowhere"),
     ]
+
+
+@pytest.mark.parametrize("away", ["archive", "archive/tv"])
+@pytest.mark.parametrize("is_made_anew", [False, True])
+def test_nothing_is_forgotten_while_a_folder_is_away(folder, tmp_path, away, is_made_anew):
+    before = state(folder)
+    (folder / away).rename(tmp_path / "elsewhere")
+    if is_made_anew:
+        (folder / "archive/tv").mkdir(parents=True)
+    assert (list(repairs(folder)), state(folder)) == ([], before)
+    with pytest.raises(EarmarkError, match="most of its pieces are missing"):
+        check_library(folder)

@@ -193,6 +193,9 @@ def test_certificates(tmp_path, mp3, path):
         )
         wrong_name = f"https://localhost:{secure.server_port}/live.mp3"
         assert "mismatch" in once(wrong_name, Trust(ca_file=str(certificate)))[1]
+        subprocess.run([*making.split(), *files], check=True, capture_output=True)
+        replaced = once(f"https://{secure.address}/live.mp3", Trust(ca_file=str(certificate)))
+        assert "not trusted" in replaced[1]
 
 
 def test_a_file_is_taken_at_the_pace_of_the_clock_and_only_once(speech):

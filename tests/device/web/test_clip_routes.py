@@ -13,15 +13,18 @@ from urllib.request import Request, urlopen
 import pytest
 
 from bench.running import daemon, until
+from earmark.device.demo import BULLETIN
 from earmark.device.remote.controller import Controller
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
 from earmark.search import EarmarkError
+from earmark.search.explore.listing import QUICK
 from earmark.search.internal import InternalLibrary
 from earmark.search.storage.database import Database
 from earmark.search.types import Programme
 from tests.device.box import NOON
 from tests.films import assert_clip, film, heard_from, times_shown
+from tests.media import ffmpeg
 from tests.programmes import tags_in, utc  # noqa: F401
 
 TITLE = '../Nö: "ニュース"\r\nX-Header: 1'
@@ -129,7 +132,7 @@ def test_waiting_downloads_hold_nothing_but_their_seats(server, archive, tmp_pat
 def test_a_programme_is_pinned_and_unpinned(server, archive):
     assert post(server, recording=2, start=-1, pinned=True) == {"pinned": True, "pieces": 4}
     assert post(server, recording=1, start=0, pinned=True) == {"pinned": True, "pieces": 1}
-    assert post(server, recording=1, start=0, pinned=False) == {"pinned": True, "pieces": 0}
+    assert post(server, recording=1, start=0, pinned=False) == {"pinned": False, "pieces": 0}
     assert post(server, recording=3, start=0, pinned=False) == {"pinned": False, "pieces": 4}
     assert refusal(post, server, recording=1, pinned="no")[0] == 400
     assert refusal(post, server, recording=1, start=[1], pinned=True)[0] == 400
@@ -160,3 +163,24 @@ def test_the_picture_is_streamed_across_pieces_and_gaps(tmp_path, library, speec
         ).unlink()
         error = refusal(fetch, server, "recording=1&whole=1&format=ts", tmp_path)[1]
         assert "12 s of it have no picture" in error
+
+
+def test_a_still_that_took_too_long_is_tried_again(library, tmp_path, monkeypatch):
+    picture = "-f", "lavfi", "-i", "color=size=64x48:rate=1:duration=5"
+    ffmpeg("-i", BULLETIN, *picture, "-t", 5, tmp_path / "a.mkv")
+    library.index(tmp_path / "a.mkv")
+    with serving(library.folder) as server:
+        address = f"{server.url}api/still?recording=1&seconds=1"
+        with monkeypatch.context() as patch:
+            patch.setattr("earmark.device.web.stills.MAX_SECONDS", 0)
+            assert refusal(urlopen, address)[0] == 503
+        with urlopen(address) as reply:
+            assert reply.read(2) == b"\xff\xd8"
+
+
+def test_a_search_that_was_cut_short_says_so(server, monkeypatch):
+    with urlopen(address := f"{server.url}api/search?q=icebreaker&sort=newest") as reply:
+        assert reply.headers["Earmark-Complete"] == "true"
+    monkeypatch.setattr("earmark.search.internal.QUICK", QUICK._replace(places=0))
+    with urlopen(address) as reply:
+        assert reply.headers["Earmark-Complete"] == "false"

@@ -63,3 +63,33 @@ def test_just_the_pieces_of_pinned_programmes_are_pinned(database, seed):  # noq
         kept = [each for each in Schedule(database).airings(Filter()) if each.title in wanted]
         needed = {part.recording.id for airing in kept for part in airing.parts}
         assert {piece.id for piece in database.pieces.pinned()} == needed
+
+
+def test_a_programme_that_shares_a_kept_one_s_piece_can_be_kept_too(database):  # noqa: F811
+    first = add(database, NOON, 900, growing=True)
+    database.programmes.save(
+        [
+            Programme("tv", NOON, NOON + 600, "News"),
+            Programme("tv", NOON + 600, NOON + 5000, "Film"),
+        ]
+    )
+
+    def at(seconds):
+        return Schedule(database).airing_at(database.recordings.get(first.id), seconds)
+
+    pin_airing(database, at(0), pinned=True)
+    assert (at(0).is_pinned, at(700).is_pinned) == (True, False)
+    assert pin_airing(database, at(700), pinned=True).until == NOON + 5000
+    pin_airing(database, at(0), pinned=False)
+    assert (at(0).is_pinned, at(700).is_pinned) == (False, True)
+    add(database, NOON + 900, 900, follows=first)
+    derive_pins(database)
+    assert len(database.pieces.pinned()) == 2
+
+
+def test_a_piece_s_own_pin_outlasts_its_programme_s(database):  # noqa: F811
+    first, second = run_of(database, NOON, 2)
+    pin_recording(database, second, pinned=True)
+    for is_pinned in True, False:
+        pin_airing(database, Schedule(database).airing_at(first, 0), pinned=is_pinned)
+    assert [piece.id for piece in database.pieces.pinned()] == [second.id]

@@ -9,6 +9,8 @@ import pytest
 
 from earmark.search import EarmarkError
 from earmark.search.ingest.xmltv import read_guide, xmltv_time
+from earmark.search.storage.database import Database
+from earmark.search.types import Programme
 
 NOON = 1_772_366_400
 GUIDE = """<?xml version="1.0" encoding="{}"?><!DOCTYPE tv SYSTEM "xmltv.dtd"><tv>
@@ -103,3 +105,14 @@ def test_a_broken_entry_costs_only_itself(inside, title):
     found, unreadable = read_guide(io.BytesIO(b"<tv>%b</tv>" % b"".join(entries)), {"tv": "a"})
     assert [each.title for each in found] == [*filter(None, ["News", title, "News"])]
     assert unreadable == (title is None)
+
+
+@pytest.mark.parametrize("stray", ["", "stop='19700101003000'", "stop='20260601180000'"])
+def test_a_stray_date_erases_no_title(tmp_path, stray):
+    guide = f"""<tv><programme channel="a" start="19700101" {stray}><title>Stray</title></programme>
+        <programme channel="a" start="202606011800"><title>June</title></programme></tv>"""
+    with Database(tmp_path) as database:
+        database.programmes.save([march := Programme("tv", NOON, NOON + 3600, "March")])
+        database.programmes.save(read_guide(io.BytesIO(guide.encode()), {"tv": "a"})[0])
+        assert database.programmes.around("tv", NOON)[0] == march
+        assert database.programmes.around("tv", NOON)[1].title == "June"
