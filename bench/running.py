@@ -77,15 +77,8 @@ def daemon(
     folder = folder or work / "library"
     settings += "" if "[words]" in settings else "\n[words]\nenabled = false\n"
     (work / "settings.toml").write_text(settings)
-    options = [
-        "--library",
-        folder,
-        "--settings",
-        work / "settings.toml",
-        "--port",
-        0,
-        *arguments,
-    ]
+    port = () if "--port" in arguments else ("--port", 0)
+    options = ["--library", folder, "--settings", work / "settings.toml", *port, *arguments]
     with (work / "log").open("w") as log:
         process = subprocess.Popen(
             [*command, "run", *map(str, options)],

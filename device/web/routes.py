@@ -87,8 +87,9 @@ def arguments_of(query_string: str) -> dict[str, Any]:
 def refuse_others(arguments: Arguments, names: str = "") -> None:
     """Raise `QueryError` if there is an argument beside the `names`, which have spaces between."""
     if unknown := [name for name in arguments if name not in names.split()]:
-        choices = f"; choose from {', '.join(names.split())}" if names else ""
-        raise QueryError(f"there is no argument {unknown[0][:40]!r} here{choices}")
+        problem = f"there is no argument {unknown[0][:40]!r} here"
+        choices = ", ".join(names.split())
+        raise QueryError(f"{problem}; choose from {choices}" if choices else problem)
 
 
 def taking(names: str, handler: Callable[[Arguments], T]) -> Callable[[Arguments], T]:

@@ -16,7 +16,7 @@ const failure = (message, language) => TEXTS[language].error + errorText(message
 function notice(state, status, texts) {
   const { stopped, skipped_seconds: skipped, position } = state.playing ?? {};
   if (stopped) return texts.stopped[stopped];
-  if (skipped != null && position < GAP_NOTICE_SECONDS) return texts.skipped(duration(skipped));
+  if (skipped != null && position < GAP_NOTICE_SECONDS) return texts.skipped(duration(Math.round(skipped)));
   if (state.list !== "hits") return state.count ? "" : texts.none;
   if (state.notice === "error") return failure(state.error, state.language);
   if (status?.recordings === 0) return texts.empty;

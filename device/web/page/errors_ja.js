@@ -66,8 +66,8 @@ export const JAPANESE = {
   "that audio track now belongs to another service, {}": "その音声トラックは別のサービス {0} のものになりました。",
 
   // Webhooks
-  "it answered {}, which doesn't say that it took the message; check the address, and the login":
-    "応答は {0} で、通知が届いたかどうか分かりません。アドレスとログインを確認してください。",
+  "it answered {}, which doesn't say that it took the message": "応答は {0} で、通知が届いたかどうか分かりません。",
+  "check the address, and the login": "アドレスとログインを確認してください。",
   "it redirects from https to http": "https から http へ転送されます。",
 
   // Downloads

@@ -182,7 +182,7 @@ def test_search_filter_and_go_back(browse, running):
         page.get_by_label("Order").select_option("newest")
         expect(page.locator(".card h2")).to_have_text([TITLE, "Outlook", "Midday"])
         expect(page.locator(".card").first).to_contain_text("Tue, 3 Mar 2026 · 2 hits")
-        expect(page.locator(".hit").first).to_contain_text("12:00:05")
+        expect(page.locator(".card").first.locator("time")).to_have_text(["12:00:37", "12:00:05"])
         expect(page.locator(".hit mark").first).to_have_text("icebreaker")
         page.locator(".bar").first.click()
         expect(page.locator(".card h2")).to_have_text(["Outlook", "Midday"])
@@ -206,8 +206,8 @@ def test_search_filter_and_go_back(browse, running):
     assert got(running, "state")["version"] == tv_before
 
 
-def test_a_hit_plays_with_its_words(browse, running, tmp_path):
-    with browse("q=icebreaker&channel=Harbour+FM") as page:
+def test_a_hit_plays_with_its_words(browse, started, running, tmp_path):
+    with page_in(started, running), browse("q=icebreaker&channel=Harbour+FM") as page:
         page.locator(".moment").first.click()
         until(lambda: 2.5 < position(page) < 8)
         expect(page.locator(".marks button")).to_have_count(2)
@@ -217,7 +217,7 @@ def test_a_hit_plays_with_its_words(browse, running, tmp_path):
         until(lambda: 31.5 < position(page) < 36)
         expect(page.locator(".transcript .now")).to_have_text("mountains.")
         page.get_by_role("button", name="Send to the TV", exact=True).click()
-        expect(page.locator("#toast")).to_contain_text("on the TV")
+        expect(page.locator("#toast")).to_have_text("It was sent to the TV screen.")
         playing = got(running, "state")["playing"]
         assert (playing["programme"], playing["marks"]) == (TITLE, [pytest.approx(36, abs=2)])
         paused_at = position(page)

@@ -22,7 +22,7 @@ SHOWN = """
     search/query/by_example.py search/query/pronunciations.py search/explore/*.py search/engine.py
     search/library.py search/storage/audio.py search/storage/connection.py models/text/*.py
     search/query/watched_terms.py search/query/editing.py dsp/decode.py dsp/streams.py
-    search/export/clips.py search/archive/pins.py
+    search/export/clips.py search/archive/pins.py search/storage/kept.py
 """.split()
 # Words that SQLite, the C library and FFmpeg supply.
 FOREIGN = """

@@ -10,7 +10,8 @@ const GAPS_SHOWN = 10;
 function gapRow({ at, seconds, reason, channel, isOpen }) {
   const link = { href: addressOf({ view: "days", day: at.slice(0, 10), channel }), "data-key": `gap ${channel} ${at}` };
   const when = el("time", {}, `${format.day(at)} ${format.second(at)}`);
-  return el("li.hit", {}, el("a.moment", link, when, el("span.snippet.quiet", {}, translated(reason)), isOpen && el("span.badge", {}, texts.notOver), el("span.score", {}, format.duration(seconds))));
+  const length = [isOpen && el("span.badge", {}, texts.notOver), el("span.score", {}, format.duration(seconds))];
+  return el("li.hit", {}, el("a.moment.outage", link, when, length, el("span.snippet.quiet", {}, translated(reason))));
 }
 
 function card(source, gaps) {
