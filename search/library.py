@@ -53,6 +53,15 @@ class _Omitted(str):
     __slots__ = ()
 
 
+class _OmittedTrack(int):
+    """Likewise for `track=None`, which has Earmark choose again if it is given."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "None"
+
+
 def default_folder() -> Path:
     """Return the library's folder for when none is named."""
     if folder := os.environ.get("EARMARK_LIBRARY"):
@@ -117,7 +126,7 @@ class Library:
         *,
         language: str = _Omitted("en"),
         gate: str = _Omitted("broadcast"),
-        track: int | None = None,
+        track: int | None = _OmittedTrack(),
         service: int | str | None = None,
         channel: str | None = None,
         title: str | None = None,
@@ -138,7 +147,7 @@ class Library:
             path=self._database.recordings.own_path(path),
             language=str(language),
             gate=str(gate),
-            asked_track=track,
+            asked_track=None if isinstance(track, _OmittedTrack) else track,
             channel=channel,
             title=title,
             started_at=started_at,
@@ -146,7 +155,7 @@ class Library:
         asked = Asked(
             language=not isinstance(language, _Omitted),
             gate=not isinstance(gate, _Omitted),
-            track=(track, service) != (None, None),
+            track=not isinstance(track, _OmittedTrack),
             service=service,
         )
         with _naming(path), self._lock:

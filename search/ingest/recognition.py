@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from earmark.dsp.decode import open_file
 from earmark.dsp.errors import AudioError
+from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.storage.copying.displaced import bring_back, displace, is_displaced
 from earmark.search.storage.database import Database
@@ -60,7 +62,7 @@ class Asked:
 
     language: bool = True
     gate: bool = True
-    track: bool = True  # or a service
+    track: bool = True
     service: int | str | None = None
     only_if_new: bool = False  # They are a channel's, and no reason to hear a known file again.
 
@@ -133,9 +135,20 @@ class KnownFile:
         if known := same or here:
             language = wanted.language if asked.language else known.language
             wanted = replace(wanted, language=language, gate=(wanted if asked.gate else known).gate)
-        if same and not asked.track:
+        if not same or (asked.track and asked.service is not None):
+            return wanted, wanted.service if asked.service is None else asked.service
+        if asked.track:  # With no service ever chosen, its number counts through the multiplex.
+            was_chosen = same.asked_track or not self._is_service_of(same, None)
+            return wanted, same.service if was_chosen else None
+        if asked.service is None or self._is_service_of(same, asked.service):
             return replace(wanted, asked_track=same.asked_track), same.service
-        return wanted, wanted.service if asked.service is None else asked.service
+        return wanted, asked.service
+
+    def _is_service_of(self, recording: Recording, service: int | str | None) -> bool:
+        if recording.service is None:
+            return False
+        with open_file(self._path, choice_for(None, recording.language, service)) as decoder:
+            return decoder.service is not None and decoder.service.number == recording.service
 
     def recognise(self, wanted: Recording) -> Indexed | None:
         """Return the recording that is as wanted already: at this path, or of a copy."""

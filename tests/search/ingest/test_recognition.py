@@ -109,3 +109,22 @@ def test_a_multiplex_keeps_its_service(library, earmark, tmp_path, caplog):
         assert library.index(file).outcome == "unchanged"
         assert earmark("reindex", file).status == 0
         assert (library.recording(1).service, len(library.search("tomorrow"))) == (9, 1)
+
+
+def test_a_service_and_its_track_are_each_kept_when_omitted(library, tmp_path):
+    programs = ["title=One:program_num=1:st=0", "title=Two:program_num=2:st=1:st=2"]
+    options = ["-map", 0] * 3 + [part for each in programs for part in ("-program", each)]
+    ffmpeg("-i", BULLETIN, "-t", 3, *options, file := tmp_path / "mux.ts")
+    for given, outcome, track in (
+        ({}, "indexed", 1),
+        ({"track": 2}, "indexed", 2),
+        ({"service": 2}, "unchanged", 2),
+        ({"service": 1}, "indexed", 1),
+        ({"service": 2}, "indexed", 2),
+        ({"track": 2}, "indexed", 3),
+        ({"service": "two"}, "unchanged", 3),
+        ({"track": 2}, "unchanged", 3),
+        ({"track": None}, "indexed", 2),
+    ):
+        indexed = library.index(file, **given)
+        assert (indexed.outcome, indexed.recording.audio_track) == (outcome, track), given
