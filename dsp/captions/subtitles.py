@@ -3,6 +3,7 @@
 import html
 import io
 import re
+import unicodedata
 from typing import Any
 
 import av
@@ -24,7 +25,7 @@ def plain_text(data: bytes, codec: str) -> str:
     if codec == "mov_text":
         data = data[2 : 2 + int.from_bytes(data[:2])]
     encoding = "utf-16" if data.startswith(b"\xfe\xff") else "utf-8"
-    text = data[: 8 * MAX_CHARACTERS].decode(encoding, "replace")
+    text = unicodedata.normalize("NFC", data[: 8 * MAX_CHARACTERS].decode(encoding, "replace"))
     if codec in ("ass", "ssa"):
         text = _DRAWING.sub("", text.split(",", _ASS_FIELDS - 1)[-1])
         text = re.sub(r"\{[^{}]*\}", "", text)

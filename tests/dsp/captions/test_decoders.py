@@ -138,3 +138,8 @@ def test_fuzzed():
             assert "holds no" in str(error)
     assert len(cues) > 3000
     assert all(cue.start <= cue.end and cue.text and "\n" not in cue.text for cue in cues)
+
+
+def test_accents_and_voicing_marks_are_joined_to_their_letters():
+    (cue,) = cues_in("00:01,000 --> 00:02,000\nZoe\u0308 か\u3099", "")
+    assert cue[2] == "Zo\u00eb \u304c"
