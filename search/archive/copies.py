@@ -140,9 +140,22 @@ def add_to(target: Path, contents: Iterable[Content], rights: Rights) -> bool:
     return data != before.data
 
 
+def copy_new(sources: list[Path], target: Path, rights: Rights) -> bool:
+    """Have the kernel copy a piece's only file, if there is nothing to unite. Say whether it did.
+
+    After an error, `add_to` shows whether the cause lay in the source or in the target.
+    """
+    with suppress(OSError):
+        if len(sources) == 1 and sources[0].stat().st_size and not target.exists():
+            copy_file(sources[0], target, rights)
+            return True
+    return False
+
+
 def add_piece(target: Path, sources: list[Path], rights: Rights) -> bool:
     """Like `add_to`, from files, for a piece and its captions. Say whether the piece gained."""
-    has_gained = add_to(target, map(Content.of, sources), rights)
+    has_gained = copy_new(sources, target, rights)
+    has_gained = has_gained or add_to(target, map(Content.of, sources), rights)
     add_to(captions_path(target), (Content.of(captions_path(path)) for path in sources), rights)
     return has_gained
 

@@ -26,6 +26,7 @@ from earmark.search.archive.copies import (
     Rights,
     add_to,
     copy_file,
+    copy_new,
     drafted,
     is_current,
     pieces_in,
@@ -182,6 +183,11 @@ class _FolderBackup:
         """The sources are read in their order, and a piece's last is the archive's."""
         if len(sources) == 1 and is_current(sources[0], target):
             return
+        is_plain = not (earlier_part and earlier_part.exists()) and os.access(sources[0], os.R_OK)
+        with suppress(FileNotFoundError):
+            if is_plain and copy_new(sources, target, Rights.of(sources[0])):
+                self._copied.new_files += 1
+                return
         contents = {path: content for path in sources if (content := self._read(path)).data}
         with suppress(FileNotFoundError):  # Retention may take it meanwhile.
             for source in list(contents)[:1]:
