@@ -110,7 +110,7 @@ def main() -> None:
             [job, f"{own[at]:.2f} s", *(f"{each[at] / own[at]:.1f}×" for each in others)]
             for at, job in enumerate(_JOBS)
         ]
-        print_table([f"{days} days", *times], rows)
+        print_table([f"days: {days}", *times], rows)
 
 
 if __name__ == "__main__":
