@@ -11,6 +11,7 @@ WordSource = Literal["whisper", "captions"]
 Sort = Literal["best", "newest", "oldest"]
 PeriodLength = Literal["hour", "day", "week"]
 MAX_PROGRAMME_SECONDS = 2 * 86_400
+LABELS = "channel", "title", "started_at"  # the fields of a `Recording` that a user may give
 
 
 @dataclass(frozen=True, kw_only=True)

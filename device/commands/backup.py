@@ -42,10 +42,10 @@ def _limits(args: argparse.Namespace) -> Archive:
 
 
 def _report(problems: list[str], warnings: list[str]) -> int:
-    for line in [f"warning: {each}" for each in warnings] + [
-        f"earmark: {each}" for each in problems
-    ]:
-        say(line)
+    for warning in warnings:
+        say(f"warning: {warning}")
+    for problem in problems:
+        say(f"earmark: {problem}")
     return ERROR if problems else OK
 
 

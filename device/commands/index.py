@@ -21,7 +21,7 @@ from earmark.device.processes import in_processes, jobs_argument
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import AudioError, Captions, EarmarkError, Indexed, Library, LibraryError
 from earmark.search.library import LANGUAGES
-from earmark.search.types import Progress
+from earmark.search.types import LABELS, Progress
 
 
 def add_listening_options(parser: argparse.ArgumentParser) -> None:
@@ -138,7 +138,7 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
             yield str(result)
         else:
             report(job.path, result)
-            labels = (job.options.get(name) for name in ("channel", "title", "started_at"))
+            labels = (job.options.get(name) for name in LABELS)
             if result.outcome == "copy" and any(label is not None for label in labels):
                 say("warning: a copy has no labels of its own; give them to its original")
             with Library(job.folder) as library, suppress(LibraryError):

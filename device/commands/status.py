@@ -64,7 +64,8 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         how = "the daemon or `earmark doctor` builds the rest"
         lines.append(("index", f"{int(share * 100)}% built, so searches are slower; {how}"))
     lines += [("screen", daemon["screen"])] if daemon and daemon.get("screen") else []
-    for source in daemon["sources"] if daemon else []:
+    sources = daemon["sources"] if daemon else []
+    for source in sources:
         lag = f"{source.get('lag_seconds', 0):.0f} s behind"
         if "waiting_files" in source:
             lag = f"{counted(source['waiting_files'], 'file')} waiting"
@@ -75,9 +76,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lines += [("", source["services"])] if source.get("services") else []
         lines += [("", source["problem"])] if source["problem"] else []
     lines += [("problem", problem) for problem in (daemon["problems"] if daemon else [])]
-    for gap in filter(
-        None, (source.get("gap") for source in (daemon["sources"] if daemon else []))
-    ):
+    for gap in (source["gap"] for source in sources if source.get("gap")):
         since = time_of_day(datetime.fromisoformat(gap["at"]).timestamp())
         lines.append(("gap", f"{gap['channel']}: since {since}, and not over ({gap['reason']})"))
     for gap in status["gaps"][:_GAPS_SHOWN]:

@@ -72,8 +72,8 @@ class Server(BoundedServer):
 
     def has_page(self) -> bool:
         """Say whether a TV screen is open. A page sends nothing more, until it hangs up."""
-        poll, pages = select.poll(), [page.fileno() for page in self.pages.copy()]
-        for descriptor in (pages := [each for each in pages if each >= 0]):
+        poll, pages = select.poll(), {page.fileno() for page in self.pages.copy()} - {-1}
+        for descriptor in pages:
             poll.register(descriptor, select.POLLIN)
         return len(poll.poll(0)) < len(pages)
 

@@ -73,9 +73,7 @@ def _channels_away(database: Database) -> set[str]:
     """A folder that lacks most of its files may have been moved, or be on another disk."""
     missing = Counter(
         recording.channel
-        for recording in filter(
-            None, map(database.recordings.get, database.recordings.ids_by_date())
-        )
+        for recording in database.recordings.by_date()
         if recording.archived and not os.path.isfile(recording.path)  # noqa: PTH113
     )
     return {name for name, count in database.tally.pieces().items() if 2 * missing[name] > count}

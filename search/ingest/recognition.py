@@ -15,7 +15,7 @@ from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.storage.copying.displaced import bring_back, displace, is_displaced
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import DamagedTrackError, EncodedChunk, decode, joined
-from earmark.search.types import Indexed, Recording
+from earmark.search.types import LABELS, Indexed, Recording
 
 _SAMPLED_BLOCKS, _BLOCK_BYTES = 512, 1 << 18
 # What follows a track's end changes how its last seconds are heard.
@@ -71,8 +71,16 @@ EVERYTHING, NOTHING = Asked(), Asked(language=False, gate=False, track=False)
 
 
 def _with_labels(recording: Recording, source: Recording) -> Recording:
-    labels = {name: getattr(source, name) for name in ("channel", "title", "started_at")}
+    labels = {name: getattr(source, name) for name in LABELS}
     return replace(recording, **{name: x for name, x in labels.items() if x is not None})
+
+
+def _is_heard_as(known: Recording, wanted: Recording) -> bool:
+    """Which side of dual-mono sound will be heard is known only if its track was asked for."""
+    is_asked_alike = (known.asked_track, known.service) == (wanted.asked_track, wanted.service)
+    if not is_asked_alike and known.audio_side != wanted.audio_side:
+        return False
+    return all(getattr(known, n) == getattr(wanted, n) for n in _HEARING if n != "audio_side")
 
 
 class KnownFile:
@@ -136,7 +144,7 @@ class KnownFile:
             language = wanted.language if asked.language else known.language
             wanted = replace(wanted, language=language, gate=(wanted if asked.gate else known).gate)
         if not same or (asked.track and asked.service is not None):
-            return wanted, wanted.service if asked.service is None else asked.service
+            return wanted, asked.service
         if asked.track:  # With no service ever chosen, its number counts through the multiplex.
             was_chosen = same.asked_track or not self._is_service_of(same, None)
             return wanted, same.service if was_chosen else None
@@ -154,13 +162,7 @@ class KnownFile:
         """Return the recording that is as wanted already: at this path, or of a copy."""
         with self._database.writing():
             for other in self._same():
-                has_sound = (other.asked_track, other.service) == (
-                    wanted.asked_track,
-                    wanted.service,
-                )
-                if not (has_sound or other.audio_side == wanted.audio_side) or any(
-                    getattr(other, name) != getattr(wanted, name) for name in _HEARING[:3]
-                ):
+                if not _is_heard_as(other, wanted):
                     if other.path == self._path:
                         return None
                 elif other.path == self._path:

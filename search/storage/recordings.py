@@ -90,6 +90,10 @@ class Recordings:
         """Return every recording, in the order in which they were added."""
         return self._where("1 ORDER BY id")
 
+    def by_date(self) -> Iterator[Recording]:
+        """Yield the recordings of `ids_by_date` one at a time, less any deleted meanwhile."""
+        return filter(None, map(self.get, self.ids_by_date()))
+
     def count_made_by_others(self, model: str) -> int:
         """Return the number of recordings that have a track by any other model."""
         sql = "SELECT count(*) FROM recordings WHERE model NOT IN (?, '')"

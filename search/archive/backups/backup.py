@@ -232,7 +232,7 @@ class _FolderBackup:
         Retention deletes a piece's file before its row, so the row is given a moment to follow.
         """
         copy, is_listed = self._copy, self._database.recordings.get
-        rows = filter(None, map(copy.recordings.get, copy.recordings.ids_by_date()))
+        rows = copy.recordings.by_date()
         missing = [row.id for row in rows if row.archived and not row.path.exists()]
         deadline = time.monotonic() + _RETENTION_SECONDS
         while any(map(is_listed, missing)) and time.monotonic() < deadline:

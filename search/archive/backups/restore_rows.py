@@ -86,9 +86,7 @@ def restore_rows(target: Database, source: Database, audio: RestoredAudio) -> No
         copy_shared_tables(target, source)
         copy_table(target, source, "searches")
         target.programmes.add_missing(source.programmes.all())
-        for theirs in filter(
-            None, map(source.recordings.get, sorted(source.recordings.ids_by_date()))
-        ):
+        for theirs in source.recordings.all():
             key, path = key_of(theirs.path), theirs.path
             if theirs.archived:
                 path = audio.places.get(key, target.folder / ARCHIVE_NAME / key)

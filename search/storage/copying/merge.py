@@ -19,7 +19,7 @@ from earmark.search.storage.copying.dossier import (
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import mark_pin, may_be_same_piece, piece_origin
 from earmark.search.storage.track import DamagedTrackError
-from earmark.search.types import Recording
+from earmark.search.types import LABELS, Recording
 
 MergeOutcome = Literal["added", "known", "clash", "growing"]
 _ALERTS_A_COMMIT = 500
@@ -52,7 +52,7 @@ def enrich(target: Database, source: Database, theirs: Recording, ours: Recordin
     if is_open and _words_held(source, theirs.id) > _words_held(target, ours.id):
         target.transcripts.delete(ours.id)
         insert_rows(target, rows_of(source, WORDS, theirs.id), ours.id)
-    labels = {name: getattr(theirs, name) for name in ("channel", "title", "started_at")}
+    labels = {name: getattr(theirs, name) for name in LABELS}
     gained = {k: v for k, v in labels.items() if v is not None and getattr(ours, k) is None}
     if theirs.pinned and not ours.pinned:
         gained["pinned"] = True
@@ -118,7 +118,7 @@ def merge(
     with source.reading():
         copy_shared_tables(target, source)
         target.programmes.add_missing(source.programmes.all())
-        for theirs in filter(None, map(source.recordings.get, source.recordings.ids_by_date())):
+        for theirs in source.recordings.by_date():
             theirs = replace(theirs, path=_moved(theirs.path, moves))
             outcome: MergeOutcome = "growing"
             if not theirs.growing:

@@ -28,7 +28,8 @@ def test_opens(tmp_path, version):
         assert_said(hits, "icebreaker")
         assert hits[0].recording.is_relative_to(tmp_path / "archive/tv")
         alerts = WatchList(database).recent(9)
-        assert [hit.query for hit in alerts if hit.recording_id] == ["hospital"]
+        listed = sorted((hit.query, bool(hit.recording_id)) for hit in alerts)
+        assert listed == [("hospital", True), *[("pangolins", False)] * (version >= 6)]
         assert database.scan_index.repair() == 0
         if version >= 2:
             assert hits[0].snippet[slice(*hits[0].marked)].replace(" ", "") == "icebreaker"
