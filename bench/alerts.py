@@ -23,9 +23,8 @@ from earmark.device.settings import Watch
 from earmark.models.text import japanese
 from earmark.models.words.whisper import Whisper
 from earmark.search import QueryError
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.query.text import parse_query
-from earmark.search.watching.confirmation import confirmed_score
 
 WATCHED = 20
 NEWS_NAMES = 120
@@ -77,12 +76,12 @@ class Tally:
 
 def alerts_in(folder: Path, whisper: Whisper | None, tally: Tally) -> list[Row]:
     """Settle the doubtful sayings as the daemon does, with Whisper or by their own scores."""
-    with InternalLibrary(folder) as library:
+    with LibraryHandle(folder) as library:
         alerts = library.watch_list
         for number, hit in alerts.doubtful().items():
             score, began = hit.score, time.process_time()
             if whisper:
-                score = confirmed_score(whisper, alerts, hit, library.query(hit.query))
+                score = alerts.confirmed_score(whisper, hit, library.search.typed(hit.query))
                 tally.whisper_seconds.append(time.process_time() - began)
             alerts.settle(number, score, min(LEAST_SCORES))
         return [asdict(hit) for hit in iter(alerts.take_unsent, None)]
@@ -93,9 +92,12 @@ def listen(data: EvaluationSet, names: list[str], whisper: Whisper, tally: Tally
     with tempfile.TemporaryDirectory() as work:
         with data.library() as original:
             plain = shutil.copytree(original.folder, Path(work, "plain"))
-        with InternalLibrary(plain) as library:
-            watched, hours = watch_list(watches, plain), library.totals().audio_seconds / 3600
-            for recording in library.recordings():
+        with LibraryHandle(plain) as library:
+            watched, hours = (
+                watch_list(watches, plain),
+                library.recordings.totals().audio_seconds / 3600,
+            )
+            for recording in library.recordings.all():
                 library.watch_list.spot(watched, recording, 0.0, more=False)
         confirmed = shutil.copytree(plain, Path(work, "confirmed"))
         hits = {False: alerts_in(plain, None, tally), True: alerts_in(confirmed, whisper, tally)}

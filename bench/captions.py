@@ -20,7 +20,7 @@ from earmark.models.text.tokenisation import plain_tokens, sounded_words
 from earmark.models.text.word_frequency import commonness
 from earmark.search import Library, Utterance
 from earmark.search.export.subtitles import web_vtt
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.words import fusion
 from training import fitting
 
@@ -96,7 +96,7 @@ def captioned(
     """Return the set's tracks with captions, and each file's true words."""
     folder, random, truth = data.work / f"{data.name}-captions", np.random.default_rng(seed), {}
     shutil.rmtree(folder, ignore_errors=True)
-    library, media = InternalLibrary(folder), folder.resolve() / "media"
+    library, media = Library(folder), folder.resolve() / "media"
     media.mkdir()
     with data.library() as tracks, data.transcribed("base") as words:
         for path in data.files:
@@ -104,9 +104,10 @@ def captioned(
             truth[path.stem] = said_in(data, path, words.transcript(path))
             cues = live_cues(truth[path.stem], data.language, random, added_share)
             (media / path.name).with_suffix(".vtt").write_text("".join(web_vtt(cues)))
-        list(library.merge(tracks.folder, [(data.folder.resolve(), media)]))
-    for recording in library.recordings():
-        library.captioner().add(recording)
+    with LibraryHandle(folder) as handle:
+        list(handle.recordings.merge(tracks.folder, [(data.folder.resolve(), media)]))
+        for recording in handle.recordings.all():
+            handle.words.captioner().add(recording)
     return library, truth
 
 

@@ -4,6 +4,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from bench import planted
 from bench.running import megabytes
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.search import Filter, Hit, Trend
-from earmark.search.engine import MAX_HITS
-from earmark.search.internal import InternalLibrary
+from earmark.search.engine.request import MAX_HITS, QUICK, QUICK_DISTINCT_TREND, Request, Result
+from earmark.search.handle import LibraryHandle
 
 _PAGE_HITS = 40
 _PLANTED = [*planted.SAYINGS, planted.ADVERT]
@@ -29,24 +30,29 @@ def _cpu_ms(work: Callable[[], object], runs: int) -> str:
     return f"{np.median(times):,.0f}"
 
 
-def _works(library: InternalLibrary, term: str) -> dict[str, Callable[[], object]]:
-    page = partial(library.quick_listing, term, limit=_PAGE_HITS, distinct=True)
+def _ask(library: LibraryHandle, term: str, **how: Any) -> Result:
+    return library.search.run(Request(library.search.typed(term), **how))
+
+
+def _works(library: LibraryHandle, term: str) -> dict[str, Callable[[], object]]:
+    ask = partial(_ask, library, term, limit=_PAGE_HITS, effort=QUICK)
+    page = partial(ask, distinct=True)
     week = planted.NEW_YEAR + 180 * 86_400, planted.NEW_YEAR + 187 * 86_400
     return {
-        "best 40, as a yardstick": partial(library.search, term, limit=_PAGE_HITS),
+        "best 40, as a yardstick": ask,
         "best 40, distinct": page,
         "newest 40, distinct": partial(page, sort="newest"),
         "… on one channel": partial(page, sort="newest", only=Filter(channel="news")),
         "… of one programme": partial(page, sort="newest", only=Filter(programme="evening")),
         "… in one week's bar": partial(page, sort="newest", during=week),
-        "the year's trend": partial(library.quick_trend, term),
-        "… distinct": partial(library.quick_trend, term, distinct=True),
+        "the year's trend": partial(ask, by="day"),
+        "… distinct": partial(page, by="day", effort=QUICK_DISTINCT_TREND),
     }
 
 
-def times(library: InternalLibrary, runs: int) -> None:
+def times(library: LibraryHandle, runs: int) -> None:
     for term in _TERMS:
-        library.search(term, limit=_PAGE_HITS)
+        _ask(library, term, limit=_PAGE_HITS)
     before = megabytes("self")
     columns = [{n: _cpu_ms(work, runs) for n, work in _works(library, t).items()} for t in _TERMS]
     rows = ([name, *(column[name] for column in columns)] for name in columns[0])
@@ -70,28 +76,28 @@ def _hits(trend: Trend) -> list[int]:
     return [period.hits for period in trend.periods]
 
 
-def _counts(library: InternalLibrary, term: str) -> Iterator[tuple[str, str]]:
+def _counts(library: LibraryHandle, term: str) -> Iterator[tuple[str, str]]:
     truth = sorted((c, t) for c, t in planted.truth_in(library.folder).get(term, []))
     yield "planted", f"{len(truth):,}"
-    began, trend = time.process_time(), library.trend(term, by="week")
+    began, trend = time.process_time(), _ask(library, term, by="week").trend
     weeks = _hits(trend)
     yield "counted by `trend`", f"{sum(weeks):,}" + " (estimated)" * (not trend.is_complete)
     yield "… its CPU seconds", f"{time.process_time() - began:.1f}"
-    newest = library.search(term, limit=MAX_HITS, sort="newest")
+    newest = _ask(library, term, limit=MAX_HITS, sort="newest").hits
     share = _count_planted(newest, truth) / max(len(newest), 1)
     yield "… the share of them that was planted", f"{share:.1%}" if newest else "-"
-    deepest = library.search(term, limit=MAX_HITS)
+    deepest = _ask(library, term, limit=MAX_HITS).hits
     yield "`search --limit 10000`", f"{len(deepest):,}" if len(deepest) < MAX_HITS else "-"
-    quick = library.quick_trend(term, by="week")
+    quick = _ask(library, term, by="week", effort=QUICK).trend
     estimates = _hits(quick)
     yield "counted for the page", f"{sum(estimates):,}" + " (estimated)" * (not quick.is_complete)
     error = np.abs(np.subtract(estimates, weeks)).sum() / max(sum(weeks), 1)
     yield "… a week's mean difference from `trend`", f"{error:.1%}"
-    clips = library.search(term, limit=1, distinct=True) if term == planted.ADVERT else []
+    clips = _ask(library, term, limit=1, distinct=True).hits if term == planted.ADVERT else []
     yield "airings of the best hit", f"{clips[0].airings:,}" if clips else "-"
 
 
-def counts(library: InternalLibrary) -> None:
+def counts(library: LibraryHandle) -> None:
     terms = _TERMS[:-1]
     columns = [dict(_counts(library, term)) for term in terms]
     print_table(["hits", *terms], ([name, *(c[name] for c in columns)] for name in columns[0]))
@@ -104,7 +110,7 @@ def main() -> None:
     parser.add_argument("--counts", action="store_true", help="how true the counts are, instead")
     parser.set_defaults(sets=planted.SET_NAMES)
     args = parser.parse_args()
-    with InternalLibrary(planted.library_of(args.hours, chosen_sets(args), args.data)) as library:
+    with LibraryHandle(planted.library_of(args.hours, chosen_sets(args), args.data)) as library:
         if args.counts:
             counts(library)
         else:

@@ -16,7 +16,7 @@ from bench.media import write_wav
 from bench.simulation import CHANNELS, DAY, WORDS, SimulatedBox, mount, unmount
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.search import Library
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.pieces import numbered_names, piece_number
 
 Fault = Callable[[SimulatedBox, Generator], None]
@@ -208,8 +208,8 @@ def pin(box: SimulatedBox, random: Generator) -> None:
 
 def folder_away_and_file_deleted(box: SimulatedBox, _: Generator) -> None:
     def is_known() -> bool:
-        with InternalLibrary(box.folder) as library:
-            return library.holds(tape)
+        with LibraryHandle(box.folder) as library:
+            return library.recordings.get(tape)
 
     tape = write_wav(box.tapes / "tape.wav", box.clips[1])
     box.live(2)

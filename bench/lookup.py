@@ -43,8 +43,8 @@ def targets_of(data: EvaluationSet, database: Database, every: int) -> Iterator[
     for term in data.terms[::every]:
         patterns = patterns_of(parse_query(term))
         scan = two_pass.TermScan(second_pass, patterns, two_pass.MIN_PLACES).run(_DEPTH)
-        two_pass.best_of(scan, second_pass, patterns, HITS_A_TERM, 0.0)
-        if chunks := {place.chunk for place, each in scan.judged.items() if each.log_odds > 0}:
+        judged = scan.candidates(HITS_A_TERM, HITS_A_TERM, 0.0)
+        if chunks := {each.place.chunk for each in judged if each.log_odds > 0}:
             yield Target(scan.sounds, sorted(chunks))
 
 

@@ -16,7 +16,7 @@ from bench.caption_cost import late_lines
 from bench.daemon import cpu_seconds
 from bench.running import Running, daemon, megabytes, until
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 SECONDS, STILLS, PACE = 240, 10, 10
 _PICTURE = "-f lavfi -i testsrc=size=1920x1080:rate=30,noise=alls=12:allf=t -t 2 -pix_fmt yuv420p"
@@ -46,8 +46,8 @@ def _fed(running: Running, path: Path) -> float:
 
 
 def _still_cost(folder: Path) -> str:
-    with InternalLibrary(folder) as library:
-        footage = library.timeline.footage(library.recordings()[0], 99, length=0)
+    with LibraryHandle(folder) as library:
+        footage = library.timeline.footage(library.recordings.all()[0], 99, length=0)
     command = ["time", "-f", "%U %S %M", sys.executable, "-m", "earmark.dsp.video.still"]
     done = subprocess.run(command, input=pickle.dumps(footage), capture_output=True, check=True)
     user, system, peak = map(float, done.stderr.split()[-3:])

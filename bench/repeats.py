@@ -21,10 +21,10 @@ from earmark.dsp.arrays import Bools, Floats, Ints
 from earmark.models import fitted
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, PhoneModel, model_name
 from earmark.search import Hit, Library
-from earmark.search.explore import same_clip
-from earmark.search.explore.repeats import clip_groups, groups_of
-from earmark.search.explore.surroundings import Surroundings, surroundings_of
 from earmark.search.storage.database import Database
+from earmark.search.trends import same_clip
+from earmark.search.trends.repeats import clip_groups, groups_of
+from earmark.search.trends.surroundings import Surroundings, surroundings_of
 from training import fitting
 
 TUNING_SETS, REPORTED_SETS = ("en-earnings", "ja"), ("en-tv", "en-commons", "ja-lessons")

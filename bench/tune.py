@@ -19,10 +19,11 @@ from earmark.models import fitted
 from earmark.search import Library
 from earmark.search.detection import calibration, context
 from earmark.search.detection.calibration import CONFIDENT
+from earmark.search.detection.match import Match
 from earmark.search.detection.search_space import SearchSpace
-from earmark.search.detection.second_pass import Match, SecondPass
-from earmark.search.detection.two_pass import find
-from earmark.search.query.pattern import COSTS, Costs, patterns_of
+from earmark.search.detection.second_pass import SecondPass
+from earmark.search.detection.two_pass import TermScan, depth_for, places_for
+from earmark.search.query.pattern import COSTS, Costs, Pattern, patterns_of
 from earmark.search.query.text import parse_query
 from earmark.search.storage.database import Database
 from earmark.search.words import fusion
@@ -92,7 +93,7 @@ def trial_of(
         for term, truth in truths.items():
             matches = sorted(matches_of(term), key=lambda match: -match.log_odds)
             rows = [
-                {"query": term, "recording": paths[m.recording_id], "start": m.start_seconds}
+                {"query": term, "recording": paths[m.recording_id], "start": m.start}
                 | {"score": -rank, "odds": m.log_odds}
                 for rank, m in enumerate(matches)
             ]
@@ -112,6 +113,15 @@ def trial_of(
         parts=tried({each.term: [] for each in others if each.kind != PLURAL}),
         plurals=tried({each.term: each.truth for each in others if each.kind == PLURAL}),
     )
+
+
+def find(
+    second_pass: SecondPass, patterns: list[Pattern], limit: int, min_log_odds: float
+) -> list[Match]:
+    """Return the track's best matches, with neither words nor context."""
+    scan = TermScan(second_pass, patterns, places_for(limit))
+    scan.run(depth_for(limit, patterns[0], is_vague=True))
+    return second_pass.ranked(scan.candidates(limit, limit, min_log_odds), limit, min_log_odds)
 
 
 def tracks_trial(data: EvaluationSet, costs: Costs, *, draw: bool = True) -> Trial:

@@ -14,7 +14,7 @@ from rapidfuzz.distance import Levenshtein
 from bench.sets import HITS_A_TERM, EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, PHONE_IDS, Phones
 from earmark.models.text import english, japanese
 from earmark.search.query.text import parse_query

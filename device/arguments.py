@@ -1,6 +1,7 @@
 """Arguments that several commands take: recordings, places in them, and filters."""
 
 import argparse
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import chain
@@ -9,13 +10,12 @@ from typing import Any
 from earmark.device.console import moment_argument, say, seconds_argument
 from earmark.device.times import read_moment
 from earmark.device.validation import nearest
-from earmark.search import EarmarkError, Filter, Library, Recording
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import DEFAULT_WITHIN_SECONDS
+from earmark.search import EarmarkError, Filter, Recording
+from earmark.search.engine.request import DEFAULT_WITHIN_SECONDS, AnyQuery, Request, tree_of
+from earmark.search.handle import LibraryHandle
 from earmark.search.naming import spelt_as
 
 WHICH = "its number in `earmark list`, or its path"
-# By the argument of `Library.search` that each gives.
 _TERM_OPTIONS = {
     "alternatives": ("--or", "another wording"),
     "near": ("--near", "also said nearby"),
@@ -23,9 +23,9 @@ _TERM_OPTIONS = {
 }
 
 
-def named_recording(library: Library, text: str) -> Recording:
+def named_recording(library: LibraryHandle, text: str) -> Recording:
     """Return the recording that an argument names, by its id or its path."""
-    return library.recording(int(text) if text.isdecimal() and len(text) < 19 else text)
+    return library.recordings.named(int(text) if text.isdecimal() and len(text) < 19 else text)
 
 
 def _seconds_by_the_clock(recording: Recording, time: str) -> float | None:
@@ -39,7 +39,7 @@ def _seconds_by_the_clock(recording: Recording, time: str) -> float | None:
     return None
 
 
-def named_place(library: Library, which: str, time: str) -> tuple[Recording, float]:
+def named_place(library: LibraryHandle, which: str, time: str) -> tuple[Recording, float]:
     """Return the recording and the seconds into it that two arguments name.
 
     The time is one in the recording if it can be, and else by the clock.
@@ -85,10 +85,10 @@ def filter_of(args: argparse.Namespace) -> Filter:
     )
 
 
-def search_filter_of(library: InternalLibrary, args: argparse.Namespace) -> Filter:
+def search_filter_of(library: LibraryHandle, args: argparse.Namespace) -> Filter:
     """Like `filter_of`, but a channel that the library lacks is an error."""
     only = filter_of(args)
-    known = library.channel_choices() if only.channels else []
+    known = library.recordings.channels() if only.channels else []
     for name in only.channels:
         if spelt_as(name, known) is None:
             advice = nearest(name, known) if known else "no recording has one"
@@ -122,14 +122,15 @@ def has_other_terms(args: argparse.Namespace) -> bool:
     return any(getattr(args, name) for name in _TERM_OPTIONS)
 
 
-def narrowing(library: InternalLibrary, args: argparse.Namespace) -> dict[str, Any]:
-    """Return the narrowing options as arguments of `Library.search`."""
+def narrowing(library: LibraryHandle, args: argparse.Namespace) -> Callable[[AnyQuery], Request]:
+    """Return what makes a query into a request with the narrowing options."""
     only, language = search_filter_of(library, args), getattr(args, "language", None)
-    terms = {name: library.queries(getattr(args, name), language) for name in _TERM_OPTIONS}
-    for query in chain(*terms.values()):
+    terms = [library.search.terms(getattr(args, name), language) for name in _TERM_OPTIONS]
+    for query in chain(*terms):
         if query.too_short:
             say(f'"{query.text}" is too short to be found reliably; add a word next to it')
-    return {"only": only, "within_seconds": args.within, **terms}
+    alternatives, near, without = terms
+    return lambda query: Request(tree_of(query, alternatives, near, without, args.within), only)
 
 
 def any_of(term: str, args: argparse.Namespace) -> str:
@@ -137,8 +138,8 @@ def any_of(term: str, args: argparse.Namespace) -> str:
     return " or ".join(f'"{each}"' for each in (term, *args.alternatives))
 
 
-def say_why_empty(library: InternalLibrary, only: Filter, otherwise: str = "") -> bool:
+def say_why_empty(library: LibraryHandle, only: Filter, otherwise: str = "") -> bool:
     """Say why a filter leaves nothing to search, or else `otherwise`. Return whether it does."""
-    if (why := library.why_empty(only)) or otherwise:
+    if (why := library.search.why_empty(only)) or otherwise:
         say(why.text if why else otherwise)
     return why is not None

@@ -20,8 +20,8 @@ from earmark.dsp.errors import EarmarkError
 
 if TYPE_CHECKING:
     from earmark.search import Hit, Period, Recording
-    from earmark.search.explore.schedule import Airing
     from earmark.search.export.explain import Explanation
+    from earmark.search.programmes.airing import Airing
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
 _NOTABLE_NATS = 1.0

@@ -6,8 +6,8 @@ from pathlib import Path
 from earmark.device.net.fetch import fetch
 from earmark.device.net.urls import Trust, is_url, shown
 from earmark.dsp.errors import EarmarkError
+from earmark.search.handle import LibraryHandle
 from earmark.search.ingest.xmltv import read_guide
-from earmark.search.internal import InternalLibrary
 from earmark.search.types import Programme
 
 
@@ -36,9 +36,9 @@ def read_source(
 
 
 def load_guide(
-    library: InternalLibrary, source: str, channels: Mapping[str, str], trust: Trust
+    library: LibraryHandle, source: str, channels: Mapping[str, str], trust: Trust
 ) -> str:
     """Store what `read_source` finds, and say how that went."""
     programmes, summary = read_source(source, channels, trust)
-    library.save_guide(programmes)
+    library.schedule.save_guide(programmes)
     return summary

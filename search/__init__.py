@@ -1,6 +1,8 @@
 """Earmark's Python API. The names in `__all__` are public and stay; see docs/api.md."""
 
-from earmark.dsp.errors import AudioError, EarmarkError, LibraryError, NothingHeardError, QueryError
+from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.models.errors import QueryError
+from earmark.search.errors import LibraryError, NothingHeardError
 from earmark.search.library import Library
 from earmark.search.query.filters import Filter
 from earmark.search.query.method import Method

@@ -1,10 +1,15 @@
 """The values that the library takes and returns. Times within a recording are in seconds."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
+from earmark.models.errors import QueryError
+
+LANGUAGES = "en", "ja"
+AnyPath = str | os.PathLike[str]
 # Called with the seconds done, and the seconds in all if the file says.
 Progress = Callable[[float, float | None], None]
 WordSource = Literal["whisper", "captions"]
@@ -12,6 +17,13 @@ Sort = Literal["best", "newest", "oldest"]
 PeriodLength = Literal["hour", "day", "week"]
 MAX_PROGRAMME_SECONDS = 2 * 86_400
 LABELS = "channel", "title", "started_at"  # the fields of a `Recording` that a user may give
+
+
+def check_language(language: str) -> str:
+    """Return a language's code if Earmark knows it. Raises `QueryError`."""
+    if language not in LANGUAGES:
+        raise QueryError(f"there is no language {language!r}; choose from {', '.join(LANGUAGES)}")
+    return language
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,6 +199,21 @@ class Utterance:
     def text(self) -> str:
         """The chosen candidate as running text."""
         return text_of(self.words)
+
+
+class Timed(Protocol):
+    """Anything that starts and ends, such as a word or a hit."""
+
+    @property
+    def start(self) -> float: ...  # noqa: D102
+    @property
+    def end(self) -> float: ...  # noqa: D102
+
+
+def overlap(timed: Timed, start: float, end: float) -> float:
+    """Return the share of the shorter of two stretches that the other covers."""
+    shared = min(timed.end, end) - max(timed.start, start) + 0.02
+    return shared / (min(timed.end - timed.start, end - start) + 0.02)
 
 
 def text_of(words: Iterable[Word]) -> str:

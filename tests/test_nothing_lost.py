@@ -20,7 +20,6 @@ from earmark.device.doctor.library import repairs
 from earmark.device.settings import Settings
 from earmark.search import Filter, Library, Utterance
 from earmark.search.archive.retention import Retention
-from earmark.search.internal import InternalLibrary
 from earmark.search.storage.database import Database
 from earmark.search.types import Hypothesis, Word
 from earmark.search.words.indexing import index_entry
@@ -81,7 +80,7 @@ class World:
 
     @contextmanager
     def row(self, hour):
-        with InternalLibrary(self.folder) as library:
+        with Library(self.folder) as library:
             (found,) = (each for each in library.recordings() if hour_of(each.started_at) == hour)
             yield library, found
 
@@ -127,7 +126,7 @@ class World:
         with box.library as library:
             box.work_off_backlog()
             self.acted.update(
-                hour_of(h.said_at) for h in iter(library.watch_list.take_unsent, None)
+                hour_of(h.said_at) for h in iter(library._handle.watch_list.take_unsent, None)
             )
 
     def record(self, count=1):
@@ -169,7 +168,9 @@ class World:
         if hour := self.pick(lambda item: not (item.name or item.is_merged)):
             item = self.now.items[hour]
             with self.row(hour) as (library, row):
-                library.archive.pin(library.schedule.airing_at(row, 0), pinned=not item.is_kept)
+                library._handle.archive.pin(
+                    library._handle.schedule.airing_at(row, 0), pinned=not item.is_kept
+                )
             item.is_kept = not item.is_kept
 
     def watch(self):
@@ -263,7 +264,7 @@ class World:
 
     def check(self):
         items = self.now.items
-        with InternalLibrary(self.folder) as library:
+        with Library(self.folder) as library:
             rows = {hour_of(each.started_at): each for each in library.recordings()}
             assert (len(library.recordings()), rows.keys()) == (len(items), items.keys())
             for word in WORDS:
@@ -277,8 +278,8 @@ class World:
                 if item.name:
                     assert (row.path.name, row.title) == (item.name, f"T{hour}")
                 elif hour in self.now.titled:
-                    assert library.timeline.title_at(row, 0) == f"G{hour}"
-            alerts = [hour_of(hit.said_at) for hit in library.watch_list.recent(999)]
+                    assert library._handle.timeline.title_at(row, 0) == f"G{hour}"
+            alerts = [hour_of(hit.said_at) for hit in library._handle.watch_list.recent(999)]
             assert sorted(alerts) == sorted(self.now.alerts)
         assert {
             each.term for each in Watching(self.folder).orders(Settings()).watches

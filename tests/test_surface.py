@@ -41,7 +41,7 @@ def parameters_of(name, function):
     yield name
     for place, each in enumerate(inspect.signature(function).parameters.values()):
         where = "by keyword" if each.kind is each.KEYWORD_ONLY else f"at {place}"
-        is_plain = isinstance(each.default, int | float | str | tuple | None)
+        is_plain = not repr(each.default).startswith(("<", "Method"))
         default = (
             f" = {each.default!r}" if is_plain else "" if each.default is each.empty else " = …"
         )

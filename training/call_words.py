@@ -11,7 +11,7 @@ from pathlib import Path
 import fugashi
 import numpy as np
 
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import PHONE_IDS
 from earmark.models.text.kana import is_kana, katakana
 from earmark.models.text.lexicon import look_up

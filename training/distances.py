@@ -13,9 +13,9 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.dsp.errors import QueryError
 from earmark.models import fitted
 from earmark.models.acoustic.phone_model import PhoneModel
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, KIN, PHONE_IDS, PHONES
 from earmark.models.text import japanese, lexicon
 from earmark.models.text.phonotactics import TRIGRAM_STEP, TRIGRAMS_PATH

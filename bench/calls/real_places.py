@@ -20,7 +20,7 @@ from bench.calls.sets import HeardCall, first_decision, heard, stored_whisper
 from bench.calls.synthetic import FIRST_TURN, first_turn_figures, share
 from bench.sets import Row, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, PHONES
 from earmark.models.text.phrases import Role
 from earmark.search.query.text import parse_query

@@ -9,8 +9,8 @@ import numpy as np
 from earmark.device.media.tts import synthesise
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
-from earmark.dsp.errors import QueryError
 from earmark.dsp.mixdown import resampled
+from earmark.models.errors import QueryError
 from earmark.models.text import japanese
 from earmark.search.routing.people.names import Name
 

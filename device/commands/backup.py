@@ -7,8 +7,7 @@ from pathlib import Path
 from earmark.device.console import ERROR, OK, AddCommand, counted, progress_bar, say
 from earmark.device.settings import Archive, load_settings
 from earmark.search import EarmarkError
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import resolved_folder
+from earmark.search.handle import LibraryHandle, resolved_folder
 
 _DATABASE_SUFFIXES = ".db", ".sqlite", ".sqlite3"
 
@@ -58,7 +57,7 @@ def back_up(args: argparse.Namespace) -> int:
     if is_file and path.exists() and not args.force:
         raise EarmarkError(f"{path} exists; --force replaces it")
     rules = DiskRules(_limits(args).least_free_gb, is_meant=args.force)
-    with InternalLibrary(args.library, create=False) as library, progress_bar("backup") as progress:
+    with LibraryHandle(args.library, create=False) as library, progress_bar("backup") as progress:
         if is_file:
             copied = library.archive.back_up_database(path, rules)
         else:
@@ -88,10 +87,10 @@ def restore(args: argparse.Namespace) -> int:
     with only_daemon(folder):
         if (folder / FILE_NAME).exists() and (ruin := ruin_of(folder)):
             say(f"the library's database is damaged ({ruin}); it is now {set_aside(folder).name}")
-        with InternalLibrary(folder) as library, progress_bar("restore") as progress:
+        with LibraryHandle(folder) as library, progress_bar("restore") as progress:
             done = library.archive.restore(path, progress, limits.least_free_gb)
             oldest = library.archive.oldest_unpinned_date()
-            lacking = sum(not each.path.exists() for each in library.recordings())
+            lacking = sum(not each.path.exists() for each in library.recordings.all())
     if limits.keep_days and oldest and oldest < time.time() - limits.keep_days * 86_400:
         done.warnings.append(
             f"the daemon will delete the pieces older than {limits.keep_days:g} days; "

@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING
 from earmark.device.console import NOT_FOUND, OK, AddCommand, print_json, printable, say
 from earmark.device.settings import Calls, load_settings
 from earmark.search import EarmarkError
-from earmark.search.library import LANGUAGES, resolved_folder
+from earmark.search.handle import resolved_folder
+from earmark.search.types import LANGUAGES
 
 if TYPE_CHECKING:
     from earmark.search.routing.router import Decision

@@ -3,7 +3,7 @@
 import argparse
 
 from earmark.device.console import ERROR, OK, AddCommand, printable
-from earmark.search.library import resolved_folder
+from earmark.search.handle import resolved_folder
 
 
 def add_to(add: AddCommand) -> None:

@@ -19,9 +19,9 @@ from earmark.device.console import (
 )
 from earmark.device.processes import in_processes, jobs_argument
 from earmark.models.acoustic.profiles import PROFILES
-from earmark.search import AudioError, Captions, EarmarkError, Indexed, Library, LibraryError
-from earmark.search.library import LANGUAGES
-from earmark.search.types import LABELS, Progress
+from earmark.search import AudioError, Captions, EarmarkError, Indexed, LibraryError
+from earmark.search.handle import LibraryHandle
+from earmark.search.types import LABELS, LANGUAGES, Progress
 
 
 def add_listening_options(parser: argparse.ArgumentParser) -> None:
@@ -116,8 +116,8 @@ class Job:
     def run(self, progress: Progress | None = None) -> Indexed | AudioError:
         """Index the file. An unreadable one's error is returned, so that a batch goes on."""
         try:
-            with Library(self.folder) as library:
-                return library.index(self.path, progress=progress, **self.options)
+            with LibraryHandle(self.folder) as library:
+                return library.recordings.index(self.path, progress=progress, **self.options)
         except AudioError as error:
             return error
 
@@ -141,8 +141,8 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
             labels = (job.options.get(name) for name in LABELS)
             if result.outcome == "copy" and any(label is not None for label in labels):
                 say("warning: a copy has no labels of its own; give them to its original")
-            with Library(job.folder) as library, suppress(LibraryError):
-                report_captions(job.path, library.captions(result.recording.id))
+            with LibraryHandle(job.folder) as library, suppress(LibraryError):
+                report_captions(job.path, library.words.captions(result.recording))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -165,7 +165,7 @@ def run(args: argparse.Namespace) -> int:
         if not found:
             complain(f"{path}: the folder holds no audio or video files")
         files += found
-    with Library(args.library) as library:
+    with LibraryHandle(args.library) as library:
         listening = {"language", "gate", "track", "service"} & args.given
         options = {name: getattr(args, name) for name in listening}
         options |= {"channel": args.channel or None, "title": args.title or None}

@@ -5,8 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from earmark.device.console import ERROR, OK, AddCommand, counted, say
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import resolved_folder
+from earmark.search.handle import LibraryHandle, resolved_folder
 from earmark.search.storage.connection import FILE_NAME
 
 
@@ -29,12 +28,12 @@ def run(args: argparse.Namespace) -> int:
     """Copy other libraries into this one. Return the exit status."""
     folders = [resolved_folder(p.parent if p.name == FILE_NAME else p) for p in args.others]
     for folder in folders:
-        InternalLibrary(folder, create=False).close()
+        LibraryHandle(folder, create=False).close()
     moves, status = [(there, here.resolve()) for there, here in args.moved], OK
-    with InternalLibrary(args.library) as library:
+    with LibraryHandle(args.library) as library:
         for folder in folders:
             counts: Counter[str] = Counter()
-            for recording, outcome in library.merge(folder, moves):
+            for recording, outcome in library.recordings.merge(folder, moves):
                 counts[outcome] += 1
                 counts["absent"] += outcome == "added" and not recording.path.exists()
                 if outcome == "clash":

@@ -9,6 +9,7 @@ from pathlib import Path
 from earmark.device.arguments import (
     add_narrowing_options,
     any_of,
+    filter_of,
     has_other_terms,
     named_place,
     narrowing,
@@ -19,7 +20,7 @@ from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, sec
 from earmark.device.settings import load_settings
 from earmark.dsp.video.footage import Footage
 from earmark.search import AudioError, EarmarkError, Hit
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 _AFTER_SECONDS = 7.0
 
@@ -69,40 +70,42 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--force", action="store_true", help="replace a file that is there")
 
 
-def _chosen_hit(library: InternalLibrary, args: argparse.Namespace) -> Hit | None:
+def _chosen_hit(library: LibraryHandle, args: argparse.Namespace) -> Hit | None:
     if bool(args.words) == bool(args.at):
         raise EarmarkError("give either a TERM or --at RECORDING TIME")
     if args.at:
         recording, seconds = named_place(library, *args.at)
         return library.timeline.span(recording, seconds, seconds)
     term = " ".join(args.words)
-    narrowed = narrowing(library, args)
-    found = library.search(term, limit=args.hit, doubtful=True, **narrowed)
-    hits = [hit for hit in found if hit.confident or args.all]
+    request = narrowing(library, args)(library.search.typed(term))
+    request = replace(request, limit=args.hit, min_score=0 if args.all else None)
+    hits = library.search.run(request).hits
     if len(hits) < args.hit:
         outcome = f"there are only {len(hits)} hits" if hits else "not found"
         say(f"{any_of(term, args)}: {outcome}")
-        if not found:
-            say_why_empty(library, narrowed["only"])
+        if not hits:
+            say_why_empty(library, filter_of(args))
         return None
     say(hit_line(hits[-1]))
     return hits[-1]
 
 
-def _seconds_before(library: InternalLibrary, hit: Hit, args: argparse.Namespace) -> float:
+def _seconds_before(library: LibraryHandle, hit: Hit, args: argparse.Namespace) -> float:
     if not args.story:
         usual = load_settings(args.settings).player.before_seconds
         return usual if args.before is None else float(args.before)
-    seconds = library.timeline.seconds_into_story(library.recording(hit.recording_id), hit.start)
+    seconds = library.timeline.seconds_into_story(
+        library.recordings.named(hit.recording_id), hit.start
+    )
     if seconds is None:
         raise EarmarkError(f"{hit.recording} has no chapters; run `earmark transcribe`")
     return seconds
 
 
-def _footage(library: InternalLibrary, hit: Hit, before: float) -> Footage | None:
+def _footage(library: LibraryHandle, hit: Hit, before: float) -> Footage | None:
     from earmark.dsp.decode import open_file
 
-    recording, count = library.recording(hit.recording_id), None
+    recording, count = library.recordings.named(hit.recording_id), None
     if not recording.archived:
         try:
             with open_file(recording.path) as decoder:
@@ -122,7 +125,7 @@ def play(args: argparse.Namespace) -> int:
     from earmark.device.media.mpv import Mpv
 
     player = load_settings(args.settings).player
-    with InternalLibrary(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
         if not (hit := _chosen_hit(library, args)):
             return NOT_FOUND
         before, mpv = _seconds_before(library, hit, args), Mpv(player.mpv or ["mpv"])
@@ -137,14 +140,14 @@ def play(args: argparse.Namespace) -> int:
     return OK
 
 
-def _clip_of_hit(library: InternalLibrary, args: argparse.Namespace) -> float | None:
+def _clip_of_hit(library: LibraryHandle, args: argparse.Namespace) -> float | None:
     if not (hit := _chosen_hit(library, args)):
         return None
     before = _seconds_before(library, hit, args)
-    return library.clip(hit, args.output, before_seconds=before, after_seconds=args.after)
+    return library.timeline.write_clip(hit, args.output, before, args.after)
 
 
-def _clip_of_airing(library: InternalLibrary, args: argparse.Namespace) -> float | None:
+def _clip_of_airing(library: LibraryHandle, args: argparse.Namespace) -> float | None:
     if not names_a_time(args):
         raise EarmarkError("give a TERM, --at RECORDING TIME, --programme, or --since and --until")
     is_padded = args.before is not None or args.after != _AFTER_SECONDS
@@ -165,8 +168,8 @@ def clip(args: argparse.Namespace) -> int:
     """Write what lies around a hit, a programme or a time to a file. Return the exit status."""
     if args.output.exists() and not args.force:
         raise EarmarkError(f"{args.output} exists; --force replaces it")
-    with InternalLibrary(args.library, create=False) as library:
-        if library.holds(args.output):
+    with LibraryHandle(args.library, create=False) as library:
+        if library.recordings.get(args.output):
             raise EarmarkError(f"{args.output} is a recording in the library; choose another name")
         seconds = (_clip_of_hit if args.words or args.at else _clip_of_airing)(library, args)
     if seconds is None:

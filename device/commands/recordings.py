@@ -32,9 +32,9 @@ from earmark.device.console import (
 from earmark.device.settings import load_settings
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
-from earmark.search import AudioError, EarmarkError, Library, Recording
-from earmark.search.explore.schedule import Airing
-from earmark.search.internal import InternalLibrary
+from earmark.search import AudioError, EarmarkError, Recording
+from earmark.search.handle import LibraryHandle
+from earmark.search.programmes.airing import Airing
 
 _MAX_CHOICES_SHOWN = 20
 _TOO_LITTLE = "less than a second of that has been recorded"
@@ -101,7 +101,7 @@ def _json_with_parts(airing: Airing) -> dict[str, Any]:
 def list_recordings(args: argparse.Namespace) -> int:
     """Print the recordings or the programmes. Return the exit status."""
     status = NOT_FOUND
-    with InternalLibrary(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
         only = filter_of(args)
         rows: Iterable[object]
         if args.by == "programme":
@@ -123,7 +123,7 @@ def names_a_time(args: argparse.Namespace) -> bool:
     return bool(args.programme) or (args.date, args.since, args.until) != (None, None, None)
 
 
-def chosen_airing(library: InternalLibrary, args: argparse.Namespace) -> Airing | None:
+def chosen_airing(library: LibraryHandle, args: argparse.Namespace) -> Airing | None:
     """Return the whole of the one programme that the options name, or else the time that they do.
 
     If there is none, this says why. If there are several, it raises `EarmarkError` and lists them.
@@ -150,7 +150,7 @@ def _may_remove_pinned(recording: Recording) -> bool:
 
 def remove(args: argparse.Namespace) -> int:
     """Forget the named recordings. Return the exit status."""
-    with InternalLibrary(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
         named = dict.fromkeys(named_recording(library, text) for text in args.recordings)
         pinned = [] if args.force else list(filter(library.archive.is_kept, named))
         if pinned and not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
@@ -160,13 +160,13 @@ def remove(args: argparse.Namespace) -> int:
             if recording in pinned and not _may_remove_pinned(recording):
                 say(f"{recording.path}: kept")
                 continue
-            library.remove(recording.id)
+            library.recordings.remove(recording.id)
             fate = "deleted" if recording.archived else "forgotten; the file stays"
             say(f"{recording.path}: {fate}")
     return OK
 
 
-def _pin_airing(library: InternalLibrary, args: argparse.Namespace) -> int:
+def _pin_airing(library: LibraryHandle, args: argparse.Namespace) -> int:
     if not (airing := chosen_airing(library, args)):
         return NOT_FOUND
     only, last, times = filter_of(args), airing.parts[-1], None
@@ -187,12 +187,11 @@ def pin(args: argparse.Namespace) -> int:
     """Pin or unpin the named recordings, a programme or a time. Return the exit status."""
     if bool(args.recordings) == names_a_time(args) or (args.recordings and args.channel):
         raise EarmarkError("give either RECORDINGs, or --programme, --date, --since or --until")
-    if not args.recordings:
-        with InternalLibrary(args.library, create=False) as internal:
-            return _pin_airing(internal, args)
-    with Library(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
+        if not args.recordings:
+            return _pin_airing(library, args)
         for recording in [named_recording(library, text) for text in args.recordings]:
-            library.pin(recording.id, not args.off)
+            library.recordings.pin(recording.id, not args.off)
             say(f"{recording.path}: {'unpinned' if args.off else 'pinned'}")
     return OK
 
@@ -200,10 +199,12 @@ def pin(args: argparse.Namespace) -> int:
 def reindex(args: argparse.Namespace) -> int:
     """Index the named or the outdated recordings again. Return the exit status."""
     model = model_name()
-    with Library(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
         named = [*map(str, args.after_jobs), *args.recordings]
         chosen = [named_recording(library, text) for text in named] or [
-            r for r in library.recordings() if r.model != model or r.gate != (args.gate or r.gate)
+            r
+            for r in library.recordings.all()
+            if r.model != model or r.gate != (args.gate or r.gate)
         ]
         chosen = [recording for recording in chosen if not recording.growing]
         say(f"{counted(len(chosen), 'recording')} to index again")
@@ -219,12 +220,12 @@ def reindex(args: argparse.Namespace) -> int:
 def _add_captions(folder: str | None) -> int:
     """Give captions to the recordings that lack them, or whose subtitle files have changed."""
     status = OK
-    with InternalLibrary(folder, create=False) as library:
-        captioner = library.captioner()
-        for recording in library.recordings():
+    with LibraryHandle(folder, create=False) as library:
+        captioner = library.words.captioner()
+        for recording in library.recordings.all():
             try:
                 if not recording.growing and recording.path.exists() and captioner.add(recording):
-                    report_captions(recording.path, library.captions(recording.id))
+                    report_captions(recording.path, library.words.captions(recording))
             except AudioError as error:
                 say(f"earmark: {recording.path}: {error}; its captions were not read")
                 status = ERROR
@@ -239,8 +240,8 @@ def guide(args: argparse.Namespace) -> int:
     source = args.source or settings.guide.source
     if not source:
         raise EarmarkError("name a guide's file or URL, here or in the settings")
-    with InternalLibrary(args.library) as library:
-        channels = {name: name for name in library.channels() if name}
+    with LibraryHandle(args.library) as library:
+        channels = {name: name for name in library.recordings.channels() if name}
         channels |= settings.guide_names
         if not channels:
             raise EarmarkError("there are no channels yet; add one, or index with --channel")

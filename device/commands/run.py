@@ -18,7 +18,8 @@ from earmark.device.settings import Channel, Settings, load_settings
 from earmark.device.source_syntax import named_source, source_mistake
 from earmark.search import EarmarkError
 from earmark.search.archive.disk import archived_channels
-from earmark.search.library import LANGUAGES, resolved_folder
+from earmark.search.handle import resolved_folder
+from earmark.search.types import LANGUAGES
 
 _RELOAD_SECONDS = 30
 

@@ -3,20 +3,18 @@
 import argparse
 import shlex
 import sys
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import partial
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from earmark.device.arguments import (
     add_narrowing_options,
     any_of,
+    filter_of,
     has_other_terms,
     named_place,
     narrowing,
     say_why_empty,
-    search_filter_of,
 )
 from earmark.device.console import (
     ERROR,
@@ -37,27 +35,24 @@ from earmark.models.text.kana import spelt
 from earmark.search import (
     EarmarkError,
     Hit,
-    Library,
     Method,
     NothingHeardError,
     Query,
     QueryError,
 )
 from earmark.search.detection.calibration import CONFIDENT
-from earmark.search.engine import MAX_HITS
-from earmark.search.explore.listing import SORTS
+from earmark.search.engine.request import DEFAULT_LIMIT, MAX_HITS, SORTS, Request
 from earmark.search.export.explain import REACH_SECONDS, Explanation
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import DEFAULT_LIMIT, LANGUAGES
+from earmark.search.handle import LibraryHandle
 from earmark.search.query.method import CHOICES
 from earmark.search.query.pronunciations import (
-    PRONUNCIATIONS_NAME,
     add_pronunciation,
     remove_pronunciation,
 )
 from earmark.search.query.text import query_of_phones
 from earmark.search.tables import terms_in
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text
+from earmark.search.types import LANGUAGES
 
 MAX_TERMS = 10_000
 # Above the confident score, because an explanation tries more windows than a search does.
@@ -68,19 +63,6 @@ def _limit(text: str) -> int:
     if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MAX_HITS):
         raise argparse.ArgumentTypeError(f"must be a number from 1 to {MAX_HITS}")
     return int(text)
-
-
-def _order(args: argparse.Namespace) -> dict[str, Any]:
-    """Doubtful hits explain an empty result. In another order, they would take a second search."""
-    doubtful = args.all or (args.sort == "best" and not args.distinct)
-    return {"limit": args.limit, "sort": args.sort, "distinct": args.distinct, "doubtful": doubtful}
-
-
-def _with_nearest_miss(search: Callable[..., list[Hit]], args: argparse.Namespace) -> list[Hit]:
-    order = _order(args)
-    if (hits := search(**order)) or order["doubtful"]:
-        return hits
-    return [hit for hit in search(limit=1, doubtful=True) if not hit.confident]
 
 
 def _method(args: argparse.Namespace) -> Method:
@@ -138,16 +120,19 @@ def _terms(args: argparse.Namespace) -> list[str]:
     return terms
 
 
-def _explanation_of(library: InternalLibrary, hit: Hit, query: Query | None) -> Explanation | None:
-    """Without a `query`, the hit's spelling stands for it: a keyed word, or a voice's phones."""
-    query = query or library.query(hit.spelling or "")
-    return library.explain(query, hit.recording_id, hit.start, hit.end)
+def _explanation_of(
+    library: LibraryHandle, hit: Hit, args: argparse.Namespace
+) -> Explanation | None:
+    """A hit's spelling is a keyed word, or a voice's phones."""
+    text = hit.spelling or hit.query
+    query = query_of_phones(text) if args.voice else library.search.typed(text, args.language)
+    return library.search.explain(query, hit.recording_id, hit.start, hit.end)
 
 
-def _explain_place(library: InternalLibrary, query: Query, args: argparse.Namespace) -> int:
+def _explain_place(library: LibraryHandle, query: Query, args: argparse.Namespace) -> int:
     """Print how a query matches at the place that `--at` names. Return the exit status."""
     recording, seconds = named_place(library, *args.at)
-    found = library.explain(query, recording.id, seconds)
+    found = library.search.explain(query, recording.id, seconds)
     if found is None:
         command = f"`earmark reindex --gate off {recording.id}`"
         advice = f"; if there is speech, {command} hears all of it" * (recording.gate != "off")
@@ -167,14 +152,8 @@ def _explain_place(library: InternalLibrary, query: Query, args: argparse.Namesp
     return OK
 
 
-def _print_hit(
-    library: InternalLibrary, hit: Hit, query: Query | None, args: argparse.Namespace
-) -> None:
-    if args.voice and args.explain:
-        query = query_of_phones(hit.spelling or "")
-    elif query and hit.query != query.text and args.explain:
-        query = library.query(hit.query, language=args.language)
-    why = _explanation_of(library, hit, query) if args.explain else None
+def _print_hit(library: LibraryHandle, hit: Hit, args: argparse.Namespace) -> None:
+    why = _explanation_of(library, hit, args) if args.explain else None
     if args.json:
         print_json(hit_json(hit) | ({"explanation": why and asdict(why)} if args.explain else {}))
         return
@@ -184,41 +163,52 @@ def _print_hit(
         print(line)
 
 
-def _show(
-    library: InternalLibrary, query: Query | str, found: list[Hit], args: argparse.Namespace
-) -> bool:
-    name, typed = (query, None) if isinstance(query, str) else (query.text, query)
+def _hits(library: LibraryHandle, request: Request) -> list[Hit]:
+    """Where there is none, the best doubtful hit shows whether it was a near miss."""
+    found = library.search.run(request)
+    if found.warning:
+        say(f"warning: {found.warning}")
+    if found.hits or request.min_score is not None:
+        return found.hits
+    nearest = replace(request, limit=1, sort="best", distinct=False, min_score=0)
+    return library.search.run(nearest).hits
+
+
+def _show(library: LibraryHandle, name: str, request: Request, args: argparse.Namespace) -> bool:
+    """Run a request with the command's options, and print its hits. Say whether there were any."""
+    order = {"limit": args.limit, "sort": args.sort, "distinct": args.distinct}
+    how: dict[str, Any] = {"method": _method(args), "words": not args.tracks_only}
+    found = _hits(library, replace(request, min_score=0 if args.all else None, **order, **how))
     hits = [hit for hit in found if hit.confident or args.all]
     if args.terms and hits and not args.json:
         print(printable(name))
     for hit in hits:
-        _print_hit(library, hit, typed, args)
+        _print_hit(library, hit, args)
     if not any(hit.confident for hit in hits):
         near = found and found[0].score > 0.1 and not args.all
         say(
             f"{any_of(name, args)}: not found" + ("; --all shows the doubtful hits" if near else "")
         )
         if args.explain and found and not hits and not args.json:
-            _print_hit(library, found[0], typed, args)
+            _print_hit(library, found[0], args)
     elif len(hits) == args.limit == DEFAULT_LIMIT and all(hit.confident for hit in hits):
         say(f"{any_of(name, args)}: these are the {args.sort} {args.limit}; --limit shows more")
     return bool(hits)
 
 
-def _search_untyped(library: InternalLibrary, args: argparse.Namespace) -> bool:
+def _search_untyped(library: LibraryHandle, args: argparse.Namespace) -> bool:
     if has_other_terms(args):
         raise EarmarkError("--or, --near and --without go with a typed term only")
-    only = search_filter_of(library, args)
+    request_for = narrowing(library, args)
     if args.keys is not None:
-        language = args.language or load_settings(args.settings).language
         if _method(args) != Method():
             raise EarmarkError("--unit and its options go with a typed or a spoken query only")
-        words = not args.tracks_only
-        keyed = partial(library.search_keys, args.keys, language=language, only=only, words=words)
-        return _show(library, args.keys, _with_nearest_miss(keyed, args), args)
+        keyed = library.search.keyed(
+            args.keys, args.language or load_settings(args.settings).language
+        )
+        return _show(library, args.keys, request_for(keyed), args)
     try:
-        spoken = partial(library.search_voice, args.voice, only=only, method=_method(args))
-        return _show(library, args.voice, _with_nearest_miss(spoken, args), args)
+        return _show(library, args.voice, request_for(library.search.spoken(args.voice)), args)
     except NothingHeardError as error:
         say(error)
         return False
@@ -233,36 +223,34 @@ def search(args: argparse.Namespace) -> int:
         raise EarmarkError("give one of a TERM, --terms FILE, --keys DIGITS and --voice FILE")
     if args.at and (args.alternatives or not args.words):
         raise EarmarkError("--at goes with one typed TERM")
-    options: dict[str, Any] = {"method": _method(args), "words": not args.tracks_only}
+    _method(args)  # A mistake in it is told before the library is opened.
     typed = args.keys is None and args.voice is None
     terms, found, failed = _terms(args) if typed else [], False, False
-    with InternalLibrary(args.library, create=False, pronunciations=args.pronunciations) as library:
+    with LibraryHandle(args.library, create=False, pronunciations=args.pronunciations) as library:
         if args.at:
-            query = library.query(terms[0], language=args.language)
-            return _explain_place(library, query, args)
+            return _explain_place(library, library.search.typed(terms[0], args.language), args)
         if not typed:
             found = _search_untyped(library, args)
-        options |= narrowing(library, args) if typed else {}
+        request_for = narrowing(library, args)
         for term in terms:
             try:
-                query = library.query(term, language=args.language)
+                query = library.search.typed(term, args.language)
             except QueryError as error:
                 say(f"earmark: {term[:40]}: {error}" if args.terms else f"earmark: {error}")
                 failed = True
                 continue
             if query.too_short:
                 say(f'"{term}" is too short to be found reliably; add a word next to it')
-            hits = _with_nearest_miss(partial(library.search, query, **options), args)
-            found |= _show(library, query, hits, args)
+            found |= _show(library, term, request_for(query), args)
         if not found:
-            say_why_empty(library, search_filter_of(library, args))
+            say_why_empty(library, filter_of(args))
     return ERROR if failed else OK if found else NOT_FOUND
 
 
 def pronounce(args: argparse.Namespace) -> int:
     """Print a term's pronunciations, or store or remove one. Return the exit status."""
-    with Library(args.library) as library:
-        path, said = library.folder / PRONUNCIATIONS_NAME, " ".join(args.said)
+    with LibraryHandle(args.library) as library:
+        path, said = library.pronunciations.path, " ".join(args.said)
         if args.remove:
             if not remove_pronunciation(path, args.term, said or None):
                 say(f"{path} has no such pronunciation")
@@ -272,5 +260,5 @@ def pronounce(args: argparse.Namespace) -> int:
         if said:
             add_pronunciation(path, args.term, said)
             say(f"added to {path}")
-        print("\n".join(library.query(args.term, language=args.language).pronunciations))
+        print("\n".join(library.search.typed(args.term, language=args.language).pronunciations))
     return OK

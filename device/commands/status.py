@@ -18,8 +18,7 @@ from earmark.device.console import (
     time_of_day,
 )
 from earmark.search import EarmarkError
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import resolved_folder
+from earmark.search.handle import LibraryHandle, resolved_folder
 
 _MAX_GAPS, _GAPS_SHOWN = 100, 5
 _ENOUGH_INDEXED = 0.75  # The newest hours are never in the inverted index.
@@ -93,7 +92,7 @@ def _check(folder: Path, *, as_json: bool) -> int:
     problems = list(health["problems"]) if health else [f"no daemon is running on {folder}"]
     problems += [f"{each['channel']}: {each['problem']}" for each in sources if each["problem"]]
     try:
-        InternalLibrary(folder, create=False).close()
+        LibraryHandle(folder, create=False).close()
     except EarmarkError as error:
         problems.append(str(error))
     if as_json:
@@ -111,14 +110,14 @@ def run(args: argparse.Namespace) -> int:
 
     if args.check:
         return _check(resolved_folder(args.library), as_json=args.json)
-    with InternalLibrary(args.library) as library:
+    with LibraryHandle(args.library) as library:
         status: dict[str, Any] = {
             "library": library.folder,
-            **asdict(library.totals()),
+            **asdict(library.recordings.totals()),
             "archive_bytes": library.archive.used_bytes(),
             "video_bytes": library.archive.video_bytes(),
             "free_bytes": library.archive.disk.free_bytes(),
-            "indexed_share": library.index_builder.share_covered(),
+            "indexed_share": library.index.share_covered(),
             "daemon": ask_health(library.folder),
             "gaps": [gap._asdict() for gap in library.archive.gaps(_MAX_GAPS)],
         }

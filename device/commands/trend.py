@@ -1,9 +1,16 @@
 """`earmark trend`."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
-from earmark.device.arguments import add_narrowing_options, any_of, narrowing, say_why_empty
+from earmark.device.arguments import (
+    add_narrowing_options,
+    any_of,
+    filter_of,
+    narrowing,
+    say_why_empty,
+)
 from earmark.device.console import (
     NOT_FOUND,
     OK,
@@ -17,9 +24,9 @@ from earmark.device.console import (
     say,
 )
 from earmark.search import Trend
-from earmark.search.explore.periods import LENGTHS
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import LANGUAGES
+from earmark.search.handle import LibraryHandle
+from earmark.search.programmes.periods import LENGTHS
+from earmark.search.types import LANGUAGES
 
 _BAR_CHARACTERS = 30
 
@@ -51,11 +58,12 @@ def run(args: argparse.Namespace) -> int:
     """Print a term's hits and the hours recorded, a period a line. Return the exit status."""
     plot, term = plot_module() if args.plot else None, " ".join(args.words)
     named = any_of(term, args)
-    with InternalLibrary(args.library, create=False) as library:
-        query, options = library.query(term, language=args.language), narrowing(library, args)
+    with LibraryHandle(args.library, create=False) as library:
+        query = library.search.typed(term, args.language)
+        request = replace(narrowing(library, args)(query), by=args.by, distinct=args.distinct)
         if query.too_short:
             say(f'"{term}" is too short to be counted reliably; add a word next to it')
-        trend = library.trend(query, by=args.by, distinct=args.distinct, **options)
+        trend = library.search.run(request).trend
         is_found = any(period.hits for period in trend.periods)
         if plot and trend.periods:
             plot.draw_trend(
@@ -68,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
             _print_lines(trend)
         if not (is_found or trend.undated):
             say(f"{named}: not found")
-        is_explained = not is_found and say_why_empty(library, options["only"])
+        is_explained = not is_found and say_why_empty(library, filter_of(args))
     if not (trend.periods or is_explained):
         say("the recordings have no dates; `earmark index --started TIME FILE` gives one")
     if trend.undated:

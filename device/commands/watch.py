@@ -18,8 +18,7 @@ from earmark.device.console import (
 )
 from earmark.device.settings import load_settings
 from earmark.models.words.whisper_files import require_words_extra
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import resolved_folder
+from earmark.search.handle import LibraryHandle, resolved_folder
 from earmark.search.query.watched_terms import WatchedTerm, watched_term
 
 
@@ -71,7 +70,7 @@ def add_to(add: AddCommand) -> None:
 
 def alerts(args: argparse.Namespace) -> int:
     """Print the watch list's latest hits. Return the exit status."""
-    with InternalLibrary(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
         hits = library.watch_list.recent(100)
     for hit in hits:
         if args.json:
@@ -91,7 +90,7 @@ def add_term(args: argparse.Namespace) -> int:
     if term.confirm:
         require_words_extra()
     settings = load_settings(args.settings)
-    with InternalLibrary(args.library) as library:
+    with LibraryHandle(args.library) as library:
         editor = settings.term_editor(library.folder)
         old, query = editor.added(term), editor.add(term)
     if old and replace(old, term=term.term) != term:

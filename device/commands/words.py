@@ -23,10 +23,10 @@ from earmark.device.console import (
 )
 from earmark.device.processes import STARTED_BY_DAEMON, become_expendable, end_with_parent
 from earmark.device.settings import load_settings
-from earmark.search import AudioError, EarmarkError, Library, Recording
+from earmark.search import AudioError, EarmarkError, Recording
 from earmark.search.export.subtitles import FORMATS, exported
-from earmark.search.internal import InternalLibrary
-from earmark.search.library import LANGUAGES
+from earmark.search.handle import LibraryHandle
+from earmark.search.types import LANGUAGES
 
 
 def add_to(add: AddCommand) -> None:
@@ -74,8 +74,8 @@ def _give_way() -> None:
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
-def _summary(library: InternalLibrary, recording: Recording) -> str:
-    if count := library.count_utterances(recording.id):
+def _summary(library: LibraryHandle, recording: Recording) -> str:
+    if count := library.words.count_utterances(recording):
         stories = counted(len(library.timeline.chapters(recording)), "chapter")
         return f"{counted(count, 'utterance')} in {stories}"
     return "no speech"
@@ -88,8 +88,8 @@ def transcribe(args: argparse.Namespace) -> int:
     words, status, done = load_settings(args.settings).words, OK, 0
     rescore = words.rescore if args.rescore is None else args.rescore
     threads = 1 if args.idle else min(len(os.sched_getaffinity(0)), 4)
-    with InternalLibrary(args.library, create=False) as library:
-        transcriber = library.transcriber(
+    with LibraryHandle(args.library, create=False) as library:
+        transcriber = library.words.transcriber(
             args.model or words.model,
             rescore=rescore,
             over_captions=args.over_captions or words.over_captions,
@@ -97,10 +97,10 @@ def transcribe(args: argparse.Namespace) -> int:
         )
         chosen = [named_recording(library, text).id for text in args.recordings]
         if not chosen and args.again:
-            chosen = [recording.id for recording in library.recordings()]
-        chosen = chosen or library.untranscribed(with_failed=not args.idle)
+            chosen = [recording.id for recording in library.recordings.all()]
+        chosen = chosen or library.words.pending(with_failed=not args.idle)
         for count, number in enumerate(chosen, 1):
-            if recording := library.timeline.recording(number):
+            if recording := library.recordings.get(number):
                 try:
                     with progress_bar(f"{recording.path.name} ({count}/{len(chosen)})") as progress:
                         if transcriber.transcribe(
@@ -119,10 +119,10 @@ def transcribe(args: argparse.Namespace) -> int:
 def chapters(args: argparse.Namespace) -> int:
     """Print recordings' chapters. Return the exit status."""
     status = NOT_FOUND
-    with Library(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
         chosen = [named_recording(library, text) for text in args.recordings]
-        for recording in chosen or library.recordings():
-            for index, chapter in enumerate(library.chapters(recording.id)):
+        for recording in chosen or library.recordings.all():
+            for index, chapter in enumerate(library.timeline.chapters(recording)):
                 status = OK
                 if args.json:
                     where = {"recording": str(recording.path), "recording_id": recording.id}
@@ -144,15 +144,15 @@ def export(args: argparse.Namespace) -> int:
         raise EarmarkError(f"give {args.output} a --format: {', '.join(FORMATS)}")
     if args.output and args.output.exists() and not args.force:
         raise EarmarkError(f"{args.output} exists; --force replaces it")
-    with InternalLibrary(args.library, create=False) as library:
+    with LibraryHandle(args.library, create=False) as library:
         recording = named_recording(library, args.recording)
-        if args.output and library.holds(args.output):
+        if args.output and library.recordings.get(args.output):
             raise EarmarkError(f"{args.output} is a recording in the library; choose another name")
-        if not library.is_transcribed(recording.id):
+        if not library.words.is_transcribed(recording):
             raise EarmarkError(
                 f"{recording.path} has no whole transcript; run `earmark transcribe`"
             )
-        parts = library.transcript(recording.id), library.chapters(recording.id)
+        parts = library.words.transcript(recording), library.timeline.chapters(recording)
     data = exported(form, *parts, recording.seconds).encode(errors="replace")
     (args.output.write_bytes if args.output else sys.stdout.buffer.write)(data)
     if not parts[0]:
@@ -168,8 +168,8 @@ def relevance(args: argparse.Namespace) -> int:
     if not (args.files or args.transcripts):
         raise EarmarkError("name some text files, or give --transcripts")
     language = args.language or load_settings(args.settings).language
-    with InternalLibrary(args.library) as library:
-        texts = library.texts(args.files, language, transcripts=args.transcripts)
+    with LibraryHandle(args.library) as library:
+        texts = library.words.texts(args.files, language, transcripts=args.transcripts)
         table = build_table(nouns_of(texts, language))
     path = own_table_path(library.folder, language)
     table.save(path)

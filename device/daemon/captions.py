@@ -6,7 +6,7 @@ from earmark.device.clock import Clock
 from earmark.device.daemon.upkeep import Upkeep
 from earmark.device.worker import Worker, explained
 from earmark.dsp.errors import EarmarkError
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.connection import UnavailableError
 
 _REST_SECONDS, _RETRY_SECONDS = 2.0, 300
@@ -16,9 +16,9 @@ _PIECES_A_STEP = 64
 class LiveCaptions:
     """A piece whose captions fail is put off, and holds up no other."""
 
-    def __init__(self, library: InternalLibrary, clock: Clock, upkeep: Upkeep) -> None:
+    def __init__(self, library: LibraryHandle, clock: Clock, upkeep: Upkeep) -> None:
         self._library, self._clock, self._upkeep = library, clock, upkeep
-        self._captioner = library.captioner(self._on_progress)
+        self._captioner = library.words.captioner(self._on_progress)
         self._worker: Worker | None = None
         self._put_off: dict[int, str] = {}
         self._retry_at = self.idle_at = -math.inf

@@ -21,7 +21,7 @@ from earmark.device.processes import (
 from earmark.device.settings import Watch
 from earmark.device.worker import explained
 from earmark.search import EarmarkError, Hit
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.watching.watch_list import CONTEXT_SECONDS
 
 MAX_WAITING = 200
@@ -39,7 +39,7 @@ class Confirmation:
 
     def __init__(
         self,
-        library: InternalLibrary,
+        library: LibraryHandle,
         model: Callable[[], str],
         turn: WhisperTurn,
         now: Callable[[], float],
@@ -82,7 +82,7 @@ class Confirmation:
         self._turn.give_back()
 
     def _has_context(self, hit: Hit) -> bool:
-        piece = self._library.timeline.recording(hit.recording_id)
+        piece = self._library.recordings.get(hit.recording_id)
         return not (piece and piece.growing and piece.seconds < hit.end + CONTEXT_SECONDS[1])
 
     def _start(self, numbers: list[int], now: float) -> None:
@@ -140,18 +140,17 @@ def _answer(pipe: int, number: int | None, score: float | None, problem: str | N
 
 def _judge(pipe: int, folder: str, model: str, *numbers: str) -> None:
     from earmark.models.words.whisper import Whisper
-    from earmark.search.watching.confirmation import confirmed_score
 
     whisper = Whisper(model)
-    with InternalLibrary(folder, create=False) as library:
+    with LibraryHandle(folder, create=False) as library:
         waiting = library.watch_list.doubtful()
         for number in filter(waiting.__contains__, map(int, numbers)):
             try:
-                query = library.query(waiting[number].query)
+                query = library.search.typed(waiting[number].query)
                 _answer(
                     pipe,
                     number,
-                    confirmed_score(whisper, library.watch_list, waiting[number], query),
+                    library.watch_list.confirmed_score(whisper, waiting[number], query),
                 )
             except EarmarkError as error:
                 _answer(pipe, number, None, str(error))

@@ -22,7 +22,7 @@ from earmark.device.web.api import Api
 from earmark.device.web.server import Server
 from earmark.device.web.watch_routes import WatchRoutes
 from earmark.device.worker import Worker, log
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 # A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
 _HELD_SECONDS = 0.4
@@ -37,7 +37,7 @@ class Frontend:
 
     def __init__(
         self,
-        library: Callable[..., InternalLibrary],
+        library: Callable[..., LibraryHandle],
         settings: Settings,
         health: Callable[[], dict[str, Any]],
         stop: threading.Event,

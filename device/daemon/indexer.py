@@ -9,8 +9,8 @@ from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES
 from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.retention import Retention
+from earmark.search.handle import LibraryHandle
 from earmark.search.ingest.live import LiveIndexer
-from earmark.search.internal import InternalLibrary
 from earmark.search.types import OnGrowth
 
 _POLL_SECONDS = 0.4
@@ -28,7 +28,7 @@ class Indexer:
 
     def __init__(
         self,
-        library: InternalLibrary,
+        library: LibraryHandle,
         writer: ArchiveWriter,
         on_growth: OnGrowth,
         stop: threading.Event,

@@ -9,10 +9,11 @@ from contextlib import suppress
 from earmark.device.clock import Clock
 from earmark.device.memory import collect_all
 from earmark.device.worker import Worker, log
-from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import ArchiveDisk
 from earmark.search.archive.ruin import first_page_fault, ruin_of, set_aside
-from earmark.search.internal import InternalLibrary
+from earmark.search.errors import LibraryError
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.connection import FILE_NAME, RuinedError
 
 # A check or an upgrade reads the whole file.
@@ -20,6 +21,8 @@ _WHOLE_FILE_SECONDS = 3600
 _REOPEN_SECONDS, _PROBE_SECONDS = 30, 15
 # Some damage passes SQLite's check. It is believed when it is met this often, this close together.
 _MAX_SUSPICIONS, _SUSPICION_SECONDS = 3, 3600
+# The daemon's threads would rather try again than stall behind another program's lock.
+_BUSY_SECONDS = 3
 
 
 class LibraryGuard:
@@ -27,16 +30,16 @@ class LibraryGuard:
 
     def __init__(self, disk: ArchiveDisk, clock: Clock) -> None:
         self._disk, self._folder, self._clock = disk, disk.library_folder, clock
-        self._libraries = weakref.WeakSet[InternalLibrary]()
+        self._libraries = weakref.WeakSet[LibraryHandle]()
         self._lock = threading.Lock()
         self._identity: tuple[int, int] | None = None
         self._opened_at = self._probed_at = -math.inf
         self._suspected_at: list[float] = []
         self.is_open = False
 
-    def open(self, *, is_patient: bool = False) -> InternalLibrary:
+    def open(self, *, is_patient: bool = False) -> LibraryHandle:
         """Return a connection for one thread. Unless patient, it waits only briefly for locks."""
-        library = (InternalLibrary if is_patient else InternalLibrary.for_thread)(self._folder)
+        library = LibraryHandle(self._folder, busy_seconds=None if is_patient else _BUSY_SECONDS)
         with self._lock:
             self._libraries.add(library)
         return library
@@ -77,7 +80,7 @@ class LibraryGuard:
         worker.beat(resting_seconds=_WHOLE_FILE_SECONDS)
         if not ruin:
             try:
-                InternalLibrary(self._folder).close()
+                LibraryHandle(self._folder).close()
             except RuinedError as error:
                 ruin = error.problem
         if ruin:
@@ -87,7 +90,7 @@ class LibraryGuard:
                 set_aside(self._folder),
             )
             self._suspected_at = []
-            InternalLibrary(self._folder).close()
+            LibraryHandle(self._folder).close()
         self.is_open, self._identity, self._opened_at = True, self._file(), now
 
     def _confirmed(self, error: RuinedError, worker: Worker) -> str | None:

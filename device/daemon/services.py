@@ -28,7 +28,7 @@ from earmark.device.settings import Calls, Channel, Settings
 from earmark.device.sources.folder import FolderWatcher
 from earmark.device.worker import Worker, log
 from earmark.models.words.whisper_files import DEFAULT_SIZE, has_words_extra
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.types import OnGrowth, Recording
 
 SLOW_READ_SECONDS = 600
@@ -150,7 +150,7 @@ class Services:
         setattr(self, name, value)
         part.cleanup.callback(setattr, self, name, None)
 
-    def _spotter(self, library: InternalLibrary) -> OnGrowth:
+    def _spotter(self, library: LibraryHandle) -> OnGrowth:
         def spot(recording: Recording, since: float, more: bool) -> None:
             library.watch_list.spot(self.orders.watched, recording, since, more)
 
@@ -182,7 +182,7 @@ class Services:
         alerts = self._new_alerts(part)
         own = self._guard.open()
         catch_up = own.archive.catch_up(writer.redating.corrected)
-        index = IndexUpkeep(own.index_builder, writer.clock)
+        index = IndexUpkeep(own.index, writer.clock)
         upkeep = Upkeep(
             catch_up, index, indexer, writer, lambda: own.watch_list.spot_late(self.orders.watched)
         )

@@ -14,7 +14,7 @@ from earmark.device.processes import CHILD_ENVIRONMENT, STARTED_BY_DAEMON, pytho
 from earmark.device.settings import Words
 from earmark.device.worker import Worker, log
 from earmark.models.words.whisper_files import require_words_extra
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 _REST_SECONDS, _MAX_REST_SECONDS = 5, 3600
 _FIRST_WAIT_SECONDS, _DAY = 4, 86_400
@@ -52,7 +52,7 @@ class Transcription:
     """Starts and follows the transcribing process."""
 
     def __init__(
-        self, library: InternalLibrary, settings: Words, turn: WhisperTurn | None = None
+        self, library: LibraryHandle, settings: Words, turn: WhisperTurn | None = None
     ) -> None:
         self._library, self._settings, self._turn = library, settings, turn or WhisperTurn()
         self._process: subprocess.Popen[bytes] | None = None
@@ -68,7 +68,7 @@ class Transcription:
 
     def wanted(self) -> list[int]:
         """Return the ids of the recordings that lack words."""
-        wanted = self._library.untranscribed()
+        wanted = self._library.words.pending()
         self.waiting = len(wanted)
         return wanted
 
@@ -115,7 +115,7 @@ class Transcription:
             self._retry_failed_at = now
             return _REST_SECONDS
         if now >= self._retry_failed_at:
-            self._library.retry_failed_transcripts()
+            self._library.words.retry_failed()
             self._retry_failed_at = now + _DAY
         wanted = self.wanted()
         self._put_off = {n: self._put_off[n] for n in wanted if n in self._put_off}

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from earmark.device.settings import Settings, Watch
 from earmark.device.worker import Trouble, explained, log
-from earmark.dsp.errors import EarmarkError, QueryError
+from earmark.dsp.errors import EarmarkError
+from earmark.models.errors import QueryError
 from earmark.models.words.whisper_files import has_words_extra
 from earmark.search.query.editing import file_state
-from earmark.search.query.pattern import patterns_of
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import OwnPronunciations, parse_query
 from earmark.search.query.watched_terms import WATCHED_NAME, WatchedTerm, beside, read_terms
@@ -32,18 +32,18 @@ def _as_sounds(
     watched = []
     for watch in watches:
         try:
-            patterns = patterns_of(parse_query(watch.term, own))
+            query = parse_query(watch.term, own)
         except QueryError as error:
             mistakes.append(f'watch "{watch.term}": {error}')
         else:
             options = watch.least_score, watch.channels, watch.confirm
-            watched.append(Watched(watch.term, patterns, *options))
+            watched.append(Watched(query, *options))
     return watched
 
 
 def watch_list(watches: Sequence[Watch], folder: Path) -> list[Watched]:
     """Return the terms as sounds, by a library's pronunciations. Raises `EarmarkError`."""
-    own = PronunciationFiles(folder / PRONUNCIATIONS_NAME).current() if watches else {}
+    own = PronunciationFiles(folder).current() if watches else {}
     watched = _as_sounds(watches, own, mistakes := list[str]())
     if mistakes:
         raise EarmarkError("\n".join(mistakes))
@@ -84,7 +84,7 @@ class Watching:
         ]
         try:
             if watches:
-                self._own = PronunciationFiles(self._folder / PRONUNCIATIONS_NAME).current()
+                self._own = PronunciationFiles(self._folder).current()
         except (EarmarkError, OSError) as error:
             problems.append(explained(error))
         self._log_new(watches)

@@ -9,7 +9,7 @@ from earmark.device.daemon.control import ask_health
 from earmark.device.worker import explained
 from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.search.archive.ruin import ruin_of, set_aside
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.connection import FILE_NAME
 
 _MAX_SHOWN = 10
@@ -25,15 +25,15 @@ def check_library(folder: Path) -> str:
     """Check the database, its tracks and the archive, and mend or complete the search index."""
     if ruin := _ruin(folder):
         raise EarmarkError(f"{ruin}; {_ADVICE}, or restore it from a backup")
-    with InternalLibrary(folder) as library:
+    with LibraryHandle(folder) as library:
         flaws = library.archive.flaws(is_recording=ask_health(folder) is not None)
         if found := list(islice(flaws, _MAX_SHOWN)):
             lines = [f"{flaw.text}; {_ADVICE}" if flaw.mend else flaw.text for flaw in found]
             raise EarmarkError("\n".join([*lines, *("and more" for _ in islice(flaws, 1))]))
-        library.query("check")
-        count, older = library.totals().recordings, library.count_outdated()
-        mended = library.repair_scan_index()
-        has_built = library.index_builder.run()
+        library.search.typed("check")
+        count, older = library.recordings.totals().recordings, library.recordings.count_outdated()
+        mended = library.index.repair()
+        has_built = library.index.run()
     advice = f"; `earmark reindex` would renew {older} made by an older model" if older else ""
     advice += f"; {mended} damaged parts of its search index were rebuilt" if mended else ""
     advice += "; its search index was brought up to date" if has_built and not mended else ""
@@ -47,7 +47,7 @@ def repairs(folder: Path) -> Iterator[tuple[bool, str]]:
     """
     if ruin := _ruin(folder):
         yield True, f"{ruin}; it is now {set_aside(folder).name}, and a new one takes its place"
-    with InternalLibrary(folder) as library:
+    with LibraryHandle(folder) as library:
         for flaw in library.archive.flaws(is_recording=ask_health(folder) is not None):
             if flaw.mend:
                 try:

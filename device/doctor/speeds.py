@@ -18,9 +18,10 @@ from earmark.models.words.whisper_files import (
     require_words_extra,
     size_of,
 )
-from earmark.search import EarmarkError, Library
+from earmark.search import EarmarkError
 from earmark.search.detection import first_pass
 from earmark.search.detection.calibration import SLOTS_AN_HOUR
+from earmark.search.handle import LibraryHandle
 from earmark.search.inverted import postings
 from earmark.search.query.pattern import COSTS, patterns_of
 from earmark.search.query.text import parse_query
@@ -38,9 +39,9 @@ def _shares() -> tuple[float, float]:
     samples, began = read_file(BULLETIN), time.process_time()
     OpusEncoder().encode(samples)
     archiving = time.process_time() - began
-    with tempfile.TemporaryDirectory() as folder, Library(folder) as library:
+    with tempfile.TemporaryDirectory() as folder, LibraryHandle(folder) as library:
         began = time.process_time()
-        seconds = library.index(BULLETIN).recording.seconds
+        seconds = library.recordings.index(BULLETIN).recording.seconds
         return archiving / seconds, (time.process_time() - began) / seconds
 
 

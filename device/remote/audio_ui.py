@@ -10,7 +10,7 @@ from earmark.device.remote.controller import Controller
 from earmark.device.remote.view import view_of
 from earmark.device.worker import Worker
 from earmark.dsp.arrays import Floats
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 _PROMPTS = {
     "spell": ("Spell a word, then press hash.", "ことばを いれて、シャープを おしてください。"),
@@ -72,7 +72,7 @@ class AudioUi:
     def __init__(
         self,
         controller: Controller,
-        library: InternalLibrary,
+        library: LibraryHandle,
         card: str,
         is_wanted: Callable[[], bool],
     ) -> None:

@@ -10,7 +10,7 @@ from earmark.device.remote.playback import Playback, Playhead
 from earmark.device.remote.speller import Speller
 from earmark.dsp.arrays import Floats
 from earmark.search import EarmarkError, Hit
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 PAGE = 5
 MAX_ITEMS = 50
@@ -68,7 +68,7 @@ class Controller:
 
     def __init__(
         self,
-        library: InternalLibrary,
+        library: LibraryHandle,
         language: str,
         before_seconds: float,
         monotonic: Callable[[], float],
@@ -253,7 +253,7 @@ class Controller:
         if screen == "menu":
             self.items = list(MENU)
         elif screen == "searches":
-            self.items = self._library.recent_searches()
+            self.items = self._library.search.recent()
         elif screen == "recordings":
             self.items = self.timeline.newest(MAX_ITEMS)
         elif screen == "alerts":

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from earmark.search import Recording
-from earmark.search.timeline import Timeline
+from earmark.search.services.timeline import Timeline
 
 # Playback keeps this far behind a live recording, so that there is always sound to fetch.
 LIVE_MARGIN_SECONDS = 5.0

@@ -11,8 +11,8 @@ from earmark.device.remote.controller import MAX_ITEMS, Controller, Request, Res
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, NothingHeardError
-from earmark.search.engine import SearchOptions
-from earmark.search.internal import InternalLibrary
+from earmark.search.engine import request as engine
+from earmark.search.handle import LibraryHandle
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6
@@ -36,9 +36,8 @@ def _results(hits: list[Hit], term: str, too_short: bool = False) -> Results:
 class SearchWorker:
     """Answers a controller's requests from a thread of its own."""
 
-    def __init__(self, controller: Controller, library: InternalLibrary, microphone: str) -> None:
+    def __init__(self, controller: Controller, library: LibraryHandle, microphone: str) -> None:
         self._controller, self._library, self._microphone = controller, library, microphone
-        self._engine = library.engine
 
     def step(self, _: Worker) -> float:
         """Wait for a request, and answer it. Return the seconds to rest."""
@@ -73,7 +72,7 @@ class SearchWorker:
                 raise
         try:
             for term in terms:
-                self._library.remember_search(term)
+                self._library.search.remember(term)
         except EarmarkError as error:
             log.warning("a search was not added to the recent ones: %s", error)
         return 0
@@ -90,13 +89,15 @@ class SearchWorker:
         if self._controller.screen in ("listen", "hits"):
             self._controller.hear(np.concatenate(blocks))
 
-    def _options(self, request: Request, limit: int, candidates: list[str]) -> SearchOptions:
-        """Early hits go to the screen. If more keys were pressed by then, the search ends."""
+    def _run(
+        self, request: Request, query: engine.AnyQuery, limit: int, candidates: list[str] | None
+    ) -> engine.Result:
+        """With `candidates`, early hits go to the screen, or newer keys end the search."""
 
         def show(hits: list[Hit]) -> None:
             spelt = [hit.spelling or hit.query for hit in hits[:1] if request.presses]
             early = _results(hits, request.text or "".join(spelt))
-            early = replace(early, candidates=candidates, notice=None, partial=True)
+            early = replace(early, candidates=candidates or [], notice=None, partial=True)
             if not (
                 self._controller.answer(request, early)
                 if early.hits
@@ -104,17 +105,22 @@ class SearchWorker:
             ):
                 raise _OvertakenError
 
-        return SearchOptions(limit=limit, so_far=show)
+        so_far = None if candidates is None else show
+        return self._library.search.run(
+            engine.Request(query, limit=limit, min_score=0, so_far=so_far)
+        )
 
     def _typed(self, request: Request, text: str, candidates: list[str]) -> Results:
-        query = self._library.query(text, language=request.language if request.presses else None)
-        hits = self._engine.typed(query, self._options(request, MAX_ITEMS, candidates))
+        query = self._library.search.typed(
+            text, language=request.language if request.presses else None
+        )
+        hits = self._run(request, query, MAX_ITEMS, candidates).hits
         return _results(hits, text, query.too_short)
 
     def _search(self, request: Request) -> Results:
         if request.audio is not None:
-            options = self._options(request, MAX_ITEMS, [])
-            return _results(self._engine.spoken("", request.audio, options), "")
+            query = self._library.search.spoken(request.audio)
+            return _results(self._run(request, query, MAX_ITEMS, []).hits, "")
         if request.text:
             return self._typed(request, request.text, [])
         candidates = list(request.candidates)
@@ -128,16 +134,15 @@ class SearchWorker:
 
     def _keyed(self, request: Request) -> Results:
         """Rank the spellings of the keys, and return the few hits of the first."""
-        options = self._options(request, _PREVIEW_HITS, [])
-        if request.candidate:
-            options = replace(options, so_far=None)
-        hits, candidates = self._engine.keyed(request.presses, request.language, options)
+        query = self._library.search.keyed(request.presses, request.language)
+        result = self._run(request, query, _PREVIEW_HITS, None if request.candidate else [])
+        hits, candidates = result.hits, list(result.spellings)
         if not candidates:
             return Results(notice="not_found")
         if request is not self._controller.request:
             raise _OvertakenError
         term, found = candidates[0], any(hit.confident for hit in hits)
-        too_short = self._library.query(term, language=request.language).too_short
+        too_short = self._library.search.typed(term, language=request.language).too_short
         hits = [hit for hit in hits if hit.spelling == term or not found]
         # Among so many spellings one may fit by chance, which a search for it alone can't know.
         # So keys that found nothing are not searched for again.

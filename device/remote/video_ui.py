@@ -5,7 +5,7 @@ from earmark.device.media.mpv import Mpv
 from earmark.device.remote.controller import Controller
 from earmark.device.remote.playback import Playhead
 from earmark.device.worker import Worker
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 _START_SECONDS = 60
 
@@ -13,9 +13,7 @@ _START_SECONDS = 60
 class VideoUi:
     """Where the picture can't be played after all, the page or the sound card takes over."""
 
-    def __init__(
-        self, controller: Controller, library: InternalLibrary, player: Kodi | Mpv
-    ) -> None:
+    def __init__(self, controller: Controller, library: LibraryHandle, player: Kodi | Mpv) -> None:
         self._controller, self._timeline, self._player = controller, library.timeline, player
         self._serial, self._place = controller.playback.serial, -1
         self._is_open = False

@@ -6,7 +6,7 @@ from typing import Any
 from earmark.device.console import hit_json
 from earmark.device.remote.controller import PAGE, Controller
 from earmark.search import Hit
-from earmark.search.timeline import Timeline
+from earmark.search.services.timeline import Timeline
 
 
 def _playing(controller: Controller) -> dict[str, Any] | None:

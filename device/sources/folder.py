@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from earmark.device.settings import Channel
 from earmark.device.worker import Worker, explained, log
-from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.dsp.errors import EarmarkError
+from earmark.search.errors import LibraryError
+from earmark.search.handle import LibraryHandle
 from earmark.search.ingest.caption_files import files_beside, stamp_of_all
 from earmark.search.ingest.files import media_files
 from earmark.search.ingest.recognition import stamp_of
-from earmark.search.internal import InternalLibrary
 from earmark.search.types import OnGrowth, Recording
 
 LOOK_SECONDS = 3.0
@@ -42,7 +43,7 @@ class FolderWatcher:
     def __init__(
         self,
         channel: Channel,
-        library: InternalLibrary,
+        library: LibraryHandle,
         on_growth: OnGrowth,
         stop: threading.Event,
         monotonic: Callable[[], float] = time.monotonic,
@@ -105,7 +106,7 @@ class FolderWatcher:
         root, missing, homes = self._folder.resolve(), [], set()
         inside = f"{root}/".replace("//", "/")
         # As text, because a Path for each of thousands of files is slow.
-        for name in self._library.files_of(self.channel.name):
+        for name in self._library.recordings.files_of(self.channel.name):
             if not name.startswith(inside):
                 continue
             if name in self._seen or os.path.lexists(name):
@@ -118,7 +119,7 @@ class FolderWatcher:
         self._missing_since = {name: self._missing_since.get(name, now) for name in missing}
         for name, since in self._missing_since.items():
             if now - since >= _MISSING_SECONDS and self._is_deleted(Path(name), root):
-                self._library.remove(name)
+                self._library.recordings.remove(name)
                 log.info("%s: forgot %s, which has been deleted", self.channel.name, name)
                 # One of them may have been a copy of it.
                 while self._copies:
@@ -139,7 +140,7 @@ class FolderWatcher:
             asked_track=channel.track,
         )
         try:
-            indexed = self._library.index_arrival(
+            indexed = self._library.recordings.index_arrival(
                 wanted, stamp, self._on_growth, progress, channel.service
             )
         except Exception as error:

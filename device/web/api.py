@@ -39,7 +39,7 @@ from earmark.device.web.stills import Stills
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.video.footage import Footage
 from earmark.search import AudioError, QueryError
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 MAX_AUDIO_SECONDS = 60
 
@@ -48,7 +48,7 @@ class Api:
     """The handlers, by route name, in `gets`, `posts` and `uploads`."""
 
     def __init__(
-        self, controller: Controller, library: InternalLibrary, health: Callable[[], dict[str, Any]]
+        self, controller: Controller, library: LibraryHandle, health: Callable[[], dict[str, Any]]
     ) -> None:
         self.controller, self._library, self._health = controller, library, health
         self.shared, self._stills = Shared(library), Stills()
@@ -105,7 +105,7 @@ class Api:
 
     def _status(self, _: Arguments) -> Reply:
         with self._turn:
-            totals = self._library.totals()
+            totals = self._library.recordings.totals()
             return as_json(
                 {
                     "recordings": totals.recordings,
@@ -122,7 +122,7 @@ class Api:
             number_in(arguments, "limit", 20, MAX_LISTED),
         )
         with self._turn:
-            found = self._library.recordings_before(math.ceil(before), int(limit))
+            found = self._library.recordings.newest(int(limit), math.ceil(before))
         return as_json([recording_json(recording) for recording in found])
 
     def _alerts(self, arguments: Arguments) -> Reply:

@@ -23,10 +23,10 @@ from earmark.device.web.routes import (
     taking,
 )
 from earmark.search import QueryError
-from earmark.search.explore.schedule import Airing
 from earmark.search.export.download import Order
 from earmark.search.export.excerpts import file_name_of
 from earmark.search.export.formats import FORMATS
+from earmark.search.programmes.airing import Airing
 
 MAX_CLIP_SECONDS = 4 * 3600
 MAX_PROGRAMME_SECONDS = 12 * 3600

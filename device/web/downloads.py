@@ -10,7 +10,8 @@ from contextlib import suppress
 from typing import IO
 
 from earmark.device.processes import kill_first, python_command
-from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.dsp.errors import EarmarkError
+from earmark.search.errors import LibraryError
 from earmark.search.export.download import Order
 
 MAX_DOWNLOADS = 2

@@ -56,7 +56,7 @@ class ProgrammeRoutes:
 
     def _channels(self, _: Arguments) -> Reply:
         with self._shared.turn:
-            return as_json(self._shared.library.channel_choices())
+            return as_json(self._shared.library.recordings.channels())
 
     def _gaps(self, arguments: Arguments) -> Reply:
         with self._shared.turn:

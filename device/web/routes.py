@@ -11,8 +11,8 @@ from urllib.parse import parse_qs
 
 from earmark.device.times import read_moment, read_seconds
 from earmark.search import EarmarkError, Filter, QueryError, Recording
-from earmark.search.explore.schedule import Airing
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
+from earmark.search.programmes.airing import Airing
 from earmark.search.query.text import MAX_CHARACTERS
 
 MAX_LISTED = 500
@@ -171,13 +171,13 @@ def filter_in(arguments: Arguments) -> Filter:
 class Shared:
     """The routes' one library. Hold `turn` to use it: one slow request at a time bounds memory."""
 
-    library: InternalLibrary
+    library: LibraryHandle
     turn: threading.Lock = field(default_factory=threading.Lock)
 
     def recording(self, arguments: Arguments) -> Recording:
         """Return the recording whose id is the argument `recording`. Raises `NotFoundError`."""
         number = number_in(arguments, "recording", None, 1e15)
-        recording = self.library.timeline.recording(int(number) if number % 1 == 0 else None)
+        recording = self.library.recordings.get(int(number) if number % 1 == 0 else None)
         if recording is None:
             raise NotFoundError("there is no such recording")
         return recording

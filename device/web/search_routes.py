@@ -32,8 +32,14 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.search import AudioError, Hit, Query, QueryError
-from earmark.search.engine import KeyedQuery
-from earmark.search.library import DEFAULT_WITHIN_SECONDS, keyed_query
+from earmark.search.engine.request import (
+    DEFAULT_WITHIN_SECONDS,
+    QUICK,
+    QUICK_DISTINCT_TREND,
+    AnyQuery,
+    Request,
+    tree_of,
+)
 from earmark.search.query.by_example import SpokenQuery, named_query, query_samples
 from earmark.search.query.text import query_of_phones
 from earmark.search.types import PeriodLength, Sort
@@ -62,16 +68,6 @@ def uploaded_samples(data: bytes) -> Floats:
         return query_samples(decoder)
 
 
-def _options(arguments: Arguments) -> dict[str, Any]:
-    return {
-        "only": filter_in(arguments),
-        "limit": int(number_in(arguments, "limit", 20, MAX_LISTED)),
-        "doubtful": flag_in(arguments, "all"),
-        "sort": cast(Sort, arguments.get("sort", "best")),
-        "distinct": flag_in(arguments, "distinct"),
-    }
-
-
 class SearchRoutes:
     """A spoken query is named by the phones that it was heard as, so that it has an address."""
 
@@ -95,35 +91,45 @@ class SearchRoutes:
                 self._spoken.popitem(last=False)
         return as_json({"heard": query.heard})
 
-    def _query(self, arguments: Arguments) -> Query | KeyedQuery | SpokenQuery:
+    def _query(self, arguments: Arguments) -> AnyQuery:
         if sum(name in arguments for name in _QUERIES) > 1:
             raise QueryError("give only one of q, keys and heard")
         if "keys" in arguments:
-            return keyed_query(arguments["keys"], arguments.get("language", "en"))
+            return self._library.search.keyed(arguments["keys"], arguments.get("language", "en"))
         if "heard" not in arguments:
-            return self._library.query(text_in(arguments, "q"), language=arguments.get("language"))
+            return self._library.search.typed(
+                text_in(arguments, "q"), language=arguments.get("language")
+            )
         # Once its alternatives are forgotten, the likeliest phones stand for it.
         return self._spoken.get(arguments["heard"]) or query_of_phones(arguments["heard"])
 
-    def _terms(self, arguments: Arguments) -> dict[str, Any]:
-        """Return `or`, `near`, `without` and `within` as arguments of `Library.search`."""
-        given = {
-            name: [text_in({key: term}, key) for term in arguments.get(key, ()) if term.strip()]
-            for name, key in TERM_LISTS.items()
-        }
-        if (count := sum(map(len, given.values()))) > MAX_OTHER_TERMS:
+    def _request(self, arguments: Arguments) -> tuple[Request, bool]:
+        """Also say whether any of its terms is too short."""
+        given = [
+            [text_in({key: term}, key) for term in arguments.get(key, ()) if term.strip()]
+            for key in TERM_LISTS.values()
+        ]
+        if (count := sum(map(len, given))) > MAX_OTHER_TERMS:
             raise QueryError(f"there are {count} other terms; the limit is {MAX_OTHER_TERMS}")
-        language = arguments.get("language")
         seconds = seconds_in(arguments, "within", DEFAULT_WITHIN_SECONDS, _MAX_WITHIN_SECONDS)
-        terms = {name: self._library.queries(own, language) for name, own in given.items()}
-        return {"within_seconds": seconds, **terms}
+        query, language = self._query(arguments), arguments.get("language")
+        others, near, without = (self._library.search.terms(own, language) for own in given)
+        request = Request(
+            tree_of(query, others, near, without, seconds),
+            filter_in(arguments),
+            limit=int(number_in(arguments, "limit", 20, MAX_LISTED)),
+            sort=cast(Sort, arguments.get("sort", "best")),
+            distinct=flag_in(arguments, "distinct"),
+            min_score=0 if flag_in(arguments, "all") else None,
+            effort=QUICK,
+        )
+        asked = query, *others, *near, *without
+        return request, any(isinstance(each, Query) and each.too_short for each in asked)
 
     def _search(self, arguments: Arguments) -> Reply:
-        options = _options(arguments)
         with self._shared.turn:
-            options |= self._terms(arguments)
-            found = self._library.quick_listing(self._query(arguments), **options)
-        is_complete = found.is_complete and (found.are_airings_complete or not options["distinct"])
+            found = self._library.search.run(self._request(arguments)[0])
+        is_complete = not found.warning
         reply = as_json([hit_json(hit) | {"is_complete": is_complete} for hit in found.hits])
         # An empty list has no hit that could say so.
         return replace(reply, headers={"Earmark-Complete": str(is_complete).lower()})
@@ -140,34 +146,31 @@ class SearchRoutes:
         }
 
     def _hits(self, arguments: Arguments) -> Reply:
-        options = _options(arguments)
-        limit, during = options.pop("limit"), None
+        during = None
         if "from" in arguments or "to" in arguments:
             during = moment_in(arguments, "from"), moment_in(arguments, "to")
-        if not limit:
-            raise QueryError(f"the limit must be from 1 to {MAX_LISTED}")
         with self._shared.turn:
-            query, options = self._query(arguments), options | self._terms(arguments)
-            asked = [query, *(term for name in TERM_LISTS for term in options[name])]
-            found = self._library.quick_listing(query, limit=limit + 1, during=during, **options)
-            why = None if found.hits else self._library.why_empty(options["only"])
+            request, too_short = self._request(arguments)
+            limit = request.limit
+            found = self._library.search.run(replace(request, limit=limit + 1, during=during))
+            why = None if found.hits else self._library.search.why_empty(filter_in(arguments))
             return as_json(
                 {
                     "hits": list(map(self._placed, found.hits[:limit])),
                     "more": len(found.hits) > limit,
                     "complete": found.is_complete,
                     "airings_complete": found.are_airings_complete,
-                    "too_short": any(isinstance(each, Query) and each.too_short for each in asked),
+                    "too_short": too_short,
                     "why_empty": why and asdict(why),
                 }
             )
 
     def _trend(self, arguments: Arguments) -> Reply:
-        only, by = filter_in(arguments), cast(PeriodLength, arguments.get("by", "day"))
+        by = cast(PeriodLength, arguments.get("by", "day"))
         with self._shared.turn:
-            query, terms = self._query(arguments), self._terms(arguments)
-            distinct = flag_in(arguments, "distinct")
-            trend = self._library.quick_trend(query, by=by, only=only, distinct=distinct, **terms)
+            request = self._request(arguments)[0]
+            effort = QUICK_DISTINCT_TREND if request.distinct else QUICK
+            trend = self._library.search.run(replace(request, by=by, effort=effort)).trend
         return as_json(
             [period_json(period, is_complete=trend.is_complete) for period in trend.periods]
         )

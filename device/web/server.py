@@ -27,7 +27,8 @@ from earmark.device.web.routes import (
     refuse_others,
 )
 from earmark.device.worker import explained, log
-from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.dsp.errors import EarmarkError
+from earmark.search.errors import LibraryError
 
 MAX_CONNECTIONS = 24
 MAX_PAGES = 8

@@ -8,8 +8,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
 from earmark.device.processes import kill_first, python_command
-from earmark.dsp.errors import LibraryError
 from earmark.dsp.video.footage import Footage
+from earmark.search.errors import LibraryError
 
 MAX_CACHED_BYTES = 1_500_000
 MAX_WAITING = 6

@@ -53,7 +53,7 @@ class WatchRoutes:
         with self._shared.turn:
             for row in rows:
                 with suppress(EarmarkError):  # The daemon's status names such a mistake.
-                    if self._shared.library.query(row["term"]).too_short:
+                    if self._shared.library.search.typed(row["term"]).too_short:
                         row["too_short"] = True
         return as_json(rows)
 

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import Phones
 from earmark.models.text.ja.amounts import amount_at, with_signs_in_words
 from earmark.models.text.ja.counters import PREFIXES

@@ -5,7 +5,7 @@ import unicodedata
 from contextlib import suppress
 from functools import lru_cache
 
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import Phones
 from earmark.models.text import english, japanese
 from earmark.models.text.en.british import american

@@ -10,8 +10,8 @@ from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.pins import Pinned, derive_pins, is_kept, pin_airing
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
 from earmark.search.archive.video import video_bytes
-from earmark.search.explore.schedule import Airing
 from earmark.search.naming import channel_name
+from earmark.search.programmes.airing import Airing
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, piece_number
 from earmark.search.types import Gap, OnGrowth, Progress, Recording

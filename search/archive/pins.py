@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from earmark.search.explore.schedule import Airing, Schedule
+from earmark.search.programmes.airing import Airing
+from earmark.search.programmes.schedule import Schedule
 from earmark.search.storage.database import Database
 from earmark.search.storage.kept import MIN_SECONDS, Kept, KeptTime, key_of
 from earmark.search.storage.pieces import mark_pin, pin_path

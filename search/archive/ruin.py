@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from earmark.dsp.errors import LibraryError
+from earmark.search.errors import LibraryError
 from earmark.search.storage.connection import (
     FILE_NAME,
     Connection,

@@ -202,3 +202,8 @@ def highest_cost(pattern: Pattern, growth: float, wanted: float) -> float:
 def probability(odds: float) -> float:
     """Return the chance, from 0 to 1, that these log-odds stand for."""
     return float(np.exp(-np.logaddexp(0, -odds)))
+
+
+def logit(chance: float) -> float:
+    """Return the log-odds of a chance: the reverse of `probability`."""
+    return math.log(chance / max(1 - chance, 1e-9)) if chance else -math.inf

@@ -1,7 +1,6 @@
-"""From matches to hits, with their recording's labels."""
+"""A stretch of a recording as a hit, with the recording's labels."""
 
 from earmark.search.detection import calibration
-from earmark.search.detection.second_pass import Match
 from earmark.search.storage.database import Database
 from earmark.search.types import Hit, Recording
 
@@ -22,11 +21,3 @@ def hit_at(
         programme=database.programmes.title_at(recording, start),
         said_at=None if recording.started_at is None else round(recording.started_at + start, 2),
     )
-
-
-def hit_of(database: Database, text: str, match: Match) -> Hit:
-    """Return a match as a hit for `text`."""
-    recording = database.recordings.get(match.recording_id)
-    assert recording
-    score = calibration.probability(match.log_odds)
-    return hit_at(database, text, recording, match.start_seconds, match.end_seconds, score)

@@ -13,11 +13,10 @@ import numpy as np
 from earmark.dsp.arrays import Ints
 from earmark.search.detection import first_pass
 from earmark.search.detection.search_space import ScannedBundles, concatenated, excerpts
-from earmark.search.detection.second_pass import Candidate, Match, SecondPass
+from earmark.search.detection.second_pass import Candidate, SecondPass
 from earmark.search.detection.two_pass import (
     FIRST_REPORT_SLOTS,
-    MIN_LOG_ODDS,
-    OnMatches,
+    OnCandidates,
     depth_for,
     places_by_cost,
     score_in_rounds,
@@ -128,22 +127,21 @@ def find_any(
     patterns: Sequence[Pattern],
     penalties: Sequence[float],
     limit: int,
-    min_log_odds: float = MIN_LOG_ODDS,
-    so_far: OnMatches | None = None,
-) -> list[Match]:
-    """Like `find`, for many different things. A handicap is taken off its pattern's log-odds."""
+    min_log_odds: float,
+    so_far: OnCandidates | None = None,
+) -> list[Candidate]:
+    """Scan for all patterns, and judge the best places. Each penalty is taken off the log-odds."""
     tables = first_pass.byte_costs_of(patterns, second_pass.costs)
-    matches: list[Match] = []
+    found: list[Candidate] = []
     depth = depth_for(limit, patterns[0], is_vague=True)
     for shortlist in _shortlists(second_pass, tables, penalties, limit, depth, so_far is not None):
         scanned = ScannedBundles(second_pass.space)
         scanners = [first_pass.Scanner(*each, max(_MIN_PLACES, limit)) for each in tables]
         for bundle in shortlist:
             scanned.scan(bundle, scanners)
-        candidates = _candidates(
-            second_pass, patterns, penalties, scanners, scanned, limit, min_log_odds
+        found = list(
+            _candidates(second_pass, patterns, penalties, scanners, scanned, limit, min_log_odds)
         )
-        matches = second_pass.ranked(candidates, limit, min_log_odds)
         if so_far:
-            so_far(matches)
-    return matches
+            so_far(found)
+    return found

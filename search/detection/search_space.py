@@ -7,7 +7,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -26,9 +26,11 @@ from earmark.search.storage.index import scan_index
 from earmark.search.storage.index.scan_index import BEGIN, RECORDING, Bundle
 from earmark.search.storage.index.segments import IndexSegment
 from earmark.search.storage.track import BREAK
+from earmark.search.types import Recording
 
 # A selection of up to this many chunks is read from the chunks themselves.
 _FEW_CHUNKS = 200
+_CACHED_RECORDINGS = 256
 _SAMPLED_RECORDINGS = 60  # to estimate the size of a larger one
 # A match is scanned at its end, but belongs where it starts.
 _OVERHANG_SECONDS = 4.0
@@ -46,6 +48,13 @@ class SearchSpace:
     ) -> None:
         self.database, self.spans, self.chunks = database, spans, chunks or database.chunks
         self._index = database.scan_index
+        self._recording = lru_cache(_CACHED_RECORDINGS)(database.recordings.get)
+
+    def recording(self, number: int) -> Recording:
+        """Return the recording with an id that a track or a transcript gave."""
+        found = self._recording(number)
+        assert found
+        return found
 
     def holds(self, recording: int, seconds: float) -> bool:
         """Say whether the search looks at this time of the recording with this id."""

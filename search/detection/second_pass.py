@@ -11,6 +11,7 @@ from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection import calibration
 from earmark.search.detection.alignment import align
 from earmark.search.detection.boundaries import match_edges
+from earmark.search.detection.match import Match
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.pattern import COSTS, Costs, Pattern, lattice_of
@@ -20,19 +21,6 @@ from earmark.search.storage.track import BREAK, Track
 SLACK_SLOTS = 6  # How far a match's true end may lie from where the scan saw it.
 _CELLS_AT_ONCE = 1600
 _MAX_FRAMES = 1500
-
-
-@dataclass(frozen=True)
-class Match:
-    """A scored place in a recording, before it becomes a hit."""
-
-    recording_id: int
-    start_seconds: float
-    end_seconds: float
-    log_odds: float
-    pattern: int  # which of the patterns matched
-    features: Floats
-    scan_cost: int | None = None  # of its place in the first pass, where a sweep found it
 
 
 class Candidate(NamedTuple):
@@ -47,7 +35,6 @@ class Candidate(NamedTuple):
     pattern: int
     features: Floats
     language: str
-    scan_cost: int | None = None
 
 
 def width_for(patterns: Sequence[Pattern]) -> int:
@@ -55,7 +42,7 @@ def width_for(patterns: Sequence[Pattern]) -> int:
     return max(len(pattern.rows) for pattern in patterns) * 7 // 4 + 2 * SLACK_SLOTS + 2
 
 
-def _once_each(candidates: Iterable[Candidate]) -> Iterable[Candidate]:
+def _through_one_window(candidates: Iterable[Candidate]) -> Iterable[Candidate]:
     """Of the windows that hold the same match, keep the one whose place is nearest to its end.
 
     A score depends a little on its window, and a deeper search sees a match through more of them.
@@ -68,6 +55,10 @@ def _once_each(candidates: Iterable[Candidate]) -> Iterable[Candidate]:
         (c.recording, c.pattern, c.window.frames[c.first], c.window.frames[c.last]): c
         for c in sorted(candidates, key=aptness)
     }.values()
+
+
+def _rank(candidate: Candidate) -> tuple[float, Place]:
+    return candidate.log_odds, candidate.place
 
 
 @dataclass(frozen=True)
@@ -125,7 +116,7 @@ class SecondPass:
         """Return the best that do not overlap, down to `min_log_odds`. The newest wins a tie."""
         matches: list[Match] = []
         taken: set[tuple[int, int]] = set()
-        for candidate in sorted(_once_each(candidates), key=lambda each: each[:2], reverse=True):
+        for candidate in sorted(_through_one_window(candidates), key=_rank, reverse=True):
             if len(matches) == limit or candidate.log_odds < min_log_odds:
                 break
             window, recordings = candidate.window, self.space.database.recordings
@@ -141,8 +132,6 @@ class SecondPass:
                 edges = match_edges(window, candidate.first, candidate.last, candidate.language)
                 start, end = (round(max(edge + shift, 0.0), 2) for edge in edges)
                 end = min(end, start + _MAX_FRAMES * FRAME_SECONDS)
-                odds, pattern, known = candidate.log_odds, candidate.pattern, candidate.features
-                matches.append(
-                    Match(recording, start, end, odds, pattern, known, candidate.scan_cost)
-                )
+                found = candidate.log_odds, candidate.pattern, candidate.features, candidate.place
+                matches.append(Match(self.space.recording(recording), start, end, *found))
         return matches

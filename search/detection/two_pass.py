@@ -1,14 +1,13 @@
 """A search for one term: the first pass over all tracks, then the second at its best places."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from earmark.search.detection import first_pass
 from earmark.search.detection.search_space import ScannedBundles
-from earmark.search.detection.second_pass import Candidate, Match, SecondPass
+from earmark.search.detection.second_pass import Candidate, SecondPass
 from earmark.search.inverted.lookup import Depth
 from earmark.search.inverted.picked import PickedChunks
 from earmark.search.inverted.plan import SoundCosts
@@ -30,7 +29,7 @@ FIRST_REPORT_SLOTS = 5_000_000
 READ_SHARE, PICKED_CHUNKS = 0.025, 510
 _CHUNKS_A_HIT = 7, 2  # more, for each of the first hundred hits and for each further one
 
-OnMatches = Callable[[list[Match]], None]
+OnCandidates = Callable[[list[Candidate]], None]
 
 
 def places_by_cost(
@@ -79,7 +78,7 @@ class TermScan:
     """The first pass for the ways to say one thing. It keeps `count` places for each of a few."""
 
     def __init__(self, second_pass: SecondPass, patterns: Sequence[Pattern], count: int) -> None:
-        self._second_pass, self._count = second_pass, count
+        self._second_pass, self._all_patterns, self._count = second_pass, patterns, count
         self.space, self.patterns = second_pass.space, first_pass.distinct_patterns(list(patterns))
         self.scanners = [
             first_pass.Scanner(*first_pass.byte_costs(pattern, second_pass.costs), count)
@@ -88,7 +87,6 @@ class TermScan:
         self.scanned = ScannedBundles(self.space)
         self._depth: Depth | None = None
         self.picked: PickedChunks | None = None  # if the inverted index narrowed the scan
-        self.judged: dict[Place, Candidate] = {}  # by the last search for its best matches
 
     @property
     def sounds(self) -> list[SoundCosts]:
@@ -113,7 +111,18 @@ class TermScan:
         """Return a finished scan of so many times as many chunks as this one had picked."""
         assert self._depth
         depth = self._depth._replace(chunks=self._depth.chunks * factor)
-        return TermScan(self._second_pass, self.patterns, self._count).run(depth)
+        return TermScan(self._second_pass, self._all_patterns, self._count).run(depth)
+
+    def candidates(self, count: int, limit: int, min_log_odds: float) -> list[Candidate]:
+        """Judge the cheapest places so far, for `count` matches at most.
+
+        It goes on only while places may give one of the best `limit`, from `min_log_odds` up.
+        Poorer ones that turn up on the way are returned too.
+        """
+        patterns = self._all_patterns
+        places = places_by_cost(self.scanned, self.scanners, places_for(count))
+        deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (limit - _FIRST_HITS)
+        return score_in_rounds(self._second_pass, patterns, places, count, min_log_odds, deep)
 
 
 def places_for(limit: int) -> int:
@@ -132,40 +141,3 @@ def depth_for(limit: int, pattern: Pattern, *, is_vague: bool) -> Depth:
     chunks = PICKED_CHUNKS + min(limit, 100) * first + max(limit - 100, 0) * further
     factor = 2 if (is_vague and not pattern.spoken) or not pattern.bounded else 1
     return Depth(READ_SHARE * factor, chunks * factor)
-
-
-def best_of(
-    scan: TermScan,
-    second_pass: SecondPass,
-    patterns: Sequence[Pattern],
-    limit: int,
-    min_log_odds: float,
-    sought: tuple[int, float] | None = None,
-) -> list[Match]:
-    """Return up to `limit` matches among what has been scanned, best first.
-
-    Places are judged only as long as they may give matches within `sought`, if that is a tighter
-    limit and lowest log-odds. Poorer ones that turn up on the way are still returned.
-    """
-    count, lowest = sought or (limit, min_log_odds)
-    places = places_by_cost(scan.scanned, scan.scanners, places_for(limit))
-    deep = 0 if patterns[0].spoken else _PLACES_A_FURTHER_HIT * (count - _FIRST_HITS)
-    found = score_in_rounds(second_pass, patterns, places, limit, lowest, deep)
-    scan.judged = {candidate.place: candidate for candidate in found}
-    return second_pass.ranked(found, limit, min_log_odds)
-
-
-def find(
-    second_pass: SecondPass,
-    patterns: list[Pattern],
-    limit: int,
-    *,
-    min_log_odds: float = MIN_LOG_ODDS,
-    so_far: OnMatches | None = None,
-) -> list[Match]:
-    """Return up to `limit` matches that do not overlap, best first, for ways to say one thing."""
-    scan = TermScan(second_pass, patterns, places_for(limit))
-    matches = partial(best_of, scan, second_pass, patterns, limit, min_log_odds)
-    depth = depth_for(limit, patterns[0], is_vague=min_log_odds <= MIN_LOG_ODDS)
-    scan.run(depth, (lambda: so_far(matches())) if so_far else None)
-    return matches()

@@ -13,10 +13,10 @@ from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.dsp.mixdown import mono_frame
 from earmark.dsp.video.footage import Footage
 from earmark.dsp.video.remux import copy_stretches
-from earmark.search.explore.schedule import AiredPart, Airing
 from earmark.search.export.excerpts import excerpt_of, tags_of
 from earmark.search.export.footage import MAX_PLAYED_SECONDS, footage_of
 from earmark.search.export.formats import FORMATS, PICTURE_ENDINGS, SOUND_ENDINGS, ClipFormat
+from earmark.search.programmes.airing import AiredPart, Airing
 from earmark.search.storage.audio import audio_from, stretch_around
 from earmark.search.storage.database import Database
 from earmark.search.storage.video_files import marks_path

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from earmark.dsp.errors import EarmarkError
-from earmark.search.explore.schedule import Airing
 from earmark.search.export.formats import ClipFormat
+from earmark.search.programmes.airing import Airing
 from earmark.search.storage.database import Database
 
 # Up to this length, sound is made in memory, so that its header can give its length.

@@ -6,7 +6,8 @@ import unicodedata
 from collections import Counter, defaultdict
 from datetime import UTC, datetime
 
-from earmark.search.explore.schedule import AiredPart, Airing, Schedule
+from earmark.search.programmes.airing import AiredPart, Airing
+from earmark.search.programmes.schedule import Schedule
 from earmark.search.query.filters import Filter
 from earmark.search.storage.database import Database
 from earmark.search.types import Recording

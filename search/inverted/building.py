@@ -112,6 +112,10 @@ class IndexBuilder:
             self._segments.drop(each)
         return len(damaged)
 
+    def repair(self) -> int:
+        """Count the search index's damaged parts. Bundles are made again, and segments dropped."""
+        return self._database.scan_index.repair() + self.drop_damaged()
+
     def share_covered(self) -> float | None:
         """Return how much of the library the index covers, or None if it is too small for one."""
         with self._database.reading():

@@ -7,9 +7,10 @@ import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_in_blocks, has_voice
-from earmark.dsp.errors import NothingHeardError, QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
 from earmark.models.text.phonotactics import surprisal
+from earmark.search.errors import NothingHeardError
 from earmark.search.ingest.phone_decoder import decode_short
 from earmark.search.query.pattern import (
     BOUNDARY_ID,

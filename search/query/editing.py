@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from earmark.dsp.errors import LibraryError
+from earmark.search.errors import LibraryError
 
 _LOCK_NAME = "edit.lock"
 

@@ -1,10 +1,12 @@
 """Queries with one key press a letter. The tracks decide which spelling was meant."""
 
 import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, Phones
 from earmark.models.text import english, g2p, keypad, lexicon
 from earmark.models.text.kana import hiragana, kana_phones
@@ -33,6 +35,28 @@ class Spelling:
     phones: Phones
     penalty: float
     guessed: bool = False
+
+
+class KeyedQuery(NamedTuple):
+    """Presses of a phone's keys, one a letter, and what they may spell, the likeliest first."""
+
+    presses: str
+    language: str
+    spellings: Sequence[Spelling]
+
+
+def _taught(
+    presses: str, language: str, own: OwnPronunciations, readings: Mapping[str, str]
+) -> Iterator[Spelling]:
+    """Yield the user's own terms that the keys spell or begin, as they are written or read."""
+    layout = LAYOUTS[language]
+    digits = re.sub("[0 ]" if language == "en" else re.escape(MARK), "", presses)
+    written = {hiragana(term): term for term in own}
+    for letters, term in (written | {hiragana(k): term for k, term in readings.items()}).items():
+        keys = layout.digits_of(letters)
+        if keys == digits or (len(digits) >= _MIN_KEYS_TO_COMPLETE and keys.startswith(digits)):
+            penalty = 0 if keys == digits else _UNFINISHED
+            yield from (Spelling(term, phones, penalty) for phones in own.get(term, ()))
 
 
 def _transcribed(
@@ -68,13 +92,10 @@ def _english(
     return found + [Spelling(word, phones, new[word], True) for word, phones in sounds if phones]
 
 
-def _japanese(
-    presses: str, own: OwnPronunciations, transcripts: Transcripts, count: int
-) -> list[Spelling]:
+def _japanese(presses: str, transcripts: Transcripts, count: int) -> list[Spelling]:
     layout, digits = LAYOUTS["ja"], presses.replace(MARK, "")
     choices = layout.choices(presses)
     words = {word: 0.1 * min(i, 10) for i, word in enumerate(keypad.known_words(layout, digits))}
-    words |= {hiragana(word): 0.0 for word in own if layout.digits_of(hiragana(word)) == digits}
     if len(digits) >= _MIN_KEYS_TO_COMPLETE:
         words |= dict.fromkeys(keypad.completions(layout, digits, _COMPLETIONS), _UNFINISHED)
     words = _transcribed(transcripts, digits, "ja", True) | words
@@ -98,19 +119,24 @@ def _best(spellings: list[Spelling], count: int) -> list[Spelling]:
     return list(by_sound.values())[:count]
 
 
-def spellings_of(
-    presses: str, language: str, own: OwnPronunciations, transcripts: Transcripts
-) -> list[Spelling]:
-    """Return what the keys may spell, the likeliest first. In English, 0 is a space."""
+def keyed_query(
+    presses: str,
+    language: str,
+    own: OwnPronunciations,
+    readings: Mapping[str, str],
+    transcripts: Transcripts,
+) -> KeyedQuery:
+    """Work out what keys may spell. In English, 0 is a space. `readings` has own terms by kana."""
     allowed = f"[0-9][0-9{MARK}]*" if language == "ja" else "[0 ]*[2-9][02-9 ]*"
     if len(presses) > MAX_KEYS:
         raise QueryError(f"there are {len(presses)} keys; the limit is {MAX_KEYS}")
     if not re.fullmatch(allowed, presses):
         keys = "0 to 9, and * for a mark" if language == "ja" else "2 to 9, and 0 for a space"
         raise QueryError(f"{presses!r} spells nothing: the keys are {keys}")
-    count = _MAX_SPELLINGS
+    count, taught = _MAX_SPELLINGS, list(_taught(presses, language, own, readings))
     if language == "ja":
-        return _best(_japanese(presses, own, transcripts, count), count)
+        spellings = _best([*taught, *_japanese(presses, transcripts, count)], count)
+        return KeyedQuery(presses, language, spellings)
     words = presses.replace("0", " ").split()
     phrases = [Spelling("", (), 0)]
     for number, digits in enumerate(words, 1):
@@ -125,12 +151,12 @@ def spellings_of(
             for a, b in product(phrases, options)
         ]
         phrases = _best(joined, count)
-    return phrases
+    return KeyedQuery(presses, language, _best([*taught, *phrases], count))
 
 
-def patterns_for(spellings: list[Spelling], language: str) -> list[Pattern]:
+def patterns_for(query: KeyedQuery) -> list[Pattern]:
     """Return a pattern for each spelling."""
     return [
-        pattern_of(s.phones, language, 0, COSTS, guessed=s.guessed and language == "en")
-        for s in spellings
+        pattern_of(s.phones, query.language, 0, COSTS, guessed=s.guessed and query.language == "en")
+        for s in query.spellings
     ]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 
 CHOICES = {
     "unit": ("slot", "monophone", "biphone", "triphone", "demiphone", "sps"),

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from earmark.dsp.errors import EarmarkError, QueryError
+from earmark.dsp.errors import EarmarkError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
 from earmark.models.text import english, japanese
 from earmark.models.text.kana import is_kana, kana_phones
@@ -74,12 +75,12 @@ def _lines_for(text: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
     ]
 
 
-def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
+def _read(path: Path) -> tuple[dict[str, list[Phones]], dict[str, str]]:
     """Read lines of `term = how it is said`, or a table with headings for those two.
 
-    A tab, comma or semicolon may stand for the `=`.
+    A tab, comma or semicolon may stand for the `=`. Returns the sounds by term, and terms by kana.
     """
-    own: dict[str, list[Phones]] = {}
+    own, readings = dict[str, list[Phones]](), dict[str, str]()
     lines = _entries(read_text(path))
     if len(lines) > MAX_PRONUNCIATIONS:
         raise EarmarkError(f"{path} has {len(lines):,} lines; the limit is {MAX_PRONUNCIATIONS:,}")
@@ -89,26 +90,36 @@ def read_pronunciations(path: Path) -> dict[str, list[Phones]]:
                 raise QueryError("expected a term, then `=`, then how it is said")
             for said in filter(None, ways):
                 own.setdefault(term_key(term), []).extend(sounds_of(said))
+                if is_kana(kana := "".join(said.split())):
+                    readings[kana] = term_key(term)
         except QueryError as error:
             raise EarmarkError(f"{path}, line {numbers[0]}: {error}") from None
-    return own
+    return own, readings
 
 
 class PronunciationFiles:
-    """The library's own file, if it has one, and one more. They are read again when they change."""
+    """A library's own file, if it has one, and one more. They are read again when they change."""
 
-    def __init__(self, own: Path, more: Path | None = None) -> None:
-        self._paths = own, more
-        self._read: tuple[object, OwnPronunciations] = None, {}
+    def __init__(self, folder: Path, more: Path | None = None) -> None:
+        self.path, self._more = folder / PRONUNCIATIONS_NAME, more
+        self._state: object = None
+        self._own: OwnPronunciations = {}
+        self._readings: dict[str, str] = {}
 
     def current(self) -> OwnPronunciations:
         """Return the pronunciations by term, read again if a file has changed."""
-        own, more = self._paths
-        paths = [own] * own.exists() + ([more] if more else [])
-        state = [(path, file_state(path)) for path in paths]
-        if state != self._read[0]:
-            self._read = state, {k: v for p in paths for k, v in read_pronunciations(p).items()}
-        return self._read[1]
+        paths = [self.path] * self.path.exists() + ([self._more] if self._more else [])
+        if (state := [(path, file_state(path)) for path in paths]) != self._state:
+            read = list(map(_read, paths))
+            self._own = {term: ways for own, _ in read for term, ways in own.items()}
+            self._readings = {kana: term for _, own in read for kana, term in own.items()}
+            self._state = state
+        return self._own
+
+    def readings(self) -> Mapping[str, str]:
+        """Return the terms that were taught in kana, by that kana."""
+        self.current()
+        return self._readings
 
 
 def _text_of(path: Path) -> str:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, JAPANESE_VOWELS, PHONES, Phones
 from earmark.models.text import english, japanese
 from earmark.models.text.kanji import fold_kanji, without_selectors
@@ -94,7 +94,11 @@ def _check_script(text: str, own: OwnPronunciations, *, strict: bool) -> None:
 
 
 def parse_query(
-    text: str, own: OwnPronunciations | None = None, language: str = "", *, strict: bool = False
+    text: str,
+    own: OwnPronunciations | None = None,
+    language: str | None = None,
+    *,
+    strict: bool = False,
 ) -> Query:
     """Without `language`, text with kana or kanji in it is Japanese and the rest English.
 

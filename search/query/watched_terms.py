@@ -9,10 +9,11 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
-from earmark.dsp.errors import EarmarkError, QueryError
+from earmark.dsp.errors import EarmarkError
+from earmark.models.errors import QueryError
 from earmark.search.naming import spelt_as
 from earmark.search.query.editing import editing, save_lines
-from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
+from earmark.search.query.pronunciations import PronunciationFiles
 from earmark.search.query.text import MAX_CHARACTERS, Query, parse_query, term_key
 from earmark.search.textfile import read_text
 
@@ -151,7 +152,7 @@ class TermEditor:
         self, folder: Path, fixed: Sequence[WatchedTerm] = (), channels: Collection[str] = ()
     ) -> None:
         self._path, self._fixed, self._channels = folder / WATCHED_NAME, fixed, channels
-        self._pronunciations = PronunciationFiles(folder / PRONUNCIATIONS_NAME)
+        self._pronunciations = PronunciationFiles(folder)
 
     def rows(self) -> list[dict[str, Any]]:
         """Return each term's options, and whether it is `removable`. The fixed ones come first."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Bools, Floats, Ints
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, Phones
 from earmark.models.text.phrases import DEPARTMENT_LINKS, Role
 from earmark.models.text.variants import Variant

@@ -10,9 +10,10 @@ import numpy as np
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_of
 from earmark.dsp.decode import open_file
-from earmark.dsp.errors import AudioError, EarmarkError, QueryError
+from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.dsp.telephony.endpointing import Endpointer
+from earmark.models.errors import QueryError
 from earmark.search.query.text import parse_query
 from earmark.search.routing.opinion import Writer, frames_of
 from earmark.search.routing.posteriors import TurnScores, posteriors_of

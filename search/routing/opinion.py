@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Floats
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
 from earmark.search.query.text import parse_query
 from earmark.search.routing.people.names import Name

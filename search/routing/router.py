@@ -12,9 +12,9 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.contour import contour_in_blocks, has_voice
-from earmark.dsp.errors import QueryError
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models import fitted
+from earmark.models.errors import QueryError
 from earmark.models.text.phrases import Role
 from earmark.search.routing import opinion, profile
 from earmark.search.routing.directory_words import DirectoryWords, EntryKind

@@ -188,9 +188,9 @@ class ChunkReader:
         return Chunk(recording, first_frame, track, (track.costs[:, 0] == 0).nonzero()[0])
 
     @contextmanager
-    def caching(self, count: int) -> Iterator[None]:
+    def caching(self, count: int | None) -> Iterator[None]:
         """Keep this many chunks for a while, for work that comes back to them."""
-        usual, self.read = self.read, lru_cache(count)(self._read)
+        usual, self.read = self.read, lru_cache(count)(self._read) if count else self.read
         try:
             yield
         finally:

@@ -11,7 +11,7 @@ from typing import Any
 
 import sqlite_utils
 
-from earmark.dsp.errors import LibraryError
+from earmark.search.errors import LibraryError
 from earmark.search.storage.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "earmark.db"

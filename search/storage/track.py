@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
-from earmark.dsp.errors import LibraryError
 from earmark.models.phones import PHONES
+from earmark.search.errors import LibraryError
 
 CHOICES = 3
 CHUNK_SLOTS = 2000  # Two chunks' best phones fill one 4 kB page.

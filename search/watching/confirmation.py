@@ -1,40 +1,61 @@
-"""Whisper's opinion of one saying of a watched term, long before its piece is transcribed."""
+"""Whisper's words around one mention of a watched term, long before its piece is transcribed."""
 
-import math
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.words.whisper import Whisper
-from earmark.search.detection import calibration
-from earmark.search.detection.second_pass import Match
-from earmark.search.query.pattern import patterns_of
-from earmark.search.query.text import Query
-from earmark.search.types import Hit, Utterance
-from earmark.search.watching.watch_list import CONTEXT_SECONDS, WatchList
+from earmark.search.storage.audio import audio_from, stretch_around
+from earmark.search.storage.database import Database
+from earmark.search.storage.words.transcripts import Transcripts
+from earmark.search.types import Hit, Hypothesis, Utterance
 from earmark.search.words.decoding import decode_words
-from earmark.search.words.fusion import Term, fused
 from earmark.search.words.snippets import TranscriptReader
 
 
-class _UnstoredWords(TranscriptReader):
-    """Offers `fused` a few utterances that no table holds."""
+class UnstoredWords(TranscriptReader):
+    """Offers a search a few utterances of one recording, in place of Whisper's stored ones."""
 
-    def __init__(self, utterances: list[Utterance]) -> None:
-        self._utterances = utterances
+    def __init__(self, stored: Transcripts, recording: int, utterances: list[Utterance]) -> None:
+        super().__init__(stored)
+        self._recording, self._utterances = recording, utterances
 
     def near(self, recording: int, start: float, end: float) -> list[Utterance]:
-        return [each for each in self._utterances if each.end > start and each.start < end]
+        """Return a recording's utterances that reach in between two times."""
+        own = [u for u in self._utterances if u.end > start and u.start < end]
+        stored = super().near(recording, start, end)
+        if not own or recording != self._recording:
+            return stored
+        return sorted([*own, *(u for u in stored if u.source != "whisper")], key=lambda u: u.start)
 
 
-def confirmed_score(whisper: Whisper, watch_list: WatchList, hit: Hit, query: Query) -> float:
-    """Transcribe the seconds around a hit, and score it as a search of both tiers would.
+def _shifted(utterances: list[Utterance], seconds: float) -> Iterator[Utterance]:
+    for each in utterances:
+        candidates = [
+            Hypothesis(
+                score, [w._replace(start=w.start + seconds, end=w.end + seconds) for w in words]
+            )
+            for score, words in each.candidates
+        ]
+        yield replace(
+            each, start=each.start + seconds, end=each.end + seconds, candidates=candidates
+        )
 
-    Where Whisper hears no words, the score stays. Raises `EarmarkError` if the audio is gone.
-    """
-    blocks, track, start = watch_list.surroundings(hit, *CONTEXT_SECONDS)
-    windows = decode_words(whisper, blocks, track, query.language, 0.0)
-    words = _UnstoredWords([utterance for utterances, _ in windows for utterance in utterances])
-    log_odds = math.log(hit.score / max(1 - hit.score, 1e-9))
-    match = Match(hit.recording_id, start, start + hit.end - hit.start, log_odds, 0, np.zeros(0))
-    (judged,) = fused(words, Term(query.text, patterns_of(query)), [match], growth=1.0)
-    return calibration.probability(judged.log_odds)
+
+def words_around(
+    database: Database,
+    whisper: Whisper,
+    hit: Hit,
+    language: str,
+    before_seconds: float,
+    after_seconds: float,
+) -> UnstoredWords:
+    """Transcribe the seconds around a hit. Raises `EarmarkError` if the audio is gone."""
+    with database.reading():
+        first, start, seconds = stretch_around(database, hit, before_seconds, after_seconds)
+        frames = round(start / FRAME_SECONDS), round((start + seconds) / FRAME_SECONDS)
+        track = database.chunks.between(first.id, *frames).shifted(-frames[0])
+    windows = decode_words(whisper, audio_from(database, first, start, seconds), track, language, 0)
+    origin = hit.end + after_seconds - seconds  # of the excerpt, in the hit's recording
+    heard = [each for utterances, _ in windows for each in _shifted(utterances, origin)]
+    return UnstoredWords(database.transcripts, hit.recording_id, heard)

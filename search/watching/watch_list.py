@@ -6,30 +6,34 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from earmark.dsp.arrays import Floats
-from earmark.models.acoustic.phone_model import FRAME_SECONDS
-from earmark.search.detection.hits import hit_at, hit_of
-from earmark.search.detection.search_space import SearchSpace
-from earmark.search.detection.second_pass import SecondPass
-from earmark.search.detection.two_pass import find
+from earmark.search.detection import calibration, context
+from earmark.search.detection.hits import hit_at
+from earmark.search.engine.request import MAX_HITS, Request
+from earmark.search.engine.run import run
 from earmark.search.naming import spelt_as
-from earmark.search.query.pattern import Pattern
+from earmark.search.query.filters import WHOLE, Filter, Spans, spans_for
+from earmark.search.query.text import Query
 from earmark.search.storage.alerts.log import WORDS_SECONDS, Alert, AlertState
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED
-from earmark.search.storage.track import Track
 from earmark.search.storage.words.transcripts import decode_hypotheses
-from earmark.search.types import AlertHit, Hit, Recording, Utterance
+from earmark.search.types import AlertHit, Hit, Recording, Utterance, overlap
 from earmark.search.watching.marks import AlertMarks
-from earmark.search.words.snippets import with_snippet
+from earmark.search.words.snippets import TranscriptReader, with_snippet
+
+if TYPE_CHECKING:
+    from earmark.models.words.whisper import Whisper
 
 LATE_SECONDS = 300
 _LOOK_BACK_SECONDS = 12
 # A match that touches the newest slot may be the start of a longer word, so it waits a turn.
 _SETTLE_SECONDS = 0.3
-_MAX_A_TURN = 200
-_MIN_LOG_ODDS = -2.5  # below any score that the settings allow
+_USUAL_HITS = 200
+_LOWEST_SCORE = 0.05  # below any that the settings allow
+# A live mention is scored as a search of this much of its channel scores it.
+_SCOPE_SECONDS = 3600
 # For a term that is to be confirmed, Whisper hears the sayings whose scores lie in this range.
 DOUBTFUL_SCORES = 0.65, 0.95
 CONTEXT_SECONDS = 8.0, 3.0  # what it hears before and after one
@@ -39,18 +43,20 @@ CONTEXT_SECONDS = 8.0, 3.0  # what it hears before and after one
 class Watched:
     """A term on the watch list. With no channels, it applies to all."""
 
-    term: str
-    patterns: list[Pattern]
+    query: Query
     min_score: float
     channels: Sequence[str] = ()
     confirm: bool = False
 
-    def state_for(self, score: float) -> AlertState | None:
-        """Return how a saying with this score is stored, or None if it isn't."""
-        low, high = DOUBTFUL_SCORES if self.confirm else (self.min_score, self.min_score)
-        if score >= max(high, self.min_score):
-            return AlertState.UNSENT
-        return AlertState.DOUBTFUL if score >= min(low, self.min_score) else None
+    @property
+    def min_stored(self) -> float:
+        """The lowest score of a mention that is stored."""
+        return min(DOUBTFUL_SCORES[0], self.min_score) if self.confirm else self.min_score
+
+    def state_for(self, score: float) -> AlertState:
+        """Return how a mention with a score from `min_stored` up is stored."""
+        is_sure = not self.confirm or score >= max(DOUBTFUL_SCORES[1], self.min_score)
+        return AlertState.UNSENT if is_sure else AlertState.DOUBTFUL
 
 
 class WatchList:
@@ -69,22 +75,45 @@ class WatchList:
     def _file_origin(self, recording: Recording) -> str | None:
         return None if recording.archived else self._database.recordings.origin_of(recording.id)
 
+    def _scope(self, recording: Recording) -> Spans:
+        """Return what a mention is judged among: its file, or its channel's last hour."""
+        spans = dict.fromkeys(filter(None, (recording.follows, recording.id)), WHOLE)
+        if recording.archived and recording.started_at is not None:
+            end = recording.started_at + recording.seconds
+            hour = Filter(channel=recording.channel, since=end - _SCOPE_SECONDS, until=end + 1)
+            spans |= spans_for(self._database, hour) or {}
+        return dict(sorted(spans.items()))
+
+    def _search(
+        self, query: Query, spans: Spans, min_score: float, words: TranscriptReader | None = None
+    ) -> list[Hit]:
+        """Return a term's hits in some parts of recordings."""
+        hits = list[Hit]()
+        for limit in _USUAL_HITS, MAX_HITS:
+            request = Request(query, spans, limit=limit, min_score=min_score)
+            hits = run(self._database, request, chunks=self._chunks, words=words).hits
+            if len(hits) < limit:
+                break
+        return hits
+
     def _found(
         self, watched: Sequence[Watched], recording: Recording, since: float
     ) -> Iterator[tuple[Hit, AlertState]]:
+        """Most turns hold no hint of a term. Only the others need their whole scope searched."""
         database, start = self._database, since - _LOOK_BACK_SECONDS
-        spans = {recording.id: [(max(start, 0), math.inf)]}
+        recording = database.recordings.get(recording.id) or recording
+        fresh = {recording.id: [(max(start, 0), math.inf)]}
         if start < 0 and (before := database.recordings.get(recording.follows)):
-            spans[before.id] = [(max(before.seconds + start, 0), math.inf)]
-        second_pass = SecondPass(SearchSpace(database, spans, self._chunks))
+            fresh[before.id] = [(max(before.seconds + start, 0), math.inf)]
         for entry in watched:
             if entry.channels and not spelt_as(recording.channel or "", entry.channels):
                 continue
-            for match in find(second_pass, entry.patterns, _MAX_A_TURN, min_log_odds=_MIN_LOG_ODDS):
-                hit = hit_of(database, entry.term, match)
-                if (state := entry.state_for(hit.score)) is None:
-                    break
-                yield hit, state
+            hint = calibration.probability(calibration.logit(entry.min_stored) - context.MAX_GAIN)
+            if recording.archived and not self._search(entry.query, fresh, hint):
+                continue
+            for hit in self._search(entry.query, self._scope(recording), entry.min_stored):
+                if any(low <= hit.start for low, _ in fresh.get(hit.recording_id, ())):
+                    yield hit, entry.state_for(hit.score)
 
     def spot(
         self, watched: Sequence[Watched], recording: Recording, since: float, more: bool
@@ -153,19 +182,20 @@ class WatchList:
         state = AlertState.UNSENT if score >= min_score else AlertState.REJECTED
         self._database.alerts.settle(alert_id, score, state)
 
-    def surroundings(
-        self, hit: Hit, before_seconds: float, after_seconds: float
-    ) -> tuple[Iterator[Floats], Track, float]:
-        """Return the audio and the track around a hit, and the second in them where it starts."""
-        from earmark.search.storage.audio import audio_from, stretch_around
+    def confirmed_score(self, whisper: "Whisper", hit: Hit, query: Query) -> float:
+        """Transcribe the seconds around a hit, and return its score in a search with those words.
 
-        database = self._database
-        with database.reading():
-            first, start, seconds = stretch_around(database, hit, before_seconds, after_seconds)
-            frames = round(start / FRAME_SECONDS), round((start + seconds) / FRAME_SECONDS)
-            track = self._chunks.between(first.id, *frames).shifted(-frames[0])
-        lead_seconds = seconds - after_seconds - (hit.end - hit.start)
-        return audio_from(database, first, start, seconds), track, lead_seconds
+        Raises `EarmarkError` if the audio is gone.
+        """
+        from earmark.search.watching.confirmation import words_around
+
+        words = words_around(self._database, whisper, hit, query.language, *CONTEXT_SECONDS)
+        recording = self._database.recordings.get(hit.recording_id)
+        hits = (
+            self._search(query, self._scope(recording), _LOWEST_SCORE, words) if recording else []
+        )
+        own = (h for h in hits if h.recording_id == hit.recording_id)
+        return max((h.score for h in own if overlap(h, hit.start, hit.end) > 0.5), default=0)
 
     def has_unsent(self) -> bool:
         """Say whether `take_unsent` would return a hit."""

@@ -22,13 +22,14 @@ from earmark.models.text import lexicon
 from earmark.models.text.tokenisation import comparable, plain_tokens, written_forms
 from earmark.search.detection.alignment import align
 from earmark.search.detection.first_pass import one_best_lattice
-from earmark.search.detection.second_pass import Match, SecondPass
+from earmark.search.detection.match import Match
+from earmark.search.detection.second_pass import SecondPass
 from earmark.search.query.pattern import BOUNDARY_ID, COSTS, Pattern
 from earmark.search.storage.track import BREAK, UNKNOWN
 from earmark.search.storage.words.transcripts import IndexColumn
-from earmark.search.types import Word, WordSource, text_of
+from earmark.search.types import Word, WordSource, overlap, text_of
 from earmark.search.words.indexing import phones_of, sound_keys
-from earmark.search.words.snippets import TranscriptReader, overlap
+from earmark.search.words.snippets import TranscriptReader
 
 # The columns of `_features`. A match is "spelt" where the chosen words hold the term.
 FEATURES = (
@@ -151,7 +152,7 @@ def with_word_matches(
     """Add a match wherever the words hold the term, spelt or sounded, and the scan found none."""
     space, taken = second_pass.space, dict[int, list[tuple[float, float]]]()
     for match in matches:
-        taken.setdefault(match.recording_id, []).append((match.start_seconds, match.end_seconds))
+        taken.setdefault(match.recording_id, []).append((match.start, match.end))
     fresh: list[tuple[int, Word]] = []
     for column, tokens in term.look_ups:
         max_utterances = count if column == "words" else count // 2
@@ -171,15 +172,16 @@ def with_word_matches(
         there = (
             second_pass.ranked([judged[place]], 1, MIN_TRACK_LOG_ODDS) if place in judged else []
         )
-        if there and overlap(word, there[0].start_seconds, there[0].end_seconds) >= _SAME_PLACE:
+        if there and overlap(word, there[0].start, there[0].end) >= _SAME_PLACE:
             added += there
         else:
-            added.append(Match(recording, word.start, word.end, MIN_TRACK_LOG_ODDS, 0, np.zeros(0)))
+            unheard = MIN_TRACK_LOG_ODDS, 0, np.zeros(0)
+            added.append(Match(space.recording(recording), word.start, word.end, *unheard))
     return matches + added
 
 
 def _readings(reader: TranscriptReader, match: Match, source: WordSource) -> list[_Reading]:
-    start, end = match.start_seconds - _REACH_SECONDS, match.end_seconds + _REACH_SECONDS
+    start, end = match.start - _REACH_SECONDS, match.end + _REACH_SECONDS
     utterances = [u for u in reader.near(match.recording_id, start, end) if u.source == source]
 
     def within(words: list[Word]) -> list[Word]:
@@ -199,14 +201,14 @@ def _readings(reader: TranscriptReader, match: Match, source: WordSource) -> lis
 
 
 def _covered(match: Match, words: list[Word]) -> float:
-    start, end = match.start_seconds, match.end_seconds
+    start, end = match.start, match.end
     seconds = sum(max(min(word.end, end) - max(word.start, start), 0) for word in words)
     return min(seconds / max(end - start, 0.02), 1)
 
 
 def _caption_features(term: Term, match: Match, words: list[Word]) -> list[float]:
     """Return the last of `CAPTION_FEATURES`, for a match that isn't spelt."""
-    under = [w for w in words if overlap(w, match.start_seconds, match.end_seconds) > 0.5]
+    under = [w for w in words if overlap(w, match.start, match.end) > 0.5]
     tokens = plain_tokens(text_of(under), term.language)
     is_unknown = term.language == "en" and not all(map(lexicon.look_up, tokens))
     likeness = SequenceMatcher(None, "".join(tokens), "".join(term.tokens)).ratio()
@@ -267,7 +269,7 @@ def _features(
     term: Term, match: Match, readings: list[_Reading], cost: float, taken: set[tuple[int, float]]
 ) -> Floats:
     """`taken` holds the words that better matches have claimed, and gains this one's."""
-    start, end, pattern = match.start_seconds, match.end_seconds, term.patterns[0]
+    start, end, pattern = match.start, match.end, term.patterns[0]
     spelt, in_others, sureness = False, 0.0, 0.0
     for reading in readings:
         for word in _occurrences(reading.words, term):

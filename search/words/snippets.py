@@ -13,17 +13,11 @@ from earmark.search.storage.words.transcripts import (
     IndexColumn,
     Transcripts,
 )
-from earmark.search.types import Hit, Hypothesis, Utterance, Word
+from earmark.search.types import Hit, Hypothesis, Utterance, Word, overlap
 
 _SNIPPET_SECONDS = 4.0
 _SNIPPET_CHARACTERS = {True: 38, False: 18}  # on each side, by whether the words have spaces
 _CACHED = 128
-
-
-def overlap(word: Word, start: float, end: float) -> float:
-    """Return the share of the shorter of two stretches that the other covers."""
-    shared = min(word.end, end) - max(word.start, start) + 0.02
-    return shared / (min(word.end - word.start, end - start) + 0.02)
 
 
 def merged(utterances: list[Utterance]) -> list[Utterance]:

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property, partial
 
-from earmark.dsp.errors import AudioError, QueryError
+from earmark.dsp.errors import AudioError
+from earmark.models.errors import QueryError
 from earmark.models.words.whisper import Whisper
 from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
 from earmark.search.ingest.recognition import check_unchanged

@@ -8,7 +8,7 @@ from earmark.device.daemon.alerting.alerts import Alerts
 from earmark.device.daemon.confirmation import ANSWER_SECONDS, Confirmation
 from earmark.device.daemon.transcription import WhisperTurn
 from earmark.device.daemon.watching import Watching
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 
 
 class Listener:
@@ -31,7 +31,7 @@ class Listener:
         return self.alerts.worker.trouble.problem
 
     def spot(self):
-        for recording in self.library.recordings():
+        for recording in self.library.recordings.all():
             self.library.watch_list.spot(self.orders.watched, recording, 0.0, more=False)
 
     def step(self):
@@ -44,7 +44,7 @@ class Listener:
 
 @contextmanager
 def listener(folder, settings, now=0.0):
-    with InternalLibrary(folder) as library:
+    with LibraryHandle(folder) as library:
         listening = Listener(library, settings, now)
         with closing(listening.alerts):
             yield listening

@@ -13,8 +13,7 @@ from earmark.search.ingest.xmltv import read_guide
 from earmark.search.naming import channel_name, folded, folder_name, name_mistake
 from earmark.search.query.watched_terms import TermEditor, watched_term
 from earmark.search.types import Programme
-from tests.search.explore.archives import NOON, add, bulletin
-from tests.search.explore.conftest import archive, set_zone  # noqa: F401
+from tests.search.archives import NOON, add, bulletin
 
 SAME = [
     ("NHK総合・東京", "ｎｈｋ総合･東京"),
@@ -68,11 +67,13 @@ def test_folders_that_exist_are_kept(tmp_path):
     assert [disk.folder_of(name).name for name in ("AC/DC", "AC%2FDC")] == ["AC%2FDC", "AC%252FDC"]
 
 
-def test_a_channel_in_two_forms_is_one(archive, news):  # noqa: F811
+def test_a_channel_in_two_forms_is_one(archive, news):
     for hour, name in enumerate(["ＮＨＫ総合", "NHK総合", "NHK総合"]):
         add(archive, bulletin(news), NOON + 3600 * hour, channel=name)
-    archive.save_guide([Programme(name, NOON, NOON + 9999, name) for name in ("A", "nhk総合", "z")])
+    archive._handle.schedule.save_guide(
+        [Programme(name, NOON, NOON + 9999, name) for name in ("A", "nhk総合", "z")]
+    )
     hits = archive.search("hospital", only=Filter(channel="Nhk総合", programme="ＮＨＫ"))
     assert [hit.programme for hit in hits] == ["nhk総合"] * 3
     assert archive.trend("hospital").periods[0].channels == {"NHK総合": (3, pytest.approx(0.05))}
-    assert archive.channel_choices() == ["NHK総合"]
+    assert archive._handle.recordings.channels() == ["NHK総合"]

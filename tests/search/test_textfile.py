@@ -5,15 +5,19 @@ import pytest
 
 from earmark.search import EarmarkError
 from earmark.search.query.pronunciations import (
+    PronunciationFiles,
     add_pronunciation,
     list_pronunciations,
     merge_pronunciations,
-    read_pronunciations,
     remove_pronunciation,
 )
 from earmark.search.routing.offline import _labelled_calls
 from earmark.search.tables import terms_in
 from earmark.search.textfile import decode_text
+
+
+def read_pronunciations(path):
+    return PronunciationFiles(path.parent / "none", path).current()
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])

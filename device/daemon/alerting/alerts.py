@@ -15,7 +15,7 @@ from earmark.device.pins import gpio
 from earmark.device.settings import Settings, Watch
 from earmark.device.worker import Worker, log
 from earmark.search import Hit
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.types import AlertHit
 
 _LATE = "; this alert is late"
@@ -36,7 +36,7 @@ class Alerts:
     def __init__(
         self,
         watches: Sequence[Watch],
-        library: InternalLibrary,
+        library: LibraryHandle,
         stop: threading.Event,
         *,
         settings: Callable[[], Settings] = Settings,

@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import BACKUP_MARK_NAME, ArchiveDisk
+from earmark.search.errors import LibraryError
 from earmark.search.query.editing import save_lines
 from earmark.search.storage.connection import FILE_NAME, RuinedError
 from earmark.search.storage.database import Database

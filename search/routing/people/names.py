@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from earmark.dsp.errors import QueryError
+from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS
 from earmark.models.text import english, japanese
 from earmark.models.text.kana import hiragana, is_kana

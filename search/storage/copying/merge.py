@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from earmark.dsp.errors import EarmarkError, LibraryError
+from earmark.dsp.errors import EarmarkError
+from earmark.search.errors import LibraryError
 from earmark.search.storage.alerts.log import AlertState
 from earmark.search.storage.copying.dossier import (
     WORDS,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from earmark.dsp.errors import LibraryError
+from earmark.search.errors import LibraryError
 from earmark.search.storage.connection import RuinedError, UnavailableError
 from earmark.search.storage.copying.dossier import (
     OTHERS,

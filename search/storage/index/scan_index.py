@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.dsp.errors import LibraryError
 from earmark.models.phones import PHONE_SET
+from earmark.search.errors import LibraryError
 from earmark.search.storage.chunks import ChunkReader, Place
 from earmark.search.storage.connection import Connection
 from earmark.search.storage.track import BREAK

@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.dsp.errors import LibraryError
 from earmark.models.phones import PHONE_SET
+from earmark.search.errors import LibraryError
 from earmark.search.storage.connection import Connection
 from earmark.search.storage.index.readahead import without_readahead
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
-from earmark.dsp.errors import LibraryError
+from earmark.search.errors import LibraryError
 from earmark.search.storage.connection import Connection
 from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word, WordSource
 

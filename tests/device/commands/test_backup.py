@@ -16,7 +16,7 @@ from bench.running import EARMARK, daemon, until
 from bench.simulation import mount, unmount
 from earmark.device.doctor.library import check_library
 from earmark.search import Library
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 from tests.device.box import Box
 from tests.media import RATE, ROOT, assert_said
@@ -74,7 +74,7 @@ def test_a_backup_that_is_cut_short_leaves_the_last_one(archive, earmark, tmp_pa
 
     earmark("backup", tmp_path / "copy")
     archive.remove(4)
-    with InternalLibrary() as library, pytest.raises(KeyboardInterrupt):
+    with LibraryHandle() as library, pytest.raises(KeyboardInterrupt):
         library.archive.back_up(tmp_path / "copy", interrupt)
     assert "with 4 recordings" in check_library(tmp_path / "copy")
 

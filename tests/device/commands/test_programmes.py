@@ -4,7 +4,7 @@ import pytest
 
 from earmark.device.arguments import named_place
 from earmark.search import EarmarkError
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.types import Programme
 from tests.device.box import NOON
 from tests.films import heard_from
@@ -17,8 +17,10 @@ AT = "2026-03-01 12:00:"
 def guided(archive):
     """Pieces of 12 s, which hold the news, the weather and more news."""
     entries = (0, 15, "News"), (15, 26, "Weather"), (26, 60, "News")
-    with InternalLibrary(archive.folder) as library:
-        library.save_guide([Programme("tv", NOON + a, NOON + b, title) for a, b, title in entries])
+    with LibraryHandle(archive.folder) as library:
+        library.schedule.save_guide(
+            [Programme("tv", NOON + a, NOON + b, title) for a, b, title in entries]
+        )
     return archive
 
 
@@ -38,9 +40,9 @@ def test_recordings_are_listed_by_date_and_programme(guided, earmark):
 
 def test_a_place_may_be_named_by_the_clock(guided):
     for time in "0:03", "12:00:15", "Sun " + AT + "15", "2026-03-01T21:00:15+09:00":
-        assert named_place(guided, "2", time) == (guided.recording(2), pytest.approx(3))
+        assert named_place(guided._handle, "2", time) == (guided.recording(2), pytest.approx(3))
     with pytest.raises(EarmarkError, match="time of day within the recording"):
-        named_place(guided, "2", "6pm")
+        named_place(guided._handle, "2", "6pm")
 
 
 def test_programmes_are_listed(guided, earmark):

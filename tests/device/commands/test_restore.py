@@ -21,7 +21,7 @@ def box_in(folder, wall=NOON):
 
 
 def acted_on(box):
-    return [round(hit.said_at - NOON) for hit in iter(box.library.watch_list.take_unsent, None)]
+    return [round(hit.said_at - NOON) for hit in iter(box.handle.watch_list.take_unsent, None)]
 
 
 def by_copying(copy, folder, _):

@@ -5,9 +5,9 @@ from datetime import datetime
 
 import pytest
 
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from tests.media import sentences_with
-from tests.search.explore.archives import DAY, add, bulletin
+from tests.search.archives import DAY, add, bulletin
 
 TERM, START = "Branzovsky", datetime(2026, 3, 2, 18).timestamp()
 SAYINGS = len(sentences_with(TERM))
@@ -16,7 +16,7 @@ SAYINGS = len(sentences_with(TERM))
 @pytest.fixture
 def aired(news):
     """The bulletin on three dates, and once with none."""
-    with InternalLibrary() as library:
+    with LibraryHandle() as library:
         for day in 3, 0, 1:
             add(library, bulletin(news), START + day * DAY, 180, "_$x^$ 東京", title="Evening News")
         add(library, bulletin(news), None, 180)

@@ -108,7 +108,7 @@ def test_a_mistake_in_a_file_leaves_the_terms_from_before(library, earmark):
     (library.folder / "pronunciations.txt").write_text("Xq")
     assert watching.has_changed
     (after,) = watching.orders(Settings()).watched
-    assert (after.term, after.patterns[0].sounds) == ("Xq", before.patterns[0].sounds)
+    assert (after.query.text, after.query.variants[0]) == ("Xq", before.query.variants[0])
     assert "watched.toml, term 1" in watching.trouble.problem
     assert "pronunciations.txt, line 1" in watching.trouble.problem
 

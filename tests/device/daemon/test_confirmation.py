@@ -15,7 +15,7 @@ from earmark.device.daemon import confirmation
 from earmark.device.daemon.transcription import Transcription, WhisperTurn
 from earmark.device.settings import Settings, Watch, Words
 from earmark.device.worker import Worker
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.watching.watch_list import DOUBTFUL_SCORES
 from tests.device.alerting import listener
 
@@ -69,8 +69,8 @@ def test_whisper_drops_false_sayings_and_adds_faint_ones(archive, doubts, tmp_pa
         assert listening.step()
         assert (alerts_in(listening.library), listening.problem) == (doubts.confirmed, None)
         until(lambda: listening.step() and not listening.turn.is_claimed)
-    with InternalLibrary(tmp_path / "other") as other:
-        list(other.merge(archive.folder))
+    with LibraryHandle(tmp_path / "other") as other:
+        list(other.recordings.merge(archive.folder))
         assert alerts_in(other) == doubts.confirmed
 
 
@@ -123,7 +123,7 @@ def test_the_transcriber_gives_way_and_takes_that_for_no_fault(archive, monkeypa
         started.append(subprocess.Popen(command, stderr=subprocess.PIPE))
         return started[-1]
 
-    with InternalLibrary(archive.folder) as library:
+    with LibraryHandle(archive.folder) as library:
         transcription = Transcription(library, Words(), turn)
         monkeypatch.setattr(transcription, "_start", start)
         worker = Worker("words", transcription.step, threading.Event())

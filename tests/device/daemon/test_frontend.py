@@ -23,7 +23,7 @@ from earmark.device.remote.view import view_of
 from earmark.device.settings import Remote, Screen, Settings
 from earmark.dsp.decode import read_file
 from earmark.search import Library
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from tests.browsers import ask, browser
 from tests.media import JAPANESE, RATE
 from tests.rigs import delay_in, overheard, sound_server
@@ -208,7 +208,7 @@ def frontend_with(remote):
     stop = threading.Event()
     with Library() as library:
         frontend = Frontend(
-            lambda **_: InternalLibrary(library.folder),
+            lambda **_: LibraryHandle(library.folder),
             Settings(remote=remote, screen=Screen(enabled=False)),
             dict,
             stop,

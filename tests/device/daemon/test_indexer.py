@@ -17,7 +17,7 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.ogg import BITS_A_SECOND, OpusDecoder, OpusEncoder
 from earmark.search import Filter
 from earmark.search.archive.retention import Retention
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 from tests.device.box import NOON, Box
 from tests.media import RATE, ffmpeg
@@ -198,7 +198,7 @@ def test_led(archive, monkeypatch):
         "INSERT INTO alerts (recording, term, start, end, score) VALUES (1, 'x', 1, 2, 0.9)"
     )
     alerts = Alerts(
-        [Watch("x", led=26, led_seconds=0.1)], InternalLibrary(archive.folder), threading.Event()
+        [Watch("x", led=26, led_seconds=0.1)], LibraryHandle(archive.folder), threading.Event()
     )
     alerts.send_next(alerts.worker)
     alerts.send_next(alerts.worker)

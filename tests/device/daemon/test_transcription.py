@@ -11,7 +11,7 @@ from earmark.device.daemon.transcription import Transcription
 from earmark.device.settings import Words
 from earmark.device.worker import Worker
 from earmark.search import Recording
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 
 
@@ -23,7 +23,7 @@ def database(tmp_path):
 
 @pytest.fixture
 def transcription(database):
-    with InternalLibrary(database.folder) as library:
+    with LibraryHandle(database.folder) as library:
         yield Transcription(library, Words())
 
 

@@ -19,8 +19,9 @@ from earmark.device.daemon import control
 from earmark.device.daemon.daemon import Daemon
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Calls, Channel, Guide, Screen, Settings, Words
-from earmark.search.engine import Engine
+from earmark.search.engine.request import Result
 from earmark.search.ingest.live import LiveIndexer
+from earmark.search.services.searches import Searches
 from tests.calls import DIRECTORY
 from tests.media import RATE, assert_said
 
@@ -73,7 +74,7 @@ def test_a_stuck_guide_is_reported_and_costs_no_restart(library, fed):
 
 def test_a_slow_search_costs_no_restart(library, fed, monkeypatch):
     gate = threading.Event()
-    monkeypatch.setattr(Engine, "keyed", lambda *_, **__: gate.wait() and ([], []))
+    monkeypatch.setattr(Searches, "run", lambda *_: gate.wait() and Result())
     with in_a_thread(library) as running:
         for key in "46774825#":
             running.services.frontend.controller.press(key)

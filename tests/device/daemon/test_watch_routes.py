@@ -8,7 +8,7 @@ import pytest
 from bench.running import until
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.settings import Channel, Screen, Settings, Watch
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
 from tests.device.daemon.test_frontend import ask
 
 FIXED = {"channels": [], "least_score": 0.8, "quiet_minutes": 0, "confirm": False}
@@ -23,7 +23,7 @@ def page(library):
         screen=Screen(port=0),
     )
     stop = threading.Event()
-    frontend = Frontend(lambda **_: InternalLibrary(library.folder), settings, dict, stop)
+    frontend = Frontend(lambda **_: LibraryHandle(library.folder), settings, dict, stop)
     (screen,) = (worker for worker in frontend.workers if worker.name == "screen")
     screen.start()
     yield lambda route, body=None: ask(

@@ -31,5 +31,5 @@ def test_a_restart_in_an_outage(tmp_path, speech, before, after, wanted):
     box.hear(speech[: 2 * RATE])
     box.writer.retire()
     box.catch_up()
-    assert box.library.archive.gaps(9) == [gap]
+    assert box.handle.archive.gaps(9) == [gap]
     assert Box(tmp_path, NOON + 99).writer.open_gap.reason == STOPPED

@@ -17,16 +17,16 @@ from earmark.device.remote.speller import Speller
 from earmark.device.remote.view import view_of
 from earmark.models.text.keypad import LAYOUTS, known_words
 from earmark.search import EarmarkError, Library
-from earmark.search.engine import Engine
-from earmark.search.internal import InternalLibrary
+from earmark.search.handle import LibraryHandle
+from earmark.search.services.searches import Searches
 from tests.media import JAPANESE, RATE, assert_said, tune
 
 
 class Frontend:
     def __init__(self, library):
         self.now = 0.0
-        self.controller = Controller(InternalLibrary(library.folder), "en", 3, lambda: self.now)
-        self.search_worker = SearchWorker(self.controller, InternalLibrary(library.folder), "")
+        self.controller = Controller(LibraryHandle(library.folder), "en", 3, lambda: self.now)
+        self.search_worker = SearchWorker(self.controller, LibraryHandle(library.folder), "")
 
     def __call__(self, keys):
         for key in keys:
@@ -85,13 +85,12 @@ def test_a_press_shows_before_the_search_has_run(frontend):
 
 def test_keys_are_searched_once_and_their_word_once_when_it_is_listed(frontend, monkeypatch):
     searches = []
-    for kind in ("keyed", "typed"):
 
-        def counted(*arguments, kind=kind, real=getattr(Engine, kind)):  # noqa: B008
-            searches.append(kind)
-            return real(*arguments)
+    def counted(self, request, real=Searches.run):
+        searches.append("keyed" if hasattr(request.query, "presses") else "typed")
+        return real(self, request)
 
-        monkeypatch.setattr(Engine, kind, counted)
+    monkeypatch.setattr(Searches, "run", counted)
     frontend("42327325")
     assert frontend("37")["items"][0]["spelling"] == "icebreaker"
     assert searches == ["keyed"] * 2

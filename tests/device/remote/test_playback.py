@@ -16,7 +16,7 @@ def box(tmp_path):
 
 @pytest.fixture
 def controller(box):
-    return Controller(box.library, "en", 0, lambda: box.now)
+    return Controller(box.handle, "en", 0, lambda: box.now)
 
 
 def playing(controller):
@@ -30,7 +30,7 @@ def test_a_gap_is_skipped_and_the_end_is_named(box, controller, speech):
         box.hear(speech[: 5 * RATE])
         box.close()
         box.now += 60
-    controller.play_hit(box.library.timeline.span(box.library.recording(1), 0, 1))
+    controller.play_hit(box.handle.timeline.span(box.library.recording(1), 0, 1))
     box.now += 6
     assert playing(controller) == (2, 0, None)
     assert view_of(controller)["playing"]["skipped_seconds"] == pytest.approx(60, abs=1)
@@ -42,7 +42,7 @@ def test_a_gap_is_skipped_and_the_end_is_named(box, controller, speech):
 
 def test_it_never_runs_ahead_of_a_live_recording(box, controller, speech):
     box.hear(speech[: 9 * RATE])
-    controller.play_hit(box.library.timeline.span(box.library.recording(1), 0, 1))
+    controller.play_hit(box.handle.timeline.span(box.library.recording(1), 0, 1))
     for _ in range(5):
         controller.press("6")
     assert playing(controller) == (1, 9 - LIVE_MARGIN_SECONDS, None)

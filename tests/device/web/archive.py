@@ -26,7 +26,7 @@ def fill(folder, speech):
     box.close()
     with box.library as library:
         starts = [NOON - 600, NOON + 16, NOON + 600]
-        library.save_guide(
+        library._handle.schedule.save_guide(
             [Programme("tv", *starts[:2], "Midday"), Programme("tv", *starts[1:], "Outlook")]
         )
         file = shutil.copy(BULLETIN, folder)

@@ -14,7 +14,7 @@ from bench.media import write_wav
 from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
-from earmark.search.explore.empty import Code
+from earmark.search.query.empty import Code
 from tests.browsers import ask, chromium, page_in, serious_findings
 from tests.device.web.archive import TITLE, UTC, fill
 from tests.media import RATE

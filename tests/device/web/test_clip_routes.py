@@ -18,8 +18,8 @@ from earmark.device.remote.controller import Controller
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
 from earmark.search import EarmarkError
-from earmark.search.explore.listing import QUICK
-from earmark.search.internal import InternalLibrary
+from earmark.search.engine.request import QUICK
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 from earmark.search.types import Programme
 from tests.device.box import NOON
@@ -32,7 +32,7 @@ TITLE = '../Nö: "ニュース"\r\nX-Header: 1'
 
 @contextmanager
 def serving(folder):
-    with InternalLibrary(folder) as library:
+    with LibraryHandle(folder) as library:
         api = Api(Controller(library, "en", 3, time.monotonic), library, dict)
         with Server("127.0.0.1", 0, None, api) as server:
             threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
@@ -45,7 +45,7 @@ def serving(folder):
 @pytest.fixture
 def server(archive):
     with serving(archive.folder) as server:
-        server.api.shared.library.save_guide([Programme("tv", NOON + 5, NOON + 40, TITLE)])
+        server.api.shared.library.schedule.save_guide([Programme("tv", NOON + 5, NOON + 40, TITLE)])
         yield server
 
 
@@ -147,7 +147,9 @@ def test_the_picture_is_streamed_across_pieces_and_gaps(tmp_path, library, speec
         assert running.end(None) == 0
     with serving(library.folder) as server:
         start = library.recording(1).started_at
-        server.api.shared.library.save_guide([Programme("tv", start - 9, start + 99, "News")])
+        server.api.shared.library.schedule.save_guide(
+            [Programme("tv", start - 9, start + 99, "News")]
+        )
         clip = fetch(server, "recording=2&start=-3&seconds=9&format=mp4", tmp_path)
         assert_clip(speech, clip, 9, 18)
         library.remove(2)
@@ -181,6 +183,6 @@ def test_a_still_that_took_too_long_is_tried_again(library, tmp_path, monkeypatc
 def test_a_search_that_was_cut_short_says_so(server, monkeypatch):
     with urlopen(address := f"{server.url}api/search?q=icebreaker&sort=newest") as reply:
         assert reply.headers["Earmark-Complete"] == "true"
-    monkeypatch.setattr("earmark.search.internal.QUICK", QUICK._replace(places=0))
+    monkeypatch.setattr("earmark.device.web.search_routes.QUICK", QUICK._replace(places=0))
     with urlopen(address) as reply:
         assert reply.headers["Earmark-Complete"] == "false"

@@ -7,23 +7,23 @@ import pytest
 from earmark.search import Filter
 from earmark.search.archive.pins import derive_pins, pin_airing, pin_recording
 from earmark.search.archive.retention import Retention
-from earmark.search.explore.schedule import Schedule
+from earmark.search.programmes.schedule import Schedule
 from earmark.search.storage.database import Database
 from earmark.search.storage.kept import PINS_NAME
 from earmark.search.storage.pieces import pin_path
 from earmark.search.types import Programme
 from tests.device.box import NOON, Box
 from tests.media import RATE
-from tests.search.explore.test_schedule import add, database, run_of  # noqa: F401
+from tests.search.programmes.test_schedule import add, database, run_of  # noqa: F401
 
 
 def test_a_programme_pinned_on_air_is_kept_to_its_end(tmp_path, speech):
     box = Box(tmp_path)
     with box.library as library:
-        library.save_guide([Programme("tv", NOON - 60, NOON + 30, "News")])
+        library._handle.schedule.save_guide([Programme("tv", NOON - 60, NOON + 30, "News")])
         box.hear(speech[: 11 * RATE])
-        airing = library.schedule.airing_at(library.recording(1), 0)
-        assert library.archive.pin(airing, pinned=True).until == NOON + 30
+        airing = library._handle.schedule.airing_at(library.recording(1), 0)
+        assert library._handle.archive.pin(airing, pinned=True).until == NOON + 30
         box.hear(0 * speech[: 40 * RATE])
         box.close()
         with Database(tmp_path) as own:

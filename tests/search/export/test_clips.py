@@ -8,11 +8,10 @@ import pytest
 
 from earmark.device.demo import BULLETIN
 from earmark.dsp.video.still import still_of
-from earmark.search import EarmarkError
+from earmark.search import EarmarkError, Library
 from earmark.search.export.clips import stream_excerpt
 from earmark.search.export.excerpts import excerpt_of
 from earmark.search.export.formats import FORMATS
-from earmark.search.internal import InternalLibrary
 from earmark.search.storage.database import Database
 from tests.device.box import NOON
 from tests.films import KEY_SECONDS, assert_clip, film, heard_from, times_shown
@@ -31,7 +30,7 @@ from tests.programmes import tags_in
     ],
 )
 def test_a_clip_keeps_the_picture_and_the_right_sound(tmp_path, speech, name, codec, sound):
-    with InternalLibrary(tmp_path / "library") as library:
+    with Library(tmp_path / "library") as library:
         path = film(tmp_path / name, codec, sound, second_track=name != "a.mpg")
         recording = library.index(path, title="Häfen", channel="tv", started_at=NOON).recording
         (hit,) = library.search("hospital")
@@ -43,7 +42,7 @@ def test_a_clip_keeps_the_picture_and_the_right_sound(tmp_path, speech, name, co
             assert re.search("(?=.*Häfen)(?=.*tv)(?=.*2026-03-0[12])", tags), tags
         for moment in 0.2, 8.9, 21.3, 41:
             (shown,) = times_shown(
-                io.BytesIO(still_of(library.timeline.footage(recording, moment)))
+                io.BytesIO(still_of(library._handle.timeline.footage(recording, moment)))
             )
             assert shown == pytest.approx(moment, abs=KEY_SECONDS / 2 + 0.5)
 
@@ -51,8 +50,8 @@ def test_a_clip_keeps_the_picture_and_the_right_sound(tmp_path, speech, name, co
 def test_a_clip_runs_on_across_a_splice(tmp_path):
     part = film(tmp_path / "part.ts").read_bytes()
     (path := tmp_path / "twice.ts").write_bytes(part * 2)
-    with InternalLibrary(tmp_path / "library") as library:
-        span = library.timeline.span(library.index(path).recording, 38.5, 46.5)
+    with Library(tmp_path / "library") as library:
+        span = library._handle.timeline.span(library.index(path).recording, 38.5, 46.5)
         seconds = library.clip(span, tmp_path / "a.mp4", before_seconds=0, after_seconds=0)
     shown = times_shown(tmp_path / "a.mp4")
     assert (seconds, shown[0], shown[-1]) == pytest.approx((8.5, 38, 5), abs=0.5)

@@ -10,8 +10,8 @@ from earmark.device.daemon.watching import Watching
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Settings, Watch
 from earmark.search import Recording
+from earmark.search.handle import LibraryHandle
 from earmark.search.ingest.recognition import stamp_of
-from earmark.search.internal import InternalLibrary
 from earmark.search.storage.database import Database
 from earmark.search.watching.watch_list import WatchList
 from tests.device.box import NOON
@@ -65,10 +65,12 @@ def test_new_tags_make_no_new_recording(library, tmp_path):
 def arrive(library, path, ended_at):
     """Index a file as a watched folder does, and return the mentions that then set off actions."""
     os.utime(path, (ended_at, ended_at))
-    with InternalLibrary(library.folder) as internal, Database(library.folder) as database:
+    with LibraryHandle(library.folder) as internal, Database(library.folder) as database:
         watched = Watching(library.folder).orders(Settings(watch=(Watch("icebreaker"),))).watched
         spot = partial(internal.watch_list.spot, watched)
-        internal.index_arrival(Recording(path=path), stamp_of(path), spot, lambda *_: None)
+        internal.recordings.index_arrival(
+            Recording(path=path), stamp_of(path), spot, lambda *_: None
+        )
         return [round(hit.start) for hit in iter(WatchList(database).take_unsent, None)]
 
 

@@ -15,7 +15,7 @@ from earmark.search.storage.schema import MIGRATIONS
 from earmark.search.watching.watch_list import WatchList
 from tests.device.box import NOON
 from tests.media import ROOT, assert_said
-from tests.search.explore.test_schedule import run_of
+from tests.search.programmes.test_schedule import run_of
 
 
 @pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))

@@ -1,14 +1,19 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from earmark.models.text.tokenisation import sounded_words
 from earmark.search.detection.calibration import CONFIDENT_LOG_ODDS
-from earmark.search.detection.second_pass import Match
+from earmark.search.detection.match import Match
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query
-from earmark.search.types import Hypothesis, Utterance, Word
-from earmark.search.watching.confirmation import _UnstoredWords
+from earmark.search.types import Hypothesis, Recording, Utterance, Word
 from earmark.search.words.fusion import Term, fused, is_inside_a_word
+
+
+def reader_of(utterances):
+    return SimpleNamespace(near=lambda *_: utterances)
 
 
 def term_of(text):
@@ -62,8 +67,8 @@ def test_a_plural_or_another_spelling_is_no_longer_word(term, text):
 @pytest.mark.parametrize("source", ["whisper", "captions"])
 @pytest.mark.parametrize("text, is_shown", [("mutability", False), ("abilities", True)])
 def test_words_overrule_a_sure_match_in_a_longer_word_only(source, text, is_shown):
-    reader = _UnstoredWords([Utterance(0, 1, [Hypothesis(0.0, words_of(text))], source=source)])
-    match = Match(1, 0.3, 0.9, 4.5, 0, np.zeros(0))
+    reader = reader_of([Utterance(0, 1, [Hypothesis(0.0, words_of(text))], source=source)])
+    match = Match(Recording(path=None, id=1), 0.3, 0.9, 4.5, 0, np.zeros(0))
     (judged,) = fused(reader, term_of("ability"), [match], growth=1.0)
     assert (judged.log_odds >= CONFIDENT_LOG_ODDS) == is_shown
 
@@ -71,8 +76,8 @@ def test_words_overrule_a_sure_match_in_a_longer_word_only(source, text, is_show
 def test_a_letter_too_many_in_a_caption_is_a_misspelling_and_more_are_another_word():
     def odds(term, text):
         said = Utterance(0, 1, [Hypothesis(0.0, words_of(text))], source="captions")
-        match = Match(1, 0.3, 0.9, 0.0, 0, np.zeros(0))
-        return fused(_UnstoredWords([said]), term_of(term), [match], growth=1.0)[0].log_odds
+        match = Match(Recording(path=None, id=1), 0.3, 0.9, 0.0, 0, np.zeros(0))
+        return fused(reader_of([said]), term_of(term), [match], growth=1.0)[0].log_odds
 
     cases = (
         ("Sandoval", "Sandovall", "Sandovalism"),

@@ -10,8 +10,8 @@ import pytest
 
 from earmark.models.words.relevance import WINDOW_NOUNS, build_table, load_table, shipped_path
 from earmark.search import Recording, Utterance
+from earmark.search.services.timeline import Timeline
 from earmark.search.storage.database import Database
-from earmark.search.timeline import Timeline
 from earmark.search.types import Hypothesis, Word
 from earmark.search.words import chapters, topics
 from earmark.search.words.corpus import own_table_path

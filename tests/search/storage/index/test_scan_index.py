@@ -7,8 +7,8 @@ import pytest
 
 from earmark.search import Filter, Recording
 from earmark.search.detection import multi_pattern, two_pass
-from earmark.search.engine import SearchOptions
-from earmark.search.internal import InternalLibrary
+from earmark.search.engine.request import Request
+from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 from earmark.search.storage.index import scan_index
 from tests.search.planting import SLOT_SECONDS, WORD, add, certain, found, planted
@@ -84,17 +84,11 @@ def test_the_newest_come_first_and_are_shown_early(library, database, monkeypatc
     monkeypatch.setattr(multi_pattern, "_DIRECT_SLOTS", 0)
     for number in range(10):
         add(database, f"r{number}", planted(0, 6000, [3000]))
-    engine = InternalLibrary(database.folder).engine
-    for search in (
-        lambda options: engine.typed(library.query("hospital"), options),
-        lambda options: engine.keyed("46774825", "en", options)[0],
-    ):
+    search = LibraryHandle(database.folder).search
+    for query in search.typed("hospital"), search.keyed("46774825", "en"):
         reports = []
-        names = [
-            hit.recording.name
-            for hit in search(SearchOptions(so_far=reports.append))
-            if hit.confident
-        ]
+        found = search.run(Request(query, min_score=0, so_far=reports.append))
+        names = [hit.recording.name for hit in found.hits if hit.confident]
         assert names == [f"r{number}" for number in reversed(range(10))]
         assert [hit.recording.name for hit in reports[0] if hit.confident] == ["r9"]
 

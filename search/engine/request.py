@@ -1,0 +1,112 @@
+"""What a search is asked, and what it answers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, get_args
+
+from earmark.models.errors import QueryError
+from earmark.search.query.filters import Filter, Spans
+from earmark.search.query.keypad import KeyedQuery
+from earmark.search.query.method import SLOTS, Method
+from earmark.search.query.text import Query
+from earmark.search.types import Hit, PeriodLength, Sort, Trend
+
+if TYPE_CHECKING:
+    from earmark.search.query.by_example import SpokenQuery
+
+SORTS: tuple[Sort, ...] = get_args(Sort)
+DEFAULT_LIMIT, MAX_HITS = 100, 10_000
+DEFAULT_WITHIN_SECONDS = 30.0
+
+AnyQuery: TypeAlias = "Query | KeyedQuery | SpokenQuery"
+Tree: TypeAlias = "AnyQuery | AnyOf | Near"
+
+
+@dataclass(frozen=True)
+class AnyOf:
+    """The moments when any part was said. One that several parts fit is one hit."""
+
+    parts: Sequence[Tree]
+
+
+@dataclass(frozen=True)
+class Near:
+    """The mentions of `subject` that have `other` within some seconds, or that lack it."""
+
+    subject: Tree
+    other: Tree
+    seconds: float
+    is_wanted: bool = True
+
+
+def tree_of(
+    query: AnyQuery,
+    alternatives: Sequence[AnyQuery] = (),
+    near: Sequence[AnyQuery] = (),
+    without: Sequence[AnyQuery] = (),
+    within_seconds: float = DEFAULT_WITHIN_SECONDS,
+) -> Tree:
+    """Return the tree for a query with the options `--or`, `--near` and `--without`."""
+    tree: Tree = AnyOf([query, *alternatives]) if alternatives else query
+    for number, other in enumerate((*near, *without)):
+        tree = Near(tree, other, within_seconds, is_wanted=number < len(near))
+    return tree
+
+
+class Effort(NamedTuple):
+    """Bounds on the work for a very common term."""
+
+    places: int  # judged in the second pass
+    compared: int  # hits among which repeats are looked for, at a time
+    a_hit: int  # the most places or airings that a list goes through for each hit asked for
+
+
+THOROUGH = Effort(places=200_000, compared=MAX_HITS, a_hit=200_000)
+# For someone who is waiting. They follow `python -m bench.explore`.
+QUICK = Effort(places=3000, compared=80, a_hit=15)
+QUICK_DISTINCT_TREND = QUICK._replace(places=2000)
+
+
+@dataclass(frozen=True)
+class Request:
+    """One search. With `by` it counts the confident hits in each period, and lists none."""
+
+    query: Tree
+    only: Filter | Spans = field(default_factory=Filter)
+    limit: int = DEFAULT_LIMIT
+    sort: Sort = "best"
+    distinct: bool = False  # one hit for a clip that aired several times
+    min_score: float | None = None  # None lists the confident hits, and 0 all doubtful ones too
+    during: tuple[float, float] | None = None  # Unlike a filter's dates, these change no score.
+    by: PeriodLength | None = None
+    method: Method = SLOTS
+    words: bool = True  # whether transcripts have a say in the scores
+    effort: Effort = THOROUGH
+    # Given one query's best hits so far, in a large library. It may raise to end the search.
+    so_far: Callable[[list[Hit]], None] | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.limit <= MAX_HITS:
+            raise QueryError(f"the limit must be from 1 to {MAX_HITS}")
+        if self.sort not in SORTS:
+            raise QueryError(f"there is no sort {self.sort!r}; choose from {', '.join(SORTS)}")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A search's hits or its trend, and how far they can be relied on."""
+
+    hits: list[Hit] = field(default_factory=list)
+    is_complete: bool = True  # False if a bound on work may have left out a hit that belongs here
+    are_airings_complete: bool = True  # False if each clip may have aired more often than it says
+    trend: Trend = field(default_factory=lambda: Trend(periods=(), is_complete=True, undated=0))
+    spellings: Sequence[str] = ()  # of keys: those that were said first, and then known words
+
+    @property
+    def warning(self) -> str | None:
+        """What to tell someone who has only the hits, if those may be incomplete."""
+        if not self.is_complete:
+            return "the term is too common to follow to the end, so hits may be missing"
+        if not self.are_airings_complete:
+            return "the term is too common to compare all hits, so airings may be missing"
+        return None

@@ -1,0 +1,237 @@
+"""Answering a request: choosing how places are fed, and listing or counting the matches."""
+
+import heapq
+import math
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+from earmark.search.detection.calibration import CONFIDENT_LOG_ODDS, logit
+from earmark.search.detection.match import LONGEST_SECONDS, Match
+from earmark.search.detection.search_space import SearchSpace
+from earmark.search.detection.second_pass import SecondPass
+from earmark.search.engine.best_first import best_first
+from earmark.search.engine.combining import Feed, Role, combined, is_narrowed
+from earmark.search.engine.request import (
+    DEFAULT_LIMIT,
+    MAX_HITS,
+    AnyOf,
+    AnyQuery,
+    Near,
+    Request,
+    Result,
+)
+from earmark.search.engine.scoring import Scorer
+from earmark.search.engine.sweep import Stretches, Sweep
+from earmark.search.query.filters import Filter, spans_for
+from earmark.search.query.keypad import KeyedQuery
+from earmark.search.storage.chunks import ChunkReader
+from earmark.search.storage.database import Database
+from earmark.search.trends.counts import Counts
+from earmark.search.trends.repeats import by_clip
+from earmark.search.types import Hit, PeriodLength
+from earmark.search.words.snippets import TranscriptReader
+
+# Doubtful hits near another term are looked for among this many of each term's best.
+_NEAR_HITS = 2000
+_DEEPER = 4
+# Enough that a quick list compares its hits without decoding their chunks again: 6 MB.
+_CACHED_CHUNKS = 128
+
+
+def run(
+    database: Database,
+    request: Request,
+    *,
+    chunks: ChunkReader | None = None,
+    words: TranscriptReader | None = None,
+) -> Result:
+    """Answer a request in one read transaction. `chunks` and `words` replace the usual readers."""
+    with database.reading():
+        only = request.only
+        spans = spans_for(database, only) if isinstance(only, Filter) else only
+        if not words and database.transcripts.has_words():
+            words = TranscriptReader(database.transcripts)
+        search = _Search(SearchSpace(database, spans, chunks), request, words)
+        return search.counted(request.by) if request.by else search.listed()
+
+
+class _Search:
+    def __init__(
+        self, space: SearchSpace, request: Request, words: TranscriptReader | None
+    ) -> None:
+        self._space, self._database, self._request, self._words = (
+            space,
+            space.database,
+            request,
+            words,
+        )
+        self._second_pass = SecondPass(space, request.method)
+        self._scorers: list[Scorer] = []  # by the number that matches give as their `query`
+        self._sweeps: dict[int, Sweep] = {}  # likewise
+
+    def _scorer(self, query: AnyQuery) -> Scorer:
+        words = self._words if self._request.words else None
+        self._scorers.append(Scorer(self._second_pass, query, len(self._scorers), words))
+        return self._scorers[-1]
+
+    def _hit(self, match: Match, airings: int | None = None) -> Hit:
+        return self._scorers[match.query].hit(match, self._words, airings)
+
+    def _best_first(self, limit: int, least: float) -> list[Match]:
+        tree, report = self._request.query, self._request.so_far
+        if not isinstance(tree, AnyOf | Near):
+            so_far = (lambda found: report(list(map(self._hit, found)))) if report else None
+            return best_first(self._scorer(tree), limit, least, so_far).matches
+        count = max(limit, _NEAR_HITS) if is_narrowed(tree) else limit
+
+        def feed_of(query: AnyQuery, role: Role) -> Feed:
+            lowest = CONFIDENT_LOG_ODDS if role is Role.UNWANTED else least
+            found = sorted(
+                best_first(self._scorer(query), count, lowest).matches, key=Match.position
+            )
+
+            def feed(wanted: Stretches | None) -> Iterator[Match]:
+                times = wanted.times if wanted else [(-math.inf, math.inf)]
+                ends = times[0][0] - LONGEST_SECONDS, times[-1][1] + LONGEST_SECONDS
+                return iter(found[slice(*(bisect(found, at, key=Match.position) for at in ends))])
+
+            return feed
+
+        return heapq.nsmallest(limit, combined(tree, feed_of, newest=False)(None), key=Match.rank)
+
+    def _by_date(self, *, newest: bool, limit: int | None = None) -> Iterator[Match]:
+        """Yield the confident matches. A common term's work is bounded by `limit`, if given."""
+        effort, others = self._request.effort, list[Sweep]()
+
+        def feed_of(query: AnyQuery, role: Role) -> Feed:
+            scorer = self._scorer(query)
+            sweep = self._sweeps[scorer.number] = Sweep(scorer)
+            if role is not Role.LISTED:
+                others.append(sweep)
+                return lambda wanted: sweep.matches(wanted, newest=newest)
+            places = effort.places
+            if limit and not sweep.are_all_kept:
+                places = min(places, effort.a_hit * limit)
+
+            def is_spent() -> bool:
+                return sum(each.judged.total() for each in (sweep, *others)) >= places
+
+            return lambda wanted: sweep.matches(wanted, newest=newest, is_spent=is_spent)
+
+        during = self._request.during
+        found = combined(self._request.query, feed_of, newest)(during and Stretches([during]))
+        return filter(self._is_in_time, found)
+
+    def _is_in_time(self, match: Match) -> bool:
+        during, said_at = self._request.during, match.said_at
+        return not during or (said_at is not None and during[0] <= said_at < during[1])
+
+    @property
+    def _is_swept(self) -> bool:
+        return all(sweep.is_complete for sweep in self._sweeps.values())
+
+    def _best_clips(self, most: int) -> tuple[list[list[Match]], bool]:
+        """Search ever deeper, until the clips are enough. Also say whether they hold all hits."""
+        limit, compared = self._request.limit, self._request.effort.compared
+        count = max(limit, min(compared, DEFAULT_LIMIT))
+        while True:
+            found = self._best_first(count, CONFIDENT_LOG_ODDS)
+            is_last = len(found) < count or count >= most
+            if is_last or count >= compared:
+                clips = by_clip(self._database, found)
+                if is_last or len(clips) >= limit:
+                    return clips, len(found) < count
+            count = min(count * _DEEPER, most)
+
+    def _first_clips(self, found: Iterator[Match], most: int) -> tuple[list[list[Match]], bool]:
+        """Like `_best_clips`, for matches in any order."""
+        limit, clips = self._request.limit, list[list[Match]]()
+        step = max(self._request.effort.compared, limit)
+        # A much repeated clip may fill all of one step, and must not hide what lies behind it.
+        for _ in range(0, most, step):
+            some = list(islice(found, step))
+            clips = by_clip(self._database, some, clips) if some else clips
+            if len(some) < step or len(clips) >= limit:
+                break
+        return clips, len(some) < step
+
+    def _with_doubtful(self, clips: list[list[Match]], least: float) -> list[list[Match]]:
+        """Fill the room that confident matches leave with the best doubtful ones."""
+        request, sure, taken = self._request, [clip[0] for clip in clips], defaultdict(list)
+        for match in sure:
+            taken[match.recording_id].append(match)
+        more = [
+            match
+            for match in filter(self._is_in_time, self._best_first(request.limit, least))
+            if match.log_odds < CONFIDENT_LOG_ODDS
+            and not any(map(match.overlaps, taken[match.recording_id]))
+        ]
+        groups = (
+            by_clip(self._database, [*sure, *more]) if request.distinct else ([m] for m in more)
+        )
+        clips = [*clips, *(g for g in groups if g[0].log_odds < CONFIDENT_LOG_ODDS)][
+            : request.limit
+        ]
+        if request.sort == "best":
+            return clips
+        return sorted(clips, key=lambda clip: clip[0].position(newest=request.sort == "newest"))
+
+    def _spellings(self, hits: Sequence[Hit]) -> list[str]:
+        if not isinstance(query := self._request.query, KeyedQuery):
+            return []
+        said = [hit.spelling for hit in hits if hit.confident and hit.spelling]
+        known = [spelling.text for spelling in query.spellings if not spelling.guessed]
+        return list(dict.fromkeys([*said, *known] or [each.text for each in query.spellings]))
+
+    def listed(self) -> Result:
+        """Places are fed best first where the best hits are all that is wanted, or else by date."""
+        request, limit = self._request, self._request.limit
+        least = CONFIDENT_LOG_ODDS if request.min_score is None else logit(request.min_score)
+        is_whole = not (request.during or is_narrowed(request.query))
+        if request.sort == "best" and is_whole and not request.distinct:
+            hits = list(map(self._hit, self._best_first(limit, least)))
+            return Result(hits, spellings=self._spellings(hits))
+        most, is_all = max(min(request.effort.a_hit * limit, MAX_HITS), limit), True
+        with self._space.chunks.caching(_CACHED_CHUNKS if request.distinct else None):
+            if request.sort == "best" and is_whole:
+                clips, is_all = self._best_clips(most)
+            else:
+                found = self._by_date(newest=request.sort != "oldest", limit=limit * is_whole)
+                if request.sort == "best":
+                    count = most + 1 if request.distinct else limit
+                    found = iter(heapq.nsmallest(count, found, key=Match.rank))
+                if request.distinct:
+                    clips, is_all = self._first_clips(found, most)
+                else:
+                    clips = [[match] for match in islice(found, limit)]
+            is_complete = self._is_swept and (is_all or len(clips) >= limit)
+            if len(clips) < limit and least < CONFIDENT_LOG_ODDS:
+                clips = self._with_doubtful(clips, least)
+        hits = [self._hit(c[0], len(c) if request.distinct else None) for c in clips[:limit]]
+        is_all = not request.distinct or (is_all and self._is_swept)
+        return Result(hits, is_complete, is_all, spellings=self._spellings(hits))
+
+    def counted(self, by: PeriodLength) -> Result:
+        """Count matches, the newest first, and estimate those that the effort doesn't reach."""
+        only, sweeps = self._request.only, self._sweeps
+        counts = Counts(
+            self._database, only if isinstance(only, Filter) else Filter(), self._space.spans, by
+        )
+        by_costs = defaultdict[tuple[tuple[int, int | None], ...], int](int)
+        with self._space.chunks.caching(_CACHED_CHUNKS):
+            for match in counts.counting(self._by_date(newest=True), self._request.distinct):
+                by_costs[match.scan_costs] += 1
+        # A moment that several queries share is put down to the one that was swept furthest.
+        hits = {number: defaultdict[int | None, float](float) for number in sweeps}
+        for costs, count in by_costs.items():
+            number, cost = min(costs, key=lambda each: (len(sweeps[each[0]].unswept), each[0]))
+            hits[number][cost] += count
+        for number, sweep in sweeps.items():
+            for recording, expected in sweep.estimates(hits[number]):
+                counts.spread(recording, expected)
+        trend = counts.trend()
+        trend = replace(trend, is_complete=trend.is_complete and self._is_swept)
+        return Result(is_complete=trend.is_complete, trend=trend)

@@ -1,0 +1,118 @@
+"""The scoring stage: from the second pass's candidates to matches with their final log-odds.
+
+A score comes from the track, then from any transcript, and then from the term's better matches.
+It depends on the size of the space too, but not on the order in which places are fed.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from earmark.search.detection import calibration, context
+from earmark.search.detection.hits import hit_at
+from earmark.search.detection.match import Match, once_each
+from earmark.search.detection.second_pass import Candidate, SecondPass
+from earmark.search.detection.two_pass import MIN_LOG_ODDS
+from earmark.search.engine.request import AnyQuery
+from earmark.search.query.keypad import KeyedQuery, patterns_for
+from earmark.search.query.pattern import patterns_of
+from earmark.search.query.text import Query
+from earmark.search.types import Hit
+from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_word_matches
+from earmark.search.words.snippets import TranscriptReader
+
+_LIFTABLE_LOG_ODDS = calibration.CONFIDENT_LOG_ODDS - context.MAX_GAIN
+
+
+def worth_keeping(best_first: Sequence[Match], count: int) -> list[Match]:
+    """Return the first `count` matches, and any others that context may yet make confident."""
+    return [m for n, m in enumerate(best_first) if n < count or m.log_odds >= _LIFTABLE_LOG_ODDS]
+
+
+class Scorer:
+    """Scores one query's places, inside one read transaction. `words` have a say if given.
+
+    `terms` holds the query, or one term for each spelling of a keypad's keys.
+    """
+
+    def __init__(
+        self, second_pass: SecondPass, query: AnyQuery, number: int, words: TranscriptReader | None
+    ) -> None:
+        self.second_pass, self.query, self.number, self.words = second_pass, query, number, words
+        self.space, self.is_keyed, self.bonus = second_pass.space, False, 0.0
+        self._growth = calibration.growth(self.space.slots)
+        if isinstance(query, Query):
+            self.name, self.terms = query.text, [Term(query.text, patterns_of(query))]
+        elif isinstance(query, KeyedQuery):
+            self.name, self.is_keyed = query.presses, True
+            pairs = zip(query.spellings, patterns_for(query), strict=True)
+            # Unlikely spellings match by chance more often too, as the library grows.
+            self.terms = [Term(s.text, [pattern], s.penalty * self._growth) for s, pattern in pairs]
+        else:
+            self.name, self.terms = query.name, [Term(query.name, query.patterns)]
+            self.bonus, self.words = query.bonus, None
+        self.patterns = [pattern for term in self.terms for pattern in term.patterns]
+
+    def term_number(self, match: Match) -> int:
+        """Return which of `terms` a match is of."""
+        return match.pattern if self.is_keyed else 0
+
+    def lowest_alone(self, least: float) -> float:
+        """Return the log-odds that a match needs before its context, to end up at `least`."""
+        return max(least - self.bonus - context.MAX_GAIN, MIN_LOG_ODDS)
+
+    def lowest_in_track(self, least: float) -> float:
+        """Like `lowest_alone`, before the words too, which may lift a match from far below."""
+        if not self.words:
+            return self.lowest_alone(least)
+        return MIN_LOG_ODDS if self.is_keyed else MIN_TRACK_LOG_ODDS
+
+    def matches(
+        self,
+        candidates: Sequence[Candidate],
+        count: int,
+        least: float,
+        words: TranscriptReader | None,
+    ) -> list[Match]:
+        """Return matches in order of date, scored by the track and by `words`, but not in context.
+
+        They are the candidates that are `worth_keeping`, and the places that only words lead to.
+        """
+        liftable = sum(each.log_odds >= _LIFTABLE_LOG_ODDS for each in candidates)
+        found = self.second_pass.ranked(
+            candidates, max(count, liftable), self.lowest_in_track(least)
+        )
+        kept = worth_keeping(found, count)
+        if words:
+            if not self.is_keyed:
+                kept = with_word_matches(self.second_pass, words, self.terms[0], kept, count)
+            unfused, kept = kept, []
+            for number in dict.fromkeys(map(self.term_number, unfused)):
+                own = [match for match in unfused if self.term_number(match) == number]
+                kept += fused(words, self.terms[number], own, self._growth)
+        lowest = self.lowest_alone(least)
+        return list(
+            once_each(sorted((m for m in kept if m.log_odds >= lowest), key=Match.position))
+        )
+
+    def in_context(self, matches: Iterable[Match], best: float | None = None) -> list[Match]:
+        """Return matches with their final log-odds. `best` is the query's best, if it is absent."""
+        matches, moments = list(matches), list[context.Moment]()
+        for match in matches:
+            clock, time = context.moment_in(match.recording, match.start)
+            moments.append(((clock, self.term_number(match)), time))
+        alone = np.array([match.log_odds for match in matches]) + self.bonus
+        odds = context.in_context(alone, moments, best if best is None else best + self.bonus)
+        return [
+            replace(match, log_odds=final, query=self.number)
+            for match, final in zip(matches, odds.tolist(), strict=True)
+        ]
+
+    def hit(self, match: Match, reader: TranscriptReader | None, airings: int | None = None) -> Hit:
+        """Return a match whose log-odds are final as a hit, with the reader's words around it."""
+        score = calibration.probability(match.log_odds)
+        hit = hit_at(self.space.database, self.name, match.recording, match.start, match.end, score)
+        spelling = self.terms[match.pattern].text if self.is_keyed else None
+        hit = replace(hit, spelling=getattr(self.query, "heard", spelling), airings=airings)
+        return reader.described(hit, self.patterns[match.pattern].sounds) if reader else hit

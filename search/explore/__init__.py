@@ -1,1 +1,0 @@
-"""Views of the whole archive: its programmes, a term's trend, and clips that air again."""

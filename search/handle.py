@@ -1,0 +1,75 @@
+"""`LibraryHandle`: one thread's way into a library. The public `Library` wraps one."""
+
+import os
+from pathlib import Path
+from typing import Self
+
+from earmark.search.archive.keeper import ArchiveKeeper
+from earmark.search.errors import LibraryError
+from earmark.search.inverted.building import IndexBuilder
+from earmark.search.programmes.schedule import Schedule
+from earmark.search.query.pronunciations import PronunciationFiles
+from earmark.search.services.catalogue import Catalogue
+from earmark.search.services.searches import Searches
+from earmark.search.services.timeline import Timeline
+from earmark.search.services.words import Words
+from earmark.search.storage.database import Database
+from earmark.search.types import AnyPath
+from earmark.search.watching.watch_list import WatchList
+
+
+def default_folder() -> Path:
+    """Return the library's folder for when none is named."""
+    if folder := os.environ.get("EARMARK_LIBRARY"):
+        return Path(folder)
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share", "earmark")
+
+
+def resolved_folder(folder: AnyPath | None) -> Path:
+    """Return the real, absolute path of a folder, or of the default one for None."""
+    return Path(os.path.realpath(Path(folder or default_folder()).expanduser()))
+
+
+class LibraryHandle:
+    """A connection to a library, with its services. It takes no lock, so threads don't share one.
+
+    `busy_seconds` is how long it waits for another program's write.
+    """
+
+    def __init__(
+        self,
+        folder: AnyPath | None = None,
+        *,
+        create: bool = True,
+        pronunciations: AnyPath | None = None,
+        busy_seconds: float | None = None,
+    ) -> None:
+        self.folder = resolved_folder(folder)
+        self._database = database = Database(self.folder, create=create)
+        if busy_seconds is not None:
+            database.set_busy_seconds(busy_seconds)
+        more = Path(pronunciations) if pronunciations else None
+        self.pronunciations = PronunciationFiles(self.folder, more)
+        self.search = Searches(database, self.pronunciations)
+        self.recordings = Catalogue(database)
+        self.words = Words(database)
+        self.timeline = Timeline(database)
+        self.schedule = Schedule(database)
+        self.archive = ArchiveKeeper(database)
+        self.index = IndexBuilder(database)
+        self.watch_list = WatchList(database)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the database."""
+        self._database.close()
+
+    @property
+    def fault(self) -> LibraryError | None:
+        """An error of this connection that calls for a new one, or for a new database."""
+        return self._database.connection.fault

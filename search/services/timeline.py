@@ -1,0 +1,170 @@
+"""Moving through recordings for playback: across pieces, by story, and reading their audio."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from earmark.dsp.arrays import Floats
+from earmark.search.detection.hits import hit_at
+from earmark.search.export import excerpts
+from earmark.search.programmes.airing import Airing
+from earmark.search.query.filters import Filter, spans_for
+from earmark.search.storage.database import Database
+from earmark.search.storage.pieces import piece_number, piece_seconds
+from earmark.search.storage.video_files import marks_path
+from earmark.search.types import Chapter, Hit, Recording
+
+if TYPE_CHECKING:
+    from earmark.dsp.video.footage import Footage
+
+_MAX_PIECES_A_STORY = 200
+_VIDEO_ENDINGS = frozenset(
+    ".3gp .asf .avi .flv .m2t .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .mxf .nuv .ogv .tp .trp .ts"
+    " .vob .webm .wmv .wtv".split()
+)
+
+# A recording, and seconds into it.
+Moment = tuple[Recording, float]
+
+
+class Timeline:
+    """The library as a player sees it. FFmpeg is loaded only once audio is asked for."""
+
+    def __init__(self, database: Database) -> None:
+        self._database, self._recordings = database, database.recordings
+
+    def recording(self, recording_id: int | None) -> Recording | None:
+        """Return the recording with an id as it is now, or None if it is gone."""
+        return self._recordings.get(recording_id)
+
+    def following(self, recording: Recording) -> Recording | None:
+        """Return the piece that continues a recording without a gap, if there is one."""
+        return self._recordings.following(recording.id)
+
+    def after_gap(self, recording: Recording) -> Recording | None:
+        """Return the next piece of a piece's channel, however much later it is."""
+        if not recording.archived:
+            return None
+        number = piece_number(recording.path.name) or 0
+        return self._database.pieces.after(recording.channel or "", number)
+
+    def recorded_seconds(self, recording: Recording) -> float:
+        """Return how much of a recording can be played. A growing piece is ahead of its row."""
+        with suppress(OSError):
+            if recording.growing:
+                return max(piece_seconds(recording.path), recording.seconds)
+        return recording.seconds
+
+    def rewind(self, recording: Recording, seconds: float) -> Moment:
+        """Return the moment at a time, which may be negative and so lie in an earlier piece."""
+        return self._recordings.rewind(recording, seconds)
+
+    def title_at(self, recording: Recording, seconds: float) -> str | None:
+        """Return the programme's title at a moment."""
+        return self._database.programmes.title_at(recording, seconds)
+
+    def span(self, recording: Recording, start: float, end: float) -> Hit:
+        """Return a part of a recording as a sure hit with no query, to be played like any other."""
+        return hit_at(self._database, "", recording, start, end, 1.0)
+
+    def newest(self, limit: int) -> list[Hit]:
+        """Return the last recordings added, newest first, each as a hit that spans it."""
+        return [self.span(each, 0.0, each.seconds) for each in self._recordings.newest(limit)]
+
+    def recordings_in(self, only: Filter) -> list[Recording]:
+        """Return the recordings that a search with a filter would look at, in the order added."""
+        with self._database.reading():
+            spans = spans_for(self._database, only)
+            if spans is None:
+                return self._recordings.all()
+            return list(filter(None, map(self._recordings.get, spans)))
+
+    def excerpt_at(self, recording: Recording, start: float, seconds: float) -> Airing | None:
+        """Return a stretch from a time that may lie in another piece, or None if there is none."""
+        return excerpts.excerpt_at(self._database, recording, start, seconds)
+
+    def excerpts_in(self, only: Filter) -> list[Airing]:
+        """Return what each channel, and each file, holds of a filter's time."""
+        return excerpts.excerpts_in(self._database, only)
+
+    def write(self, excerpt: Airing, path: Path) -> float:
+        """Write an excerpt or a programme to a file, without its gaps, and return its seconds."""
+        from earmark.search.export.clips import write_excerpt
+
+        return write_excerpt(self._database, excerpt, path)
+
+    def write_clip(
+        self, hit: Hit, path: Path, before_seconds: float, after_seconds: float
+    ) -> float:
+        """Write the sound or the picture around a hit to a file, and return its seconds."""
+        from earmark.search.export.clips import write_clip
+
+        return write_clip(self._database, hit, path, before_seconds, after_seconds)
+
+    def chapters(self, recording: Recording) -> list[Chapter]:
+        """Return a recording's chapters, in order."""
+        return self._database.transcripts.chapters(recording)
+
+    def story_start(self, recording: Recording, seconds: float) -> Moment | None:
+        """Return where the story at a moment began, as far back as the archive goes."""
+        found = None
+        for _ in range(_MAX_PIECES_A_STORY):
+            if not (begun := [c for c in self.chapters(recording) if c.start <= seconds]):
+                break
+            found = recording, begun[-1].start
+            if not (begun[-1].continues and (before := self.recording(recording.follows))):
+                break
+            recording, seconds = before, before.seconds
+        return found
+
+    def seconds_into_story(self, recording: Recording, seconds: float) -> float | None:
+        """Return how long the story at a moment has run, or None without chapters."""
+        if (found := self.story_start(recording, seconds)) is None:
+            return None
+        while recording.id != found[0].id and (before := self.recording(recording.follows)):
+            recording, seconds = before, seconds + before.seconds
+        return seconds - found[1]
+
+    def next_story(self, recording: Recording, seconds: float) -> Moment | None:
+        """Return where the first story after a moment begins, if one does."""
+        for _ in range(_MAX_PIECES_A_STORY):
+            for chapter in self.chapters(recording):
+                if chapter.start > seconds and not chapter.continues:
+                    return recording, chapter.start
+            if (after := self.following(recording)) is None:
+                break
+            recording, seconds = after, -1
+        return None
+
+    def audio_from(
+        self, recording: Recording, start: float, seconds: float = math.inf
+    ) -> Iterator[Floats]:
+        """Yield 16 kHz audio from a moment, until `seconds` are over or there is a gap."""
+        from earmark.search.storage.audio import audio_from
+
+        return audio_from(self._database, recording, start, seconds)
+
+    def audio_around(
+        self, hit: Hit, before_seconds: float, after_seconds: float
+    ) -> Iterator[Floats]:
+        """Yield the 16 kHz audio of a hit, with some seconds on each side."""
+        from earmark.search.storage.audio import stretch_around
+
+        return self.audio_from(*stretch_around(self._database, hit, before_seconds, after_seconds))
+
+    def may_have_picture(self, recording: Recording) -> bool:
+        """Say whether `footage` is worth asking for. This is quick, and opens no file."""
+        if recording.archived:
+            return os.path.exists(marks_path(recording.path))  # noqa: PTH110
+        return recording.path.suffix.lower() in _VIDEO_ENDINGS
+
+    def footage(
+        self, recording: Recording, seconds: float, length: float = math.inf
+    ) -> "Footage | None":
+        """Return the picture from a moment on, as `export.footage.footage_of` does."""
+        from earmark.search.export.footage import footage_of
+
+        return footage_of(self._database, recording, seconds, length)

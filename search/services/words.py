@@ -1,0 +1,65 @@
+"""A library's words: reading transcripts, chapters and captions, and adding them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from earmark.search.storage.database import Database
+from earmark.search.types import Captions, Recording, Utterance
+from earmark.search.words.snippets import merged
+
+if TYPE_CHECKING:
+    from earmark.search.words.captioning import Captioner
+    from earmark.search.words.transcriber import Transcriber
+
+
+class Words:
+    """The words tier of one database. Whisper and the decoders are loaded only to add words."""
+
+    def __init__(self, database: Database) -> None:
+        self._database, self._table = database, database.transcripts
+
+    def transcript(self, recording: Recording) -> list[Utterance]:
+        """Return a recording's utterances."""
+        return merged(self._table.utterances(recording.id))
+
+    def count_utterances(self, recording: Recording) -> int:
+        """Return their number, without reading them."""
+        return len(self._table.utterance_ids(recording.id))
+
+    def captions(self, recording: Recording) -> Captions | None:
+        """Return what became of a recording's captions, or None if it has none."""
+        found = self._database.captions.get(recording.id)
+        return found if found and (found.cues or found.pictures) else None
+
+    def is_transcribed(self, recording: Recording) -> bool:
+        """Say whether a recording has all of its words and chapters, from captions or Whisper."""
+        captions = self._database.captions.get(recording.id)
+        is_captioned = captions and captions.finished and captions.heard_cues
+        return bool(is_captioned) or self._table.is_finished(recording.id)
+
+    def pending(self, *, with_failed: bool = False) -> list[int]:
+        """Return the ids of the finished recordings that lack words, in the order to do them."""
+        return self._table.pending_ids(with_failed=with_failed)
+
+    def retry_failed(self) -> None:
+        """Put the recordings that could not be transcribed back among those that lack words."""
+        self._table.forget_problems()
+
+    def transcriber(self, model: str, **options: Any) -> "Transcriber":
+        """Return a transcriber that loads Whisper once, for any number of recordings."""
+        from earmark.search.words.transcriber import Transcriber
+
+        return Transcriber(self._database, model, **options)
+
+    def captioner(self, on_progress: Callable[[], object] = bool) -> "Captioner":
+        """Return what adds captions to recordings that are indexed already."""
+        from earmark.search.words.captioning import Captioner
+
+        return Captioner(self._database, on_progress)
+
+    def texts(self, paths: Iterable[Path], language: str, *, transcripts: bool) -> Iterator[str]:
+        """Yield text for a relevance table: the files' articles, then perhaps the transcripts."""
+        from earmark.search.words.corpus import own_texts
+
+        return own_texts(paths, self._database if transcripts else None, language)

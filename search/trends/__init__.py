@@ -1,0 +1,1 @@
+"""Counting a term's mentions by period, and recognising a clip that aired again."""
