@@ -1,9 +1,8 @@
 """What keeping an HD broadcast with captions costs the daemon, and what a still costs."""
 
 import json
-import pickle
+import resource
 import subprocess
-import sys
 import tempfile
 import time
 import urllib.request
@@ -16,6 +15,8 @@ from bench.caption_cost import late_lines
 from bench.daemon import cpu_seconds
 from bench.running import Running, daemon, megabytes, until
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
+from earmark.device.child import Child
+from earmark.dsp.video.still import still_of
 from earmark.search.handle import LibraryHandle
 
 SECONDS, STILLS, PACE = 240, 10, 10
@@ -48,10 +49,11 @@ def _fed(running: Running, path: Path) -> float:
 def _still_cost(folder: Path) -> str:
     with LibraryHandle(folder) as library:
         footage = library.timeline.footage(library.recordings.all()[0], 99, length=0)
-    command = ["time", "-f", "%U %S %M", sys.executable, "-m", "earmark.dsp.video.still"]
-    done = subprocess.run(command, input=pickle.dumps(footage), capture_output=True, check=True)
-    user, system, peak = map(float, done.stderr.split()[-3:])
-    return f"{user + system:.2f} s, {peak * 1.024e-3:.0f} MB, {len(done.stdout) / 1000:.0f} kB"
+    with Child() as child:
+        jpeg = child.ask(still_of, footage, seconds=60)
+        used = child.ask(resource.getrusage, resource.RUSAGE_SELF, seconds=60)
+        peak = megabytes(child.pid)
+    return f"{used.ru_utime + used.ru_stime:.2f} s, {peak:.0f} MB, {len(jpeg) / 1000:.0f} kB"
 
 
 def measured(path: Path, work: Path, video_days: int) -> list[list[str]]:

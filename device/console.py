@@ -185,11 +185,6 @@ def explanation_lines(found: "Explanation") -> Iterator[str]:
         yield printable(f"      {'words':7}{found.words}")
 
 
-def counted(count: int, noun: str) -> str:
-    """Return a number with its noun, such as "1 file" or "2 files"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def plot_module() -> ModuleType:
     """Return the module that draws for `--plot`. Raises `EarmarkError` without its extra."""
     try:

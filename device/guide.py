@@ -1,10 +1,13 @@
 """Loading the guide from a file or a URL."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from earmark.device.net.fetch import fetch
 from earmark.device.net.urls import Trust, is_url, shown
+from earmark.device.part import Part
+from earmark.device.settings import Settings
+from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.handle import LibraryHandle
 from earmark.search.ingest.xmltv import read_guide
@@ -42,3 +45,19 @@ def load_guide(
     programmes, summary = read_source(source, channels, trust)
     library.schedule.save_guide(programmes)
     return summary
+
+
+class GuideRefresh(Part):
+    """The part of the daemon that loads the guide again and again."""
+
+    def __init__(self, library: Callable[[], LibraryHandle], settings: Settings) -> None:
+        super().__init__()
+        self._library, self._guide, self._names = library, settings.guide, settings.guide_names
+        self.add("guide", self._refresh, max_pause_seconds=900)
+
+    def _refresh(self, worker: Worker) -> float:
+        worker.expect_slow_read()
+        with self._library() as library:
+            done = load_guide(library, self._guide.source or "", self._names, self._guide.trust)
+        log.info("guide: %s", done)
+        return self._guide.refresh_hours * 3600

@@ -9,6 +9,7 @@ from earmark.dsp.errors import EarmarkError
 
 log = logging.getLogger("earmark")
 MAX_PAUSE_SECONDS = 30
+SLOW_READ_SECONDS = 600
 
 
 def explained(error: Exception) -> str:
@@ -50,6 +51,7 @@ class Worker(threading.Thread):
         super().__init__(name=name, daemon=True)
         self._step, self.stop, self._max_pause_seconds = step, stop, max_pause_seconds
         self.trouble = Trouble(name)
+        self.is_vital = False  # If it is stuck, that is worth the gap that a restart makes.
         self.finished = False  # `step` returned None: there is nothing more to do, ever.
         # A step that ends well, but has not shown that an earlier fault is over, sets this.
         self.lasting_problem: str | None = None
@@ -59,6 +61,10 @@ class Worker(threading.Thread):
     def beat(self, resting_seconds: float = 0) -> None:
         """Show that the thread is alive, and will be silent for `resting_seconds`."""
         self._due = time.monotonic() + resting_seconds
+
+    def expect_slow_read(self) -> None:
+        """Like `beat`, before reading a large file or a slow server."""
+        self.beat(SLOW_READ_SECONDS)
 
     @property
     def overdue_seconds(self) -> float:

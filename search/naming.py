@@ -77,3 +77,8 @@ def name_mistake(name: str) -> str | None:
     if len(folder_name(name).encode()) > _MAX_FOLDER_BYTES:
         return "must be shorter, to fit in the name of a folder"
     return None
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, such as "1 file" or "2 files"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

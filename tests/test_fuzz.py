@@ -108,7 +108,7 @@ def test_transcripts():
     def read(data):
         for candidate in transcripts.decode_hypotheses(data):
             assert all(
-                word.sounds.split() is not None and word.end - word.start < 1e99
+                isinstance(word.sounds, str) and word.end - word.start < 1e99
                 for word in candidate.words
             )
             assert isinstance(candidate.text, str)

@@ -16,9 +16,9 @@ ORDER = {
     "models": "errors phones quiet fitted acoustic text words",
     "search": "errors types naming textfile tables storage inverted ingest query detection words"
     " programmes trends engine watching export routing archive services handle library __init__",
-    "device": "__init__ demo times console validation arguments pins processes memory clock worker"
-    " net media remote source_syntax settings guide sources web calls recording daemon doctor"
-    " installer commands cli __main__",
+    "device": "__init__ demo times console validation arguments pins child memory clock worker"
+    " part whisper_service net media remote source_syntax settings guide sources web calls"
+    " recording daemon doctor installer commands cli __main__",
 }
 SQL = r"\b(SELECT .*FROM|INSERT .*INTO|DELETE FROM|UPDATE \w+ SET|WHERE|PRAGMA)\b|import sqlite"
 

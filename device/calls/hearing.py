@@ -9,6 +9,7 @@ import numpy as np
 
 from earmark.device.calls.second_opinion import Opinion, SecondOpinion
 from earmark.dsp.arrays import Floats
+from earmark.dsp.errors import EarmarkError
 from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.routing.turn import Turn
@@ -49,7 +50,7 @@ class Hearing:
         if not np.array_equal(samples, self._samples):
             with _working:
                 self._hear(samples, offered)
-        with suppress(TimeoutError):
+        with suppress(TimeoutError, EarmarkError):
             frames = self._opinion and self._opinion.result(max(deadline - time.monotonic(), 0))
             if self._turn and frames:
                 return self.router.with_opinion(self._turn, frames)

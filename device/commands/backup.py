@@ -4,10 +4,11 @@ import argparse
 import time
 from pathlib import Path
 
-from earmark.device.console import ERROR, OK, AddCommand, counted, progress_bar, say
+from earmark.device.console import ERROR, OK, AddCommand, progress_bar, say
 from earmark.device.settings import Archive, load_settings
 from earmark.search import EarmarkError
 from earmark.search.handle import LibraryHandle, resolved_folder
+from earmark.search.naming import counted
 
 _DATABASE_SUFFIXES = ".db", ".sqlite", ".sqlite3"
 

@@ -1,27 +1,32 @@
 """`earmark index`."""
 
 import argparse
+import math
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
+from earmark.device.child import Child, ChildError
 from earmark.device.console import (
     ERROR,
     OK,
     AddCommand,
     clock_time,
-    counted,
     moment_argument,
     progress_bar,
     say,
 )
-from earmark.device.processes import in_processes, jobs_argument
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import AudioError, Captions, EarmarkError, Indexed, LibraryError
 from earmark.search.handle import LibraryHandle
+from earmark.search.naming import counted
 from earmark.search.types import LABELS, LANGUAGES, Progress
+
+MAX_JOBS = 256
 
 
 def add_listening_options(parser: argparse.ArgumentParser) -> None:
@@ -46,10 +51,9 @@ class _Jobs(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, args: Any, text: Any, *_: object) -> None:
         if text and not text.isdecimal():
             args.after_jobs, text = [Path(text)], None
-        try:
-            args.jobs = jobs_argument(text or "0")
-        except argparse.ArgumentTypeError as error:
-            parser.error(f"--jobs {error}")
+        if len(text := text or "0") > 3 or int(text) > MAX_JOBS:
+            parser.error(f"--jobs must be from 1 to {MAX_JOBS}, or 0 for every core")
+        args.jobs = int(text) or len(os.sched_getaffinity(0))
 
 
 def add_jobs_option(parser: argparse.ArgumentParser) -> None:
@@ -129,10 +133,35 @@ def _one_by_one(jobs: list[Job]) -> Iterator[Indexed | AudioError]:
         yield result
 
 
+def _side_by_side(jobs: list[Job], at_once: int) -> Iterator[Indexed | AudioError]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    children, free = [Child() for _ in range(at_once)], SimpleQueue[Child]()
+    for child in children:
+        free.put(child)
+
+    def run(job: Job) -> Indexed | AudioError:
+        child = free.get()
+        try:
+            return child.ask(job.run, seconds=math.inf)
+        finally:
+            free.put(child)
+
+    with ThreadPoolExecutor(at_once) as pool:
+        try:
+            yield from pool.map(run, jobs)
+        except ChildError:
+            raise EarmarkError("a job was killed; if memory is short, give fewer --jobs") from None
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            for child in children:
+                child.close()
+
+
 def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
     """Report each file as it is done, and yield the problems."""
     parallel = min(at_once, len(jobs)) > 1
-    results = in_processes(Job.run, jobs, at_once) if parallel else _one_by_one(jobs)
+    results = _side_by_side(jobs, at_once) if parallel else _one_by_one(jobs)
     for result, job in zip(results, jobs, strict=True):
         if isinstance(result, AudioError):
             yield str(result)

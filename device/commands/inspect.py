@@ -10,7 +10,6 @@ from earmark.device.console import (
     OK,
     AddCommand,
     clock_time,
-    counted,
     plot_module,
     print_json,
     printable,
@@ -20,6 +19,7 @@ from earmark.device.console import (
 )
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.search import EarmarkError
+from earmark.search.naming import counted
 
 
 def add_to(add: AddCommand) -> None:

@@ -21,7 +21,6 @@ from earmark.device.console import (
     AddCommand,
     airing_json,
     clock_time,
-    counted,
     print_json,
     printable,
     recording_json,
@@ -34,6 +33,7 @@ from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import AudioError, EarmarkError, Recording
 from earmark.search.handle import LibraryHandle
+from earmark.search.naming import counted
 from earmark.search.programmes.airing import Airing
 
 _MAX_CHOICES_SHOWN = 20

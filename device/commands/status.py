@@ -11,7 +11,6 @@ from earmark.device.console import (
     OK,
     AddCommand,
     clock_time,
-    counted,
     iso_time,
     print_json,
     printable,
@@ -19,6 +18,7 @@ from earmark.device.console import (
 )
 from earmark.search import EarmarkError
 from earmark.search.handle import LibraryHandle, resolved_folder
+from earmark.search.naming import counted
 
 _MAX_GAPS, _GAPS_SHOWN = 100, 5
 _ENOUGH_INDEXED = 0.75  # The newest hours are never in the inverted index.

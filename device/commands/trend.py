@@ -15,7 +15,6 @@ from earmark.device.console import (
     NOT_FOUND,
     OK,
     AddCommand,
-    counted,
     iso_time,
     period_json,
     plot_module,
@@ -25,6 +24,7 @@ from earmark.device.console import (
 )
 from earmark.search import Trend
 from earmark.search.handle import LibraryHandle
+from earmark.search.naming import counted
 from earmark.search.programmes.periods import LENGTHS
 from earmark.search.types import LANGUAGES
 

@@ -3,29 +3,28 @@
 import argparse
 import os
 import sys
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from earmark.device.arguments import WHICH, named_recording
+from earmark.device.child import give_way
 from earmark.device.console import (
     ERROR,
     NOT_FOUND,
     OK,
     AddCommand,
     clock_time,
-    counted,
     print_json,
     printable,
     progress_bar,
     say,
     short_path,
 )
-from earmark.device.processes import STARTED_BY_DAEMON, become_expendable, end_with_parent
 from earmark.device.settings import load_settings
-from earmark.search import AudioError, EarmarkError, Recording
+from earmark.search import AudioError, EarmarkError
 from earmark.search.export.subtitles import FORMATS, exported
 from earmark.search.handle import LibraryHandle
+from earmark.search.naming import counted
 from earmark.search.types import LANGUAGES
 
 
@@ -65,26 +64,10 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--language", choices=LANGUAGES, help="default: as in the settings")
 
 
-def _give_way() -> None:
-    """Threads that start later inherit this. The idle class also has idle priority for the disk."""
-    if os.environ.get(STARTED_BY_DAEMON):
-        end_with_parent()
-    become_expendable(19)
-    with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-
-
-def _summary(library: LibraryHandle, recording: Recording) -> str:
-    if count := library.words.count_utterances(recording):
-        stories = counted(len(library.timeline.chapters(recording)), "chapter")
-        return f"{counted(count, 'utterance')} in {stories}"
-    return "no speech"
-
-
 def transcribe(args: argparse.Namespace) -> int:
     """Add words to the named recordings, or all that lack them. Return the exit status."""
     if args.idle:
-        _give_way()
+        give_way(19, is_idle=True)
     words, status, done = load_settings(args.settings).words, OK, 0
     rescore = words.rescore if args.rescore is None else args.rescore
     threads = 1 if args.idle else min(len(os.sched_getaffinity(0)), 4)
@@ -106,7 +89,7 @@ def transcribe(args: argparse.Namespace) -> int:
                         if transcriber.transcribe(
                             recording, again=args.again, progress=None if args.idle else progress
                         ):
-                            say(f"{short_path(recording.path)}: {_summary(library, recording)}")
+                            say(f"{short_path(recording.path)}: {library.words.summary(recording)}")
                             done += 1
                 except AudioError as error:
                     say(f"earmark: {error}")

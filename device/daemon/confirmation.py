@@ -1,24 +1,16 @@
-"""Having Whisper judge doubtful sayings, in a process that ends when none is left.
+"""Having the Whisper service judge doubtful mentions of watched terms.
 
-The process runs this module, and prints a line of JSON for each saying. Whenever it can't answer,
-a saying is judged by its own score, so a fault here never loses an alert.
+Whenever it can't answer, a mention is judged by its own score, so a fault never loses an alert.
 """
 
-import json
 import math
-import os
-import subprocess
-import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from pathlib import Path
 
-from earmark.device.daemon.transcription import WhisperTurn
-from earmark.device.processes import (
-    CHILD_ENVIRONMENT,
-    become_expendable,
-    end_with_parent,
-    python_command,
-)
+from earmark.device.child import ChildError
 from earmark.device.settings import Watch
+from earmark.device.whisper_service import WhisperService, loaded
 from earmark.device.worker import explained
 from earmark.search import EarmarkError, Hit
 from earmark.search.handle import LibraryHandle
@@ -27,12 +19,23 @@ from earmark.search.watching.watch_list import CONTEXT_SECONDS
 MAX_WAITING = 200
 ANSWER_SECONDS = 180
 RETRY_SECONDS = 300
-# A live track may stop at a saying, because nothing was said after it.
+# A live track may stop at a mention, because nothing was said after it.
 _CONTEXT_WAIT_SECONDS = 8
 
 
+def _judge(folder: Path, model: str, hit: Hit) -> tuple[float, str | None]:
+    """In the child, return a mention's score, and the reason if that is only its own."""
+    whisper = loaded(model)
+    try:
+        with LibraryHandle(folder, create=False) as library:
+            query = library.search.typed(hit.query)
+            return library.watch_list.confirmed_score(whisper, hit, query), None
+    except EarmarkError as error:
+        return hit.score, f"Whisper could not confirm a mention: {error}"
+
+
 class Confirmation:
-    """Starts and follows the process. `poll` never waits for it.
+    """Asks about mentions, and settles them. `poll` never waits for Whisper.
 
     `model` returns Whisper's size, and `now` the seconds of a monotonic clock.
     """
@@ -41,134 +44,56 @@ class Confirmation:
         self,
         library: LibraryHandle,
         model: Callable[[], str],
-        turn: WhisperTurn,
+        whisper: WhisperService,
         now: Callable[[], float],
     ) -> None:
-        self._library, self._model, self._turn, self._now = library, model, turn, now
-        self._process: subprocess.Popen[bytes] | None = None
-        self._unread = b""
-        self._complaint: str | None = None  # in its last line
-        self._scores: dict[int, float] = {}  # Whisper's, by alert, until they are stored
-        self._asked: set[int] = set()
+        self._library, self._model, self._whisper, self._now = library, model, whisper, now
+        self._jobs: dict[int, Future[tuple[float, str | None]]] = {}  # by the alert's id
         self._seen_at: dict[int, float] = {}
-        self._answered_at, self._retry_at = 0.0, -math.inf
+        self._retry_at = -math.inf
         self.problem: str | None = None
 
-    def poll(self, watches: Sequence[Watch]) -> None:
-        """Settle the sayings that can be, and ask about those that are ready."""
+    def poll(self, current: Callable[[], Sequence[Watch]]) -> None:
+        """Settle the mentions that can be, and ask about those that are ready."""
         now, watch_list = self._now(), self._library.watch_list
-        waiting, ready = watch_list.doubtful(), []
+        # In this order, a mention's term is known even if it was added a moment ago.
+        waiting, watches = watch_list.doubtful(), current()
         self._seen_at = {number: self._seen_at.get(number, now) for number in waiting}
-        self._follow(waiting, now)
         for place, (number, hit) in enumerate(waiting.items()):
             its_own = [w for w in watches if w.term == hit.query and w.applies_to(hit.channel)]
+            score = self._answer(number, now)
             can_wait = len(waiting) - place <= MAX_WAITING and now >= self._retry_at
-            if number in self._scores or not (can_wait and any(w.confirm for w in its_own)):
+            if score is not None or not (can_wait and any(w.confirm for w in its_own)):
                 min_score = min((watch.least_score for watch in its_own), default=math.inf)
-                watch_list.settle(number, self._scores.get(number, hit.score), min_score)
-            elif self._has_context(hit) or now - self._seen_at[number] > _CONTEXT_WAIT_SECONDS:
-                ready.append(number)
-        self._scores.clear()
+                watch_list.settle(number, hit.score if score is None else score, min_score)
+                del self._seen_at[number]
+            elif number not in self._jobs and self._is_ready(hit, now - self._seen_at[number]):
+                order = self._library.folder, self._model(), hit
+                self._jobs[number] = self._whisper.submit(_judge, *order, seconds=ANSWER_SECONDS)
+        for number in self._jobs.keys() - self._seen_at.keys():
+            self._jobs.pop(number).cancel()
         if not any(watch.confirm for watch in watches):
             self.problem, self._retry_at = None, -math.inf
-        if not (self._process or ready):
-            self._turn.give_back()
-        elif not self._process and self._turn.claim():
-            self._start(ready, now)
 
     def close(self) -> None:
-        """End the process. Its sayings go on waiting, in the library."""
-        self._end_process()
-        self._turn.give_back()
+        """Withdraw the questions. Their mentions go on waiting, in the library."""
+        while self._jobs:
+            self._jobs.popitem()[1].cancel()
 
-    def _has_context(self, hit: Hit) -> bool:
+    def _is_ready(self, hit: Hit, waited_seconds: float) -> bool:
         piece = self._library.recordings.get(hit.recording_id)
-        return not (piece and piece.growing and piece.seconds < hit.end + CONTEXT_SECONDS[1])
+        lacks_context = piece and piece.growing and piece.seconds < hit.end + CONTEXT_SECONDS[1]
+        return not lacks_context or waited_seconds > _CONTEXT_WAIT_SECONDS
 
-    def _start(self, numbers: list[int], now: float) -> None:
-        arguments = [str(self._library.folder), self._model(), *map(str, numbers)]
+    def _answer(self, number: int, now: float) -> float | None:
+        if not ((job := self._jobs.get(number)) and job.done()):
+            return None
         try:
-            self._process = subprocess.Popen(
-                python_command(__name__, *arguments),
-                bufsize=0,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                env=os.environ | CHILD_ENVIRONMENT,
-            )
-        except OSError as error:
-            self._fail(explained(error), now)
-            return
-        assert self._process.stdout
-        os.set_blocking(self._process.stdout.fileno(), False)
-        self._asked, self._unread, self._answered_at = set(numbers), b"", now
-        self._complaint = None
-
-    def _follow(self, waiting: dict[int, Hit], now: float) -> None:
-        if not (self._process and self._process.stdout):
-            return
-        status = self._process.poll()  # first, so that all that an ended one wrote is read
-        *lines, self._unread = (self._unread + (self._process.stdout.read() or b"")).split(b"\n")
-        for number, score, problem in map(json.loads, lines):
-            self._answered_at, self._complaint = now, problem
-            self._asked.discard(number)
-            if number in waiting:
-                self._scores[number] = waiting[number].score if score is None else score
-                self.problem = problem and f"Whisper could not confirm a saying: {problem}"
-        if status is not None:
-            self._end_process()
-            if self._asked & waiting.keys():
-                advice = "if memory is short, choose a smaller words.model"
-                self._fail(self._complaint or f"it ended with status {status}; {advice}", now)
-        elif now - self._answered_at > ANSWER_SECONDS:
-            self._end_process()
-            self._fail(f"it gave no answer for {ANSWER_SECONDS} s", now)
-
-    def _fail(self, reason: str, now: float) -> None:
-        self.problem = f"alerts are sent without Whisper's confirmation: {reason}"
-        self._retry_at = now + RETRY_SECONDS
-
-    def _end_process(self) -> None:
-        if process := self._process:
-            self._process = None
-            with process:
-                process.kill()
-
-
-def _answer(pipe: int, number: int | None, score: float | None, problem: str | None = None) -> None:
-    os.write(pipe, json.dumps([number, score, problem]).encode() + b"\n")
-
-
-def _judge(pipe: int, folder: str, model: str, *numbers: str) -> None:
-    from earmark.models.words.whisper import Whisper
-
-    whisper = Whisper(model)
-    with LibraryHandle(folder, create=False) as library:
-        waiting = library.watch_list.doubtful()
-        for number in filter(waiting.__contains__, map(int, numbers)):
-            try:
-                query = library.search.typed(waiting[number].query)
-                _answer(
-                    pipe,
-                    number,
-                    library.watch_list.confirmed_score(whisper, waiting[number], query),
-                )
-            except EarmarkError as error:
-                _answer(pipe, number, None, str(error))
-
-
-def main() -> None:
-    """Judge sayings. The arguments are the library, the model, and the alerts' ids."""
-    end_with_parent()
-    become_expendable(10)  # Recording comes first, but unlike a transcript an alert is waited for.
-    pipe = os.dup(1)
-    os.dup2(2, 1)  # Whatever a library prints goes to the log.
-    try:
-        _judge(pipe, *sys.argv[1:])
-    except (EarmarkError, OSError) as error:
-        _answer(pipe, None, None, explained(error))
-    except KeyboardInterrupt:
-        pass
-
-
-if __name__ == "__main__":
-    main()
+            score, self.problem = job.result()
+        except Exception as error:
+            advice = "; if memory is short, choose a smaller words.model"
+            reason = explained(error) + advice * isinstance(error, ChildError)
+            self.problem = f"alerts are sent without Whisper's confirmation: {reason}"
+            self._retry_at = now + RETRY_SECONDS
+            return None
+        return score

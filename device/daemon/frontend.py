@@ -1,14 +1,13 @@
 """The daemon's threads for its users: remotes, searches, the web page and spoken prompts."""
 
-import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import partial
-from typing import Any
 
 from earmark.device.media.kodi import Kodi
 from earmark.device.media.mpv import Mpv
+from earmark.device.part import Part, Report
 from earmark.device.remote.audio_ui import AudioUi
 from earmark.device.remote.controller import Controller, Output
 from earmark.device.remote.evdev import EvdevRemotes
@@ -28,28 +27,26 @@ from earmark.search.handle import LibraryHandle
 _HELD_SECONDS = 0.4
 
 
-class Frontend:
-    """Builds the controller and the `workers` around it, which the daemon starts.
+class Frontend(Part):
+    """The controller, and the workers around it. `library` opens a connection.
 
-    `library` opens a connection. `current` returns the settings in use, where a reload that leaves
-    this part running may have changed them.
+    `current` returns the settings in use, which a reload may change while this part runs.
     """
 
     def __init__(
         self,
         library: Callable[..., LibraryHandle],
-        settings: Settings,
-        health: Callable[[], dict[str, Any]],
-        stop: threading.Event,
-        current: Callable[[], Settings] | None = None,
+        current: Callable[[], Settings],
+        health: Callable[[], Report],
     ) -> None:
+        super().__init__()
+        settings = current()
         remote, self._screen = settings.remote, settings.screen
-        self._cleanup = ExitStack()
         self.controller = Controller(
             library(), settings.language, settings.player.before_seconds, time.monotonic
         )
         self._api = Api(self.controller, library(is_patient=True), health)
-        routes = WatchRoutes(self._api.shared, current or (lambda: settings))
+        routes = WatchRoutes(self._api.shared, current)
         self._api.gets |= routes.gets
         self._api.posts |= routes.posts
         self._keys, self._talk_since = key_map(remote.keys), 0.0
@@ -65,31 +62,29 @@ class Frontend:
             steps["screen"] = self._serve
         if (player := settings.player).kodi or player.mpv:
             viewer = Kodi(player.kodi, player.host) if player.kodi else Mpv(player.mpv)
-            self._cleanup.callback(viewer.close)
+            self.cleanup.callback(viewer.close)
             self.controller.playback.has_player = True
             steps["video player"] = VideoUi(self.controller, library(), viewer).step
         if remote.evdev:
             remotes = EvdevRemotes(remote.evdev, self.on_button)
-            steps["evdev remote"] = self._cleanup.enter_context(closing(remotes)).step
+            steps["evdev remote"] = self.cleanup.enter_context(closing(remotes)).step
         if remote.lircd:
             steps["lircd remote"] = partial(follow_lircd, remote.lircd, self.on_button)
         if remote.rows or remote.talk_pin is not None:
             keys = PinKeys(remote.rows, remote.columns, remote.talk_pin, self.on_button)
-            steps["keypad"] = self._cleanup.enter_context(closing(keys)).step
-        self.workers = [
-            Worker(name, step, stop, max_pause_seconds=2) for name, step in steps.items()
-        ]
+            steps["keypad"] = self.cleanup.enter_context(closing(keys)).step
+        for name, step in steps.items():
+            self.add(name, step, max_pause_seconds=2)
 
     @property
     def url(self) -> str | None:
         """The page's address, or None while it isn't served."""
         return self._server.url if self._server else None
 
-    def close(self) -> None:
-        """Stop serving the page, and release the remotes."""
-        self._cleanup.close()
-        if self._server:
-            self._server.server_close()
+    def health(self, report: Report) -> None:
+        """Add the page's address."""
+        super().health(report)
+        report["screen"] = self.url
 
     def _output(self) -> Output | None:
         if self._server and self._server.has_page():
@@ -115,6 +110,7 @@ class Frontend:
         if self._server is None:
             screen = self._screen
             self._server = Server(screen.host, screen.port, screen.token, self._api)
+            self.cleanup.callback(self._server.server_close)
             log.info("the screen is at %s", self._server.url)
         self._server.handle_request()
         return 0

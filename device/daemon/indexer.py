@@ -39,7 +39,7 @@ class Indexer:
         # By channel: the problem, and when to try again.
         self._faults: dict[str, tuple[str, float]] = {}
         self._retention_at = -math.inf
-        self._must_look = True
+        self._must_look, self._revision = True, writer.revision
         # The older pieces that the last look found missing from the library, by their folder.
         self.unlisted: dict[Path, NameQueue] = {}
         self.looks = 0
@@ -59,6 +59,9 @@ class Indexer:
     def step(self, worker: Worker) -> float:
         """Index what has been written since the last step. Return the seconds to rest."""
         now, worked = self._clock.monotonic(), False
+        if self._revision != (revision := self._writer.revision):
+            self._revision = revision
+            self.look_again()
         self._clock.was_set()
         self._writer.trusted.update(self._keep_days)
         if absence := self._writer.disk.absence():

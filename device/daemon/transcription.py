@@ -1,25 +1,23 @@
-"""Transcribing beside the daemon, in a process that ends when there is nothing left to do.
+"""Handing the recordings that lack words to the Whisper service, one at a time."""
 
-So the daemon never loads the recogniser, and never waits for it.
-"""
-
-import os
-import select
-import subprocess
-import threading
 import time
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
-from earmark.device.processes import CHILD_ENVIRONMENT, STARTED_BY_DAEMON, python_command
+from earmark.device.child import ChildError, tell
+from earmark.device.part import Part, Report
 from earmark.device.settings import Words
-from earmark.device.worker import Worker, log
+from earmark.device.whisper_service import WhisperService, loaded, outcome
+from earmark.device.worker import Worker, explained, log
+from earmark.dsp.errors import AudioError
 from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.handle import LibraryHandle
 
 _REST_SECONDS, _MAX_REST_SECONDS = 5, 3600
 _FIRST_WAIT_SECONDS, _DAY = 4, 86_400
-_RECORDINGS_A_PROCESS = 256
-_FAILED = "earmark: "
+# For one window at idle priority, after any download, or a wait for another transcriber.
+_SILENT_SECONDS = 6 * 3600
 
 
 class _PutOff(NamedTuple):
@@ -28,87 +26,50 @@ class _PutOff(NamedTuple):
     problem: str
 
 
-class WhisperTurn:
-    """There is memory for one Whisper. The transcriber gives way when an alert waits for it."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.is_claimed = self._is_granted = False
-
-    def claim(self) -> bool:
-        """Ask the transcriber to stop, and say whether it has. Only one thread may claim."""
-        self.is_claimed = True
-        self._is_granted = self._is_granted or self.lock.acquire(blocking=False)
-        return self._is_granted
-
-    def give_back(self) -> None:
-        """Withdraw the claim, if there is one."""
-        if self._is_granted:
-            self.lock.release()
-        self.is_claimed = self._is_granted = False
+def _transcribe(folder: Path, settings: Words, number: int) -> str | None:
+    """In the child, add a recording's words, and return a line for the log."""
+    with LibraryHandle(folder, create=False) as library:
+        transcriber = library.words.transcriber(
+            settings.model,
+            rescore=settings.rescore,
+            over_captions=settings.over_captions,
+            load=partial(loaded, settings.model),
+        )
+        recording = library.recordings.get(number)
+        try:
+            if recording and transcriber.transcribe(recording, progress=lambda *_: tell()):
+                return f"{recording.path}: {library.words.summary(recording)}"
+        except AudioError as error:  # The recording is marked, and leaves the list.
+            return str(error)
+    return None
 
 
-class Transcription:
-    """Starts and follows the transcribing process."""
+class Transcription(Part):
+    """A recording at which the transcriber fails is put off, and holds up no other."""
 
-    def __init__(
-        self, library: LibraryHandle, settings: Words, turn: WhisperTurn | None = None
-    ) -> None:
-        self._library, self._settings, self._turn = library, settings, turn or WhisperTurn()
-        self._process: subprocess.Popen[bytes] | None = None
-        self.waiting = 0
+    def __init__(self, library: LibraryHandle, settings: Words, whisper: WhisperService) -> None:
+        super().__init__()
+        self._library, self._settings, self._whisper = library, settings, whisper
+        self._waiting = 0
         self._put_off: dict[int, _PutOff] = {}
         self._failures = 0  # in a row
         self._retry_failed_at = time.monotonic() + _DAY  # for those that could not be read
+        self.add("words", self.step, max_pause_seconds=_MAX_REST_SECONDS)
 
-    def health(self) -> dict[str, object]:
-        """Return the state, the model and the number of recordings that wait."""
-        state = "transcribing" if self._process else "idle"
-        return {"state": state, "model": self._settings.model, "waiting": self.waiting}
+    def health(self, report: Report) -> None:
+        """Add the state, the model and the number of recordings that wait."""
+        super().health(report)
+        state = "transcribing" if self._whisper.is_in_background else "idle"
+        report["words"] = {"state": state, "model": self._settings.model, "waiting": self._waiting}
 
     def wanted(self) -> list[int]:
         """Return the ids of the recordings that lack words."""
         wanted = self._library.words.pending()
-        self.waiting = len(wanted)
+        self._waiting = len(wanted)
         return wanted
 
-    def _start(self, ids: list[int]) -> "subprocess.Popen[bytes]":
-        settings = self._settings
-        command = python_command("earmark.device", "transcribe", "--idle")
-        command += [f"--library={self._library.folder}", f"--settings={os.devnull}"]
-        command += [
-            f"--model={settings.model}",
-            "--rescore" if settings.rescore else "--no-rescore",
-            *["--over-captions"] * settings.over_captions,
-            *map(str, ids),
-        ]
-        return subprocess.Popen(
-            command,
-            bufsize=0,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            env=os.environ | CHILD_ENVIRONMENT | {STARTED_BY_DAEMON: "1"},
-        )
-
-    def _follow(self, process: "subprocess.Popen[bytes]", worker: Worker) -> str:
-        """Pass its lines to the log until it ends, and return its last complaint."""
-        assert process.stderr
-        complaint = ""
-        while not (worker.stop.is_set() or self._turn.is_claimed):
-            worker.beat()
-            if select.select([process.stderr], [], [], 0.3)[0]:
-                if not (line := process.stderr.readline().decode(errors="replace")):
-                    process.wait()
-                    break
-                if line.startswith(_FAILED):
-                    complaint = line.removeprefix(_FAILED).strip()
-                log.info("words: %s", line.removeprefix(_FAILED).strip())
-                self.wanted()
-        return complaint
-
     def step(self, worker: Worker) -> float:
-        """Run the process if any recording lacks words. Return the seconds to rest."""
+        """Transcribe the next recording that lacks words. Return the seconds to rest."""
         require_words_extra()
         now = time.monotonic()
         if self._library.archive.disk.absence():
@@ -119,42 +80,36 @@ class Transcription:
             self._retry_failed_at = now + _DAY
         wanted = self.wanted()
         self._put_off = {n: self._put_off[n] for n in wanted if n in self._put_off}
-        due = [n for n in wanted if n not in self._put_off or now >= self._put_off[n].until]
-        if due:
-            if self._turn.is_claimed or not self._turn.lock.acquire(blocking=False):
-                return _REST_SECONDS
-            try:
-                self._transcribe(due[:_RECORDINGS_A_PROCESS], worker)
-            finally:
-                self._turn.lock.release()
-        worker.lasting_problem = next((each.problem for each in self._put_off.values()), None)
-        is_going_well = len(due) > _RECORDINGS_A_PROCESS and not self._failures
-        return (
-            0
-            if is_going_well
-            else min(_REST_SECONDS * 2 ** max(self._failures - 2, 0), _MAX_REST_SECONDS)
+        due = next(
+            (n for n in wanted if n not in self._put_off or now >= self._put_off[n].until), 0
         )
+        has_worked = due and self._transcribe(due, worker)
+        worker.lasting_problem = next((each.problem for each in self._put_off.values()), None)
+        rest = min(_REST_SECONDS * 2.0 ** max(self._failures - 2, 0), _MAX_REST_SECONDS)
+        return 0 if has_worked else rest
 
-    def _transcribe(self, ids: list[int], worker: Worker) -> None:
-        with self._start(ids) as process:
-            self._process = process
-            try:
-                complaint = self._follow(process, worker)
-                if process.returncode is None:
-                    return  # It was told to stop, or to give way.
-            finally:
-                process.kill()  # It resumes from its last window.
-                self._process = None
-        # A recording that cannot be read is marked and leaves the list. Anything else is trouble,
-        # and the recording at which it struck must not hold up the others.
-        wanted = set(self.wanted())
-        left = [number for number in ids if number in wanted] if process.returncode else []
-        self._failures = min(self._failures + 1, 20) if left else 0
-        if left and not worker.stop.is_set():
-            earlier = self._put_off.get(left[0])
+    def _transcribe(self, number: int, worker: Worker) -> bool:
+        """Say whether it got anywhere."""
+        order = self._library.folder, self._settings, number
+        job = self._whisper.submit(_transcribe, *order, seconds=_SILENT_SECONDS, is_background=True)
+        try:
+            line = outcome(job, worker)
+        except Exception as error:
+            if worker.stop.is_set():
+                return False
+            problem, earlier = explained(error), self._put_off.get(number)
+            worker.log_if_unexpected(error, earlier and earlier.problem)
+            if isinstance(error, ChildError):
+                problem = (
+                    f"the transcriber stopped at recording {number}: {problem}; "
+                    "if memory is short, choose a smaller words.model"
+                )
             seconds = min(4 * earlier.seconds, _DAY) if earlier else _FIRST_WAIT_SECONDS
-            problem = complaint or (
-                f"the transcriber ended with status {process.returncode} at recording {left[0]}; "
-                "if memory is short, choose a smaller words.model"
-            )
-            self._put_off[left[0]] = _PutOff(time.monotonic() + seconds, seconds, problem)
+            self._put_off[number] = _PutOff(time.monotonic() + seconds, seconds, problem)
+            self._failures = min(self._failures + 1, 20)
+            return False
+        self._failures = 0
+        self._put_off.pop(number, None)
+        if line:
+            log.info("words: %s", line)
+        return bool(line)

@@ -1,6 +1,6 @@
 """The terms that the daemon listens for: those of the settings, and those added to the library."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +11,12 @@ from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError
 from earmark.models.errors import QueryError
 from earmark.models.words.whisper_files import has_words_extra
+from earmark.search.handle import LibraryHandle
 from earmark.search.query.editing import file_state
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import OwnPronunciations, parse_query
 from earmark.search.query.watched_terms import WATCHED_NAME, WatchedTerm, beside, read_terms
+from earmark.search.types import OnGrowth
 from earmark.search.watching.watch_list import Watched
 
 
@@ -106,3 +108,8 @@ class Watching:
                 if parse_query(watch.term, self._own).too_short:
                     log.warning('watch "%s": it is too short to be found reliably', watch.term)
         self._known = set(watches)
+
+
+def spotter(library: LibraryHandle, orders: Callable[[], Orders]) -> OnGrowth:
+    """Return what spots the terms that are watched at the time, as a recording grows."""
+    return lambda *growth: library.watch_list.spot(orders().watched, *growth)

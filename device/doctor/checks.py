@@ -17,7 +17,7 @@ import numpy as np
 from earmark.device.calls.prompts import TEXTS, Prompts
 from earmark.device.calls.switchboard import router_for
 from earmark.device.clock import Clock
-from earmark.device.console import counted, time_of_day
+from earmark.device.console import time_of_day
 from earmark.device.daemon.control import ask_health
 from earmark.device.daemon.watching import Watching, watch_list
 from earmark.device.demo import BULLETIN
@@ -41,6 +41,7 @@ from earmark.search import EarmarkError, Library
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
 from earmark.search.archive.video import video_bytes
 from earmark.search.handle import resolved_folder
+from earmark.search.naming import counted
 from earmark.search.query.editing import file_state
 from earmark.search.query.watched_terms import WATCHED_NAME
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from earmark.device.console import counted
 from earmark.device.daemon.control import ask_health
 from earmark.device.worker import explained
 from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.search.archive.ruin import ruin_of, set_aside
 from earmark.search.handle import LibraryHandle
+from earmark.search.naming import counted
 from earmark.search.storage.connection import FILE_NAME
 
 _MAX_SHOWN = 10

@@ -23,6 +23,7 @@ class ArchiveWriter:
         self.disk, self.limits, self.clock = ArchiveDisk(library_folder), limits, clock
         self.disk.note_use()
         self.files: dict[str, PieceFiles] = {}
+        self.revision = 0  # how often its limits and channels have been read again
         self.writers: dict[str, PieceWriter] = {}
         # A channel that was taken out of the settings may have left pieces behind.
         last_paths = [self.files_of(name).last_path for name in self.disk.channels()]
@@ -61,6 +62,11 @@ class ArchiveWriter:
         """How long each channel keeps its broadcast, for those that do."""
         channels = (writer.channel for writer in self.writers.copy().values())
         return {each.name: each.video_days for each in channels if each.video_days}
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether no channel's audio waits in memory for a disk."""
+        return all(files.is_safe for files in self.files.copy().values())
 
     def step(self, worker: Worker) -> float:
         """Try again to write what waits for a disk. Return the seconds to rest."""

@@ -3,10 +3,10 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from earmark.device.console import iso_time
 from earmark.device.net.urls import shown
+from earmark.device.part import Part, Report
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.recording.picture import NO_PICTURE
 from earmark.device.recording.recorder import Recorder
@@ -26,10 +26,11 @@ def _connection(channel: Channel) -> object:
     return channel.source, sound, channel.trust, channel.trust.ca_stamp
 
 
-class Channels:
-    """`start` starts a thread."""
+class Channels(Part):
+    """The part that records. Its workers come and go, so it is given `start` to start them."""
 
     def __init__(self, writer: ArchiveWriter, start: Callable[[Worker], None]) -> None:
+        super().__init__()
         self._writer, self._clock, self._start = writer, writer.clock, start
         self.recorders: list[Recorder] = []
         self._started_at: dict[str, float] = {}
@@ -47,6 +48,7 @@ class Channels:
         }
         self._stop([each for each in self.recorders if each.channel.name not in staying])
         self.recorders = [staying.get(name) or self._new(each) for name, each in wanted.items()]
+        self.workers = [recorder.worker for recorder in self.recorders]
         for recorder, channel in zip(self.recorders, channels, strict=True):
             recorder.channel = recorder.writer.channel = channel
             self._keep_picture(recorder)
@@ -65,6 +67,7 @@ class Channels:
     def _new(self, channel: Channel) -> Recorder:
         writer = self._writer.writer_for(channel)
         recorder = Recorder(channel, writer, self._clock, threading.Event())
+        recorder.worker.is_vital = True
         log.info("%s: recording %s", channel.name, shown(channel.source))
         self._started_at[channel.name] = self._clock.monotonic()
         self._opened_with[channel.name] = _connection(channel)
@@ -72,7 +75,7 @@ class Channels:
         self._start(recorder.worker)
         return recorder
 
-    def close(self) -> None:
+    def close(self, deadline: float | None = None) -> None:
         """Stop all of them, and write their last audio."""
         self._stop(self.recorders)
 
@@ -90,6 +93,15 @@ class Channels:
             if video.worker.is_alive():
                 video.worker.join(max(deadline - time.monotonic(), 0))
 
+    def have_ended(self, count: int) -> bool:
+        """Say whether they are all of the daemon's `count` channels, and none has more to give."""
+        return 0 < len(self.workers) == count and all(worker.finished for worker in self.workers)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether a source ended with an error."""
+        return any(recorder.failure for recorder in self.recorders)
+
     def note_silences(self) -> None:
         """Notice each channel that has delivered no sound for its `silence_minutes`."""
         now = self._clock.monotonic()
@@ -105,9 +117,9 @@ class Channels:
             if not (problem and recorder.worker.trouble.problem):
                 recorder.silence.note(problem)
 
-    def health(self, lag_seconds: Callable[[str], float]) -> list[dict[str, Any]]:
-        """Return the state of each source."""
-        now, sources = self._clock.monotonic(), []
+    def health(self, report: Report) -> None:
+        """Add the state of each source."""
+        now, sources = self._clock.monotonic(), report["sources"]
         for recorder in self.recorders:
             writer, problem = recorder.writer, recorder.worker.trouble.problem
             live = writer.heard_at is not None and now - writer.heard_at < _LIVE_SECONDS
@@ -137,7 +149,6 @@ class Channels:
                     "services": recorder.services_note,
                     "video_gb_a_day": recorder.picture.gb_a_day,
                     "video_days": recorder.channel.video_days,
-                    "lag_seconds": round(lag_seconds(recorder.channel.name), 1),
+                    "lag_seconds": 0.0,
                 }
             )
-        return sources

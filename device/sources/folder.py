@@ -1,13 +1,13 @@
 """A watched folder: each file is indexed where it lies, once it has stopped growing."""
 
 import os
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from earmark.device.part import Part, Report
 from earmark.device.settings import Channel
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.errors import EarmarkError
@@ -37,7 +37,7 @@ class _Seen(NamedTuple):
     since: float | None  # None once the file has been dealt with
 
 
-class FolderWatcher:
+class FolderWatcher(Part):
     """Owns the thread that indexes a `folder:` channel, and forgets the files deleted from it."""
 
     def __init__(
@@ -45,28 +45,29 @@ class FolderWatcher:
         channel: Channel,
         library: LibraryHandle,
         on_growth: OnGrowth,
-        stop: threading.Event,
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
+        super().__init__()
         self.channel, self._library, self._on_growth = channel, library, on_growth
         self._monotonic = monotonic
         self._folder = Path(channel.source.removeprefix("folder:")).expanduser()
-        self.worker = Worker(channel.name, self._look, stop)
+        self.worker = self.add(channel.name, self._look)
         self._seen: dict[str, _Seen] = {}
         self._copies: set[str] = set()
         self._missing_since: dict[str, float] = {}
         # The folders, as the disk knows them, in which recordings have been seen.
         self._homes: dict[Path, tuple[int, int]] = {}
 
-    def health(self) -> dict[str, object]:
-        """Return the state of this source."""
-        return {
+    def health(self, report: Report) -> None:
+        """Add the state of this source."""
+        source = {
             "channel": self.channel.name,
             "source": self.channel.source,
             "state": "watching",
             "problem": self.worker.trouble.problem,
             "waiting_files": sum(seen.since is not None for seen in self._seen.copy().values()),
         }
+        report["sources"].append(source)
 
     def _look(self, worker: Worker) -> float:
         if not self._folder.is_dir():

@@ -23,7 +23,6 @@ from earmark.device.web.routes import (
     taking,
 )
 from earmark.search import QueryError
-from earmark.search.export.download import Order
 from earmark.search.export.excerpts import file_name_of
 from earmark.search.export.formats import FORMATS
 from earmark.search.programmes.airing import Airing
@@ -89,7 +88,7 @@ class ClipRoutes:
         for recording, *_ in excerpt.parts:
             if not os.path.isfile(recording.path):  # noqa: PTH113
                 raise NotFoundError(f"the file of recording {recording.id} is gone")
-        blocks = self._downloads.blocks(Order(self._library.folder, excerpt, kind))
+        blocks = self._downloads.blocks(self._library.folder, excerpt, kind)
         name = file_name_of(excerpt, f".{ending}")
         # A browser shows nothing of a download that is refused, so the page tries it first.
         if flag_in(arguments, "check"):

@@ -1,55 +1,49 @@
-"""Downloads, each made by a process of its own and passed on a block at a time."""
+"""Downloads, each made by a child process and passed on a block at a time.
 
-import os
-import pickle
-import selectors
-import subprocess
+So the work can run at a low priority, its memory is given back, and a broken recording can't bring
+the daemon down.
+"""
+
+import io
 import threading
-from collections.abc import Generator, Iterator
-from contextlib import suppress
-from typing import IO
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
 
-from earmark.device.processes import kill_first, python_command
-from earmark.dsp.errors import EarmarkError
+from earmark.device.child import Child, ChildError, tell
 from earmark.search.errors import LibraryError
-from earmark.search.export.download import Order
+from earmark.search.export.formats import ClipFormat
+from earmark.search.handle import LibraryHandle
+from earmark.search.programmes.airing import Airing
 
 MAX_DOWNLOADS = 2
 MAX_STALL_SECONDS = 60
 # The last download's process may still be ending when its client asks for the next.
 _WAIT_SECONDS = 0.5
 _BLOCK_BYTES = 1 << 16
-_COMMAND = python_command("earmark.search.export.download")
+# Up to this length, sound is made in memory, so that its header can give its length.
+_SHORT_SECONDS = 300
+_NICENESS = 10
 
 
-def _read(pipe: IO[bytes]) -> Iterator[bytes]:
-    with selectors.DefaultSelector() as selector:
-        selector.register(pipe, selectors.EVENT_READ)
-        while selector.select(MAX_STALL_SECONDS):
-            if not (block := os.read(pipe.fileno(), _BLOCK_BYTES)):
-                return
-            yield block
-    raise LibraryError(f"nothing could be read for {MAX_STALL_SECONDS} s; check the archive's disk")
+class _ToParent(io.RawIOBase):
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        tell(block := bytes(data[:_BLOCK_BYTES]))
+        return len(block)
 
 
-def _made(order: Order) -> Iterator[bytes]:
-    pipe, environment = subprocess.PIPE, os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    try:
-        process = subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=pipe, env=environment)
-    except OSError as error:
-        raise LibraryError(f"cannot start a download: {error.strerror}") from None
-    with process:
-        assert process.stdin and process.stdout and process.stderr
-        try:
-            kill_first(process.pid)
-            with suppress(BrokenPipeError), process.stdin:
-                pickle.dump(order, process.stdin)
-            yield from _read(process.stdout)
-            said = b"".join(_read(process.stderr)).decode(errors="replace").strip()
-            if process.wait():
-                raise EarmarkError(said.rpartition("\n")[2] or "the download's process was killed")
-        finally:
-            process.kill()
+def _make(folder: Path, excerpt: Airing, kind: ClipFormat) -> None:
+    is_whole = kind.codec and excerpt.recorded_seconds <= _SHORT_SECONDS
+    with (
+        LibraryHandle(folder, create=False) as library,
+        io.BufferedWriter(_ToParent(), _BLOCK_BYTES) as parent,
+    ):
+        whole = io.BytesIO()
+        library.timeline.stream(excerpt, kind, whole if is_whole else parent)
+        parent.write(whole.getbuffer())
 
 
 class Downloads:
@@ -58,11 +52,14 @@ class Downloads:
     def __init__(self) -> None:
         self._seats = threading.Semaphore(MAX_DOWNLOADS)
 
-    def blocks(self, order: Order) -> Generator[bytes]:
+    def blocks(self, folder: Path, excerpt: Airing, kind: ClipFormat) -> Generator[bytes]:
         """Yield a file's bytes. Closing this ends the process. Raises `EarmarkError`."""
         if not self._seats.acquire(timeout=_WAIT_SECONDS):
             raise LibraryError(f"the limit is {MAX_DOWNLOADS} downloads at once")
         try:
-            yield from _made(order)
+            with Child(_NICENESS * (excerpt.recorded_seconds > _SHORT_SECONDS)) as child:
+                yield from child.parts(_make, folder, excerpt, kind, seconds=MAX_STALL_SECONDS)
+        except ChildError as error:
+            raise LibraryError(f"the download failed: {error}; check the archive's disk") from None
         finally:
             self._seats.release()

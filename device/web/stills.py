@@ -1,35 +1,30 @@
 """Stills for the page, each made by a short-lived process, and the latest kept in memory."""
 
-import pickle
-import signal
-import subprocess
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
-from earmark.device.processes import kill_first, python_command
+from earmark.device.child import Child, ChildError
+from earmark.dsp.errors import AudioError
 from earmark.dsp.video.footage import Footage
+from earmark.dsp.video.still import still_of
 from earmark.search.errors import LibraryError
 
 MAX_CACHED_BYTES = 1_500_000
 MAX_WAITING = 6
 MAX_SECONDS = 15
 _ENTRY_BYTES = 500  # what one costs beside its picture
-_COMMAND = python_command("earmark.dsp.video.still")
 
 
 def _made(footage: Footage) -> bytes:
     """Return b"" if the picture can't be decoded. Raises `LibraryError` if a retry may work."""
-    pipe = subprocess.PIPE
-    with subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as process:
-        kill_first(process.pid)
-        try:
-            jpeg, _ = process.communicate(pickle.dumps(footage), MAX_SECONDS)
-        except subprocess.TimeoutExpired:
-            process.kill()
-    if process.returncode == -signal.SIGKILL:  # for lack of time or of memory
-        raise LibraryError("the box is too busy to make that still; try again")
-    return b"" if process.returncode else jpeg
+    try:
+        with Child() as child:
+            return child.ask(still_of, footage, seconds=MAX_SECONDS)
+    except AudioError:
+        return b""
+    except ChildError:
+        raise LibraryError("the box is too busy to make that still; try again") from None
 
 
 class Stills:

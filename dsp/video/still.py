@@ -1,11 +1,9 @@
 """A small JPEG of the key frame nearest to a moment.
 
-Decoding takes tens of megabytes, so the daemon runs this module as a process of its own, with a
-pickled `Footage` on standard input. It loads neither NumPy nor the model.
+Decoding takes tens of megabytes, so the daemon has a child process do it. For that process's
+sake, this module loads neither NumPy nor the model.
 """
 
-import pickle
-import sys
 from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
@@ -74,15 +72,3 @@ def still_of(footage: Footage) -> bytes:
     except av.FFmpegError as error:
         raise AudioError(f"its picture cannot be read: {error.strerror}") from None
     raise AudioError("its picture cannot be decoded there")
-
-
-def main() -> None:
-    """Write the still to standard output, or the reason for none to standard error."""
-    try:
-        sys.stdout.buffer.write(still_of(pickle.load(sys.stdin.buffer)))
-    except AudioError as error:
-        sys.exit(str(error))
-
-
-if __name__ == "__main__":
-    main()

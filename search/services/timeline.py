@@ -5,11 +5,12 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 from earmark.dsp.arrays import Floats
 from earmark.search.detection.hits import hit_at
 from earmark.search.export import excerpts
+from earmark.search.export.formats import ClipFormat
 from earmark.search.programmes.airing import Airing
 from earmark.search.query.filters import Filter, spans_for
 from earmark.search.storage.database import Database
@@ -95,6 +96,12 @@ class Timeline:
         from earmark.search.export.clips import write_excerpt
 
         return write_excerpt(self._database, excerpt, path)
+
+    def stream(self, excerpt: Airing, kind: ClipFormat, file: BinaryIO) -> None:
+        """Like `write`, to an open file that may be a pipe."""
+        from earmark.search.export.clips import stream_excerpt
+
+        stream_excerpt(self._database, excerpt, kind, file)
 
     def write_clip(
         self, hit: Hit, path: Path, before_seconds: float, after_seconds: float

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from earmark.search.naming import counted
 from earmark.search.storage.database import Database
 from earmark.search.types import Captions, Recording, Utterance
 from earmark.search.words.snippets import merged
@@ -23,9 +24,12 @@ class Words:
         """Return a recording's utterances."""
         return merged(self._table.utterances(recording.id))
 
-    def count_utterances(self, recording: Recording) -> int:
-        """Return their number, without reading them."""
-        return len(self._table.utterance_ids(recording.id))
+    def summary(self, recording: Recording) -> str:
+        """Say how many utterances and chapters a recording has."""
+        if not (count := len(self._table.utterance_ids(recording.id))):
+            return "no speech"
+        stories = counted(len(self._table.chapters(recording)), "chapter")
+        return f"{counted(count, 'utterance')} in {stories}"
 
     def captions(self, recording: Recording) -> Captions | None:
         """Return what became of a recording's captions, or None if it has none."""

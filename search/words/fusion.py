@@ -59,6 +59,7 @@ _WEIGHTS: dict[WordSource, Floats] = {
 }
 # Where captions cover less of a match than this, they have left its words out, and say nothing.
 _MIN_CAPTIONED_SHARE = 0.4
+_MISSPELT_LIKENESS = 0.85  # about one letter in seven
 MIN_TRACK_LOG_ODDS = -14.0
 _REACH_SECONDS = 0.25  # The two tiers' times differ by up to this.
 _MAX_PATTERNS = 4
@@ -325,6 +326,11 @@ def _judged_by(
         yield known
 
 
+def _is_misspelt(known: Floats) -> bool:
+    is_unknown, likeness, _ = known[len(FEATURES) :]
+    return bool(is_unknown and likeness >= _MISSPELT_LIKENESS)
+
+
 def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: float) -> list[Match]:
     """Return the matches, scored again where there are words, with the features used there."""
     matches = sorted(matches, key=lambda match: -match.log_odds)
@@ -334,5 +340,9 @@ def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: fl
             if known is not None:
                 alone, so_far = matches[index].log_odds, judged[index].log_odds
                 odds = float(known @ weights) - term.penalty + so_far - alone
+                if source == "captions" and _is_misspelt(known):
+                    odds = max(
+                        odds, so_far
+                    )  # The term with a slip in it is no evidence against it.
                 judged[index] = replace(matches[index], log_odds=odds, features=known)
     return judged

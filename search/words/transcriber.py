@@ -4,9 +4,9 @@ import fcntl
 import logging
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 from earmark.dsp.errors import AudioError
 from earmark.models.errors import QueryError
@@ -46,7 +46,7 @@ def _transcription_lock(database: Database) -> Iterator[None]:
 
 
 class Transcriber:
-    """Transcribes a database's recordings with one Whisper, which is loaded on first use."""
+    """Transcribes a database's recordings with one Whisper, which `load` may supply."""
 
     def __init__(
         self,
@@ -56,21 +56,13 @@ class Transcriber:
         rescore: bool = False,
         over_captions: bool = False,
         threads: int = 1,
+        load: Callable[[], Whisper] | None = None,
     ) -> None:
         require_words_extra()
         converted_path(model)
-        self._database, self._model, self._rescore, self._threads = (
-            database,
-            model,
-            rescore,
-            threads,
-        )
-        self._over_captions = over_captions
+        self._database, self._rescore, self._over_captions = database, rescore, over_captions
+        self._whisper = load or cache(partial(Whisper, model, threads))
         self._table = cache(partial(table_for, database.folder))
-
-    @cached_property
-    def _whisper(self) -> Whisper:
-        return Whisper(self._model, self._threads)
 
     def transcribe(
         self, recording: Recording, *, again: bool = False, progress: Progress | None = None
@@ -96,7 +88,7 @@ class Transcriber:
         database, number = self._database, recording.id
         with open_recording(database, recording) as decoder:
             check_unchanged(database, recording)
-            whisper = self._whisper
+            whisper = self._whisper()
             with database.writing():
                 if again:
                     database.transcripts.delete_from(number, "whisper")

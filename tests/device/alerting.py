@@ -6,23 +6,24 @@ from contextlib import closing, contextmanager
 from bench.running import until
 from earmark.device.daemon.alerting.alerts import Alerts
 from earmark.device.daemon.confirmation import ANSWER_SECONDS, Confirmation
-from earmark.device.daemon.transcription import WhisperTurn
 from earmark.device.daemon.watching import Watching
+from earmark.device.part import Part
+from earmark.device.whisper_service import WhisperService
 from earmark.search.handle import LibraryHandle
 
 
 class Listener:
     def __init__(self, library, settings, now):
-        self.library, self.now, self.turn = library, now, WhisperTurn()
+        self.library, self.now, self.whisper = library, now, WhisperService()
         self.orders = Watching(library.folder).orders(settings)
         self.alerts = Alerts(
-            self.orders.watches,
+            lambda: self.orders.watches,
             library,
             threading.Event(),
             settings=lambda: settings,
             now=lambda: self.now,
             confirmation=Confirmation(
-                library, lambda: settings.words.model, self.turn, lambda: self.now
+                library, lambda: settings.words.model, self.whisper, lambda: self.now
             ),
         )
 
@@ -43,8 +44,16 @@ class Listener:
 
 
 @contextmanager
-def listener(folder, settings, now=0.0):
+def running(service, is_started=True):
+    with closing(service.added_to(Part())) as part:
+        if is_started:
+            part.workers[0].start()
+        yield service
+
+
+@contextmanager
+def listener(folder, settings, now=0.0, *, has_whisper=True):
     with LibraryHandle(folder) as library:
         listening = Listener(library, settings, now)
-        with closing(listening.alerts):
+        with closing(listening.alerts), running(listening.whisper, has_whisper):
             yield listening

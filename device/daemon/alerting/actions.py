@@ -9,13 +9,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from earmark.device.console import counted
 from earmark.device.daemon.alerting.alert_fields import marked_late
 from earmark.device.net.fetch import fetch
 from earmark.device.net.urls import UnconfirmedError
 from earmark.device.settings import Watch
 from earmark.device.worker import explained, log
 from earmark.dsp.errors import EarmarkError
+from earmark.search.naming import counted
 from earmark.search.storage.alerts.outbox import RETRY_HOURS, Outbox, PendingAction
 from earmark.search.watching.watch_list import LATE_SECONDS
 

@@ -31,11 +31,11 @@ def _by_key(watches: Sequence[Watch]) -> dict[str, Watch]:
 
 
 class Alerts:
-    """Owns the thread. `settings` returns those in use, and `now` the seconds since 1970."""
+    """Owns the thread. `watches` and `settings` return those in use, and `now` the date."""
 
     def __init__(
         self,
-        watches: Sequence[Watch],
+        watches: Callable[[], Sequence[Watch]],
         library: LibraryHandle,
         stop: threading.Event,
         *,
@@ -43,7 +43,8 @@ class Alerts:
         now: Callable[[], float] = time.time,
         confirmation: Confirmation | None = None,
     ) -> None:
-        self._watches, self._watch_list = _by_key(watches), library.watch_list
+        self._current, self._listed, self._watch_list = watches, watches(), library.watch_list
+        self._watches = _by_key(self._listed)
         self._settings, self._now, self._confirmation = settings, now, confirmation
         self._quiet = QuietTimes(library.folder / QUIET_NAME)
         self._leds: dict[int, Any] = {}
@@ -52,9 +53,10 @@ class Alerts:
         self._sending = threading.Lock()
         self.worker = Worker("watch list", self.send_next, stop, max_pause_seconds=5)
 
-    def watch_for(self, watches: Sequence[Watch]) -> None:
-        """Take another watch list. Its addresses may have been put right, so all are tried now."""
-        self._watches, self._runner.should_retry = _by_key(watches), True
+    def _follow(self) -> None:
+        """A new watch list's addresses may have been put right, so all are tried now."""
+        if (watches := self._current()) is not self._listed:
+            self._listed, self._watches, self._runner.should_retry = watches, _by_key(watches), True
 
     def close(self) -> None:
         """Release the pins, and end any confirming."""
@@ -81,10 +83,11 @@ class Alerts:
 
     def send_next(self, worker: Worker) -> float:
         """Queue what the oldest unsent hit sets off, and run what is due. Return the rest."""
+        self._follow()
         self._forget_unwatched()
         with self._sending:
             if self._confirmation:
-                self._confirmation.poll(list(self._watches.values()))
+                self._confirmation.poll(self._current)
             self._report()
             hit = self._watch_list.take_unsent(self._now(), self._queue)
             has_run = False
@@ -117,6 +120,7 @@ class Alerts:
             self._reports.popleft()
 
     def _queue(self, hit: AlertHit) -> None:
+        self._follow()  # The term may have been added, and spotted, a moment ago.
         log.info(
             '%s: heard "%s" (%.0f%%)%s', hit.channel, hit.query, 100 * hit.score, _LATE * hit.late
         )

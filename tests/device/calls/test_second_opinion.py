@@ -16,6 +16,7 @@ from earmark.dsp.mixdown import resampled
 from earmark.search.routing.opinion import frames_of
 from earmark.search.routing.router import Router
 from tests.calls import DIRECTORY, call
+from tests.device.alerting import running
 from tests.device.calls.test_server import Caller, office
 from tests.media import RATE
 
@@ -63,39 +64,39 @@ def test_a_call_gets_an_opinion_and_does_without_when_whisper_hangs_or_dies(rout
     whisper, samples = SecondOpinion("tiny", np.inf), wide("Christopher")
     worker, hearing = Worker("test", whisper.step, threading.Event()), Hearing(router, whisper)
     assert whisper.ask(samples, "en", "") is None, "it isn't loaded yet"
-    try:
+    with running(whisper.service):
         assert worker.turn() == 0
         hearing.begin(samples, [])
         assert whisper.ask(samples, "en", "") is None, "it is busy"
-        worker.turn()
+        whisper._last.result()
         turn = hearing.turn(samples, [])
         assert turn.opinion[:2].min() > 0
         assert router.judge(turn).callee is None, "no opinion can part namesakes"
 
-        os.kill(child := whisper._child[0].pid, signal.SIGSTOP)
+        os.kill(child := whisper.service.child.pid, signal.SIGSTOP)
         hearing.begin(samples, [])
         assert hearing.turn(samples, []).opinion is None
         os.kill(child, signal.SIGKILL)
+        assert whisper._last.exception()
         assert worker.turn() > 0
         assert worker.trouble.problem.startswith("calls go without Whisper")
         assert hearing.turn(samples, []).opinion is None
         assert worker.turn() == 0
         assert worker.trouble.problem is None
-    finally:
-        whisper.close()
 
 
 def test_a_slow_whisper_is_let_go():
     whisper = SecondOpinion("tiny", 0)
-    assert Worker("test", whisper.step, threading.Event()).turn() is None
-    assert whisper.ask(np.zeros(RATE), "en", "") is None
+    with running(whisper.service):
+        assert Worker("test", whisper.step, threading.Event()).turn() is None
+        assert (whisper.ask(np.zeros(RATE), "en", ""), whisper.service.child.pid) == (None, None)
 
 
 def test_the_daemon_names_a_missing_model_and_still_routes(tmp_path):
     more = f'second_opinion = true\n[words]\nenabled = false\nmodel = "{tmp_path}/none"\n'
-    with office(tmp_path, more=more) as running:
-        until(lambda: "calls go without Whisper: there is no model" in running.log)
-        assert Caller(running.address).say("Whitfield").result() == "103"
+    with office(tmp_path, more=more) as daemon:
+        until(lambda: "calls go without Whisper: there is no model" in daemon.log)
+        assert Caller(daemon.address).say("Whitfield").result() == "103"
 
 
 def test_route_takes_a_second_opinion(earmark, tmp_path):

@@ -28,8 +28,9 @@ SHORT_PIECES = "[archive]\npiece_minutes = 0.1\n"
 def with_last_indexing(seconds):
     """Return the command with another limit on indexing at a stop, so that speed has no say."""
     code = (
-        "import sys; from earmark.device.cli import main; from earmark.device.daemon import daemon;"
-        f"daemon._LAST_INDEXING_SECONDS = {seconds}; sys.exit(main())"
+        "import sys; from earmark.device.cli import main;"
+        "from earmark.device.daemon import indexing;"
+        f"indexing._LAST_INDEXING_SECONDS = {seconds}; sys.exit(main())"
     )
     return [sys.executable, "-c", code]
 
@@ -160,8 +161,9 @@ def test_words_and_clips_run_across_pieces(tmp_path, library, speech):
     assert delay_in(speech, clip[-RATE:]) == pytest.approx(hit.end + 9, abs=0.002)
 
 
+@pytest.mark.alone
 def test_sigterm_loses_nothing(tmp_path, library, speech):
-    with daemon(tmp_path, "--source", "-", command=with_last_indexing(50)) as running:
+    with daemon(tmp_path, "--source", "-") as running:
         running.feed(WAV_HEADER + pcm(speech))
         assert running.end() == 0
     (piece,) = library.recordings()
@@ -189,8 +191,7 @@ def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
     assert 0 <= lost.min() <= lost.max() <= 1.25  # The manual promises about a second.
     words = "harbour", "Marrowgate", "icebreaker", "morning", "lighthouse", "damaged", "nineteen"
     found = [sorted(hit.recording_id for hit in library.search(word)) for word in words]
-    assert all(len(set(pieces)) == len(pieces) for pieces in found)
-    assert found.count([1, 2, 3, 4]) >= len(words) - 1
+    assert dict(zip(words, found, strict=True)) == {word: [1, 2, 3, 4] for word in words}
     dates = [piece.started_at for piece in library.recordings()]
     assert dates == sorted(dates)
 
@@ -244,8 +245,9 @@ def test_damaged_piece(tmp_path, library, speech, start, end, hits):
     start, end = round(start * len(data)), round(end * len(data))
     library.remove(piece.id)
     piece.path.write_bytes(data[:start] + bytes(end - start) + data[end:])
-    with daemon(tmp_path, command=with_last_indexing(50)) as running:
+    with daemon(tmp_path) as running:
         until(lambda: f"{piece.path} is damaged" in running.log)
+        until(lambda: not any(each.growing for each in library.recordings()))
         assert running.end() == 0
     starts = sorted(hit.start for hit in library.search("icebreaker"))
     assert starts == pytest.approx([5.1, 37.6][:hits], abs=0.5)

@@ -205,13 +205,11 @@ class Matrix:
 
 @contextmanager
 def frontend_with(remote):
-    stop = threading.Event()
     with Library() as library:
         frontend = Frontend(
             lambda **_: LibraryHandle(library.folder),
-            Settings(remote=remote, screen=Screen(enabled=False)),
+            lambda: Settings(remote=remote, screen=Screen(enabled=False)),
             dict,
-            stop,
         )
         workers = [worker for worker in frontend.workers if worker.name != "speaker"]
         for worker in workers:
@@ -219,9 +217,7 @@ def frontend_with(remote):
         try:
             yield frontend
         finally:
-            stop.set()
-            for worker in workers:
-                worker.join()
+            frontend.close()
 
 
 @pytest.mark.parametrize("columns", [3, 4])

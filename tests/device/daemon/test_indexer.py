@@ -197,9 +197,8 @@ def test_led(archive, monkeypatch):
     database.connection.rows(
         "INSERT INTO alerts (recording, term, start, end, score) VALUES (1, 'x', 1, 2, 0.9)"
     )
-    alerts = Alerts(
-        [Watch("x", led=26, led_seconds=0.1)], LibraryHandle(archive.folder), threading.Event()
-    )
+    watches = [Watch("x", led=26, led_seconds=0.1)]
+    alerts = Alerts(lambda: watches, LibraryHandle(archive.folder), threading.Event())
     alerts.send_next(alerts.worker)
     alerts.send_next(alerts.worker)
     until(lambda: [state.state for state in Device.pin_factory.pin(26).states] == [0, 1, 0])

@@ -1,18 +1,19 @@
 """Which recordings the daemon hands to the transcriber."""
 
-import subprocess
-import threading
-from itertools import takewhile
+import os
 from pathlib import Path
 
 import pytest
 
+from earmark.device.daemon import transcription as module
 from earmark.device.daemon.transcription import Transcription
 from earmark.device.settings import Words
-from earmark.device.worker import Worker
+from earmark.device.whisper_service import WhisperService
 from earmark.search import Recording
 from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
+from tests.device.alerting import running
+from tests.media import ROOT
 
 
 @pytest.fixture
@@ -24,7 +25,7 @@ def database(tmp_path):
 @pytest.fixture
 def transcription(database):
     with LibraryHandle(database.folder) as library:
-        yield Transcription(library, Words())
+        yield Transcription(library, Words(), WhisperService())
 
 
 def add(database, name, *, growing=False, transcribed=False):
@@ -58,21 +59,24 @@ def test_an_old_recording_that_loses_its_words_is_wanted_at_once(database, trans
     assert transcription.wanted() == [old]
 
 
+def stand_in(folder, _, number):
+    """It does any recording but the second, at which its process dies."""
+    if number == 2:
+        os._exit(1)
+    with Database(folder) as database:
+        finish(database, number)
+    return "done"
+
+
 def test_a_recording_that_ends_the_transcriber_holds_up_no_other(
     database, transcription, monkeypatch
 ):
-    """The stand-in for Whisper's process does its recordings in order, and dies at the second."""
     ids = [add(database, name) for name in "abcd"]
-    fatal = transcription.wanted()[1]
-
-    def start(batch):
-        for number in takewhile(fatal.__ne__, batch):
-            finish(database, number)
-        return subprocess.Popen(["sh", "-c", f"exit {int(fatal in batch)}"], stderr=subprocess.PIPE)
-
-    monkeypatch.setattr(transcription, "_start", start)
-    worker = Worker("words", transcription.step, threading.Event())
-    worker.turn()
-    worker.turn()
-    assert [number for number in ids if not database.transcripts.is_finished(number)] == [fatal]
-    assert f"at recording {fatal}" in worker.trouble.problem
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
+    monkeypatch.setattr(module, "_transcribe", stand_in)
+    (worker,) = transcription.workers
+    with running(transcription._whisper):
+        rests = [worker.turn() for _ in ids]
+    assert sorted(rests) == [0, 0, 0, 5]
+    assert [number for number in ids if not database.transcripts.is_finished(number)] == [2]
+    assert "at recording 2" in worker.trouble.problem

@@ -32,7 +32,7 @@ def fed(monkeypatch):
     messages = []
     monkeypatch.setattr(control, "notify_systemd", messages.append)
     monkeypatch.setattr("earmark.device.daemon.daemon.STUCK_SECONDS", 1.5)
-    monkeypatch.setattr("earmark.device.daemon.services.SLOW_READ_SECONDS", 0)
+    monkeypatch.setattr("earmark.device.worker.SLOW_READ_SECONDS", 0)
     monkeypatch.setenv("WATCHDOG_USEC", "100000")
 
     def is_fed():
@@ -77,7 +77,7 @@ def test_a_slow_search_costs_no_restart(library, fed, monkeypatch):
     monkeypatch.setattr(Searches, "run", lambda *_: gate.wait() and Result())
     with in_a_thread(library) as running:
         for key in "46774825#":
-            running.services.frontend.controller.press(key)
+            running.services.parts["frontend"].controller.press(key)
         until(lambda: "search: stuck" in problems(library))
         is_fed = fed()
         gate.set()
@@ -127,7 +127,7 @@ def test_clients_that_trickle_keep_nobody_out(library, start):
         page = stack.enter_context(urlopen(f"{url}api/events"))
         trickling(stack, ("127.0.0.1", urlsplit(url).port), 100, start)
         assert stack.enter_context(urlopen(f"{url}api/state")).status == 200
-        running.services.frontend.controller.press("4")
+        running.services.parts["frontend"].controller.press("4")
         assert any(b'"keys": "4"' in line for line in islice(page, 60))
 
 

@@ -1,6 +1,5 @@
 """Watched terms and pronunciations, changed over HTTP."""
 
-import threading
 from types import SimpleNamespace
 
 import pytest
@@ -22,15 +21,12 @@ def page(library):
         watch=(Watch("Flood", command=("/bin/secret",)),),
         screen=Screen(port=0),
     )
-    stop = threading.Event()
-    frontend = Frontend(lambda **_: LibraryHandle(library.folder), settings, dict, stop)
+    frontend = Frontend(lambda **_: LibraryHandle(library.folder), lambda: settings, dict)
     (screen,) = (worker for worker in frontend.workers if worker.name == "screen")
     screen.start()
     yield lambda route, body=None: ask(
         SimpleNamespace(health={"screen": until(lambda: frontend.url)}), f"/api/{route}", body
     )
-    stop.set()
-    screen.join()
     frontend.close()
 
 

@@ -79,11 +79,9 @@ def test_a_letter_too_many_in_a_caption_is_a_misspelling_and_more_are_another_wo
         match = Match(Recording(path=None, id=1), 0.3, 0.9, 0.0, 0, np.zeros(0))
         return fused(reader_of([said]), term_of(term), [match], growth=1.0)[0].log_odds
 
-    cases = (
+    for term, misspelt, longer in (
         ("Sandoval", "Sandovall", "Sandovalism"),
         ("Lockwood", "Lockwoodd", "Blockwooden"),
         ("ability", "abilityy", "mutability"),
-    )
-    misspelt, longer = np.array([[odds(term, text) for text in texts] for term, *texts in cases]).T
-    assert longer.max() < CONFIDENT_LOG_ODDS
-    assert misspelt.min() > longer.max() + 2
+    ):
+        assert odds(term, misspelt) > CONFIDENT_LOG_ODDS > odds(term, longer)
