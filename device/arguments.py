@@ -9,11 +9,11 @@ from typing import Any
 
 from earmark.device.console import moment_argument, say, seconds_argument
 from earmark.device.times import read_moment
-from earmark.device.validation import nearest
 from earmark.search import EarmarkError, Filter, Recording
 from earmark.search.engine.request import DEFAULT_WITHIN_SECONDS, AnyQuery, Request, tree_of
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import spelt_as
+from earmark.search.validation import nearest
 
 WHICH = "its number in `earmark list`, or its path"
 _TERM_OPTIONS = {

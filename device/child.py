@@ -18,7 +18,7 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message
 
 T = TypeVar("T")
 _ENVIRONMENT = {"HF_HUB_DISABLE_PROGRESS_BARS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -100,7 +100,7 @@ class Child:
                 while not pipe.poll(min(_POLL_SECONDS, seconds)):
                     on_wait()
                     if time.monotonic() >= deadline:
-                        raise ChildError(f"its process gave no answer for {seconds:g} s")
+                        raise ChildError(Message("child_silent", seconds=seconds))
                 kind, value = pipe.recv()
                 if kind != _PART:
                     break
@@ -108,8 +108,8 @@ class Child:
                 on_wait()
         except (EOFError, OSError) as error:
             if process is None:
-                raise ChildError(f"its process cannot be started: {error}") from None
-            raise ChildError("its process was killed, perhaps for lack of memory") from None
+                raise ChildError(Message("child_not_started", reason=error)) from None
+            raise ChildError(Message("child_killed")) from None
         finally:
             if kind == _PART:
                 self.close()

@@ -8,20 +8,18 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from earmark.device.times import read_moment, read_seconds
 from earmark.dsp.errors import EarmarkError
 
 if TYPE_CHECKING:
-    from earmark.search import Hit, Period, Recording
+    from earmark.search import Hit
     from earmark.search.export.explain import Explanation
-    from earmark.search.programmes.airing import Airing
 
 OK, NOT_FOUND, ERROR = 0, 1, 2
 _NOTABLE_NATS = 1.0
@@ -84,62 +82,9 @@ def moment_argument(text: str) -> float:
         ) from None
 
 
-def iso_time(moment: float | None, unit: str = "milliseconds") -> str | None:
-    """Return seconds since 1970 as ISO 8601 local time."""
-    if moment is None:
-        return None
-    return datetime.fromtimestamp(moment).astimezone().isoformat(timespec=unit)
-
-
 def time_of_day(moment: float | None) -> str:
     """Return seconds since 1970 as a local date and time for people, or "" for None."""
     return "" if moment is None else f"{datetime.fromtimestamp(moment):%a %Y-%m-%d %H:%M:%S}"
-
-
-def hit_json(hit: "Hit") -> dict[str, Any]:
-    """Return a hit as `--json` and the HTTP API show it."""
-    shown = asdict(hit) | {"recording": str(hit.recording), "said_at": iso_time(hit.said_at)}
-    if hit.airings is None:
-        del shown["airings"]
-    return shown
-
-
-def recording_json(recording: "Recording") -> dict[str, Any]:
-    """Return a recording as `--json` and the HTTP API show it."""
-    return asdict(recording) | {"started_at": iso_time(recording.started_at)}
-
-
-def airing_json(airing: "Airing") -> dict[str, Any]:
-    """Return a programme as `--json` and the HTTP API show it, with its first moment."""
-    first = airing.parts[0]
-    return {
-        "channel": airing.channel,
-        "title": airing.title,
-        "file": None if first.recording.archived else first.recording.path.name,
-        "started_at": iso_time(airing.started_at),
-        "seconds": round(airing.seconds, 3),
-        "recorded_seconds": round(airing.recorded_seconds, 3),
-        "pinned": airing.is_pinned,
-        "growing": airing.is_growing,
-        "recording": first.recording.id,
-        # Rounded up, or it could lie in the programme before.
-        "start": math.ceil(first.start * 1000) / 1000,
-    }
-
-
-def period_json(period: "Period", *, is_complete: bool) -> dict[str, Any]:
-    """Return a period as `--json` and the HTTP API show it."""
-    return {
-        "start": iso_time(period.start, "seconds"),
-        "end": iso_time(period.end, "seconds"),
-        "hits": period.hits,
-        "hours": round(period.hours, 6),
-        "channels": [
-            {"channel": name or None, "hits": hits, "hours": round(hours, 6)}
-            for name, (hits, hours) in period.channels.items()
-        ],
-        "is_complete": is_complete,
-    }
 
 
 def hit_line(hit: "Hit") -> str:

@@ -8,7 +8,7 @@ from earmark.device.net.urls import Trust, is_url, shown
 from earmark.device.part import Part
 from earmark.device.settings import Settings
 from earmark.device.worker import Worker, log
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, about
 from earmark.search.handle import LibraryHandle
 from earmark.search.ingest.xmltv import read_guide
 from earmark.search.types import Programme
@@ -26,7 +26,7 @@ def read_source(
         try:
             programmes, unreadable = read_guide(file, channels)
         except EarmarkError as error:
-            raise EarmarkError(f"{shown(source)}: {error}") from None
+            raise EarmarkError(about(shown(source), error)) from None
     notes = [f"{len(programmes):,} programmes"]
     if unreadable:
         notes.append(

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from earmark.device.worker import MAX_PAUSE_SECONDS, Trouble, Worker
+from earmark.dsp.errors import about, recognised
 
 _LAST_STEP_SECONDS = 3
 
@@ -35,7 +36,9 @@ class Part:
     def health(self, report: Report) -> None:
         """Add its problems to a report, and any fields of its own."""
         troubles = *(worker.trouble for worker in self.workers), *self.troubles
-        report["problems"] += [f"{t.subject}: {t.problem}" for t in troubles if t.problem]
+        report["problems"] += [
+            about(recognised(t.subject), t.problem) for t in troubles if t.problem
+        ]
 
     def has_caught_up(self, since: float) -> bool:
         """Say whether it has done its work on all audio that was recorded before a time."""

@@ -12,19 +12,17 @@ from typing import Annotated, Literal
 from earmark.device.net.urls import Trust, is_loopback, is_url, url_mistake
 from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.source_syntax import source_mistake
-from earmark.device.validation import between, build, nearest
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.naming import name_mistake, spelt_as, twin_names
 from earmark.search.query.watched_terms import (
-    QUIET_MINUTES_RANGE,
-    SCORE_RANGE,
     TermEditor,
     WatchedTerm,
 )
 from earmark.search.routing.people.directory import EXTENSION
 from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_text
+from earmark.search.validation import Between, build, nearest
 
 MAX_CHANNELS = 16
 MAX_WATCHED = 100
@@ -55,7 +53,7 @@ class _Unset(int):
 
 
 Language = Literal["en", "ja"]
-Pin = Annotated[int, between(0, 27)]
+Pin = Annotated[int, Between(0, 27)]
 WebAddress = Annotated[str, _web_mistake]
 
 
@@ -77,10 +75,10 @@ class Channel(_Fetched):
     source: Annotated[str, source_mistake]
     language: Language | None = None
     gate: Literal["broadcast", "strict", "off"] = "broadcast"
-    track: Annotated[int, between(1, 99)] | None = None
-    service: Annotated[int, between(1, 65_535)] | str | None = None
+    track: Annotated[int, Between(1, 99)] | None = None
+    service: Annotated[int, Between(1, 65_535)] | str | None = None
     guide_id: str | None = None
-    silence_minutes: Annotated[float, between(0, 1440)] = 2
+    silence_minutes: Annotated[float, Between(0, 1440)] = 2
     video_days: float = 0
 
     @property
@@ -93,7 +91,7 @@ class Channel(_Fetched):
 class Archive:
     """The `[archive]` table."""
 
-    piece_minutes: Annotated[float, between(0.1, 60)] = 15
+    piece_minutes: Annotated[float, Between(0.1, 60)] = 15
     keep_days: float = 0
     most_gb: float = 0
     least_free_gb: float = 1
@@ -106,7 +104,7 @@ class Guide(_Fetched):
     """The `[guide]` table."""
 
     source: Annotated[str, lambda s: _web_mistake(s) if is_url(s) else None] | None = None
-    refresh_hours: Annotated[float, between(0.1, 168)] = 6
+    refresh_hours: Annotated[float, Between(0.1, 168)] = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +114,7 @@ class Actions:
     command: tuple[str, ...] = ()
     webhook: WebAddress | None = None
     led: Pin | None = None
-    led_seconds: Annotated[float, between(0.1, 86_400)] = _Unset(60)
+    led_seconds: Annotated[float, Between(0.1, 86_400)] = _Unset(60)
 
     @property
     def has_actions(self) -> bool:
@@ -135,8 +133,8 @@ class Actions:
 class Watch(Actions, WatchedTerm):
     """A `[[watch]]` table: a term, and its actions."""
 
-    least_score: Annotated[float, between(*SCORE_RANGE)] = WatchedTerm.least_score
-    quiet_minutes: Annotated[float, between(*QUIET_MINUTES_RANGE)] = WatchedTerm.quiet_minutes
+    term: str  # Unlike the page, the file may hold any characters.
+    channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -144,7 +142,7 @@ class Player:
     """The `[player]` table."""
 
     card: str = ""
-    before_seconds: Annotated[float, between(0, 600)] = 3
+    before_seconds: Annotated[float, Between(0, 600)] = 3
     kodi: WebAddress | None = None
     host: str = "127.0.0.1"
     mpv: tuple[str, ...] = ()
@@ -156,7 +154,7 @@ class Screen:
 
     enabled: bool = True
     host: str = "127.0.0.1"
-    port: Annotated[int, between(0, 65_535)] = 8765
+    port: Annotated[int, Between(0, 65_535)] = 8765
     token: Annotated[str, _token_mistake] | None = None
     url: Annotated[str, _screen_url_mistake] | None = None
 
@@ -183,8 +181,8 @@ class Calls:
     language: Language | None = None
     gate: Literal["hard", "weight", "off"] | None = None
     host: str = "127.0.0.1"
-    port: Annotated[int, between(0, 65_535)] = 9092
-    most_calls: Annotated[int, between(1, 64)] = 8
+    port: Annotated[int, Between(0, 65_535)] = 9092
+    most_calls: Annotated[int, Between(1, 64)] = 8
     prompts: str | None = None
     keep_audio: bool = False
     learn: bool = False

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from earmark.device.child import Child, give_way
 from earmark.device.part import Part
 from earmark.device.worker import Worker
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message
 
 if TYPE_CHECKING:
     from earmark.models.words.whisper import Whisper
@@ -125,6 +125,6 @@ def outcome(future: Future[T], worker: Worker) -> T:
     while not future.done():
         worker.beat()
         if worker.stop.is_set() and future.cancel():
-            raise EarmarkError("stopping")
+            raise EarmarkError(Message("stopping"))
         wait([future], 0.2)
     return future.result()

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message, about, recognised
 
 log = logging.getLogger("earmark")
 MAX_PAUSE_SECONDS = 30
@@ -15,8 +15,8 @@ SLOW_READ_SECONDS = 600
 def explained(error: Exception) -> str:
     """Return any exception as a message for the user."""
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error) if isinstance(error, EarmarkError) else f"a fault in Earmark: {error!r}"
+        return about(error.filename, error) if error.filename else recognised(error.strerror)
+    return str(error) if isinstance(error, EarmarkError) else Message("fault", text=repr(error))
 
 
 class Trouble:

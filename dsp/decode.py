@@ -32,7 +32,7 @@ from earmark.dsp.diagnosis import (
     why_unreadable,
 )
 from earmark.dsp.dual_mono import Side, SideChooser
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message, recognised
 from earmark.dsp.mixdown import Mixdown, frame_shape
 from earmark.dsp.services import Service, left_out_note
 from earmark.dsp.streams import Choice, choose_stream
@@ -182,11 +182,11 @@ class Decoder:
         """The reason to give if no audio came out."""
         reader = self.reader
         if reader.findings.is_scrambled:
-            return "its audio is encrypted"
+            return Message("audio_encrypted")
         if reader.refusal:
             return str(reader.refusal)
         damaged = reader.failure or self.losses
-        return "none of its audio can be decoded" if damaged else "it has no sound"
+        return Message("audio_undecodable") if damaged else Message("no_sound")
 
     @property
     def losses(self) -> str:
@@ -336,13 +336,13 @@ def open_file(
     """Open a media file, or raise an `AudioError` that names the cause."""
     try:
         if path.exists() and not path.is_file():
-            raise AudioError("it is not a regular file")
+            raise AudioError(Message("not_regular_file"))
         with path.open("rb") as file:
             head, size = file.read(HEAD_BYTES), file.seek(0, os.SEEK_END)
             file.seek(max(size - TAIL_BYTES, 0))
             ends = head, file.read(TAIL_BYTES), size
     except OSError as error:
-        raise AudioError((error.strerror or str(error)).lower()) from None
+        raise AudioError(recognised((error.strerror or str(error)).lower())) from None
     raw = raw_format(path, head)
     # Bare samples may start with any bytes at all.
     if (why := why_not_audio(head)) and not (raw and head):
@@ -356,7 +356,7 @@ def open_file(
         raise AudioError(why_unreadable(head)) from None
     if container.format.name == "tty":
         container.close()
-        raise AudioError("it is text, not audio")
+        raise AudioError(Message("text_not_audio"))
     return FileDecoder(path, container, choice, ends, seek_points)
 
 

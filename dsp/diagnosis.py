@@ -4,6 +4,8 @@ import re
 import struct
 from typing import BinaryIO, Literal
 
+from earmark.dsp.errors import Message
+
 HEAD_BYTES = 512
 TAIL_BYTES = 66_000  # More than the largest Ogg page.
 _SIGNATURES = {
@@ -21,7 +23,7 @@ _SIGNATURES = {
 def why_not_audio(head: bytes) -> str | None:
     """Return what a file's first bytes show it to be instead of audio, or None."""
     if not head:
-        return "it is empty"
+        return Message("file_empty")
     return next((why for start, why in _SIGNATURES.items() if head.startswith(start)), None)
 
 
@@ -33,12 +35,12 @@ def is_web_page(head: bytes) -> bool:
 def why_unreadable(head: bytes) -> str:
     """Return the likeliest reason why FFmpeg can't open a file with these first bytes."""
     if head[4:8] == b"ftyp":
-        return "it is an MP4 file without its index; the recording or copy was not finished"
+        return Message("mp4_unfinished")
     if is_web_page(head):
-        return "it is a web page, not audio; the download may have failed"
+        return Message("web_page_not_audio")
     if head.startswith((b"\xff\xfe", b"\xfe\xff")) or min(head) >= 9:
-        return "it is text, not audio"
-    return "it is in no known audio or video format, or its header is damaged"
+        return Message("text_not_audio")
+    return Message("unknown_format")
 
 
 def is_cut_short(head: bytes, tail: bytes, size: int) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message
 
 
 class NoServiceError(AudioError):
@@ -33,8 +33,10 @@ def named_service(services: Sequence[Service], wanted: int | str) -> Service:
     if found:
         return found[0]
     if not services:
-        raise NoServiceError(f"it has no service {wanted}; it lists none")
-    raise NoServiceError(f"it has no service {wanted}; it has {', '.join(map(str, services))}")
+        raise NoServiceError(Message("no_services", wanted=wanted))
+    raise NoServiceError(
+        Message("no_such_service", wanted=wanted, known=", ".join(map(str, services)))
+    )
 
 
 def left_out_note(services: Sequence[Service], heard: Service | None) -> str | None:

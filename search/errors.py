@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.dsp.errors import AudioError, EarmarkError, about
 from earmark.models.errors import QueryError
 
 
@@ -22,4 +22,4 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except AudioError as error:
-        raise AudioError(f"{os.fspath(path)}: {error}") from None
+        raise AudioError(about(os.fspath(path), error)) from None

@@ -6,7 +6,7 @@ import logging
 import re
 from pathlib import Path
 
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message
 
 MAX_BYTES = 4_000_000
 # Short files are told apart far better among these than among all that chardet knows.
@@ -71,7 +71,7 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             return decode_text(file.read(MAX_BYTES + 1), str(path))
     except OSError as error:
-        raise EarmarkError(f"cannot read {path}: {error.strerror}") from None
+        raise EarmarkError(Message("cannot_read", path=path, reason=error)) from None
 
 
 def cells_of(line: str, separators: str) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 
 LANGUAGES = "en", "ja"
@@ -22,7 +23,7 @@ LABELS = "channel", "title", "started_at"  # the fields of a `Recording` that a 
 def check_language(language: str) -> str:
     """Return a language's code if Earmark knows it. Raises `QueryError`."""
     if language not in LANGUAGES:
-        raise QueryError(f"there is no language {language!r}; choose from {', '.join(LANGUAGES)}")
+        raise QueryError(Message("no_such_language", text=language, choices=", ".join(LANGUAGES)))
     return language
 
 

@@ -14,9 +14,10 @@ ORDER = {
     "dsp": "arrays errors containers diagnosis mel pitch contour gate telephony overlap mixdown"
     " ogg dual_mono services streams captions demux video decode",
     "models": "errors phones quiet fitted acoustic text words",
-    "search": "errors types naming textfile tables storage inverted ingest query detection words"
-    " programmes trends engine watching export routing archive services handle library __init__",
-    "device": "__init__ demo times console validation arguments pins child memory clock worker"
+    "search": "errors types naming validation textfile tables storage inverted ingest query"
+    " detection words programmes trends engine watching export routing archive services handle"
+    " library __init__",
+    "device": "__init__ demo times shapes console arguments pins child memory clock worker"
     " part whisper_service net media remote source_syntax settings guide sources web calls"
     " recording daemon doctor installer commands cli __main__",
 }

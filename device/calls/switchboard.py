@@ -13,8 +13,8 @@ from earmark.device.calls.hearing import Hearing
 from earmark.device.calls.line import HungUpError, Line
 from earmark.device.calls.prompts import Prompts
 from earmark.device.calls.second_opinion import SecondOpinion
-from earmark.device.console import iso_time
 from earmark.device.settings import Calls
+from earmark.device.shapes import iso_time
 from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.export.clips import write_sound

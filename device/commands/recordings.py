@@ -19,16 +19,15 @@ from earmark.device.console import (
     NOT_FOUND,
     OK,
     AddCommand,
-    airing_json,
     clock_time,
     print_json,
     printable,
-    recording_json,
     say,
     short_path,
     time_of_day,
 )
 from earmark.device.settings import load_settings
+from earmark.device.shapes import airing_json, recording_json
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import AudioError, EarmarkError, Recording

@@ -23,7 +23,6 @@ from earmark.device.console import (
     AddCommand,
     clock_time,
     explanation_lines,
-    hit_json,
     hit_line,
     print_json,
     printable,
@@ -31,6 +30,7 @@ from earmark.device.console import (
     snippet_line,
 )
 from earmark.device.settings import load_settings
+from earmark.device.shapes import hit_json
 from earmark.models.text.kana import spelt
 from earmark.search import (
     EarmarkError,

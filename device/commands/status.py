@@ -11,11 +11,11 @@ from earmark.device.console import (
     OK,
     AddCommand,
     clock_time,
-    iso_time,
     print_json,
     printable,
     time_of_day,
 )
+from earmark.device.shapes import iso_time
 from earmark.search import EarmarkError
 from earmark.search.handle import LibraryHandle, resolved_folder
 from earmark.search.naming import counted

@@ -15,13 +15,12 @@ from earmark.device.console import (
     NOT_FOUND,
     OK,
     AddCommand,
-    iso_time,
-    period_json,
     plot_module,
     print_json,
     printable,
     say,
 )
+from earmark.device.shapes import iso_time, period_json
 from earmark.search import Trend
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import counted

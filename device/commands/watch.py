@@ -9,7 +9,6 @@ from earmark.device.console import (
     NOT_FOUND,
     OK,
     AddCommand,
-    hit_json,
     hit_line,
     print_json,
     printable,
@@ -17,6 +16,7 @@ from earmark.device.console import (
     snippet_line,
 )
 from earmark.device.settings import load_settings
+from earmark.device.shapes import hit_json
 from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.handle import LibraryHandle, resolved_folder
 from earmark.search.query.watched_terms import WatchedTerm, watched_term

@@ -5,7 +5,7 @@ import math
 from earmark.device.clock import Clock
 from earmark.device.daemon.upkeep import Upkeep
 from earmark.device.worker import Worker, explained
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message, about
 from earmark.search.handle import LibraryHandle
 from earmark.search.storage.connection import UnavailableError
 
@@ -27,7 +27,7 @@ class LiveCaptions:
         if self._worker:
             self._worker.beat()
             if self._worker.stop.is_set():
-                raise EarmarkError("stopping")
+                raise EarmarkError(Message("stopping"))
 
     def step(self, worker: Worker) -> float:
         """Add the captions that the tracks have passed. Return the seconds to rest."""
@@ -47,7 +47,7 @@ class LiveCaptions:
                 worker.log_if_unexpected(
                     error, explained(error) if piece.id in self._put_off else None
                 )
-                failed[piece.id] = f"{piece.path}: {explained(error)}"
+                failed[piece.id] = about(piece.path, explained(error))
         self._put_off = {piece.id: failed[piece.id] for piece in pieces if piece.id in failed}
         worker.lasting_problem = next(iter(self._put_off.values()), None)
         self.idle_at = self.idle_at if has_worked else now

@@ -12,6 +12,7 @@ from earmark.device.child import ChildError
 from earmark.device.settings import Watch
 from earmark.device.whisper_service import WhisperService, loaded
 from earmark.device.worker import explained
+from earmark.dsp.errors import Message, joined
 from earmark.search import EarmarkError, Hit
 from earmark.search.handle import LibraryHandle
 from earmark.search.watching.watch_list import CONTEXT_SECONDS
@@ -31,7 +32,7 @@ def _judge(folder: Path, model: str, hit: Hit) -> tuple[float, str | None]:
             query = library.search.typed(hit.query)
             return library.watch_list.confirmed_score(whisper, hit, query), None
     except EarmarkError as error:
-        return hit.score, f"Whisper could not confirm a mention: {error}"
+        return hit.score, Message("not_confirmed", reason=error)
 
 
 class Confirmation:
@@ -91,9 +92,8 @@ class Confirmation:
         try:
             score, self.problem = job.result()
         except Exception as error:
-            advice = "; if memory is short, choose a smaller words.model"
-            reason = explained(error) + advice * isinstance(error, ChildError)
-            self.problem = f"alerts are sent without Whisper's confirmation: {reason}"
+            advice = Message("smaller_model") if isinstance(error, ChildError) else None
+            self.problem = Message("not_confirming", reason=joined([explained(error), advice]))
             self._retry_at = now + RETRY_SECONDS
             return None
         return score

@@ -18,6 +18,7 @@ from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.recording.channels import Channels
 from earmark.device.settings import Settings
 from earmark.device.worker import Trouble, Worker, explained, log
+from earmark.dsp.errors import Message, recognised
 from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
 from earmark.search.archive.ruin import refuse_foreign
 from earmark.search.query.editing import file_state
@@ -124,7 +125,9 @@ class Daemon:
         report |= {"pieces_to_index": 0, "reloads": self._reloads}
         for part in self._parts:
             part.health(report)
-        report["problems"] += [f"{worker.name}: stuck" for worker in self._stuck()]
+        report["problems"] += [
+            Message("stuck", name=recognised(worker.name)) for worker in self._stuck()
+        ]
         report["healthy"] = not any(
             [*report["problems"], *(s["problem"] for s in report["sources"])]
         )

@@ -19,7 +19,6 @@ from earmark.device.remote.video_ui import VideoUi
 from earmark.device.settings import Settings
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
-from earmark.device.web.watch_routes import WatchRoutes
 from earmark.device.worker import Worker, log
 from earmark.search.handle import LibraryHandle
 
@@ -45,10 +44,7 @@ class Frontend(Part):
         self.controller = Controller(
             library(), settings.language, settings.player.before_seconds, time.monotonic
         )
-        self._api = Api(self.controller, library(is_patient=True), health)
-        routes = WatchRoutes(self._api.shared, current)
-        self._api.gets |= routes.gets
-        self._api.posts |= routes.posts
+        self._api = Api(self.controller, partial(library, is_patient=True), health, current)
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.worker import Trouble, Worker, explained, log
+from earmark.dsp.errors import Message
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES
 from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.retention import Retention
@@ -137,7 +138,7 @@ class Indexer:
             self.troubles["retention"].note(explained(error))
         else:
             self.troubles["retention"].note(
-                f"cannot delete {explained(failures[0])}" if failures else None
+                Message("cannot_delete", problem=explained(failures[0])) if failures else None
             )
         self.troubles["clock"].note(self._clock_problem())
         self.troubles["disk"].note(self._disk_problem())
@@ -156,9 +157,9 @@ class Indexer:
         disk, least_gb = self._writer.disk, self._writer.limits.least_free_gb
         try:
             if disk.free_bytes() < least_gb * 1e9:
-                return f"less than {least_gb:g} GB is free, and no more may be deleted now"
+                return Message("disk_low", gb=least_gb)
             if disk.library_free_bytes() < min(least_gb * 1e9, 3 * LIBRARY_FLOOR_BYTES):
-                return f"the disk of the database in {disk.library_folder} is nearly full"
+                return Message("database_disk_low", folder=disk.library_folder)
         except OSError as error:
             return explained(error)
         return None

@@ -14,6 +14,7 @@ from earmark.device.part import Part, Report
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.settings import Settings
 from earmark.device.whisper_service import WhisperService
+from earmark.dsp.errors import Message
 from earmark.search.handle import LibraryHandle
 
 MAX_LAG_SECONDS = 1800
@@ -67,7 +68,7 @@ class Indexing(Part):
             if source["lag_seconds"] > MAX_LAG_SECONDS:
                 minutes = MAX_LAG_SECONDS // 60
                 report["problems"].append(
-                    f"{source['channel']}: indexing is over {minutes} min behind"
+                    Message("indexing_behind", channel=source["channel"], minutes=minutes)
                 )
         super().health(report)
         report["pieces_to_index"] = self._upkeep.waiting

@@ -10,7 +10,7 @@ from earmark.device.part import Part, Report
 from earmark.device.settings import Words
 from earmark.device.whisper_service import WhisperService, loaded, outcome
 from earmark.device.worker import Worker, explained, log
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message, joined
 from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.handle import LibraryHandle
 
@@ -100,10 +100,8 @@ class Transcription(Part):
             problem, earlier = explained(error), self._put_off.get(number)
             worker.log_if_unexpected(error, earlier and earlier.problem)
             if isinstance(error, ChildError):
-                problem = (
-                    f"the transcriber stopped at recording {number}: {problem}; "
-                    "if memory is short, choose a smaller words.model"
-                )
+                stopped = Message("transcriber_stopped", number=number, reason=problem)
+                problem = joined([stopped, Message("smaller_model")])
             seconds = min(4 * earlier.seconds, _DAY) if earlier else _FIRST_WAIT_SECONDS
             self._put_off[number] = _PutOff(time.monotonic() + seconds, seconds, problem)
             self._failures = min(self._failures + 1, 20)

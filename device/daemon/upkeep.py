@@ -9,7 +9,7 @@ from earmark.device.daemon.index_upkeep import IndexUpkeep
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.worker import Worker, log
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message
 from earmark.search.archive.catch_up import CatchUp
 
 _REST_SECONDS = 1.0
@@ -52,7 +52,7 @@ class Upkeep:
         def on_progress() -> None:
             worker.beat()
             if worker.stop.is_set():
-                raise EarmarkError("stopping")
+                raise EarmarkError(Message("stopping"))
 
         gc.collect()  # Short pieces would leave their resamplers faster than `Collector` comes.
         now, catch_up = self._writer.clock.monotonic(), self._catch_up
@@ -72,9 +72,7 @@ class Upkeep:
         if now >= self._check_at:
             self._check_at = now + _CHECK_SECONDS
             catch_up.check_some(_TRACKS_A_CHECK)
-            advised = (
-                f"{each}; run `earmark doctor --repair`" for each in catch_up.damaged.values()
-            )
+            advised = (Message("run_repair", problem=each) for each in catch_up.damaged.values())
             worker.lasting_problem = next(advised, None)
             if worker.lasting_problem:
                 self._check_at = now + _RECHECK_SECONDS

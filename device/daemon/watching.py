@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from earmark.device.settings import Settings, Watch
 from earmark.device.worker import Trouble, explained, log
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, about, joined
 from earmark.models.errors import QueryError
 from earmark.models.words.whisper_files import has_words_extra
 from earmark.search.handle import LibraryHandle
@@ -36,7 +36,7 @@ def _as_sounds(
         try:
             query = parse_query(watch.term, own)
         except QueryError as error:
-            mistakes.append(f'watch "{watch.term}": {error}')
+            mistakes.append(about(f'watch "{watch.term}"', error))
         else:
             options = watch.least_score, watch.channels, watch.confirm
             watched.append(Watched(query, *options))
@@ -96,7 +96,7 @@ class Watching:
             for watch in watches
         ]
         watched = _as_sounds(watches, self._own, problems)
-        self.trouble.note("; ".join(problems) or None)
+        self.trouble.note(joined(problems) or None)
         return Orders(settings, watches, watched)
 
     def _log_new(self, watches: Sequence[Watch]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from earmark.device.media import alsa
 from earmark.dsp.arrays import Floats
-from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.dsp.errors import AudioError, EarmarkError, Message
 from earmark.dsp.mixdown import Mixdown, mono_frame
 from earmark.models.quiet import without_stderr
 from earmark.search.naming import folded
@@ -29,10 +29,7 @@ def _port_audio() -> Iterator[Any]:
     try:
         import pyaudio
     except ImportError:
-        raise EarmarkError(
-            "sound cards need the `device` extra: install portaudio19-dev, "
-            "then run `pip install '.[device]'` in Earmark's folder"
-        ) from None
+        raise EarmarkError(Message("needs_device_extra")) from None
     # PortAudio isn't thread-safe here, and `without_stderr` lets one thread in at a time.
     with without_stderr():
         audio = pyaudio.PyAudio()
@@ -63,7 +60,9 @@ def _card_named(audio: Any, name: str, direction: str) -> dict[str, Any]:
     if card is None:
         known = ", ".join(repr(card["name"]) for card in cards) or "none"
         raise AudioError(
-            f"no {direction.lower()} card is named {name or 'default'!r}; there are: {known}"
+            Message(
+                "no_such_card", direction=direction.lower(), name=name or "default", known=known
+            )
         )
     return card
 
@@ -78,7 +77,7 @@ def _open(audio: Any, card: dict[str, Any], direction: str, **options: Any) -> t
             sample_format = audio.get_format_from_width(2)
             stream = audio.open(rate, channels, sample_format, frames_per_buffer=frames, **options)
     except OSError as error:
-        raise AudioError(f"cannot open the card {card['name']!r}: {error.strerror}") from None
+        raise AudioError(Message("cannot_open_card", card=card["name"], reason=error)) from None
     return stream, rate, channels
 
 
@@ -111,7 +110,7 @@ def capture(name: str, stop: threading.Event) -> Generator[Floats, None, None]:
             try:
                 data, lost_seconds = buffers.get(timeout=STALL_SECONDS)
             except queue.Empty:
-                raise AudioError("the card has stopped sending audio; is it plugged in?") from None
+                raise AudioError(Message("card_stopped")) from None
             samples = np.pad(
                 np.frombuffer(data, np.int16), (int(lost_seconds * rate) * channels, 0)
             )
@@ -136,7 +135,7 @@ def _output(audio: Any, name: str, stack: ExitStack) -> tuple[Any, int, int]:
         if device := next(filter(alsa.can_play, devices), None):
             return stack.enter_context(alsa.Aplay(device)), alsa.RATE, alsa.CHANNELS
         if raw and not alsa.has_aplay():
-            raise AudioError(f"cannot open {raw.string!r} as it is; install alsa-utils") from None
+            raise AudioError(Message("needs_alsa_utils", card=raw.string)) from None
         raise
 
 

@@ -1,24 +1,28 @@
 """Serving a cut of a transport stream to a video player, at an address that can't be guessed."""
 
-import re
 import secrets
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
-from http import HTTPStatus
 
-from earmark.device.net.serving import BoundedServer, QuietHandler
+import bottle
+
+from earmark.device.net.wsgi import WsgiServer, asked_range
 from earmark.dsp.video.footage import Cut
 from earmark.search.export.footage import growth_of
 
 _MAX_CONNECTIONS = 6
 
 
-class StreamServer(BoundedServer):
+class StreamServer(WsgiServer):
     """Serves only the cut last offered, from a thread of its own, until it is closed."""
 
+    idle_seconds = None  # A player that is paused reads nothing.
+
     def __init__(self, host: str) -> None:
-        super().__init__(host, 0, _StreamHandler, _MAX_CONNECTIONS)
+        super().__init__(host, 0, _MAX_CONNECTIONS)
+        self.app.get("/<:path>")(self._blocks)
         self.offered: tuple[str, Cut] | None = None
         threading.Thread(target=self._serve, name="video stream", daemon=True).start()
 
@@ -37,38 +41,18 @@ class StreamServer(BoundedServer):
         self.offered = None
         super().server_close()
 
-
-class _StreamHandler(QuietHandler):
-    server: StreamServer
-
-    def _respond(self) -> None:
-        self.server.has_request(self.connection)
-        offered = self.server.offered
-        if not (offered and secrets.compare_digest(self.path.encode(), offered[0].encode())):
-            return self.send_error(HTTPStatus.NOT_FOUND)
-        cut, headers, status = offered[1], {"Content-Type": "video/mp2t"}, HTTPStatus.OK
-        file = cut.open()
+    def _blocks(self) -> Iterator[bytes]:
+        offered, path = self.offered, bottle.request.path
+        if not (offered and secrets.compare_digest(path.encode(), offered[0].encode())):
+            raise bottle.HTTPError(404)
+        cut, bottle.response.content_type = offered[1], "video/mp2t"
+        file, left = cut.open(), sys.maxsize
         # Without a length, a player reads from the start and doesn't seek by timestamps.
         if not (cut.is_live or cut.is_spliced):
-            part = re.fullmatch(r"bytes=(\d{1,15})-\d*", self.headers.get("Range", ""))
-            if (first := file.seek(int(part[1]) if part else 0)) >= file.size:
-                return self.send_error(HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE)
-            headers |= {"Accept-Ranges": "bytes", "Content-Length": str(file.size - first)}
-            if part:
-                headers["Content-Range"] = f"bytes {first}-{file.size - 1}/{file.size}"
-                status = HTTPStatus.PARTIAL_CONTENT
-        self.send_response(status)
-        for name, value in headers.items():
-            self.send_header(name, value)
-        self.end_headers()
-
-        def blocks() -> Iterator[bytes]:
-            yield from iter(file.read, b"")
-            if cut.is_live:
-                yield from growth_of(cut.ranges[-1], lambda: self.server.offered is offered)
-
-        for block in blocks() if self.command == "GET" else ():
-            self.wfile.write(block)
-        return None
-
-    do_GET = do_HEAD = _respond
+            start, stop = asked_range(file.size)
+            left = stop - file.seek(start)
+        while left > 0 and (block := file.read()):
+            yield block[:left]
+            left -= len(block)
+        if cut.is_live:
+            yield from growth_of(cut.ranges[-1], lambda: self.offered is offered)

@@ -19,22 +19,18 @@ from urllib.error import URLError
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 
 from earmark.device.net.urls import Trust, UnconfirmedError, host_and_port, shown
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message, joined, recognised
 
 MAX_REDIRECTS = 10
 _REDIRECTS = (301, 302, 303, 307, 308)
 _PORTS = {"http": 80, "https": 443}
 _DIGESTS = {"MD5": "md5", "SHA": "sha1", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
-_BUSY = "if it is a tuner, all tuners may be busy"
-_TRUST_ADVICE = (
-    'in the settings, name its CA with ca_file = "PATH", or set check_certificate = false'
-)
 _ADVICE = {
-    400: "check the address, and the channel's number in it",
-    401: "check the user and password",
-    403: "check the user and password, and the user's rights",
-    404: "check the address",
-    503: _BUSY,
+    400: Message("check_channel_number"),
+    401: Message("check_password"),
+    403: Message("check_password_and_rights"),
+    404: Message("check_address"),
+    503: Message("tuners_busy"),
 }
 
 
@@ -42,7 +38,7 @@ class HttpError(AudioError):
     """Its message names only the host, since services put secrets in paths and queries."""
 
     def __init__(self, url: str, cause: str) -> None:
-        super().__init__(f"cannot read {shown(url)}: {cause}")
+        super().__init__(Message("cannot_read", path=shown(url), reason=cause))
 
 
 class CertificateError(HttpError):
@@ -90,9 +86,11 @@ def _tls(trust: Trust, _ca_stamp: object) -> ssl.SSLContext:
                 cadata=data.decode("ascii", "ignore") if is_text else data
             )
         except (ssl.SSLError, ValueError):
-            raise AudioError(f"ca_file {trust.ca_file} holds no certificate") from None
+            raise AudioError(Message("ca_file_empty", path=trust.ca_file)) from None
         except OSError as error:
-            raise AudioError(f"ca_file {trust.ca_file}: {error.strerror}") from None
+            raise AudioError(
+                Message("ca_file_unreadable", path=trust.ca_file, reason=error)
+            ) from None
     return context
 
 
@@ -138,24 +136,24 @@ def _check_posting_again(url: str, status: int, target: str) -> None:
     old, new = urlsplit(url), urlsplit(target)
     # These two also follow a POST that was accepted, or lead to a page for logging in.
     if status == 303 or (status == 302 and old.path.rstrip("/") != new.path.rstrip("/")):
-        cause = f"it answered {status}, which doesn't say that it took the message"
-        raise UnconfirmedError(f"{shown(url)}: {cause}; check the address, and the login")
+        cause = Message("answer_unclear", status=status)
+        raise UnconfirmedError(Message("check_login", address=shown(url), problem=cause))
     if (old.scheme, new.scheme) == ("https", "http"):
-        raise HttpError(url, "it redirects from https to http; check the address")
+        raise HttpError(url, Message("redirect_to_http"))
 
 
 def cause_of(error: Exception, timeout_seconds: float) -> str:
     """Return why a request failed, in words for the user."""
     cause = error.reason if isinstance(error, URLError) else error
     if isinstance(cause, TimeoutError):
-        return f"nothing came for {timeout_seconds:g} s"
+        return Message("nothing_came", seconds=timeout_seconds)
     if isinstance(cause, NoReply):
-        return f"the server hung up without an answer; {_BUSY}, or have no signal"
+        return Message("hung_up")
     if isinstance(cause, ssl.SSLError):
-        return f"TLS failed ({cause.reason}); should the address start with http://?"
+        return Message("tls_failed", text=cause.reason)
     if isinstance(cause, OSError):
-        return cause.strerror or str(cause)
-    return "the answer is not HTTP, or is cut short"
+        return recognised(cause.strerror or str(cause))
+    return Message("not_http")
 
 
 class Client:
@@ -189,23 +187,25 @@ class Client:
             except (OSError, HTTPException, ValueError, KeyError) as error:
                 failed = getattr(error, "reason", None)
                 if isinstance(failed, ssl.SSLCertVerificationError):
-                    cause = f"its certificate is not trusted ({failed.verify_message})"
-                    raise CertificateError(url, f"{cause}; {_TRUST_ADVICE}") from None
+                    cause = Message("certificate_untrusted", text=failed.verify_message)
+                    raise CertificateError(
+                        url, joined([cause, Message("certificate_advice")])
+                    ) from None
                 raise HttpError(url, cause_of(error, timeout_seconds)) from None
             if not 200 <= response.status < 300:
                 response.close()
-                answer = f"it answered {response.status} {response.reason[:40]}".strip()
-                advice = _ADVICE.get(response.status)
-                raise HttpError(url, f"{answer}; {advice}" if advice else answer)
+                status = f"{response.status} {response.reason[:40]}".strip()
+                answer = Message("answered", text=status)
+                raise HttpError(url, joined([answer, _ADVICE.get(response.status)]))
             return response
-        raise HttpError(url, f"it redirects more than {MAX_REDIRECTS} times")
+        raise HttpError(url, Message("too_many_redirects", limit=MAX_REDIRECTS))
 
     def _authorized(
         self, url: str, timeout_seconds: float, headers: dict[str, str], body: bytes | None
     ) -> Response:
         parts = urlsplit(url)
         if parts.scheme not in _PORTS or not parts.hostname:
-            raise AudioError("it leads to an address that is neither http nor https")
+            raise AudioError(Message("redirect_not_http"))
         if parts.username is not None:
             self._logins[_origin(parts)] = unquote(parts.username), unquote(parts.password or "")
         path, query = (quote(text, string.punctuation) for text in (parts.path, parts.query))
@@ -246,7 +246,7 @@ class Client:
             except (OSError, HTTPException) as error:
                 raise HttpError(url, cause_of(error, timeout_seconds)) from None
             if len(data) > max_bytes:
-                raise HttpError(url, f"a playlist or segment is over {max_bytes / 1e6:g} MB")
+                raise HttpError(url, Message("segment_too_large", mb=max_bytes / 1e6))
             if response.length:
-                raise HttpError(url, "the answer is cut short")
+                raise HttpError(url, Message("answer_cut_short"))
         return data, response

@@ -5,7 +5,6 @@ import socketserver
 import threading
 import time
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from earmark.dsp.errors import EarmarkError
@@ -85,17 +84,3 @@ class BoundedServer(socketserver.ThreadingTCPServer):
         finally:
             self.has_request(request)
             self._seats.release()
-
-
-class QuietHandler(BaseHTTPRequestHandler):
-    """An HTTP handler that logs nothing, and takes a client's leaving for no error."""
-
-    server_version, sys_version = "Earmark", ""
-
-    def log_message(self, format: str, *args: object) -> None:
-        """Say nothing: a request line may hold a secret."""
-
-    def handle(self) -> None:
-        """Answer the connection's request."""
-        with suppress(OSError):
-            super().handle()

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from earmark.device.console import iso_time
 from earmark.device.net.urls import shown
 from earmark.device.part import Part, Report
 from earmark.device.recording.archive_writer import ArchiveWriter
@@ -12,7 +11,9 @@ from earmark.device.recording.picture import NO_PICTURE
 from earmark.device.recording.recorder import Recorder
 from earmark.device.recording.video_writer import VideoWriter
 from earmark.device.settings import Channel
+from earmark.device.shapes import iso_time
 from earmark.device.worker import Worker, log
+from earmark.dsp.errors import Message
 
 _LAST_AUDIO_SECONDS = 3
 _LIVE_SECONDS = 12
@@ -110,9 +111,9 @@ class Channels(Part):
             heard_at = writer.heard_at or self._started_at[recorder.channel.name]
             problem = None
             if minutes and writer.silent_seconds >= minutes * 60:
-                problem = f"it has delivered only silence for over {minutes:g} min"
+                problem = Message("only_silence", minutes=minutes)
             elif minutes and now - heard_at >= minutes * 60 and not recorder.worker.finished:
-                problem = f"it has delivered no audio for over {minutes:g} min"
+                problem = Message("no_audio_for", minutes=minutes)
             # A source that is away has said why, and has not come back yet either.
             if not (problem and recorder.worker.trouble.problem):
                 recorder.silence.note(problem)
@@ -135,7 +136,7 @@ class Channels(Part):
                 recorder.silence.problem,
                 video
                 and video.worker.trouble.problem
-                and f"picture: {video.worker.trouble.problem}",
+                and Message("picture_problem", problem=video.worker.trouble.problem),
                 NO_PICTURE if video and recorder.picture.is_missing else None,
             )
             sources.append(

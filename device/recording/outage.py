@@ -3,7 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
-NOT_RUNNING = "Earmark was not running"
+from earmark.dsp.errors import Message
+
+NOT_RUNNING = Message("not_running")
 _FOLDER_NAME = ".outages"
 
 

@@ -8,13 +8,14 @@ from pathlib import Path
 from earmark.device.recording.video_writer import VideoWriter
 from earmark.dsp.decode import Decoder
 from earmark.dsp.demux.frames import SeekPoint
+from earmark.dsp.errors import Message
 from earmark.search.storage.video_files import MARK_SECONDS
 
 # After this much sound, it is known whether a stream has a picture.
 _SURE_SECONDS = 5.0
 # Marks this far before the sound just written belong to a backlog that was dropped as a repeat.
 _MAX_MARK_AGE_SECONDS = MARK_SECONDS + 3
-NO_PICTURE = "video_days is set, but the source is not MPEG-TS with a picture"
+NO_PICTURE = Message("source_has_no_picture")
 
 
 class Picture:

@@ -12,6 +12,7 @@ from io import FileIO
 from pathlib import Path
 
 from earmark.device.worker import Trouble
+from earmark.dsp.errors import Message
 from earmark.dsp.ogg import pages_in
 from earmark.search.archive.disk import ArchiveDisk
 from earmark.search.storage.pieces import Piece, last_name, piece_names, piece_number, read_piece
@@ -163,8 +164,8 @@ class PieceFiles:
                 self._write_out(self.folder)
         except OSError as error:
             self._retry_at = self._monotonic() + _RETRY_SECONDS
-            self._refusal = (
-                self._disk.absence() or f"cannot write to {self.folder}: {error.strerror}"
+            self._refusal = self._disk.absence() or Message(
+                "cannot_write_to", folder=self.folder, reason=error
             )
             return False
         return not self._spooled

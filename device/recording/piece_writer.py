@@ -16,6 +16,7 @@ from earmark.device.recording.piece_files import PieceFiles
 from earmark.device.settings import Channel
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.captions.cues import Cue
+from earmark.dsp.errors import Message
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
 from earmark.search.ingest.caption_files import append_cues
 from earmark.search.storage.pieces import Piece, piece_end, piece_path, read_piece
@@ -98,13 +99,13 @@ class PieceWriter:
             else:
                 self.silent_seconds += len(samples) / SAMPLE_RATE
             if self.files.waiting_bytes > MAX_WAITING_BYTES:
-                self.close(self.files.trouble.problem or "the disk was too slow")
+                self.close(self.files.trouble.problem or Message("disk_too_slow"))
                 self._has_dropped_audio = True
                 return
             arrived = now - len(samples) / SAMPLE_RATE
             late = arrived - (self._current.end if self._current else self._end)
             if start is None and late > _LATE_SECONDS and not self._outage:
-                self.close("the source paused")
+                self.close(Message("source_paused"))
             if self._outage and self._current:
                 self._finish(self._current)
             while len(samples):

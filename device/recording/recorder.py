@@ -25,7 +25,7 @@ from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.decode import Decoder, open_file
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message
 from earmark.models.acoustic.language_id import choice_for
 
 _STEADY_SECONDS = 5  # A source that lasts this long has its back-off reset.
@@ -107,7 +107,9 @@ class Recorder:
                     self.hurry()
                 yield from _with_backlog_joined(self._decoder.blocks(BLOCK_SECONDS))
         except AudioError as error:
-            raise AudioError(f"cannot read {name or 'standard input'}: {error}") from None
+            raise AudioError(
+                Message("cannot_read", path=name or "standard input", reason=error)
+            ) from None
 
     def _written(self) -> Generator[None]:
         """Write the source's audio to the archive, and pause after each block."""
@@ -172,7 +174,8 @@ class Recorder:
             self._warned = now, losses
 
     def _record(self, worker: Worker) -> None:
-        reason, began, may_rejoin = NOT_RUNNING, time.monotonic(), False
+        reason: str = NOT_RUNNING
+        began, may_rejoin = time.monotonic(), False
         try:
             with closing(self._written()) as steps:
                 for _ in steps:

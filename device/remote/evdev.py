@@ -15,7 +15,7 @@ from earmark.device.remote.cec import configure_adapter, find_adapter
 from earmark.device.remote.keycodes import NEEDS_EVDEV, all_codes, names_of
 from earmark.device.remote.keys import CEC_NAMES, DOWN, REPEAT, UP, OnButton, codeless
 from earmark.device.worker import Trouble, Worker, log
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message, joined
 from earmark.search.naming import folded
 
 # Two native longs of time, so 24 bytes on 64-bit systems and 16 on 32-bit ones.
@@ -92,7 +92,9 @@ class EvdevRemotes:
             try:
                 self._open[path] = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
             except OSError as error:
-                problem = f"cannot read {path}: {error.strerror}; is the user in the input group?"
+                problem = joined(
+                    [Message("cannot_read", path=path, reason=error), Message("input_group")]
+                )
                 continue
             # Else a browser on the same box would get each press too, and send it again.
             with suppress(OSError):
@@ -120,7 +122,7 @@ class EvdevRemotes:
         problem = self._plug_in()
         if not self._open:
             raise EarmarkError(
-                problem or f"waiting for a remote that matches {', '.join(self._wanted)}"
+                problem or Message("waiting_for_remote", names=", ".join(self._wanted))
             )
         self._configure_cec()
         ready = select.select(list(self._open.values()), [], [], _LOOK_SECONDS)[0]

@@ -3,8 +3,9 @@
 import time
 from typing import Any
 
-from earmark.device.console import hit_json
 from earmark.device.remote.controller import PAGE, Controller
+from earmark.device.shapes import hit_json
+from earmark.dsp.errors import coded
 from earmark.search import Hit
 from earmark.search.services.timeline import Timeline
 
@@ -72,6 +73,7 @@ def view_of(controller: Controller) -> dict[str, Any]:
             "partial": controller.searching and results.partial,
             "notice": None if controller.searching else results.notice,
             "error": results.error,
+            "coded": coded(results.error) if results.error else None,
             "items": [_hit(controller, each) if isinstance(each, Hit) else each for each in items],
             "first": first,
             "cursor": controller.cursor,

@@ -20,7 +20,7 @@ from earmark.device.sources.runs import (
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.dsp.diagnosis import HEAD_BYTES, is_web_page, why_unreadable
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message
 
 MAX_ADDRESSES = 12  # tried in one attempt, across playlists that name playlists
 _READ_BYTES = 1 << 16
@@ -33,9 +33,11 @@ def _body(response: Response, watchdog: AudioWatchdog) -> Iterator[bytes]:
             if not (data := response.read1(_READ_BYTES)):
                 return
         except TimeoutError:
-            raise AudioError(f"the stream stalled for {watchdog.limit_seconds} s") from None
+            raise AudioError(Message("stream_stalled", seconds=watchdog.limit_seconds)) from None
         except (OSError, HTTPException) as error:
-            raise AudioError(f"the stream broke: {cause_of(error, STALL_SECONDS)}") from None
+            raise AudioError(
+                Message("stream_broke", reason=cause_of(error, STALL_SECONDS))
+            ) from None
         yield data
 
 
@@ -108,7 +110,7 @@ class _Attempt:
             if (interval := response.headers.get("icy-metaint", "")).isdecimal() and int(interval):
                 blocks = without_titles(blocks, int(interval))
             if not (head := _taken(blocks, HEAD_BYTES)):
-                raise HttpError(url, "it sent nothing; if it is a tuner, it may have no signal")
+                raise HttpError(url, Message("sent_nothing"))
             if not playlists.is_text(head):
                 if head[4:8] == b"ftyp" and size and response.headers["Accept-Ranges"] == "bytes":
                     run = self._mp4_run(_RangedFile(self._client, response.url, size), head)
@@ -121,7 +123,7 @@ class _Attempt:
                 raise self._not_a_stream(url, "it is a web page")
             data = head + _taken(blocks, playlists.MAX_BYTES)
         if len(data) > playlists.MAX_BYTES:
-            raise HttpError(url, f"it is text, and over {playlists.MAX_BYTES // 10**6} MB")
+            raise HttpError(url, Message("text_too_large", mb=playlists.MAX_BYTES // 10**6))
         yield from self._listed(playlists.decoded(data), response)
 
     def _mp4_run(self, file: _RangedFile, head: bytes) -> Run:
@@ -141,8 +143,8 @@ class _Attempt:
 
     @staticmethod
     def _not_a_stream(url: str, what: str) -> HttpError:
-        advice = "look on the station's site for a link to the stream, or to a .pls, .m3u or .m3u8"
-        return HttpError(url, f"{what}, not a stream; {advice}")
+        advice = Message("look_for_stream")
+        return HttpError(url, Message("not_a_stream", what=what, advice=advice))
 
     def _listed(self, text: str, response: Response) -> Generator[Run]:
         if playlists.is_hls(text):
@@ -164,7 +166,7 @@ class _Attempt:
                 if self._has_audio or self._session.stop.is_set():
                     raise
                 errors.append(error)
-        raise errors[0] if errors else HttpError(response.url, "its playlists lead in a circle")
+        raise errors[0] if errors else HttpError(response.url, Message("playlists_circle"))
 
 
 def runs(url: str, session: Session) -> Generator[Run]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from earmark.device.part import Part, Report
 from earmark.device.settings import Channel
 from earmark.device.worker import Worker, explained, log
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message
 from earmark.search.errors import LibraryError
 from earmark.search.handle import LibraryHandle
 from earmark.search.ingest.caption_files import files_beside, stamp_of_all
@@ -71,7 +71,7 @@ class FolderWatcher(Part):
 
     def _look(self, worker: Worker) -> float:
         if not self._folder.is_dir():
-            raise EarmarkError(f"there is no folder {self._folder}; is its disk mounted?")
+            raise EarmarkError(Message("no_folder", folder=self._folder))
         began, seen, errors = self._monotonic(), {}, list[OSError]()
         for path in media_files(self._folder, errors.append):
             worker.beat()
@@ -81,7 +81,9 @@ class FolderWatcher(Part):
                 earlier = self._seen.get(str(path))
                 seen[str(path)] = earlier if earlier and earlier[:3] == now[:3] else now
         errors = [error for error in errors if Path(error.filename).name != "lost+found"]
-        worker.lasting_problem = f"cannot read {explained(errors[0])}" if errors else None
+        worker.lasting_problem = (
+            Message("cannot_read_folder", problem=explained(errors[0])) if errors else None
+        )
         self._seen, looking_seconds = seen, self._monotonic() - began
         for name, each in seen.items():
             if each.since is not None and began - each.since >= _STILL_SECONDS:
@@ -130,7 +132,7 @@ class FolderWatcher(Part):
         def progress(*_: object) -> None:
             worker.beat()
             if worker.stop.is_set():
-                raise EarmarkError("stopping")
+                raise EarmarkError(Message("stopping"))
 
         channel, name, path = self.channel, str(path), path.resolve()
         wanted = Recording(

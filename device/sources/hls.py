@@ -26,7 +26,7 @@ from earmark.device.sources.segments import (
 from earmark.dsp.decode import Decoder
 from earmark.dsp.demux.links import Link, links_in
 from earmark.dsp.demux.parts import Findings
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message
 
 FIRST_SEGMENTS = 3  # how far from the end to start, as players do
 # A date outside these bounds means a wrong clock, here or there.
@@ -43,7 +43,7 @@ def _reloaded(url: str, client: Client, session: Session) -> MediaPlaylist:
     session.expect(3 * TUNING_SECONDS)
     data, response = client.download(url, TUNING_SECONDS, playlists.MAX_BYTES)
     if not playlists.is_hls(text := playlists.decoded(bytes(data))):
-        raise HttpError(url, "what it serves is not an HLS playlist")
+        raise HttpError(url, Message("not_hls"))
     return media_playlist(parsed(text, url), response.url)
 
 
@@ -72,9 +72,9 @@ class _PlaylistReader:
         if self._newest is not None and segments:
             # A cache may serve a playlist that is a little out of date.
             if segments[-1].number < self._newest - FIRST_SEGMENTS:
-                raise AudioError("the station started its playlist anew")
+                raise AudioError(Message("playlist_restarted"))
             if segments[0].number > self._newest + 1:
-                raise AudioError("segments left the playlist before they could be fetched")
+                raise AudioError(Message("segments_missed"))
         if fresh := [s for s in segments if self._newest is None or s.number > self._newest]:
             self._waiting += fresh
             self._newest, self._newest_at = fresh[-1].number, self._now()
@@ -97,7 +97,7 @@ class _PlaylistReader:
             return not self._session.stop.is_set()
         if self._playlist.has_ended or self._session.stop.is_set():
             return False
-        raise AudioError(f"the playlist got no new segment for {patience:.0f} s")
+        raise AudioError(Message("playlist_stale", seconds=patience))
 
     def _aired(self, segment: Segment) -> float | None:
         """Return its PROGRAM-DATE-TIME on the monotonic clock, if that can be believed."""
@@ -180,7 +180,7 @@ class _PlaylistReader:
                     raise
                 if is_refused or self._now() > deadline or not self._session.wait(_POLL_SECONDS):
                     self._reload()  # If the whole server is away, this raises and nothing is lost.
-                    self._gap_reason = f"a segment is missing: {error}"
+                    self._gap_reason = Message("segment_missing", reason=error)
                     break
         return bytearray()
 
@@ -190,7 +190,7 @@ class _PlaylistReader:
             segment, before = self._waiting[0], run.decoder.seconds
             if run.is_dated and run.start is not None and (aired := self._aired(segment)):
                 if before and abs(aired - before - run.start) > _JUMP_SECONDS:
-                    self._gap_reason = "the station's own times jump here"
+                    self._gap_reason = Message("station_times_jump")
                     return
                 run.start = aired - before
             if self._fetched and self._fetched[0] == segment.number:
@@ -212,8 +212,8 @@ class _PlaylistReader:
                 self._failures, self._session.last_segment = 0, segment.identity
                 continue
             self._failures, self._session.last_segment = self._failures + 1, None
-            why = run.decoder.why_silent if data else "the station marks it as a gap"
-            self._gap_reason = self._gap_reason or f"a segment lacks audio: {why}"
+            why = run.decoder.why_silent if data else Message("marked_gap")
+            self._gap_reason = self._gap_reason or Message("segment_lacks_audio", reason=why)
             if self._failures >= _MAX_FAILURES_IN_A_ROW and not segment.is_missing:
                 raise AudioError(self._gap_reason)
             if run.decoder.seconds:
@@ -248,4 +248,4 @@ def runs(text: str, url: str, client: Client, session: Session) -> Generator[Run
         finally:
             session.choice = replace(session.choice, stream_number=asked.stream_number)
         return
-    raise errors[0] if errors else HttpError(url, "its HLS playlist lists no variant")
+    raise errors[0] if errors else HttpError(url, Message("no_variant"))

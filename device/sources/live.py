@@ -11,7 +11,7 @@ import numpy as np
 from earmark.device.sources.runs import MAX_BACKLOG_SECONDS, Run, Session
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import Decoder
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message
 from earmark.dsp.overlap import Checksums, Tail
 
 BLOCK_SECONDS = 0.25
@@ -121,9 +121,9 @@ class LiveStream:
                     self._on_decoder(run.decoder)
                     yield from self._run(run, is_first=number == 0)
         if run and (cause := run.decoder.reader.failure):
-            raise AudioError(f"the stream stalled or broke ({cause})")
+            raise AudioError(Message("stream_stalled_or_broke", reason=cause))
         self._finished_file = run.file_mark if run else None
-        raise AudioError("the stream ended")
+        raise AudioError(Message("stream_ended"))
 
     def _run(self, run: Run, *, is_first: bool) -> Iterator[Block]:
         blocks: Iterator[Floats] = filter(len, run.decoder.blocks(BLOCK_SECONDS))
@@ -163,9 +163,7 @@ class LiveStream:
             is_all_old = 0 < shared == backlog.checksums.seconds
             is_same_file = run.file_mark and run.file_mark == self._finished_file
             if is_all_old and (backlog.has_ended or is_same_file):
-                raise backlog.error or AudioError(
-                    "the address serves the same recording again, not a live stream"
-                )
+                raise backlog.error or AudioError(Message("not_live"))
             replayed = max(round((shared - backlog.dropped_seconds) * SAMPLE_RATE), 0)
             if not (is_all_old and backlog.is_full) or self._session.stop.is_set():
                 break
@@ -197,7 +195,7 @@ class LiveStream:
             yield block._replace(samples=samples, start=start, position=position)
             block = Block(samples, end, is_dated=run.is_dated)
             if now() > window_end and not run.is_dated:
-                reason = "the stream fell behind" if min_delay > _MAX_SLIP_SECONDS else None
+                reason = Message("stream_behind") if min_delay > _MAX_SLIP_SECONDS else None
                 end += max(min_delay, -_MAX_GAIN_SECONDS)
                 block = Block(samples, end, gap_reason=reason)
                 window_end, min_delay = now() + _DRIFT_WINDOW_SECONDS, math.inf

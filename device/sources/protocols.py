@@ -6,7 +6,7 @@ from itertools import chain
 import av
 from av.container import InputContainer
 
-from earmark.device.net.urls import shown
+from earmark.device.net.http import HttpError
 from earmark.device.sources.runs import (
     STALL_SECONDS,
     TUNING_SECONDS,
@@ -18,7 +18,7 @@ from earmark.device.sources.runs import (
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.dsp.demux.links import QUICK_START, Link
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message, joined, recognised
 
 _OPTIONS = {
     "protocol_whitelist": "tcp,udp,rtp,rtsp",
@@ -27,16 +27,18 @@ _OPTIONS = {
 }
 _RAW = {"raw_packet_size": "65536"}
 _RTP_TRANSPORT_STREAM = 33
-_ADVICE = {"401": "check the user and password", "403": "check the user's rights"} | {
-    "5XX": "all tuners may be busy"
+_ADVICE = {
+    "401": Message("check_password"),
+    "403": Message("check_rights"),
+    "5XX": Message("all_tuners_busy"),
 }
 
 
 def _unreadable(url: str, error: av.FFmpegError) -> AudioError:
     # The error's own text would quote the URL, password and all.
-    cause = "no answer" if isinstance(error, av.error.ExitError) else str(error.strerror)
-    advice = "".join(f"; {text}" for code, text in _ADVICE.items() if code in cause)
-    return AudioError(f"cannot read {shown(url)}: {cause}{advice}")
+    cause = Message("no_answer") if isinstance(error, av.error.ExitError) else str(error.strerror)
+    advice = (text for code, text in _ADVICE.items() if code in cause)
+    return HttpError(url, joined([recognised(cause), *advice]))
 
 
 def _open(url: str, session: Session, *, raw: bool) -> InputContainer:

@@ -13,7 +13,7 @@ import m3u8
 from earmark.device.net.http import Client, HttpError
 from earmark.device.sources.runs import TUNING_SECONDS, Session
 from earmark.dsp.containers import open_container
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message
 
 MAX_SEGMENT_BYTES = 40_000_000
 _KEY_BYTES = 16
@@ -60,7 +60,7 @@ def parsed(text: str, url: str) -> Any:
     try:
         return m3u8.loads(text)
     except Exception:  # The parser raises whatever its conversions do.
-        raise HttpError(url, "its HLS playlist is damaged") from None
+        raise HttpError(url, Message("playlist_damaged")) from None
 
 
 def _byte_range(text: str | None, following: int) -> range | None:
@@ -75,7 +75,7 @@ def _key(segment: Any, number: int, url: str) -> tuple[str, str] | None:
     if key is None or key.method == "NONE":
         return None
     if key.method != "AES-128" or key.keyformat not in (None, "identity"):
-        raise HttpError(url, f"it is copy-protected ({key.method:.20}), and cannot be recorded")
+        raise HttpError(url, Message("copy_protected", method=key.method))
     return urljoin(url, key.uri), f"{int(key.iv, 16) if key.iv else number:032x}"
 
 
@@ -103,7 +103,7 @@ def media_playlist(playlist: Any, url: str) -> MediaPlaylist:
                 )
             )
     except (ValueError, TypeError, OverflowError):
-        raise HttpError(url, "its HLS playlist is damaged") from None
+        raise HttpError(url, Message("playlist_damaged")) from None
     # Some servers state a target that is shorter than their segments.
     lengths = [playlist.target_duration or 0, *(segment.seconds for segment in segments[-5:])]
     return MediaPlaylist(segments, min(max(*lengths, 1), 120), bool(playlist.is_endlist))
@@ -128,7 +128,7 @@ def decrypted(data: bytearray, key: bytes, vector: str) -> bytearray:
                 for packet in container.demux():
                     plain += bytes(packet)
         except av.FFmpegError:
-            raise AudioError("it cannot be decrypted") from None
+            raise AudioError(Message("cannot_decrypt")) from None
     return plain
 
 
@@ -144,7 +144,7 @@ class Fetcher:
         def progress() -> None:
             self._session.expect(TUNING_SECONDS)
             if self._session.stop.is_set():
-                raise AudioError("Earmark is stopping")
+                raise AudioError(Message("stopping"))
 
         self._session.expect(3 * TUNING_SECONDS)
         headers = {"Range": f"bytes={part.start}-{part.stop - 1}"} if part else {}
@@ -158,7 +158,7 @@ class Fetcher:
             return data
         if self._key[0] != key[0]:
             if len(secret := self._download(key[0])) != _KEY_BYTES:
-                raise HttpError(key[0], "what it serves is not an AES-128 key")
+                raise HttpError(key[0], Message("not_aes_key"))
             self._key = key[0], bytes(secret)
         return decrypted(data, self._key[1], key[1])
 

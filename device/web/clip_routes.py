@@ -1,105 +1,99 @@
 """The routes that download a clip or a programme, and that pin a programme."""
 
-import math
 import os
 from contextlib import closing
+from typing import Annotated, Literal
+from urllib.parse import quote
 
-from earmark.device.web.downloads import Downloads
+import bottle
+
+from earmark.device.times import read_seconds
+from earmark.device.web.api import Api
 from earmark.device.web.routes import (
-    MOMENT,
-    Arguments,
-    Download,
-    Gets,
+    MAX_SECONDS,
+    Id,
+    Media,
     NotFoundError,
-    Posts,
-    Reply,
-    Shared,
-    as_json,
-    as_seconds,
-    boolean_in,
-    flag_in,
-    refuse_others,
-    seconds_in,
-    taking,
+    recording_in,
+    refuse_beside,
+    route,
 )
+from earmark.dsp.errors import Message, about
 from earmark.search import QueryError
 from earmark.search.export.excerpts import file_name_of
 from earmark.search.export.formats import FORMATS
+from earmark.search.handle import LibraryHandle
 from earmark.search.programmes.airing import Airing
+from earmark.search.validation import Between
 
 MAX_CLIP_SECONDS = 4 * 3600
 MAX_PROGRAMME_SECONDS = 12 * 3600
-_MAX_START_SECONDS = 1e7
-# Matroska has to go back to its header, which a stream cannot.
-_FORMATS = {ending[1:]: kind for ending, kind in FORMATS.items() if ending != ".mkv"}
-_NOT_RECORDED = "nothing was recorded at that time"
+
+# A time below 0 lies in the piece before.
+_Start = Annotated[float, Between(-MAX_CLIP_SECONDS, MAX_SECONDS), read_seconds]
 
 
-def _start_in(arguments: Arguments) -> float:
-    try:
-        start = float(as_seconds(arguments.get("start", 0)))
-    except (TypeError, ValueError, OverflowError):
-        start = math.nan
-    if not -MAX_CLIP_SECONDS <= start <= _MAX_START_SECONDS:
-        limits = f"from {-MAX_CLIP_SECONDS} to {_MAX_START_SECONDS:.0f}"
-        raise QueryError(f"start must be a number {limits}")
-    return start
-
-
-class ClipRoutes:
-    """The handlers, by route name, in `gets` and `posts`."""
-
-    def __init__(self, shared: Shared) -> None:
-        self._shared, self._library, self._downloads = shared, shared.library, Downloads()
-        self.gets: Gets = {"clip": taking(f"{MOMENT} seconds whole format check", self._clip)}
-        self.posts: Posts = {"pin": taking(f"{MOMENT} pinned", self._pin)}
-
-    def _excerpt(self, arguments: Arguments) -> Airing:
-        recording, start = self._shared.recording(arguments), _start_in(arguments)
-        if not (seconds := seconds_in(arguments, "seconds", 30, MAX_CLIP_SECONDS)):
-            raise QueryError("seconds must be more than 0")
-        if not (excerpt := self._library.timeline.excerpt_at(recording, start, seconds)):
-            raise NotFoundError(_NOT_RECORDED)
+def _excerpt(library: LibraryHandle, number: int, start: float, seconds: float) -> Airing:
+    if excerpt := library.timeline.excerpt_at(recording_in(library, number), start, seconds):
         return excerpt
+    raise NotFoundError(Message("not_recorded_then"))
 
-    def _programme(self, arguments: Arguments) -> Airing:
-        recording, start = self._shared.recording(arguments), _start_in(arguments)
-        if not 0 <= start <= recording.seconds:
-            # A moment just before the first recorded second means the programme that has that.
-            moment = self._library.timeline.excerpt_at(recording, start, MAX_CLIP_SECONDS + 1)
-            if not moment:
-                raise NotFoundError(_NOT_RECORDED)
-            recording, start, *_ = moment.parts[0]
-        return self._library.schedule.airing_at(recording, start)
 
-    def _clip(self, arguments: Arguments) -> Download | Reply:
-        if (kind := _FORMATS.get(ending := arguments.get("format", "mp3"))) is None:
-            raise QueryError(f"format must be one of {' '.join(_FORMATS)}")
-        if is_whole := flag_in(arguments, "whole"):
-            refuse_others(arguments, f"{MOMENT} whole format check")
-        with self._shared.turn:
-            excerpt = self._programme(arguments) if is_whole else self._excerpt(arguments)
-        if excerpt.recorded_seconds > MAX_PROGRAMME_SECONDS:
-            raise QueryError(f"the limit is {MAX_PROGRAMME_SECONDS // 3600} hours a download")
-        recordings = (part.recording for part in excerpt.parts)
-        if not (kind.codec or any(map(self._library.timeline.may_have_picture, recordings))):
-            raise NotFoundError("it has no picture at that time")
-        # A missing file is found out now, while that can still be answered as an error.
-        for recording, *_ in excerpt.parts:
-            if not os.path.isfile(recording.path):  # noqa: PTH113
-                raise NotFoundError(f"the file of recording {recording.id} is gone")
-        blocks = self._downloads.blocks(self._library.folder, excerpt, kind)
-        name = file_name_of(excerpt, f".{ending}")
-        # A browser shows nothing of a download that is refused, so the page tries it first.
-        if flag_in(arguments, "check"):
-            with closing(blocks):
-                next(blocks, None)
-            return as_json({"name": name})
-        return Download(blocks, kind.media_type, name)
+def _programme(library: LibraryHandle, number: int, start: float) -> Airing:
+    recording = recording_in(library, number)
+    if not 0 <= start <= recording.seconds:
+        # A moment just before the first recorded second means the programme that has that.
+        recording, start, *_ = _excerpt(library, number, start, MAX_CLIP_SECONDS + 1).parts[0]
+    return library.schedule.airing_at(recording, start)
 
-    def _pin(self, body: Arguments) -> Reply:
-        pinned = boolean_in(body, "pinned", default=True)
-        with self._shared.turn:
-            done = self._library.archive.pin(self._programme(body), pinned=pinned)
-            is_pinned = self._programme(body).is_pinned
-        return as_json({"pinned": is_pinned, "pieces": len(done.changed)})
+
+@route("GET", "clip", ("audio/*", "video/*", {"name": str}))
+def clip(
+    api: Api,
+    recording: Id,
+    start: _Start = 0,
+    seconds: Annotated[float, Between(0, MAX_CLIP_SECONDS), read_seconds] | None = None,
+    whole: bool = False,
+    # Matroska has to go back to its header, which a stream cannot.
+    format: Literal["mp3", "m4a", "opus", "flac", "wav", "mp4", "ts"] = "mp3",
+    check: bool = False,
+) -> object:
+    """A file to save: `seconds` from a moment, 30 by default, or its whole programme."""
+    if seconds == 0:
+        raise QueryError(about("seconds", Message("must_be_positive")))
+    with api.library() as library:
+        if whole:
+            refuse_beside("whole=1", seconds=seconds)
+            excerpt = _programme(library, recording, start)
+        else:
+            excerpt = _excerpt(library, recording, start, seconds or 30)
+    if excerpt.recorded_seconds > MAX_PROGRAMME_SECONDS:
+        raise QueryError(Message("download_too_long", hours=MAX_PROGRAMME_SECONDS // 3600))
+    kind, recordings = FORMATS[f".{format}"], [part.recording for part in excerpt.parts]
+    if not (kind.codec or any(map(library.timeline.may_have_picture, recordings))):
+        raise NotFoundError(Message("no_picture_then"))
+    # A missing file is found out now, while that can still be answered as an error.
+    for each in recordings:
+        if not os.path.isfile(each.path):  # noqa: PTH113
+            raise NotFoundError(Message("file_gone", number=each.id))
+    blocks = api.downloads.blocks(library.folder, excerpt, kind)
+    name = file_name_of(excerpt, f".{format}")
+    # A browser shows nothing of a download that is refused, so the page tries it first.
+    if check:
+        with closing(blocks):
+            next(blocks, None)
+        return {"name": name}
+    disposition = f"attachment; filename*=UTF-8''{quote(name, '')}"
+    bottle.response.set_header("Content-Disposition", disposition)
+    return Media(kind.media_type, blocks)
+
+
+@route("POST", "pin", {"pinned": bool, "pieces": int})
+def pin(api: Api, recording: Id, start: _Start = 0, pinned: bool = True) -> object:
+    """Keep the programme that holds a moment, or let it go."""
+    with api.library("changing") as library:
+        done = library.archive.pin(_programme(library, recording, start), pinned=pinned)
+        return {
+            "pinned": _programme(library, recording, start).is_pinned,
+            "pieces": len(done.changed),
+        }

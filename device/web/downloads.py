@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from earmark.device.child import Child, ChildError, tell
+from earmark.dsp.errors import Message
 from earmark.search.errors import LibraryError
 from earmark.search.export.formats import ClipFormat
 from earmark.search.handle import LibraryHandle
@@ -55,11 +56,11 @@ class Downloads:
     def blocks(self, folder: Path, excerpt: Airing, kind: ClipFormat) -> Generator[bytes]:
         """Yield a file's bytes. Closing this ends the process. Raises `EarmarkError`."""
         if not self._seats.acquire(timeout=_WAIT_SECONDS):
-            raise LibraryError(f"the limit is {MAX_DOWNLOADS} downloads at once")
+            raise LibraryError(Message("too_many_downloads", limit=MAX_DOWNLOADS))
         try:
             with Child(_NICENESS * (excerpt.recorded_seconds > _SHORT_SECONDS)) as child:
                 yield from child.parts(_make, folder, excerpt, kind, seconds=MAX_STALL_SECONDS)
         except ChildError as error:
-            raise LibraryError(f"the download failed: {error}; check the archive's disk") from None
+            raise LibraryError(Message("download_failed", reason=error)) from None
         finally:
             self._seats.release()

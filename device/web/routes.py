@@ -1,188 +1,180 @@
-"""What the API's routes share: reading arguments, and the shape of a reply."""
+"""Declaring a route. Its function's signature says what it takes, for checking and for OpenAPI."""
 
-import json
-import math
-import threading
-from collections.abc import Callable, Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
-from urllib.parse import parse_qs
+from dataclasses import dataclass, is_dataclass
+from functools import cached_property
+from types import NoneType, UnionType
+from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_origin
 
 from earmark.device.times import read_moment, read_seconds
-from earmark.search import EarmarkError, Filter, QueryError, Recording
+from earmark.dsp.errors import EarmarkError, Message, about, joined
+from earmark.search import Filter, QueryError, Recording
 from earmark.search.handle import LibraryHandle
 from earmark.search.programmes.airing import Airing
 from earmark.search.query.text import MAX_CHARACTERS
+from earmark.search.validation import Between, checked, one_line
 
+F = TypeVar("F", bound=Callable[..., object])
 MAX_LISTED = 500
-# The arguments that may be repeated, by the argument of `Library.search` that each gives.
-TERM_LISTS = {"alternatives": "or", "near": "near", "without": "without"}
-FILTER = "channel programme since until"
-MOMENT = "recording start"
-_REPEATABLE = "channel", *TERM_LISTS.values()
-_MAX_ARGUMENTS = 100
+MAX_SECONDS = 1e7
 
-Arguments = Mapping[str, Any]
-T = TypeVar("T")
+
+def _read_date(text: str) -> float:
+    with suppress(ValueError):
+        return float(text)
+    try:
+        return read_moment(text)
+    except ValueError:
+        raise QueryError(Message("must_be_time")) from None
+
+
+# After its check, a hint may name what reads it from text.
+Limit = Annotated[int, Between(0, MAX_LISTED)]
+Id = Annotated[int, Between(0, 1e15)]
+Seconds = Annotated[float, Between(0, MAX_SECONDS), read_seconds]
+Date = Annotated[float, Between(0, 1e11), _read_date]
+Text = Annotated[str, one_line(0, MAX_CHARACTERS)]
 
 
 class NotFoundError(EarmarkError):
     """What a request names isn't there. The reply is 404."""
 
 
+class Media(NamedTuple):
+    """A reply that is not JSON. An error in making its first block is still answered as one."""
+
+    kind: str
+    blocks: Iterator[bytes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Narrowing:
+    """The arguments that make a filter."""
+
+    channel: tuple[str, ...] = ()
+    programme: str | None = None
+    since: Date | None = None
+    until: Date | None = None
+
+    @property
+    def only(self) -> Filter:
+        """The filter."""
+        return Filter(**vars(self))
+
+
+def recording_in(library: LibraryHandle, number: int) -> Recording:
+    """Return the recording with an id. Raises `NotFoundError`."""
+    if recording := library.recordings.get(number):
+        return recording
+    raise NotFoundError(Message("no_such_recording"))
+
+
+def airing_in(library: LibraryHandle, recording: int, start: float) -> Airing:
+    """Return the programme that holds a moment."""
+    return library.schedule.airing_at(recording_in(library, recording), start)
+
+
+def refuse_beside(other: str, **arguments: object) -> None:
+    """Raise `QueryError` if any of the arguments is given, since `other` leaves it no meaning."""
+    for name in (name for name, value in arguments.items() if value is not None):
+        raise QueryError(about(name, Message("not_with", other=other)))
+
+
+def bare(hint: Any) -> tuple[Any, tuple[Any, ...]]:
+    """Return a hint without its `None` and its annotations, and those annotations."""
+    if get_origin(hint) in (Union, UnionType):
+        hint = next(each for each in get_args(hint) if each is not NoneType)
+    return (get_args(hint)[0], get_args(hint)[1:]) if get_origin(hint) is Annotated else (hint, ())
+
+
+def _from_text(hint: Any, value: Any) -> Any:
+    """Text that can't be read as its hint asks stays text, which the check then refuses."""
+    kind, notes = bare(hint)
+    if isinstance(value, str) and kind in (int, float):
+        for read in *notes[1:], float:
+            with suppress(ValueError):
+                number = read(value)
+                return int(number) if kind is int and number % 1 == 0 else number
+    return value
+
+
+def _from_address(hint: Any, texts: list[str]) -> Any:
+    kind = bare(hint)[0]
+    if get_origin(kind) is tuple:
+        return texts
+    if len(set(texts)) > 1:
+        raise QueryError(Message("given_twice"))
+    if kind is bool and texts[0] not in ("", "0", "1"):
+        raise QueryError(Message("must_be_flag"))
+    return texts[0] == "1" if kind is bool else texts[0]
+
+
+def _fields_of(parameter: inspect.Parameter) -> Mapping[str, inspect.Parameter]:
+    kind = parameter.annotation
+    return (
+        inspect.signature(kind).parameters if isinstance(kind, type) and is_dataclass(kind) else {}
+    )
+
+
 @dataclass(frozen=True)
-class Reply:
-    """A response's body and its content type."""
+class Route:
+    """A function of an `Api` and of arguments, which a GET's address or a POST's JSON gives.
 
-    body: bytes | memoryview
-    kind: str = "application/json"
-    headers: Mapping[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Download:
-    """A response that is sent as it is made, for the browser to save as `name`.
-
-    An error in making the first block is still answered as an error.
+    A parameter that is a dataclass stands for its fields, and one named `audio` is an uploaded
+    body. A name's closing underscore is left out. `reply` is a shape, as in `openapi.py`.
     """
 
-    blocks: Iterable[bytes]
-    kind: str
-    name: str
-    length: int | None = None  # in bytes
+    method: str
+    path: str
+    reply: Any
+    function: Callable[..., object]
+
+    @cached_property
+    def _own(self) -> list[inspect.Parameter]:
+        return list(inspect.signature(self.function).parameters.values())[1:]
+
+    @property
+    def takes_audio(self) -> bool:
+        """Whether its body is an audio file."""
+        return any(each.name == "audio" for each in self._own)
+
+    @cached_property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        """Its arguments, by the names that a request gives them."""
+        found = (_fields_of(each).values() or [each] * (each.name != "audio") for each in self._own)
+        return {each.name.removesuffix("_"): each for some in found for each in some}
+
+    def arguments(self, given: Mapping[str, Any], *, is_address: bool) -> dict[str, Any]:
+        """Return the function's arguments. An address gives a list of texts for each name."""
+        hints = {name: each.annotation for name, each in self.parameters.items()}
+        needed = [name for name, each in self.parameters.items() if each.default is each.empty]
+        table, mistakes = dict(given), list[str]()
+        for name in table.keys() & hints.keys():
+            try:
+                value = _from_address(hints[name], table[name]) if is_address else table[name]
+                table[name] = _from_text(hints[name], value)
+            except QueryError as error:
+                raise QueryError(about(name, error)) from None
+        values = checked(hints, needed, table, mistakes)
+        if mistakes:
+            raise QueryError(joined(mistakes[:5]))
+        values = {self.parameters[name].name: value for name, value in values.items()}
+        for group in filter(_fields_of, self._own):
+            names = _fields_of(group).keys() & values.keys()
+            values[group.name] = group.annotation(**{name: values.pop(name) for name in names})
+        return values
 
 
-@dataclass(frozen=True)
-class Ranged:
-    """A long response, of which a browser asks for the ranges that it needs."""
-
-    read: Callable[[int, int], bytes | memoryview]  # from one byte up to another
-    length: int
-    kind: str
-    max_bytes: int  # that one answer holds; the browser then asks for the rest
+ROUTES: list[Route] = []
 
 
-Gets = dict[str, Callable[[Arguments], Reply | Download | Ranged]]
-# A handler that returns None is answered with the screen's state.
-Posts = dict[str, Callable[[Arguments], Reply | None]]
-# These take an audio file as their body.
-Uploads = dict[str, Callable[[bytes], Reply | None]]
+def route(method: str, name: str, reply: Any) -> Callable[[F], F]:
+    """Add a function to `ROUTES`, at /api/NAME. Its docstring describes it to the API's users."""
 
+    def add(function: F) -> F:
+        ROUTES.append(Route(method, f"/api/{name}", reply, function))
+        return function
 
-def as_json(value: object) -> Reply:
-    """Return a reply that holds a value as JSON."""
-    return Reply(json.dumps(value, default=str).encode())
-
-
-def arguments_of(query_string: str) -> dict[str, Any]:
-    """Return an address's arguments, with a list for each that may repeat. Raises `QueryError`."""
-    given = parse_qs(query_string, keep_blank_values=True, max_num_fields=_MAX_ARGUMENTS)
-    for name, values in given.items():
-        if name not in _REPEATABLE and len(set(values)) > 1:
-            raise QueryError(f"{name[:40]!r} is given twice, and takes only one value")
-    return {name: own if name in _REPEATABLE else own[0] for name, own in given.items()}
-
-
-def refuse_others(arguments: Arguments, names: str = "") -> None:
-    """Raise `QueryError` if there is an argument beside the `names`, which have spaces between."""
-    if unknown := [name for name in arguments if name not in names.split()]:
-        problem = f"there is no argument {unknown[0][:40]!r} here"
-        choices = ", ".join(names.split())
-        raise QueryError(f"{problem}; choose from {choices}" if choices else problem)
-
-
-def taking(names: str, handler: Callable[[Arguments], T]) -> Callable[[Arguments], T]:
-    """Return a handler that refuses any other argument before it does anything."""
-
-    def checked(arguments: Arguments) -> T:
-        refuse_others(arguments, names)
-        return handler(arguments)
-
-    return checked
-
-
-def flag_in(arguments: Arguments, name: str) -> bool:
-    """Return an argument of an address that is 0 or 1. Raises `QueryError`."""
-    if (given := arguments.get(name) or "0") not in ("0", "1"):
-        raise QueryError(f"{name} must be 0 or 1")
-    return given == "1"
-
-
-def boolean_in(body: Arguments, name: str, *, default: bool) -> bool:
-    """Return a value of a JSON body that is true or false. Raises `QueryError`."""
-    if not isinstance(given := body.get(name, default), bool):
-        raise QueryError(f"{name} must be true or false")
-    return given
-
-
-def number_in(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:
-    """Return an argument as a number from 0 to `maximum`. Raises `QueryError`."""
-    given = arguments.get(name, default)
-    try:
-        number = float(given)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not 0 <= number <= maximum:
-        raise QueryError(f"{name} must be a number from 0 to {maximum:.0f}")
-    return number
-
-
-def text_in(arguments: Arguments, name: str) -> str:
-    """Return an argument that is one line of text. Raises `QueryError`."""
-    text = arguments.get(name)
-    if not isinstance(text, str) or len(text) > MAX_CHARACTERS or not text.isprintable():
-        raise QueryError(f"{name} must be one line of text, of {MAX_CHARACTERS} characters at most")
-    return text
-
-
-def as_seconds(given: Any) -> Any:
-    """Return the seconds in text such as 1:30, and anything else as it is."""
-    with suppress(ValueError):
-        return read_seconds(given) if isinstance(given, str) else given
-    return given
-
-
-def seconds_in(arguments: Arguments, name: str, default: float | None, maximum: float) -> float:
-    """Like `number_in`, for a length or a time in a recording."""
-    return number_in({name: as_seconds(arguments.get(name, default))}, name, None, maximum)
-
-
-def moment_in(arguments: Arguments, name: str) -> float:
-    """Return an argument that is seconds since 1970, or a time in words. Raises `QueryError`."""
-    given = str(arguments.get(name, "nan"))
-    with suppress(ValueError):
-        float(given)
-        return number_in(arguments, name, None, 1e11)
-    try:
-        return read_moment(given)
-    except ValueError:
-        raise QueryError(f"{name} must be a time such as 2026-03-01, 6pm or monday") from None
-
-
-def filter_in(arguments: Arguments) -> Filter:
-    """Return the filter that `channel`, `programme`, `since` and `until` make."""
-    times = {k: moment_in(arguments, k) for k in ("since", "until") if k in arguments}
-    channels = tuple(arguments.get("channel", ()))
-    return Filter(channel=channels, programme=arguments.get("programme"), **times)
-
-
-@dataclass(frozen=True)
-class Shared:
-    """The routes' one library. Hold `turn` to use it: one slow request at a time bounds memory."""
-
-    library: LibraryHandle
-    turn: threading.Lock = field(default_factory=threading.Lock)
-
-    def recording(self, arguments: Arguments) -> Recording:
-        """Return the recording whose id is the argument `recording`. Raises `NotFoundError`."""
-        number = number_in(arguments, "recording", None, 1e15)
-        recording = self.library.recordings.get(int(number) if number % 1 == 0 else None)
-        if recording is None:
-            raise NotFoundError("there is no such recording")
-        return recording
-
-    def airing(self, arguments: Arguments) -> Airing:
-        """Return the programme that holds the moment `recording` and `start`."""
-        start = seconds_in(arguments, "start", 0, 1e7)
-        return self.library.schedule.airing_at(self.recording(arguments), start)
+    return add

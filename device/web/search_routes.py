@@ -1,36 +1,23 @@
 """The routes that search: hits for scripts and for the page, trends, and spoken queries."""
 
 import io
-from collections import OrderedDict
-from dataclasses import asdict, replace
-from typing import Any, cast
+from dataclasses import asdict, dataclass, replace
+from typing import Annotated, Any
 
 import av
+import bottle
 
-from earmark.device.console import hit_json, period_json
 from earmark.device.remote.view import still_address
-from earmark.device.web.routes import (
-    FILTER,
-    MAX_LISTED,
-    TERM_LISTS,
-    Arguments,
-    Gets,
-    Posts,
-    Reply,
-    Shared,
-    Uploads,
-    as_json,
-    filter_in,
-    flag_in,
-    moment_in,
-    number_in,
-    seconds_in,
-    taking,
-    text_in,
-)
+from earmark.device.settings import Language
+from earmark.device.shapes import hit_json, period_json
+from earmark.device.times import read_seconds
+from earmark.device.web.api import Api
+from earmark.device.web.openapi import HIT
+from earmark.device.web.routes import MAX_LISTED, Date, Narrowing, Text, route
 from earmark.dsp.arrays import Floats
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
+from earmark.dsp.errors import Message, about
 from earmark.search import AudioError, Hit, Query, QueryError
 from earmark.search.engine.request import (
     DEFAULT_WITHIN_SECONDS,
@@ -40,17 +27,29 @@ from earmark.search.engine.request import (
     Request,
     tree_of,
 )
-from earmark.search.query.by_example import SpokenQuery, named_query, query_samples
+from earmark.search.handle import LibraryHandle
+from earmark.search.query.by_example import query_samples
 from earmark.search.query.text import query_of_phones
 from earmark.search.types import PeriodLength, Sort
+from earmark.search.validation import Between
 
-_QUERIES = "q", "keys", "heard"
-_SEARCH = f"{' '.join(_QUERIES)} language or near without within {FILTER} distinct"
-_LISTING = f"{_SEARCH} limit all sort"
 _SPOKEN_KEPT = 16
 # Each is a search of its own, and all are in memory at once.
 MAX_OTHER_TERMS = 12
-_MAX_WITHIN_SECONDS = 3600
+_Limit = Annotated[int, Between(1, MAX_LISTED)]
+_WHY_EMPTY = {"code": str, "text": str, "nearest": str | None}
+_HITS = {
+    "hits": [HIT | {"airing": str, "file": str | None, "still": str | None}],
+    "why_empty": (_WHY_EMPTY, None),
+    **dict.fromkeys(("more", "complete", "airings_complete", "too_short"), bool),
+}
+_COUNTS = {"hits": int, "hours": float}
+_PERIOD = {
+    "start": str,
+    "end": str,
+    "is_complete": bool,
+    "channels": [_COUNTS | {"channel": str | None}],
+}
 # A playlist in disguise could make FFmpeg open something else.
 _UPLOADS = {
     "format_whitelist": "wav,ogg,matroska,webm,mov,mp3,flac,aac",
@@ -63,114 +62,130 @@ def uploaded_samples(data: bytes) -> Floats:
     try:
         container = open_container(io.BytesIO(data), _UPLOADS)
     except av.FFmpegError:
-        raise AudioError("the body must be WAV, Ogg, WebM, MP4, MP3 or FLAC audio") from None
+        raise AudioError(Message("upload_format")) from None
     with Decoder(container) as decoder:
         return query_samples(decoder)
 
 
-class SearchRoutes:
-    """A spoken query is named by the phones that it was heard as, so that it has an address."""
+@dataclass(frozen=True, kw_only=True)
+class _Asked:
+    q: Text | None = None
+    keys: str | None = None
+    heard: str | None = None
+    language: Language | None = None
+    or_: tuple[Text, ...] = ()
+    near: tuple[Text, ...] = ()
+    without: tuple[Text, ...] = ()
+    within: Annotated[float, Between(0, 3600), read_seconds] = DEFAULT_WITHIN_SECONDS
+    distinct: bool = False
 
-    def __init__(self, shared: Shared) -> None:
-        self._shared, self._library = shared, shared.library
-        self._spoken: OrderedDict[str, SpokenQuery] = OrderedDict()
-        self.gets: Gets = {
-            "search": taking(_LISTING, self._search),
-            "hits": taking(f"{_LISTING} from to", self._hits),
-            "trend": taking(f"{_SEARCH} by", self._trend),
-        }
-        self.posts: Posts = {}
-        self.uploads: Uploads = {"hear": self._hear}
+    def _query(self, api: Api, library: LibraryHandle) -> AnyQuery:
+        if [self.q, self.keys, self.heard].count(None) != 2:
+            raise QueryError(Message("one_query"))
+        if self.keys is not None:
+            return library.search.keyed(self.keys, self.language or "en")
+        if self.heard is not None:
+            # Once its alternatives are forgotten, the likeliest phones stand for it.
+            return api.spoken.get(self.heard) or query_of_phones(self.heard)
+        return library.search.typed(self.q or "", self.language)
 
-    def _hear(self, data: bytes) -> Reply:
-        with self._shared.turn:
-            query = named_query("", uploaded_samples(data))
-            self._spoken.pop(query.heard, None)
-            self._spoken[query.heard] = query
-            if len(self._spoken) > _SPOKEN_KEPT:
-                self._spoken.popitem(last=False)
-        return as_json({"heard": query.heard})
-
-    def _query(self, arguments: Arguments) -> AnyQuery:
-        if sum(name in arguments for name in _QUERIES) > 1:
-            raise QueryError("give only one of q, keys and heard")
-        if "keys" in arguments:
-            return self._library.search.keyed(arguments["keys"], arguments.get("language", "en"))
-        if "heard" not in arguments:
-            return self._library.search.typed(
-                text_in(arguments, "q"), language=arguments.get("language")
-            )
-        # Once its alternatives are forgotten, the likeliest phones stand for it.
-        return self._spoken.get(arguments["heard"]) or query_of_phones(arguments["heard"])
-
-    def _request(self, arguments: Arguments) -> tuple[Request, bool]:
+    def request(self, api: Api, library: LibraryHandle, **how: Any) -> tuple[Request, bool]:
         """Also say whether any of its terms is too short."""
-        given = [
-            [text_in({key: term}, key) for term in arguments.get(key, ()) if term.strip()]
-            for key in TERM_LISTS.values()
-        ]
+        given = [list(filter(str.strip, terms)) for terms in (self.or_, self.near, self.without)]
         if (count := sum(map(len, given))) > MAX_OTHER_TERMS:
-            raise QueryError(f"there are {count} other terms; the limit is {MAX_OTHER_TERMS}")
-        seconds = seconds_in(arguments, "within", DEFAULT_WITHIN_SECONDS, _MAX_WITHIN_SECONDS)
-        query, language = self._query(arguments), arguments.get("language")
-        others, near, without = (self._library.search.terms(own, language) for own in given)
-        request = Request(
-            tree_of(query, others, near, without, seconds),
-            filter_in(arguments),
-            limit=int(number_in(arguments, "limit", 20, MAX_LISTED)),
-            sort=cast(Sort, arguments.get("sort", "best")),
-            distinct=flag_in(arguments, "distinct"),
-            min_score=0 if flag_in(arguments, "all") else None,
-            effort=QUICK,
+            raise QueryError(Message("too_many_other_terms", count=count, limit=MAX_OTHER_TERMS))
+        query = self._query(api, library)
+        others, near, without = (library.search.terms(terms, self.language) for terms in given)
+        tree, every = (
+            tree_of(query, others, near, without, self.within),
+            [query, *others, *near, *without],
         )
-        asked = query, *others, *near, *without
-        return request, any(isinstance(each, Query) and each.too_short for each in asked)
+        request = Request(tree, distinct=self.distinct, effort=QUICK, **how)
+        return request, any(isinstance(each, Query) and each.too_short for each in every)
 
-    def _search(self, arguments: Arguments) -> Reply:
-        with self._shared.turn:
-            found = self._library.search.run(self._request(arguments)[0])
-        is_complete = not found.warning
-        reply = as_json([hit_json(hit) | {"is_complete": is_complete} for hit in found.hits])
-        # An empty list has no hit that could say so.
-        return replace(reply, headers={"Earmark-Complete": str(is_complete).lower()})
 
-    def _placed(self, hit: Hit) -> dict[str, Any]:
-        timeline = self._library.timeline
-        recording = timeline.recording(hit.recording_id)
-        slot = recording and self._library.schedule.slot_at(recording, hit.start)
-        is_file = not (recording and recording.archived)
-        return hit_json(hit) | {
-            "airing": f"{hit.recording_id if is_file else ''}/{slot and slot.start}/{hit.channel}",
-            "file": hit.recording.name if is_file else None,
-            "still": still_address(timeline, hit),
+@route("POST", "hear", {"heard": str})
+def hear(api: Api, audio: bytes) -> object:
+    """Name a spoken query by the phones that it is heard as, so that it has an address."""
+    with api.library("searching") as library:
+        query = library.search.spoken(uploaded_samples(audio))
+        api.spoken.pop(query.heard, None)
+        api.spoken[query.heard] = query
+        if len(api.spoken) > _SPOKEN_KEPT:
+            api.spoken.popitem(last=False)
+    return {"heard": query.heard}
+
+
+@route("GET", "search", [HIT | {"is_complete": bool}])
+def search(
+    api: Api,
+    asked: _Asked,
+    narrowing: Narrowing,
+    limit: _Limit = 20,
+    sort: Sort = "best",
+    all: bool = False,
+) -> object:
+    """A query's hits."""
+    how = {"only": narrowing.only, "limit": limit, "sort": sort, "min_score": 0 if all else None}
+    with api.library("searching") as library:
+        found = library.search.run(asked.request(api, library, **how)[0])
+    # An empty list has no hit that could say so.
+    bottle.response.set_header("Earmark-Complete", str(not found.warning).lower())
+    return [hit_json(hit) | {"is_complete": not found.warning} for hit in found.hits]
+
+
+def _placed(library: LibraryHandle, hit: Hit) -> dict[str, Any]:
+    recording = library.recordings.get(hit.recording_id)
+    slot = recording and library.schedule.slot_at(recording, hit.start)
+    is_file = not (recording and recording.archived)
+    return hit_json(hit) | {
+        "airing": f"{hit.recording_id if is_file else ''}/{slot and slot.start}/{hit.channel}",
+        "file": hit.recording.name if is_file else None,
+        "still": still_address(library.timeline, hit),
+    }
+
+
+@route("GET", "hits", _HITS)
+def hits(
+    api: Api,
+    asked: _Asked,
+    narrowing: Narrowing,
+    limit: _Limit = 20,
+    sort: Sort = "best",
+    all: bool = False,
+    from_: Date | None = None,
+    to: Date | None = None,
+) -> object:
+    """A query's hits as the page lists them, perhaps within one period of a trend."""
+    if (from_ is None) != (to is None):
+        raise QueryError(about("from" if from_ is None else "to", Message("is_missing")))
+    how = {
+        "only": narrowing.only,
+        "limit": limit + 1,
+        "sort": sort,
+        "min_score": 0 if all else None,
+    }
+    with api.library("searching") as library:
+        request, too_short = asked.request(
+            api, library, during=None if to is None else (from_, to), **how
+        )
+        found = library.search.run(request)
+        why = None if found.hits else library.search.why_empty(narrowing.only)
+        return {
+            "hits": [_placed(library, hit) for hit in found.hits[:limit]],
+            "more": len(found.hits) > limit,
+            "complete": found.is_complete,
+            "airings_complete": found.are_airings_complete,
+            "too_short": too_short,
+            "why_empty": why and asdict(why),
         }
 
-    def _hits(self, arguments: Arguments) -> Reply:
-        during = None
-        if "from" in arguments or "to" in arguments:
-            during = moment_in(arguments, "from"), moment_in(arguments, "to")
-        with self._shared.turn:
-            request, too_short = self._request(arguments)
-            limit = request.limit
-            found = self._library.search.run(replace(request, limit=limit + 1, during=during))
-            why = None if found.hits else self._library.search.why_empty(filter_in(arguments))
-            return as_json(
-                {
-                    "hits": list(map(self._placed, found.hits[:limit])),
-                    "more": len(found.hits) > limit,
-                    "complete": found.is_complete,
-                    "airings_complete": found.are_airings_complete,
-                    "too_short": too_short,
-                    "why_empty": why and asdict(why),
-                }
-            )
 
-    def _trend(self, arguments: Arguments) -> Reply:
-        by = cast(PeriodLength, arguments.get("by", "day"))
-        with self._shared.turn:
-            request = self._request(arguments)[0]
-            effort = QUICK_DISTINCT_TREND if request.distinct else QUICK
-            trend = self._library.search.run(replace(request, by=by, effort=effort)).trend
-        return as_json(
-            [period_json(period, is_complete=trend.is_complete) for period in trend.periods]
-        )
+@route("GET", "trend", [_PERIOD | _COUNTS])
+def trend(api: Api, asked: _Asked, narrowing: Narrowing, by: PeriodLength = "day") -> object:
+    """How often a term was said in each period."""
+    with api.library("searching") as library:
+        request = asked.request(api, library, only=narrowing.only, by=by)[0]
+        effort = QUICK_DISTINCT_TREND if asked.distinct else QUICK
+        counted = library.search.run(replace(request, effort=effort)).trend
+    return [period_json(period, is_complete=counted.is_complete) for period in counted.periods]

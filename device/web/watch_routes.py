@@ -1,99 +1,96 @@
 """The routes that list, add and remove watched terms and pronunciations."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 
-from earmark.device.settings import Settings
-from earmark.device.web.routes import (
-    Arguments,
-    Gets,
-    NotFoundError,
-    Posts,
-    Reply,
-    Shared,
-    as_json,
-    boolean_in,
-    taking,
-    text_in,
-)
+from earmark.device.web.api import Api
+from earmark.device.web.routes import NotFoundError, Text, route
+from earmark.dsp.errors import EarmarkError, Message
 from earmark.models.words.whisper_files import require_words_extra
-from earmark.search import EarmarkError
 from earmark.search.query.pronunciations import (
-    PRONUNCIATIONS_NAME,
     add_pronunciation,
     list_pronunciations,
     remove_pronunciation,
 )
-from earmark.search.query.watched_terms import TermEditor, watched_term
+from earmark.search.query.watched_terms import (
+    ChannelNames,
+    LeastScore,
+    Line,
+    QuietMinutes,
+    watched_term,
+)
+
+_TERM = {"term": str, "channels": [str], "least_score": float, "quiet_minutes": float}
+_TERMS = [_TERM | {"confirm": bool, "removable": bool, "too_short?": bool}]
+_PRONUNCIATIONS = [{"term": str, "said": str}]
 
 
-class WatchRoutes:
-    """The handlers, by route name, in `gets` and `posts`. `settings` returns those now in use."""
+@route("GET", "watch", _TERMS)
+def terms(api: Api) -> object:
+    """The watched terms, those of the settings first."""
+    with api.library("changing") as library:
+        rows = api.settings().term_editor(library.folder).rows()
+        for row in rows:
+            with suppress(EarmarkError):  # The daemon's status names such a mistake.
+                if library.search.typed(row["term"]).too_short:
+                    row["too_short"] = True
+    return rows
 
-    def __init__(self, shared: Shared, settings: Callable[[], Settings]) -> None:
-        self._shared, self._settings = shared, settings
-        self._pronunciations_path = shared.library.folder / PRONUNCIATIONS_NAME
-        self.gets: Gets = {
-            "watch": taking("", self._terms),
-            "pronunciations": taking("", self._pronunciations),
-        }
-        self.posts: Posts = {
-            "watch/add": self._add_term,
-            "watch/remove": taking("term", self._remove_term),
-            "pronunciations/add": taking("term said", self._add_pronunciation),
-            "pronunciations/remove": taking("term said", self._remove_pronunciation),
-        }
 
-    def _editor(self) -> TermEditor:
-        return self._settings().term_editor(self._shared.library.folder)
-
-    def _terms(self, _: Arguments) -> Reply:
-        rows = self._editor().rows()
-        with self._shared.turn:
-            for row in rows:
-                with suppress(EarmarkError):  # The daemon's status names such a mistake.
-                    if self._shared.library.search.typed(row["term"]).too_short:
-                        row["too_short"] = True
-        return as_json(rows)
-
-    def _add_term(self, body: Arguments) -> Reply:
-        given = {key: value for key, value in body.items() if key != "keep_options"}
-        term = watched_term(given)
-        if boolean_in(body, "keep_options", default=False) and (old := self._editor().added(term)):
-            term = watched_term(asdict(old) | {k: v for k, v in given.items() if v is not None})
-        if term.confirm:
+@route("POST", "watch/add", _TERMS)
+def add_term(
+    api: Api,
+    term: Line,
+    channels: ChannelNames | None = None,
+    least_score: LeastScore | None = None,
+    quiet_minutes: QuietMinutes | None = None,
+    confirm: bool | None = None,
+    keep_options: bool = False,
+) -> object:
+    """Watch for a term, or replace its options: with `keep_options`, only those that are given."""
+    given = {"term": term, "channels": channels, "least_score": least_score}
+    given |= {"quiet_minutes": quiet_minutes, "confirm": confirm}
+    with api.library("changing") as library:
+        editor, watched = api.settings().term_editor(library.folder), watched_term(given)
+        if keep_options and (old := editor.added(watched)):
+            watched = watched_term(asdict(old) | {k: v for k, v in given.items() if v is not None})
+        if watched.confirm:
             require_words_extra()
-        with self._shared.turn:
-            self._editor().add(term)
-        return self._terms(body)
-
-    def _remove_term(self, body: Arguments) -> Reply:
-        if not self._editor().remove(_words_in(body, "term")):
-            raise NotFoundError("that term is not on the watch list")
-        return self._terms(body)
-
-    def _pronunciations(self, _: Arguments) -> Reply:
-        with self._shared.turn:
-            pairs = list_pronunciations(self._pronunciations_path)
-            return as_json([{"term": term, "said": said} for term, said in pairs])
-
-    def _add_pronunciation(self, body: Arguments) -> Reply:
-        term, said = _words_in(body, "term"), _words_in(body, "said")
-        with self._shared.turn:
-            add_pronunciation(self._pronunciations_path, term, said)
-        return self._pronunciations(body)
-
-    def _remove_pronunciation(self, body: Arguments) -> Reply:
-        term = _words_in(body, "term")
-        said = None if body.get("said") is None else _words_in(body, "said")
-        with self._shared.turn:
-            if not remove_pronunciation(self._pronunciations_path, term, said):
-                raise NotFoundError("there is no such pronunciation")
-        return self._pronunciations(body)
+        editor.add(watched)
+    return terms(api)
 
 
-def _words_in(body: Arguments, name: str) -> str:
-    """A Japanese keyboard types a wide space, which doesn't count as printable."""
-    value = body.get(name)
-    return text_in({name: value.replace("\u3000", " ") if isinstance(value, str) else value}, name)
+@route("POST", "watch/remove", _TERMS)
+def remove_term(api: Api, term: Line) -> object:
+    """Stop watching for a term."""
+    with api.library("changing") as library:
+        if not api.settings().term_editor(library.folder).remove(term):
+            raise NotFoundError(Message("not_watched"))
+    return terms(api)
+
+
+@route("GET", "pronunciations", _PRONUNCIATIONS)
+def pronunciations(api: Api) -> object:
+    """The library's own pronunciations, once for each way of saying a term."""
+    with api.library("changing") as library:
+        pairs = list_pronunciations(library.pronunciations.path)
+    return [{"term": term, "said": said} for term, said in pairs]
+
+
+@route("POST", "pronunciations/add", _PRONUNCIATIONS)
+def teach(api: Api, term: Text, said: Text) -> object:
+    """Add a way of saying a term."""
+    with api.library("changing") as library:
+        add_pronunciation(
+            library.pronunciations.path, " ".join(term.split()), " ".join(said.split())
+        )
+    return pronunciations(api)
+
+
+@route("POST", "pronunciations/remove", _PRONUNCIATIONS)
+def forget(api: Api, term: Text, said: Text | None = None) -> object:
+    """Remove one way of saying a term, or all of them."""
+    with api.library("changing") as library:
+        if not remove_pronunciation(library.pronunciations.path, term, said):
+            raise NotFoundError(Message("no_such_pronunciation"))
+    return pronunciations(api)

@@ -12,7 +12,7 @@ from earmark.dsp.containers import open_container
 from earmark.dsp.demux import chained_ogg, elementary, mpegts
 from earmark.dsp.demux.parts import SPLICE_SECONDS, Findings, Part
 from earmark.dsp.diagnosis import why_not_audio, why_unreadable
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, Message
 from earmark.dsp.services import Service
 
 # By FFmpeg's name for each format that may change in mid-stream.
@@ -101,7 +101,7 @@ class _StreamedLink(Link):
             return open_container(self._file, options, self._first.starts_format or None)
         except av.FFmpegError:
             head = self._file.head
-            raise AudioError(why_unreadable(head) if head else "it has no sound") from None
+            raise AudioError(why_unreadable(head) if head else Message("no_sound")) from None
 
     def source_offset(self, position: int) -> int | None:
         if self._first.starts_format == "ogg":  # It can't be read without its first pages.

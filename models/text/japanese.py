@@ -8,6 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import Phones
 from earmark.models.text.ja.amounts import amount_at, with_signs_in_words
@@ -54,10 +55,7 @@ def _tagger() -> Any:
         import fugashi
         import unidic_lite
     except ImportError:
-        raise QueryError(
-            "reading kanji needs the `ja` extra: run `pip install '.[ja]'` in Earmark's folder, "
-            "or type the word in kana"
-        ) from None
+        raise QueryError(Message("needs_ja_extra")) from None
     return fugashi.Tagger(f'-d "{unidic_lite.DICDIR}" -r "{unidic_lite.DICDIR}/mecabrc"')
 
 
@@ -74,7 +72,7 @@ def _analysed(text: str) -> list[Variant]:
         )
         found += _by_rank(said)
     if not found:
-        raise QueryError(f"the reading of {text} is not known; type it in kana")
+        raise QueryError(Message("unknown_reading", text=text))
     return cheapest(found)
 
 
@@ -98,7 +96,7 @@ def kana_words(text: str) -> list[str]:
         found = [word.feature.kana or word.surface for word in _tagger()(form)]
         if found and is_kana("".join(found)):
             return found
-    raise QueryError(f"the reading of {text} is not known; type it in kana")
+    raise QueryError(Message("unknown_reading", text=text))
 
 
 def _word_variants(word: str) -> list[Variant]:

@@ -8,6 +8,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
+from earmark.dsp.errors import Message
 from earmark.search.naming import channel_name, folder_name
 from earmark.search.storage.connection import FILE_NAME
 from earmark.search.storage.recordings import ARCHIVE_NAME, UNFINISHED_NAME
@@ -94,12 +95,9 @@ class ArchiveDisk:
         if folders_in(self.folder):
             return None
         if os.path.islink(self.folder) and not os.path.isdir(self.folder):
-            return f"{self.folder} leads to no folder; is its disk connected?"
+            return Message("archive_link_broken", folder=self.folder)
         if os.path.exists(self.spool / _IN_USE_NAME):
-            return (
-                f"{self.folder} is empty; is its disk mounted? "
-                "If it is a new disk, make a folder there with a channel's name"
-            )
+            return Message("archive_empty", folder=self.folder)
         return self.library_absence()
 
     def is_gone(self, piece_path: Path) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, get_args
 
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.search.query.filters import Filter, Spans
 from earmark.search.query.keypad import KeyedQuery
@@ -87,9 +88,9 @@ class Request:
 
     def __post_init__(self) -> None:
         if not 1 <= self.limit <= MAX_HITS:
-            raise QueryError(f"the limit must be from 1 to {MAX_HITS}")
+            raise QueryError(Message("limit_out_of_range", most=MAX_HITS))
         if self.sort not in SORTS:
-            raise QueryError(f"there is no sort {self.sort!r}; choose from {', '.join(SORTS)}")
+            raise QueryError(Message("no_such_sort", text=self.sort, choices=", ".join(SORTS)))
 
 
 @dataclass(frozen=True)

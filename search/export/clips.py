@@ -9,7 +9,7 @@ import av
 from av.container import OutputContainer
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.dsp.errors import AudioError, EarmarkError, Message, about, joined
 from earmark.dsp.mixdown import mono_frame
 from earmark.dsp.video.footage import Footage
 from earmark.dsp.video.remux import copy_stretches
@@ -37,7 +37,7 @@ _STREAM_OPTIONS = {
 def _format_of(path: Path) -> ClipFormat:
     if path.suffix.lower() not in FORMATS:
         endings = f"{SOUND_ENDINGS}, or with the picture {PICTURE_ENDINGS}"
-        raise EarmarkError(f"cannot write {path}; end its name in {endings}")
+        raise EarmarkError(Message("unknown_clip_ending", path=path, endings=endings))
     return FORMATS[path.suffix.lower()]
 
 
@@ -50,7 +50,7 @@ def _drafted(path: Path, kind: ClipFormat) -> Iterator[OutputContainer]:
             yield file
         draft.replace(path)
     except av.FFmpegError as error:
-        raise EarmarkError(f"cannot write {path}: {error.strerror}") from None
+        raise EarmarkError(Message("cannot_write", path=path, reason=error)) from None
     finally:
         draft.unlink(missing_ok=True)
 
@@ -65,7 +65,7 @@ def _encode(blocks: Iterable[Floats], file: OutputContainer, kind: ClipFormat) -
         samples += len(block)
         file.mux(stream.encode(frame))
     if not samples:
-        raise EarmarkError("the recording has no audio at that time")
+        raise EarmarkError(Message("no_audio_then"))
     file.mux(stream.encode(None))
     return samples / SAMPLE_RATE
 
@@ -88,7 +88,7 @@ def _stretches(database: Database, excerpt: Airing) -> list[tuple[Footage, float
     stretches, lacking = [], 0.0
     for recording, start, end, _ in _runs(excerpt.parts):
         if len(excerpt.parts) > 1 and end - start > MAX_PLAYED_SECONDS:
-            raise AudioError(f"the limit with the picture is {MAX_PLAYED_SECONDS // 3600} hours")
+            raise AudioError(Message("picture_too_long", hours=MAX_PLAYED_SECONDS // 3600))
         is_within = recording.growing or start < recording.seconds
         moment = max(start, min(_FIRST_PICTURE_SECONDS, end / 2))
         if is_within and (footage := footage_of(database, recording, moment, end - moment)):
@@ -96,7 +96,7 @@ def _stretches(database: Database, excerpt: Airing) -> list[tuple[Footage, float
         else:
             lacking += end - start
     if stretches and lacking > _MAX_PICTURELESS_SECONDS:
-        raise AudioError(f"{lacking:,.0f} s of it have no picture")
+        raise AudioError(Message("picture_lacking", seconds=lacking))
     return stretches
 
 
@@ -104,15 +104,17 @@ def _copy_picture(database: Database, excerpt: Airing, file: OutputContainer) ->
     try:
         stretches = _stretches(database, excerpt)
         if not (length := copy_stretches(stretches, file)):
-            raise AudioError("it has no picture at that time")
+            raise AudioError(Message("no_picture_then"))
         # Footage ends without an error where a file is missing.
         paths = (each.path for found, _ in stretches if found.cut for each in found.cut.ranges)
         is_short = length < excerpt.recorded_seconds - _MAX_PICTURELESS_SECONDS
         if is_short and not all(path.exists() for path in paths):
-            raise AudioError("its picture was deleted meanwhile")
+            raise AudioError(Message("picture_deleted"))
     except AudioError as error:
-        advice = f"for the sound alone, end the name in {SOUND_ENDINGS}"
-        raise EarmarkError(f"{excerpt.parts[0].recording.path}: {error}; {advice}") from None
+        advice = Message("sound_alone", endings=SOUND_ENDINGS)
+        raise EarmarkError(
+            joined([about(excerpt.parts[0].recording.path, error), advice])
+        ) from None
     return length
 
 
@@ -147,7 +149,7 @@ def stream_excerpt(database: Database, excerpt: Airing, kind: ClipFormat, output
         with av.open(output, "w", kind.container, container_options=options) as file:
             _fill(database, excerpt, file, kind)
     except av.FFmpegError as error:
-        raise EarmarkError(f"cannot make the clip: {error.strerror}") from None
+        raise EarmarkError(Message("cannot_make_clip", reason=error)) from None
 
 
 def write_clip(

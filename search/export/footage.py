@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, about
 from earmark.dsp.video.footage import ByteRange, Cut, Footage, JoinedFile, size_of
 from earmark.dsp.video.key_frames import cut_at
 from earmark.search.storage.audio import seek_points
@@ -113,7 +113,7 @@ def footage_of(
             return _kept(database, recording, seconds, min(length, MAX_PLAYED_SECONDS))
         cut = _cut_of_file(database, recording, seconds)
     except OSError as error:
-        raise AudioError(f"{recording.path}: {(error.strerror or '').lower()}") from None
+        raise AudioError(about(recording.path, error)) from None
     count = cut.stream_count if cut else None
     return Footage(recording.path, seconds, recording.audio_track, count, recording.audio_side, cut)
 

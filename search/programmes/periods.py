@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple, get_args
 
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.search.query.filters import WHOLE, Spans
 from earmark.search.storage.recordings import Labels
@@ -49,11 +50,8 @@ def edges_of(since: float, until: float, by: PeriodLength) -> list[float]:
     """Return the starts of the periods that reach in between two dates, and the last one's end."""
     count = (until - since) / _USUAL_SECONDS[by]
     if not count <= MAX_PERIODS:
-        longer = "" if by == "week" else "count by a longer period, or "
-        raise QueryError(
-            f"that is {count:,.0f} {by}s, and a trend has at most {MAX_PERIODS:,};"
-            f" {longer}narrow the dates"
-        )
+        code = "trend_too_many_weeks" if by == "week" else "trend_too_long"
+        raise QueryError(Message(code, count=count, by=by, limit=MAX_PERIODS))
     edges: list[float] = []
     try:
         for start in _starts(since, by):
@@ -64,7 +62,7 @@ def edges_of(since: float, until: float, by: PeriodLength) -> list[float]:
             if start >= until:
                 break
     except (ValueError, OverflowError, OSError):
-        raise QueryError("a trend's dates must lie between the years 2 and 9998") from None
+        raise QueryError(Message("trend_dates")) from None
     return edges
 
 

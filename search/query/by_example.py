@@ -7,6 +7,7 @@ import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_in_blocks, has_voice
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
 from earmark.models.text.phonotactics import surprisal
@@ -49,7 +50,7 @@ def _pattern(track: Track) -> Pattern | None:
         return None
     inner = slice(phones[0], phones[-1] + 1)
     if inner.stop - inner.start > MAX_SOUNDS:
-        raise QueryError("that is too much to search for; say a name or a short phrase")
+        raise QueryError(Message("speech_too_long"))
     lattice = lattice_of(track.phones[inner], track.costs[inner], COSTS)
     nothing, lattice[:, 0] = lattice[:, 0].copy(), 0
     rows = lattice / lattice.max(axis=1, keepdims=True)
@@ -78,7 +79,7 @@ def spoken_query(samples: Floats) -> SpokenQuery | None:
 def named_query(name: str, samples: Floats) -> SpokenQuery:
     """Like `spoken_query`, but raises `NothingHeardError`."""
     if (query := spoken_query(samples)) is None:
-        raise NothingHeardError("I heard nothing")
+        raise NothingHeardError(Message("nothing_heard"))
     return replace(query, name=name)
 
 
@@ -88,5 +89,5 @@ def query_samples(blocks: Iterable[Floats]) -> Floats:
     for block in blocks:
         kept.append(block)
         if sum(map(len, kept)) > MAX_SECONDS * SAMPLE_RATE:
-            raise QueryError(f"a spoken query may last {MAX_SECONDS} s at most")
+            raise QueryError(Message("spoken_query_too_long", seconds=MAX_SECONDS))
     return np.concatenate(kept)

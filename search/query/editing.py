@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from earmark.dsp.errors import Message
 from earmark.search.errors import LibraryError
 
 _LOCK_NAME = "edit.lock"
@@ -22,7 +23,7 @@ def editing(path: Path) -> Iterator[None]:
         finally:
             os.close(descriptor)
     except OSError as error:
-        raise LibraryError(f"cannot change {path}: {error.strerror}") from None
+        raise LibraryError(Message("cannot_change", path=path, reason=error)) from None
 
 
 def save_lines(path: Path, lines: Iterable[str]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, Phones
 from earmark.models.text import english, g2p, keypad, lexicon
@@ -129,10 +130,10 @@ def keyed_query(
     """Work out what keys may spell. In English, 0 is a space. `readings` has own terms by kana."""
     allowed = f"[0-9][0-9{MARK}]*" if language == "ja" else "[0 ]*[2-9][02-9 ]*"
     if len(presses) > MAX_KEYS:
-        raise QueryError(f"there are {len(presses)} keys; the limit is {MAX_KEYS}")
+        raise QueryError(Message("too_many_keys", count=len(presses), limit=MAX_KEYS))
     if not re.fullmatch(allowed, presses):
-        keys = "0 to 9, and * for a mark" if language == "ja" else "2 to 9, and 0 for a space"
-        raise QueryError(f"{presses!r} spells nothing: the keys are {keys}")
+        keys = Message("keys_ja") if language == "ja" else Message("keys_en")
+        raise QueryError(Message("spells_nothing", text=presses, keys=keys))
     count, taught = _MAX_SPELLINGS, list(_taught(presses, language, own, readings))
     if language == "ja":
         spellings = _best([*taught, *_japanese(presses, transcripts, count)], count)

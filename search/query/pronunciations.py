@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
 from earmark.models.text import english, japanese
@@ -83,17 +83,21 @@ def _read(path: Path) -> tuple[dict[str, list[Phones]], dict[str, str]]:
     own, readings = dict[str, list[Phones]](), dict[str, str]()
     lines = _entries(read_text(path))
     if len(lines) > MAX_PRONUNCIATIONS:
-        raise EarmarkError(f"{path} has {len(lines):,} lines; the limit is {MAX_PRONUNCIATIONS:,}")
+        raise EarmarkError(
+            Message("too_many_lines", path=path, count=len(lines), limit=MAX_PRONUNCIATIONS)
+        )
     for numbers, (term, *ways) in lines:
         try:
             if not term_key(term) or not any(ways):
-                raise QueryError("expected a term, then `=`, then how it is said")
+                raise QueryError(Message("expected_pronunciation"))
             for said in filter(None, ways):
                 own.setdefault(term_key(term), []).extend(sounds_of(said))
                 if is_kana(kana := "".join(said.split())):
                     readings[kana] = term_key(term)
         except QueryError as error:
-            raise EarmarkError(f"{path}, line {numbers[0]}: {error}") from None
+            raise EarmarkError(
+                Message("in_line", path=path, number=numbers[0], problem=error)
+            ) from None
     return own, readings
 
 
@@ -143,7 +147,7 @@ def list_pronunciations(path: Path) -> list[tuple[str, str]]:
 def add_pronunciation(path: Path, term: str, said: str) -> None:
     """Add a line to a file of pronunciations, unless it is there. It is saved again as UTF-8."""
     if not term_key(_as_cell(term)) or len(term) > MAX_CHARACTERS:
-        raise QueryError(f"a term needs letters or digits, and {MAX_CHARACTERS} at most")
+        raise QueryError(Message("term_needs_letters", most=MAX_CHARACTERS))
     term, said = _as_cell(term), _as_cell(said)
     sounds_of(said)
     with editing(path):
@@ -152,8 +156,8 @@ def add_pronunciation(path: Path, term: str, said: str) -> None:
         lines = [*text.splitlines(), *_lines_for(text, [(term, said)])]
         is_too_large = sum(len(line.encode(errors="replace")) + 1 for line in lines) > MAX_BYTES
         if is_too_large or len(listed_lines(text)) >= MAX_PRONUNCIATIONS:
-            limits = f"{MAX_PRONUNCIATIONS:,} lines and {MAX_BYTES // 10**6} MB"
-            raise QueryError(f"the limits for pronunciations are {limits}; remove some first")
+            limits = {"lines": MAX_PRONUNCIATIONS, "mb": MAX_BYTES // 10**6}
+            raise QueryError(Message("too_many_pronunciations", **limits))
         save_lines(path, lines)
 
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, JAPANESE_VOWELS, PHONES, Phones
 from earmark.models.text import english, japanese
@@ -76,10 +77,7 @@ def _read(text: str) -> list[Variant]:
 
 
 def _unreadable(text: str, script: str) -> QueryError:
-    return QueryError(
-        f"{text.strip()!r} is written in {script}, which Earmark cannot read; "
-        "type it as it sounds, in Latin letters or kana"
-    )
+    return QueryError(Message("unreadable_script", text=text.strip(), script=script))
 
 
 def _check_script(text: str, own: OwnPronunciations, *, strict: bool) -> None:
@@ -106,9 +104,9 @@ def parse_query(
     If `strict`, those whose transliteration says little about their sounds are refused.
     """
     if len(text) > MAX_CHARACTERS:
-        raise QueryError(f"the query has {len(text)} characters; the limit is {MAX_CHARACTERS}")
+        raise QueryError(Message("query_too_long", count=len(text), limit=MAX_CHARACTERS))
     if re.search("[\ud800-\udfff]", text):
-        raise QueryError("the query is not valid UTF-8; check the terminal's encoding")
+        raise QueryError(Message("query_not_utf8"))
     plain, own = unicodedata.normalize("NFKC", text), own or {}
     language = "ja" if _is_read_as_japanese(plain) else language or "en"
     if language == "ja":
@@ -117,9 +115,9 @@ def parse_query(
         _check_script(plain, own, strict=strict)
         variants = english.pronunciations(text, own)
     if not variants:
-        raise QueryError(f"{text!r} has no letters or digits to listen for")
+        raise QueryError(Message("no_letters", text=text))
     if len(variants[0][0]) > MAX_SOUNDS:
-        raise QueryError(f"the query has more than {MAX_SOUNDS} sounds; search for a part of it")
+        raise QueryError(Message("too_many_sounds", limit=MAX_SOUNDS))
     guessed = language == "en" and english.is_guessed(text, own)
     return Query(text, language, tuple(v for v in variants if len(v[0]) <= MAX_SOUNDS), guessed)
 
@@ -128,6 +126,6 @@ def query_of_phones(phones: str) -> Query:
     """Return a query for the phones, with spaces between them, that a voice was heard as."""
     sounds = tuple(phones.split())
     if not (0 < len(sounds) <= MAX_SOUNDS and set(sounds) <= set(PHONES[1:])):
-        raise QueryError("that spoken query is not known; say it again")
+        raise QueryError(Message("spoken_query_unknown"))
     language = "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja"
     return Query(phones, language, ((sounds, 0.0),))

@@ -5,36 +5,47 @@ import logging
 import tomllib
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message, joined
 from earmark.models.errors import QueryError
 from earmark.search.naming import spelt_as
 from earmark.search.query.editing import editing, save_lines
 from earmark.search.query.pronunciations import PronunciationFiles
 from earmark.search.query.text import MAX_CHARACTERS, Query, parse_query, term_key
 from earmark.search.textfile import read_text
+from earmark.search.validation import Between, build, one_line
 
 WATCHED_NAME = "watched.toml"
 MAX_ADDED = 100
-SCORE_RANGE, QUIET_MINUTES_RANGE = (0.1, 1), (0, 1440)
+QUIET_MINUTES_RANGE = 0, 1440
 _MAX_CHANNELS = 16
-# Persian and the scripts of India are spelt with these.
-_JOINERS = dict.fromkeys([0x200C, 0x200D])
 _HEADING = "# `earmark watch` and the page write this file anew at each change, without comments."
 _log = logging.getLogger("earmark")
+
+
+def _count_mistake(names: Sequence[str]) -> str | None:
+    return (
+        Message("must_be_short_list", limit=_MAX_CHANNELS) if len(names) > _MAX_CHANNELS else None
+    )
+
+
+Line = Annotated[str, one_line(1, MAX_CHARACTERS)]
+ChannelNames = Annotated[tuple[Line, ...], _count_mistake]
+LeastScore = Annotated[float, Between(0.1, 1)]
+QuietMinutes = Annotated[float, Between(*QUIET_MINUTES_RANGE)]
 
 
 @dataclass(frozen=True)
 class WatchedTerm:
     """What to listen for. With no channels, it applies to all."""
 
-    term: str
-    channels: tuple[str, ...] = ()
-    least_score: float = 0.8
-    quiet_minutes: float = 0
+    term: Line
+    channels: ChannelNames = ()
+    least_score: LeastScore = 0.8
+    quiet_minutes: QuietMinutes = 0
     confirm: bool = False
 
     def applies_to(self, channel: str | None) -> bool:
@@ -50,44 +61,19 @@ def _key(term: str) -> str:
     return term_key(unicodedata.normalize("NFKC", term))
 
 
-def _line(name: str, value: object) -> str:
-    text = " ".join(value.split()) if isinstance(value, str) else ""
-    if 0 < len(text) <= MAX_CHARACTERS and text.translate(_JOINERS).isprintable():
-        return text
-    raise QueryError(
-        f"{name} must be one line of text, of 1 to {MAX_CHARACTERS} visible characters"
-    )
-
-
-def _number(name: str, value: object, low: float, high: float) -> float:
-    if isinstance(value, int | float) and not isinstance(value, bool) and low <= value <= high:
-        return value
-    raise QueryError(f"{name} must be a number from {low:g} to {high:g}")
-
-
 def watched_term(table: Mapping[str, object]) -> WatchedTerm:
-    """Return the term that a table of TOML or JSON describes. Raises `QueryError`."""
-    if unknown := [key for key in table if key not in _KEYS]:
+    """Return the term that a table describes. None stands for a default. Raises `QueryError`."""
+    given, mistakes = {key: value for key, value in table.items() if value is not None}, list[str]()
+    term = build(WatchedTerm, given, mistakes)
+    if mistakes or not term:
+        has_others = not given.keys() <= set(_KEYS)
         raise QueryError(
-            f"a term has no {unknown[0][:40]!r} here, only {', '.join(_KEYS)}; "
-            "its actions are those under [alerts] in the settings"
+            joined([*mistakes, Message("actions_in_settings") if has_others else None])
         )
-    term = _line("term", table.get("term"))
-    if not _key(term):
-        raise QueryError(f"{term!r} has no letters or digits to listen for")
-    given = asdict(WatchedTerm(term)) | {k: v for k, v in table.items() if v is not None}
-    channels = given["channels"]
-    if not isinstance(channels, list | tuple) or len(channels) > _MAX_CHANNELS:
-        raise QueryError(f"channels must be a list of up to {_MAX_CHANNELS} names")
-    if not isinstance(given["confirm"], bool):
-        raise QueryError("confirm must be true or false")
-    return WatchedTerm(
-        term,
-        tuple(dict.fromkeys(_line("a channel", name) for name in channels)),
-        _number("least_score", given["least_score"], *SCORE_RANGE),
-        _number("quiet_minutes", given["quiet_minutes"], *QUIET_MINUTES_RANGE),
-        given["confirm"],
-    )
+    text, *channels = (" ".join(each.split()) for each in (term.term, *term.channels))
+    if not _key(text):
+        raise QueryError(Message("no_letters", text=text))
+    return replace(term, term=text, channels=tuple(dict.fromkeys(channels)))
 
 
 def read_terms(path: Path) -> list[WatchedTerm]:
@@ -97,18 +83,22 @@ def read_terms(path: Path) -> list[WatchedTerm]:
     try:
         document = tomllib.loads(read_text(path) + "\n")  # Else the last line has no number.
     except (ValueError, RecursionError) as error:
-        raise EarmarkError(f'{path}: {error}; text needs plain quotes, as in term = "a"') from None
+        raise EarmarkError(Message("watched_toml_syntax", path=path, text=error)) from None
     tables = document.pop("watch", [])
     if document or not (isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
-        raise EarmarkError(f"{path} may hold only tables that start with [[watch]]")
+        raise EarmarkError(Message("only_watch_tables", path=path))
     if len(tables) > MAX_ADDED:
-        raise EarmarkError(f"{path} has {len(tables):,} terms; the limit is {MAX_ADDED}")
+        raise EarmarkError(
+            Message("too_many_terms_in_file", path=path, count=len(tables), limit=MAX_ADDED)
+        )
     terms = {}
     for number, table in enumerate(tables, 1):
         try:
             term = watched_term(table)
         except QueryError as error:
-            raise EarmarkError(f"{path}, term {number}: {error}") from None
+            raise EarmarkError(
+                Message("in_term", path=path, number=number, problem=error)
+            ) from None
         terms[_key(term.term)] = term
     return list(terms.values())
 
@@ -169,10 +159,7 @@ class TermEditor:
 
     def _refuse_fixed(self, term: WatchedTerm) -> None:
         if not beside([term], self._fixed):
-            raise QueryError(
-                f'"{term.term}" is in the settings file, which Earmark never writes; '
-                "change or remove it there, and reload"
-            )
+            raise QueryError(Message("term_in_settings", text=term.term))
 
     def add(self, term: WatchedTerm) -> Query:
         """Add a term, or replace its options. Return how it is said. Raises `EarmarkError`."""
@@ -180,18 +167,18 @@ class TermEditor:
         for name in term.channels:
             if self._channels and spelt_as(name, self._channels) is None:
                 known = ", ".join(sorted(self._channels))
-                raise QueryError(f"there is no channel {name}; choose from {known}")
+                raise QueryError(Message("no_such_channel", text=name, choices=known))
         query = parse_query(term.term, self._pronunciations.current())
         with editing(self._path):
             terms = {_key(each.term): each for each in [*read_terms(self._path), term]}
             if len(terms) > MAX_ADDED:
-                raise QueryError(f"the limit is {MAX_ADDED} added terms; remove one first")
+                raise QueryError(Message("too_many_added_terms", limit=MAX_ADDED))
             _save(self._path, list(terms.values()))
         return query
 
     def remove(self, text: str) -> bool:
         """Remove a term, and say whether it was there. Raises `EarmarkError`."""
-        term = WatchedTerm(_line("term", text))
+        term = WatchedTerm(text)
         self._refuse_fixed(term)
         if not self._path.exists():
             return False

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from earmark.dsp.errors import Message
 from earmark.models.acoustic.phone_model import model_name
 from earmark.search.errors import LibraryError, naming
 from earmark.search.inverted.building import IndexBuilder
@@ -96,7 +97,7 @@ class Catalogue:
         """Like `get`, but raises `LibraryError`."""
         if found := self.get(which):
             return found
-        raise LibraryError(f"the library has no recording {which}; `earmark list` shows them")
+        raise LibraryError(Message("recording_not_in_library", which=which))
 
     def all(self) -> list[Recording]:
         """Return all of them, in the order in which they were added."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from earmark.dsp.arrays import Floats
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.search.engine.request import (
     Request,
@@ -65,7 +66,7 @@ class Searches:
         """Return the terms that go with a query, such as its other wordings."""
         given = [given] if isinstance(given, str | Query) else given
         if (count := len(given)) > MAX_TERMS:
-            raise QueryError(f"there are {count:,} terms of one kind; the limit is {MAX_TERMS}")
+            raise QueryError(Message("too_many_terms", count=count, limit=MAX_TERMS))
         return [self.typed(term, language) if isinstance(term, str) else term for term in given]
 
     def why_empty(self, only: Filter) -> WhyEmpty | None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import FileDecoder, open_file
 from earmark.dsp.demux.frames import SeekPoint
-from earmark.dsp.errors import AudioError, EarmarkError
+from earmark.dsp.errors import AudioError, EarmarkError, Message, about
 from earmark.dsp.streams import Choice
 from earmark.search.storage.database import Database
 from earmark.search.types import Hit, Recording
@@ -32,7 +32,7 @@ def _blocks(database: Database, recording: Recording, start: float, end: float) 
         with open_recording(database, recording) as decoder:
             yield from decoder.between(start, end)
     except AudioError as error:
-        raise AudioError(f"{recording.path}: {error}") from None
+        raise AudioError(about(recording.path, error)) from None
 
 
 def audio_from(
@@ -55,7 +55,7 @@ def stretch_around(
     """Return where a hit starts and how long it lasts, with some seconds on each side."""
     recording = database.recordings.get(hit.recording_id)
     if recording is None:
-        raise EarmarkError(f"{hit.recording} is no longer in the library")
+        raise EarmarkError(Message("no_longer_in_library", path=hit.recording))
     first, start = database.recordings.rewind(recording, hit.start - before_seconds)
     lead = hit.start - start if first == recording else before_seconds
     return first, start, lead + hit.end - hit.start + after_seconds

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from earmark.dsp.arrays import Ints
+from earmark.dsp.errors import Message
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
 from earmark.search.storage.connection import Connection
@@ -182,7 +183,7 @@ class ChunkReader:
             chunk,
         )
         if not rows:
-            raise DamagedTrackError("a part of a track is missing")
+            raise DamagedTrackError(Message("track_part_missing"))
         recording, model, first_frame, best, detail = rows[0]
         track = decode(first_frame, best, detail, self._renumbering(model))
         return Chunk(recording, first_frame, track, (track.costs[:, 0] == 0).nonzero()[0])

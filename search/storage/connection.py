@@ -11,18 +11,19 @@ from typing import Any
 
 import sqlite_utils
 
+from earmark.dsp.errors import Message, about, joined
 from earmark.search.errors import LibraryError
 from earmark.search.storage.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "earmark.db"
 _BUSY_SECONDS = 30
-_REPAIR = "run `earmark doctor --repair`, or restore it from a backup"
+_REPAIR = Message("repair_or_restore")
 _RUINED = sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT
 _ADVICE = {
-    sqlite3.SQLITE_FULL: "free some disk space",
-    sqlite3.SQLITE_BUSY: "another program is holding it; try again",
-    sqlite3.SQLITE_READONLY: "check who may write to its folder",
-    sqlite3.SQLITE_CANTOPEN: "check who may write to its folder",
+    sqlite3.SQLITE_FULL: Message("free_disk_space"),
+    sqlite3.SQLITE_BUSY: Message("held_by_other"),
+    sqlite3.SQLITE_READONLY: Message("check_write_rights"),
+    sqlite3.SQLITE_CANTOPEN: Message("check_write_rights"),
     sqlite3.SQLITE_NOTADB: _REPAIR,
     sqlite3.SQLITE_CORRUPT: _REPAIR,
 }
@@ -92,9 +93,11 @@ class Connection:
                 folder.mkdir(parents=True, exist_ok=True)
                 _make_like_folder(self.path)
             elif not self.path.exists():
-                raise LibraryError(f"there is no library in {folder}; run `earmark index FILE`")
+                raise LibraryError(Message("no_library", folder=folder))
         except OSError as error:
-            raise LibraryError(f"cannot keep a library in {folder}: {error.strerror}") from None
+            raise LibraryError(
+                Message("cannot_keep_library", folder=folder, reason=error)
+            ) from None
         is_writable = all(os.access(path, os.W_OK) for path in (folder, self.path))
         self._is_read_only = read_only or (not is_writable and os.access(self.path, os.R_OK))
         self._uses_stand_in = False
@@ -157,9 +160,9 @@ class Connection:
         with self.reading():
             version = int(self.value("PRAGMA user_version"))
             if self._db.table_names() and self.value("PRAGMA application_id") != APPLICATION_ID:
-                raise LibraryError(f"{self.path} belongs to another program; choose another folder")
+                raise LibraryError(Message("foreign_library", path=self.path))
         if version > len(MIGRATIONS):
-            raise LibraryError(f"{self.path} was written by a newer Earmark; upgrade this one")
+            raise LibraryError(Message("newer_library", path=self.path))
         return version
 
     @contextmanager
@@ -171,7 +174,7 @@ class Connection:
 
     def _advice_for(self, error: sqlite3.DatabaseError) -> LibraryError:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        message = f"{self.path}: {error}; {_ADVICE.get(code, 'check the disk')}"
+        message = joined([about(self.path, error), _ADVICE.get(code, Message("check_disk"))])
         # The fault is never raised itself, since its traceback would keep the caller's data alive.
         if code in _RUINED:
             self.fault, ruined = RuinedError(message), RuinedError(message)
@@ -203,7 +206,9 @@ class Connection:
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode & 0xFF in _RUINED:
                 raise self._advice_for(error) from error
-            raise LibraryError(f"cannot write a copy to {path.parent}: {error}") from error
+            raise LibraryError(
+                Message("cannot_write_copy", folder=path.parent, reason=error)
+            ) from error
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from earmark.dsp.errors import Message
 from earmark.search.storage.connection import UnavailableError
 from earmark.search.types import Recording
 
@@ -84,7 +85,7 @@ class Kept:
                 draft.chmod(0o644)
             draft.replace(self._path)
         except OSError as error:
-            raise UnavailableError(f"cannot write {self._path}: {error.strerror}") from None
+            raise UnavailableError(Message("cannot_write", path=self._path, reason=error)) from None
         finally:
             with suppress(OSError):
                 draft.unlink()

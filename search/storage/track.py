@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from earmark.dsp.arrays import Floats, Ints
+from earmark.dsp.errors import Message
 from earmark.models.phones import PHONES
 from earmark.search.errors import LibraryError
 
@@ -110,7 +111,7 @@ class DamagedTrackError(LibraryError):
         self.problem = problem
 
     def __str__(self) -> str:
-        return f"{self.problem}; run `earmark doctor --repair`"
+        return Message("run_repair", problem=self.problem)
 
 
 def best_phones(track: Track) -> bytes:
@@ -145,7 +146,7 @@ def decode(first_frame: int, best: bytes, detail: bytes, numbers: bytes = _AS_ST
         if planes[CHOICES:].max() > MAX_COST_STEPS:
             raise ValueError("a cost is out of range")
     except (zlib.error, ValueError, TypeError) as error:
-        raise DamagedTrackError(f"a stored track is damaged ({error})") from None
+        raise DamagedTrackError(Message("track_damaged", text=error)) from None
     if len(pauses):
         steps[steps == 255] = pauses
     steps[0] += first_frame

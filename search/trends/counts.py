@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby, islice, pairwise
 
+from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.search.detection.match import Match
 from earmark.search.naming import folded
@@ -32,7 +33,7 @@ class Counts:
         self, database: Database, only: Filter, spans: Spans | None, by: PeriodLength
     ) -> None:
         if by not in LENGTHS:
-            raise QueryError(f"there is no period {by!r}; choose from {', '.join(LENGTHS)}")
+            raise QueryError(Message("no_such_period", text=by, choices=", ".join(LENGTHS)))
         recorded = [s for each in database.recordings.labels(spans) for s in stretches(each, spans)]
         since = min((s.start for s in recorded), default=None) if only.since is None else only.since
         until = max((s.end for s in recorded), default=None) if only.until is None else only.until

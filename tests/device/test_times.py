@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from earmark.device.console import clock_time, iso_time, time_of_day
+from earmark.device.console import clock_time, time_of_day
+from earmark.device.shapes import iso_time
 from earmark.device.times import read_moment, read_seconds
 
 # On a Wednesday, three days after the clocks went forward.

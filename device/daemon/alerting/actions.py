@@ -14,7 +14,7 @@ from earmark.device.net.fetch import fetch
 from earmark.device.net.urls import UnconfirmedError
 from earmark.device.settings import Watch
 from earmark.device.worker import explained, log
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message
 from earmark.search.naming import counted
 from earmark.search.storage.alerts.outbox import RETRY_HOURS, Outbox, PendingAction
 from earmark.search.watching.watch_list import LATE_SECONDS
@@ -64,7 +64,12 @@ class ActionRunner:
     def problems(self) -> list[str]:
         """A line for each action that is failing."""
         return [
-            f'the alert for "{watch.term}" failed{f" {count} times in a row" * (count > 1)}: {why}'
+            Message(
+                "alert_failed_again" if count > 1 else "alert_failed",
+                text=watch.term,
+                count=count,
+                reason=why,
+            )
             for (watch, _), (count, why) in self._failures.items()
         ]
 

@@ -5,8 +5,9 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from earmark.device.console import hit_json, printable
+from earmark.device.console import printable
 from earmark.device.settings import Screen, Settings
+from earmark.device.shapes import hit_json
 from earmark.search import Hit
 from earmark.search.naming import counted
 from earmark.search.types import AlertHit

@@ -14,6 +14,7 @@ from earmark.device.daemon.confirmation import Confirmation
 from earmark.device.pins import gpio
 from earmark.device.settings import Settings, Watch
 from earmark.device.worker import Worker, log
+from earmark.dsp.errors import joined
 from earmark.search import Hit
 from earmark.search.handle import LibraryHandle
 from earmark.search.types import AlertHit
@@ -73,7 +74,7 @@ class Alerts:
     def _problem(self) -> str | None:
         confirming = self._confirmation.problem if self._confirmation else None
         problems = *self._runner.problems, self._quiet.problem, confirming
-        return "; ".join(filter(None, problems)) or None
+        return joined(problems) or None
 
     def _light(self, pin: int, seconds: float) -> None:
         with gpio() as gpiozero:

@@ -1,5 +1,5 @@
 // Sends presses to the daemon, and draws whatever state it sends back.
-import { NO_ANSWER, followState, getStatus, post } from "./connection.js";
+import { NO_ANSWER, followState, get, post } from "./client.js";
 import { byId } from "./dom.js";
 import { draw } from "./draw.js";
 import { fit } from "./fit.js";
@@ -11,6 +11,7 @@ const NO_STATE = {
   screen: "spell", list: "hits", language: navigator.language.startsWith("ja") ? "ja" : "en",
   keys: "", spelling: "", candidates: [], items: [], count: 0,
 };
+const STATUS_MS = 15000;
 const MENU_KEYS = { recordings: "2", alerts: "3" };
 
 let state = null;
@@ -27,13 +28,15 @@ function redraw() {
   draw(state ?? NO_STATE, { status, position, lost, trouble: trouble ?? statusError });
 }
 
+const troubleOf = (error) => (error.coded ? error : NO_ANSWER);
+
 function setTrouble(next) {
   trouble = next;
   redraw();
 }
 
 // Resolves to the state that follows, or to nothing after a failure, which is shown.
-const send = (route, body) => post(route, body).catch((error) => setTrouble(error.message));
+const send = (route, body) => post(route, body).catch((error) => setTrouble(troubleOf(error)));
 const press = (key) => send("key", { key });
 const player = new Player(byId("audio"), setTrouble);
 const keyboard = new Keyboard({ state: () => state, press, restart: () => send("text", { text: "" }) });
@@ -41,9 +44,9 @@ const keyboard = new Keyboard({ state: () => state, press, restart: () => send("
 async function refreshStatus() {
   if (lost) return;
   try {
-    [status, statusError] = [await getStatus(), null];
+    [status, statusError] = [await get("status", {}, AbortSignal.timeout(STATUS_MS)), null];
   } catch (error) {
-    [status, statusError] = [null, error.message];
+    [status, statusError] = [null, troubleOf(error)];
   }
   redraw();
 }
@@ -57,8 +60,8 @@ function onState(next) {
   redraw();
 }
 
-function onLost(reason) {
-  [lost, status, statusError] = [reason, null, null];
+function onLost(error) {
+  [lost, status, statusError] = [troubleOf(error), null, null];
   player.follow(null);
   redraw();
 }

@@ -1,18 +1,40 @@
 // Makes and renews elements. Whatever comes from the library goes in as text, never as markup.
 export const byId = (id) => document.getElementById(id);
 
-export function make(tag, className, ...children) {
+// `kind` is a tag with any classes, as in "p.quiet". An attribute named on… is a listener, and one that is false or null is left out.
+export function el(kind, attributes, ...children) {
+  const [tag, ...classes] = kind.split(".");
   const element = document.createElement(tag);
-  if (className) element.className = className;
-  element.append(...children);
+  element.classList.add(...classes);
+  for (const [name, value] of Object.entries(attributes ?? {})) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (name === "style") Object.entries(value).forEach(([property, each]) => element.style.setProperty(property, each));
+    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(element, ...children);
+}
+
+// Replaces an element's children. If one had the focus, its successor with the same data-key gets it.
+export function fill(element, ...children) {
+  const focused = document.activeElement;
+  const hadFocus = element !== focused && element.contains(focused);
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
+  if (hadFocus && !focused.isConnected) {
+    const twin = focused.dataset.key && element.querySelector(`[data-key="${CSS.escape(focused.dataset.key)}"]`);
+    if (twin) twin.closest("details")?.setAttribute("open", "");
+    else if (!element.hasAttribute("tabindex")) element.tabIndex = -1;
+    (twin || element).focus({ preventScroll: true });
+  }
   return element;
 }
 
 export function button(data, ...children) {
-  const element = make("button", "", ...children);
+  const element = el("button", {}, ...children);
   Object.assign(element.dataset, data);
   return element;
 }
+
+export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
 
 // A screen reader says a live region again whenever its text is set.
 export function setText(element, text) {

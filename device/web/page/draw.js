@@ -1,9 +1,10 @@
 // Draws the state, and keeps the focus and the marked row in view.
-import { button, byId, make, setChildren, setText } from "./dom.js";
+import { clock as duration } from "./box_time.js";
+import { button, byId, el, setChildren, setText } from "./dom.js";
 import { errorText } from "./errors.js";
 import { drawHeader } from "./header.js";
 import { drawKeypad } from "./keypad.js";
-import { card, duration, row } from "./rows.js";
+import { card, row } from "./rows.js";
 import { fillStills } from "./stills.js";
 import { TEXTS } from "./texts.js";
 
@@ -11,18 +12,19 @@ const MAX_PROBLEMS = 2;
 const GAP_NOTICE_SECONDS = 10;
 const LONG_SPELLING = 20;
 
-const failure = (message, language) => TEXTS[language].error + errorText(message, language);
+const failure = ({ message, coded }, language) => TEXTS[language].screen.error + errorText(message, coded, language);
 
 function notice(state, status, texts) {
   const { stopped, skipped_seconds: skipped, position } = state.playing ?? {};
   if (stopped) return texts.stopped[stopped];
   if (skipped != null && position < GAP_NOTICE_SECONDS) return texts.skipped(duration(Math.round(skipped)));
   if (state.list !== "hits") return state.count ? "" : texts.none;
-  if (state.notice === "error") return failure(state.error, state.language);
+  if (state.notice === "error") return failure({ message: state.error, coded: state.coded }, state.language);
   if (status?.recordings === 0) return texts.empty;
   if (state.searching) return state.count ? "" : texts.searching;
   if (state.screen === "play" || (state.screen === "spell" && state.notice === "too_short")) return "";
-  if (state.notice === "not_found" && state.count) return `${texts.not_found} ${texts.nearest}`;
+  if (state.notice === "not_found" && state.count) return `${texts.notFound} ${texts.nearest}`;
+  if (state.notice === "not_found") return texts.notFound;
   return texts[state.notice] ?? "";
 }
 
@@ -47,22 +49,25 @@ function drawHome(state, status, texts) {
   const isHome = status && state.screen === "spell" && !state.spelling;
   if (!isHome) return setChildren(byId("overview"), []);
   const panel = (list, hits) =>
-    make("section", "", make("h2", "", texts[list]), ...(hits.length ? hits.map((hit) => card(hit, state.language, list)) : [make("p", "", texts.none)]));
-  const { sources, problems } = status.daemon;
-  const all = [...sources.filter((source) => source.problem).map((source) => `${source.channel}: ${source.problem}`), ...problems];
-  const lines = all.slice(0, MAX_PROBLEMS).map((problem) => make("p", "", `⚠ ${errorText(problem, state.language)}`));
-  if (all.length > MAX_PROBLEMS) lines.push(make("p", "", texts.problems(all.length - MAX_PROBLEMS)));
-  return setChildren(byId("overview"), [panel("recordings", status.newest), panel("alerts", status.alerts), make("div", "problems", ...lines)]);
+    el("section", {}, el("h2", {}, texts[list]), ...(hits.length ? hits.map((hit) => card(hit, state.language, list)) : [el("p", {}, texts.none)]));
+  const { sources, problems, coded } = status.daemon;
+  const all = [
+    ...sources.filter((source) => source.problem).map((source) => source.channel + texts.colon + errorText(source.problem, source.coded, state.language)),
+    ...problems.map((problem, index) => errorText(problem, coded[index], state.language)),
+  ];
+  const lines = all.slice(0, MAX_PROBLEMS).map((problem) => el("p", {}, `⚠ ${problem}`));
+  if (all.length > MAX_PROBLEMS) lines.push(el("p", {}, texts.problems(all.length - MAX_PROBLEMS)));
+  return setChildren(byId("overview"), [panel("recordings", status.newest), panel("alerts", status.alerts), el("div.problems", {}, ...lines)]);
 }
 
 function drawPlayer({ playing }, position, texts) {
   byId("player").hidden = !playing;
   if (!playing) return;
   const percent = (seconds) => `${Math.min((100 * seconds) / (playing.seconds || 1), 100)}%`;
-  const done = make("b");
+  const done = el("b");
   done.style.width = percent(position);
   const markAt = (className, seconds) => {
-    const mark = make("i", className);
+    const mark = el("i", { class: className });
     mark.style.left = percent(seconds);
     return mark;
   };
@@ -103,9 +108,9 @@ function drawList(state, texts) {
   marked?.scrollIntoView({ block: "nearest" });
 }
 
-// `lost` is why no state comes, and `trouble` what else went wrong: each null, a name in TEXTS, or the daemon's error.
+// `lost` is why no state comes, and `trouble` what else went wrong: each null, a name in the texts, or the daemon's refusal.
 export function draw(state, { status, position, lost, trouble }) {
-  const [texts, focused] = [TEXTS[state.language], document.activeElement];
+  const [texts, focused] = [{ ...TEXTS[state.language], ...TEXTS[state.language].screen }, document.activeElement];
   document.documentElement.lang = state.language;
   document.body.dataset.screen = state.screen;
   drawHeader(status, Boolean(lost), texts);

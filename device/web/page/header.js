@@ -1,16 +1,16 @@
 // Draws the state of the sources: each by name where they fit on one line, and else a count of each state.
-import { byId, make, setChildren, setText } from "./dom.js";
+import { byId, el, setChildren, setText } from "./dom.js";
 
 const WORKING = ["recording", "watching"];
 const toneOf = (source) => (source.problem ? "bad" : WORKING.includes(source.state) ? "good" : "resting");
 
 // A source can be connected and still record nothing of use.
-const stateOf = (source) => (source.problem && source.state !== "reconnecting" ? "faulty" : source.state);
+export const stateOf = (source) => (source.problem && source.state !== "reconnecting" ? "troubled" : source.state);
 
 function counts(sources, texts) {
   return Object.keys(texts.states).flatMap((state) => {
     const alike = sources.filter((source) => stateOf(source) === state);
-    return alike.length ? [make("span", toneOf(alike[0]), texts.sources(alike.length, texts.states[state]))] : [];
+    return alike.length ? [el("span", { class: toneOf(alike[0]) }, texts.sources(alike.length, texts.states[state]))] : [];
   });
 }
 
@@ -20,9 +20,9 @@ export function drawHeader(status, isLost, texts) {
   setText(byId("browse"), texts.browse);
   const line = byId("recorder");
   const sources = status?.daemon.sources ?? [];
-  const total = status && make("span", "", texts.total(texts.length(status.audio_seconds)));
-  const named = sources.map((source) => make("span", toneOf(source), `${source.channel} ${texts.states[stateOf(source)]}`));
-  const parts = isLost ? [make("span", "bad", texts.lost)] : status ? [...named, total] : [];
+  const total = status && el("span", {}, texts.toSearch(texts.length(status.audio_seconds)));
+  const named = sources.map((source) => el("span", { class: toneOf(source) }, `${source.channel} ${texts.states[stateOf(source)]}`));
+  const parts = isLost ? [el("span.bad", {}, texts.lost)] : status ? [...named, total] : [];
   const wanted = JSON.stringify([parts.map((part) => part.outerHTML), line.clientWidth, innerHeight, texts.browse]);
   if (wanted === drawnFor) return;
   drawnFor = wanted;

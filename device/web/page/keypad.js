@@ -1,5 +1,5 @@
 // Draws the twelve keys, each with what it does now. A key that does nothing has no label.
-import { button, byId, make, setText } from "./dom.js";
+import { button, byId, el, setText } from "./dom.js";
 
 export const KEYS = [..."123456789*0#"];
 
@@ -35,7 +35,7 @@ const EXCEPTIONS = { spell: whileSpelling, play: whilePlaying, menu: () => ({}),
 
 export function drawKeypad(state, texts) {
   const keys = byId("keys");
-  if (!keys.children.length) keys.append(...KEYS.map((key) => button({ key }, key === "*" ? "∗" : key, make("small"))));
+  if (!keys.children.length) keys.append(...KEYS.map((key) => button({ key }, key === "*" ? "∗" : key, el("small"))));
   const usual = (texts.keys[state.screen] ?? texts.keys.list).split(",");
   const exceptions = (EXCEPTIONS[state.screen] ?? inList)(state, texts);
   KEYS.forEach((key, index) => {

@@ -1,14 +1,7 @@
 // Makes the rows of a list, and the home screen's cards. Names may be cut short; a time never is.
-import { boxFormatter } from "./box_time.js";
-import { button, make } from "./dom.js";
+import { boxFormatter, clock } from "./box_time.js";
+import { button, el } from "./dom.js";
 import { TEXTS } from "./texts.js";
-
-export function duration(seconds) {
-  const whole = Math.floor(seconds);
-  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
-  const two = (number) => String(number).padStart(2, "0");
-  return `${hours ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
-}
 
 function dateText(iso, language, withSeconds) {
   const format = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
@@ -19,20 +12,20 @@ function dateText(iso, language, withSeconds) {
 
 function snippet(hit) {
   const [letters, [start, end]] = [[...hit.snippet], hit.marked];
-  const part = (tag, from, to) => make(tag, "", letters.slice(from, to).join(""));
-  return make("span", "snippet", make("span", "", part("bdi", 0, start)), part("mark", start, end), part("span", end));
+  const part = (tag, from, to) => el(tag, {}, letters.slice(from, to).join(""));
+  return el("span.snippet", {}, el("span", {}, part("bdi", 0, start)), part("mark", start, end), part("span", end));
 }
 
 function about(hit, language, list) {
   const date = hit.said_at && dateText(hit.said_at, language, list !== "recordings");
-  const times = [date, list === "recordings" ? duration(hit.end) : !date && duration(hit.start)].filter(Boolean);
+  const times = [date, list === "recordings" ? clock(hit.end) : !date && clock(hit.start)].filter(Boolean);
   const [term, source] = [list === "alerts" && hit.query, hit.channel || hit.recording.split("/").pop()];
   const names = (hit.snippet || term ? [term, source, hit.programme] : [hit.programme, source]).filter(Boolean);
   if (!hit.recording_id) times.push(TEXTS[language].deleted);
-  const heading = hit.snippet ? snippet(hit) : make("strong", "", names.shift());
-  const details = make("small", "", make("span", "when", times.join(" · ")));
-  if (names.length) details.prepend(make("span", "names", names.join(" · ")));
-  return make("span", "about", heading, details);
+  const heading = hit.snippet ? snippet(hit) : el("strong", {}, names.shift());
+  const details = el("small", {}, el("span.when", {}, times.join(" · ")));
+  if (names.length) details.prepend(el("span.names", {}, names.join(" · ")));
+  return el("span.about", {}, heading, details);
 }
 
 export function card(hit, language, list) {
@@ -40,17 +33,17 @@ export function card(hit, language, list) {
 }
 
 export function row(entry, index, state, texts) {
-  const content = button({ index: state.first + index }, make("b", "", index + 1));
+  const content = button({ index: state.first + index }, el("b", {}, index + 1));
   if (typeof entry === "string") {
     const label = state.list !== "menu" ? entry : entry === "tapping" ? texts.tapping[+state.tapping] : texts[entry];
-    content.append(make("span", "about", make("strong", state.list, label)));
+    content.append(el("span.about", {}, el("strong", { class: state.list }, label)));
   } else {
     if (entry.still) {
-      content.append(make("span", "still"));
+      content.append(el("span.still", {}));
       content.lastChild.dataset.address = entry.still;
     }
     content.append(about(entry, state.language, state.list));
-    if (state.list !== "recordings") content.append(make("span", "score", `${Math.round(entry.score * 100)}%`));
+    if (state.list !== "recordings") content.append(el("span.score", {}, `${Math.round(entry.score * 100)}%`));
   }
-  return make("li", entry.confident === false ? "doubtful" : "", content);
+  return el(entry.confident === false ? "li.doubtful" : "li", {}, content);
 }

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from earmark.dsp.arrays import Ints
+from earmark.dsp.errors import Message
 from earmark.models.phones import PHONE_SET
 from earmark.search.errors import LibraryError
 from earmark.search.storage.connection import Connection
@@ -81,7 +82,7 @@ class Segments:
                 raise ValueError("wrong length")
             numbers = np.stack(list(planes.reshape(4, -1)), axis=1).view("<i4").ravel()
         except (zlib.error, ValueError, TypeError):
-            raise DamagedSegmentError("the search index is damaged; run `earmark doctor`") from None
+            raise DamagedSegmentError(Message("index_damaged")) from None
         return numbers if name == "counts" else numbers.cumsum(dtype=np.int64)
 
     def lists(self, segment: IndexSegment, keys: Sequence[int]) -> tuple[bytes, ...]:

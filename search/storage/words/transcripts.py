@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
+from earmark.dsp.errors import Message
 from earmark.search.errors import LibraryError
 from earmark.search.storage.connection import Connection
 from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word, WordSource
@@ -50,9 +51,7 @@ def decode_hypotheses(data: bytes) -> list[Hypothesis]:
         )
         return [first, *others]
     except (zlib.error, ValueError, TypeError, OverflowError, RecursionError) as error:
-        raise LibraryError(
-            f"a stored transcript is damaged ({error}); run `earmark transcribe --again`"
-        ) from None
+        raise LibraryError(Message("transcript_damaged", text=error)) from None
 
 
 class Transcripts:

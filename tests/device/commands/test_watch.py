@@ -108,7 +108,10 @@ def test_merging_keeps_ours_and_stops_at_the_limit(tmp_path, caplog):
     [
         ("harbour", "line 1"),
         ('[watch]\nterm = "a"', "only tables that start with [[watch]]"),
-        ('[[watch]]\nterm = "a"\nwebhook = "http://127.0.0.1/"', "term 1: a term has no 'webhook'"),
+        (
+            '[[watch]]\nterm = "a"\nwebhook = "http://127.0.0.1/"',
+            "term 1: webhook: there is no such key",
+        ),
         ('[[watch]]\nterm = "a"\n' * 101, "the limit is 100"),
     ],
 )

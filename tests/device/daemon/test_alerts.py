@@ -8,10 +8,10 @@ import pytest
 
 from bench.media import WAV_HEADER, pcm
 from bench.running import daemon, until
-from earmark.device.console import hit_json
 from earmark.device.daemon.alerting.alert_fields import alert_fields, screen_address
 from earmark.device.daemon.watching import Watching
 from earmark.device.settings import Actions, Screen, Settings, Watch, load_settings
+from earmark.device.shapes import hit_json
 from earmark.search import EarmarkError
 from earmark.search.query.pronunciations import add_pronunciation
 from tests.device.alerting import listener

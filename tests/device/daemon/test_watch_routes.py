@@ -44,8 +44,8 @@ def test_terms_are_added_changed_and_removed(page):
 def test_a_bad_term_is_refused_and_changes_nothing(page):
     before = page("watch/add", {"term": "harbour"})
     for route, body, reason in (
-        ("add", {"term": "a b", "command": ["touch", "x"]}, "under [alerts] in the settings"),
-        ("add", {"term": "a b", "webhook": "http://127.0.0.1/"}, "under [alerts] in the settings"),
+        ("add", {"term": "a b", "command": ["touch", "x"]}, "command: there is no such key"),
+        ("add", {"term": "a b", "webhook": "http://127.0.0.1/"}, "webhook: there is no such key"),
         ("add", {"term": "flood!"}, "is in the settings file"),
         ("remove", {"term": "flood"}, "is in the settings file"),
         ("add", {"term": "harbour", "channels": ["tw"]}, "no channel tw; choose from tv"),
@@ -56,7 +56,7 @@ def test_a_bad_term_is_refused_and_changes_nothing(page):
         ("add", {"term": "?!"}, "no letters"),
         ("add", {"term": "a\x1b[2J"}, "one line of text"),
         ("add", {"term": "\ud800"}, "one line of text"),
-        ("add", {"confirm": True}, "one line of text"),
+        ("add", {"confirm": True}, "term: is missing"),
     ):
         status, reply = page(f"watch/{route}", body)
         assert (status, reason in reply["error"]) == (400, True), (body, reply)

@@ -145,7 +145,8 @@ def test_a_bar_lists_what_it_counts(running):
 )
 def test_bad_arguments_are_refused(running, path):
     status, answer = ask(running, f"/api/{path}")
-    assert (status, list(answer)) == (400, ["error"])
+    assert (status, list(answer)) == (400, ["error", "code", "values"])
+    assert answer["code"] != "other"
 
 
 def test_other_sites_may_link_to_the_page_and_no_more(running):
@@ -174,7 +175,7 @@ def test_search_filter_and_go_back(browse, running):
         page.get_by_role("searchbox").fill("icebreaker")
         page.keyboard.press("Enter")
         expect(page.locator(".badge")).to_have_text(["aired 2 times"] * 2)
-        expect(page.locator(".trend h2")).to_contain_text("4 sayings")
+        expect(page.locator(".trend h2")).to_contain_text("4 mentions")
         expect(page.locator(".bar.gap")).to_have_attribute(
             "aria-label", "Mon, 2 Mar 2026 · nothing recorded"
         )
@@ -198,10 +199,10 @@ def test_search_filter_and_go_back(browse, running):
         expect(page.locator(".card h2")).to_have_text([TITLE])
         page.get_by_label("Other wordings").fill("hospital、the icebreaker, 4,000,000 submarines")
         page.keyboard.press("Enter")
-        expect(page.locator(".trend h2")).to_contain_text("3 sayings")
+        expect(page.locator(".trend h2")).to_contain_text("3 mentions")
         page.get_by_label("Not said nearby").fill("docked this morning")
         page.get_by_label("Nearby is within").select_option("5")
-        expect(page.locator(".trend h2")).to_contain_text("2 sayings")
+        expect(page.locator(".trend h2")).to_contain_text("2 mentions")
         expect(page.locator(".hit")).to_have_count(2)
     assert got(running, "state")["version"] == tv_before
 
@@ -260,7 +261,7 @@ def test_by_voice(browse, running):
         page.wait_for_timeout(2500)
         button.click()
         expect(page.locator(".hit time").first).to_have_text("12:00:25")
-        expect(page.locator(".trend h2")).to_contain_text("2 sayings")
+        expect(page.locator(".trend h2")).to_contain_text("2 mentions")
         heard = address(page)["heard"]
     # With spaces added it is unknown, as it would be after a restart.
     assert got(running, "hits", heard=f" {heard}")["hits"][0]["said_at"][11:19] == "12:00:25"
@@ -296,14 +297,14 @@ def test_in_japanese(browse):
         page.get_by_role("searchbox").fill("?!")
         page.keyboard.press("Enter")
         expect(page.get_by_role("alert")).to_have_text(
-            "'?!' には検索できる文字や数字がありません。"
+            "「?!」には検索できる文字や数字がありません。"
         )
         page.go_back()
         page.get_by_role("button", name="English").click()
         expect(page.locator(".notice")).to_contain_text("the wrong way round")
         keys = "async (name) => Object.entries(Object.values(await import(name))[0]).map("
         keys += "([key, value]) => [key, typeof value === 'object' && Object.keys(value)])"
-        english, japanese = (page.evaluate(keys, f"/browse/texts_{x}.js") for x in ("en", "ja"))
+        english, japanese = (page.evaluate(keys, f"/texts_{x}.js") for x in ("en", "ja"))
         assert english == japanese
         assert dict(english)["whyEmpty"] == list(get_args(Code))
 

@@ -2,27 +2,23 @@
 
 import json
 import os
-import threading
-import time
-from contextlib import contextmanager
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.parse import unquote
 from urllib.request import Request, urlopen
 
+import bottle
 import pytest
 
 from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
-from earmark.device.remote.controller import Controller
-from earmark.device.web.api import Api
-from earmark.device.web.server import Server
+from earmark.device.web.clip_routes import clip
 from earmark.search import EarmarkError
 from earmark.search.engine.request import QUICK
-from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 from earmark.search.types import Programme
 from tests.device.box import NOON
+from tests.device.serving import serving
 from tests.films import assert_clip, film, heard_from, times_shown
 from tests.media import ffmpeg
 from tests.programmes import tags_in, utc  # noqa: F401
@@ -30,22 +26,10 @@ from tests.programmes import tags_in, utc  # noqa: F401
 TITLE = '../Nö: "ニュース"\r\nX-Header: 1'
 
 
-@contextmanager
-def serving(folder):
-    with LibraryHandle(folder) as library:
-        api = Api(Controller(library, "en", 3, time.monotonic), library, dict)
-        with Server("127.0.0.1", 0, None, api) as server:
-            threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-            try:
-                yield server
-            finally:
-                server.shutdown()
-
-
 @pytest.fixture
 def server(archive):
     with serving(archive.folder) as server:
-        server.api.shared.library.schedule.save_guide([Programme("tv", NOON + 5, NOON + 40, TITLE)])
+        archive._handle.schedule.save_guide([Programme("tv", NOON + 5, NOON + 40, TITLE)])
         yield server
 
 
@@ -94,11 +78,11 @@ def test_bad_requests_are_refused_with_a_reason(server, archive, tmp_path):
     archive.recording(1).path.write_bytes(b"no longer audio")
     for query, status, reason in [
         ("recording=9", 404, "no such recording"),
-        ("recording=2&start=nan", 400, "start must be"),
+        ("recording=2&start=nan", 400, "start: must be"),
         ("recording=2&seconds=0", 400, "more than 0"),
         ("recording=2&seconds=14401", 400, "to 14400"),
-        ("recording=2&format=../x", 400, "format must be one of wav"),
-        ("recording=2&whole=yes", 400, "whole must be"),
+        ("recording=2&format=../x", 400, "choose from mp3"),
+        ("recording=2&whole=yes", 400, "whole: must be"),
         ("recording=2&start=500", 404, "nothing was recorded"),
         ("recording=2&start=500&whole=1", 404, "nothing was recorded"),
         ("recording=2&start=-60&seconds=10", 404, "nothing was recorded"),
@@ -111,8 +95,9 @@ def test_bad_requests_are_refused_with_a_reason(server, archive, tmp_path):
 
 
 def test_waiting_downloads_hold_nothing_but_their_seats(server, archive, tmp_path):
-    before, route = children(), server.api.gets["clip"]
-    waiting = [route({"recording": "1", "format": "wav"}).blocks for _ in range(2)]
+    before = children()
+    bottle.response.bind()
+    waiting = [clip(server.api, recording=1, format="wav").blocks for _ in range(2)]
     assert [next(blocks)[:4] for blocks in waiting] == [b"RIFF"] * 2
     assert refusal(fetch, server, "recording=1", tmp_path) == (
         503,
@@ -147,9 +132,7 @@ def test_the_picture_is_streamed_across_pieces_and_gaps(tmp_path, library, speec
         assert running.end(None) == 0
     with serving(library.folder) as server:
         start = library.recording(1).started_at
-        server.api.shared.library.schedule.save_guide(
-            [Programme("tv", start - 9, start + 99, "News")]
-        )
+        library._handle.schedule.save_guide([Programme("tv", start - 9, start + 99, "News")])
         clip = fetch(server, "recording=2&start=-3&seconds=9&format=mp4", tmp_path)
         assert_clip(speech, clip, 9, 18)
         library.remove(2)

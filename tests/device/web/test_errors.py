@@ -1,9 +1,6 @@
-"""The Japanese of the daemon's errors, held to the English in the source."""
+"""The errors' catalogues against the source, and their Japanese in a page."""
 
-import ast
-import re
 from contextlib import ExitStack, suppress
-from functools import cache
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
@@ -12,50 +9,9 @@ from playwright.sync_api import expect
 
 from bench.running import daemon, until
 from earmark.device.web.server import MAX_PAGES
+from earmark.device.worker import explained
+from earmark.dsp.errors import Message, about, coded, joined
 from tests.browsers import ask, browser, serious_findings
-from tests.media import ROOT
-
-# Where the errors arise that a page can show: in answer to a request, or as a source's problem.
-SHOWN = """
-    device/web/*.py device/remote/controller.py device/sources/*.py device/net/http.py
-    device/media/cards.py device/media/alsa.py search/query/text.py search/query/keypad.py
-    search/query/by_example.py search/query/pronunciations.py search/explore/*.py search/engine.py
-    search/library.py search/storage/audio.py search/storage/connection.py models/text/*.py
-    search/query/watched_terms.py search/query/editing.py dsp/decode.py dsp/streams.py
-    search/export/clips.py search/archive/pins.py search/storage/kept.py
-""".split()
-# Words that SQLite, the C library and FFmpeg supply.
-FOREIGN = """
-    database is locked|database or disk is full|attempt to write a readonly database
-    unable to open database file|database disk image is malformed|file is not a database
-    disk I/O error|no such file or directory|permission denied|no space left on device
-    read-only file system|input/output error|connection refused|connection reset by peer
-    no route to host|network is unreachable|name or service not known
-    temporary failure in name resolution
-"""
-VALUE = "7"
-
-
-def text_of(node):
-    """Return a string in the source, with `VALUE` for each value that is put into it."""
-    if isinstance(node, ast.JoinedStr):
-        return "".join(text_of(part) or VALUE for part in node.values)
-    return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None
-
-
-@cache
-def nodes(*patterns):
-    paths = [path for pattern in patterns for path in sorted(ROOT.glob(pattern))]
-    return [node for path in paths for node in ast.walk(ast.parse(path.read_text()))]
-
-
-def raised_messages():
-    calls = [node for node in nodes(*SHOWN) if isinstance(node, ast.Call) and node.args]
-    given = [call.args[-1] for call in calls if ast.unparse(call.func).endswith("Error")]
-    assigned = (node for node in nodes(*SHOWN) if isinstance(node, ast.Assign))
-    constants = {name: n.value for n in assigned if (name := ast.unparse(n.targets[0])).isupper()}
-    texts = {text_of(constants.get(ast.unparse(node), node)) for node in given}
-    return sorted(text for text in texts if text and re.search(r"[a-z] [a-z7]|7 [a-z]", text))
 
 
 @pytest.fixture(scope="module")
@@ -70,30 +26,12 @@ def page(running):
         yield page
 
 
-def translated(page, messages, language="ja"):
-    script = """async ([messages, language]) => {
+def translated(page, pairs):
+    script = """async (pairs) => {
       const { errorText } = await import("/errors.js");
-      return messages.map((message) => errorText(message, language));
+      return pairs.map(([english, coded]) => errorText(english, coded, "ja"));
     }"""
-    return page.evaluate(script, [messages, language])
-
-
-def test_every_error_that_a_page_can_show_has_its_japanese(page):
-    """If this fails, add the new clause to device/web/page/errors_ja.js."""
-    messages = raised_messages()
-    assert len(messages) > 70
-    details = [re.search("（詳細：(.*)）$", text) for text in translated(page, messages)]
-    pairs = zip(messages, details, strict=True)
-    assert [text for text, detail in pairs if detail and re.search("[a-z]", detail[1])] == []
-    assert translated(page, messages, "en") == messages
-
-
-def test_no_translation_outlives_its_english(page):
-    strings = nodes("dsp/**/*.py", "models/**/*.py", "search/**/*.py", "device/**/*.py")
-    source = "\n".join([FOREIGN, *filter(None, map(text_of, strings))])
-    clauses = page.evaluate("import('/errors_ja.js').then((table) => Object.keys(table.JAPANESE))")
-    parts = {part for each in clauses for part in re.split(r"\{\w*\}|[:;,] ", each)}
-    assert [part for part in parts if part.strip() not in source] == []
+    return page.evaluate(script, pairs)
 
 
 def test_the_daemon_s_own_answers(page, running):
@@ -102,25 +40,30 @@ def test_the_daemon_s_own_answers(page, running):
         "search?keys=1",
         "search?q=" + "pangolins+" * 19,
         "audio?recording=9",
+        "alerts?limit=501",
     ]
-    answers = [ask(running, f"/api/{path}")[1]["error"] for path in paths]
-    assert translated(page, answers) == [
-        "'!; ?' には検索できる文字や数字がありません。",
-        "'1' では言葉になりません。使えるキーは2から9と、空白の0です。",
+    answers = [ask(running, f"/api/{path}")[1] for path in paths]
+    assert translated(page, [(answer["error"], answer) for answer in answers]) == [
+        "「!; ?」には検索できる文字や数字がありません。",
+        "「1」では言葉になりません。使えるキーは2から9と、空白の0です。",
         "検索語が長すぎます（120音まで）。一部だけで検索してください。",
         "その録音はありません。削除された可能性があります。",
+        "limit：0から500までにしてください。",
     ]
 
 
 def test_names_are_kept_and_unknown_words_follow_as_a_detail(page):
+    refused = ConnectionRefusedError(111, "Connection refused")
     cases = {
-        "tv: cannot read http://tuner: Connection refused": "tv：http://tuner を読み取れません。"
-        "接続を拒否されました。",
-        "/a/b.db: database is locked; ask Ann": "/a/b.db：ライブラリがロックされています。"
-        "（詳細：ask Ann）",
-        "disk: it is $& {0} odd": "エラーが発生しました。（詳細：disk: it is $& {0} odd）",
+        about("tv", Message("cannot_read", path="http://tuner", reason=refused)): "tv："
+        "http://tuner を読み取れません。接続を拒否されました。",
+        joined([about("/a/b.db", Message("sqlite_busy")), "ask Ann"]): "/a/b.db："
+        "ライブラリがロックされています。ask Ann",
+        about("disk", "it is $& {text} odd"): "エラーが発生しました。"
+        "（詳細：disk: it is $& {text} odd）",
+        explained(KeyError(7)): "Earmark の内部でエラーが発生しました。（詳細：KeyError(7)）",
     }
-    assert translated(page, list(cases)) == list(cases.values())
+    assert translated(page, [(text, coded(text)) for text in cases]) == list(cases.values())
 
 
 def test_a_page_too_many_says_why_and_takes_the_next_free_place(page, running):

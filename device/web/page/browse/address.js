@@ -1,4 +1,6 @@
 // All that the page shows follows from its address, so every view can be linked to, and Back works.
+import { queryString } from "../client.js";
+
 const listeners = [];
 
 // The arguments that hold several terms. An address may also repeat them, as the API's do.
@@ -11,11 +13,6 @@ export function current() {
 }
 
 // A list gives its name once for each item.
-export function queryString(values) {
-  const pairs = Object.entries(values).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
-  return String(new URLSearchParams(pairs.filter(([, value]) => value || value === 0)));
-}
-
 export const addressOf = (values) => `/browse?${queryString(values)}`.replace(/\?$/, "");
 
 // The present address with some values changed. An empty one is taken out.

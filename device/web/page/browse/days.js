@@ -1,7 +1,9 @@
 // The archive by day, channel and programme. Files that have no date are a day of their own.
 import { addressOf, current, go } from "./address.js";
-import { get, latestOnly, problem } from "./api.js";
-import { el, field, fill, icon, options } from "./dom.js";
+import { get } from "../client.js";
+import { latestOnly, problem } from "./actions.js";
+import { el, fill } from "../dom.js";
+import { field, icon, options } from "./widgets.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
 

@@ -2,6 +2,8 @@
 import { boxFormatter } from "../box_time.js";
 import { language, texts } from "./texts.js";
 
+export { clock } from "../box_time.js";
+
 const locale = language === "en" ? "en-GB" : language;
 const DAY = { weekday: "short", day: "numeric", month: "short", year: "numeric" };
 const MINUTE = { hour: "2-digit", minute: "2-digit" };
@@ -17,12 +19,6 @@ export const isDay = (text) => /^\d{4}-\d\d-\d\d$/.test(text) && !Number.isNaN(D
 
 // Takes and returns a day such as 2026-03-01. Anything else is left for the daemon to refuse.
 export const dayAfter = (text) => (isDay(text) ? new Date(Date.parse(text) + 86400e3).toISOString().slice(0, 10) : text);
-
-export function clock(seconds) {
-  const whole = Math.max(Math.floor(seconds), 0);
-  const [minutes, rest] = [Math.floor(whole / 60) % 60, String(whole % 60).padStart(2, "0")];
-  return whole < 3600 ? `${minutes}:${rest}` : `${Math.floor(whole / 3600)}:${String(minutes).padStart(2, "0")}:${rest}`;
-}
 
 export function duration(seconds) {
   if (seconds < 90) return texts.seconds(number(Math.round(seconds)));

@@ -1,8 +1,10 @@
 // The list of hits, grouped by the programme that holds them.
 import { fillStills } from "../stills.js";
 import { addressOf } from "./address.js";
-import { acting, downloading, post } from "./api.js";
-import { dotted, el, icon } from "./dom.js";
+import { post } from "../client.js";
+import { acting, downloading } from "./actions.js";
+import { dotted, el } from "../dom.js";
+import { icon } from "./widgets.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
 

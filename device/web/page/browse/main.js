@@ -1,7 +1,7 @@
 // Chooses the view from the address. A programme opens beside the view, or on a narrow screen in its place.
 import { addressOf, current, onAddress } from "./address.js";
 import { daysView } from "./days.js";
-import { byId, el, fill } from "./dom.js";
+import { byId, el, fill } from "../dom.js";
 import { showProgramme } from "./programme.js";
 import { searchView } from "./search.js";
 import { sourcesView } from "./sources.js";

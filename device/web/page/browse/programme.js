@@ -1,8 +1,10 @@
 // One programme, playing in the browser's own player. Times here are seconds into the programme.
 import { amend, changed, current } from "./address.js";
-import { acting, downloading, get, latestOnly, post, problem, route, tryRange } from "./api.js";
+import { get, post, route } from "../client.js";
+import { acting, downloading, latestOnly, problem, tryRange } from "./actions.js";
 import { marksOf, titleOf } from "./days.js";
-import { byId, dotted, el, fill, icon, options } from "./dom.js";
+import { byId, dotted, el, fill } from "../dom.js";
+import { icon, options } from "./widgets.js";
 import * as format from "./format.js";
 import { sendToTv } from "./hits.js";
 import { searchArguments } from "./search.js";

@@ -1,7 +1,9 @@
 // The search view: its form, and the requests that fill the chart and the list.
 import { addressOf, changed, current, go, TERM_LISTS } from "./address.js";
-import { get, latestOnly, problem, translated } from "./api.js";
-import { el, field, fill, options } from "./dom.js";
+import { get } from "../client.js";
+import { latestOnly, problem } from "./actions.js";
+import { el, fill } from "../dom.js";
+import { field, options } from "./widgets.js";
 import { dayAfter } from "./format.js";
 import { hitGroups } from "./hits.js";
 import { texts } from "./texts.js";
@@ -87,7 +89,7 @@ function notes(found, values) {
   const meant = why?.nearest && el("a", { href: changed({ [why.code === "no_such_channel" ? "channel" : "programme"]: why.nearest }) }, texts.didYouMean(why.nearest));
   return [
     found.too_short && note(texts.tooShort),
-    !found.hits.length && (why ? note(texts.whyEmpty[why.code] ?? translated(why.text), " ", meant) : note(texts.notFound, " ", doubtful)),
+    !found.hits.length && (why ? note(texts.whyEmpty[why.code] ?? why.text, " ", meant) : note(texts.notFound, " ", doubtful)),
     !found.complete && found.hits.length > 0 && note(texts.tooCommon),
   ];
 }

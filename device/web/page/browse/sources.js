@@ -1,17 +1,19 @@
 // Each source's state and its latest gaps, kept up to date while the view is open.
 import { addressOf } from "./address.js";
-import { get, keepFresh, problem, translated } from "./api.js";
-import { dotted, el, fill } from "./dom.js";
+import { get } from "../client.js";
+import { keepFresh, problem, translated } from "./actions.js";
+import { dotted, el, fill } from "../dom.js";
+import { stateOf } from "../header.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
 
 const GAPS_SHOWN = 10;
 
-function gapRow({ at, seconds, reason, channel, isOpen }) {
+function gapRow({ at, seconds, reason, coded, channel, isOpen }) {
   const link = { href: addressOf({ view: "days", day: at.slice(0, 10), channel }), "data-key": `gap ${channel} ${at}` };
   const when = el("time", {}, `${format.day(at)} ${format.second(at)}`);
   const length = [isOpen && el("span.badge", {}, texts.notOver), el("span.score", {}, format.duration(seconds))];
-  return el("li.hit", {}, el("a.moment.outage", link, when, length, el("span.snippet.quiet", {}, translated(reason))));
+  return el("li.hit", {}, el("a.moment.outage", link, when, length, el("span.snippet.quiet", {}, translated(reason, coded))));
 }
 
 function card(source, gaps) {
@@ -19,7 +21,7 @@ function card(source, gaps) {
   const own = [...open, ...gaps.filter((gap) => gap.channel === source.channel)].slice(0, GAPS_SHOWN);
   const isAway = source.problem && source.state !== "watching" && source.state !== "recording";
   const isWell = !source.problem && ["recording", "watching"].includes(source.state);
-  const state = source.problem && source.state !== "reconnecting" ? "troubled" : (source.state ?? "off");
+  const state = stateOf(source) ?? "off";
   const behind = source.waiting_files ? texts.filesWaiting(source.waiting_files) : source.lag_seconds >= 1 && texts.behind(format.duration(source.lag_seconds));
   return el(
     "article.card",
@@ -30,7 +32,7 @@ function card(source, gaps) {
       el("div", {}, el("h2", {}, source.channel), el("p.quiet", {}, dotted(source.source, behind, source.captions && texts.hasCaptions))),
       el(isWell ? "span.state.good" : source.state ? "span.state.bad" : "span.state", {}, texts.states[state] ?? state),
     ),
-    source.problem && el("p.notice.bad", {}, translated(source.problem)),
+    source.problem && el("p.notice.bad", {}, translated(source.problem, source.coded)),
     el("h3", {}, texts.gaps),
     own.length ? el("ol", {}, own.map(gapRow)) : el("p.hint", {}, isAway ? texts.nothingYet : texts.noGaps),
   );
@@ -50,7 +52,7 @@ export function sourcesView() {
       fill(
         element,
         el("p.count", {}, dotted(texts.toSearch(format.duration(seconds)), daemon.pieces_to_index > 0 && texts.toIndex(format.number(daemon.pieces_to_index)))),
-        daemon.problems.map((text) => el("p.notice.bad", {}, translated(text))),
+        daemon.problems.map((text, index) => el("p.notice.bad", {}, translated(text, daemon.coded[index]))),
         sources.length ? el("div.columns.wide", {}, sources.map((source) => card(source, gaps))) : el("p.notice", {}, texts.noSources),
       );
     } catch (error) {

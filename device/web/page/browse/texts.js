@@ -1,6 +1,5 @@
 // The page's language, which each browser remembers for itself.
-import { ENGLISH } from "./texts_en.js";
-import { JAPANESE } from "./texts_ja.js";
+import { TEXTS } from "../texts.js";
 
 const KEY = "earmark language";
 
@@ -13,7 +12,7 @@ function remembered() {
 }
 
 export const language = (remembered() ?? navigator.language).startsWith("ja") ? "ja" : "en";
-export const texts = language === "ja" ? JAPANESE : ENGLISH;
+export const texts = TEXTS[language];
 
 export function switchLanguage(next) {
   localStorage.setItem(KEY, next);

@@ -1,5 +1,5 @@
 // A programme from end to end: what was recorded, its chapters, the hits, and the place that is playing.
-import { el, fill } from "./dom.js";
+import { el, fill } from "../dom.js";
 import { texts } from "./texts.js";
 
 const BEFORE_HIT_SECONDS = 2;

@@ -1,5 +1,5 @@
 // A programme's words. The one being said is marked and kept in view, and a click on any seeks to it.
-import { el } from "./dom.js";
+import { el } from "../dom.js";
 import { texts } from "./texts.js";
 
 const PARAGRAPH_CHARACTERS = 220;

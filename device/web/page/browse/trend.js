@@ -1,7 +1,8 @@
 // The trend chart: a bar of sayings a period, stacked by channel, above a strip of the hours recorded.
 import { addressOf, go } from "./address.js";
-import { problem } from "./api.js";
-import { dotted, el, fill, options } from "./dom.js";
+import { problem } from "./actions.js";
+import { dotted, el, fill } from "../dom.js";
+import { options } from "./widgets.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
 

@@ -1,7 +1,9 @@
 // The button for a spoken query: press, speak, and press again.
 import { record } from "../sound.js";
-import { acting, post } from "./api.js";
-import { el, icon, toast } from "./dom.js";
+import { post } from "../client.js";
+import { acting } from "./actions.js";
+import { el } from "../dom.js";
+import { icon, toast } from "./widgets.js";
 import { texts } from "./texts.js";
 
 const MAX_MS = 6000;

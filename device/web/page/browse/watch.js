@@ -1,7 +1,9 @@
 // The watch list with its latest alerts, and the user's own pronunciations.
 import { addressOf } from "./address.js";
-import { acting, get, keepFresh, post, problem } from "./api.js";
-import { dotted, el, field, fill, icon, options } from "./dom.js";
+import { get, post } from "../client.js";
+import { acting, keepFresh, problem } from "./actions.js";
+import { dotted, el, fill } from "../dom.js";
+import { field, icon, options } from "./widgets.js";
 import * as format from "./format.js";
 import { snippet } from "./hits.js";
 import { texts } from "./texts.js";

@@ -1,42 +1,20 @@
-// Asks the daemon. A failure is an Error whose message is in the page's language.
+// Running what asks the daemon, and showing how it went, in the page's language.
+import { NO_ANSWER, get, request, route } from "../client.js";
+import { el } from "../dom.js";
 import { errorText } from "../errors.js";
-import { queryString } from "./address.js";
-import { el, toast } from "./dom.js";
 import { language, texts } from "./texts.js";
+import { toast } from "./widgets.js";
 
 const REFRESH_MS = 5000;
 
-export const route = (name, values = {}) => `/api/${name}?${queryString(values)}`;
+export const translated = (english, coded) => errorText(english, coded, language);
 
-export const translated = (message) => errorText(message, language);
-
-// `isPassing` says that the same request may work later.
-const failure = (message, isPassing) => Object.assign(new Error(message), { isPassing });
-
-async function answer(address, request, read = (response) => response.json()) {
-  let [response, body] = [];
-  try {
-    response = await fetch(address, request);
-    body = await (response.ok ? read(response) : response.json());
-  } catch (error) {
-    throw request.signal?.aborted ? error : failure(texts.offline, true);
-  }
-  if (!response.ok) throw failure(translated(body.error), response.status === 503);
-  return body;
-}
-
-export const get = (name, values, signal) => answer(route(name, values), { signal });
+const textOf = (error) => (error.message === NO_ANSWER ? texts.offline : translated(error.message, error.coded));
 
 // Resolves if the daemon would serve an address of audio from a byte on.
-export const tryRange = (address, byte, signal) => answer(address, { headers: { Range: `bytes=${byte}-${byte + 3}` }, signal }, (response) => response.blob());
+export const tryRange = (address, byte, signal) => request(address, { headers: { Range: `bytes=${byte}-${byte + 3}` }, signal }, (response) => response.blob());
 
-export function post(name, body) {
-  const isAudio = body instanceof Blob;
-  const headers = { "Content-Type": isAudio ? "audio/webm" : "application/json" };
-  return answer(`/api/${name}`, { method: "POST", headers, body: isAudio ? body : JSON.stringify(body) });
-}
-
-export const problem = (error) => el("p.notice.bad", { role: "alert" }, error.message);
+export const problem = (error) => el("p.notice.bad", { role: "alert" }, textOf(error));
 
 // Returns a listener that runs an action, and says how it went. A double click runs it once.
 export const acting = (action) => async (event) => {
@@ -46,7 +24,7 @@ export const acting = (action) => async (event) => {
     const done = await action(event);
     if (done) toast(done);
   } catch (error) {
-    toast(error.message, true);
+    toast(textOf(error), true);
   }
 };
 

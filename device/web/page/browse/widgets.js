@@ -1,0 +1,36 @@
+// The small controls that the views of the browsing page share.
+import { byId, el } from "../dom.js";
+
+const ICONS = {
+  play: "M8 5v14l11-7z",
+  download: "M12 4v11m-5-5 5 5 5-5M5 20h14",
+  tv: "M3 5h18v12H3zM8 21h8",
+  microphone: "M9 6a3 3 0 0 1 6 0v5a3 3 0 0 1-6 0zM5 11a7 7 0 0 0 14 0M12 18v3",
+  link: "M9 15l6-6M8 11l-3 3a3.5 3.5 0 0 0 5 5l3-3M16 13l3-3a3.5 3.5 0 0 0-5-5l-3 3",
+  keep: "M7 4h10v17l-5-4-5 4z",
+  close: "M6 6l12 12M18 6 6 18",
+  earlier: "M15 5l-7 7 7 7",
+  later: "M9 5l7 7-7 7",
+};
+
+export function icon(name) {
+  const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
+  svg.setAttribute("viewBox", "0 0 24 24");
+  svg.setAttribute("aria-hidden", "true");
+  path.setAttribute("d", ICONS[name]);
+  svg.append(path);
+  return svg;
+}
+
+export const field = (label, control) => el("label.field", {}, el("span", {}, label), control);
+
+export const options = (pairs) => pairs.map(([value, label]) => el("option", { value }, label));
+
+let toastTimer = null;
+
+// Says how an action went, for a while.
+export function toast(text, isBad = false) {
+  Object.assign(byId("toast"), { textContent: text, className: isBad ? "bad" : "" });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => byId("toast").replaceChildren(), isBad ? 12000 : 5000);
+}
