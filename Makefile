@@ -1,4 +1,4 @@
-# `make demo` and `make test` set up all that they need, in folders named .venv*.
+# `make demo`, `make check` and `make test` set up all that they need, in folders named .venv*.
 
 FILE ?= device/demo/bulletin.opus
 # TERM is also the terminal's name, so only a value on the command line counts.
@@ -25,13 +25,13 @@ INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py test
 NEWEST_ONLY := tests/dsp/demux/test_changes.py
 TEST_NEWEST := .venv-newest/bin/python -m pytest --numprocesses 3 $(INSTALLED_TESTS)
 
-# Where tests/conftest.py keeps the model's answers, for both Pythons' tests.
-export TEST_WINDOWS := $(CURDIR)/.venv/windows
+# Where the tests keep the phone model's answers and FFmpeg's files. `make test` starts it afresh.
+export TEST_CACHE := $(CURDIR)/.venv/test-cache
 
 # The tests start Earmark hundreds of times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-newest install-newest lint types clean
+.PHONY: demo check test test-newest install-newest lint types clean
 
 demo: .venv/.run
 	@test -n "$$DEMO_TERM" || { echo 'Say what to find: make demo FILE=... TERM=...' >&2; exit 2; }
@@ -49,6 +49,11 @@ demo: .venv/.run
 	@printf '\nTo search and listen in your browser, run this, and open %s\n' http://127.0.0.1:8765/browse
 	@printf '    %s\nCtrl+C stops it.\n' '$(BIN)/earmark run $(DEMO_LIBRARY)'
 
+# Lint, types, and the tests that need no daemon, browser, Whisper or pip.
+check: .venv/.test
+	$(MAKE) --no-print-directory --jobs 2 --output-sync lint types
+	TEST_QUICK=1 $(BIN)/pytest --numprocesses 4 --dist loadfile
+
 # Many tests wait on real time, so three at once suit even two cores.
 test: .venv/.test
 	$(MAKE) --no-print-directory --jobs 3 --output-sync lint types install-newest \
@@ -62,7 +67,7 @@ test-newest: install-newest
 	$(TEST_NEWEST)
 
 install-newest: .venv/.test
-	rm -rf "$$TEST_WINDOWS"
+	rm -rf "$$TEST_CACHE"
 	"$$(sh .ci/newest-python)" -m venv --clear .venv-newest
 	rm -rf build
 	.venv-newest/bin/python -m pip install --quiet . 'pytest>=8,<9.3' 'pytest-xdist>=3.5,<3.9'

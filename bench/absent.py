@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.media import write_wav
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import open_file, read_file
@@ -22,6 +21,7 @@ from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query
 from earmark.search.storage.copying.merge import merge
 from earmark.search.storage.database import Database
+from tests.support.media import write_wav
 
 LONG_PHONES = 8
 _RARE_WORDS = 300

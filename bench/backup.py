@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.running import EARMARK
 from bench.sets import print_table
 from earmark.device.demo import BULLETIN
 from earmark.dsp.arrays import SAMPLE_RATE
@@ -25,6 +24,7 @@ from earmark.search.ingest.phone_decoder import PhoneDecoder
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, piece_path
 from earmark.search.storage.track import encode, joined
+from tests.support.running import EARMARK
 
 _PIECE_SECONDS, _PIECES_A_DAY = 900, 96
 _JOBS = "the first backup", "a day later", "with nothing new", "restoring all of it"

@@ -10,12 +10,12 @@ from playwright.sync_api import Page, sync_playwright
 
 from bench import planted
 from bench.daemon import paced, quarter_seconds, running
-from bench.media import write_wav
-from bench.running import megabytes, until
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
+from tests.support.media import write_wav
+from tests.support.running import megabytes, until
 
 _TERMS = ["Mushikiwabo", *planted.SAYINGS, planted.ADVERT, "the"]
 _PAUSE_MS = 300  # lets the browser finish with one search before the next

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from anyascii import anyascii
 
-from bench import broadcast
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.models.text.tokenisation import _english_sounds
 from earmark.search import Recording
 from earmark.search.ingest.files import index_file
 from earmark.search.storage.database import Database
 from earmark.search.words.captioning import Captioner
+from tests.support import broadcast
 
 SECONDS, TURNS = 300, 3
 _PICTURE = "-f lavfi -i testsrc=size=320x240:rate=30,noise=alls=60:allf=t"  # about 8 Mb/s

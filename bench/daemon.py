@@ -12,14 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.media import WAV_HEADER, pcm
-from bench.running import megabytes, until
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
 from earmark.search import Library
 from earmark.search.storage.database import Database
+from tests.support.media import WAV_HEADER, pcm
+from tests.support.running import megabytes, until
 
 Process = subprocess.Popen[bytes]
 _RUN = [sys.executable, "-m", "earmark.device", "run", "--port=0"]

@@ -11,8 +11,6 @@ from urllib.request import urlopen
 
 import numpy as np
 
-from bench.media import WAV_HEADER
-from bench.running import Running, daemon, megabytes, until
 from bench.sets import print_table
 from earmark.device.demo import BULLETIN
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
@@ -24,6 +22,8 @@ from earmark.search.ingest.adoption import adopt
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, piece_path
 from earmark.search.types import Programme
+from tests.support.media import WAV_HEADER
+from tests.support.running import Running, daemon, megabytes, until
 
 _PIECE_SECONDS = 900
 _SETTINGS = "[archive]\nleast_free_gb = 0\n"

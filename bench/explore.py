@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from bench import planted
-from bench.running import megabytes
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.search import Filter, Hit, Trend
 from earmark.search.engine.request import MAX_HITS, QUICK, QUICK_DISTINCT_TREND, Request, Result
 from earmark.search.handle import LibraryHandle
+from tests.support.running import megabytes
 
 _PAGE_HITS = 40
 _PLANTED = [*planted.SAYINGS, planted.ADVERT]

@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 from bench.cost import run_measured
-from bench.oversized import cases
 from bench.sets import print_table
 from earmark.device.demo import BULLETIN
 from earmark.search import Library
+from tests.support.oversized import cases
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import subprocess
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-from bench.running import until
+from tests.support.running import until
 
 _PACKAGES = "systemd-sysv,linux-image-cloud-amd64,dbus,openssh-server,ca-certificates,python3"
 _NETWORK = "[Match]\nType=ether\n[Network]\nAddress=10.0.2.15/24\nGateway=10.0.2.2\n"

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import broadcast
 from bench.caption_cost import late_lines
 from bench.daemon import cpu_seconds
-from bench.running import Running, daemon, megabytes, until
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.device.child import Child
 from earmark.dsp.video.still import still_of
 from earmark.search.handle import LibraryHandle
+from tests.support import broadcast
+from tests.support.running import Running, daemon, megabytes, until
 
 SECONDS, STILLS, PACE = 240, 10, 10
 _PICTURE = "-f lavfi -i testsrc=size=1920x1080:rate=30,noise=alls=12:allf=t -t 2 -pix_fmt yuv420p"

@@ -21,8 +21,6 @@ import numpy as np
 from bench import haystack, voice
 from bench.daemon import counter
 from bench.keypad import digits_of
-from bench.media import write_wav
-from bench.running import EARMARK, Running, daemon, megabytes, until
 from bench.sets import (
     EvaluationSet,
     chosen_sets,
@@ -30,6 +28,8 @@ from bench.sets import (
     print_table,
 )
 from earmark.search.storage.connection import FILE_NAME
+from tests.support.media import write_wav
+from tests.support.running import EARMARK, Running, daemon, megabytes, until
 
 _TERMS, _SLOW_TERMS, _COLD_ON_A_CARD = 40, 15, 5
 _QUERIES_FROM = {"en": "en-clean", "radio": "en-clean", "ja": "ja"}

@@ -12,12 +12,12 @@ from playwright.sync_api import sync_playwright
 from bench import haystack
 from bench.daemon import paced, quarter_seconds, running
 from bench.keypad import digits_of
-from bench.media import write_wav
-from bench.running import megabytes, until
 from bench.sets import HAYSTACK_NAMES, chosen_sets, parser_for, print_table
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
+from tests.support.media import write_wav
+from tests.support.running import megabytes, until
 
 # Milliseconds from a key going down until the page shows it, and until its results are drawn.
 _TIME_A_PRESS = """async ([key, length]) => {

@@ -16,8 +16,6 @@ from typing import Any
 import numpy as np
 
 from bench.machine import Container, Machine, System, new_system
-from bench.media import WAV_HEADER, pcm, write_wav
-from bench.running import EARMARK, manual_blocks, until
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.device.demo import BULLETIN
 from earmark.device.doctor.library import check_library
@@ -25,6 +23,8 @@ from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
 from earmark.search import Library, Recording
 from earmark.search.storage.pieces import piece_number
+from tests.support.media import WAV_HEADER, pcm, write_wav
+from tests.support.running import EARMARK, manual_blocks, until
 
 RELEASE = "4d02551"
 SETTINGS = "/etc/earmark/settings.toml"

@@ -17,7 +17,6 @@ import numpy as np
 from scipy import fft
 from scipy.cluster import hierarchy
 
-from bench.media import write_wav
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
@@ -26,6 +25,7 @@ from earmark.models.phones import BOUNDARY, PHONE_IDS
 from earmark.models.text import lexicon
 from earmark.search import Library, NothingHeardError
 from earmark.search.query.text import parse_query
+from tests.support.media import write_wav
 from training.words import word_spans
 
 VOICE_GROUPS = 16

@@ -14,14 +14,22 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.faults import OTHERS, REBOOTS, RUINS, Fault, boot_far_ahead, strike, undeletable_piece
-from bench.media import write_wav
-from bench.running import EARMARK, megabytes
 from bench.sets import print_table
-from bench.simulation import CHANNELS, DAY, NEW_YEAR, WORDS, SimulatedBox
 from earmark.device.memory import use_one_heap
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.search import Filter, Library
+from tests.support.faults import (
+    OTHERS,
+    REBOOTS,
+    RUINS,
+    Fault,
+    boot_far_ahead,
+    strike,
+    undeletable_piece,
+)
+from tests.support.media import write_wav
+from tests.support.running import EARMARK, megabytes
+from tests.support.simulation import CHANNELS, DAY, NEW_YEAR, WORDS, SimulatedBox
 
 ZONE = "GMT0BST,M3.5.0/1,M10.5.0"
 # The days of 23 and of 25 hours.

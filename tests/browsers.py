@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
-from bench.running import until
 from tests.media import ROOT
+from tests.support.running import needs, until
 
 AXE = ROOT / ".venv-axe/axe.min.js"
 _FLAGS = ["--autoplay-policy=no-user-gesture-required", "--disable-background-networking"]
@@ -38,6 +38,7 @@ def ask(running, path, body=None, method=None, **headers):
 @contextmanager
 def chromium(*flags):
     """Start Chromium. A thread can have only one at a time, so share it with `page_in`."""
+    needs("a browser")
     expect.set_options(timeout=20_000)
     with sync_playwright() as playwright:
         program = shutil.which("chromium")

@@ -2,9 +2,9 @@
 
 import textwrap
 
-from bench import broadcast
 from earmark.device.demo import BULLETIN
 from tests.media import JAPANESE, ffmpeg
+from tests.support import broadcast
 
 PICTURE = ["-f", "lavfi", "-i", "testsrc=size=96x64:rate=30", "-shortest"]
 

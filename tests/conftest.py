@@ -15,8 +15,10 @@ from earmark.device.cli import main
 from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import PhoneModel, shared_model
+from earmark.models.words import whisper
 from earmark.search import Library
 from tests.media import JAPANESE
+from tests.support.running import needs
 
 
 @pytest.fixture(autouse=True)
@@ -27,11 +29,11 @@ def private_folders(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session", autouse=True)
 def each_window_is_heard_once(tmp_path_factory):
-    """Many tests index the same audio. Within a run, the real model's answer to it is kept."""
+    """Many tests index the same audio. The real model's answer is kept until `make test` runs."""
     model, base = shared_model(), tmp_path_factory.getbasetemp()
     own = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "windows"
-    folder = Path(os.environ.get("TEST_WINDOWS", own))
-    folder.mkdir(exist_ok=True)
+    folder = Path(os.environ.get("TEST_CACHE", own), model.name)
+    folder.mkdir(parents=True, exist_ok=True)
     real = model.probabilities
 
     def probabilities(audio):
@@ -54,6 +56,17 @@ def the_runner_stays_frozen():
     gc.freeze()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gc, "unfreeze", lambda: None)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def whisper_is_not_quick():
+    """This covers the Whisper of this process. A test that loads it in a child says so itself."""
+    if not os.environ.get("TEST_QUICK"):
+        yield
+        return
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(whisper, "prepared", lambda _: needs("Whisper"))
         yield
 
 

@@ -1,6 +1,11 @@
 """The test recordings, and ways to make others from them."""
 
+import hashlib
+import os
+import pickle
+import re
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -26,9 +31,44 @@ def assert_said(hits, text, recording=BULLETIN, offset=0.0):
         assert first - SLACK_SECONDS <= start <= last
 
 
-def ffmpeg(*arguments):
-    command = ["ffmpeg", "-v", "error", "-y", *map(str, arguments)]
+def _run_ffmpeg(arguments):
+    command = ["ffmpeg", "-v", "error", "-y", *arguments]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+
+
+def _files_in(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+def ffmpeg(*arguments):
+    """Run FFmpeg, and return what it prints. The last argument is the output, or "-".
+
+    With `TEST_CACHE`, what it prints and writes is kept for the same arguments and inputs.
+    """
+    *options, output = arguments = list(map(str, arguments))
+    folder = None if output == "-" else Path(output).parent
+    # A playlist or an address has contents that its own text doesn't show.
+    if not (cache := os.environ.get("TEST_CACHE")) or re.search(r"://|\.m3u8|concat", str(options)):
+        return _run_ffmpeg(arguments)
+    key = hashlib.sha256(Path(output).name.encode())
+    for each in options:
+        is_input = os.path.isfile(each)  # noqa: PTH113
+        key.update(Path(each).read_bytes() if is_input else each.replace(str(folder), "").encode())
+        key.update(b"\0")
+    if not (kept := Path(cache, key.hexdigest())).exists():
+        before = _files_in(folder) if folder else {}
+        printed = _run_ffmpeg(arguments)
+        written = _files_in(folder).items() - before.items() if folder else ()
+        files = {path.relative_to(folder): path.read_bytes() for path, _ in written}
+        with tempfile.NamedTemporaryFile(dir=cache, delete=False) as draft:
+            pickle.dump((printed, files), draft)
+        Path(draft.name).replace(kept)
+        return printed
+    printed, files = pickle.loads(kept.read_bytes())
+    for name, data in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(data)
+    return printed
 
 
 def voice_like(f0_hertz, rate=RATE):

@@ -10,10 +10,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
+from scipy.fft import next_fast_len
 
-from bench.running import until
 from earmark.dsp.decode import read_file
 from tests.media import RATE
+from tests.support.running import until
 
 # Read by Allison Smith, from asterisk-core-sounds-en-wav.
 PROMPTS = Path("/usr/share/asterisk/sounds/en_US_f_Allison")
@@ -27,7 +28,7 @@ def real_speech():
 
 def delay_in(recording, part):
     """Return the second at which `part` lies in `recording`."""
-    size = len(recording) + len(part)
+    size = next_fast_len(len(recording) + len(part), real=True)
     product = np.fft.rfft(recording, size) * np.fft.rfft(part, size).conj()
     return int(np.fft.irfft(product, size)[: len(recording)].argmax()) / RATE
 

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench.running import until
 from earmark.device.clock import Clock
 from tests.media import ffmpeg
+from tests.support.running import until
 
 NOON = 1_772_366_400.0
 

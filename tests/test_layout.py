@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -28,17 +29,15 @@ def modules(*folders):
     return [path.relative_to(ROOT) for name in folders for path in (ROOT / name).rglob("*.py")]
 
 
-def nodes(path):
-    return ast.walk(ast.parse((ROOT / path).read_text()))
-
-
+@cache
 def imports(path):
-    """Yield each imported name as its parts, without the leading `earmark`."""
-    for node in nodes(path):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            for alias in node.names:
-                name = ".".join(filter(None, [getattr(node, "module", None), alias.name]))
-                yield name.removeprefix("earmark.").split(".")
+    """Return each imported name as its parts, without the leading `earmark`."""
+    return [
+        f"{getattr(node, 'module', '')}.{name.name}".lstrip(".").removeprefix("earmark.").split(".")
+        for node in ast.walk(ast.parse((ROOT / path).read_text()))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in node.names
+    ]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -59,8 +58,11 @@ def test_imports_run_one_way_within_a_layer(layer):
     assert backward == []
 
 
-def test_nothing_imports_the_tests():
-    assert [p for p in modules("bench", "training") for n in imports(p) if n[0] == "tests"] == []
+def test_benchmarks_and_tests_share_only_the_support_package():
+    tests = [(p, n) for p in modules("bench", "training") for n in imports(p) if n[0] == "tests"]
+    assert [(path, name) for path, name in tests if name[1] != "support"] == []
+    benches = {p.name for p in modules("tests") for name in imports(p) if name[0] == "bench"}
+    assert benches == {"test_tune.py"}, "only a benchmark's own tests may import it"
 
 
 def test_only_storage_holds_sql():
@@ -75,6 +77,16 @@ def test_the_device_never_opens_the_database():
     assert [(path, name) for path, name in opened if name[-1] in banned] == []
 
 
+def test_the_device_searches_only_through_requests():
+    """The doctor times the kernels themselves."""
+    paths = [path for path in modules("device") if path != Path("device/doctor/speeds.py")]
+    inside = {"detection", "engine", "inverted", "trends", "words"}
+    used = {
+        ".".join(n[1:3]) for p in paths for n in imports(p) if n[0] == "search" and n[1] in inside
+    }
+    assert used == {"engine.request"}
+
+
 def test_the_tests_folders_mirror_the_product():
     folders = {path.parent.relative_to("tests") for path in modules("tests")}
-    assert folders - {path.parent for path in modules(*LAYERS)} == {Path()}
+    assert folders - {path.parent for path in modules(*LAYERS)} == {Path(), Path("support")}

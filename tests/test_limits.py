@@ -2,9 +2,9 @@
 
 import subprocess
 
-from bench.oversized import cases
-from bench.running import EARMARK
 from earmark.device.demo import BULLETIN
+from tests.support.oversized import cases
+from tests.support.running import EARMARK
 
 CAPPED = ["prlimit", "--data=300000000", "--cpu=15"]
 

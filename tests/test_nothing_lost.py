@@ -14,7 +14,6 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from bench.media import write_wav
 from earmark.device.daemon.watching import Watching
 from earmark.device.doctor.library import repairs
 from earmark.device.settings import Settings
@@ -25,6 +24,7 @@ from earmark.search.types import Hypothesis, Word
 from earmark.search.words.indexing import index_entry
 from tests.device.box import NOON, Box
 from tests.media import RATE
+from tests.support.media import write_wav
 
 WORDS = "hospital", "icebreaker", "pangolins"
 HOUR = 3600

@@ -10,6 +10,7 @@ import earmark.search
 from earmark.device.cli import build_parser
 from earmark.device.demo import BULLETIN
 from tests.media import ROOT
+from tests.support.running import needs
 
 FROM_THE_WHEEL = """
 import sys
@@ -24,6 +25,7 @@ assert not {"torch", "scipy.signal", "matplotlib", "pyaudio", "fugashi"} & set(s
 
 
 def test_the_wheel_holds_all_that_it_needs(tmp_path):
+    needs("pip")
     source = tmp_path / "source"
     left_out = shutil.ignore_patterns(".*", "build", "work", "*.egg-info", "__pycache__")
     shutil.copytree(ROOT, source, ignore=left_out)

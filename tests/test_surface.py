@@ -1,11 +1,13 @@
 """What programs may rely on: the API, commands, routes, settings and tables.
 
-tests/data/surface.txt lists it, one fact a line. A released line is never changed or removed.
+tests/data/surface.txt lists what the manual documents of it, one fact a line. A fact may stop being
+true only if the changelog's upgrade steps name it. Its line is removed at the next release.
 """
 
 import argparse
 import inspect
 import json
+import re
 import sqlite3
 import subprocess
 import typing
@@ -16,8 +18,6 @@ from urllib.request import Request, urlopen
 import pytest
 
 import earmark.search
-from bench.media import write_wav
-from bench.running import EARMARK, daemon, until
 from earmark.device.cli import build_parser
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Settings
@@ -26,15 +26,39 @@ from earmark.search.routing.learning import Lessons
 from earmark.search.routing.people.directory import Person
 from earmark.search.routing.people.names import name_of
 from tests.media import ROOT
+from tests.support.media import write_wav
+from tests.support.running import EARMARK, daemon, until
 
 PINNED = (ROOT / "tests/data/surface.txt").read_text().splitlines()
+
+
+def names_in(text):
+    """Return the words that are written as code."""
+    spans = re.findall(r"`[^`]+`|^    .*|^## .*", text.replace("```", "`"), re.MULTILINE)
+    return set(re.findall(r"[\w-]+", " ".join(spans)))
+
+
+PAGES = [*ROOT.glob("docs/*.md"), ROOT / "README.md"]
+DOCUMENTED = set().union(*(names_in(page.read_text()) for page in PAGES))
+UPGRADING = re.search(r"### Upgrading\n(.*?)\n##", (ROOT / "CHANGELOG.md").read_text(), re.DOTALL)
+
+
+def subject_of(fact):
+    """Return the names that a fact is about, without its kind, defaults or types."""
+    kind, rest = fact.split(" ", 1)
+    rest = re.sub(r" = .*| takes .*| is \w+$|\) (at \d+|by keyword)|\?\S*| [A-Z]+$", "", rest)
+    names = re.findall(r"[\w-]+", rest)
+    return set(names[-2:] if kind in ("api", "command", "table") else names[-1:])
 
 
 def assert_pinned(kind, facts):
     now = {f"{kind} {fact}" for fact in facts}
     pinned = {line for line in PINNED if line.startswith(f"{kind} ")}
-    assert sorted(pinned - now) == [], "these were promised"
-    assert sorted(now - pinned) == [], "these are new: document them, and add them to surface.txt"
+    steps = [names_in(step) for step in UPGRADING[1].split("\n- ")] if UPGRADING else []
+    broken = [line for line in pinned - now if not any(subject_of(line) <= step for step in steps)]
+    assert sorted(broken) == [], "these were promised: keep them, or give an upgrade step"
+    new = [fact for fact in now - pinned if subject_of(fact) <= DOCUMENTED]
+    assert sorted(new) == [], "the manual documents these: add them to surface.txt"
 
 
 def parameters_of(name, function):

@@ -10,11 +10,11 @@ from scipy import signal
 from bench.calls.dialogues import reply_to
 from bench.calls.maker import TELEPHONE_BAND, speak
 from bench.calls.softphone import Softphone
-from bench.running import until
 from bench.sets import Row
 from earmark.device.calls.prompts import PHONE_RATE, TEXTS, Prompts
 from earmark.dsp.arrays import Floats
 from earmark.search.routing.people.names import Name
+from tests.support.running import until
 
 _FRAME, _HOP = PHONE_RATE // 50, PHONE_RATE // 100
 _QUIET = 0.004

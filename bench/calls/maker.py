@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from bench.media import write_wav
 from bench.sets import Row
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
+from tests.support.media import write_wav
 from training.bulletin import open_jtalk, piper
 from training.call_words import census_names, japanese_names
 from training.codecs import through_gsm, with_lost_packets

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bench.running import manual_blocks, until
+from tests.support.running import manual_blocks, until
 
 USER, GROUP = "nobody", "nogroup"
 _OWN_FOLDERS = ("etc", "db", "key", "spool", "run", "log", "cache")

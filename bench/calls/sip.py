@@ -22,14 +22,14 @@ from bench.calls.sets import MEASURING, synthetic_calls
 from bench.calls.softphone import CODECS, dialled
 from bench.calls.synthetic import share
 from bench.daemon import paced, quarter_seconds
-from bench.media import WAV_HEADER
-from bench.running import Running, daemon, megabytes, until
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import Floats
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.dsp.telephony.endpointing import END_FRAMES
 from earmark.search import Library
 from earmark.search.routing.router import Router
+from tests.support.media import WAV_HEADER
+from tests.support.running import Running, daemon, megabytes, until
 
 CONNECTIONS = ("AudioSocket", "EAGI")
 _HEADER = [

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from bench.calls.pbx import free_port
-from bench.media import pcm
 from earmark.dsp.arrays import Floats
+from tests.support.media import pcm
 
 CODECS = {"G.711": "PCMU/8000", "GSM": "GSM/8000"}
 _HOST, _WAV_HEADER_BYTES = "127.0.0.1", 44

@@ -115,8 +115,8 @@ def reload(args: argparse.Namespace) -> int:
     before, pid = ask_health(folder), daemon_pid(folder)
     if not (before and pid):
         raise EarmarkError(f"no daemon is running on {folder}")
-    if "reloads" not in before:  # An older release would take the signal as one to stop.
-        raise EarmarkError("the daemon can't be reloaded now; restart it")
+    if "reloads" not in before:
+        raise EarmarkError(f"{before['problems'][0]}; try again, or restart it")
     try:
         os.kill(pid, signal.SIGHUP)
     except PermissionError:

@@ -40,9 +40,8 @@ from earmark.search import (
     Query,
     QueryError,
 )
-from earmark.search.detection.calibration import CONFIDENT
 from earmark.search.engine.request import DEFAULT_LIMIT, MAX_HITS, SORTS, Request
-from earmark.search.export.explain import REACH_SECONDS, Explanation
+from earmark.search.export.explain import REACH_SECONDS, TEACH_BELOW, Explanation
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.method import CHOICES
 from earmark.search.query.pronunciations import (
@@ -55,8 +54,6 @@ from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 from earmark.search.types import LANGUAGES
 
 MAX_TERMS = 10_000
-# Above the confident score, because an explanation tries more windows than a search does.
-_TEACH_BELOW = (1 + CONFIDENT) / 2
 
 
 def _limit(text: str) -> int:
@@ -144,7 +141,7 @@ def _explain_place(library: LibraryHandle, query: Query, args: argparse.Namespac
     print(f"{found.score:4.0%}  {clock_time(found.start, 1):>9}  the nearest match in the track")
     print(*explanation_lines(found), sep="\n")
     said = spelt(found.sounds.split()) if query.language == "ja" else found.sounds
-    if found.score < _TEACH_BELOW:
+    if found.score < TEACH_BELOW:
         whole = len(found.sounds.split()) >= 0.7 * len(query.variants[0][0])
         said = said if whole else "SOUNDS"
         command = shlex.join(["earmark", "pronounce", query.text, said])

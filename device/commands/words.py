@@ -24,7 +24,6 @@ from earmark.device.settings import load_settings
 from earmark.search import AudioError, EarmarkError
 from earmark.search.export.subtitles import FORMATS, exported
 from earmark.search.handle import LibraryHandle
-from earmark.search.naming import counted
 from earmark.search.types import LANGUAGES
 
 
@@ -145,16 +144,12 @@ def export(args: argparse.Namespace) -> int:
 
 def relevance(args: argparse.Namespace) -> int:
     """Build the library's own relevance table. Return the exit status."""
-    from earmark.models.words.relevance import build_table
-    from earmark.search.words.corpus import nouns_of, own_table_path
-
     if not (args.files or args.transcripts):
         raise EarmarkError("name some text files, or give --transcripts")
     language = args.language or load_settings(args.settings).language
     with LibraryHandle(args.library) as library:
-        texts = library.words.texts(args.files, language, transcripts=args.transcripts)
-        table = build_table(nouns_of(texts, language))
-    path = own_table_path(library.folder, language)
-    table.save(path)
-    say(f"wrote {path}: {counted(len(table.counts), 'noun')} in {counted(table.windows, 'window')}")
+        path, size = library.words.learn_relevance(
+            args.files, language, transcripts=args.transcripts
+        )
+    say(f"wrote {path}: {size}")
     return OK

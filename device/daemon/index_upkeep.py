@@ -4,7 +4,7 @@ import math
 
 from earmark.device.clock import Clock
 from earmark.device.worker import log
-from earmark.search.inverted.building import IndexBuilder
+from earmark.search.handle import LibraryHandle
 
 _LOOK_SECONDS, _FIRST_CHECK_SECONDS, _DAY = 60, 3600, 86_400
 
@@ -12,8 +12,8 @@ _LOOK_SECONDS, _FIRST_CHECK_SECONDS, _DAY = 60, 3600, 86_400
 class IndexUpkeep:
     """Looks for work once a minute, and checks one segment a day."""
 
-    def __init__(self, builder: IndexBuilder, clock: Clock) -> None:
-        self._builder, self._clock = builder, clock
+    def __init__(self, library: LibraryHandle, clock: Clock) -> None:
+        self._builder, self._clock = library.index, clock
         self._look_at, self._check_at = -math.inf, clock.monotonic() + _FIRST_CHECK_SECONDS
 
     def step(self) -> bool:

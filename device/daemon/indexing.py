@@ -49,7 +49,7 @@ class Indexing(Part):
         )
         self._upkeep = Upkeep(
             older.archive.catch_up(writer.redating.corrected),
-            IndexUpkeep(older.index, self._clock),
+            IndexUpkeep(older, self._clock),
             self._indexer,
             writer,
             lambda: older.watch_list.spot_late(orders().watched),

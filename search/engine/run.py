@@ -183,7 +183,7 @@ class _Search:
         if not isinstance(query := self._request.query, KeyedQuery):
             return []
         said = [hit.spelling for hit in hits if hit.confident and hit.spelling]
-        known = [spelling.text for spelling in query.spellings if not spelling.guessed]
+        known = [each.text for each in query.spellings if each.is_taught or not each.guessed]
         return list(dict.fromkeys([*said, *known] or [each.text for each in query.spellings]))
 
     def listed(self) -> Result:

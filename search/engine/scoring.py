@@ -101,7 +101,7 @@ class Scorer:
         matches, moments = list(matches), list[context.Moment]()
         for match in matches:
             clock, time = context.moment_in(match.recording, match.start)
-            moments.append(((clock, self.term_number(match)), time))
+            moments.append(((clock, self.terms[self.term_number(match)].text), time))
         alone = np.array([match.log_odds for match in matches]) + self.bonus
         odds = context.in_context(alone, moments, best if best is None else best + self.bonus)
         return [

@@ -17,6 +17,8 @@ from earmark.search.storage.track import BREAK, Track
 
 # People name a time roughly, so the best match this near to it is explained.
 REACH_SECONDS = 2.5
+# A poorer match is worth teaching. An explanation tries more windows than a search does.
+TEACH_BELOW = (1 + calibration.CONFIDENT) / 2
 _NAMES = (*PHONES, "?", "?")
 _FREE_NATS = 0.3
 

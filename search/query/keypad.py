@@ -35,7 +35,8 @@ class Spelling:
     text: str
     phones: Phones
     penalty: float
-    guessed: bool = False
+    guessed: bool = False  # whether its vowels are matched loosely, as a guess's are
+    is_taught: bool = False
 
 
 class KeyedQuery(NamedTuple):
@@ -57,7 +58,8 @@ def _taught(
         keys = layout.digits_of(letters)
         if keys == digits or (len(digits) >= _MIN_KEYS_TO_COMPLETE and keys.startswith(digits)):
             penalty = 0 if keys == digits else _UNFINISHED
-            yield from (Spelling(term, phones, penalty) for phones in own.get(term, ()))
+            how = penalty, language == "en" and english.is_guessed(term, own), True
+            yield from (Spelling(term, phones, *how) for phones in own.get(term, ()))
 
 
 def _transcribed(

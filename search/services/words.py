@@ -1,6 +1,6 @@
 """A library's words: reading transcripts, chapters and captions, and adding them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,8 +62,14 @@ class Words:
 
         return Captioner(self._database, on_progress)
 
-    def texts(self, paths: Iterable[Path], language: str, *, transcripts: bool) -> Iterator[str]:
-        """Yield text for a relevance table: the files' articles, then perhaps the transcripts."""
-        from earmark.search.words.corpus import own_texts
+    def learn_relevance(
+        self, paths: Iterable[Path], language: str, *, transcripts: bool
+    ) -> tuple[Path, str]:
+        """Save a relevance table of files, and perhaps transcripts. Return its path and size."""
+        from earmark.models.words.relevance import build_table
+        from earmark.search.words.corpus import nouns_of, own_table_path, own_texts
 
-        return own_texts(paths, self._database if transcripts else None, language)
+        texts = own_texts(paths, self._database if transcripts else None, language)
+        table = build_table(nouns_of(texts, language))
+        table.save(path := own_table_path(self._database.folder, language))
+        return path, f"{counted(len(table.counts), 'noun')} in {counted(table.windows, 'window')}"

@@ -3,13 +3,13 @@
 import threading
 from contextlib import closing, contextmanager
 
-from bench.running import until
 from earmark.device.daemon.alerting.alerts import Alerts
 from earmark.device.daemon.confirmation import ANSWER_SECONDS, Confirmation
 from earmark.device.daemon.watching import Watching
 from earmark.device.part import Part
 from earmark.device.whisper_service import WhisperService
 from earmark.search.handle import LibraryHandle
+from tests.support.running import until
 
 
 class Listener:

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from bench.running import until
 from earmark.device.child import Child, ChildError, tell
 from earmark.device.whisper_service import WhisperService
 from earmark.search import Library, LibraryError
 from tests.device.alerting import running
+from tests.support.running import until
 
 
 @pytest.fixture

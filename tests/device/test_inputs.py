@@ -5,13 +5,13 @@ import sys
 
 import pytest
 
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.device.net.urls import shown
 from earmark.search.detection.calibration import CONFIDENT
 from tests.browsers import ask
 from tests.media import JAPANESE, ROOT
 from tests.rigs import web_server
+from tests.support.running import daemon, until
 
 
 @pytest.mark.parametrize(

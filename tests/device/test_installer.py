@@ -7,11 +7,11 @@ import subprocess
 
 import pytest
 
-from bench.running import daemon
 from earmark.device.demo import BULLETIN
 from earmark.device.installer import add_channels, choose_words, main
 from earmark.device.settings import Channel, load_settings
 from tests.media import ROOT
+from tests.support.running import daemon
 
 EXAMPLE = ROOT / "systemd/settings.toml"
 

@@ -5,12 +5,12 @@ import struct
 import numpy as np
 import pytest
 
-from bench.media import write_wav
 from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import open_file, read_file
 from earmark.search import AudioError, Library
 from earmark.search.ingest.files import media_files
 from tests.media import RATE, ffmpeg
+from tests.support.media import write_wav
 
 TERMS = ("icebreaker", "this morning")
 VIDEO = "-f lavfi -i color=size=64x48:rate=5:duration=11"
@@ -157,7 +157,7 @@ def test_samples_that_are_not_numbers(tmp_path, clean):
     at = data.index(b"data") + 8 + 4000
     data[at : at + 8] = struct.pack("<ff", np.nan, np.inf)
     (tmp_path / "a.wav").write_bytes(data)
-    assert read_file(tmp_path / "a.wav") == pytest.approx(read_file(clean), abs=0.01)
+    np.testing.assert_allclose(read_file(tmp_path / "a.wav"), read_file(clean), 0, 0.01)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import wave
 
 import numpy as np
 import pytest
+from scipy.fft import next_fast_len
 
 from earmark.dsp.decode import open_file, read_file
 from earmark.dsp.dual_mono import SideChooser
@@ -29,7 +30,7 @@ def stereo(path, left, right, *options):
 
 def likeness(first, second):
     """At their best alignment."""
-    size = len(first) + len(second)
+    size = next_fast_len(len(first) + len(second), real=True)
     products = np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size).conj())
     return products.max() / np.linalg.norm(first) / np.linalg.norm(second)
 
@@ -89,7 +90,7 @@ def test_other_stereo_is_mixed(tmp_path, speech, japanese, kind, track):
         left, right = (0.3 * speech + tune(43, seed)[: len(speech)] for seed in (1, 2))
     path = stereo(tmp_path / "a.mkv", left + hiss[0], right + hiss[1])
     with open_file(path, choice_for(track, "en")) as decoder:
-        assert np.concatenate(list(decoder)) == pytest.approx(read_file(path))
+        np.testing.assert_allclose(np.concatenate(list(decoder)), read_file(path), 1e-6, 1e-12)
         assert decoder.side is None
 
 

@@ -31,7 +31,10 @@ def nodes(*patterns):
     return [(path, node) for path in paths for node in ast.walk(ast.parse(path.read_text()))]
 
 
-SOURCE = nodes(*(f"{layer}/**/*.py" for layer in ("dsp", "models", "search", "device")))
+@pytest.fixture(scope="module")
+def source():
+    every = nodes(*(f"{layer}/**/*.py" for layer in ("dsp", "models", "search", "device")))
+    return [node for _, node in every if isinstance(node, ast.Call | ast.Constant)]
 
 
 def names_in(text):
@@ -44,8 +47,8 @@ def test_each_code_has_its_japanese_with_no_value_of_its_own():
     assert [code for code, text in JAPANESE.items() if re.search(r"\{\w+[!:]", text)] == []
 
 
-def test_each_message_in_the_source_has_a_code_and_all_of_its_values():
-    calls = [n for _, n in SOURCE if isinstance(n, ast.Call) and ast.unparse(n.func) == "Message"]
+def test_each_message_in_the_source_has_a_code_and_all_of_its_values(source):
+    calls = [n for n in source if isinstance(n, ast.Call) and ast.unparse(n.func) == "Message"]
     plain = [call for call in calls if isinstance(call.args[0], ast.Constant)]
     assert len(plain) > 200
     for call in plain:
@@ -53,8 +56,8 @@ def test_each_message_in_the_source_has_a_code_and_all_of_its_values():
         assert None in given or given == names_in(ENGLISH[call.args[0].value]), ast.unparse(call)
 
 
-def test_no_code_is_unused():
-    strings = {node.value for _, node in SOURCE if isinstance(node, ast.Constant)}
+def test_no_code_is_unused(source):
+    strings = {node.value for node in source if isinstance(node, ast.Constant)}
     assert [code for code in ENGLISH.keys() - strings if not re.fullmatch(RECOGNISED, code)] == []
 
 

@@ -1,5 +1,6 @@
 """Dated libraries made from the bulletin's real track, so that no audio is decoded again."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,8 @@ def with_words(track, words):
 def add(library, track, start, seconds=60, channel="tv", **more):
     """Add a recording, and return its id."""
     database = database_of(library)
-    name = f"{database.tally.totals().recordings + 1:06}-20260301T120000Z.opus"
+    date = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(start or NOON))
+    name = f"{database.tally.totals().recordings + 1:06}-{date}.opus"
     labels = {"started_at": start, "seconds": seconds, "channel": channel} | more
     with database.writing():
         number = database.recordings.save(

@@ -9,8 +9,6 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from bench.media import write_wav
-from bench.running import EARMARK
 from earmark.device.demo import BULLETIN
 from earmark.models.phones import PHONES
 from earmark.search import EarmarkError, Library, LibraryError
@@ -18,6 +16,8 @@ from earmark.search.storage.chunks import Tracks
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import Track
 from tests.media import JAPANESE, RATE, assert_said
+from tests.support.media import write_wav
+from tests.support.running import EARMARK
 
 
 @pytest.fixture

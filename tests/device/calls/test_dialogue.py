@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from bench.media import pcm, write_wav
 from earmark.device.calls.line import Line
 from earmark.device.calls.prompts import Prompts
 from earmark.device.calls.switchboard import Switchboard
@@ -11,6 +10,7 @@ from earmark.device.settings import Calls
 from earmark.search.routing.learning import MAX_A_PERSON, Lessons
 from earmark.search.routing.router import Router
 from tests.calls import DIRECTORY, ECHO, JAPANESE_DIRECTORY, call, logged
+from tests.support.media import pcm, write_wav
 
 JAPANESE = JAPANESE_DIRECTORY.replace("ふりがな", "ふりがな,部署").replace(" けん", " けん,営業部")
 JAPANESE = JAPANESE.replace(" ゆう", " ゆう,営業部")

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.media import pcm
-from bench.running import EARMARK
 from tests.calls import DIRECTORY, ECHO, call, logged
+from tests.support.media import pcm
+from tests.support.running import EARMARK
 
 
 @contextmanager

@@ -7,8 +7,6 @@ import threading
 import numpy as np
 import pytest
 
-from bench.media import write_wav
-from bench.running import until
 from earmark.device.calls.hearing import Hearing
 from earmark.device.calls.second_opinion import SecondOpinion
 from earmark.device.worker import Worker
@@ -19,6 +17,8 @@ from tests.calls import DIRECTORY, call
 from tests.device.alerting import running
 from tests.device.calls.test_server import Caller, office
 from tests.media import RATE
+from tests.support.media import write_wav
+from tests.support.running import needs, until
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +61,7 @@ def test_only_a_doubtful_turn_is_worth_an_opinion(router):
 
 
 def test_a_call_gets_an_opinion_and_does_without_when_whisper_hangs_or_dies(router):
+    needs("Whisper")
     whisper, samples = SecondOpinion("tiny", np.inf), wide("Christopher")
     worker, hearing = Worker("test", whisper.step, threading.Event()), Hearing(router, whisper)
     assert whisper.ask(samples, "en", "") is None, "it isn't loaded yet"
@@ -86,6 +87,7 @@ def test_a_call_gets_an_opinion_and_does_without_when_whisper_hangs_or_dies(rout
 
 
 def test_a_slow_whisper_is_let_go():
+    needs("Whisper")
     whisper = SecondOpinion("tiny", 0)
     with running(whisper.service):
         assert Worker("test", whisper.step, threading.Event()).turn() is None

@@ -12,8 +12,6 @@ from itertools import count
 import numpy as np
 import pytest
 
-from bench.media import WAV_HEADER, pcm, write_wav
-from bench.running import daemon, until
 from earmark.device.calls.audiosocket import AUDIO, END, ID, KEY, frame
 from earmark.device.calls.prompts import Prompts
 from earmark.search import Library
@@ -21,6 +19,8 @@ from earmark.search.routing.people.directory import Person
 from earmark.search.routing.people.names import name_of
 from tests.calls import DIRECTORY, ECHO, JAPANESE_DIRECTORY, call, logged
 from tests.media import RATE
+from tests.support.media import WAV_HEADER, pcm, write_wav
+from tests.support.running import daemon, until
 
 
 @contextmanager

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import pytest
 
-from bench.media import write_wav
-from bench.running import EARMARK
 from earmark.search import Library
 from earmark.search.storage.database import Database
 from tests.media import RATE, ROOT
+from tests.support.media import write_wav
+from tests.support.running import EARMARK
 
 TERMS = ("icebreaker", "hospital", "tomorrow")
 

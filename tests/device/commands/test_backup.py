@@ -11,15 +11,15 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from bench.media import WAV_HEADER, pcm
-from bench.running import EARMARK, daemon, until
-from bench.simulation import mount, unmount
 from earmark.device.doctor.library import check_library
 from earmark.search import Library
 from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 from tests.device.box import Box
 from tests.media import RATE, ROOT, assert_said
+from tests.support.media import WAV_HEADER, pcm
+from tests.support.running import EARMARK, daemon, until
+from tests.support.simulation import mount, unmount
 
 
 def test_a_backup_is_a_library_and_is_brought_up_to_date(archive, earmark, tmp_path):

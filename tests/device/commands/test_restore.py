@@ -5,13 +5,13 @@ import shutil
 
 import pytest
 
-from bench.running import daemon
 from earmark.device.daemon.watching import Watching
 from earmark.device.doctor.library import check_library, repairs
 from earmark.device.settings import Settings, Watch
 from earmark.search import Library
 from tests.device.box import NOON, Box
 from tests.media import RATE
+from tests.support.running import daemon
 
 
 def box_in(folder, wall=NOON):

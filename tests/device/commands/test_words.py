@@ -14,8 +14,6 @@ import pytest
 from huggingface_hub import hf_hub_download
 from playwright.sync_api import expect
 
-from bench.media import WAV_HEADER, write_wav
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.models.text import japanese
 from earmark.models.words import whisper_files
@@ -27,6 +25,8 @@ from earmark.search.words.segmentation import WINDOW_SECONDS, AudioCutter, windo
 from tests.browsers import browser
 from tests.device.remote.test_controller import Frontend
 from tests.media import JAPANESE, RATE, assert_said, ffmpeg, sentences_with, tune
+from tests.support.media import WAV_HEADER, write_wav
+from tests.support.running import daemon, needs, until
 
 WITHOUT_TORCH = """
 import sys
@@ -70,6 +70,7 @@ def test_words_have_their_times_and_their_alternatives(library):
 
 
 def test_a_folder_of_weights_is_converted_once_without_pytorch(earmark, tmp_path, speech):
+    needs("Whisper")
     weights = Path(hf_hub_download("openai/whisper-tiny", "config.json")).parent
     whisper_files._fetched("tiny")
     earmark("index", write_wav(tmp_path / "a.wav", speech[: 5 * RATE]))

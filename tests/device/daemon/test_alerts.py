@@ -6,8 +6,6 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from bench.media import WAV_HEADER, pcm
-from bench.running import daemon, until
 from earmark.device.daemon.alerting.alert_fields import alert_fields, screen_address
 from earmark.device.daemon.watching import Watching
 from earmark.device.settings import Actions, Screen, Settings, Watch, load_settings
@@ -17,6 +15,8 @@ from earmark.search.query.pronunciations import add_pronunciation
 from tests.device.alerting import listener
 from tests.device.daemon.test_frontend import ask
 from tests.rigs import web_server
+from tests.support.media import WAV_HEADER, pcm
+from tests.support.running import daemon, until
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import shutil
 
 import pytest
 
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from tests.captions import captioned, lines_of, sub_rip
 from tests.media import assert_said
+from tests.support.running import daemon, until
 
 
 def words_in(library):

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from bench.running import until
 from earmark.device.daemon import confirmation
 from earmark.device.settings import Settings, Watch, Words
 from earmark.search.handle import LibraryHandle
 from tests.device.alerting import listener
+from tests.support.running import needs, until
 
 # By the track alone, the false ones pass the default score, and the faint ones miss theirs.
 FALSE = ["bold and bright", "ice baker", "ice baker", "old white house"]
@@ -26,6 +26,7 @@ def alerts_in(library):
 
 
 def test_whisper_drops_false_mentions_and_adds_faint_ones(archive, tmp_path):
+    needs("Whisper")
     with listener(archive.folder, SETTINGS) as stopped_early:
         stopped_early.spot()
         assert not stopped_early.step()

@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.media import WAV_HEADER, pcm, write_wav
-from bench.running import EARMARK, daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.search import Library
 from earmark.search.storage.database import Database
 from tests.media import RATE, assert_said, ffmpeg
 from tests.rigs import delay_in, overheard, real_speech, sound_server, web_server
+from tests.support.media import WAV_HEADER, pcm, write_wav
+from tests.support.running import EARMARK, daemon, until
 
 SHORT_PIECES = "[archive]\npiece_minutes = 0.1\n"
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Actions, Settings, Watch
 from earmark.search.storage.alerts.outbox import MAX_PAUSE_SECONDS, RETRY_HOURS
@@ -12,6 +11,7 @@ from tests.device.alerting import listener
 from tests.device.box import NOON, Box
 from tests.media import RATE
 from tests.rigs import web_server
+from tests.support.running import daemon, until
 
 
 @pytest.fixture

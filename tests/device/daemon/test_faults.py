@@ -5,8 +5,8 @@ import os
 import numpy as np
 import pytest
 
-from bench.faults import OTHERS, REBOOTS, RUINS, strike, undeletable_piece
-from bench.simulation import DAY, SimulatedBox
+from tests.support.faults import OTHERS, REBOOTS, RUINS, strike, undeletable_piece
+from tests.support.simulation import DAY, SimulatedBox
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="only root can mount disks")
 

@@ -14,8 +14,6 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
 from playwright.sync_api import expect
 
-from bench.media import write_wav
-from bench.running import daemon, until
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.demo import BULLETIN
 from earmark.device.remote.evdev import EVENT
@@ -27,6 +25,8 @@ from earmark.search.handle import LibraryHandle
 from tests.browsers import ask, browser
 from tests.media import JAPANESE, RATE
 from tests.rigs import delay_in, overheard, sound_server
+from tests.support.media import write_wav
+from tests.support.running import daemon, until
 
 PRESSES = "46774825#1"  # hospital, done, play the first
 TITLE = "<img src=x onerror=alert(1)> News"

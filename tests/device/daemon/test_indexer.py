@@ -9,7 +9,6 @@ import pytest
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
-from bench.running import until
 from earmark.device.daemon.alerting.alerts import Alerts
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Watch
@@ -22,6 +21,7 @@ from earmark.search.storage.database import Database
 from tests.device.box import NOON, Box
 from tests.media import RATE, ffmpeg
 from tests.rigs import delay_in, web_server
+from tests.support.running import until
 
 GUIDE = """<?xml version="1.0" encoding="UTF-8"?><tv>
 <channel id="c1.example"><display-name>TV</display-name></channel>

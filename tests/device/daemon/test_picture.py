@@ -10,7 +10,6 @@ import urllib.request
 import pytest
 from playwright.sync_api import expect
 
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from tests.browsers import ask, browser
 from tests.captions import captioned
@@ -24,6 +23,7 @@ from tests.films import (
 )
 from tests.rigs import web_server
 from tests.stations import HlsStation, segments_of
+from tests.support.running import daemon, until
 
 
 def channel(source, more=""):

@@ -18,10 +18,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from bench.running import until
 from earmark.device.settings import Watch, load_settings
 from tests.device.alerting import listener
 from tests.media import ROOT
+from tests.support.running import until
 
 TERM = '--"$(Branzovsky)"; `'
 

@@ -13,8 +13,6 @@ from urllib.request import urlopen
 import numpy as np
 import pytest
 
-from bench.media import WAV_HEADER, pcm
-from bench.running import daemon, until
 from earmark.device.daemon import control
 from earmark.device.daemon.daemon import Daemon
 from earmark.device.demo import BULLETIN
@@ -24,6 +22,8 @@ from earmark.search.ingest.live import LiveIndexer
 from earmark.search.services.searches import Searches
 from tests.calls import DIRECTORY
 from tests.media import RATE, assert_said
+from tests.support.media import WAV_HEADER, pcm
+from tests.support.running import daemon, needs, until
 
 
 @pytest.fixture
@@ -47,6 +47,7 @@ def fed(monkeypatch):
 
 @contextmanager
 def in_a_thread(library, **tables):
+    needs("a daemon")
     settings = Settings(**{"screen": Screen(port=0), "words": Words(enabled=False)} | tables)
     running = Daemon(library.folder, lambda: settings)
     thread = threading.Thread(target=running.run)

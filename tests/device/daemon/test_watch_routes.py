@@ -4,11 +4,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from bench.running import until
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.settings import Channel, Screen, Settings, Watch
 from earmark.search.handle import LibraryHandle
 from tests.device.daemon.test_frontend import ask
+from tests.support.running import until
 
 FIXED = {"channels": [], "least_score": 0.8, "quiet_minutes": 0, "confirm": False}
 

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import pytest
 
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.device.doctor.library import check_library, repairs
 from earmark.search import EarmarkError, Library
 from earmark.search.storage.database import Database
 from tests.rigs import web_server
+from tests.support.running import daemon, until
 
 
 @pytest.fixture

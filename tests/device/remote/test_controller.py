@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.media import write_wav
 from earmark.device.demo import BULLETIN
 from earmark.device.media.tts import synthesise
 from earmark.device.remote.audio_ui import prompt_for
@@ -20,6 +19,7 @@ from earmark.search import EarmarkError, Library
 from earmark.search.handle import LibraryHandle
 from earmark.search.services.searches import Searches
 from tests.media import JAPANESE, RATE, assert_said, tune
+from tests.support.media import write_wav
 
 
 class Frontend:

@@ -13,7 +13,6 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from bench.running import until
 from earmark.device.clock import Clock
 from earmark.device.demo import BULLETIN
 from earmark.device.net.urls import Trust
@@ -26,6 +25,7 @@ from tests.device.sources.test_hls import record
 from tests.media import RATE, ffmpeg
 from tests.rigs import web_server
 from tests.stations import FakeTime, free_port
+from tests.support.running import until
 
 USUAL = Trust()
 

@@ -4,13 +4,13 @@ import time
 
 import pytest
 
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.search.storage.database import Database
 from tests.media import RATE, ffmpeg, sentences_with
 from tests.rigs import delay_in, web_server
 from tests.stations import icecast, on_air
+from tests.support.running import daemon, until
 
 WATCH = '[[watch]]\nterm = "icebreaker"\n'
 BYTES_A_SECOND = 8000

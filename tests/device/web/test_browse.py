@@ -10,8 +10,6 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from bench.media import write_wav
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import read_file
 from earmark.search.query.empty import Code
@@ -19,6 +17,8 @@ from tests.browsers import ask, chromium, page_in, serious_findings
 from tests.device.web.archive import TITLE, UTC, fill
 from tests.media import RATE
 from tests.rigs import delay_in
+from tests.support.media import write_wav
+from tests.support.running import daemon, until
 
 SIZES = [(390, 844), (1280, 720), (1920, 1080)]
 

@@ -6,8 +6,6 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from bench.media import WAV_HEADER, pcm, write_wav
-from bench.running import daemon, until
 from earmark.search import Filter, Library
 from earmark.search.storage.database import Database
 from tests.browsers import ask, chromium, page_in, serious_findings
@@ -15,6 +13,8 @@ from tests.device.box import NOON
 from tests.device.web.archive import DAY, UTC, fill
 from tests.media import RATE
 from tests.stations import free_port
+from tests.support.media import WAV_HEADER, pcm, write_wav
+from tests.support.running import daemon, until
 
 TOKYO = {"locale": "en-GB", "timezone_id": "Asia/Tokyo"}
 SETTINGS = "[archive]\nleast_free_gb = 0\n"

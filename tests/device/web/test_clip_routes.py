@@ -10,7 +10,6 @@ from urllib.request import Request, urlopen
 import bottle
 import pytest
 
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.device.web.clip_routes import clip
 from earmark.search import EarmarkError
@@ -22,6 +21,7 @@ from tests.device.serving import serving
 from tests.films import assert_clip, film, heard_from, times_shown
 from tests.media import ffmpeg
 from tests.programmes import tags_in, utc  # noqa: F401
+from tests.support.running import daemon, until
 
 TITLE = '../Nö: "ニュース"\r\nX-Header: 1'
 

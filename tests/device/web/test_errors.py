@@ -7,11 +7,11 @@ from urllib.request import urlopen
 import pytest
 from playwright.sync_api import expect
 
-from bench.running import daemon, until
 from earmark.device.web.server import MAX_PAGES
 from earmark.device.worker import explained
 from earmark.dsp.errors import Message, about, coded, joined
 from tests.browsers import ask, browser, serious_findings
+from tests.support.running import daemon, until
 
 
 @pytest.fixture(scope="module")

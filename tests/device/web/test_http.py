@@ -11,9 +11,9 @@ import jsonschema
 import pytest
 from openapi_spec_validator import validate
 
-from bench.media import write_wav
 from earmark.search.services.searches import Searches
 from tests.device.serving import serving
+from tests.support.media import write_wav
 
 TOKEN = "a-token-of-16-or-more"
 

@@ -10,8 +10,6 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from bench.media import write_wav
-from bench.running import daemon, until
 from earmark.device.demo import BULLETIN
 from earmark.search import Library
 from earmark.search.storage.database import Database
@@ -19,6 +17,8 @@ from tests.browsers import ask, chromium, page_in, serious_findings
 from tests.captions import lines_of, sub_rip
 from tests.rigs import sound_server
 from tests.stations import NOON, free_port
+from tests.support.media import write_wav
+from tests.support.running import daemon, until
 
 PHONE, LAPTOP, TV = (390, 844), (1280, 720), (1920, 1080)
 CHANNEL = "Harbour and Islands Community Radio"

@@ -4,12 +4,12 @@ import random
 
 import pytest
 
-from bench.broadcast import arib_payload, cea608_pairs, odd_parity, teletext_payload
 from earmark.dsp.captions.arib import Arib
 from earmark.dsp.captions.cea608 import Cea608
 from earmark.dsp.captions.subtitles import cues_in
 from earmark.dsp.captions.teletext import Teletext
 from earmark.search import EarmarkError
+from tests.support.broadcast import arib_payload, cea608_pairs, odd_parity, teletext_payload
 
 
 def cea608(codes, field=0):

@@ -5,11 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from bench.broadcast import with_stream
 from earmark.dsp.captions.transport import TransportCaptions
 from earmark.dsp.decode import open_file, read_file
 from tests.captions import captioned, lines_of, programme, sub_rip
 from tests.media import ffmpeg
+from tests.support.broadcast import with_stream
 
 
 def cues_of(path):

@@ -8,13 +8,13 @@ import parselmouth
 import pytest
 from parselmouth.praat import call
 
-from bench.media import write_wav
 from earmark.device.demo import BULLETIN
 from earmark.models.acoustic.durations import durations_of
 from earmark.models.phones import PHONE_IDS
 from earmark.models.text.kana import kana_phones, spelt
 from earmark.search.detection import boundaries
 from tests.media import JAPANESE, RATE, sentences_with, tune
+from tests.support.media import write_wav
 
 
 def test_the_worked_example():

@@ -5,9 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
 
-from bench.media import write_wav
 from earmark.models.acoustic import units
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Method, QueryError
@@ -15,6 +13,7 @@ from earmark.search.detection import recurrences
 from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot_units
 from earmark.search.query.method import CHOICES
 from tests.media import JAPANESE, RATE, SLACK_SECONDS, assert_said, sentences_with
+from tests.support.media import write_wav
 
 
 @pytest.mark.parametrize(
@@ -40,6 +39,8 @@ def test_dropping_the_edges_of_shingo_shori(library):
 
 
 def test_bhattacharyya_is_minus_the_log_of_the_overlap():
+    from scipy import integrate, stats  # Slow, and every worker imports this module.
+
     mean, variance, other, other_variance = np.random.default_rng(0).uniform(0.5, 2, (4, 3))
     overlaps = [
         integrate.quad(lambda x, a=a, b=b: math.sqrt(a.pdf(x) * b.pdf(x)), -20, 20)[0]

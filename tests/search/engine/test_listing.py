@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from bench.media import write_wav
 from earmark.search import Filter, QueryError
 from earmark.search.engine import sweep
 from earmark.search.engine.places import CheapPlaces
@@ -25,6 +24,7 @@ from tests.search.archives import (
     with_words,
     word,
 )
+from tests.support.media import write_wav
 
 TERM = "hospital"
 

@@ -5,7 +5,6 @@ from functools import partial
 
 import pytest
 
-from bench.media import write_wav
 from earmark.device.daemon.watching import Watching
 from earmark.device.demo import BULLETIN
 from earmark.device.settings import Settings, Watch
@@ -17,6 +16,7 @@ from earmark.search.watching.watch_list import WatchList
 from tests.device.box import NOON
 from tests.dsp.demux.test_services import multiplex
 from tests.media import JAPANESE, RATE, ffmpeg
+from tests.support.media import write_wav
 
 
 def with_transcript(library, path, **options):

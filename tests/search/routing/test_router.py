@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from bench.media import write_wav
 from earmark.dsp.mixdown import resampled
 from earmark.dsp.telephony.endpointing import Endpointer
 from earmark.search.routing.profile import NameProfile
 from tests.calls import DIRECTORY, JAPANESE_DIRECTORY, call
 from tests.media import RATE, ffmpeg
+from tests.support.media import write_wav
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """What triggers and indexes keep must equal what a walk through the whole library finds."""
 
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +22,19 @@ def some_track(random, first_frame):
     return Track(first_frame + np.arange(count), phones, np.zeros((count, 4), np.uint8))
 
 
-@pytest.fixture(params=range(3))
-def database(request, tmp_path, monkeypatch):
-    """A library after 300 random changes."""
-    monkeypatch.setattr("earmark.search.storage.index.scan_index.BUNDLE_CHUNKS", 4)
-    monkeypatch.setattr("earmark.search.storage.index.scan_index.LOOSE_CHUNKS", 2)
+@pytest.fixture(scope="module", autouse=True)
+def small_bundles():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("earmark.search.storage.index.scan_index.BUNDLE_CHUNKS", 4)
+        patch.setattr("earmark.search.storage.index.scan_index.LOOSE_CHUNKS", 2)
+        yield
+
+
+@pytest.fixture(scope="module", params=range(3))
+def changed(request, tmp_path_factory):
+    """The folder of a library after 300 random changes."""
     random, ids = np.random.default_rng(request.param), []
-    with Database(tmp_path) as database:
+    with Database(tmp_path_factory.mktemp("changed")) as database:
         for step in range(300):
             number = int(random.choice(ids)) if ids else 0
             seconds = float(random.choice([0, 900, 3600, 40_000]))
@@ -57,6 +64,12 @@ def database(request, tmp_path, monkeypatch):
                 case 7:
                     database.recordings.delete(ids.pop(ids.index(number)))
             database.scan_index.update()
+    return database.folder
+
+
+@pytest.fixture
+def database(changed, tmp_path):
+    with Database(shutil.copytree(changed, tmp_path / "copy")) as database:
         yield database
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.media import write_wav
 from earmark.dsp.decode import read_file
 from earmark.models.phones import PHONES
 from earmark.search import Hit, Library, Recording
@@ -15,6 +14,7 @@ from earmark.search.storage.track import Track, joined
 from earmark.search.trends.repeats import candidate_pairs, clip_groups
 from earmark.search.trends.surroundings import surroundings_of
 from tests.media import JAPANESE, RATE, ffmpeg, tune
+from tests.support.media import write_wav
 
 
 def part(samples, start, end):

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from bench.running import megabytes
+from tests.support.running import megabytes
 
 
 def test_a_megabyte_of_memory_is_a_million_bytes():

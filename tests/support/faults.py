@@ -12,12 +12,12 @@ from urllib.parse import urlsplit
 import numpy as np
 from numpy.random import Generator
 
-from bench.media import write_wav
-from bench.simulation import CHANNELS, DAY, WORDS, SimulatedBox, mount, unmount
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.search import Library
 from earmark.search.handle import LibraryHandle
 from earmark.search.storage.pieces import numbered_names, piece_number
+from tests.support.media import write_wav
+from tests.support.simulation import CHANNELS, DAY, WORDS, SimulatedBox, mount, unmount
 
 Fault = Callable[[SimulatedBox, Generator], None]
 

@@ -1,4 +1,4 @@
-"""Samples as WAV. The tests use these too."""
+"""Samples as WAV."""
 
 import struct
 import wave

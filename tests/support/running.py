@@ -11,12 +11,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bench.media import pcm
 from earmark.device.daemon.control import ask_health
 from earmark.dsp.arrays import Floats
+from tests.support.media import pcm
 
 EARMARK = [sys.executable, "-m", "earmark.device"]
 T = TypeVar("T")
+
+
+def needs(what: str) -> None:
+    """Under `make check`, skip the test that is running."""
+    if os.environ.get("TEST_QUICK"):
+        import pytest
+
+        pytest.skip(f"it needs {what}")
 
 
 def until(condition: Callable[[], T], seconds: float = 60) -> T:
@@ -36,7 +44,7 @@ def megabytes(pid: int | str, field: str = "VmHWM") -> float:
 
 def manual_blocks(page: str, language: str) -> list[str]:
     """Return the code blocks of one language on a page of the manual, to follow them as written."""
-    text = (Path(__file__).parents[1] / f"docs/{page}.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[2] / f"docs/{page}.md").read_text(encoding="utf-8")
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
@@ -74,6 +82,7 @@ def daemon(
     command: Sequence[str] = EARMARK,
 ) -> Iterator[Running]:
     """Run `earmark run` with its settings and its log in `work`, and kill it at the end."""
+    needs("a daemon")
     folder = folder or work / "library"
     settings += "" if "[words]" in settings else "\n[words]\nenabled = false\n"
     (work / "settings.toml").write_text(settings)

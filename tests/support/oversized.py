@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.media import write_wav
 from earmark.device.demo import BULLETIN
 from earmark.dsp.arrays import SAMPLE_RATE
+from tests.support.media import write_wav
 
 _ENTITIES = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(9))
 _PROGRAMME = b'<programme channel="tv" start="20260301120000"><title>News</title></programme>'

@@ -27,6 +27,7 @@ from earmark.models.acoustic.phone_model import shared_model
 from earmark.search import Filter, Library
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import numbered_names, piece_number
+from tests.support.running import needs
 
 DAY = 86_400
 CHANNELS = "one", "two", "three"
@@ -105,6 +106,7 @@ class SimulatedBox:
     @contextmanager
     def running(self) -> Iterator["SimulatedBox"]:
         """Mount the disks, and boot."""
+        needs("a daemon")
         with ExitStack() as stack:
             for path in self.own_disk, self.drive, self.socket, self.tapes:
                 path.mkdir()
