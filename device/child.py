@@ -12,13 +12,15 @@ import subprocess
 import sys
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.closable import Closable
+from earmark.dsp.errors import EarmarkError
 
 T = TypeVar("T")
 _ENVIRONMENT = {"HF_HUB_DISABLE_PROGRESS_BARS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -32,7 +34,7 @@ class ChildError(EarmarkError):
     """A child process could not be started, ended too early, or gave no answer in time."""
 
 
-class Child:
+class Child(Closable):
     """Starts its process at the first request, and again at the next one after it has ended.
 
     The process is the first to be killed when memory runs out, and ends with the thread that
@@ -42,12 +44,6 @@ class Child:
     def __init__(self, niceness: int = 0) -> None:
         self._niceness = niceness
         self._running: tuple[subprocess.Popen[bytes], Connection] | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     @property
     def pid(self) -> int | None:
@@ -81,12 +77,12 @@ class Child:
 
     def parts(
         self,
-        function: Callable[..., T],
+        function: Callable[..., object],
         *arguments: object,
         seconds: float,
         on_wait: Callable[[], object] = bool,
-    ) -> Generator[Any, None, T]:
-        """Call a function in the process, yield what it passes to `tell`, and return its result.
+    ) -> Generator[Any]:
+        """Call a function in the process, and yield what it passes to `tell`, then its result.
 
         Its errors are raised here. If it is silent for `seconds`, if `on_wait` raises, or if the
         generator is closed, the process is killed.
@@ -100,7 +96,7 @@ class Child:
                 while not pipe.poll(min(_POLL_SECONDS, seconds)):
                     on_wait()
                     if time.monotonic() >= deadline:
-                        raise ChildError(Message("child_silent", seconds=seconds))
+                        raise ChildError("child_silent", seconds=seconds)
                 kind, value = pipe.recv()
                 if kind != _PART:
                     break
@@ -108,31 +104,19 @@ class Child:
                 on_wait()
         except (EOFError, OSError) as error:
             if process is None:
-                raise ChildError(Message("child_not_started", reason=error)) from None
-            raise ChildError(Message("child_killed")) from None
+                raise ChildError("child_not_started", reason=error) from None
+            raise ChildError("child_killed") from None
         finally:
             if kind == _PART:
                 self.close()
         if kind == _ERROR:
             raise value
-        result: T = value
-        return result
+        yield value
 
-    def ask(
-        self,
-        function: Callable[..., T],
-        *arguments: object,
-        seconds: float,
-        on_wait: Callable[[], object] = bool,
-    ) -> T:
-        """Like `parts`, for a function whose parts are only signs of life."""
-        parts = self.parts(function, *arguments, seconds=seconds, on_wait=on_wait)
-        try:
-            while True:
-                next(parts)
-        except StopIteration as end:
-            result: T = end.value
-            return result
+    def ask(self, function: Callable[..., T], *arguments: object, **waiting: Any) -> T:
+        """Like `parts`, but only return the result. Any parts are signs of life."""
+        result: T = deque(self.parts(function, *arguments, **waiting), 1)[0]
+        return result
 
 
 def tell(value: object = None) -> None:

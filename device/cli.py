@@ -11,7 +11,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from earmark.device.console import ERROR, say
+from earmark.device.commands import ERROR
+from earmark.device.console import say
 from earmark.dsp.errors import EarmarkError
 
 _COMMAND_MODULES = (

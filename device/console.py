@@ -1,4 +1,4 @@
-"""What the commands share: exit statuses, argument types, messages and progress bars."""
+"""What the commands share at the terminal: argument types, lines of text and progress bars."""
 
 import argparse
 import json
@@ -12,7 +12,7 @@ from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from earmark.device.times import read_moment, read_seconds
 from earmark.dsp.errors import EarmarkError
@@ -21,17 +21,7 @@ if TYPE_CHECKING:
     from earmark.search import Hit
     from earmark.search.export.explain import Explanation
 
-OK, NOT_FOUND, ERROR = 0, 1, 2
 _NOTABLE_NATS = 1.0
-
-
-class AddCommand(Protocol):
-    """What each module of commands is given to add its commands with."""
-
-    def __call__(
-        self, name: str, run: Callable[[argparse.Namespace], int], summary: str
-    ) -> argparse.ArgumentParser:
-        """Add a command that `run` carries out, and return its parser."""
 
 
 def printable(text: object) -> str:

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from earmark.device.console import ERROR, NOT_FOUND, OK, printable, say
+from earmark.device.commands import ERROR, NOT_FOUND, OK
+from earmark.device.console import printable, say
 from earmark.device.daemon.control import ask_health
 from earmark.device.doctor.speeds import fitting_sizes, memory_bytes, word_shares
 from earmark.device.net.urls import is_url, shown
@@ -19,6 +20,7 @@ from earmark.device.source_syntax import named_source, source_mistake
 from earmark.device.worker import explained
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import DEFAULT_SIZE, size_of
+from earmark.search.files import drafted
 
 
 def _channel(text: str, taken: Sequence[str]) -> Channel:
@@ -50,13 +52,9 @@ def _toml_text(text: str) -> str:
 def _rewrite(path: Path, data: bytes, expected: Settings) -> None:
     """Replace the file in one step, with its owner and rights, if it then says what it should."""
     path = path.resolve()
-    draft, before = path.with_suffix(".new"), path.stat()
-    try:
-        draft.touch(0o600)
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+    before = path.stat()
+    with drafted(path, 0o600) as draft:
+        draft.write_bytes(data)
         try:
             is_valid = load_settings(draft) == expected
         except EarmarkError:
@@ -65,9 +63,6 @@ def _rewrite(path: Path, data: bytes, expected: Settings) -> None:
             raise EarmarkError(f"{path} can't be added to as it is written; edit it by hand")
         os.chown(draft, before.st_uid, before.st_gid)
         draft.chmod(before.st_mode)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def add_channels(path: Path, sources: Sequence[str], language: str | None = None) -> None:

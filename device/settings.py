@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,13 +14,10 @@ from earmark.device.source_syntax import source_mistake
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.naming import name_mistake, spelt_as, twin_names
-from earmark.search.query.watched_terms import (
-    TermEditor,
-    WatchedTerm,
-)
+from earmark.search.query.watched_terms import TermEditor, WatchedTerm
 from earmark.search.routing.people.directory import EXTENSION
 from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
-from earmark.search.textfile import read_text
+from earmark.search.textfile import read_toml
 from earmark.search.validation import Between, build, nearest
 
 MAX_CHANNELS = 16
@@ -322,14 +318,8 @@ def load_settings(given: Path | None) -> Settings:
     path = settings_path(given)
     if path is None:
         return Settings()
-    try:
-        table = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise EarmarkError(f'{path}: {error}; text needs plain quotes, as in name = "tv"') from None
-    except ValueError:  # Python reads no whole number of over 4,300 digits.
-        raise EarmarkError(f"{path}: a number in it is too large") from None
     mistakes: list[str] = []
-    settings = build(Settings, table, mistakes)
+    settings = build(Settings, read_toml(path), mistakes)
     assert settings is not None
     if mistakes := mistakes + settings.mistakes():
         raise EarmarkError("\n".join(f"{path}: {mistake}" for mistake in mistakes))

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from earmark.device.child import Child, give_way
 from earmark.device.part import Part
 from earmark.device.worker import Worker
-from earmark.dsp.errors import EarmarkError, Message
 
 if TYPE_CHECKING:
     from earmark.models.words.whisper import Whisper
@@ -122,9 +121,9 @@ class WhisperService:
 
 def outcome(future: Future[T], worker: Worker) -> T:
     """Wait for a job on a worker's thread. If that is told to stop, the job is cancelled."""
-    while not future.done():
-        worker.beat()
-        if worker.stop.is_set() and future.cancel():
-            raise EarmarkError(Message("stopping"))
-        wait([future], 0.2)
-    return future.result()
+    try:
+        while not wait([future], 0.2).done:
+            worker.check_in()
+        return future.result()
+    finally:
+        future.cancel()

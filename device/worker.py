@@ -62,6 +62,12 @@ class Worker(threading.Thread):
         """Show that the thread is alive, and will be silent for `resting_seconds`."""
         self._due = time.monotonic() + resting_seconds
 
+    def check_in(self) -> None:
+        """Like `beat`, from inside a long step, which this ends if the thread is to stop."""
+        self.beat()
+        if self.stop.is_set():
+            raise EarmarkError("stopping")
+
     def expect_slow_read(self) -> None:
         """Like `beat`, before reading a large file or a slow server."""
         self.beat(SLOW_READ_SECONDS)

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Self
 
 import av
 import numpy as np
@@ -15,6 +14,7 @@ from av.container import InputContainer
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.captions.reader import CaptionReader
+from earmark.dsp.closable import Closable
 from earmark.dsp.containers import open_container, pictures_in
 from earmark.dsp.demux.elementary import holds_frames, id3_length
 from earmark.dsp.demux.frames import FrameReader, SeekPoint
@@ -46,7 +46,7 @@ _USUAL = Choice()
 _GUESSED_LENGTH = {"aac", "ac3", "eac3", "mpegts", "mpeg", "loas", "dts"}
 
 
-class Decoder:
+class Decoder(Closable):
     """Iterating yields the audio once. Afterwards, `losses` says what could not be read."""
 
     def __init__(
@@ -65,12 +65,6 @@ class Decoder:
         self._sides: SideChooser | None = None
         self._first_seconds: float | None = None
         self._cues: deque[Cue] = deque(maxlen=MAX_CUES)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """Close the source."""
@@ -336,7 +330,7 @@ def open_file(
     """Open a media file, or raise an `AudioError` that names the cause."""
     try:
         if path.exists() and not path.is_file():
-            raise AudioError(Message("not_regular_file"))
+            raise AudioError("not_regular_file")
         with path.open("rb") as file:
             head, size = file.read(HEAD_BYTES), file.seek(0, os.SEEK_END)
             file.seek(max(size - TAIL_BYTES, 0))
@@ -356,7 +350,7 @@ def open_file(
         raise AudioError(why_unreadable(head)) from None
     if container.format.name == "tty":
         container.close()
-        raise AudioError(Message("text_not_audio"))
+        raise AudioError("text_not_audio")
     return FileDecoder(path, container, choice, ends, seek_points)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 
 
 class NoServiceError(AudioError):
@@ -33,10 +33,8 @@ def named_service(services: Sequence[Service], wanted: int | str) -> Service:
     if found:
         return found[0]
     if not services:
-        raise NoServiceError(Message("no_services", wanted=wanted))
-    raise NoServiceError(
-        Message("no_such_service", wanted=wanted, known=", ".join(map(str, services)))
-    )
+        raise NoServiceError("no_services", wanted=wanted)
+    raise NoServiceError("no_such_service", wanted=wanted, known=", ".join(map(str, services)))
 
 
 def left_out_note(services: Sequence[Service], heard: Service | None) -> str | None:

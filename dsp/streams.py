@@ -9,7 +9,7 @@ import av
 from av.stream import Disposition
 
 from earmark.dsp.dual_mono import LanguageFit, Side
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.dsp.services import NoServiceError, Service, named_service
 
 _LANGUAGE_TAGS = {"en": {"en", "eng"}, "ja": {"ja", "jpn"}}
@@ -105,22 +105,20 @@ def choose_stream(
     number, stream_id, side, _ = _among(own, choice)
     service = service or service_of(services, stream_id)
     if len(services) > 1 and service and choice.earlier_service not in (None, service.number):
-        raise NoServiceError(Message("track_of_other_service", service=service))
+        raise NoServiceError("track_of_other_service", service=service)
     return Chosen(streams.index(own[number - 1]) + 1, stream_id, side, service)
 
 
 def _among(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
     if not streams:
-        raise AudioError(Message("no_audio_track"))
+        raise AudioError("no_audio_track")
     stream_number, language = choice.stream_number, choice.language
     if stream_number == len(streams) + 1 and _is_stereo(streams[0]):
         return Chosen(1, streams[0].id, "right")
     if stream_number is not None and not 1 <= stream_number <= len(streams):
         known = [_describe(number, stream) for number, stream in enumerate(streams, 1)]
         known += [f"{len(streams) + 1} (the right side of 1)"] * _is_stereo(streams[0])
-        raise AudioError(
-            Message("no_such_audio_track", number=stream_number, known=", ".join(known))
-        )
+        raise AudioError("no_such_audio_track", number=stream_number, known=", ".join(known))
     stream = (
         streams[stream_number - 1]
         if stream_number
@@ -135,7 +133,7 @@ def _among(streams: Sequence[av.AudioStream], choice: Choice) -> Chosen:
         )
     )
     if stream.codec_context is None:
-        raise AudioError(Message("audio_unreadable"))
+        raise AudioError("audio_unreadable")
     side = _tagged_side(stream, language)
     return Chosen(
         streams.index(stream) + 1, stream.id, "left" if side and stream_number == 1 else side

@@ -2,8 +2,8 @@
 
 import os
 from pathlib import Path
-from typing import Self
 
+from earmark.dsp.closable import Closable
 from earmark.search.archive.keeper import ArchiveKeeper
 from earmark.search.errors import LibraryError
 from earmark.search.inverted.building import IndexBuilder
@@ -30,7 +30,7 @@ def resolved_folder(folder: AnyPath | None) -> Path:
     return Path(os.path.realpath(Path(folder or default_folder()).expanduser()))
 
 
-class LibraryHandle:
+class LibraryHandle(Closable):
     """A connection to a library, with its services. It takes no lock, so threads don't share one.
 
     `busy_seconds` is how long it waits for another program's write.
@@ -58,12 +58,6 @@ class LibraryHandle:
         self.archive = ArchiveKeeper(database)
         self.index = IndexBuilder(database)
         self.watch_list = WatchList(database)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """Close the database."""

@@ -3,9 +3,11 @@
 import logging
 import threading
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
+from earmark.dsp.closable import Closable
 from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.engine.request import (
     DEFAULT_LIMIT,
@@ -51,13 +53,12 @@ class _Omitted:
         return repr(self._default)
 
 
-_EN: Any
-_BROADCAST: Any
-_NONE: Any
-_EN, _BROADCAST, _NONE = map(_Omitted, ("en", "broadcast", None))
+_EN: Any = _Omitted("en")
+_BROADCAST: Any = _Omitted("broadcast")
+_NONE: Any = _Omitted(None)
 
 
-class Library:
+class Library(Closable):
     """A folder of tracks. Other programs may use it at once; threads that share one take turns."""
 
     def __init__(
@@ -71,12 +72,6 @@ class Library:
         self.folder, self._search = self._handle.folder, self._handle.search
         self._recordings, self._words = self._handle.recordings, self._handle.words
         self._lock = threading.RLock()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """Close the database."""
@@ -117,11 +112,9 @@ class Library:
         query = self.query(query) if isinstance(query, str) else query
         return tree_of(query, alternatives, near, without, seconds)
 
-    def _hits(self, query: Tree, only: Filter | None, doubtful: bool, **how: Any) -> list[Hit]:
+    def _hits(self, request: Request, doubtful: bool) -> list[Hit]:
         with self._lock:
-            found = self._search.run(
-                Request(query, only or Filter(), min_score=0 if doubtful else None, **how)
-            )
+            found = self._search.run(replace(request, min_score=0) if doubtful else request)
         if found.warning:
             _log.warning("%s", found.warning)
         return found.hits
@@ -149,16 +142,8 @@ class Library:
         `distinct` gives one hit for a clip that aired several times.
         """
         tree = self._tree(query, (alternatives, near, without), within_seconds)
-        return self._hits(
-            tree,
-            only,
-            doubtful,
-            limit=limit,
-            sort=sort,
-            distinct=distinct,
-            method=method,
-            words=words,
-        )
+        request = Request(tree, only or Filter(), limit, sort, distinct, method, words)
+        return self._hits(request, doubtful)
 
     def search_keys(
         self,
@@ -175,9 +160,8 @@ class Library:
         """Search with one phone key a letter. Each hit's `spelling` is the word that it found."""
         with self._lock:
             query = self._search.keyed(digits, language)
-        return self._hits(
-            query, only, doubtful, limit=limit, sort=sort, distinct=distinct, words=words
-        )
+        request = Request(query, only or Filter(), limit, sort, distinct, words=words)
+        return self._hits(request, doubtful)
 
     def search_voice(
         self,
@@ -192,9 +176,8 @@ class Library:
     ) -> list[Hit]:
         """Search for what is said in a short file. Raises `NothingHeardError` if nothing is."""
         query = self._search.spoken(path)
-        return self._hits(
-            query, only, doubtful, limit=limit, sort=sort, distinct=distinct, method=method
-        )
+        request = Request(query, only or Filter(), limit, sort, distinct, method)
+        return self._hits(request, doubtful)
 
     def trend(
         self,

@@ -4,9 +4,11 @@ import csv
 import json
 import logging
 import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 
 MAX_BYTES = 4_000_000
 # Short files are told apart far better among these than among all that chardet knows.
@@ -71,7 +73,7 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             return decode_text(file.read(MAX_BYTES + 1), str(path))
     except OSError as error:
-        raise EarmarkError(Message("cannot_read", path=path, reason=error)) from None
+        raise EarmarkError("cannot_read", path=path, reason=error) from None
 
 
 def cells_of(line: str, separators: str) -> list[str]:
@@ -92,3 +94,13 @@ def listed_lines(text: str) -> list[tuple[int, str]]:
     """Return numbered lines, without comments, empty rows or Excel's separator hint."""
     lines = enumerate(text.split("\n"), 1)
     return [(n, line) for n, line in lines if not re.match(r'\s*+(#|sep=.$|[\s,;"]*+$)', line)]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's tables. Raises `EarmarkError` with the cause."""
+    try:
+        return tomllib.loads(read_text(path) + "\n")  # Else the last line has no number.
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise EarmarkError("toml_syntax", path=path, text=str(error)) from None
+    except ValueError:  # Python reads no whole number of over 4,300 digits.
+        raise EarmarkError(f"{path}: a number in it is too large") from None

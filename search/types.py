@@ -4,9 +4,8 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, get_args
 
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 
 LANGUAGES = "en", "ja"
@@ -16,6 +15,7 @@ Progress = Callable[[float, float | None], None]
 WordSource = Literal["whisper", "captions"]
 Sort = Literal["best", "newest", "oldest"]
 PeriodLength = Literal["hour", "day", "week"]
+LENGTHS: tuple[PeriodLength, ...] = get_args(PeriodLength)
 MAX_PROGRAMME_SECONDS = 2 * 86_400
 LABELS = "channel", "title", "started_at"  # the fields of a `Recording` that a user may give
 
@@ -23,7 +23,7 @@ LABELS = "channel", "title", "started_at"  # the fields of a `Recording` that a 
 def check_language(language: str) -> str:
     """Return a language's code if Earmark knows it. Raises `QueryError`."""
     if language not in LANGUAGES:
-        raise QueryError(Message("no_such_language", text=language, choices=", ".join(LANGUAGES)))
+        raise QueryError("no_such_language", text=language, choices=", ".join(LANGUAGES))
     return language
 
 

@@ -12,15 +12,15 @@ from tests.media import ROOT
 # Each may import only those before it.
 LAYERS = ["dsp", "models", "search", "device"]
 ORDER = {
-    "dsp": "arrays errors containers diagnosis mel pitch contour gate telephony overlap mixdown"
-    " ogg dual_mono services streams captions demux video decode",
+    "dsp": "arrays closable errors containers diagnosis mel pitch contour gate telephony overlap"
+    " mixdown ogg dual_mono services streams captions demux video decode",
     "models": "errors phones quiet fitted acoustic text words",
-    "search": "errors types naming validation textfile tables storage inverted ingest query"
-    " detection words programmes trends engine watching export routing archive services handle"
-    " library __init__",
+    "search": "errors types naming validation files textfile tables storage inverted ingest"
+    " query detection words programmes trends engine watching export routing archive services"
+    " handle library __init__",
     "device": "__init__ demo times shapes console arguments pins child memory clock worker"
     " part whisper_service net media remote source_syntax settings guide sources web calls"
-    " recording daemon doctor installer commands cli __main__",
+    " recording daemon doctor commands installer cli __main__",
 }
 SQL = r"\b(SELECT .*FROM|INSERT .*INTO|DELETE FROM|UPDATE \w+ SET|WHERE|PRAGMA)\b|import sqlite"
 

@@ -18,7 +18,7 @@ from earmark.device.shapes import iso_time
 from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.export.clips import write_sound
-from earmark.search.query.editing import file_state
+from earmark.search.files import file_state
 from earmark.search.routing.learning import Lessons, way_of_saying
 from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router

@@ -4,7 +4,8 @@ import argparse
 import time
 from pathlib import Path
 
-from earmark.device.console import ERROR, OK, AddCommand, progress_bar, say
+from earmark.device.commands import ERROR, OK, AddCommand
+from earmark.device.console import progress_bar, say
 from earmark.device.settings import Archive, load_settings
 from earmark.search import EarmarkError
 from earmark.search.handle import LibraryHandle, resolved_folder
@@ -72,22 +73,16 @@ def back_up(args: argparse.Namespace) -> int:
 def restore(args: argparse.Namespace) -> int:
     """Add a backup to the library. Return the exit status."""
     from earmark.device.daemon.control import daemon_pid, only_daemon
-    from earmark.search.archive.backups.restore import backup_parts
-    from earmark.search.archive.copies import Rights
-    from earmark.search.archive.ruin import ruin_of, set_aside
-    from earmark.search.storage.connection import FILE_NAME
+    from earmark.search.archive.backups.restore import make_folder_for
+    from earmark.search.archive.ruin import ruin_in, set_aside
 
     path, folder, limits = args.path.expanduser(), resolved_folder(args.library), _limits(args)
-    backup_folder, database = backup_parts(path)
     if daemon_pid(folder):
         raise EarmarkError("stop the daemon first, as with `sudo systemctl stop earmark`")
-    if not folder.exists():  # It is to be as private as its backup.
-        folder.mkdir(parents=True)
-        mode = Rights.of(backup_folder or database).mode
-        folder.chmod(0o700 | mode & 0o2077 | (mode & 0o044) >> 2)
+    make_folder_for(path, folder)
     with only_daemon(folder):
-        if (folder / FILE_NAME).exists() and (ruin := ruin_of(folder)):
-            say(f"the library's database is damaged ({ruin}); it is now {set_aside(folder).name}")
+        if ruin := ruin_in(folder):
+            say(f"{ruin}; it is now {set_aside(folder).name}")
         with LibraryHandle(folder) as library, progress_bar("restore") as progress:
             done = library.archive.restore(path, progress, limits.least_free_gb)
             oldest = library.archive.oldest_unpinned_date()

@@ -12,7 +12,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from earmark.device.console import NOT_FOUND, OK, AddCommand, print_json, printable, say
+from earmark.device.commands import NOT_FOUND, OK, AddCommand
+from earmark.device.console import print_json, printable, say
 from earmark.device.settings import Calls, load_settings
 from earmark.search import EarmarkError
 from earmark.search.handle import resolved_folder

@@ -2,7 +2,8 @@
 
 import argparse
 
-from earmark.device.console import ERROR, OK, AddCommand, printable
+from earmark.device.commands import ERROR, OK, AddCommand
+from earmark.device.console import printable
 from earmark.search.handle import resolved_folder
 
 

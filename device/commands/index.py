@@ -11,15 +11,8 @@ from queue import SimpleQueue
 from typing import Any
 
 from earmark.device.child import Child, ChildError
-from earmark.device.console import (
-    ERROR,
-    OK,
-    AddCommand,
-    clock_time,
-    moment_argument,
-    progress_bar,
-    say,
-)
+from earmark.device.commands import ERROR, OK, AddCommand
+from earmark.device.console import clock_time, moment_argument, progress_bar, say
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import AudioError, Captions, EarmarkError, Indexed, LibraryError
 from earmark.search.handle import LibraryHandle

@@ -5,10 +5,9 @@ import math
 import textwrap
 from pathlib import Path
 
+from earmark.device.commands import OK, AddCommand
 from earmark.device.commands.index import add_listening_options
 from earmark.device.console import (
-    OK,
-    AddCommand,
     clock_time,
     plot_module,
     print_json,

@@ -4,7 +4,8 @@ import argparse
 from collections import Counter
 from pathlib import Path
 
-from earmark.device.console import ERROR, OK, AddCommand, say
+from earmark.device.commands import ERROR, OK, AddCommand
+from earmark.device.console import say
 from earmark.search.handle import LibraryHandle, resolved_folder
 from earmark.search.naming import counted
 from earmark.search.storage.connection import FILE_NAME

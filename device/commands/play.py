@@ -15,8 +15,9 @@ from earmark.device.arguments import (
     narrowing,
     say_why_empty,
 )
+from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.commands.recordings import airing_line, chosen_airing, names_a_time
-from earmark.device.console import NOT_FOUND, OK, AddCommand, hit_line, say, seconds_argument
+from earmark.device.console import hit_line, say, seconds_argument
 from earmark.device.settings import load_settings
 from earmark.dsp.video.footage import Footage
 from earmark.search import AudioError, EarmarkError, Hit

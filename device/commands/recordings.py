@@ -13,19 +13,9 @@ from earmark.device.arguments import (
     named_recording,
     say_why_empty,
 )
+from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.commands.index import Job, add_jobs_option, report_captions, run_jobs
-from earmark.device.console import (
-    ERROR,
-    NOT_FOUND,
-    OK,
-    AddCommand,
-    clock_time,
-    print_json,
-    printable,
-    say,
-    short_path,
-    time_of_day,
-)
+from earmark.device.console import clock_time, print_json, printable, say, short_path, time_of_day
 from earmark.device.settings import load_settings
 from earmark.device.shapes import airing_json, recording_json
 from earmark.models.acoustic.phone_model import model_name

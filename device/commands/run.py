@@ -11,7 +11,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from earmark.device.console import ERROR, OK, AddCommand, printable, say
+from earmark.device.commands import ERROR, OK, AddCommand
+from earmark.device.console import printable, say
 from earmark.device.memory import use_one_heap
 from earmark.device.net.urls import is_url, shown
 from earmark.device.settings import Channel, Settings, load_settings

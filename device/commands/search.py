@@ -16,11 +16,8 @@ from earmark.device.arguments import (
     narrowing,
     say_why_empty,
 )
+from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.console import (
-    ERROR,
-    NOT_FOUND,
-    OK,
-    AddCommand,
     clock_time,
     explanation_lines,
     hit_line,
@@ -32,22 +29,11 @@ from earmark.device.console import (
 from earmark.device.settings import load_settings
 from earmark.device.shapes import hit_json
 from earmark.models.text.kana import spelt
-from earmark.search import (
-    EarmarkError,
-    Hit,
-    Method,
-    NothingHeardError,
-    Query,
-    QueryError,
-)
+from earmark.search import EarmarkError, Hit, Method, NothingHeardError, Query, QueryError
 from earmark.search.engine.request import DEFAULT_LIMIT, MAX_HITS, SORTS, Request
 from earmark.search.export.explain import REACH_SECONDS, TEACH_BELOW, Explanation
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.method import CHOICES
-from earmark.search.query.pronunciations import (
-    add_pronunciation,
-    remove_pronunciation,
-)
 from earmark.search.query.text import query_of_phones
 from earmark.search.tables import terms_in
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text
@@ -249,13 +235,13 @@ def pronounce(args: argparse.Namespace) -> int:
     with LibraryHandle(args.library) as library:
         path, said = library.pronunciations.path, " ".join(args.said)
         if args.remove:
-            if not remove_pronunciation(path, args.term, said or None):
+            if not library.pronunciations.remove(args.term, said or None):
                 say(f"{path} has no such pronunciation")
                 return NOT_FOUND
             say(f"removed from {path}")
             return OK
         if said:
-            add_pronunciation(path, args.term, said)
+            library.pronunciations.add(args.term, said)
             say(f"added to {path}")
         print("\n".join(library.search.typed(args.term, language=args.language).pronunciations))
     return OK

@@ -6,15 +6,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from earmark.device.console import (
-    ERROR,
-    OK,
-    AddCommand,
-    clock_time,
-    print_json,
-    printable,
-    time_of_day,
-)
+from earmark.device.commands import ERROR, OK, AddCommand
+from earmark.device.console import clock_time, print_json, printable, time_of_day
 from earmark.device.shapes import iso_time
 from earmark.search import EarmarkError
 from earmark.search.handle import LibraryHandle, resolved_folder

@@ -11,21 +11,13 @@ from earmark.device.arguments import (
     narrowing,
     say_why_empty,
 )
-from earmark.device.console import (
-    NOT_FOUND,
-    OK,
-    AddCommand,
-    plot_module,
-    print_json,
-    printable,
-    say,
-)
+from earmark.device.commands import NOT_FOUND, OK, AddCommand
+from earmark.device.console import plot_module, print_json, printable, say
 from earmark.device.shapes import iso_time, period_json
 from earmark.search import Trend
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import counted
-from earmark.search.programmes.periods import LENGTHS
-from earmark.search.types import LANGUAGES
+from earmark.search.types import LANGUAGES, LENGTHS
 
 _BAR_CHARACTERS = 30
 

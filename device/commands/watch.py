@@ -5,16 +5,8 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from earmark.device.console import (
-    NOT_FOUND,
-    OK,
-    AddCommand,
-    hit_line,
-    print_json,
-    printable,
-    say,
-    snippet_line,
-)
+from earmark.device.commands import NOT_FOUND, OK, AddCommand
+from earmark.device.console import hit_line, print_json, printable, say, snippet_line
 from earmark.device.settings import load_settings
 from earmark.device.shapes import hit_json
 from earmark.models.words.whisper_files import require_words_extra

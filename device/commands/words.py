@@ -8,18 +8,8 @@ from pathlib import Path
 
 from earmark.device.arguments import WHICH, named_recording
 from earmark.device.child import give_way
-from earmark.device.console import (
-    ERROR,
-    NOT_FOUND,
-    OK,
-    AddCommand,
-    clock_time,
-    print_json,
-    printable,
-    progress_bar,
-    say,
-    short_path,
-)
+from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
+from earmark.device.console import clock_time, print_json, printable, progress_bar, say, short_path
 from earmark.device.settings import load_settings
 from earmark.search import AudioError, EarmarkError
 from earmark.search.export.subtitles import FORMATS, exported

@@ -5,7 +5,7 @@ import math
 from earmark.device.clock import Clock
 from earmark.device.daemon.upkeep import Upkeep
 from earmark.device.worker import Worker, explained
-from earmark.dsp.errors import EarmarkError, Message, about
+from earmark.dsp.errors import about
 from earmark.search.handle import LibraryHandle
 from earmark.search.storage.connection import UnavailableError
 
@@ -18,16 +18,12 @@ class LiveCaptions:
 
     def __init__(self, library: LibraryHandle, clock: Clock, upkeep: Upkeep) -> None:
         self._library, self._clock, self._upkeep = library, clock, upkeep
-        self._captioner = library.words.captioner(self._on_progress)
+        self._captioner = library.words.captioner(
+            lambda: self._worker.check_in() if self._worker else None
+        )
         self._worker: Worker | None = None
         self._put_off: dict[int, str] = {}
         self._retry_at = self.idle_at = -math.inf
-
-    def _on_progress(self) -> None:
-        if self._worker:
-            self._worker.beat()
-            if self._worker.stop.is_set():
-                raise EarmarkError(Message("stopping"))
 
     def step(self, worker: Worker) -> float:
         """Add the captions that the tracks have passed. Return the seconds to rest."""

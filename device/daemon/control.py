@@ -1,18 +1,18 @@
 """The daemon's lock on its library, its health socket, and its messages to systemd."""
 
-import fcntl
 import hashlib
 import json
 import os
 import socket
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from earmark.device.worker import Worker, explained
 from earmark.dsp.errors import EarmarkError
+from earmark.search.files import locked
 
 
 def _address(folder: Path) -> bytes:
@@ -20,18 +20,13 @@ def _address(folder: Path) -> bytes:
     return b"\0earmark-" + hashlib.sha256(os.fsencode(folder)).hexdigest()[:24].encode()
 
 
-@contextmanager
-def only_daemon(folder: Path) -> Iterator[None]:
+def only_daemon(folder: Path) -> AbstractContextManager[None]:
     """Hold a library's lock, or raise `EarmarkError` if another daemon has it."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise EarmarkError(f"a daemon is already running on {folder}") from None
-        yield
-    finally:
-        os.close(descriptor)
+
+    def refuse() -> None:
+        raise EarmarkError(f"a daemon is already running on {folder}")
+
+    return locked(folder, refuse)
 
 
 @contextmanager

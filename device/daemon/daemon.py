@@ -21,7 +21,7 @@ from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.dsp.errors import Message, recognised
 from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
 from earmark.search.archive.ruin import refuse_foreign
-from earmark.search.query.editing import file_state
+from earmark.search.files import file_state
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME
 
 # No step takes this long, even on a Pi, unless its thread is stuck.

@@ -9,7 +9,7 @@ from earmark.device.daemon.index_upkeep import IndexUpkeep
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.worker import Worker, log
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import Message
 from earmark.search.archive.catch_up import CatchUp
 
 _REST_SECONDS = 1.0
@@ -48,12 +48,6 @@ class Upkeep:
 
     def step(self, worker: Worker) -> float:
         """Do a little. Return the seconds to rest."""
-
-        def on_progress() -> None:
-            worker.beat()
-            if worker.stop.is_set():
-                raise EarmarkError(Message("stopping"))
-
         gc.collect()  # Short pieces would leave their resamplers faster than `Collector` comes.
         now, catch_up = self._writer.clock.monotonic(), self._catch_up
         if self._writer.disk.absence():
@@ -80,10 +74,10 @@ class Upkeep:
         waited, self.waiting = self.waiting, catch_up.waiting(with_older=with_older)
         if self.waiting > 1 and not waited:
             log.info("%d pieces of the archive are to be indexed, newest first", self.waiting)
-        if self._spot_late() or catch_up.step(on_progress):
+        if self._spot_late() or catch_up.step(worker.check_in):
             self.worked_at = self._writer.clock.monotonic()
             return 0
         self.idle_at, began = now, time.monotonic()
-        if self._index.step() or (with_older and catch_up.step(on_progress, with_older=True)):
+        if self._index.step() or (with_older and catch_up.step(worker.check_in, with_older=True)):
             return time.monotonic() - began
         return _REST_SECONDS

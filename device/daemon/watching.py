@@ -11,8 +11,8 @@ from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError, about, joined
 from earmark.models.errors import QueryError
 from earmark.models.words.whisper_files import has_words_extra
+from earmark.search.files import file_state
 from earmark.search.handle import LibraryHandle
-from earmark.search.query.editing import file_state
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import OwnPronunciations, parse_query
 from earmark.search.query.watched_terms import WATCHED_NAME, WatchedTerm, beside, read_terms

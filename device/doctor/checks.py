@@ -40,9 +40,9 @@ from earmark.models.acoustic.phone_model import shared_model
 from earmark.search import EarmarkError, Library
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
 from earmark.search.archive.video import video_bytes
+from earmark.search.files import file_state
 from earmark.search.handle import resolved_folder
 from earmark.search.naming import counted
-from earmark.search.query.editing import file_state
 from earmark.search.query.watched_terms import WATCHED_NAME
 
 

@@ -7,23 +7,17 @@ from pathlib import Path
 from earmark.device.daemon.control import ask_health
 from earmark.device.worker import explained
 from earmark.dsp.errors import AudioError, EarmarkError
-from earmark.search.archive.ruin import ruin_of, set_aside
+from earmark.search.archive.ruin import ruin_in, set_aside
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import counted
-from earmark.search.storage.connection import FILE_NAME
 
 _MAX_SHOWN = 10
 _ADVICE = "run `earmark doctor --repair`"
 
 
-def _ruin(folder: Path) -> str | None:
-    problem = ruin_of(folder) if (folder / FILE_NAME).exists() else None
-    return problem and f"{folder / FILE_NAME} is damaged ({problem})"
-
-
 def check_library(folder: Path) -> str:
     """Check the database, its tracks and the archive, and mend or complete the search index."""
-    if ruin := _ruin(folder):
+    if ruin := ruin_in(folder):
         raise EarmarkError(f"{ruin}; {_ADVICE}, or restore it from a backup")
     with LibraryHandle(folder) as library:
         flaws = library.archive.flaws(is_recording=ask_health(folder) is not None)
@@ -45,7 +39,7 @@ def repairs(folder: Path) -> Iterator[tuple[bool, str]]:
 
     It may be stopped at any moment, and goes on from there when it is run again.
     """
-    if ruin := _ruin(folder):
+    if ruin := ruin_in(folder):
         yield True, f"{ruin}; it is now {set_aside(folder).name}, and a new one takes its place"
     with LibraryHandle(folder) as library:
         for flaw in library.archive.flaws(is_recording=ask_health(folder) is not None):

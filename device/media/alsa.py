@@ -11,7 +11,7 @@ import subprocess
 from contextlib import suppress
 from typing import Self
 
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.search.naming import folded
 
 RATE, CHANNELS = 48_000, 2  # Every HDMI sink takes this.
@@ -89,4 +89,4 @@ class Aplay:
         complaint = self._aplay.communicate()[1].decode(errors="replace").strip()
         if self._aplay.returncode:
             reason = complaint.rpartition(": ")[2] or "aplay was stopped"
-            raise AudioError(Message("cannot_play", card=self._device, reason=reason))
+            raise AudioError("cannot_play", card=self._device, reason=reason)

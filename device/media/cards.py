@@ -13,7 +13,7 @@ import numpy as np
 
 from earmark.device.media import alsa
 from earmark.dsp.arrays import Floats
-from earmark.dsp.errors import AudioError, EarmarkError, Message
+from earmark.dsp.errors import AudioError, EarmarkError
 from earmark.dsp.mixdown import Mixdown, mono_frame
 from earmark.models.quiet import without_stderr
 from earmark.search.naming import folded
@@ -29,7 +29,7 @@ def _port_audio() -> Iterator[Any]:
     try:
         import pyaudio
     except ImportError:
-        raise EarmarkError(Message("needs_device_extra")) from None
+        raise EarmarkError("needs_device_extra") from None
     # PortAudio isn't thread-safe here, and `without_stderr` lets one thread in at a time.
     with without_stderr():
         audio = pyaudio.PyAudio()
@@ -60,9 +60,7 @@ def _card_named(audio: Any, name: str, direction: str) -> dict[str, Any]:
     if card is None:
         known = ", ".join(repr(card["name"]) for card in cards) or "none"
         raise AudioError(
-            Message(
-                "no_such_card", direction=direction.lower(), name=name or "default", known=known
-            )
+            "no_such_card", direction=direction.lower(), name=name or "default", known=known
         )
     return card
 
@@ -77,7 +75,7 @@ def _open(audio: Any, card: dict[str, Any], direction: str, **options: Any) -> t
             sample_format = audio.get_format_from_width(2)
             stream = audio.open(rate, channels, sample_format, frames_per_buffer=frames, **options)
     except OSError as error:
-        raise AudioError(Message("cannot_open_card", card=card["name"], reason=error)) from None
+        raise AudioError("cannot_open_card", card=card["name"], reason=error) from None
     return stream, rate, channels
 
 
@@ -110,7 +108,7 @@ def capture(name: str, stop: threading.Event) -> Generator[Floats, None, None]:
             try:
                 data, lost_seconds = buffers.get(timeout=STALL_SECONDS)
             except queue.Empty:
-                raise AudioError(Message("card_stopped")) from None
+                raise AudioError("card_stopped") from None
             samples = np.pad(
                 np.frombuffer(data, np.int16), (int(lost_seconds * rate) * channels, 0)
             )
@@ -135,7 +133,7 @@ def _output(audio: Any, name: str, stack: ExitStack) -> tuple[Any, int, int]:
         if device := next(filter(alsa.can_play, devices), None):
             return stack.enter_context(alsa.Aplay(device)), alsa.RATE, alsa.CHANNELS
         if raw and not alsa.has_aplay():
-            raise AudioError(Message("needs_alsa_utils", card=raw.string)) from None
+            raise AudioError("needs_alsa_utils", card=raw.string) from None
         raise
 
 

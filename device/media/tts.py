@@ -7,7 +7,7 @@ import wave
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mixdown import resampled
 
 _VOICES = {"en": "en-us", "ja": "ja"}
@@ -26,4 +26,4 @@ def synthesise(text: str, language: str) -> Floats:
             samples = np.frombuffer(file.readframes(len(data)), np.int16)
             return resampled(samples / 32768, file.getframerate(), SAMPLE_RATE)
     except (OSError, EOFError, wave.Error, subprocess.SubprocessError):
-        raise EarmarkError(Message("needs_espeak")) from None
+        raise EarmarkError("needs_espeak") from None

@@ -86,11 +86,9 @@ def _tls(trust: Trust, _ca_stamp: object) -> ssl.SSLContext:
                 cadata=data.decode("ascii", "ignore") if is_text else data
             )
         except (ssl.SSLError, ValueError):
-            raise AudioError(Message("ca_file_empty", path=trust.ca_file)) from None
+            raise AudioError("ca_file_empty", path=trust.ca_file) from None
         except OSError as error:
-            raise AudioError(
-                Message("ca_file_unreadable", path=trust.ca_file, reason=error)
-            ) from None
+            raise AudioError("ca_file_unreadable", path=trust.ca_file, reason=error) from None
     return context
 
 
@@ -137,7 +135,7 @@ def _check_posting_again(url: str, status: int, target: str) -> None:
     # These two also follow a POST that was accepted, or lead to a page for logging in.
     if status == 303 or (status == 302 and old.path.rstrip("/") != new.path.rstrip("/")):
         cause = Message("answer_unclear", status=status)
-        raise UnconfirmedError(Message("check_login", address=shown(url), problem=cause))
+        raise UnconfirmedError("check_login", address=shown(url), problem=cause)
     if (old.scheme, new.scheme) == ("https", "http"):
         raise HttpError(url, Message("redirect_to_http"))
 
@@ -205,7 +203,7 @@ class Client:
     ) -> Response:
         parts = urlsplit(url)
         if parts.scheme not in _PORTS or not parts.hostname:
-            raise AudioError(Message("redirect_not_http"))
+            raise AudioError("redirect_not_http")
         if parts.username is not None:
             self._logins[_origin(parts)] = unquote(parts.username), unquote(parts.password or "")
         path, query = (quote(text, string.punctuation) for text in (parts.path, parts.query))

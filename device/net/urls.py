@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
 from earmark.dsp.errors import EarmarkError
-from earmark.search.query.editing import file_state
+from earmark.search.files import file_state
 
 STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
 _HIDDEN = "…"

@@ -1,13 +1,13 @@
 """How far the clock is believed: for deleting by age, and for the dates of this run's pieces."""
 
 import math
-import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from earmark.device.clock import Clock
 from earmark.search.archive.keeper import ArchiveKeeper
+from earmark.search.files import save_lines
 from earmark.search.storage.pieces import Piece
 
 TRUSTED_TIME_NAME = "trusted-time"
@@ -54,11 +54,9 @@ class TrustedTime:
         if not self.is_in_doubt:
             self.time, self._doubted_seconds = self._clock.wall(now), 0.0
         if now - self._saved_at >= _SAVE_SECONDS:
-            self._saved_at, draft = now, self._path.with_suffix(".part")
-            with suppress(OSError), draft.open("w") as file:
-                print(f"{self.time:.0f} {self._doubted_seconds:.0f}", file=file, flush=True)
-                os.fsync(file)
-                draft.replace(self._path)
+            self._saved_at = now
+            with suppress(OSError):
+                save_lines(self._path, [f"{self.time:.0f} {self._doubted_seconds:.0f}"])
 
 
 @dataclass

@@ -25,7 +25,7 @@ from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.decode import Decoder, open_file
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.models.acoustic.language_id import choice_for
 
 _STEADY_SECONDS = 5  # A source that lasts this long has its back-off reset.
@@ -107,9 +107,7 @@ class Recorder:
                     self.hurry()
                 yield from _with_backlog_joined(self._decoder.blocks(BLOCK_SECONDS))
         except AudioError as error:
-            raise AudioError(
-                Message("cannot_read", path=name or "standard input", reason=error)
-            ) from None
+            raise AudioError("cannot_read", path=name or "standard input", reason=error) from None
 
     def _written(self) -> Generator[None]:
         """Write the source's audio to the archive, and pause after each block."""

@@ -9,7 +9,6 @@ from typing import Literal
 from earmark.device.remote.playback import Playback, Playhead
 from earmark.device.remote.speller import Speller
 from earmark.dsp.arrays import Floats
-from earmark.dsp.errors import Message
 from earmark.search import EarmarkError, Hit
 from earmark.search.handle import LibraryHandle
 
@@ -160,7 +159,7 @@ class Controller:
     def play_hit(self, hit: Hit) -> None:
         """List a hit that was found elsewhere, and play it. Raises `EarmarkError` if it is gone."""
         if self.timeline.recording(hit.recording_id) is None:
-            raise EarmarkError(Message("no_longer_in_library", path=hit.recording))
+            raise EarmarkError("no_longer_in_library", path=hit.recording)
         with self._changing():
             self.speller.clear(hit.spelling or hit.query)
             self._start(None)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from earmark.device.remote.keys import DOWN, REPEAT, UP, OnButton
 from earmark.device.worker import Worker
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 
 _PRESS = re.compile(r"[0-9a-fA-F]+ ([0-9a-fA-F]+) (\S+) \S+")
 _MAX_LINE = 1024
@@ -42,7 +42,7 @@ def follow_lircd(path: str, on_button: OnButton, worker: Worker) -> float:
         try:
             lircd.connect(path)
         except OSError as error:
-            raise EarmarkError(Message("lircd_unreachable", path=path, reason=error)) from None
+            raise EarmarkError("lircd_unreachable", path=path, reason=error) from None
         worker.recovered()
         parser, held, repeated = LircdParser(), None, False
         while not worker.stop.is_set():
@@ -57,7 +57,7 @@ def follow_lircd(path: str, on_button: OnButton, worker: Worker) -> float:
                 parser.rest()
                 continue
             if not data:
-                raise EarmarkError(Message("lircd_stopped"))
+                raise EarmarkError("lircd_stopped")
             for held, count in parser.feed(data):
                 repeated = count > 0
                 if count == 0 or count > 3:

@@ -11,7 +11,8 @@ from earmark.device.remote.controller import MAX_ITEMS, Controller, Request, Res
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, NothingHeardError
-from earmark.search.engine import request as engine
+from earmark.search.engine.request import AnyQuery, Result
+from earmark.search.engine.request import Request as Search
 from earmark.search.handle import LibraryHandle
 
 CANDIDATES = 6
@@ -90,8 +91,8 @@ class SearchWorker:
             self._controller.hear(np.concatenate(blocks))
 
     def _run(
-        self, request: Request, query: engine.AnyQuery, limit: int, candidates: list[str] | None
-    ) -> engine.Result:
+        self, request: Request, query: AnyQuery, limit: int, candidates: list[str] | None
+    ) -> Result:
         """With `candidates`, early hits go to the screen, or newer keys end the search."""
 
         def show(hits: list[Hit]) -> None:
@@ -106,9 +107,7 @@ class SearchWorker:
                 raise _OvertakenError
 
         so_far = None if candidates is None else show
-        return self._library.search.run(
-            engine.Request(query, limit=limit, min_score=0, so_far=so_far)
-        )
+        return self._library.search.run(Search(query, limit=limit, min_score=0, so_far=so_far))
 
     def _typed(self, request: Request, text: str, candidates: list[str]) -> Results:
         query = self._library.search.typed(

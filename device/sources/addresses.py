@@ -33,11 +33,9 @@ def _body(response: Response, watchdog: AudioWatchdog) -> Iterator[bytes]:
             if not (data := response.read1(_READ_BYTES)):
                 return
         except TimeoutError:
-            raise AudioError(Message("stream_stalled", seconds=watchdog.limit_seconds)) from None
+            raise AudioError("stream_stalled", seconds=watchdog.limit_seconds) from None
         except (OSError, HTTPException) as error:
-            raise AudioError(
-                Message("stream_broke", reason=cause_of(error, STALL_SECONDS))
-            ) from None
+            raise AudioError("stream_broke", reason=cause_of(error, STALL_SECONDS)) from None
         yield data
 
 

@@ -71,7 +71,7 @@ class FolderWatcher(Part):
 
     def _look(self, worker: Worker) -> float:
         if not self._folder.is_dir():
-            raise EarmarkError(Message("no_folder", folder=self._folder))
+            raise EarmarkError("no_folder", folder=self._folder)
         began, seen, errors = self._monotonic(), {}, list[OSError]()
         for path in media_files(self._folder, errors.append):
             worker.beat()
@@ -130,9 +130,7 @@ class FolderWatcher(Part):
 
     def _index(self, path: Path, stamp: str, worker: Worker) -> None:
         def progress(*_: object) -> None:
-            worker.beat()
-            if worker.stop.is_set():
-                raise EarmarkError(Message("stopping"))
+            worker.check_in()
 
         channel, name, path = self.channel, str(path), path.resolve()
         wanted = Recording(

@@ -16,13 +16,7 @@ from earmark.device.sources.runs import (
     Run,
     Session,
 )
-from earmark.device.sources.segments import (
-    Fetcher,
-    MediaPlaylist,
-    Segment,
-    media_playlist,
-    parsed,
-)
+from earmark.device.sources.segments import Fetcher, MediaPlaylist, Segment, media_playlist, parsed
 from earmark.dsp.decode import Decoder
 from earmark.dsp.demux.links import Link, links_in
 from earmark.dsp.demux.parts import Findings
@@ -72,9 +66,9 @@ class _PlaylistReader:
         if self._newest is not None and segments:
             # A cache may serve a playlist that is a little out of date.
             if segments[-1].number < self._newest - FIRST_SEGMENTS:
-                raise AudioError(Message("playlist_restarted"))
+                raise AudioError("playlist_restarted")
             if segments[0].number > self._newest + 1:
-                raise AudioError(Message("segments_missed"))
+                raise AudioError("segments_missed")
         if fresh := [s for s in segments if self._newest is None or s.number > self._newest]:
             self._waiting += fresh
             self._newest, self._newest_at = fresh[-1].number, self._now()
@@ -97,7 +91,7 @@ class _PlaylistReader:
             return not self._session.stop.is_set()
         if self._playlist.has_ended or self._session.stop.is_set():
             return False
-        raise AudioError(Message("playlist_stale", seconds=patience))
+        raise AudioError("playlist_stale", seconds=patience)
 
     def _aired(self, segment: Segment) -> float | None:
         """Return its PROGRAM-DATE-TIME on the monotonic clock, if that can be believed."""

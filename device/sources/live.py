@@ -121,9 +121,9 @@ class LiveStream:
                     self._on_decoder(run.decoder)
                     yield from self._run(run, is_first=number == 0)
         if run and (cause := run.decoder.reader.failure):
-            raise AudioError(Message("stream_stalled_or_broke", reason=cause))
+            raise AudioError("stream_stalled_or_broke", reason=cause)
         self._finished_file = run.file_mark if run else None
-        raise AudioError(Message("stream_ended"))
+        raise AudioError("stream_ended")
 
     def _run(self, run: Run, *, is_first: bool) -> Iterator[Block]:
         blocks: Iterator[Floats] = filter(len, run.decoder.blocks(BLOCK_SECONDS))
@@ -163,7 +163,7 @@ class LiveStream:
             is_all_old = 0 < shared == backlog.checksums.seconds
             is_same_file = run.file_mark and run.file_mark == self._finished_file
             if is_all_old and (backlog.has_ended or is_same_file):
-                raise backlog.error or AudioError(Message("not_live"))
+                raise backlog.error or AudioError("not_live")
             replayed = max(round((shared - backlog.dropped_seconds) * SAMPLE_RATE), 0)
             if not (is_all_old and backlog.is_full) or self._session.stop.is_set():
                 break

@@ -9,7 +9,7 @@ from earmark.device.net.urls import Trust
 from earmark.dsp.decode import Decoder
 from earmark.dsp.demux.links import links_in
 from earmark.dsp.demux.parts import Findings
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.dsp.streams import Choice
 
 STALL_SECONDS = 10
@@ -70,7 +70,7 @@ class AudioWatchdog:
         if self.decoder and self.decoder.seconds != self._seconds:
             self._seconds, self._since = self.decoder.seconds, now
         elif self.decoder and now - self._since > self.limit_seconds:
-            raise AudioError(Message("stream_silent", reason=self.decoder.why_silent))
+            raise AudioError("stream_silent", reason=self.decoder.why_silent)
         self._session.expect(self.limit_seconds)
 
 

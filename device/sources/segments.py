@@ -128,7 +128,7 @@ def decrypted(data: bytearray, key: bytes, vector: str) -> bytearray:
                 for packet in container.demux():
                     plain += bytes(packet)
         except av.FFmpegError:
-            raise AudioError(Message("cannot_decrypt")) from None
+            raise AudioError("cannot_decrypt") from None
     return plain
 
 
@@ -144,7 +144,7 @@ class Fetcher:
         def progress() -> None:
             self._session.expect(TUNING_SECONDS)
             if self._session.stop.is_set():
-                raise AudioError(Message("stopping"))
+                raise AudioError("stopping")
 
         self._session.expect(3 * TUNING_SECONDS)
         headers = {"Range": f"bytes={part.start}-{part.stop - 1}"} if part else {}

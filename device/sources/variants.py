@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.dsp.streams import Choice, is_in_language
 
 # With its container, AAC below this loses the consonants. Above it, the archive gains nothing.
@@ -49,7 +49,7 @@ def _rendition(renditions: list[Any], choice: Choice) -> Any:
         )
     if choice.stream_number > len(renditions):
         known = ", ".join(f"{n} ({media.name})" for n, media in enumerate(renditions, 1))
-        raise AudioError(Message("no_such_audio_track", number=choice.stream_number, known=known))
+        raise AudioError("no_such_audio_track", number=choice.stream_number, known=known)
     return renditions[choice.stream_number - 1]
 
 

@@ -36,7 +36,7 @@ _Start = Annotated[float, Between(-MAX_CLIP_SECONDS, MAX_SECONDS), read_seconds]
 def _excerpt(library: LibraryHandle, number: int, start: float, seconds: float) -> Airing:
     if excerpt := library.timeline.excerpt_at(recording_in(library, number), start, seconds):
         return excerpt
-    raise NotFoundError(Message("not_recorded_then"))
+    raise NotFoundError("not_recorded_then")
 
 
 def _programme(library: LibraryHandle, number: int, start: float) -> Airing:
@@ -68,14 +68,14 @@ def clip(
         else:
             excerpt = _excerpt(library, recording, start, seconds or 30)
     if excerpt.recorded_seconds > MAX_PROGRAMME_SECONDS:
-        raise QueryError(Message("download_too_long", hours=MAX_PROGRAMME_SECONDS // 3600))
+        raise QueryError("download_too_long", hours=MAX_PROGRAMME_SECONDS // 3600)
     kind, recordings = FORMATS[f".{format}"], [part.recording for part in excerpt.parts]
     if not (kind.codec or any(map(library.timeline.may_have_picture, recordings))):
-        raise NotFoundError(Message("no_picture_then"))
+        raise NotFoundError("no_picture_then")
     # A missing file is found out now, while that can still be answered as an error.
     for each in recordings:
         if not os.path.isfile(each.path):  # noqa: PTH113
-            raise NotFoundError(Message("file_gone", number=each.id))
+            raise NotFoundError("file_gone", number=each.id)
     blocks = api.downloads.blocks(library.folder, excerpt, kind)
     name = file_name_of(excerpt, f".{format}")
     # A browser shows nothing of a download that is refused, so the page tries it first.

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from earmark.device.child import Child, ChildError, tell
-from earmark.dsp.errors import Message
 from earmark.search.errors import LibraryError
 from earmark.search.export.formats import ClipFormat
 from earmark.search.handle import LibraryHandle
@@ -36,7 +35,7 @@ class _ToParent(io.RawIOBase):
         return len(block)
 
 
-def _make(folder: Path, excerpt: Airing, kind: ClipFormat) -> None:
+def _make(folder: Path, excerpt: Airing, kind: ClipFormat) -> bytes:
     is_whole = kind.codec and excerpt.recorded_seconds <= _SHORT_SECONDS
     with (
         LibraryHandle(folder, create=False) as library,
@@ -45,6 +44,7 @@ def _make(folder: Path, excerpt: Airing, kind: ClipFormat) -> None:
         whole = io.BytesIO()
         library.timeline.stream(excerpt, kind, whole if is_whole else parent)
         parent.write(whole.getbuffer())
+    return b""
 
 
 class Downloads:
@@ -56,11 +56,11 @@ class Downloads:
     def blocks(self, folder: Path, excerpt: Airing, kind: ClipFormat) -> Generator[bytes]:
         """Yield a file's bytes. Closing this ends the process. Raises `EarmarkError`."""
         if not self._seats.acquire(timeout=_WAIT_SECONDS):
-            raise LibraryError(Message("too_many_downloads", limit=MAX_DOWNLOADS))
+            raise LibraryError("too_many_downloads", limit=MAX_DOWNLOADS)
         try:
             with Child(_NICENESS * (excerpt.recorded_seconds > _SHORT_SECONDS)) as child:
                 yield from child.parts(_make, folder, excerpt, kind, seconds=MAX_STALL_SECONDS)
         except ChildError as error:
-            raise LibraryError(Message("download_failed", reason=error)) from None
+            raise LibraryError("download_failed", reason=error) from None
         finally:
             self._seats.release()

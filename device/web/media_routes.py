@@ -20,7 +20,7 @@ from earmark.device.web.routes import (
     route,
 )
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.dsp.video.footage import Footage
 from earmark.search.validation import Between
 
@@ -99,4 +99,4 @@ def still(api: Api, recording: Id, seconds: Seconds = 0) -> Media:
     may_have = is_within and library.timeline.may_have_picture(found)
     if may_have and (jpeg := api.stills.get((found.path, found.id, seconds), find)):
         return Media("image/jpeg", iter([jpeg]))
-    raise NotFoundError(Message("no_picture_then"))
+    raise NotFoundError("no_picture_then")

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_origin
@@ -27,7 +27,7 @@ def _read_date(text: str) -> float:
     try:
         return read_moment(text)
     except ValueError:
-        raise QueryError(Message("must_be_time")) from None
+        raise QueryError("must_be_time") from None
 
 
 # After its check, a hint may name what reads it from text.
@@ -61,14 +61,14 @@ class Narrowing:
     @property
     def only(self) -> Filter:
         """The filter."""
-        return Filter(**vars(self))
+        return Filter(**{field.name: getattr(self, field.name) for field in fields(Filter)})
 
 
 def recording_in(library: LibraryHandle, number: int) -> Recording:
     """Return the recording with an id. Raises `NotFoundError`."""
     if recording := library.recordings.get(number):
         return recording
-    raise NotFoundError(Message("no_such_recording"))
+    raise NotFoundError("no_such_recording")
 
 
 def airing_in(library: LibraryHandle, recording: int, start: float) -> Airing:
@@ -105,9 +105,9 @@ def _from_address(hint: Any, texts: list[str]) -> Any:
     if get_origin(kind) is tuple:
         return texts
     if len(set(texts)) > 1:
-        raise QueryError(Message("given_twice"))
+        raise QueryError("given_twice")
     if kind is bool and texts[0] not in ("", "0", "1"):
-        raise QueryError(Message("must_be_flag"))
+        raise QueryError("must_be_flag")
     return texts[0] == "1" if kind is bool else texts[0]
 
 

@@ -36,7 +36,6 @@ from earmark.search.validation import Between
 _SPOKEN_KEPT = 16
 # Each is a search of its own, and all are in memory at once.
 MAX_OTHER_TERMS = 12
-_Limit = Annotated[int, Between(1, MAX_LISTED)]
 _WHY_EMPTY = {"code": str, "text": str, "nearest": str | None}
 _HITS = {
     "hits": [HIT | {"airing": str, "file": str | None, "still": str | None}],
@@ -62,13 +61,13 @@ def uploaded_samples(data: bytes) -> Floats:
     try:
         container = open_container(io.BytesIO(data), _UPLOADS)
     except av.FFmpegError:
-        raise AudioError(Message("upload_format")) from None
+        raise AudioError("upload_format") from None
     with Decoder(container) as decoder:
         return query_samples(decoder)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Asked:
+class _Asked(Narrowing):
     q: Text | None = None
     keys: str | None = None
     heard: str | None = None
@@ -81,7 +80,7 @@ class _Asked:
 
     def _query(self, api: Api, library: LibraryHandle) -> AnyQuery:
         if [self.q, self.keys, self.heard].count(None) != 2:
-            raise QueryError(Message("one_query"))
+            raise QueryError("one_query")
         if self.keys is not None:
             return library.search.keyed(self.keys, self.language or "en")
         if self.heard is not None:
@@ -93,15 +92,26 @@ class _Asked:
         """Also say whether any of its terms is too short."""
         given = [list(filter(str.strip, terms)) for terms in (self.or_, self.near, self.without)]
         if (count := sum(map(len, given))) > MAX_OTHER_TERMS:
-            raise QueryError(Message("too_many_other_terms", count=count, limit=MAX_OTHER_TERMS))
+            raise QueryError("too_many_other_terms", count=count, limit=MAX_OTHER_TERMS)
         query = self._query(api, library)
         others, near, without = (library.search.terms(terms, self.language) for terms in given)
         tree, every = (
             tree_of(query, others, near, without, self.within),
             [query, *others, *near, *without],
         )
-        request = Request(tree, distinct=self.distinct, effort=QUICK, **how)
+        request = Request(tree, self.only, distinct=self.distinct, effort=QUICK, **how)
         return request, any(isinstance(each, Query) and each.too_short for each in every)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Listed(_Asked):
+    limit: Annotated[int, Between(1, MAX_LISTED)] = 20
+    sort: Sort = "best"
+    all: bool = False
+
+    @property
+    def how(self) -> dict[str, Any]:
+        return {"limit": self.limit, "sort": self.sort, "min_score": 0 if self.all else None}
 
 
 @route("POST", "hear", {"heard": str})
@@ -117,18 +127,10 @@ def hear(api: Api, audio: bytes) -> object:
 
 
 @route("GET", "search", [HIT | {"is_complete": bool}])
-def search(
-    api: Api,
-    asked: _Asked,
-    narrowing: Narrowing,
-    limit: _Limit = 20,
-    sort: Sort = "best",
-    all: bool = False,
-) -> object:
+def search(api: Api, asked: _Listed) -> object:
     """A query's hits."""
-    how = {"only": narrowing.only, "limit": limit, "sort": sort, "min_score": 0 if all else None}
     with api.library("searching") as library:
-        found = library.search.run(asked.request(api, library, **how)[0])
+        found = library.search.run(asked.request(api, library, **asked.how)[0])
     # An empty list has no hit that could say so.
     bottle.response.set_header("Earmark-Complete", str(not found.warning).lower())
     return [hit_json(hit) | {"is_complete": not found.warning} for hit in found.hits]
@@ -146,31 +148,15 @@ def _placed(library: LibraryHandle, hit: Hit) -> dict[str, Any]:
 
 
 @route("GET", "hits", _HITS)
-def hits(
-    api: Api,
-    asked: _Asked,
-    narrowing: Narrowing,
-    limit: _Limit = 20,
-    sort: Sort = "best",
-    all: bool = False,
-    from_: Date | None = None,
-    to: Date | None = None,
-) -> object:
+def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = None) -> object:
     """A query's hits as the page lists them, perhaps within one period of a trend."""
     if (from_ is None) != (to is None):
         raise QueryError(about("from" if from_ is None else "to", Message("is_missing")))
-    how = {
-        "only": narrowing.only,
-        "limit": limit + 1,
-        "sort": sort,
-        "min_score": 0 if all else None,
-    }
+    limit, during = asked.limit, None if to is None else (from_, to)
     with api.library("searching") as library:
-        request, too_short = asked.request(
-            api, library, during=None if to is None else (from_, to), **how
-        )
-        found = library.search.run(request)
-        why = None if found.hits else library.search.why_empty(narrowing.only)
+        request, too_short = asked.request(api, library, during=during, **asked.how)
+        found = library.search.run(replace(request, limit=limit + 1))
+        why = None if found.hits else library.search.why_empty(asked.only)
         return {
             "hits": [_placed(library, hit) for hit in found.hits[:limit]],
             "more": len(found.hits) > limit,
@@ -182,10 +168,10 @@ def hits(
 
 
 @route("GET", "trend", [_PERIOD | _COUNTS])
-def trend(api: Api, asked: _Asked, narrowing: Narrowing, by: PeriodLength = "day") -> object:
+def trend(api: Api, asked: _Asked, by: PeriodLength = "day") -> object:
     """How often a term was said in each period."""
     with api.library("searching") as library:
-        request = asked.request(api, library, only=narrowing.only, by=by)[0]
+        request = asked.request(api, library, by=by)[0]
         effort = QUICK_DISTINCT_TREND if asked.distinct else QUICK
         counted = library.search.run(replace(request, effort=effort)).trend
     return [period_json(period, is_complete=counted.is_complete) for period in counted.periods]

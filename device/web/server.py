@@ -30,23 +30,12 @@ MAX_PAGES = 8
 MAX_JSON_BYTES, MAX_AUDIO_BYTES = 4096, 3_000_000
 _HEARTBEAT_SECONDS = 2
 _ROUTE_MODULES = "search", "programme", "media", "clip", "watch", "library", "screen"
+_JSON = "application/json"
 _PAGE = Path(__file__).with_name("page")
-_KINDS = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".json": "application/json",
-}
+_KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _PAGES = {"/": _PAGE / "index.html", "/browse": _PAGE / "browse/index.html"}
-_FILES = {
-    **_PAGES,
-    **{
-        f"/{path.relative_to(_PAGE)}": path
-        for each in ("*.css", "*.js")
-        for path in _PAGE.rglob(each)
-    },
-    **{f"/errors/{path.name}": path for path in CATALOGUES.glob("*.json")},
-}
+_FILES = {f"/{p.relative_to(_PAGE)}": p for p in _PAGE.rglob("*") if p.suffix in (".css", ".js")}
+_FILES |= _PAGES | {f"/errors/{path.name}": path for path in CATALOGUES.glob("*.json")}
 _GUARDS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -58,7 +47,7 @@ _STATUSES = {NotFoundError: 404, LibraryError: 503, EarmarkError: 400}
 
 
 def _json(value: object) -> bytes:
-    response.content_type = "application/json"
+    response.content_type = _JSON
     return json.dumps(value, default=str).encode()
 
 
@@ -69,19 +58,15 @@ def _add_guards() -> None:
 
 def _refusal(error: Any) -> bytes:
     message = error.body
-    if not isinstance(error, _RefusedError) and error.status_code in (404, 405):
+    if "bottle.route" not in request and error.status_code in (404, 405):
         allowed = error.get_header("Allow")
         message = Message("wrong_method", methods=allowed) if allowed else Message("no_such_route")
     _add_guards()
     return _json({"error": message} | coded(message))
 
 
-class _RefusedError(HTTPError):  # type: ignore[misc]
-    """A refusal whose body is Earmark's own message."""
-
-
 def _file(path: Path) -> bytes:
-    response.content_type = f"{_KINDS[path.suffix]}; charset=utf-8"
+    response.content_type = _KINDS.get(path.suffix, _JSON) + "; charset=utf-8"
     return path.read_bytes()
 
 
@@ -89,20 +74,20 @@ def _address() -> dict[str, list[str]]:
     try:
         return dict(request.query.decode().dict)
     except UnicodeError:
-        raise _RefusedError(400, Message("address_not_utf8")) from None
+        raise HTTPError(400, Message("address_not_utf8")) from None
 
 
 def _body(kind: str, max_bytes: int) -> bytes:
     # A form on another site can't send these types.
     if not request.content_type.startswith(kind):
-        raise _RefusedError(415, Message("wrong_body_type", kind=kind))
+        raise HTTPError(415, Message("wrong_body_type", kind=kind))
     if request.chunked or not (length := request.get_header("Content-Length", "")).isdecimal():
-        raise _RefusedError(411, Message("body_needs_length"))
+        raise HTTPError(411, Message("body_needs_length"))
     if len(length) > 9 or int(length) > max_bytes:
-        raise _RefusedError(413, Message("body_too_large", limit=max_bytes))
+        raise HTTPError(413, Message("body_too_large", limit=max_bytes))
     # bottle's own `body` would write a large one to the SD card.
     if len(data := bytes(request["wsgi.input"].read(int(length)))) < int(length):
-        raise _RefusedError(400, Message("body_cut_short"))
+        raise HTTPError(400, Message("body_cut_short"))
     return data
 
 
@@ -110,7 +95,7 @@ def _table(data: bytes) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         if isinstance(table := json.loads(data), dict):
             return table
-    raise _RefusedError(400, Message("body_not_object"))
+    raise HTTPError(400, Message("body_not_object"))
 
 
 def _begun(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -119,7 +104,7 @@ def _begun(blocks: Iterator[bytes]) -> Iterator[bytes]:
     def whole() -> Iterator[bytes]:
         try:
             yield first
-            yield from blocks
+            yield from filter(None, blocks)
         finally:
             if isinstance(blocks, Generator):
                 blocks.close()
@@ -133,7 +118,7 @@ def events(api: Api) -> Media:
     """The screen's state as server-sent events: on each change, and every 2 s."""
     server, connection = request["earmark.server"], request[CONNECTION]
     if len(server.pages) >= MAX_PAGES:
-        raise LibraryError(Message("too_many_pages", limit=MAX_PAGES))
+        raise LibraryError("too_many_pages", limit=MAX_PAGES)
 
     def changes() -> Iterator[bytes]:
         controller, seen = api.controller, -1
@@ -194,39 +179,27 @@ class Server(WsgiServer):
         is_foreign = header("Sec-Fetch-Site") not in ("", "none", "same-origin")
         origin, host = header("Origin"), header("Host")
         if (is_foreign and not is_page) or (origin and origin.partition("://")[2] != host):
-            raise _RefusedError(403, Message("other_site"))
+            raise HTTPError(403, Message("other_site"))
         if self.token:
             # Other programs on the box set cookies too, and one odd one would hide all from bottle.
-            request["HTTP_COOKIE"] = "; ".join(
-                re.findall(r"(?:^|; )(earmark=[\w-]*)", header("Cookie"))
-            )
-            given = (
-                header("Authorization").removeprefix("Bearer "),
-                request.get_cookie("earmark", ""),
-            )
-            if not any(map(self._is_token, given)):
-                raise _RefusedError(401, Message("token_needed"))
+            ours = re.findall(r"(?:^|; )(earmark=[\w-]*)", header("Cookie"))
+            request["HTTP_COOKIE"] = "; ".join(ours)
+            bearer = header("Authorization").removeprefix("Bearer ")
+            if not any(map(self._is_token, (bearer, request.get_cookie("earmark", "")))):
+                raise HTTPError(401, Message("token_needed"))
         elif not is_loopback(re.sub(r":\d+$", "", host).strip("[]")):
             # Another site's name can be made to point at this machine.
-            raise _RefusedError(403, Message("use_localhost"))
+            raise HTTPError(403, Message("use_localhost"))
 
     def _arguments(self, route: Route) -> dict[str, Any]:
         if route.method == "GET":
             return route.arguments(_address(), is_address=True)
-        limits = (
-            ("audio/", MAX_AUDIO_BYTES)
-            if route.takes_audio
-            else ("application/json", MAX_JSON_BYTES)
-        )
-        data = _body(*limits)
+        is_audio = route.takes_audio
+        data = _body("audio/", MAX_AUDIO_BYTES) if is_audio else _body(_JSON, MAX_JSON_BYTES)
         self.has_request(request[CONNECTION])
         for name in _address():
-            raise _RefusedError(400, about(name[:40], Message("no_keys")))
-        return (
-            {"audio": data}
-            if route.takes_audio
-            else route.arguments(_table(data), is_address=False)
-        )
+            raise HTTPError(400, about(name[:40], Message("no_keys")))
+        return {"audio": data} if is_audio else route.arguments(_table(data), is_address=False)
 
     def _answer(self, route: Route) -> bytes | Iterator[bytes]:
         try:
@@ -241,4 +214,4 @@ class Server(WsgiServer):
             status = next((n for kind, n in _STATUSES.items() if isinstance(error, kind)), 500)
             if status == 500:
                 log.exception("the screen met an unexpected error")
-            raise _RefusedError(status, explained(error)) from None
+            raise HTTPError(status, explained(error)) from None

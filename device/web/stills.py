@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
 from earmark.device.child import Child, ChildError
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.dsp.video.footage import Footage
 from earmark.dsp.video.still import still_of
 from earmark.search.errors import LibraryError
@@ -24,7 +24,7 @@ def _made(footage: Footage) -> bytes:
     except AudioError:
         return b""
     except ChildError:
-        raise LibraryError(Message("still_too_slow")) from None
+        raise LibraryError("still_too_slow") from None
 
 
 class Stills:
@@ -52,7 +52,7 @@ class Stills:
         if (jpeg := self._cached(key)) is not None:
             return jpeg
         if not self._seats.acquire(blocking=False):
-            raise LibraryError(Message("too_many_stills", limit=MAX_WAITING))
+            raise LibraryError("too_many_stills", limit=MAX_WAITING)
         try:
             with self._turn:
                 if (jpeg := self._cached(key)) is None and (footage := find()):

@@ -5,13 +5,8 @@ from dataclasses import asdict
 
 from earmark.device.web.api import Api
 from earmark.device.web.routes import NotFoundError, Text, route
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import require_words_extra
-from earmark.search.query.pronunciations import (
-    add_pronunciation,
-    list_pronunciations,
-    remove_pronunciation,
-)
 from earmark.search.query.watched_terms import (
     ChannelNames,
     LeastScore,
@@ -65,7 +60,7 @@ def remove_term(api: Api, term: Line) -> object:
     """Stop watching for a term."""
     with api.library("changing") as library:
         if not api.settings().term_editor(library.folder).remove(term):
-            raise NotFoundError(Message("not_watched"))
+            raise NotFoundError("not_watched")
     return terms(api)
 
 
@@ -73,7 +68,7 @@ def remove_term(api: Api, term: Line) -> object:
 def pronunciations(api: Api) -> object:
     """The library's own pronunciations, once for each way of saying a term."""
     with api.library("changing") as library:
-        pairs = list_pronunciations(library.pronunciations.path)
+        pairs = library.pronunciations.list()
     return [{"term": term, "said": said} for term, said in pairs]
 
 
@@ -81,9 +76,7 @@ def pronunciations(api: Api) -> object:
 def teach(api: Api, term: Text, said: Text) -> object:
     """Add a way of saying a term."""
     with api.library("changing") as library:
-        add_pronunciation(
-            library.pronunciations.path, " ".join(term.split()), " ".join(said.split())
-        )
+        library.pronunciations.add(term, said)
     return pronunciations(api)
 
 
@@ -91,6 +84,6 @@ def teach(api: Api, term: Text, said: Text) -> object:
 def forget(api: Api, term: Text, said: Text | None = None) -> object:
     """Remove one way of saying a term, or all of them."""
     with api.library("changing") as library:
-        if not remove_pronunciation(library.pronunciations.path, term, said):
-            raise NotFoundError(Message("no_such_pronunciation"))
+        if not library.pronunciations.remove(term, said):
+            raise NotFoundError("no_such_pronunciation")
     return pronunciations(api)

@@ -13,6 +13,7 @@ from string import Formatter
 from typing import Any
 
 CATALOGUES = Path(__file__).parent
+_CODE = re.compile("[a-z0-9_]+")
 
 
 @cache
@@ -108,7 +109,11 @@ def _fixed_part(code: str) -> str:
 
 
 class EarmarkError(Exception):
-    """Something that the user can fix."""
+    """Something that the user can fix. It is made from a code and its values, or from a text."""
+
+    def __init__(self, message: str = "", /, **values: object) -> None:
+        is_code = type(message) is str and _CODE.fullmatch(message) and message in _english()
+        super().__init__(Message(message, **values) if is_code else message)
 
 
 class AudioError(EarmarkError):

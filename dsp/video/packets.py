@@ -8,7 +8,7 @@ import av
 from av.container import InputContainer
 
 from earmark.dsp.containers import open_container, pictures_in
-from earmark.dsp.errors import AudioError, Message
+from earmark.dsp.errors import AudioError
 from earmark.dsp.video.footage import Footage
 
 MAX_PIXELS = 4096 * 2304
@@ -42,7 +42,7 @@ def opened(footage: Footage) -> Iterator[OpenFootage]:
         container = open_container(f"file:{footage.path}", options | {"protocol_whitelist": "file"})
     with container:
         if not (pictures := pictures_in(container)):
-            raise AudioError(Message("no_picture"))
+            raise AudioError("no_picture")
         moment = (container.start_time or 0) / av.time_base + (cut or footage).seconds
         flags = av.format.Flags(container.format.flags)
         run_up = _RUN_UP_SECONDS * (av.format.Flags.ts_discont in flags)

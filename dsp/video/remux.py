@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import av
@@ -156,9 +155,3 @@ def copy_stretches(stretches: Iterable[tuple[Footage, float]], file: OutputConta
                     each.stream, each.time_base = copies[is_sound], base
                     file.mux(each)
     return length
-
-
-def remux(footage: Footage, seconds: float, path: Path, format_name: str) -> float:
-    """Copy one stretch into a file of its own, as `copy_stretches` does."""
-    with av.open(f"file:{path}", "w", format_name) as file:
-        return copy_stretches([(footage, seconds)], file)

@@ -19,13 +19,6 @@ EDGE = 0  # stands for the silence beyond a query or a pause, and is written #
 START, CENTRE, END = range(3)
 _IS_STOP = np.isin(np.arange(len(PHONES)), [PHONE_IDS[p] for p in "P T K B D G CH JH".split()])
 # How each kind of unit is written, from its members.
-_WRITTEN = {
-    "monophone": ("{}",),
-    "biphone": ("{}-{}", "{}-{}"),
-    "triphone": ("{}-{}+{}",),
-    "demiphone": ("{}1{}", "{}2{}"),
-    "sps": ("{}{}", "{}cl", "{}{}", "{}{}"),
-}
 _OTHER_KIND = 0.5
 
 
@@ -110,15 +103,6 @@ def units_of(unit: str, phones: Ints, after_pause: Bools | None = None) -> Units
         phone,
         kept[rows, columns],
     )
-
-
-def unit_names(unit: str, phones: list[str]) -> list[str]:
-    """Return a run of phones written in one kind of unit, such as `i-w+a` for a triphone."""
-    units, names = units_of(unit, np.array([[PHONE_IDS[p] for p in phones]])), ("#", *PHONES[1:])
-    return [
-        _WRITTEN[unit][kind].format(*(names[member] for member in members))
-        for kind, members in zip(units.kinds[0], units.members[0], strict=True)
-    ]
 
 
 @cache

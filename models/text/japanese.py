@@ -8,7 +8,6 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import Phones
 from earmark.models.text.ja.amounts import amount_at, with_signs_in_words
@@ -55,7 +54,7 @@ def _tagger() -> Any:
         import fugashi
         import unidic_lite
     except ImportError:
-        raise QueryError(Message("needs_ja_extra")) from None
+        raise QueryError("needs_ja_extra") from None
     return fugashi.Tagger(f'-d "{unidic_lite.DICDIR}" -r "{unidic_lite.DICDIR}/mecabrc"')
 
 
@@ -72,7 +71,7 @@ def _analysed(text: str) -> list[Variant]:
         )
         found += _by_rank(said)
     if not found:
-        raise QueryError(Message("unknown_reading", text=text))
+        raise QueryError("unknown_reading", text=text)
     return cheapest(found)
 
 
@@ -96,7 +95,7 @@ def kana_words(text: str) -> list[str]:
         found = [word.feature.kana or word.surface for word in _tagger()(form)]
         if found and is_kana("".join(found)):
             return found
-    raise QueryError(Message("unknown_reading", text=text))
+    raise QueryError("unknown_reading", text=text)
 
 
 def _word_variants(word: str) -> list[Variant]:

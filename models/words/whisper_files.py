@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mel import BANDS
 
 SIZES = ("tiny", "base", "small")
@@ -30,7 +30,7 @@ def has_words_extra() -> bool:
 def require_words_extra() -> None:
     """Raise `EarmarkError`, with advice, unless they are."""
     if not has_words_extra():
-        raise EarmarkError(Message("needs_words_extra"))
+        raise EarmarkError("needs_words_extra")
 
 
 def cache_folder() -> Path:

@@ -3,13 +3,14 @@
 import os
 import shutil
 import stat
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
 from earmark.dsp.ogg import united
 from earmark.search.archive.disk import PLACES, folders_in
+from earmark.search.files import drafted
 from earmark.search.storage.pieces import captions_path, numbered_names, piece_number
 
 # FAT keeps a file's time to two seconds.
@@ -57,33 +58,6 @@ class Rights(NamedTuple):
             self.give_to(path)
 
 
-def sync(path: Path) -> None:
-    """Have a file, or the list of a folder's files, written to the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        # Not every file system syncs a folder.
-        with suppress(*([OSError] if path.is_dir() else [])):
-            os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-@contextmanager
-def drafted(target: Path, rights: Rights) -> Iterator[Path]:
-    """Yield an empty, private file, which takes the target's place once it has been filled."""
-    draft = target.with_name(f".{target.name}.part")
-    try:
-        draft.unlink(missing_ok=True)
-        draft.touch(0o600)
-        yield draft
-        rights.give_to(draft)
-        sync(draft)
-        draft.replace(target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
 def is_current(source: Path, target: Path) -> bool:
     """Say whether a copy has its original's size and time."""
     with suppress(OSError):
@@ -97,9 +71,10 @@ def copy_file(
 ) -> None:
     """Copy a file with its time. `first` is called just before the target is replaced."""
     status = source.stat()
-    with drafted(target, rights) as draft:
+    with drafted(target, 0o600) as draft:
         shutil.copyfile(source, draft)
         os.utime(draft, ns=(status.st_atime_ns, status.st_mtime_ns))
+        rights.give_to(draft)
         first()
 
 
@@ -134,8 +109,9 @@ def add_to(target: Path, contents: Iterable[Content], rights: Rights) -> bool:
         data, changed_ns = unite(data, content.data), max(changed_ns, content.changed_ns)
     if data != before.data:
         rights.make_folder(target.parent)
-        with drafted(target, rights) as draft:
+        with drafted(target, 0o600) as draft:
             draft.write_bytes(data)
+            rights.give_to(draft)
             os.utime(draft, ns=(changed_ns, changed_ns))
     return data != before.data
 

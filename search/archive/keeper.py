@@ -2,19 +2,19 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from earmark.search.archive.disk import BACKUP_MARK_NAME, ArchiveDisk
 from earmark.search.archive.name_queue import NameQueue
-from earmark.search.archive.pins import Pinned, derive_pins, is_kept, pin_airing
+from earmark.search.archive.pins import derive_pins, is_kept, pin_airing
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
 from earmark.search.archive.video import video_bytes
 from earmark.search.naming import channel_name
-from earmark.search.programmes.airing import Airing
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import Piece, piece_number
-from earmark.search.types import Gap, OnGrowth, Progress, Recording
+from earmark.search.types import OnGrowth, Progress, Recording
 from earmark.search.watching.marks import WHOLE_SECONDS, AlertMarks
 
 if TYPE_CHECKING:
@@ -35,6 +35,11 @@ class ArchiveKeeper:
 
     def __init__(self, database: Database) -> None:
         self._database, self.disk = database, ArchiveDisk(database.folder)
+        self.pin, self.is_kept = partial(pin_airing, database), partial(is_kept, database)
+        self.derive_pins = partial(derive_pins, database)
+        self.used_bytes = partial(archive_bytes, database)
+        self.video_bytes = partial(video_bytes, self.disk)
+        self.gaps, self.shift_dates = database.recordings.gaps, database.pieces.shift_dates
 
     def live_indexer(
         self, pieces: "GrowingPieces", dated: Callable[[Piece], Piece], on_growth: OnGrowth
@@ -113,41 +118,11 @@ class ArchiveKeeper:
 
         return restore(self._database, backup, progress, least_free_gb)
 
-    def pin(
-        self, airing: Airing, *, pinned: bool, times: tuple[float, float] | None = None
-    ) -> Pinned:
-        """Pin or unpin a programme, as `pins.pin_airing` does."""
-        return pin_airing(self._database, airing, pinned=pinned, times=times)
-
-    def derive_pins(self) -> None:
-        """Make sure that each piece that is kept has its pin, and its mark in the archive."""
-        derive_pins(self._database)
-
-    def is_kept(self, recording: Recording) -> bool:
-        """Say whether the user has pinned a recording, or a time that it holds."""
-        return is_kept(self._database, recording)
-
     def oldest_unpinned_date(self) -> float | None:
         """Return when the first piece that retention may delete ended, if there is one."""
         pieces = self._database.pieces
         firsts = (pieces.next_deletable(channel, -1) for channel in self._database.tally.pieces())
         return min((piece.ended_at for piece in firsts if piece), default=None)
-
-    def used_bytes(self) -> int:
-        """Return the size of all pieces."""
-        return archive_bytes(self._database)
-
-    def video_bytes(self) -> int:
-        """Return the size of all kept broadcasts."""
-        return video_bytes(self.disk)
-
-    def gaps(self, limit: int) -> list[Gap]:
-        """Return the latest gaps, newest first."""
-        return self._database.recordings.gaps(limit)
-
-    def shift_dates(self, channel: str, first: int, last: int, seconds: float) -> None:
-        """Add to the dates of a channel's pieces, from one number to another."""
-        self._database.pieces.shift_dates(channel, first, last, seconds)
 
     def delete_past(
         self, limits: Retention, now: float, trusted: float | None, on_failure: OnFailure

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
 from earmark.search.archive.pins import is_kept
 from earmark.search.archive.video import drop_video, video_bytes, video_floor_bytes
@@ -30,7 +30,7 @@ OnFailure = Callable[[OSError], None]
 def remove(database: Database, recording: Recording) -> None:
     """Forget a finished recording. Its file goes too only if the daemon wrote it."""
     if recording.growing:
-        raise EarmarkError(Message("still_growing", number=recording.id))
+        raise EarmarkError("still_growing", number=recording.id)
     # The file goes first: on a full disk, the database needs the room to note that it has.
     if recording.archived:
         disk, path = ArchiveDisk(database.folder), recording.path

@@ -6,12 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from earmark.search.errors import LibraryError
-from earmark.search.storage.connection import (
-    FILE_NAME,
-    Connection,
-    RuinedError,
-    UnavailableError,
-)
+from earmark.search.storage.connection import FILE_NAME, Connection, RuinedError, UnavailableError
 from earmark.search.storage.copying.salvage import salvage
 from earmark.search.storage.database import Database
 
@@ -85,3 +80,9 @@ def salvage_all(database: Database) -> Iterator[None]:
     for path in database.folder.glob(f"{_ASIDE}*") if waiting else ():
         if not path.name.startswith(waiting[0].name):
             path.unlink(missing_ok=True)
+
+
+def ruin_in(folder: Path) -> str | None:
+    """Like `ruin_of`, as a sentence, for a folder that may have no database."""
+    problem = (folder / FILE_NAME).exists() and ruin_of(folder)
+    return f"{folder / FILE_NAME} is damaged ({problem})" if problem else None

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, get_args
 
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.search.query.filters import Filter, Spans
 from earmark.search.query.keypad import KeyedQuery
@@ -77,20 +76,20 @@ class Request:
     limit: int = DEFAULT_LIMIT
     sort: Sort = "best"
     distinct: bool = False  # one hit for a clip that aired several times
+    method: Method = SLOTS
+    words: bool = True  # whether transcripts have a say in the scores
     min_score: float | None = None  # None lists the confident hits, and 0 all doubtful ones too
     during: tuple[float, float] | None = None  # Unlike a filter's dates, these change no score.
     by: PeriodLength | None = None
-    method: Method = SLOTS
-    words: bool = True  # whether transcripts have a say in the scores
     effort: Effort = THOROUGH
     # Given one query's best hits so far, in a large library. It may raise to end the search.
     so_far: Callable[[list[Hit]], None] | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.limit <= MAX_HITS:
-            raise QueryError(Message("limit_out_of_range", most=MAX_HITS))
+            raise QueryError("limit_out_of_range", most=MAX_HITS)
         if self.sort not in SORTS:
-            raise QueryError(Message("no_such_sort", text=self.sort, choices=", ".join(SORTS)))
+            raise QueryError("no_such_sort", text=self.sort, choices=", ".join(SORTS))
 
 
 @dataclass(frozen=True)

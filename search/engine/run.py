@@ -14,15 +14,7 @@ from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import SecondPass
 from earmark.search.engine.best_first import best_first
 from earmark.search.engine.combining import Feed, Role, combined, is_narrowed
-from earmark.search.engine.request import (
-    DEFAULT_LIMIT,
-    MAX_HITS,
-    AnyOf,
-    AnyQuery,
-    Near,
-    Request,
-    Result,
-)
+from earmark.search.engine.request import MAX_HITS, AnyOf, AnyQuery, Near, Request, Result
 from earmark.search.engine.scoring import Scorer
 from earmark.search.engine.sweep import Stretches, Sweep
 from earmark.search.query.filters import Filter, spans_for
@@ -36,7 +28,7 @@ from earmark.search.words.snippets import TranscriptReader
 
 # Doubtful hits near another term are looked for among this many of each term's best.
 _NEAR_HITS = 2000
-_DEEPER = 4
+_FIRST_HITS, _DEEPER = 100, 4
 # Enough that a quick list compares its hits without decoding their chunks again: 6 MB.
 _CACHED_CHUNKS = 128
 
@@ -62,12 +54,8 @@ class _Search:
     def __init__(
         self, space: SearchSpace, request: Request, words: TranscriptReader | None
     ) -> None:
-        self._space, self._database, self._request, self._words = (
-            space,
-            space.database,
-            request,
-            words,
-        )
+        self._space, self._database = space, space.database
+        self._request, self._words = request, words
         self._second_pass = SecondPass(space, request.method)
         self._scorers: list[Scorer] = []  # by the number that matches give as their `query`
         self._sweeps: dict[int, Sweep] = {}  # likewise
@@ -89,9 +77,8 @@ class _Search:
 
         def feed_of(query: AnyQuery, role: Role) -> Feed:
             lowest = CONFIDENT_LOG_ODDS if role is Role.UNWANTED else least
-            found = sorted(
-                best_first(self._scorer(query), count, lowest).matches, key=Match.position
-            )
+            best = best_first(self._scorer(query), count, lowest)
+            found = sorted(best.matches, key=Match.position)
 
             def feed(wanted: Stretches | None) -> Iterator[Match]:
                 times = wanted.times if wanted else [(-math.inf, math.inf)]
@@ -136,7 +123,7 @@ class _Search:
     def _best_clips(self, most: int) -> tuple[list[list[Match]], bool]:
         """Search ever deeper, until the clips are enough. Also say whether they hold all hits."""
         limit, compared = self._request.limit, self._request.effort.compared
-        count = max(limit, min(compared, DEFAULT_LIMIT))
+        count = max(limit, min(compared, _FIRST_HITS))
         while True:
             found = self._best_first(count, CONFIDENT_LOG_ODDS)
             is_last = len(found) < count or count >= most
@@ -169,12 +156,9 @@ class _Search:
             if match.log_odds < CONFIDENT_LOG_ODDS
             and not any(map(match.overlaps, taken[match.recording_id]))
         ]
-        groups = (
-            by_clip(self._database, [*sure, *more]) if request.distinct else ([m] for m in more)
-        )
-        clips = [*clips, *(g for g in groups if g[0].log_odds < CONFIDENT_LOG_ODDS)][
-            : request.limit
-        ]
+        groups = by_clip(self._database, sure + more) if request.distinct else [[m] for m in more]
+        doubtful = [group for group in groups if group[0].log_odds < CONFIDENT_LOG_ODDS]
+        clips = (clips + doubtful)[: request.limit]
         if request.sort == "best":
             return clips
         return sorted(clips, key=lambda clip: clip[0].position(newest=request.sort == "newest"))
@@ -201,7 +185,7 @@ class _Search:
             else:
                 found = self._by_date(newest=request.sort != "oldest", limit=limit * is_whole)
                 if request.sort == "best":
-                    count = most + 1 if request.distinct else limit
+                    count = 2 * most + request.effort.compared if request.distinct else limit
                     found = iter(heapq.nsmallest(count, found, key=Match.rank))
                 if request.distinct:
                     clips, is_all = self._first_clips(found, most)
@@ -217,9 +201,8 @@ class _Search:
     def counted(self, by: PeriodLength) -> Result:
         """Count matches, the newest first, and estimate those that the effort doesn't reach."""
         only, sweeps = self._request.only, self._sweeps
-        counts = Counts(
-            self._database, only if isinstance(only, Filter) else Filter(), self._space.spans, by
-        )
+        only = only if isinstance(only, Filter) else Filter()
+        counts = Counts(self._database, only, self._space.spans, by)
         by_costs = defaultdict[tuple[tuple[int, int | None], ...], int](int)
         with self._space.chunks.caching(_CACHED_CHUNKS):
             for match in counts.counting(self._by_date(newest=True), self._request.distinct):

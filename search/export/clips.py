@@ -37,7 +37,7 @@ _STREAM_OPTIONS = {
 def _format_of(path: Path) -> ClipFormat:
     if path.suffix.lower() not in FORMATS:
         endings = f"{SOUND_ENDINGS}, or with the picture {PICTURE_ENDINGS}"
-        raise EarmarkError(Message("unknown_clip_ending", path=path, endings=endings))
+        raise EarmarkError("unknown_clip_ending", path=path, endings=endings)
     return FORMATS[path.suffix.lower()]
 
 
@@ -50,7 +50,7 @@ def _drafted(path: Path, kind: ClipFormat) -> Iterator[OutputContainer]:
             yield file
         draft.replace(path)
     except av.FFmpegError as error:
-        raise EarmarkError(Message("cannot_write", path=path, reason=error)) from None
+        raise EarmarkError("cannot_write", path=path, reason=error) from None
     finally:
         draft.unlink(missing_ok=True)
 
@@ -65,7 +65,7 @@ def _encode(blocks: Iterable[Floats], file: OutputContainer, kind: ClipFormat) -
         samples += len(block)
         file.mux(stream.encode(frame))
     if not samples:
-        raise EarmarkError(Message("no_audio_then"))
+        raise EarmarkError("no_audio_then")
     file.mux(stream.encode(None))
     return samples / SAMPLE_RATE
 
@@ -88,7 +88,7 @@ def _stretches(database: Database, excerpt: Airing) -> list[tuple[Footage, float
     stretches, lacking = [], 0.0
     for recording, start, end, _ in _runs(excerpt.parts):
         if len(excerpt.parts) > 1 and end - start > MAX_PLAYED_SECONDS:
-            raise AudioError(Message("picture_too_long", hours=MAX_PLAYED_SECONDS // 3600))
+            raise AudioError("picture_too_long", hours=MAX_PLAYED_SECONDS // 3600)
         is_within = recording.growing or start < recording.seconds
         moment = max(start, min(_FIRST_PICTURE_SECONDS, end / 2))
         if is_within and (footage := footage_of(database, recording, moment, end - moment)):
@@ -96,7 +96,7 @@ def _stretches(database: Database, excerpt: Airing) -> list[tuple[Footage, float
         else:
             lacking += end - start
     if stretches and lacking > _MAX_PICTURELESS_SECONDS:
-        raise AudioError(Message("picture_lacking", seconds=lacking))
+        raise AudioError("picture_lacking", seconds=lacking)
     return stretches
 
 
@@ -104,12 +104,12 @@ def _copy_picture(database: Database, excerpt: Airing, file: OutputContainer) ->
     try:
         stretches = _stretches(database, excerpt)
         if not (length := copy_stretches(stretches, file)):
-            raise AudioError(Message("no_picture_then"))
+            raise AudioError("no_picture_then")
         # Footage ends without an error where a file is missing.
         paths = (each.path for found, _ in stretches if found.cut for each in found.cut.ranges)
         is_short = length < excerpt.recorded_seconds - _MAX_PICTURELESS_SECONDS
         if is_short and not all(path.exists() for path in paths):
-            raise AudioError(Message("picture_deleted"))
+            raise AudioError("picture_deleted")
     except AudioError as error:
         advice = Message("sound_alone", endings=SOUND_ENDINGS)
         raise EarmarkError(
@@ -149,7 +149,7 @@ def stream_excerpt(database: Database, excerpt: Airing, kind: ClipFormat, output
         with av.open(output, "w", kind.container, container_options=options) as file:
             _fill(database, excerpt, file, kind)
     except av.FFmpegError as error:
-        raise EarmarkError(Message("cannot_make_clip", reason=error)) from None
+        raise EarmarkError("cannot_make_clip", reason=error) from None
 
 
 def write_clip(

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from earmark.dsp.captions.cues import Cue, one_line
 from earmark.dsp.captions.subtitles import cues_in
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 from earmark.dsp.streams import is_in_language
 from earmark.search.storage.pieces import captions_path
 from earmark.search.textfile import MAX_BYTES, decode_text
@@ -72,7 +72,7 @@ def add_files(gathered: Gathered, paths: list[Path]) -> None:
             continue
         try:
             if not path.is_file():
-                raise EarmarkError(Message("not_regular_file"))
+                raise EarmarkError("not_regular_file")
             with path.open("rb") as file:
                 data = file.read(MAX_BYTES + 1)
             text = decode_text(data, path.name, is_unicode=path.suffix.lower() == ".vtt")

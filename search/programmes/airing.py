@@ -54,10 +54,3 @@ class Airing:
         """Whether it is still being recorded."""
         recording, _, end, _ = self.parts[-1]
         return recording.growing and end == recording.seconds
-
-    def offset_of(self, recording_id: int, seconds: float) -> float | None:
-        """Return how far into the airing a time of a recording lies, or None if it is outside."""
-        for recording, start, end, offset in self.parts:
-            if recording.id == recording_id and start - 0.01 <= seconds <= end + 0.01:
-                return max(offset + seconds - start, 0.0)
-        return None

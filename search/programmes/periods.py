@@ -6,15 +6,13 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.search.query.filters import WHOLE, Spans
 from earmark.search.storage.recordings import Labels
 from earmark.search.types import PeriodLength
 
-LENGTHS: tuple[PeriodLength, ...] = get_args(PeriodLength)
 MAX_PERIODS = 10_000
 _HOUR = 3600
 _USUAL_SECONDS = {"hour": _HOUR, "day": 24 * _HOUR, "week": 7 * 24 * _HOUR}
@@ -51,7 +49,7 @@ def edges_of(since: float, until: float, by: PeriodLength) -> list[float]:
     count = (until - since) / _USUAL_SECONDS[by]
     if not count <= MAX_PERIODS:
         code = "trend_too_many_weeks" if by == "week" else "trend_too_long"
-        raise QueryError(Message(code, count=count, by=by, limit=MAX_PERIODS))
+        raise QueryError(code, count=count, by=by, limit=MAX_PERIODS)
     edges: list[float] = []
     try:
         for start in _starts(since, by):
@@ -62,7 +60,7 @@ def edges_of(since: float, until: float, by: PeriodLength) -> list[float]:
             if start >= until:
                 break
     except (ValueError, OverflowError, OSError):
-        raise QueryError(Message("trend_dates")) from None
+        raise QueryError("trend_dates") from None
     return edges
 
 

@@ -35,10 +35,7 @@ class Schedule:
 
     def __init__(self, database: Database) -> None:
         self._database, self.contents = database, Contents(database)
-
-    def save_guide(self, programmes: list[Programme]) -> None:
-        """Store sorted programmes in place of those at their times."""
-        self._database.programmes.save(programmes)
+        self.save_guide = database.programmes.save
 
     def slot_at(self, recording: Recording, seconds: float) -> Programme | None:
         """Return the guide's entry at a moment, or one with no title for the time between two.

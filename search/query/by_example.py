@@ -7,19 +7,12 @@ import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.contour import contour_in_blocks, has_voice
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import JAPANESE_OTHERS, JAPANESE_VOWELS, PHONE_IDS, PHONES
 from earmark.models.text.phonotactics import surprisal
 from earmark.search.errors import NothingHeardError
 from earmark.search.ingest.phone_decoder import decode_short
-from earmark.search.query.pattern import (
-    BOUNDARY_ID,
-    COSTS,
-    Pattern,
-    lattice_of,
-    missing_costs,
-)
+from earmark.search.query.pattern import BOUNDARY_ID, COSTS, Pattern, lattice_of, missing_costs
 from earmark.search.query.text import MAX_SOUNDS
 from earmark.search.storage.track import Track
 
@@ -50,7 +43,7 @@ def _pattern(track: Track) -> Pattern | None:
         return None
     inner = slice(phones[0], phones[-1] + 1)
     if inner.stop - inner.start > MAX_SOUNDS:
-        raise QueryError(Message("speech_too_long"))
+        raise QueryError("speech_too_long")
     lattice = lattice_of(track.phones[inner], track.costs[inner], COSTS)
     nothing, lattice[:, 0] = lattice[:, 0].copy(), 0
     rows = lattice / lattice.max(axis=1, keepdims=True)
@@ -79,7 +72,7 @@ def spoken_query(samples: Floats) -> SpokenQuery | None:
 def named_query(name: str, samples: Floats) -> SpokenQuery:
     """Like `spoken_query`, but raises `NothingHeardError`."""
     if (query := spoken_query(samples)) is None:
-        raise NothingHeardError(Message("nothing_heard"))
+        raise NothingHeardError("nothing_heard")
     return replace(query, name=name)
 
 
@@ -89,5 +82,5 @@ def query_samples(blocks: Iterable[Floats]) -> Floats:
     for block in blocks:
         kept.append(block)
         if sum(map(len, kept)) > MAX_SECONDS * SAMPLE_RATE:
-            raise QueryError(Message("spoken_query_too_long", seconds=MAX_SECONDS))
+            raise QueryError("spoken_query_too_long", seconds=MAX_SECONDS)
     return np.concatenate(kept)

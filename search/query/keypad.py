@@ -132,10 +132,10 @@ def keyed_query(
     """Work out what keys may spell. In English, 0 is a space. `readings` has own terms by kana."""
     allowed = f"[0-9][0-9{MARK}]*" if language == "ja" else "[0 ]*[2-9][02-9 ]*"
     if len(presses) > MAX_KEYS:
-        raise QueryError(Message("too_many_keys", count=len(presses), limit=MAX_KEYS))
+        raise QueryError("too_many_keys", count=len(presses), limit=MAX_KEYS)
     if not re.fullmatch(allowed, presses):
         keys = Message("keys_ja") if language == "ja" else Message("keys_en")
-        raise QueryError(Message("spells_nothing", text=presses, keys=keys))
+        raise QueryError("spells_nothing", text=presses, keys=keys)
     count, taught = _MAX_SPELLINGS, list(_taught(presses, language, own, readings))
     if language == "ja":
         spellings = _best([*taught, *_japanese(presses, transcripts, count)], count)

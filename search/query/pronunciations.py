@@ -3,14 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 
-from earmark.dsp.errors import EarmarkError, Message
+from earmark.dsp.errors import EarmarkError
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, CONSONANTS, ENGLISH_VOWELS, Phones
 from earmark.models.text import english, japanese
 from earmark.models.text.kana import is_kana, kana_phones
-from earmark.search.query.editing import editing, file_state, save_lines
+from earmark.search.files import editing, file_state, save_lines
 from earmark.search.query.text import MAX_CHARACTERS, OwnPronunciations, parse_query, term_key
 from earmark.search.tables import TERM_HEADINGS, table_in
 from earmark.search.textfile import MAX_BYTES, cells_of, listed_lines, read_text
@@ -83,21 +84,17 @@ def _read(path: Path) -> tuple[dict[str, list[Phones]], dict[str, str]]:
     own, readings = dict[str, list[Phones]](), dict[str, str]()
     lines = _entries(read_text(path))
     if len(lines) > MAX_PRONUNCIATIONS:
-        raise EarmarkError(
-            Message("too_many_lines", path=path, count=len(lines), limit=MAX_PRONUNCIATIONS)
-        )
+        raise EarmarkError("too_many_lines", path=path, count=len(lines), limit=MAX_PRONUNCIATIONS)
     for numbers, (term, *ways) in lines:
         try:
             if not term_key(term) or not any(ways):
-                raise QueryError(Message("expected_pronunciation"))
+                raise QueryError("expected_pronunciation")
             for said in filter(None, ways):
                 own.setdefault(term_key(term), []).extend(sounds_of(said))
                 if is_kana(kana := "".join(said.split())):
                     readings[kana] = term_key(term)
         except QueryError as error:
-            raise EarmarkError(
-                Message("in_line", path=path, number=numbers[0], problem=error)
-            ) from None
+            raise EarmarkError("in_line", path=path, number=numbers[0], problem=error) from None
     return own, readings
 
 
@@ -106,6 +103,9 @@ class PronunciationFiles:
 
     def __init__(self, folder: Path, more: Path | None = None) -> None:
         self.path, self._more = folder / PRONUNCIATIONS_NAME, more
+        self.list = partial(list_pronunciations, self.path)
+        self.add = partial(add_pronunciation, self.path)
+        self.remove = partial(remove_pronunciation, self.path)
         self._state: object = None
         self._own: OwnPronunciations = {}
         self._readings: dict[str, str] = {}
@@ -147,7 +147,7 @@ def list_pronunciations(path: Path) -> list[tuple[str, str]]:
 def add_pronunciation(path: Path, term: str, said: str) -> None:
     """Add a line to a file of pronunciations, unless it is there. It is saved again as UTF-8."""
     if not term_key(_as_cell(term)) or len(term) > MAX_CHARACTERS:
-        raise QueryError(Message("term_needs_letters", most=MAX_CHARACTERS))
+        raise QueryError("term_needs_letters", most=MAX_CHARACTERS)
     term, said = _as_cell(term), _as_cell(said)
     sounds_of(said)
     with editing(path):
@@ -157,7 +157,7 @@ def add_pronunciation(path: Path, term: str, said: str) -> None:
         is_too_large = sum(len(line.encode(errors="replace")) + 1 for line in lines) > MAX_BYTES
         if is_too_large or len(listed_lines(text)) >= MAX_PRONUNCIATIONS:
             limits = {"lines": MAX_PRONUNCIATIONS, "mb": MAX_BYTES // 10**6}
-            raise QueryError(Message("too_many_pronunciations", **limits))
+            raise QueryError("too_many_pronunciations", **limits)
         save_lines(path, lines)
 
 

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, JAPANESE_VOWELS, PHONES, Phones
 from earmark.models.text import english, japanese
@@ -77,7 +76,7 @@ def _read(text: str) -> list[Variant]:
 
 
 def _unreadable(text: str, script: str) -> QueryError:
-    return QueryError(Message("unreadable_script", text=text.strip(), script=script))
+    return QueryError("unreadable_script", text=text.strip(), script=script)
 
 
 def _check_script(text: str, own: OwnPronunciations, *, strict: bool) -> None:
@@ -104,9 +103,9 @@ def parse_query(
     If `strict`, those whose transliteration says little about their sounds are refused.
     """
     if len(text) > MAX_CHARACTERS:
-        raise QueryError(Message("query_too_long", count=len(text), limit=MAX_CHARACTERS))
+        raise QueryError("query_too_long", count=len(text), limit=MAX_CHARACTERS)
     if re.search("[\ud800-\udfff]", text):
-        raise QueryError(Message("query_not_utf8"))
+        raise QueryError("query_not_utf8")
     plain, own = unicodedata.normalize("NFKC", text), own or {}
     language = "ja" if _is_read_as_japanese(plain) else language or "en"
     if language == "ja":
@@ -115,9 +114,9 @@ def parse_query(
         _check_script(plain, own, strict=strict)
         variants = english.pronunciations(text, own)
     if not variants:
-        raise QueryError(Message("no_letters", text=text))
+        raise QueryError("no_letters", text=text)
     if len(variants[0][0]) > MAX_SOUNDS:
-        raise QueryError(Message("too_many_sounds", limit=MAX_SOUNDS))
+        raise QueryError("too_many_sounds", limit=MAX_SOUNDS)
     guessed = language == "en" and english.is_guessed(text, own)
     return Query(text, language, tuple(v for v in variants if len(v[0]) <= MAX_SOUNDS), guessed)
 
@@ -126,6 +125,6 @@ def query_of_phones(phones: str) -> Query:
     """Return a query for the phones, with spaces between them, that a voice was heard as."""
     sounds = tuple(phones.split())
     if not (0 < len(sounds) <= MAX_SOUNDS and set(sounds) <= set(PHONES[1:])):
-        raise QueryError(Message("spoken_query_unknown"))
+        raise QueryError("spoken_query_unknown")
     language = "en" if set(sounds).isdisjoint(JAPANESE_VOWELS) else "ja"
     return Query(phones, language, ((sounds, 0.0),))

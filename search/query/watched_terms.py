@@ -2,7 +2,6 @@
 
 import json
 import logging
-import tomllib
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
@@ -11,11 +10,11 @@ from typing import Annotated, Any, TypeVar
 
 from earmark.dsp.errors import EarmarkError, Message, joined
 from earmark.models.errors import QueryError
+from earmark.search.files import editing, save_lines
 from earmark.search.naming import spelt_as
-from earmark.search.query.editing import editing, save_lines
 from earmark.search.query.pronunciations import PronunciationFiles
 from earmark.search.query.text import MAX_CHARACTERS, Query, parse_query, term_key
-from earmark.search.textfile import read_text
+from earmark.search.textfile import read_toml
 from earmark.search.validation import Between, build, one_line
 
 WATCHED_NAME = "watched.toml"
@@ -72,7 +71,7 @@ def watched_term(table: Mapping[str, object]) -> WatchedTerm:
         )
     text, *channels = (" ".join(each.split()) for each in (term.term, *term.channels))
     if not _key(text):
-        raise QueryError(Message("no_letters", text=text))
+        raise QueryError("no_letters", text=text)
     return replace(term, term=text, channels=tuple(dict.fromkeys(channels)))
 
 
@@ -80,25 +79,18 @@ def read_terms(path: Path) -> list[WatchedTerm]:
     """Return a file's terms, or none if there is no file. Raises `EarmarkError`."""
     if not path.exists():
         return []
-    try:
-        document = tomllib.loads(read_text(path) + "\n")  # Else the last line has no number.
-    except (ValueError, RecursionError) as error:
-        raise EarmarkError(Message("watched_toml_syntax", path=path, text=error)) from None
+    document = read_toml(path)
     tables = document.pop("watch", [])
     if document or not (isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
-        raise EarmarkError(Message("only_watch_tables", path=path))
+        raise EarmarkError("only_watch_tables", path=path)
     if len(tables) > MAX_ADDED:
-        raise EarmarkError(
-            Message("too_many_terms_in_file", path=path, count=len(tables), limit=MAX_ADDED)
-        )
+        raise EarmarkError("too_many_terms_in_file", path=path, count=len(tables), limit=MAX_ADDED)
     terms = {}
     for number, table in enumerate(tables, 1):
         try:
             term = watched_term(table)
         except QueryError as error:
-            raise EarmarkError(
-                Message("in_term", path=path, number=number, problem=error)
-            ) from None
+            raise EarmarkError("in_term", path=path, number=number, problem=error) from None
         terms[_key(term.term)] = term
     return list(terms.values())
 
@@ -159,7 +151,7 @@ class TermEditor:
 
     def _refuse_fixed(self, term: WatchedTerm) -> None:
         if not beside([term], self._fixed):
-            raise QueryError(Message("term_in_settings", text=term.term))
+            raise QueryError("term_in_settings", text=term.term)
 
     def add(self, term: WatchedTerm) -> Query:
         """Add a term, or replace its options. Return how it is said. Raises `EarmarkError`."""
@@ -167,12 +159,12 @@ class TermEditor:
         for name in term.channels:
             if self._channels and spelt_as(name, self._channels) is None:
                 known = ", ".join(sorted(self._channels))
-                raise QueryError(Message("no_such_channel", text=name, choices=known))
+                raise QueryError("no_such_channel", text=name, choices=known)
         query = parse_query(term.term, self._pronunciations.current())
         with editing(self._path):
             terms = {_key(each.term): each for each in [*read_terms(self._path), term]}
             if len(terms) > MAX_ADDED:
-                raise QueryError(Message("too_many_added_terms", limit=MAX_ADDED))
+                raise QueryError("too_many_added_terms", limit=MAX_ADDED)
             _save(self._path, list(terms.values()))
         return query
 

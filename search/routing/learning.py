@@ -8,7 +8,7 @@ from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
 from earmark.models.phones import BOUNDARY, PHONES, Phones
-from earmark.search.query.editing import editing, save_lines
+from earmark.search.files import editing, save_lines
 from earmark.search.routing.directory_words import DirectoryEntry, EntryKind
 from earmark.search.routing.grammar import FORMS
 from earmark.search.routing.people.names import Name

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from earmark.dsp.errors import Message
 from earmark.models.acoustic.phone_model import model_name
 from earmark.search.errors import LibraryError, naming
 from earmark.search.inverted.building import IndexBuilder
@@ -18,7 +17,6 @@ from earmark.search.types import (
     OnGrowth,
     Progress,
     Recording,
-    Totals,
     check_language,
 )
 
@@ -28,6 +26,8 @@ class Catalogue:
 
     def __init__(self, database: Database) -> None:
         self._database, self._table = database, database.recordings
+        self.all, self.newest = self._table.all, self._table.newest
+        self.files_of, self.totals = self._table.file_paths, database.tally.totals
 
     def index(
         self,
@@ -97,27 +97,11 @@ class Catalogue:
         """Like `get`, but raises `LibraryError`."""
         if found := self.get(which):
             return found
-        raise LibraryError(Message("recording_not_in_library", which=which))
-
-    def all(self) -> list[Recording]:
-        """Return all of them, in the order in which they were added."""
-        return self._table.all()
-
-    def newest(self, limit: int, before_id: int = 2**62) -> list[Recording]:
-        """Return up to `limit` recordings with ids below `before_id`, the last added first."""
-        return self._table.newest(limit, before_id)
-
-    def files_of(self, channel: str) -> list[str]:
-        """Return the paths of a channel's unpinned recordings that are no pieces."""
-        return self._table.file_paths(channel)
+        raise LibraryError("recording_not_in_library", which=which)
 
     def channels(self) -> list[str]:
         """Return the channels in order, with one name for those that differ only in their form."""
         return [name for _, name in sorted(self._database.tally.spellings().items())]
-
-    def totals(self) -> Totals:
-        """Return the library's size."""
-        return self._database.tally.totals()
 
     def count_outdated(self) -> int:
         """Return the number of recordings whose tracks an older model made."""

@@ -2,21 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from earmark.dsp.arrays import Floats
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
-from earmark.search.engine.request import (
-    Request,
-    Result,
-)
+from earmark.search.engine.request import Request, Result
 from earmark.search.engine.run import run
 from earmark.search.errors import naming
-from earmark.search.export.explain import Explanation, explain
-from earmark.search.query.empty import WhyEmpty, why_empty
-from earmark.search.query.filters import Filter
+from earmark.search.export.explain import explain
+from earmark.search.query.empty import why_empty
 from earmark.search.query.keypad import KeyedQuery, keyed_query
 from earmark.search.query.pronunciations import PronunciationFiles
 from earmark.search.query.text import Query, parse_query
@@ -36,6 +32,8 @@ class Searches:
 
     def __init__(self, database: Database, pronunciations: PronunciationFiles) -> None:
         self._database, self._pronunciations = database, pronunciations
+        self.why_empty, self.explain = partial(why_empty, database), partial(explain, database)
+        self.recent, self.remember = database.searches.newest, database.searches.add
 
     def run(self, request: Request) -> Result:
         """Answer a request."""
@@ -66,23 +64,5 @@ class Searches:
         """Return the terms that go with a query, such as its other wordings."""
         given = [given] if isinstance(given, str | Query) else given
         if (count := len(given)) > MAX_TERMS:
-            raise QueryError(Message("too_many_terms", count=count, limit=MAX_TERMS))
+            raise QueryError("too_many_terms", count=count, limit=MAX_TERMS)
         return [self.typed(term, language) if isinstance(term, str) else term for term in given]
-
-    def why_empty(self, only: Filter) -> WhyEmpty | None:
-        """Return why no recorded time passes a filter, or None if some does."""
-        return why_empty(self._database, only)
-
-    def explain(
-        self, query: Query, recording_id: int, start: float, end: float | None = None
-    ) -> Explanation | None:
-        """Explain a hit, or without `end` the best match near a time. None if nothing was heard."""
-        return explain(self._database, query, recording_id, start, end)
-
-    def recent(self) -> list[str]:
-        """Return the terms last searched for from a remote, newest first."""
-        return self._database.searches.newest()
-
-    def remember(self, term: str) -> None:
-        """Put a term at the top of `recent`."""
-        self._database.searches.add(term)

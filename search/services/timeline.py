@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -16,7 +17,7 @@ from earmark.search.query.filters import Filter, spans_for
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import piece_number, piece_seconds
 from earmark.search.storage.video_files import marks_path
-from earmark.search.types import Chapter, Hit, Recording
+from earmark.search.types import Hit, Recording
 
 if TYPE_CHECKING:
     from earmark.dsp.video.footage import Footage
@@ -36,10 +37,10 @@ class Timeline:
 
     def __init__(self, database: Database) -> None:
         self._database, self._recordings = database, database.recordings
-
-    def recording(self, recording_id: int | None) -> Recording | None:
-        """Return the recording with an id as it is now, or None if it is gone."""
-        return self._recordings.get(recording_id)
+        self.recording, self.rewind = self._recordings.get, self._recordings.rewind
+        self.title_at, self.chapters = database.programmes.title_at, database.transcripts.chapters
+        self.excerpt_at = partial(excerpts.excerpt_at, database)
+        self.excerpts_in = partial(excerpts.excerpts_in, database)
 
     def following(self, recording: Recording) -> Recording | None:
         """Return the piece that continues a recording without a gap, if there is one."""
@@ -59,14 +60,6 @@ class Timeline:
                 return max(piece_seconds(recording.path), recording.seconds)
         return recording.seconds
 
-    def rewind(self, recording: Recording, seconds: float) -> Moment:
-        """Return the moment at a time, which may be negative and so lie in an earlier piece."""
-        return self._recordings.rewind(recording, seconds)
-
-    def title_at(self, recording: Recording, seconds: float) -> str | None:
-        """Return the programme's title at a moment."""
-        return self._database.programmes.title_at(recording, seconds)
-
     def span(self, recording: Recording, start: float, end: float) -> Hit:
         """Return a part of a recording as a sure hit with no query, to be played like any other."""
         return hit_at(self._database, "", recording, start, end, 1.0)
@@ -82,14 +75,6 @@ class Timeline:
             if spans is None:
                 return self._recordings.all()
             return list(filter(None, map(self._recordings.get, spans)))
-
-    def excerpt_at(self, recording: Recording, start: float, seconds: float) -> Airing | None:
-        """Return a stretch from a time that may lie in another piece, or None if there is none."""
-        return excerpts.excerpt_at(self._database, recording, start, seconds)
-
-    def excerpts_in(self, only: Filter) -> list[Airing]:
-        """Return what each channel, and each file, holds of a filter's time."""
-        return excerpts.excerpts_in(self._database, only)
 
     def write(self, excerpt: Airing, path: Path) -> float:
         """Write an excerpt or a programme to a file, without its gaps, and return its seconds."""
@@ -110,10 +95,6 @@ class Timeline:
         from earmark.search.export.clips import write_clip
 
         return write_clip(self._database, hit, path, before_seconds, after_seconds)
-
-    def chapters(self, recording: Recording) -> list[Chapter]:
-        """Return a recording's chapters, in order."""
-        return self._database.transcripts.chapters(recording)
 
     def story_start(self, recording: Recording, seconds: float) -> Moment | None:
         """Return where the story at a moment began, as far back as the archive goes."""

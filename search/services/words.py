@@ -19,6 +19,7 @@ class Words:
 
     def __init__(self, database: Database) -> None:
         self._database, self._table = database, database.transcripts
+        self.pending, self.retry_failed = self._table.pending_ids, self._table.forget_problems
 
     def transcript(self, recording: Recording) -> list[Utterance]:
         """Return a recording's utterances."""
@@ -41,14 +42,6 @@ class Words:
         captions = self._database.captions.get(recording.id)
         is_captioned = captions and captions.finished and captions.heard_cues
         return bool(is_captioned) or self._table.is_finished(recording.id)
-
-    def pending(self, *, with_failed: bool = False) -> list[int]:
-        """Return the ids of the finished recordings that lack words, in the order to do them."""
-        return self._table.pending_ids(with_failed=with_failed)
-
-    def retry_failed(self) -> None:
-        """Put the recordings that could not be transcribed back among those that lack words."""
-        self._table.forget_problems()
 
     def transcriber(self, model: str, **options: Any) -> "Transcriber":
         """Return a transcriber that loads Whisper once, for any number of recordings."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import FileDecoder, open_file
 from earmark.dsp.demux.frames import SeekPoint
-from earmark.dsp.errors import AudioError, EarmarkError, Message, about
+from earmark.dsp.errors import AudioError, EarmarkError, about
 from earmark.dsp.streams import Choice
 from earmark.search.storage.database import Database
 from earmark.search.types import Hit, Recording
@@ -55,7 +55,7 @@ def stretch_around(
     """Return where a hit starts and how long it lasts, with some seconds on each side."""
     recording = database.recordings.get(hit.recording_id)
     if recording is None:
-        raise EarmarkError(Message("no_longer_in_library", path=hit.recording))
+        raise EarmarkError("no_longer_in_library", path=hit.recording)
     first, start = database.recordings.rewind(recording, hit.start - before_seconds)
     lead = hit.start - start if first == recording else before_seconds
     return first, start, lead + hit.end - hit.start + after_seconds

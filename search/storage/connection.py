@@ -93,11 +93,9 @@ class Connection:
                 folder.mkdir(parents=True, exist_ok=True)
                 _make_like_folder(self.path)
             elif not self.path.exists():
-                raise LibraryError(Message("no_library", folder=folder))
+                raise LibraryError("no_library", folder=folder)
         except OSError as error:
-            raise LibraryError(
-                Message("cannot_keep_library", folder=folder, reason=error)
-            ) from None
+            raise LibraryError("cannot_keep_library", folder=folder, reason=error) from None
         is_writable = all(os.access(path, os.W_OK) for path in (folder, self.path))
         self._is_read_only = read_only or (not is_writable and os.access(self.path, os.R_OK))
         self._uses_stand_in = False
@@ -160,9 +158,9 @@ class Connection:
         with self.reading():
             version = int(self.value("PRAGMA user_version"))
             if self._db.table_names() and self.value("PRAGMA application_id") != APPLICATION_ID:
-                raise LibraryError(Message("foreign_library", path=self.path))
+                raise LibraryError("foreign_library", path=self.path)
         if version > len(MIGRATIONS):
-            raise LibraryError(Message("newer_library", path=self.path))
+            raise LibraryError("newer_library", path=self.path)
         return version
 
     @contextmanager
@@ -206,9 +204,7 @@ class Connection:
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode & 0xFF in _RUINED:
                 raise self._advice_for(error) from error
-            raise LibraryError(
-                Message("cannot_write_copy", folder=path.parent, reason=error)
-            ) from error
+            raise LibraryError("cannot_write_copy", folder=path.parent, reason=error) from error
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:

@@ -3,8 +3,8 @@
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
 
+from earmark.dsp.closable import Closable
 from earmark.search.storage.alerts.log import AlertLog
 from earmark.search.storage.alerts.outbox import Outbox
 from earmark.search.storage.chunks import ChunkReader, Tracks
@@ -22,7 +22,7 @@ from earmark.search.storage.words.captions import CaptionTable
 from earmark.search.storage.words.transcripts import Transcripts
 
 
-class Database:
+class Database(Closable):
     """Opens the library in `folder`, for one thread at a time. Raises `LibraryError`.
 
     Each operation is atomic. Several become one inside `reading` or `writing`, which may nest.
@@ -51,12 +51,6 @@ class Database:
         if connection.was_upgraded:
             self.scan_index.update()
         connection.seal()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """Close the connection."""

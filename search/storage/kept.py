@@ -6,13 +6,12 @@ transaction, so programs take turns at it. Each piece's own pin is derived from 
 
 import json
 import math
-import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from earmark.dsp.errors import Message
+from earmark.search.files import save_lines
 from earmark.search.storage.connection import UnavailableError
 from earmark.search.types import Recording
 
@@ -74,21 +73,11 @@ class Kept:
 
     def save(self) -> None:
         """Write the file anew. Raises `UnavailableError`."""
-        draft = self._path.with_name(f".part-{PINS_NAME}")
         try:
-            with draft.open("w") as file:
-                lines = [*self.times, *self.pieces.items()]
-                file.writelines(f"{json.dumps(each)}\n" for each in lines)
-                file.flush()
-                os.fsync(file.fileno())
-            with suppress(OSError):  # The daemon may be another user; the folder says who may look.
-                draft.chmod(0o644)
-            draft.replace(self._path)
+            # The daemon may be another user; the folder says who may look.
+            save_lines(self._path, map(json.dumps, [*self.times, *self.pieces.items()]), 0o644)
         except OSError as error:
-            raise UnavailableError(Message("cannot_write", path=self._path, reason=error)) from None
-        finally:
-            with suppress(OSError):
-                draft.unlink()
+            raise UnavailableError("cannot_write", path=self._path, reason=error) from None
 
     def remove_time(self, time: KeptTime) -> None:
         """Take a stretch out of the kept times."""

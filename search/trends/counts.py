@@ -4,22 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby, islice, pairwise
 
-from earmark.dsp.errors import Message
 from earmark.models.errors import QueryError
 from earmark.search.detection.match import Match
 from earmark.search.naming import folded
-from earmark.search.programmes.periods import (
-    LENGTHS,
-    edges_of,
-    period_at,
-    seconds_recorded,
-    stretches,
-)
+from earmark.search.programmes.periods import edges_of, period_at, seconds_recorded, stretches
 from earmark.search.query.filters import Filter, Spans
 from earmark.search.storage.database import Database
 from earmark.search.storage.recordings import Labels
 from earmark.search.trends.repeats import by_clip
-from earmark.search.types import Period, PeriodLength, Trend
+from earmark.search.types import LENGTHS, Period, PeriodLength, Trend
 
 _MAX_COMPARED = 10_000
 # The index of a period, or None for no date, and a channel.
@@ -33,7 +26,7 @@ class Counts:
         self, database: Database, only: Filter, spans: Spans | None, by: PeriodLength
     ) -> None:
         if by not in LENGTHS:
-            raise QueryError(Message("no_such_period", text=by, choices=", ".join(LENGTHS)))
+            raise QueryError("no_such_period", text=by, choices=", ".join(LENGTHS))
         recorded = [s for each in database.recordings.labels(spans) for s in stretches(each, spans)]
         since = min((s.start for s in recorded), default=None) if only.since is None else only.since
         until = max((s.end for s in recorded), default=None) if only.until is None else only.until

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from earmark.search.query.editing import save_lines
+from earmark.search.files import save_lines
 from earmark.search.storage.pieces import piece_number, piece_time
 
 MARKS_NAME = "alerted-until.json"

@@ -9,10 +9,7 @@ from itertools import groupby, product
 
 from earmark.models.phones import PHONES
 from earmark.search.query.filters import Spans
-from earmark.search.storage.words.transcripts import (
-    IndexColumn,
-    Transcripts,
-)
+from earmark.search.storage.words.transcripts import IndexColumn, Transcripts
 from earmark.search.types import Hit, Hypothesis, Utterance, Word, overlap
 
 _SNIPPET_SECONDS = 4.0

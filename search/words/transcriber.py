@@ -1,17 +1,15 @@
 """Transcribing a recording. Each window is stored with the position reached, so work resumes."""
 
-import fcntl
 import logging
 import math
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache, partial
 
 from earmark.dsp.errors import AudioError
 from earmark.models.errors import QueryError
 from earmark.models.words.whisper import Whisper
 from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path, require_words_extra
+from earmark.search.files import locked
 from earmark.search.ingest.recognition import check_unchanged
 from earmark.search.storage.audio import open_recording
 from earmark.search.storage.database import Database
@@ -24,25 +22,12 @@ from earmark.search.words.nbest import rescored
 
 _LOCK_NAME = "transcribe.lock"
 _NO_JAPANESE = "Japanese needs the `ja` extra: run `pip install '.[ja]'` in Earmark's folder"
+_WAITING = "another program is transcribing this library; waiting for a turn"
 _log = logging.getLogger("earmark")
 
 
 class _GoneError(Exception):
     """The recording was removed, or its audio replaced, while it was being transcribed."""
-
-
-@contextmanager
-def _transcription_lock(database: Database) -> Iterator[None]:
-    descriptor = os.open(database.folder / _LOCK_NAME, os.O_RDONLY | os.O_CREAT, 0o666)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            _log.warning("another program is transcribing this library; waiting for a turn")
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
 
 
 class Transcriber:
@@ -69,7 +54,7 @@ class Transcriber:
     ) -> bool:
         """Say whether there was anything to do. An `AudioError` is also stored as its problem."""
         transcripts = self._database.transcripts
-        with _transcription_lock(self._database):
+        with locked(self._database.folder / _LOCK_NAME, lambda: _log.warning(_WAITING)):
             if recording.growing or (transcripts.is_finished(recording.id) and not again):
                 return False
             try:

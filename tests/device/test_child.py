@@ -57,7 +57,7 @@ def test_a_process_that_hangs_or_dies_is_replaced(child, call, seconds, message)
 
 
 def test_parts_come_before_the_result_and_closing_ends_the_work(child):
-    assert list(child.parts(tell, "part", seconds=30)) == ["part"]
+    assert list(child.parts(tell, "part", seconds=30)) == ["part", None]
     pid, parts = child.pid, child.parts(tell, "part", seconds=30)
     next(parts)
     parts.close()

@@ -70,7 +70,7 @@ def test_routes_refuse_what_they_would_ignore(library, tmp_path):
         manual = (ROOT / "docs/http.md").read_text().partition("## Changing")[0]
         for route in re.findall(r"(?m)^\| `(/api/[a-z/]+)`", manual):
             status, answer = ask(running, f"{route}?colour=red")
-            assert (status, "no argument 'colour'" in answer["error"]) == (400, True), route
+            assert (status, "colour: there is no such key" in answer["error"]) == (400, True), route
         for query in "limit=1&limit=2", "all=true", "keys=22":
             assert ask(running, f"/api/search?q=hospital&{query}")[0] == 400
         assert ask(running, "/api/pin", {"recording": 1, "pined": False})[0] == 400

@@ -17,7 +17,7 @@ SHOWN = """
     device/web/*.py device/remote/controller.py device/sources/*.py device/net/http.py
     device/net/wsgi.py device/child.py device/media/cards.py device/media/alsa.py
     search/query/text.py search/query/keypad.py search/query/by_example.py
-    search/query/pronunciations.py search/query/watched_terms.py search/query/editing.py
+    search/query/pronunciations.py search/query/watched_terms.py search/files.py
     search/engine/*.py search/programmes/*.py search/trends/*.py search/services/*.py
     search/storage/audio.py search/storage/connection.py search/storage/kept.py
     search/export/clips.py search/archive/pins.py models/text/*.py dsp/decode.py dsp/streams.py
@@ -37,6 +37,13 @@ def source():
     return [node for _, node in every if isinstance(node, ast.Call | ast.Constant)]
 
 
+def is_coded(node):
+    if not (isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant)):
+        return False
+    is_code = re.fullmatch(r"[a-z0-9_]+", str(node.args[0].value))
+    return is_code and re.fullmatch(r"Message|[A-Z]\w+Error", ast.unparse(node.func))
+
+
 def names_in(text):
     return {name for _, name, *_ in Formatter().parse(text) if name}
 
@@ -48,8 +55,7 @@ def test_each_code_has_its_japanese_with_no_value_of_its_own():
 
 
 def test_each_message_in_the_source_has_a_code_and_all_of_its_values(source):
-    calls = [n for n in source if isinstance(n, ast.Call) and ast.unparse(n.func) == "Message"]
-    plain = [call for call in calls if isinstance(call.args[0], ast.Constant)]
+    plain = [node for node in source if is_coded(node)]
     assert len(plain) > 200
     for call in plain:
         given = {keyword.arg for keyword in call.keywords}
@@ -66,7 +72,7 @@ def test_an_error_that_a_page_can_show_is_not_plain_text():
         f"{path}:{node.lineno}"
         for path, node in nodes(*SHOWN)
         if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("Error") and node.args
-        if isinstance(node.args[-1], ast.Constant | ast.JoinedStr)
+        if isinstance(node.args[-1], ast.Constant | ast.JoinedStr) and not is_coded(node)
     ] == []
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from earmark.device.worker import explained, log
 from earmark.search import Hit
-from earmark.search.query.editing import save_lines
+from earmark.search.files import save_lines
 from earmark.search.query.watched_terms import QUIET_MINUTES_RANGE
 from earmark.search.types import AlertHit
 

@@ -1,11 +1,10 @@
 """Copying a library while it is in use."""
 
-import fcntl
 import filecmp
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
@@ -27,21 +26,14 @@ from earmark.search.archive.copies import (
     add_to,
     copy_file,
     copy_new,
-    drafted,
     is_current,
     pieces_in,
-    sync,
 )
 from earmark.search.archive.disk import BACKUP_MARK_NAME, PLACES, ArchiveDisk
+from earmark.search.files import drafted, locked, sync
 from earmark.search.storage.connection import FILE_NAME
 from earmark.search.storage.database import Database
-from earmark.search.storage.pieces import (
-    captions_path,
-    is_finished,
-    last_name,
-    mark_pin,
-    pin_path,
-)
+from earmark.search.storage.pieces import captions_path, is_finished, last_name, mark_pin, pin_path
 from earmark.search.storage.recordings import ARCHIVE_NAME, UNFINISHED_NAME
 from earmark.search.types import Progress
 from earmark.search.watching.marks import MARKS_NAME
@@ -92,7 +84,8 @@ def _put_aside(path: Path, place: Path, rights: Rights) -> None:
 @contextmanager
 def _snapshot(database: Database, target: Path, keep_old: Callable[[], None]) -> Iterator[Database]:
     """Yield a new copy of the database, which then takes the target's place in one step."""
-    with drafted(target, Rights.of(database.connection.path)) as draft:
+    with drafted(target, 0o600) as draft:
+        Rights.of(database.connection.path).give_to(draft)
         for ending in _SIDE_FILES:
             Path(f"{draft}{ending}").unlink(missing_ok=True)
         database.copy_to(draft)
@@ -132,19 +125,11 @@ def back_up_database(database: Database, target: Path, rules: DiskRules | None =
     return copied
 
 
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        # A network disk may have no locks.
-        with suppress(OSError):
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise EarmarkError(f"another backup, or a daemon, is using {folder}") from None
-        yield
-    finally:
-        os.close(descriptor)
+def _alone_in(folder: Path) -> AbstractContextManager[None]:
+    def refuse() -> None:
+        raise EarmarkError(f"another backup, or a daemon, is using {folder}")
+
+    return locked(folder, refuse)
 
 
 def _new_bytes(folder: Path, target: Path) -> int:

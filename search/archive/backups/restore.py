@@ -53,6 +53,14 @@ def backup_parts(backup: Path) -> tuple[Path | None, Path]:
     return backup, backup / FILE_NAME
 
 
+def make_folder_for(backup: Path, folder: Path) -> None:
+    """Make a library's folder if it is missing, as private as its backup. Raises `EarmarkError`."""
+    mode = Rights.of(next(filter(None, backup_parts(backup)))).mode
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        folder.chmod(0o700 | mode & 0o2077 | (mode & 0o044) >> 2)
+
+
 def _restore_lists(folder: Path, backup: Path, done: Restored) -> None:
     rights = Rights.of(folder)
     for source in own_files(backup):

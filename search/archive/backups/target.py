@@ -12,7 +12,7 @@ from typing import NamedTuple
 from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import BACKUP_MARK_NAME, ArchiveDisk
 from earmark.search.errors import LibraryError
-from earmark.search.query.editing import save_lines
+from earmark.search.files import save_lines
 from earmark.search.storage.connection import FILE_NAME, RuinedError
 from earmark.search.storage.database import Database
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from earmark.dsp.arrays import Ints
-from earmark.dsp.errors import Message
 from earmark.models.phones import PHONE_SET
 from earmark.search.errors import LibraryError
 from earmark.search.storage.chunks import ChunkReader, Place
@@ -49,7 +48,7 @@ class Bundle:
 
 def _layout_of(data: bytes) -> Ints:
     if not data or len(data) % 40:
-        raise LibraryError(Message("index_damaged"))
+        raise LibraryError("index_damaged")
     return np.frombuffer(data, "<i8").reshape(-1, 5)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
-from earmark.dsp.errors import Message
 from earmark.search.errors import LibraryError
 from earmark.search.storage.connection import Connection
 from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word, WordSource
@@ -51,7 +50,7 @@ def decode_hypotheses(data: bytes) -> list[Hypothesis]:
         )
         return [first, *others]
     except (zlib.error, ValueError, TypeError, OverflowError, RecursionError) as error:
-        raise LibraryError(Message("transcript_damaged", text=error)) from None
+        raise LibraryError("transcript_damaged", text=error) from None
 
 
 class Transcripts:

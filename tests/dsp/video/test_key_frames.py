@@ -9,7 +9,7 @@ from earmark.dsp.decode import open_file
 from earmark.dsp.errors import AudioError
 from earmark.dsp.video.footage import ByteRange, Footage, JoinedFile
 from earmark.dsp.video.key_frames import cut_at
-from earmark.dsp.video.remux import remux
+from earmark.dsp.video.remux import copy_stretches
 from earmark.dsp.video.still import still_of
 from tests.films import KEY_SECONDS, film, times_shown
 
@@ -71,7 +71,8 @@ def test_damage_gives_a_picture_or_a_reason(tmp_path):
             footage = Footage(None, 0, 1, 1, None, cut)
             try:
                 made += still_of(footage).startswith(b"\xff\xd8")
-                assert remux(footage, 5, tmp_path / "clip.mkv", "matroska") < 60
+                with av.open(str(tmp_path / "clip.mkv"), "w") as clip:
+                    assert copy_stretches([(footage, 5)], clip) < 60
             except (AudioError, av.FFmpegError):
                 continue
     assert made > 15

@@ -7,13 +7,33 @@ import numpy as np
 import pytest
 
 from earmark.models.acoustic import units
-from earmark.models.phones import PHONE_IDS
+from earmark.models.phones import PHONE_IDS, PHONES
 from earmark.search import Method, QueryError
 from earmark.search.detection import recurrences
 from earmark.search.detection.recurrences import ALPHA, BETA, edge_cuts, spot_units
 from earmark.search.query.method import CHOICES
 from tests.media import JAPANESE, RATE, SLACK_SECONDS, assert_said, sentences_with
 from tests.support.media import write_wav
+
+_WRITTEN = {
+    "monophone": ("{}",),
+    "biphone": ("{}-{}", "{}-{}"),
+    "triphone": ("{}-{}+{}",),
+    "demiphone": ("{}1{}", "{}2{}"),
+    "sps": ("{}{}", "{}cl", "{}{}", "{}{}"),
+}
+
+
+def unit_names(unit: str, phones: list[str]) -> list[str]:
+    """Return a run of phones written in one kind of unit, such as `i-w+a` for a triphone."""
+    found, names = (
+        units.units_of(unit, np.array([[PHONE_IDS[p] for p in phones]])),
+        ("#", *PHONES[1:]),
+    )
+    return [
+        _WRITTEN[unit][kind].format(*(names[member] for member in members))
+        for kind, members in zip(found.kinds[0], found.members[0], strict=True)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -27,12 +47,12 @@ from tests.support.media import write_wav
     ],
 )
 def test_iwate(unit, written):
-    assert " ".join(units.unit_names(unit, "i W a T e".split())).lower() == written
+    assert " ".join(unit_names(unit, "i W a T e".split())).lower() == written
 
 
 def test_dropping_the_edges_of_shingo_shori(library):
     phones = library.query("しんごうしょり").pronunciations[0].replace(" :", "").split()
-    names = units.unit_names("triphone", phones)
+    names = unit_names("triphone", phones)
     ((first, last),) = edge_cuts("drop", len(names))
     assert names[first:-last][::6] == ["SH-i+nn", "o-r+i"]
     assert len(names[first:-last]) == 7

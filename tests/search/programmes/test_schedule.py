@@ -56,6 +56,14 @@ def listed(database, **only):
     return [(a.title, a.started_at and a.started_at - NOON, a.seconds) for a in airings]
 
 
+def offset_of(airing, recording_id, seconds):
+    """Return how far into an airing a time of a recording lies, or None if it is outside."""
+    for recording, start, end, offset in airing.parts:
+        if recording.id == recording_id and start - 0.01 <= seconds <= end + 0.01:
+            return max(offset + seconds - start, 0.0)
+    return None
+
+
 def test_the_guide_cuts_pieces_and_the_hour_cuts_the_rest(database):
     pieces = run_of(database, NOON - 600, 12)
     database.programmes.save([Programme("tv", NOON + 1200, NOON + 4000, "News")])
@@ -71,15 +79,15 @@ def test_the_guide_cuts_pieces_and_the_hour_cuts_the_rest(database):
     assert listed(database, channel="other") == []
     news = Schedule(database).airing_at(pieces[4], 10)
     assert [part.recording for part in news.parts] == pieces[2:6]
-    assert news.offset_of(pieces[4].id, 10) == 1810
-    assert news.offset_of(pieces[0].id, 10) is None
+    assert offset_of(news, pieces[4].id, 10) == 1810
+    assert offset_of(news, pieces[0].id, 10) is None
 
 
 def test_a_gap_keeps_its_length(database):
     first, second = add(database, NOON, 600), add(database, NOON + 1000, 600)
     airing = Schedule(database).airing_at(first, 0)
     assert (airing.seconds, airing.recorded_seconds) == (1600, 1200)
-    assert airing.offset_of(second.id, 5) == 1005
+    assert offset_of(airing, second.id, 5) == 1005
 
 
 def test_a_file_is_one_airing_unless_the_guide_knows_its_time(database):
@@ -119,5 +127,5 @@ def test_every_second_lies_in_one_airing(database, seed):
     assert sum(airing.recorded_seconds for airing in airings) == pytest.approx(total, abs=2)
     for piece in pieces:
         seconds = rng.uniform(0, piece.seconds)
-        holding = [a for a in airings if a.offset_of(piece.id, seconds) is not None]
+        holding = [a for a in airings if offset_of(a, piece.id, seconds) is not None]
         assert holding == [Schedule(database).airing_at(piece, seconds)]
