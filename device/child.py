@@ -53,8 +53,7 @@ class Child(Closable):
 
     def close(self) -> None:
         """Kill the process, if there is one."""
-        running, self._running = self._running, None
-        if running:
+        if running := self._running:
             running[0].kill()
             running[0].wait()
 

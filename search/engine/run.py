@@ -28,7 +28,8 @@ from earmark.search.words.snippets import TranscriptReader
 
 # Doubtful hits near another term are looked for among this many of each term's best.
 _NEAR_HITS = 2000
-_FIRST_HITS, _DEEPER = 100, 4
+# The best clips come from a search for a few hits, then so many times as many, up to a limit.
+_FIRST_HITS, _DEEPER, _MAX_BEST_COMPARED = 100, 6, 2000
 # Enough that a quick list compares its hits without decoding their chunks again: 6 MB.
 _CACHED_CHUNKS = 128
 
@@ -126,12 +127,13 @@ class _Search:
         count = max(limit, min(compared, _FIRST_HITS))
         while True:
             found = self._best_first(count, CONFIDENT_LOG_ODDS)
-            is_last = len(found) < count or count >= most
+            is_last, growth = len(found) < count or count >= most, _DEEPER
             if is_last or count >= compared:
                 clips = by_clip(self._database, found)
                 if is_last or len(clips) >= limit:
                     return clips, len(found) < count
-            count = min(count * _DEEPER, most)
+                growth = max(growth, 2 * limit // len(clips))
+            count = min(count * growth, most)
 
     def _first_clips(self, found: Iterator[Match], most: int) -> tuple[list[list[Match]], bool]:
         """Like `_best_clips`, for matches in any order."""
@@ -181,7 +183,7 @@ class _Search:
         most, is_all = max(min(request.effort.a_hit * limit, MAX_HITS), limit), True
         with self._space.chunks.caching(_CACHED_CHUNKS if request.distinct else None):
             if request.sort == "best" and is_whole:
-                clips, is_all = self._best_clips(most)
+                clips, is_all = self._best_clips(min(most, _MAX_BEST_COMPARED))
             else:
                 found = self._by_date(newest=request.sort != "oldest", limit=limit * is_whole)
                 if request.sort == "best":

@@ -172,7 +172,7 @@ def test_sigterm_loses_nothing(tmp_path, library, speech):
 
 
 @pytest.mark.alone
-def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
+def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech, recorded):
     random, fed = np.random.default_rng(0), []
     for _ in range(4):
         with daemon(tmp_path, "--source", "-") as running:
@@ -189,9 +189,20 @@ def test_sigkill_loses_little_and_doubles_nothing(tmp_path, library, speech):
         until(lambda: [r.growing for r in library.recordings()] == [False] * 4)
     lost = np.subtract(fed, [piece.seconds for piece in library.recordings()])
     assert 0 <= lost.min() <= lost.max() <= 1.25  # The manual promises about a second.
-    words = "harbour", "Marrowgate", "icebreaker", "morning", "lighthouse", "damaged", "nineteen"
-    found = [sorted(hit.recording_id for hit in library.search(word)) for word in words]
-    assert dict(zip(words, found, strict=True)) == {word: [1, 2, 3, 4] for word in words}
+    for word in (
+        "harbour",
+        "Marrowgate",
+        "icebreaker",
+        "morning",
+        "lighthouse",
+        "damaged",
+        "nineteen",
+    ):
+        # Each piece has it once, and about as surely as a recording that nothing disturbed.
+        with Library(recorded) as undisturbed:
+            whole = undisturbed.search(word, doubtful=True)[0]
+        hits = [h for h in library.search(word, doubtful=True) if h.score > whole.score / 2]
+        assert sorted(hit.recording_id for hit in hits) == [1, 2, 3, 4], word
     dates = [piece.started_at for piece in library.recordings()]
     assert dates == sorted(dates)
 
