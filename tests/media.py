@@ -59,7 +59,7 @@ def ffmpeg(*arguments):
         before = _files_in(folder) if folder else {}
         printed = _run_ffmpeg(arguments)
         written = _files_in(folder).items() - before.items() if folder else ()
-        files = {path.relative_to(folder): path.read_bytes() for path, _ in written}
+        files = {str(path.relative_to(folder)): path.read_bytes() for path, _ in written}
         with tempfile.NamedTemporaryFile(dir=cache, delete=False) as draft:
             pickle.dump((printed, files), draft)
         Path(draft.name).replace(kept)

@@ -40,7 +40,7 @@ def source():
 def is_coded(node):
     if not (isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant)):
         return False
-    is_code = re.fullmatch(r"[a-z0-9_]+", str(node.args[0].value))
+    is_code = re.fullmatch(r"[a-z][a-z0-9_]*", str(node.args[0].value))
     return is_code and re.fullmatch(r"Message|[A-Z]\w+Error", ast.unparse(node.func))
 
 
