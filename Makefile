@@ -14,10 +14,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO_LIBRARY := --library .venv/demo-library
 # The bundled file takes a moment, so only a failure is shown. Another may need progress and warnings.
+# The bundled file is also found by its track alone, so it needs no download.
 ifeq ($(origin FILE),file)
 DEMO_QUIET := 2>.venv/demo.log || { cat .venv/demo.log >&2; exit 2; }
+DEMO_WORDS := --no-words
 endif
-KERNELS := search/detection/_scan.[ch] search/inverted/_postings.[ch]
+KERNELS := search/detection/_scan.[ch] search/inverted/_postings.[ch] models/words/_attention.[ch]
 SOURCE := dsp models search device
 INSTALLED_TESTS := tests/dsp/test_decode.py tests/dsp/demux/test_changes.py tests/device/sources/test_hls.py \
 	tests/device/sources/test_addresses.py tests/device/sources/test_live.py
@@ -39,7 +41,7 @@ demo: .venv/.run
 	@rm -rf .venv/demo-library
 	@case "$$DEMO_FILE" in "~/"*) DEMO_FILE="$$HOME/$${DEMO_FILE#??}";; esac; \
 		printf 'Listening to %s\n' "$$DEMO_FILE"; \
-		$(BIN)/earmark index $(DEMO_LIBRARY) -- "$$DEMO_FILE" $(DEMO_QUIET)
+		$(BIN)/earmark index $(DEMO_LIBRARY) $(DEMO_WORDS) -- "$$DEMO_FILE" $(DEMO_QUIET)
 	@printf '\nWhere "%s" was said (how sure, when, and in which file):\n' "$$DEMO_TERM"
 	@if $(BIN)/earmark search $(DEMO_LIBRARY) -- "$$DEMO_TERM"; then \
 		printf '\nTo hear the first one, run this, and open hit.wav in any player:\n'; \

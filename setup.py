@@ -1,6 +1,6 @@
 """Only what setup.cfg cannot say: the C kernels.
 
-Without a compiler, NumPy does the scan's work, and there is no inverted index.
+Without a compiler, NumPy does the scan and the attention, and there is no inverted index.
 """
 
 import platform
@@ -14,10 +14,15 @@ kernels = [
         "earmark." + path.replace("/", "."),
         [f"{path}.c"],
         depends=[f"{path}.h"],
-        extra_compile_args=["-O3", *neon],
+        extra_compile_args=["-O3", *neon, *flags],
         optional=True,
         py_limited_api=True,
     )
-    for path in ("search/detection/_scan", "search/inverted/_postings")
+    for path, *flags in (
+        ["search/detection/_scan"],
+        ["search/inverted/_postings"],
+        # A compiler vectorises sums of floats only if it may reorder them.
+        ["models/words/_attention", "-ffast-math"],
+    )
 ]
 setup(ext_modules=kernels, options={"bdist_wheel": {"py_limited_api": "cp311"}})

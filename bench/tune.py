@@ -156,7 +156,7 @@ def words_trial(data: EvaluationSet, library: Library, features: Sequence[str]) 
         return trial_of(data, database, matches_of, features)
 
 
-def _regression(
+def regression(
     x: Floats, y: Floats, offset: Floats | float = 0.0, counts: Floats | float = 1.0
 ) -> Floats:
     """Logistic regression, over the hits that count. A constant's weight is not held towards 0."""
@@ -176,7 +176,7 @@ def _regression(
 def fit(trials: Sequence[Trial], offset: Floats | float = 0.0) -> Floats:
     """Return the weights of the hits' own features."""
     x, y = np.vstack([t.features for t in trials]), np.concatenate([t.right for t in trials])
-    return _regression(x, y, offset)
+    return regression(x, y, offset)
 
 
 def _refitted(
@@ -188,7 +188,7 @@ def _refitted(
     counts = np.full(len(y), _DRAWN_WEIGHT)
     counts[: sum(len(trial.hits) for trial in trials)] = 1
     odds, own = np.concatenate([t.odds_in_context(weights) for t in every]), weights.own.copy()
-    own[columns] = _regression(x[:, columns], y, odds - x[:, columns] @ own[columns], counts)
+    own[columns] = regression(x[:, columns], y, odds - x[:, columns] @ own[columns], counts)
     return weights._replace(own=own)
 
 
@@ -213,7 +213,7 @@ def fit_in_context(trials: Sequence[Trial], *, keep_context: bool = False) -> We
         if keep_context:
             weights = Weights(fit(plain, around @ weights.context), weights.context)
         else:
-            weights = Weights(*np.split(_regression(np.hstack([x, around]), y), [x.shape[1]]))
+            weights = Weights(*np.split(regression(np.hstack([x, around]), y), [x.shape[1]]))
     return weights if is_kept.all() else with_whole_words(trials, weights)
 
 

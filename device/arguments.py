@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from itertools import chain
 from typing import Any
 
-from earmark.device.console import moment_argument, say, seconds_argument
+from earmark.device.console import clock_time, moment_argument, say, seconds_argument
 from earmark.device.times import read_moment
 from earmark.search import EarmarkError, Filter, Recording
 from earmark.search.engine.request import DEFAULT_WITHIN_SECONDS, AnyQuery, Request, tree_of
@@ -136,6 +136,16 @@ def narrowing(library: LibraryHandle, args: argparse.Namespace) -> Callable[[Any
 def any_of(term: str, args: argparse.Namespace) -> str:
     """Return a term and its other wordings in quotes, for a message."""
     return " or ".join(f'"{each}"' for each in (term, *args.alternatives))
+
+
+def say_why_not_found(library: LibraryHandle, only: Filter, *, by_words: bool = True) -> bool:
+    """Like `say_why_empty`, for a search. One that goes `by_words` too may have lacked some."""
+    seconds = library.words.missing_seconds(only) if by_words else 0
+    lacking = (
+        f"{clock_time(seconds)} of what was searched has no words yet, so a mention may have been"
+        " missed; the daemon or `earmark transcribe` adds them"
+    )
+    return say_why_empty(library, only, lacking if seconds else "")
 
 
 def say_why_empty(library: LibraryHandle, only: Filter, otherwise: str = "") -> bool:

@@ -6,21 +6,26 @@ import os
 import re
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import tomlkit
 
 from earmark.device.commands import ERROR, NOT_FOUND, OK
 from earmark.device.console import printable, say
 from earmark.device.daemon.control import ask_health
-from earmark.device.doctor.speeds import fitting_sizes, memory_bytes, word_shares
+from earmark.device.doctor.speeds import BUSIEST_SHARE
+from earmark.device.doctor.words import largest_size, measured_share, memory_bytes, sizes_within
 from earmark.device.net.urls import is_url, shown
 from earmark.device.settings import Channel, Settings, load_settings
 from earmark.device.source_syntax import named_source, source_mistake
 from earmark.device.worker import explained
 from earmark.dsp.errors import EarmarkError
-from earmark.models.words.whisper_files import DEFAULT_SIZE, size_of
+from earmark.models.words.whisper_files import SIZES, NoModelError
 from earmark.search.files import drafted
+from earmark.search.textfile import read_text
 
 
 def _channel(text: str, taken: Sequence[str]) -> Channel:
@@ -88,26 +93,34 @@ def add_channels(path: Path, sources: Sequence[str], language: str | None = None
 
 
 def choose_words(
-    path: Path, shares: dict[str, float], memory: float, *, fresh: bool
+    path: Path, measure: Callable[[str], float], memory: float, wanted: bool | None = None
 ) -> tuple[bool, str]:
-    """Return whether to transcribe, and why. Only `fresh` settings are given a smaller model."""
-    settings = load_settings(path)
-    words, channels = settings.words, max(len(settings.channel), 1)
-    if words.enabled is not None:
-        return words.enabled, f"words.enabled is {str(words.enabled).lower()} in {path}"
-    size = size_of(words.model) or DEFAULT_SIZE
-    fitting = fitting_sizes(shares, memory, channels)
-    if fresh and fitting and size not in fitting:
-        size = fitting[-1]
-        text = re.sub(r"(?m)^#model = .*", f'model = "{size}"', path.read_text())
-        _rewrite(path, text.encode(), replace(settings, words=replace(words, model=size)))
-    reason = (
-        f"Whisper {size} would take about {shares[size] * channels:.0%} of a core, "
-        f"and this box has {memory / 1e9:.1f} GB of memory"
-    )
-    if fitting and size not in fitting:
-        reason += f'; it could keep up with words.model = "{fitting[-1]}"'
-    return size in fitting, reason
+    """Return whether to transcribe, and why. What the settings leave open is written into them."""
+    settings, document = load_settings(path), tomlkit.parse(read_text(path))
+    given, changes = document.get("words", {}), dict[str, Any]()
+    sizes, channels = sizes_within(memory), max(len(settings.channel), 1)
+    if wanted is None and "enabled" in given:
+        wanted = settings.words.enabled
+        reason = f"words.enabled is {str(wanted).lower()} in {path}"
+    elif wanted is None and not sizes:
+        wanted = changes["enabled"] = False
+        reason = f"this box has only {memory / 1e9:.1f} GB of memory"
+    elif wanted is None:
+        wanted, reason = True, "that is the default"
+    else:
+        changes["enabled"], reason = wanted, "you asked for that"
+    if wanted and "model" not in given:
+        try:
+            changes["model"], share = largest_size(sizes or [SIZES[0]], channels, measure)
+            reason = f"Whisper {changes['model']} takes {share:.0%} of a core here"
+            reason += ", so the newest audio will go first" * (share > BUSIEST_SHARE)
+        except NoModelError as error:
+            reason = f"the daemon will go on trying to get the model; {error}"
+    if changes:
+        document.setdefault("words", tomlkit.table()).update(changes)
+        expected = replace(settings, words=replace(settings.words, **changes))
+        _rewrite(path, tomlkit.dumps(document).encode(), expected)
+    return wanted, reason
 
 
 def wait_for_sound(library: Path, seconds: float) -> bool:
@@ -140,7 +153,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("path", type=Path, help="the settings, or for `wait` the library")
     parser.add_argument("sources", nargs="*")
     parser.add_argument("--language")
-    parser.add_argument("--fresh", action="store_true")
+    parser.add_argument("--words", action=argparse.BooleanOptionalAction)
     parser.add_argument("--seconds", type=float, default=45)
     args = parser.parse_args(arguments)
     try:
@@ -149,7 +162,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return OK
         if args.step == "wait":
             return OK if wait_for_sound(args.path, args.seconds) else NOT_FOUND
-        wanted, reason = choose_words(args.path, word_shares(), memory_bytes(), fresh=args.fresh)
+        wanted, reason = choose_words(args.path, measured_share, memory_bytes(), args.words)
         print(reason)
         return OK if wanted else NOT_FOUND
     except (EarmarkError, OSError) as error:

@@ -1,14 +1,12 @@
-"""Giving back the memory that Python, the C library and the model's runtime would keep."""
+"""Giving back the memory that Python and the C library would keep."""
 
 import ctypes
 import gc
 import math
 from contextlib import suppress
-from pathlib import Path
 
 _LIBC = ctypes.CDLL(None)
 _M_MXFAST, _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = 1, -1, -3, -8
-_MADV_DONTNEED = 4
 _THOROUGH_SECONDS = 60
 
 
@@ -19,17 +17,6 @@ def use_one_heap() -> None:
         _LIBC.mallopt(_M_MXFAST, 0)  # Small free blocks are joined at once, and leave fewer holes.
         _LIBC.mallopt(_M_MMAP_THRESHOLD, 1 << 20)
         _LIBC.mallopt(_M_TRIM_THRESHOLD, 2 << 20)
-
-
-def release_mapped(path: Path) -> None:
-    """Let go of a read-only file's pages. The runtime keeps the model mapped, but uses a copy."""
-    with suppress(AttributeError, OSError):
-        for line in Path("/proc/self/maps").read_text(errors="replace").splitlines():
-            span, rights, *_ = line.split()
-            if rights == "r--s" and line.endswith(str(path.resolve())):
-                start, end = (int(address, 16) for address in span.split("-"))
-                size = ctypes.c_size_t(end - start)
-                _LIBC.madvise(ctypes.c_void_p(start), size, _MADV_DONTNEED)
 
 
 def collect_all() -> None:

@@ -201,9 +201,9 @@ class Calls:
 class Words:
     """The `[words]` table."""
 
-    enabled: bool | None = None  # None: if the `words` extra is installed
+    enabled: bool = True
     model: str = DEFAULT_SIZE
-    rescore: bool = False
+    rescore: bool = True
     over_captions: bool = False
 
 

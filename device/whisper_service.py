@@ -52,11 +52,11 @@ def _idly(call: Callable[[], T]) -> T:
 class WhisperService:
     """Any thread may `submit`. One worker runs `step`.
 
-    Unless it `stays_loaded`, the process ends when no job is left, which returns its memory.
+    The process ends when no job is left, which returns its memory, unless it `stays_loaded`.
     """
 
     def __init__(self, *, stays_loaded: bool = False, niceness: int = _NICENESS) -> None:
-        self.child, self._stays_loaded = Child(niceness), stays_loaded
+        self.child, self.stays_loaded = Child(niceness), stays_loaded
         self._jobs, self._numbers = queue.PriorityQueue[_Job](), count()
         self._is_idle_class = False
 
@@ -77,11 +77,6 @@ class WhisperService:
         self._jobs.put(_Job(is_background, next(self._numbers), call, seconds, future))
         return future
 
-    @property
-    def is_in_background(self) -> bool:
-        """Whether its process runs, and for a background job."""
-        return self._is_idle_class and self.child.pid is not None
-
     def added_to(self, part: Part) -> Part:
         """Add the service's worker to a part of the daemon, and return that part."""
         part.add("whisper", self.step)
@@ -99,7 +94,7 @@ class WhisperService:
         try:
             job = self._jobs.get(timeout=_LINGER_SECONDS)
         except queue.Empty:
-            if not self._stays_loaded:
+            if not self.stays_loaded:
                 self.child.close()
             return 0
         if job.future.cancelled():

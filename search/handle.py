@@ -52,7 +52,7 @@ class LibraryHandle(Closable):
         self.pronunciations = PronunciationFiles(self.folder, more)
         self.search = Searches(database, self.pronunciations)
         self.recordings = Catalogue(database)
-        self.words = Words(database)
+        self.words = Words(database, self.search)
         self.timeline = Timeline(database)
         self.schedule = Schedule(database)
         self.archive = ArchiveKeeper(database)

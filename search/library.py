@@ -201,7 +201,7 @@ class Library(Closable):
         which: int | AnyPath,
         *,
         model: str = DEFAULT_SIZE,
-        rescore: bool = False,
+        rescore: bool = True,
         over_captions: bool = False,
         again: bool = False,
         progress: Progress | None = None,

@@ -172,7 +172,8 @@ class Word(NamedTuple):
 class Hypothesis(NamedTuple):
     """One of the recogniser's N best for an utterance."""
 
-    score: float  # its log-probability below the recogniser's first choice
+    # Its log-probability below the recogniser's first choice. Above 0, it is a respelling.
+    score: float
     words: list[Word]
 
     @property
@@ -190,6 +191,11 @@ class Utterance:
     candidates: list[Hypothesis]  # in the recogniser's order
     chosen: int = 0  # the one that rescoring put first
     source: WordSource = "whisper"
+
+    @property
+    def heard(self) -> list[Hypothesis]:
+        """The recogniser's own candidates. A respelling is no evidence of what was said."""
+        return [each for each in self.candidates if each.score <= 0]
 
     @property
     def words(self) -> list[Word]:

@@ -17,14 +17,14 @@ from earmark.dsp.decode import read_file
 from earmark.models.acoustic.phone_model import PhoneModel, shared_model
 from earmark.models.words import whisper
 from earmark.search import Library
-from tests.media import JAPANESE
+from tests.media import JAPANESE, ROOT
 from tests.support.running import needs
 
 
 @pytest.fixture(autouse=True)
 def private_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("EARMARK_LIBRARY", str(tmp_path / "library"))
-    monkeypatch.setenv("EARMARK_SETTINGS", os.devnull)
+    monkeypatch.setenv("EARMARK_SETTINGS", str(ROOT / "tests/data/no-words.toml"))
 
 
 @pytest.fixture(scope="session", autouse=True)

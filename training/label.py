@@ -121,7 +121,7 @@ def labelled(teacher: Teacher, waiting: Iterable[Excerpt]) -> Iterator[list[tupl
     """Yield, a batch at a time, the excerpts whose words are not in doubt, with those words."""
     pending = windows(waiting, MAX_WINDOW_SECONDS * teacher.tempo)
     while batch := list(itertools.islice(pending, WINDOWS_A_BATCH)):
-        texts = teacher.transcribe([np.concatenate([e.samples for e in each]) for each in batch])
+        texts = [teacher.transcribe(np.concatenate([e.samples for e in each])) for each in batch]
         shared = [
             zip(window, texts_by_clip(text, [each.heard for each in window]), strict=True)
             for window, text in zip(batch, texts, strict=True)

@@ -12,8 +12,11 @@ from typing import Any
 
 from earmark.device.child import Child, ChildError
 from earmark.device.commands import ERROR, OK, AddCommand
+from earmark.device.commands.words import transcribe_each
 from earmark.device.console import clock_time, moment_argument, progress_bar, say
+from earmark.device.settings import Settings, load_settings
 from earmark.models.acoustic.profiles import PROFILES
+from earmark.models.words.whisper_files import NoModelError
 from earmark.search import AudioError, Captions, EarmarkError, Indexed, LibraryError
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import counted
@@ -68,6 +71,11 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("paths", nargs="*", type=Path, metavar="PATH")
     add_listening_options(parser)
     add_jobs_option(parser)
+    parser.add_argument(
+        "--words",
+        action=argparse.BooleanOptionalAction,
+        help="go on to transcribe; default: words.enabled in the settings",
+    )
     parser.add_argument("--channel", metavar="NAME", help="the channel that it was recorded from")
     parser.add_argument("--title", help="the programme's title")
     parser.add_argument("--started", type=moment_argument, metavar="TIME", help="when it began")
@@ -167,6 +175,21 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
                 report_captions(job.path, library.words.captions(result.recording))
 
 
+def _add_words(folder: Path, paths: list[Path], settings: Settings) -> None:
+    """The files can be searched by now, so whatever keeps them from words is only a warning."""
+    with LibraryHandle(folder) as library:
+        lacking = set(library.words.pending(with_failed=True))
+        found = filter(None, map(library.recordings.get, paths))
+        chosen = list(dict.fromkeys(each.id for each in found if each.id in lacking))
+        if not chosen:
+            return
+        say("searching can start now; going on to words, which Ctrl+C or --no-words skips")
+        try:
+            transcribe_each(library, chosen, settings, "warning: no words for")
+        except NoModelError as error:
+            say(f"warning: no words were added: {error}. `earmark transcribe` adds them later")
+
+
 def run(args: argparse.Namespace) -> int:
     """Index files and folders. Return the exit status."""
     from earmark.search.ingest.files import media_files
@@ -177,6 +200,7 @@ def run(args: argparse.Namespace) -> int:
         problems.append(problem)
         say(f"earmark: {problem}")
 
+    settings = load_settings(args.settings)
     files, paths = [], args.after_jobs + args.paths
     if not paths:
         raise EarmarkError("name a PATH to index")
@@ -196,4 +220,6 @@ def run(args: argparse.Namespace) -> int:
         complain(problem)
     if problems and len(files) > 1:
         say(f"earmark: {counted(len(problems), 'path')} could not be indexed; the rest is done")
+    if settings.words.enabled if args.words is None else args.words:
+        _add_words(library.folder, files, settings)
     return ERROR if problems else OK

@@ -13,7 +13,7 @@ from earmark.device.arguments import (
     has_other_terms,
     named_place,
     narrowing,
-    say_why_empty,
+    say_why_not_found,
 )
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.commands.recordings import airing_line, chosen_airing, names_a_time
@@ -85,7 +85,7 @@ def _chosen_hit(library: LibraryHandle, args: argparse.Namespace) -> Hit | None:
         outcome = f"there are only {len(hits)} hits" if hits else "not found"
         say(f"{any_of(term, args)}: {outcome}")
         if not hits:
-            say_why_empty(library, filter_of(args))
+            say_why_not_found(library, filter_of(args))
         return None
     say(hit_line(hits[-1]))
     return hits[-1]

@@ -14,7 +14,7 @@ from earmark.device.arguments import (
     has_other_terms,
     named_place,
     narrowing,
-    say_why_empty,
+    say_why_not_found,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.console import (
@@ -226,7 +226,9 @@ def search(args: argparse.Namespace) -> int:
                 say(f'"{term}" is too short to be found reliably; add a word next to it')
             found |= _show(library, term, request_for(query), args)
         if not found:
-            say_why_empty(library, filter_of(args))
+            say_why_not_found(
+                library, filter_of(args), by_words=not (args.voice or args.tracks_only)
+            )
     return ERROR if failed else OK if found else NOT_FOUND
 
 

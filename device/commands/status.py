@@ -15,6 +15,7 @@ from earmark.search.naming import counted
 
 _MAX_GAPS, _GAPS_SHOWN = 100, 5
 _ENOUGH_INDEXED = 0.75  # The newest hours are never in the inverted index.
+_MAX_WORDS_LAG_SECONDS = 120
 
 
 def add_to(add: AddCommand) -> None:
@@ -44,6 +45,8 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         doing = (
             f"; {words['state']} with {words['model']}, {words['waiting']} waiting" if words else ""
         )
+        if words and (lag := words["lag_seconds"]) > _MAX_WORDS_LAG_SECONDS:
+            doing += f"; {clock_time(lag)} behind the air, so the newest goes first"
         lines.insert(
             2, ("words", f"{clock_time(status['transcribed_seconds'])} transcribed{doing}")
         )

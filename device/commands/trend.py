@@ -9,7 +9,7 @@ from earmark.device.arguments import (
     any_of,
     filter_of,
     narrowing,
-    say_why_empty,
+    say_why_not_found,
 )
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.console import plot_module, print_json, printable, say
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
             _print_lines(trend)
         if not (is_found or trend.undated):
             say(f"{named}: not found")
-        is_explained = not is_found and say_why_empty(library, filter_of(args))
+        is_explained = not is_found and say_why_not_found(library, filter_of(args))
     if not (trend.periods or is_explained):
         say("the recordings have no dates; `earmark index --started TIME FILE` gives one")
     if trend.undated:

@@ -9,7 +9,6 @@ from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.console import hit_line, print_json, printable, say, snippet_line
 from earmark.device.settings import load_settings
 from earmark.device.shapes import hit_json
-from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.handle import LibraryHandle, resolved_folder
 from earmark.search.query.watched_terms import WatchedTerm, watched_term
 
@@ -79,8 +78,6 @@ def add_term(args: argparse.Namespace) -> int:
     """Add a term to the library's watch list. Return the exit status."""
     options = {key: getattr(args, key) for key in ("least_score", "quiet_minutes", "confirm")}
     term = watched_term({"term": " ".join(args.term), "channels": args.channel, **options})
-    if term.confirm:
-        require_words_extra()
     settings = load_settings(args.settings)
     with LibraryHandle(args.library) as library:
         editor = settings.term_editor(library.folder)

@@ -3,14 +3,15 @@
 import argparse
 import os
 import sys
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from earmark.device.arguments import WHICH, named_recording
 from earmark.device.child import give_way
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.console import clock_time, print_json, printable, progress_bar, say, short_path
-from earmark.device.settings import load_settings
+from earmark.device.settings import Settings, load_settings
 from earmark.search import AudioError, EarmarkError
 from earmark.search.export.subtitles import FORMATS, exported
 from earmark.search.handle import LibraryHandle
@@ -26,7 +27,9 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--model", help="tiny, base, small or a folder; default: base")
     parser.add_argument("--again", action="store_true", help="replace the words that are there")
     parser.add_argument(
-        "--rescore", action=argparse.BooleanOptionalAction, help="choose among the N best by topic"
+        "--rescore",
+        action=argparse.BooleanOptionalAction,
+        help="respell known names, and choose by topic",
     )
     parser.add_argument(
         "--over-captions", action="store_true", help="also transcribe what captions cover"
@@ -53,39 +56,62 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--language", choices=LANGUAGES, help="default: as in the settings")
 
 
+def transcribe_each(
+    library: LibraryHandle,
+    numbers: Sequence[int],
+    settings: Settings,
+    complaint: str = "earmark:",
+    *,
+    again: bool = False,
+    is_idle: bool = False,
+) -> tuple[int, int]:
+    """Add words to recordings, with progress. Return how many got them, and how many failed."""
+    words = settings.words
+    transcriber = library.words.transcriber(
+        words.model,
+        names=[watch.term for watch in settings.watch],
+        rescore=words.rescore,
+        over_captions=words.over_captions,
+        threads=1 if is_idle else min(len(os.sched_getaffinity(0)), 4),
+    )
+    done = failed = 0
+    for count, number in enumerate(numbers, 1):
+        if recording := library.recordings.get(number):
+            try:
+                with progress_bar(f"{recording.path.name} ({count}/{len(numbers)})") as progress:
+                    if transcriber.transcribe(
+                        recording, again=again, progress=None if is_idle else progress
+                    ):
+                        say(f"{short_path(recording.path)}: {library.words.summary(recording)}")
+                        done += 1
+            except AudioError as error:
+                say(f"{complaint} {error}")
+                failed += 1
+    return done, failed
+
+
 def transcribe(args: argparse.Namespace) -> int:
     """Add words to the named recordings, or all that lack them. Return the exit status."""
     if args.idle:
         give_way(19, is_idle=True)
-    words, status, done = load_settings(args.settings).words, OK, 0
-    rescore = words.rescore if args.rescore is None else args.rescore
-    threads = 1 if args.idle else min(len(os.sched_getaffinity(0)), 4)
+    words = (settings := load_settings(args.settings)).words
+    words = replace(
+        words,
+        model=args.model or words.model,
+        rescore=words.rescore if args.rescore is None else args.rescore,
+        over_captions=args.over_captions or words.over_captions,
+    )
     with LibraryHandle(args.library, create=False) as library:
-        transcriber = library.words.transcriber(
-            args.model or words.model,
-            rescore=rescore,
-            over_captions=args.over_captions or words.over_captions,
-            threads=threads,
-        )
         chosen = [named_recording(library, text).id for text in args.recordings]
         if not chosen and args.again:
             chosen = [recording.id for recording in library.recordings.all()]
         chosen = chosen or library.words.pending(with_failed=not args.idle)
-        for count, number in enumerate(chosen, 1):
-            if recording := library.recordings.get(number):
-                try:
-                    with progress_bar(f"{recording.path.name} ({count}/{len(chosen)})") as progress:
-                        if transcriber.transcribe(
-                            recording, again=args.again, progress=None if args.idle else progress
-                        ):
-                            say(f"{short_path(recording.path)}: {library.words.summary(recording)}")
-                            done += 1
-                except AudioError as error:
-                    say(f"earmark: {error}")
-                    status = ERROR
-    if status == OK and not done:
+        done, failed = transcribe_each(
+            library, chosen, replace(settings, words=words), again=args.again, is_idle=args.idle
+        )
+    if not (done or failed):
         say("no finished recording lacks words; --again replaces them")
-    return status
+    return ERROR if failed else OK
 
 
 def chapters(args: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
-"""Having the Whisper service judge doubtful mentions of watched terms.
+"""Judging the doubtful mentions of watched terms again, with Whisper's words.
 
-Whenever it can't answer, a mention is judged by its own score, so a fault never loses an alert.
+Those come from the transcript, or if that can't be waited for, from the seconds around the mention.
+If Whisper can't answer, a mention is judged by its own score, so a fault never loses an alert.
 """
 
 import math
@@ -15,22 +16,23 @@ from earmark.device.worker import explained
 from earmark.dsp.errors import Message, joined
 from earmark.search import EarmarkError, Hit
 from earmark.search.handle import LibraryHandle
-from earmark.search.watching.watch_list import CONTEXT_SECONDS
+from earmark.search.watching.watch_list import CONTEXT_SECONDS, needs_hint
 
 MAX_WAITING = 200
 ANSWER_SECONDS = 180
 RETRY_SECONDS = 300
+TRANSCRIPT_WAIT_SECONDS = 120
 # A live track may stop at a mention, because nothing was said after it.
 _CONTEXT_WAIT_SECONDS = 8
 
 
-def _judge(folder: Path, model: str, hit: Hit) -> tuple[float, str | None]:
+def _judge(folder: Path, model: str, hit: Hit, min_score: float) -> tuple[float, str | None]:
     """In the child, return a mention's score, and the reason if that is only its own."""
     whisper = loaded(model)
     try:
         with LibraryHandle(folder, create=False) as library:
             query = library.search.typed(hit.query)
-            return library.watch_list.confirmed_score(whisper, hit, query), None
+            return library.watch_list.confirmed_score(whisper, hit, query, min_score), None
     except EarmarkError as error:
         return hit.score, Message("not_confirmed", reason=error)
 
@@ -47,7 +49,9 @@ class Confirmation:
         model: Callable[[], str],
         whisper: WhisperService,
         now: Callable[[], float],
+        are_words_coming: Callable[[], bool],
     ) -> None:
+        self._are_words_coming = are_words_coming
         self._library, self._model, self._whisper, self._now = library, model, whisper, now
         self._jobs: dict[int, Future[tuple[float, str | None]]] = {}  # by the alert's id
         self._seen_at: dict[int, float] = {}
@@ -62,24 +66,42 @@ class Confirmation:
         self._seen_at = {number: self._seen_at.get(number, now) for number in waiting}
         for place, (number, hit) in enumerate(waiting.items()):
             its_own = [w for w in watches if w.term == hit.query and w.applies_to(hit.channel)]
-            score = self._answer(number, now)
-            can_wait = len(waiting) - place <= MAX_WAITING and now >= self._retry_at
-            if score is not None or not (can_wait and any(w.confirm for w in its_own)):
-                min_score = min((watch.least_score for watch in its_own), default=math.inf)
+            min_score = min((watch.least_score for watch in its_own), default=math.inf)
+            score, waited = self._answer(number, now), now - self._seen_at[number]
+            has_words = self._library.words.reached(hit.recording_id) >= hit.end
+            if score is None and has_words and number not in self._jobs:
+                score = self._score_in_transcript(hit, min_score)
+            is_urgent = has_words or any(watch.confirm for watch in its_own)
+            if is_urgent or waited >= TRANSCRIPT_WAIT_SECONDS:
+                can_wait = now >= self._retry_at
+                is_due = number not in self._jobs and self._is_ready(hit, waited)
+            else:
+                can_wait, is_due = self._are_words_coming(), False
+            can_wait &= bool(its_own) and len(waiting) - place <= MAX_WAITING
+            if score is not None or not can_wait:
                 watch_list.settle(number, hit.score if score is None else score, min_score)
                 del self._seen_at[number]
-            elif number not in self._jobs and self._is_ready(hit, now - self._seen_at[number]):
-                order = self._library.folder, self._model(), hit
+            elif is_due:
+                order = self._library.folder, self._model(), hit, min_score
                 self._jobs[number] = self._whisper.submit(_judge, *order, seconds=ANSWER_SECONDS)
         for number in self._jobs.keys() - self._seen_at.keys():
             self._jobs.pop(number).cancel()
-        if not any(watch.confirm for watch in watches):
+        if not (waiting or any(watch.confirm for watch in watches)):
             self.problem, self._retry_at = None, -math.inf
 
     def close(self) -> None:
         """Withdraw the questions. Their mentions go on waiting, in the library."""
         while self._jobs:
             self._jobs.popitem()[1].cancel()
+
+    def _score_in_transcript(self, hit: Hit, min_score: float) -> float | None:
+        """Return None if Whisper has to be asked all the same."""
+        try:
+            query = self._library.search.typed(hit.query)
+            score = self._library.watch_list.score_now(hit, query)
+        except EarmarkError:
+            return hit.score
+        return None if score >= min_score and needs_hint(query, score) else score
 
     def _is_ready(self, hit: Hit, waited_seconds: float) -> bool:
         piece = self._library.recordings.get(hit.recording_id)

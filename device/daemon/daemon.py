@@ -12,14 +12,14 @@ from earmark.device.clock import Clock
 from earmark.device.daemon import control
 from earmark.device.daemon.services import Services
 from earmark.device.daemon.watching import Orders, Watching, watch_list
-from earmark.device.memory import Collector, release_mapped
+from earmark.device.memory import Collector
 from earmark.device.part import Part, Report
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.recording.channels import Channels
 from earmark.device.settings import Settings
 from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.dsp.errors import Message, recognised
-from earmark.models.acoustic.phone_model import MODEL_PATH, shared_model
+from earmark.models.acoustic.phone_model import shared_model
 from earmark.search.archive.ruin import refuse_foreign
 from earmark.search.files import file_state
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME
@@ -107,7 +107,6 @@ class Daemon:
         """Start recording, and then everything else."""
         self._record(self.services.orders.settings)
         shared_model()
-        release_mapped(MODEL_PATH)
         for worker in self._own.workers:
             self._start(worker)
 

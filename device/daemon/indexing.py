@@ -9,7 +9,7 @@ from earmark.device.daemon.confirmation import Confirmation
 from earmark.device.daemon.index_upkeep import IndexUpkeep
 from earmark.device.daemon.indexer import Indexer
 from earmark.device.daemon.upkeep import Upkeep
-from earmark.device.daemon.watching import Orders, spotter
+from earmark.device.daemon.watching import Orders, Spotter
 from earmark.device.part import Part, Report
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.settings import Settings
@@ -31,13 +31,19 @@ class Indexing(Part):
         whisper: WhisperService,
         orders: Callable[[], Orders],
         served: Callable[[], Settings],
+        spotter: Spotter,
+        are_words_coming: Callable[[], bool],
     ) -> None:
         super().__init__()
         live, older, alerting, self._clock = library(), library(), library(), writer.clock
-        self._indexer = Indexer(live, writer, spotter(live, orders), self.stop)
+        self._indexer = Indexer(live, writer, spotter.on_growth(live), self.stop)
         self._indexer.worker.is_vital = True
         confirmation = Confirmation(
-            alerting, lambda: orders().settings.words.model, whisper, self._clock.monotonic
+            alerting,
+            lambda: orders().settings.words.model,
+            whisper,
+            self._clock.monotonic,
+            are_words_coming,
         )
         self._alerts = Alerts(
             lambda: orders().watches,

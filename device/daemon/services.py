@@ -11,7 +11,7 @@ from earmark.device.daemon.frontend import Frontend
 from earmark.device.daemon.indexing import Indexing
 from earmark.device.daemon.library_guard import LibraryGuard
 from earmark.device.daemon.transcription import Transcription
-from earmark.device.daemon.watching import Orders, spotter
+from earmark.device.daemon.watching import Orders, Spotter
 from earmark.device.guide import GuideRefresh
 from earmark.device.part import Part, Report, last_step_deadline
 from earmark.device.recording.archive_writer import ArchiveWriter
@@ -19,7 +19,7 @@ from earmark.device.settings import Channel, Settings
 from earmark.device.sources.folder import FolderWatcher
 from earmark.device.whisper_service import WhisperService
 from earmark.device.worker import Worker
-from earmark.models.words.whisper_files import DEFAULT_SIZE, has_words_extra
+from earmark.models.words.whisper_files import DEFAULT_SIZE
 
 
 class Services:
@@ -34,6 +34,7 @@ class Services:
     ) -> None:
         self._writer, self.orders, self._health, self._start = writer, orders, health, start
         self._guard, self._whisper = LibraryGuard(writer.disk, writer.clock), WhisperService()
+        self._spotter = Spotter(self._orders, writer.clock.monotonic)
         self.parts: dict[str, Part] = {}
         self._made_for: dict[str, object] = {}  # the settings that each part was built from
         self._lock = threading.Lock()
@@ -89,22 +90,31 @@ class Services:
             self._whisper,
             settings.words,
         )
-        has_words = words.enabled or (words.enabled is None and has_words_extra())
         if (calls := settings.calls).directory:
-            is_usual = has_words and words.model == DEFAULT_SIZE
-            is_asked = is_usual if calls.second_opinion is None else calls.second_opinion
-            model = words.model if is_asked else None
+            model = words.model if calls.second_opinion else None
+            if calls.second_opinion is None and words.enabled and words.model in ("base", "small"):
+                model = DEFAULT_SIZE  # Its weight was fitted for this size, and callers wait.
             yield (
                 "calls",
                 (calls, model),
                 partial(Attendant, calls, writer.disk.library_folder, model),
             )
         if not is_open:
+            self._spotter.forget()
             return
         yield (
             "indexing",
             None,
-            partial(Indexing, library, writer, whisper, self._orders, self._served),
+            partial(
+                Indexing,
+                library,
+                writer,
+                whisper,
+                self._orders,
+                self._served,
+                self._spotter,
+                self._are_words_coming,
+            ),
         )
         yield "whisper", None, lambda: whisper.added_to(Part())
         shown = settings.language, settings.player, settings.screen, settings.remote
@@ -115,8 +125,8 @@ class Services:
         )
         for channel in (each for each in settings.channels if each.is_folder):
             yield f"folder {channel.name}", channel, partial(self._folder_watcher, channel)
-        if has_words:
-            yield "words", words, lambda: Transcription(library(), words, whisper)
+        if words.enabled:
+            yield "words", words, lambda: Transcription(library(), words, whisper, self._spotter)
         if settings.guide.source:
             yield (
                 "guide",
@@ -127,6 +137,11 @@ class Services:
     def _orders(self) -> Orders:
         return self.orders
 
+    def _are_words_coming(self) -> bool:
+        part = self.parts.get("words")
+        is_failing = isinstance(part, Transcription) and part.is_failing
+        return self.orders.settings.words.enabled and not is_failing
+
     def _served(self) -> Settings:
         """Return the settings with the page's port. With port 0, only the server knows it."""
         settings = self.orders.settings
@@ -135,5 +150,5 @@ class Services:
 
     def _folder_watcher(self, channel: Channel) -> Part:
         library = self._guard.open()
-        on_growth = spotter(library, self._orders)
+        on_growth = self._spotter.on_growth(library)
         return FolderWatcher(channel, library, on_growth, self._writer.clock.monotonic)

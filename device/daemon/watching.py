@@ -1,5 +1,6 @@
 """The terms that the daemon listens for: those of the settings, and those added to the library."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,14 +11,15 @@ from earmark.device.settings import Settings, Watch
 from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError, about, joined
 from earmark.models.errors import QueryError
-from earmark.models.words.whisper_files import has_words_extra
 from earmark.search.files import file_state
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
 from earmark.search.query.text import OwnPronunciations, parse_query
 from earmark.search.query.watched_terms import WATCHED_NAME, WatchedTerm, beside, read_terms
-from earmark.search.types import OnGrowth
+from earmark.search.types import OnGrowth, Recording
 from earmark.search.watching.watch_list import Watched
+
+_FRESH_SECONDS = 6 * 3600
 
 
 class Orders(NamedTuple):
@@ -90,26 +92,62 @@ class Watching:
         except (EarmarkError, OSError) as error:
             problems.append(explained(error))
         self._log_new(watches)
-        can_confirm = has_words_extra()
-        watches = [
-            replace(settings.alerts.filled_in(watch), confirm=watch.confirm and can_confirm)
-            for watch in watches
-        ]
-        watched = _as_sounds(watches, self._own, problems)
+        watches = list(map(settings.alerts.filled_in, watches))
+        sounded = _as_sounds(watches, self._own, problems)
+        watched = [replace(each, has_words=settings.words.enabled) for each in sounded]
         self.trouble.note(joined(problems) or None)
         return Orders(settings, watches, watched)
 
     def _log_new(self, watches: Sequence[Watch]) -> None:
         for watch in (watch for watch in watches if watch not in self._known):
             log.info('watching for "%s"', watch.term)
-            if watch.confirm and not has_words_extra():
-                log.warning('watch "%s": confirming needs the `words` extra', watch.term)
             with suppress(QueryError):
                 if parse_query(watch.term, self._own).too_short:
                     log.warning('watch "%s": it is too short to be found reliably', watch.term)
         self._known = set(watches)
 
 
-def spotter(library: LibraryHandle, orders: Callable[[], Orders]) -> OnGrowth:
-    """Return what spots the terms that are watched at the time, as a recording grows."""
-    return lambda *growth: library.watch_list.spot(orders().watched, *growth)
+class Spotter:
+    """Applies the watch list as recordings grow, and again as they get their words.
+
+    Words raise alerts only where the track could, so that transcribing an old archive raises none.
+    """
+
+    def __init__(self, orders: Callable[[], Orders], now: Callable[[], float]) -> None:
+        self._orders, self.now = orders, now
+        self._grown_at: dict[int, float] = {}
+
+    def on_growth(self, library: LibraryHandle) -> OnGrowth:
+        """Return what a thread that indexes with a library is to call."""
+
+        def spot(recording: Recording, since: float, more: bool) -> None:
+            if self._orders().settings.words.enabled:
+                self._grown_at[recording.id] = self.now()
+            library.watch_list.spot(self._orders().watched, recording, since, more)
+
+        return spot
+
+    def fresh_ids(self) -> list[int]:
+        """Return the recordings that have lately grown or arrived, and still lack words."""
+        grown = self._grown_at.copy().items()
+        for number in (n for n, at in grown if self.now() - at > _FRESH_SECONDS):
+            self._grown_at.pop(number, None)
+        return sorted(self._grown_at.copy())
+
+    def on_words(self, library: LibraryHandle, recording: Recording, since: float) -> None:
+        """Spot what a recording's transcript has gained. A file's is spotted once it is whole."""
+        until = library.words.reached(recording.id)
+        if recording.id in self._grown_at and until > since:
+            if recording.archived or until == math.inf:
+                stretch = since if recording.archived else 0, until
+                library.watch_list.spot_in_words(self._orders().watched, recording, *stretch)
+            if until == math.inf:
+                self._grown_at.pop(recording.id, None)
+
+    def terms(self) -> list[str]:
+        """Return the terms of the settings. The library holds the others."""
+        return [watch.term for watch in self._orders().settings.watch]
+
+    def forget(self) -> None:
+        """Call this when the database is replaced, since its ids change."""
+        self._grown_at.clear()

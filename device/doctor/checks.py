@@ -22,7 +22,8 @@ from earmark.device.daemon.control import ask_health
 from earmark.device.daemon.watching import Watching, watch_list
 from earmark.device.demo import BULLETIN
 from earmark.device.doctor.library import check_library
-from earmark.device.doctor.speeds import check_search, check_speed, check_words
+from earmark.device.doctor.speeds import check_search, check_speed
+from earmark.device.doctor.words import check_words
 from earmark.device.guide import read_source
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url, shown

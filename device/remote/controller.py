@@ -59,6 +59,7 @@ class Results:
     term: str = ""
     notice: Literal["not_found", "too_short", "nothing_heard", "error"] | None = None
     error: str | None = None
+    unworded_seconds: int = 0  # of the library, if nothing was found
     partial: bool = False  # some of the hits, while the rest are searched for
     preview: bool = False  # the few hits that came with the ranking of the keys' spellings
 

@@ -14,6 +14,7 @@ from earmark.search import EarmarkError, Hit, NothingHeardError
 from earmark.search.engine.request import AnyQuery, Result
 from earmark.search.engine.request import Request as Search
 from earmark.search.handle import LibraryHandle
+from earmark.search.query.filters import Filter
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6
@@ -58,7 +59,11 @@ class SearchWorker:
             if listening:
                 self._listen()
             elif request:
-                controller.answer(request, self._search(request))
+                results = self._search(request)
+                if results.notice == "not_found" and request.audio is None:
+                    seconds = self._library.words.missing_seconds(Filter())
+                    results = replace(results, unworded_seconds=seconds)
+                controller.answer(request, results)
         except _OvertakenError:
             pass
         except NothingHeardError:

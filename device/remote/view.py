@@ -71,6 +71,7 @@ def view_of(controller: Controller) -> dict[str, Any]:
             "candidates": results.candidates,
             "searching": controller.searching,
             "partial": controller.searching and results.partial,
+            "unworded_seconds": results.unworded_seconds,
             "notice": None if controller.searching else results.notice,
             "error": results.error,
             "coded": coded(results.error) if results.error else None,

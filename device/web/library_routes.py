@@ -16,7 +16,7 @@ _SOURCE = {
 _DAEMON = {
     **{"healthy": bool, "sources": [_SOURCE], "problems": [str], "coded": [CODED]},
     **{"screen": str | None, "calls_port": int | None, "pieces_to_index": int, "reloads": int},
-    "words": ({"state": str, "model": str, "waiting": int}, None),
+    "words": ({"state": str, "model": str, "waiting": int, "lag_seconds": int}, None),
 }
 _STATUS = {
     "recordings": int,

@@ -25,6 +25,7 @@ _STATE = {
     **dict.fromkeys(("version", "first", "cursor", "count"), int),
     **dict.fromkeys(("screen", "list", "language", "keys", "spelling"), str),
     **dict.fromkeys(("tapping", "spoken", "searching", "partial"), bool),
+    "unworded_seconds": int,
     **dict.fromkeys(("notice", "error", "output"), str | None),
     "coded": (CODED, None),
     "candidates": [str],

@@ -40,6 +40,7 @@ _WHY_EMPTY = {"code": str, "text": str, "nearest": str | None}
 _HITS = {
     "hits": [HIT | {"airing": str, "file": str | None, "still": str | None}],
     "why_empty": (_WHY_EMPTY, None),
+    "unworded_seconds": int,
     **dict.fromkeys(("more", "complete", "airings_complete", "too_short"), bool),
 }
 _COUNTS = {"hits": int, "hours": float}
@@ -126,11 +127,19 @@ def hear(api: Api, audio: bytes) -> object:
     return {"heard": query.heard}
 
 
+def _unworded_seconds(library: LibraryHandle, asked: _Asked, hits: list[Hit]) -> int:
+    """Where nothing was found, return how much of what was searched has no words yet."""
+    is_answered = asked.heard or any(hit.confident for hit in hits)
+    return 0 if is_answered else library.words.missing_seconds(asked.only)
+
+
 @route("GET", "search", [HIT | {"is_complete": bool}])
 def search(api: Api, asked: _Listed) -> object:
     """A query's hits."""
     with api.library("searching") as library:
         found = library.search.run(asked.request(api, library, **asked.how)[0])
+        if seconds := _unworded_seconds(library, asked, found.hits):
+            bottle.response.set_header("Earmark-Unworded-Seconds", seconds)
     # An empty list has no hit that could say so.
     bottle.response.set_header("Earmark-Complete", str(not found.warning).lower())
     return [hit_json(hit) | {"is_complete": not found.warning} for hit in found.hits]
@@ -164,6 +173,7 @@ def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = 
             "airings_complete": found.are_airings_complete,
             "too_short": too_short,
             "why_empty": why and asdict(why),
+            "unworded_seconds": _unworded_seconds(library, asked, found.hits),
         }
 
 

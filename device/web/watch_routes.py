@@ -6,7 +6,6 @@ from dataclasses import asdict
 from earmark.device.web.api import Api
 from earmark.device.web.routes import NotFoundError, Text, route
 from earmark.dsp.errors import EarmarkError
-from earmark.models.words.whisper_files import require_words_extra
 from earmark.search.query.watched_terms import (
     ChannelNames,
     LeastScore,
@@ -49,8 +48,6 @@ def add_term(
         editor, watched = api.settings().term_editor(library.folder), watched_term(given)
         if keep_options and (old := editor.added(watched)):
             watched = watched_term(asdict(old) | {k: v for k, v in given.items() if v is not None})
-        if watched.confirm:
-            require_words_extra()
         editor.add(watched)
     return terms(api)
 

@@ -4,26 +4,17 @@ import hashlib
 import threading
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mel import log_mel, mel_power
-from earmark.models.quiet import without_stderr
+from earmark.models.runtime import Network
 
 MODEL_PATH = Path(__file__).with_name("phones.tflite")
 FRAME_SECONDS = 0.02
 WINDOW_FRAMES = 300
-
-
-def _interpreter(path: Path) -> Any:
-    try:
-        from ai_edge_litert.interpreter import Interpreter
-    except ImportError:
-        from tflite_runtime.interpreter import Interpreter
-    return Interpreter(str(path), num_threads=1)
 
 
 def model_name(path: Path = MODEL_PATH) -> str:
@@ -38,22 +29,16 @@ class PhoneModel:
     def __init__(self, path: Path = MODEL_PATH) -> None:
         try:
             self.name = model_name(path)
-            with without_stderr():
-                self._interpreter = _interpreter(path)
-                self._interpreter.allocate_tensors()
+            self._network = Network(path)
         except (OSError, ValueError, RuntimeError) as error:
             raise EarmarkError(f"cannot load {path} ({error}); install Earmark again") from None
         self._lock = threading.Lock()
-        self._input = self._interpreter.get_input_details()[0]["index"]
-        self._output = self._interpreter.get_output_details()[0]["index"]
 
     def probabilities(self, audio: Floats) -> Floats:
         """At most a window of audio, (frames, samples a frame), to (frames, phones)."""
         window = np.pad(audio - audio.mean(axis=None), ((0, WINDOW_FRAMES - len(audio)), (0, 0)))
         with self._lock:
-            self._interpreter.set_tensor(self._input, log_mel(mel_power(window.ravel())))
-            self._interpreter.invoke()
-            logits = self._interpreter.get_tensor(self._output)[: len(audio)]
+            logits = self._network(log_mel(mel_power(window.ravel())))[0][: len(audio)]
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 

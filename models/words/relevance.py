@@ -54,10 +54,14 @@ class Table:
 
     @cached_property
     def _keys(self) -> Ints:
-        rows = np.repeat(np.arange(len(self.row_sizes)), self.row_sizes)
-        reached = np.append(0, np.cumsum(self.gaps, dtype=np.int64))
-        columns = reached[1:] - reached[np.cumsum(self.row_sizes) - self.row_sizes][rows]
-        return np.append(rows * len(self.counts) + columns, np.iinfo(np.int64).max)
+        keys, start = np.append(self.gaps, np.uint32(0)).astype(np.uint32, copy=False), 0
+        for row, size in enumerate(self.row_sizes.tolist()):
+            keys[start : start + size] = (
+                row * len(self.counts) + keys[start : start + size].cumsum()
+            )
+            start += size
+        keys[-1] = np.iinfo(np.uint32).max
+        return keys
 
     def known(self, words: Iterable[str | None]) -> list[int]:
         """Return the numbers of those words that the table has."""
@@ -66,7 +70,7 @@ class Table:
     def between(self, these: Sequence[int], those: Sequence[int]) -> Floats:
         """Return S for each pair of nouns, given by their numbers."""
         x, y = np.array(these, np.int64)[:, None], np.array(those, np.int64)[None]
-        keys = np.maximum(x, y) * len(self.counts) + np.minimum(x, y)
+        keys = (np.maximum(x, y) * len(self.counts) + np.minimum(x, y)).astype(np.uint32)
         places = np.searchsorted(self._keys, keys)
         scores = relevance(self.unseen, self.counts[x] / self.windows * self.counts[y])
         stored = self._keys[places] == keys

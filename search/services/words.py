@@ -1,25 +1,54 @@
 """A library's words: reading transcripts, chapters and captions, and adding them."""
 
+import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from earmark.dsp.errors import EarmarkError
+from earmark.search.engine.request import Request
 from earmark.search.naming import counted
+from earmark.search.query.filters import WHOLE, Filter, Spans, spans_for
+from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, list_pronunciations
+from earmark.search.query.text import Query
+from earmark.search.query.watched_terms import WATCHED_NAME, read_terms
+from earmark.search.services.searches import Searches
 from earmark.search.storage.database import Database
-from earmark.search.types import Captions, Recording, Utterance
+from earmark.search.types import Captions, Hit, Recording, Utterance
 from earmark.search.words.snippets import merged
 
 if TYPE_CHECKING:
     from earmark.search.words.captioning import Captioner
+    from earmark.search.words.rescoring import Rescorer
     from earmark.search.words.transcriber import Transcriber
 
 
 class Words:
     """The words tier of one database. Whisper and the decoders are loaded only to add words."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, searches: Searches) -> None:
+        self._searches = searches
         self._database, self._table = database, database.transcripts
         self.pending, self.retry_failed = self._table.pending_ids, self._table.forget_problems
+
+    def reached(self, recording_id: int) -> float:
+        """Return the second up to which Whisper is done, which is infinite once it has finished."""
+        is_finished = self._table.is_finished(recording_id)
+        return math.inf if is_finished else self._table.reached(recording_id) or 0
+
+    def missing_seconds(self, only: Filter) -> int:
+        """Return how much of what a filter lets through has no words yet."""
+        with self._database.reading():
+            spans, parts = spans_for(self._database, only), self._table.unworded()
+        return math.ceil(
+            sum(
+                max(min(end, high) - max(start, low), 0)
+                for number, start, end in parts
+                for low, high in (WHOLE if spans is None else spans.get(number, ()))
+            )
+        )
 
     def transcript(self, recording: Recording) -> list[Utterance]:
         """Return a recording's utterances."""
@@ -43,11 +72,33 @@ class Words:
         is_captioned = captions and captions.finished and captions.heard_cues
         return bool(is_captioned) or self._table.is_finished(recording.id)
 
-    def transcriber(self, model: str, **options: Any) -> "Transcriber":
+    def _own_names(self) -> list[str]:
+        """A mistake in these files is reported by whatever edits or follows them."""
+        names, folder = [], self._database.folder
+        with suppress(EarmarkError, OSError):
+            names += [each.term for each in read_terms(folder / WATCHED_NAME)]
+        with suppress(EarmarkError, OSError):
+            names += [term for term, _ in list_pronunciations(folder / PRONUNCIATIONS_NAME)]
+        return names
+
+    def rescorer(self, names: Iterable[str] = ()) -> "Rescorer":
+        """Return a rescorer that knows `names`, beside the library's watched and taught ones."""
+        from earmark.search.words.rescoring import Rescorer
+
+        def find(query: Query, spans: Spans, min_score: float) -> list[Hit]:
+            return self._searches.run(Request(query, spans, min_score=min_score)).hits
+
+        typed = lru_cache(4096)(self._searches.typed)
+        return Rescorer(self._database, lambda: [*names, *self._own_names()], typed, find)
+
+    def transcriber(
+        self, model: str, *, rescore: bool = True, names: Iterable[str] = (), **options: Any
+    ) -> "Transcriber":
         """Return a transcriber that loads Whisper once, for any number of recordings."""
         from earmark.search.words.transcriber import Transcriber
 
-        return Transcriber(self._database, model, **options)
+        rescorer = self.rescorer(names) if rescore else None
+        return Transcriber(self._database, model, rescorer=rescorer, **options)
 
     def captioner(self, on_progress: Callable[[], object] = bool) -> "Captioner":
         """Return what adds captions to recordings that are indexed already."""

@@ -1,16 +1,22 @@
-"""Whisper's words around one mention of a watched term, long before its piece is transcribed."""
+"""Having Whisper hear just the seconds around one mention of a watched term."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
+from earmark.models.text.tokenisation import plain_tokens
 from earmark.models.words.whisper import Whisper
+from earmark.search.query.text import Query
 from earmark.search.storage.audio import audio_from, stretch_around
 from earmark.search.storage.database import Database
 from earmark.search.storage.words.transcripts import Transcripts
 from earmark.search.types import Hit, Hypothesis, Utterance
 from earmark.search.words.decoding import decode_words
 from earmark.search.words.snippets import TranscriptReader
+
+_HINTED_SECONDS = 4.0, 2.0  # before and after
 
 
 class UnstoredWords(TranscriptReader):
@@ -59,3 +65,13 @@ def words_around(
     origin = hit.end + after_seconds - seconds  # of the excerpt, in the hit's recording
     heard = [each for utterances, _ in windows for each in _shifted(utterances, origin)]
     return UnstoredWords(database.transcripts, hit.recording_id, heard)
+
+
+def takes_hint(database: Database, whisper: Whisper, hit: Hit, query: Query) -> bool:
+    """Say whether Whisper writes a term at a hit, when it is told that the term has come up."""
+    with database.reading():
+        stretch = stretch_around(database, hit, *_HINTED_SECONDS)
+    samples = np.concatenate([np.zeros(1, np.float32), *audio_from(database, *stretch)])
+    text = whisper.hinted_text(samples, query.language, f"{query.text}、")
+    heard, term = ("".join(plain_tokens(each, query.language)) for each in (text, query.text))
+    return term in heard

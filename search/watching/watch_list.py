@@ -34,9 +34,19 @@ _USUAL_HITS = 200
 _LOWEST_SCORE = 0.05  # below any that the settings allow
 # A live mention is scored as a search of this much of its channel scores it.
 _SCOPE_SECONDS = 3600
-# For a term that is to be confirmed, Whisper hears the sayings whose scores lie in this range.
-DOUBTFUL_SCORES = 0.65, 0.95
+# Where there will be words, a mention waits for them unless its track alone scores this much.
+SURE_SCORE = 0.99
+_MIN_CONFIRMED_SCORE = 0.65  # From here on, a term that is to be confirmed has Whisper listen.
+_MAX_HINTED_SCORE = 0.9
 CONTEXT_SECONDS = 8.0, 3.0  # what it hears before and after one
+
+
+def needs_hint(query: Query, score: float) -> bool:
+    """Say whether a mention with this score from both tiers is put to Whisper once more.
+
+    Japanese has so many words that sound like a short name that half of these would be false.
+    """
+    return query.language == "ja" and score < _MAX_HINTED_SCORE
 
 
 @dataclass(frozen=True)
@@ -47,15 +57,16 @@ class Watched:
     min_score: float
     channels: Sequence[str] = ()
     confirm: bool = False
+    has_words: bool = False  # A transcript will follow the track.
 
     @property
     def min_stored(self) -> float:
         """The lowest score of a mention that is stored."""
-        return min(DOUBTFUL_SCORES[0], self.min_score) if self.confirm else self.min_score
+        return min(_MIN_CONFIRMED_SCORE, self.min_score) if self.confirm else self.min_score
 
     def state_for(self, score: float) -> AlertState:
         """Return how a mention with a score from `min_stored` up is stored."""
-        is_sure = not self.confirm or score >= max(DOUBTFUL_SCORES[1], self.min_score)
+        is_sure = not (self.confirm or self.has_words) or score >= max(SURE_SCORE, self.min_score)
         return AlertState.UNSENT if is_sure else AlertState.DOUBTFUL
 
 
@@ -136,6 +147,28 @@ class WatchList:
             elif state is AlertState.UNSENT:
                 self._database.alerts.add(hit, AlertState.SENT)
 
+    def spot_in_words(
+        self, watched: Sequence[Watched], recording: Recording, since: float, until: float
+    ) -> None:
+        """Store an alert for each new hit in a stretch that has just been given its words."""
+        database, origin = self._database, self._file_origin(recording)
+        judged = [replace(entry, confirm=False, has_words=False) for entry in watched]
+        with database.reading():
+            found = [
+                hit
+                for hit, _ in self._found(judged, recording, since)
+                if hit.recording_id != recording.id or hit.start < until
+                if not self._marks.is_past(hit.recording, hit.end, origin)
+            ]
+        queries = {entry.query.text: entry.query for entry in watched}
+        for hit in sorted(found, key=lambda hit: (hit.recording_id, hit.start)):
+            is_doubtful = needs_hint(queries[hit.query], hit.score)
+            with database.writing():
+                if database.recordings.get(hit.recording_id):
+                    database.alerts.add(
+                        hit, AlertState.DOUBTFUL if is_doubtful else AlertState.UNSENT
+                    )
+
     def spot_late(self, watched: Sequence[Watched]) -> bool:
         """Raise the alerts of one piece of a backlog, once it has a track. Say whether one had."""
         database = self._database
@@ -182,18 +215,28 @@ class WatchList:
         state = AlertState.UNSENT if score >= min_score else AlertState.REJECTED
         self._database.alerts.settle(alert_id, score, state)
 
-    def confirmed_score(self, whisper: "Whisper", hit: Hit, query: Query) -> float:
-        """Transcribe the seconds around a hit, and return its score in a search with those words.
+    def confirmed_score(
+        self, whisper: "Whisper", hit: Hit, query: Query, min_score: float = 0.0
+    ) -> float:
+        """Return a mention's score with words: the transcript's, or else those heard around it now.
 
-        Raises `EarmarkError` if the audio is gone.
+        It is 0 if Whisper won't take a hint. Raises `EarmarkError` if the audio is gone.
         """
-        from earmark.search.watching.confirmation import words_around
+        from earmark.search.watching.confirmation import takes_hint, words_around
 
-        words = words_around(self._database, whisper, hit, query.language, *CONTEXT_SECONDS)
+        words = None
+        if (self._database.transcripts.reached(hit.recording_id) or 0) < hit.end:
+            words = words_around(self._database, whisper, hit, query.language, *CONTEXT_SECONDS)
+        score = self.score_now(hit, query, words)
+        is_asked = score >= min_score and needs_hint(query, score)
+        return 0 if is_asked and not takes_hint(self._database, whisper, hit, query) else score
+
+    def score_now(self, hit: Hit, query: Query, words: TranscriptReader | None = None) -> float:
+        """Return the score that a search gives a mention, with the stored words or with `words`."""
         recording = self._database.recordings.get(hit.recording_id)
-        hits = (
-            self._search(query, self._scope(recording), _LOWEST_SCORE, words) if recording else []
-        )
+        if recording is None:
+            return hit.score
+        hits = self._search(query, self._scope(recording), _LOWEST_SCORE, words)
         own = (h for h in hits if h.recording_id == hit.recording_id)
         return max((h.score for h in own if overlap(h, hit.start, hit.end) > 0.5), default=0)
 

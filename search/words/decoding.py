@@ -1,5 +1,6 @@
 """A recording's audio and track in, its utterances out, a window at a time."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -13,7 +14,9 @@ from earmark.search.words.segmentation import (
     Stretch,
     Window,
     count_between,
+    halves,
     language_in,
+    last_pause,
     phone_seconds,
     speech_in,
     uncovered,
@@ -24,15 +27,8 @@ from earmark.search.words.sentences import utterances_in
 # Whisper sometimes skips a sentence, most often when the speaker changes. This many of the track's
 # phones with no word over them get a second hearing.
 _MIN_SKIPPED_PHONES = 16
+_MAX_HEARINGS = 3  # of a window in which Whisper keeps repeating itself
 _SPARE_TOKENS = 12
-
-
-def _transcribed(
-    whisper: Whisper, window: Window, audio: list[Floats], phones: Floats, language: str
-) -> list[Utterance]:
-    count = sum(count_between(phones, *stretch) for stretch in window.stretches)
-    n_best = whisper.transcribe(np.concatenate(audio), language, count * 3 // 4 + _SPARE_TOKENS)
-    return utterances_in(n_best, window, phones, language)
 
 
 def _skipped(window: Window, utterances: list[Utterance], phones: Floats) -> list[Stretch]:
@@ -55,6 +51,27 @@ def _part(window: Window, audio: list[Floats], stretch: Stretch) -> Floats:
     return audio[index][start:end]
 
 
+def _transcribed(
+    whisper: Whisper,
+    window: Window,
+    audio: list[Floats],
+    phones: Floats,
+    language: str,
+    hearing: int = 1,
+) -> list[Utterance]:
+    """Transcribe a window, and then what Whisper skipped of it."""
+    count = sum(count_between(phones, *stretch) for stretch in window.stretches)
+    n_best = whisper.transcribe(np.concatenate(audio), language, count * 3 // 4 + _SPARE_TOKENS)
+    found = utterances_in(n_best, window, phones, language)
+    if hearing < _MAX_HEARINGS if n_best.is_cut_short else hearing == 1 and found:
+        skipped = _skipped(window, found, phones)
+        # The same audio would only set off the same repeat.
+        for again in [Window(skipped)] if found else halves(window, phones):
+            if parts := [_part(window, audio, stretch) for stretch in again.stretches]:
+                found += _transcribed(whisper, again, parts, phones, language, hearing + 1)
+    return found
+
+
 def decode_words(
     whisper: Whisper,
     blocks: Iterable[Floats],
@@ -62,19 +79,24 @@ def decode_words(
     usual: str,
     since: float,
     covered: Sequence[Stretch] = (),
+    growing_to: float | None = None,
 ) -> Iterator[tuple[list[Utterance], float]]:
     """Yield utterances with the second reached. `blocks` start at second `since`.
 
-    The `covered` stretches have words already, and are skipped.
+    The `covered` stretches have words already, and are skipped. Of a recording that is growing,
+    the last seconds are left for later, and so is a last window that may yet fill up.
     """
     phones, cutter = phone_seconds(track), AudioCutter(blocks, since)
+    until = math.inf if growing_to is None else last_pause(phones, growing_to)
     speech = uncovered(speech_in(track), covered, phones)
-    stretches = [(max(start, since), end) for start, end in speech if end > since + 0.01]
-    for window in windows_of(stretches, phones):
+    stretches = [(max(start, since), min(end, until)) for start, end in speech]
+    windows = list(windows_of([(a, b) for a, b in stretches if b > a + 0.01], phones))
+    if growing_to is not None and len(windows) > 1:
+        until = windows.pop().stretches[0][0]
+    for window in windows:
         audio = [cutter.cut(stretch) for stretch in window.stretches]
         language = language_in(track, window, usual)
         found = _transcribed(whisper, window, audio, phones, language)
-        if found and (skipped := _skipped(window, found, phones)):
-            parts = [_part(window, audio, stretch) for stretch in skipped]
-            found += _transcribed(whisper, Window(skipped), parts, phones, language)
         yield sorted(found, key=lambda utterance: utterance.start), window.stretches[-1][1]
+    if since < until < math.inf:
+        yield [], until

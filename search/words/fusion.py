@@ -31,7 +31,7 @@ from earmark.search.types import Word, WordSource, overlap, text_of
 from earmark.search.words.indexing import phones_of, sound_keys
 from earmark.search.words.snippets import TranscriptReader
 
-# The columns of `_features`. A match is "spelt" where the chosen words hold the term.
+# The columns of `_features`. A match is "spelt" where the first choice holds the term.
 FEATURES = (
     "constant",
     "track's log-odds",
@@ -158,7 +158,7 @@ def with_word_matches(
     for column, tokens in term.look_ups:
         max_utterances = count if column == "words" else count // 2
         for recording, utterance in reader.holding(column, tokens, space.spans, max_utterances):
-            for candidate in utterance.candidates:
+            for candidate in utterance.heard:
                 for word in _occurrences(candidate.words, term, by_sound=column == "sounds"):
                     times = taken.setdefault(recording, [])
                     new = all(overlap(word, *time) < _SAME_PLACE for time in times)
@@ -189,10 +189,10 @@ def _readings(reader: TranscriptReader, match: Match, source: WordSource) -> lis
         near = (word for word in words if word.end > start and word.start < end)
         return [word for word in near if word.probability or source == "whisper"]
 
-    chosen = [within(utterance.words) for utterance in utterances]
+    chosen = [within(utterance.candidates[0].words) for utterance in utterances]
     readings = [_Reading(0.0, True, [word for words in chosen for word in words])]
     for index, utterance in enumerate(utterances):
-        for score, words in utterance.candidates:
+        for score, words in utterance.heard:
             if (instead := within(words)) != chosen[index]:
                 parts = [*chosen[:index], instead, *chosen[index + 1 :]]
                 readings.append(_Reading(score, False, [word for part in parts for word in part]))

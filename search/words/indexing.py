@@ -69,7 +69,7 @@ def _new_spellings(utterance: Utterance, language: str) -> Iterator[str]:
 
 def index_entry(utterance: Utterance) -> IndexEntry:
     """Return an utterance with the terms of all its hypotheses, ready to be stored."""
-    hypotheses, language = utterance.candidates, language_of([utterance])
+    hypotheses, language = utterance.heard, language_of([utterance])
     words = (" ".join(plain_tokens(each.text, language)) for each in hypotheses)
     sounds = (" ".join(sound_keys(phones_of(each.words), language)) for each in hypotheses)
     digits_of = LAYOUTS[language].digits_of

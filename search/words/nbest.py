@@ -70,7 +70,8 @@ def rescored(
         ]
         for utterance in utterances
     ]
-    chosen, reach = [0] * len(utterances), settings.context_utterances
+    chosen = [int(np.argmax([score for score, _ in options])) for options in candidates]
+    reach = settings.context_utterances
 
     def nouns(start: int, end: int) -> list[int]:
         indices = range(max(start, 0), min(end, len(chosen)))

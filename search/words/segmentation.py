@@ -16,9 +16,9 @@ from earmark.search.detection.boundaries import is_phone
 from earmark.search.storage.track import Track
 
 # A window costs the same however full it is, but Whisper drops words near its end.
-WINDOW_SECONDS = 28.0
-_MIN_SECONDS_BEFORE_A_CUT = 19.0
-_PAUSE_SECONDS = 1.0
+WINDOW_SECONDS = 29.3
+_MIN_SECONDS_BEFORE_A_CUT = 25.0
+_PAUSE_SECONDS, _LAST_PAUSE_SECONDS = 1.0, 4.0
 _MARGIN_SECONDS = 0.35
 # Music leaves a few faint slots, far apart.
 _MIN_PHONES, _MIN_PHONES_A_SECOND = 3, 2.5
@@ -95,8 +95,23 @@ def _longest_pause(phones: Floats, start: float, end: float) -> tuple[float, flo
     return after - before, (before + after) / 2
 
 
+def halves(window: Window, phones: Floats) -> list[Window]:
+    """Return a window as two, parted at the longest pause of its middle third."""
+    seconds = sum(end - start for start, end in window.stretches)
+    _, cut = _longest_pause(phones, *window.recording_seconds(np.array([1, 2]) * seconds / 3))
+    return [
+        Window([(start, min(end, cut)) for start, end in window.stretches if start < cut - 0.1]),
+        Window([(max(start, cut), end) for start, end in window.stretches if end > cut + 0.1]),
+    ]
+
+
+def last_pause(phones: Floats, seconds: float) -> float:
+    """Return where to stop in a track that will go on from `seconds`, so that no word is cut."""
+    return _longest_pause(phones, seconds - _LAST_PAUSE_SECONDS, seconds)[1]
+
+
 def windows_of(stretches: list[Stretch], phones: Floats) -> Iterator[Window]:
-    """Fill each window, and end it at the longest pause of its last third."""
+    """Fill each window, and end it at the longest pause of its last seconds."""
     waiting = stretches[::-1]
     while waiting:
         taken: list[Stretch] = []

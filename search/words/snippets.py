@@ -44,7 +44,7 @@ def _fitting(words: list[Word], characters: int) -> list[Word]:
 
 
 def _likest_run(words: list[Word], start: int, end: int, sounds: bytes) -> tuple[int, int]:
-    """The two tiers' times differ a little, so the words at a hit's edges are chosen by sound."""
+    """Return a hit's words. The two tiers' times differ a little, so its edges go by sound."""
     wanted = SequenceMatcher(None, "", [PHONES[phone] for phone in sounds], autojunk=False)
 
     def likeness(run: tuple[int, int]) -> float:

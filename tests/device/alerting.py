@@ -15,6 +15,7 @@ from tests.support.running import until
 class Listener:
     def __init__(self, library, settings, now):
         self.library, self.now, self.whisper = library, now, WhisperService()
+        self.are_words_coming = False
         self.orders = Watching(library.folder).orders(settings)
         self.alerts = Alerts(
             lambda: self.orders.watches,
@@ -23,7 +24,11 @@ class Listener:
             settings=lambda: settings,
             now=lambda: self.now,
             confirmation=Confirmation(
-                library, lambda: settings.words.model, self.whisper, lambda: self.now
+                library,
+                lambda: settings.words.model,
+                self.whisper,
+                lambda: self.now,
+                lambda: self.are_words_coming,
             ),
         )
 

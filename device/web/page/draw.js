@@ -23,8 +23,10 @@ function notice(state, status, texts) {
   if (status?.recordings === 0) return texts.empty;
   if (state.searching) return state.count ? "" : texts.searching;
   if (state.screen === "play" || (state.screen === "spell" && state.notice === "too_short")) return "";
-  if (state.notice === "not_found" && state.count) return `${texts.notFound} ${texts.nearest}`;
-  if (state.notice === "not_found") return texts.notFound;
+  if (state.notice === "not_found") {
+    const unworded = state.unworded_seconds && texts.unworded(duration(state.unworded_seconds));
+    return [texts.notFound, unworded, state.count && texts.nearest].filter(Boolean).join(" ");
+  }
   return texts[state.notice] ?? "";
 }
 

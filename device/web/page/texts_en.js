@@ -40,6 +40,7 @@ export const ENGLISH = {
   moreHere: (count) => `${count} more in this programme`,
   narrowIt: "There are more. Choose a bar of the chart, or a filter, to see them.",
   notFound: "Not found.",
+  unworded: (length) => `${length} of what was searched has no transcript yet, so a mention may have been missed.`,
   whyEmpty: {
     empty_library: "The library is empty. Add a channel in the settings, or run “earmark index”.",
     dates_reversed: "The dates are the wrong way round.",
@@ -96,7 +97,7 @@ export const ENGLISH = {
   copied: "The link to this moment is copied.",
   unplayable: "This browser cannot play the recording.",
   transcript: "Transcript",
-  noTranscript: "This programme has no transcript yet. One comes from its captions, or from Earmark's “words” extra.",
+  noTranscript: "This programme has no transcript yet. One comes from its captions, or from Whisper.",
   hitsHere: "Hits in this programme",
   hitAt: (time) => `Hit at ${time}`,
   chapter: (number, count, title) => (number ? `Chapter ${number} of ${count}: ${title}` : counted(count, "chapter")),

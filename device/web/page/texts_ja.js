@@ -38,6 +38,7 @@ export const JAPANESE = {
   moreHere: (count) => `この番組のほかの${count}件`,
   narrowIt: "まだあります。グラフの棒を選ぶか、絞り込んでください。",
   notFound: "見つかりませんでした。",
+  unworded: (length) => `検索した範囲のうち ${length} はまだ文字起こしされていないため、見落としがあるかもしれません。`,
   whyEmpty: {
     empty_library: "録音がまだありません。設定でチャンネルを追加するか、「earmark index」を実行してください。",
     dates_reversed: "開始日と終了日が逆になっています。",
@@ -94,7 +95,7 @@ export const JAPANESE = {
   copied: "この場面へのリンクをコピーしました。",
   unplayable: "このブラウザーでは再生できません。",
   transcript: "文字起こし",
-  noTranscript: "この番組の文字起こしはまだありません。字幕か、Earmark の追加機能「words」から作られます。",
+  noTranscript: "この番組の文字起こしはまだありません。字幕か Whisper から作られます。",
   hitsHere: "この番組の検索結果",
   hitAt: (time) => `${time} の結果`,
   chapter: (number, count, title) => (number ? `話題 ${number}/${count}：${title}` : `${count}件の話題`),

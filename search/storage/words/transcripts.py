@@ -12,7 +12,7 @@ from earmark.search.storage.connection import Connection
 from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word, WordSource
 
 MAX_UTTERANCE_SECONDS = 60
-_MAX_BYTES = 1 << 20
+_MAX_BYTES, _MAX_SCORE = 1 << 20, 100.0
 _BETWEEN = "FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
 
 IndexColumn = Literal["words", "sounds"]
@@ -46,9 +46,9 @@ def decode_hypotheses(data: bytes) -> list[Hypothesis]:
     try:
         rows = json.loads(zlib.decompressobj().decompress(data, _MAX_BYTES))
         first, *others = (
-            Hypothesis(min(score, 0.0), list(map(_word, words))) for score, words in rows
+            Hypothesis(min(score, _MAX_SCORE), list(map(_word, words))) for score, words in rows
         )
-        return [first, *others]
+        return [first._replace(score=min(first.score, 0.0)), *others]
     except (zlib.error, ValueError, TypeError, OverflowError, RecursionError) as error:
         raise LibraryError("transcript_damaged", text=error) from None
 
@@ -106,9 +106,24 @@ class Transcripts:
             " problem = NULL WHERE recording = ?",
             *(seconds, model, recording_id),
         )
+        return self.reached(recording_id)
+
+    def reached(self, recording_id: int) -> float | None:
+        """Return the second up to which Whisper is done, or None if there is no transcript."""
         sql = "SELECT seconds FROM transcripts WHERE recording = ?"
         reached: float | None = self._sql.value(sql, recording_id)
         return reached
+
+    def unworded(self) -> list[tuple[int, float, float]]:
+        """Return the id, start and end of each part with speech but no words at all."""
+        return self._sql.rows(
+            "SELECT id, max(coalesce(transcripts.seconds, 0),"
+            " CASE WHEN heard_cues THEN coalesce(reached, 0) ELSE 0 END), recordings.seconds"
+            " FROM untranscribed CROSS JOIN recordings ON id = untranscribed.recording"
+            " LEFT JOIN transcripts ON transcripts.recording = id"
+            " LEFT JOIN captions ON captions.recording = id"
+            " WHERE kept_seconds AND NOT coalesce(heard_cues AND captions.finished, 0)"
+        )
 
     def fail(self, recording_id: int, problem: str) -> None:
         """Note why a recording can't be transcribed."""
@@ -187,12 +202,18 @@ class Transcripts:
                     sql = "INSERT OR IGNORE INTO spellings VALUES (?, ?, ?)"
                     self._sql.rows(sql, digits, word, recording_id)
 
-    def save_choices(self, recording_id: int, choices: Iterable[int]) -> None:
-        """Store which hypothesis is shown for each of a recording's utterances, in order."""
+    def save_choices(self, recording_id: int, utterances: Iterable[Utterance]) -> None:
+        """Store which hypothesis is shown for some of Whisper's utterances, and any respelling."""
+        rows = [
+            (each.chosen, encode_hypotheses(each.candidates), recording_id, each.start, each.end)
+            for each in utterances
+        ]
         with self._sql.writing():
-            for number, choice in zip(self.utterance_ids(recording_id), choices, strict=False):
-                sql = "UPDATE utterances SET chosen = ?1 WHERE id = ?2 AND chosen != ?1"
-                self._sql.rows(sql, choice, number)
+            self._sql.for_each(
+                "UPDATE utterances SET chosen = ?, candidates = ?"
+                " WHERE recording = ? AND start = ? AND end = ? AND source = 'whisper'",
+                rows,
+            )
 
     def utterance_ids(
         self, recording_id: int, start: float = 0.0, end: float = math.inf

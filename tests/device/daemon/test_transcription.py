@@ -1,19 +1,23 @@
 """Which recordings the daemon hands to the transcriber."""
 
 import os
+import time
 from pathlib import Path
 
 import pytest
 
 from earmark.device.daemon import transcription as module
 from earmark.device.daemon.transcription import Transcription
-from earmark.device.settings import Words
+from earmark.device.daemon.watching import Orders, Spotter
+from earmark.device.settings import Settings, Words
 from earmark.device.whisper_service import WhisperService
 from earmark.search import Recording
 from earmark.search.handle import LibraryHandle
 from earmark.search.storage.database import Database
 from tests.device.alerting import running
 from tests.media import ROOT
+
+ORDERS = Orders(Settings(), [], [])
 
 
 @pytest.fixture
@@ -25,7 +29,9 @@ def database(tmp_path):
 @pytest.fixture
 def transcription(database):
     with LibraryHandle(database.folder) as library:
-        yield Transcription(library, Words(), WhisperService())
+        yield Transcription(
+            library, Words(), WhisperService(), Spotter(lambda: ORDERS, time.monotonic)
+        )
 
 
 def add(database, name, *, growing=False, transcribed=False):
@@ -59,7 +65,7 @@ def test_an_old_recording_that_loses_its_words_is_wanted_at_once(database, trans
     assert transcription.wanted() == [old]
 
 
-def stand_in(folder, _, number):
+def stand_in(folder, _settings, _names, number, _is_live):
     """It does any recording but the second, at which its process dies."""
     if number == 2:
         os._exit(1)

@@ -4,7 +4,7 @@ import { get } from "../client.js";
 import { latestOnly, problem } from "./actions.js";
 import { el, fill } from "../dom.js";
 import { field, options } from "./widgets.js";
-import { dayAfter } from "./format.js";
+import { dayAfter, duration } from "./format.js";
 import { hitGroups } from "./hits.js";
 import { texts } from "./texts.js";
 import { barLabel, trendChart } from "./trend.js";
@@ -90,6 +90,7 @@ function notes(found, values) {
   return [
     found.too_short && note(texts.tooShort),
     !found.hits.length && (why ? note(texts.whyEmpty[why.code] ?? why.text, " ", meant) : note(texts.notFound, " ", doubtful)),
+    found.unworded_seconds > 0 && note(texts.unworded(duration(found.unworded_seconds))),
     !found.complete && found.hits.length > 0 && note(texts.tooCommon),
   ];
 }
