@@ -102,9 +102,9 @@ $(BIN)/pip:
 	@touch $@
 
 # The runtime of 32-bit ARM. It has no wheels past Python 3.11, and there its test is skipped.
-.venv-tflite/.ready: | $(BIN)/pip
+.venv-tflite/.ready: Makefile | $(BIN)/pip
 	$(PYTHON) -m venv .venv-tflite
-	.venv-tflite/bin/pip install --quiet 'numpy<2' 'tflite-runtime==2.14.0; python_version < "3.12"'
+	.venv-tflite/bin/pip install --quiet flatbuffers 'numpy<2' 'tflite-runtime==2.14.0; python_version < "3.12"'
 	@touch $@
 
 .venv-axe/axe.min.js: .ci/fetch-axe

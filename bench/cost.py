@@ -38,8 +38,13 @@ STAGES: dict[str, list[tuple[Any, str]]] = {
 
 
 def run_measured(*arguments: object, status: int = 0) -> tuple[float, float]:
-    """Return an `earmark` command's CPU seconds, and its peak resident memory in MB."""
-    command = [sys.executable, "-m", "earmark.device", *map(str, arguments)]
+    """Return what `measured` does, for an `earmark` command."""
+    return measured(sys.executable, "-m", "earmark.device", *arguments, status=status)
+
+
+def measured(*arguments: object, status: int = 0) -> tuple[float, float]:
+    """Return a command's CPU seconds, and its peak resident memory in MB."""
+    command = map(str, arguments)
     with tempfile.NamedTemporaryFile("r") as report:
         # A child's peak starts from its parent's size, so a small parent does the measuring.
         timed = ["/usr/bin/time", "-f", "%U %S %M", "-o", report.name, *command]
@@ -90,7 +95,7 @@ def memory_row(data: EvaluationSet, hours: float) -> list[str]:
         long = Path(folder, "long.mka")
         loop = ["-stream_loop", "-1", "-i", str(data.files[0]), "-t", str(hours * 3600)]
         subprocess.run(["ffmpeg", "-v", "error", *loop, "-c", "copy", str(long)], check=True)
-        cpu, files = run_measured("index", "--library", folder, long)
+        cpu, files = run_measured("index", "--no-words", "--library", folder, long)
         _, searching = run_measured("search", "--all", "--library", folder, data.terms[0])
         stored = Path(folder, "earmark.db").stat().st_size / 1e6
     sizes = (f"{size:.0f} MB" for size in (files, searching))

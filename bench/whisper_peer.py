@@ -11,6 +11,7 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
+from bench.peer_process import GREEDY
 from bench.sets import HITS_A_TERM, EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
@@ -23,30 +24,27 @@ SIZES = ("tiny", "base")
 Word = tuple[str, float]
 
 
-@cache
-def recogniser(size: str, work: Path) -> Any:
-    from faster_whisper import WhisperModel
-
+def converted(size: str, work: Path) -> Path:
     folder = work / f"whisper-{size}"
     if not folder.exists():
         from ctranslate2.converters import TransformersConverter
 
         converter = TransformersConverter(f"openai/whisper-{size}", copy_files=["tokenizer.json"])
         converter.convert(str(folder), quantization="int8")
-    return WhisperModel(str(folder), compute_type="int8", cpu_threads=1)
+    return folder
+
+
+@cache
+def recogniser(size: str, work: Path) -> Any:
+    from faster_whisper import WhisperModel
+
+    return WhisperModel(str(converted(size, work)), compute_type="int8", cpu_threads=1)
 
 
 def transcribe(model: Any, path: Path, language: str) -> Row:
     began = time.process_time()
     audio = read_file(path)
-    segments, _ = model.transcribe(
-        audio,
-        language=language,
-        beam_size=1,
-        temperature=0,
-        word_timestamps=True,
-        condition_on_previous_text=False,
-    )
+    segments, _ = model.transcribe(audio, language, **GREEDY)
     # A word's start may reach back over the pause before it, so its middle stands for it.
     words = [(w.word, (w.start + w.end) / 2) for segment in segments for w in segment.words]
     return {"words": words, "cpu": time.process_time() - began, "seconds": len(audio) / SAMPLE_RATE}

@@ -1,56 +1,54 @@
-"""What `earmark transcribe` costs with each size of Whisper, and what it makes of music."""
+"""What words cost: CPU and memory beside a release and two peers, for each size, and on music.
+
+Every figure is a whole process on one core, with the loading of its model. The systems take turns,
+a set at a time.
+"""
 
 import math
+import os
 import shutil
+import subprocess
+import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
 
-from bench.cost import run_measured
+from bench import whisper_peer
+from bench.cost import measured, run_measured
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.models import fitted
-from earmark.models.acoustic.phone_model import shared_model
 from earmark.models.words.whisper_files import SIZES, prepared
 from earmark.search import Library
 from training import fitting
 
 MEMORY_MARGIN = 1.15
+Cost = tuple[float, float]  # CPU seconds, and peak MB
 
 
-class Cost(NamedTuple):
-    size: str
-    audio: str
-    cpu_share: float
-    times_indexing: float
-    peak_mb: float
-    stored_mb: float
-
-    def row(self) -> list[str]:
-        figures = f"{self.cpu_share:.3f}", f"{self.times_indexing:.0f}", f"{self.peak_mb:.0f} MB"
-        return [f"{self.size}, {self.audio}", *figures, f"{self.stored_mb:.0f} MB"]
-
-    def for_doctor(self) -> dict[str, int]:
-        memory_mb = 50 * math.ceil(self.peak_mb * MEMORY_MARGIN / 50)
-        return {"times_indexing": round(self.times_indexing), "memory_mb": memory_mb}
-
-
-def costs_of(data: EvaluationSet, sizes: list[str]) -> list[Cost]:
-    """Each command loads its model, and transcribes the set's shortest file."""
-    path, rows = min(data.files, key=lambda path: path.stat().st_size), []
-    shared_model()
-    with tempfile.TemporaryDirectory() as folder:
-        with Library(Path(folder, "bare")) as library:
-            began = time.process_time()
-            seconds = library.index(path, language=data.language).recording.seconds
-            indexing = time.process_time() - began
+def costs_of(
+    data: EvaluationSet, sizes: list[str], release: Path | None, ggml: Path | None
+) -> tuple[float, dict[str, Cost]]:
+    """Return the set's seconds, and what each system takes for them."""
+    index = "index", "--language", data.language, *data.files
+    with tempfile.TemporaryDirectory() as work:
+        bare = Path(work, "bare")
+        costs = {"tracks": run_measured(*index, "--no-words", "--library", bare)}
         for size in sizes:
-            stored = sum(file.stat().st_size for file in prepared(size).iterdir())
-            copy = shutil.copytree(library.folder, Path(folder, size))
-            cpu, peak = run_measured("transcribe", "--idle", "--library", copy, "--model", size)
-            audio = f"{seconds:.0f} s of {data.name}"
-            rows.append(Cost(size, audio, cpu / seconds, cpu / indexing, peak, stored / 1e6))
-    return rows
+            prepared(size)
+            copy = shutil.copytree(bare, Path(work, size))
+            costs[size] = run_measured("transcribe", "--library", copy, "--model", size)
+        if release:
+            older = "--library", Path(work, "release")
+            subprocess.run([release, *index, *older], check=True, capture_output=True)
+            costs["the release's base"] = measured(release, "transcribe", *older)
+        with Library(bare) as library:
+            seconds = library.totals().audio_seconds
+    whisper_peer.converted("base", data.work)
+    peers = {"faster-whisper base": data.work / "whisper-base", "whisper.cpp": ggml}
+    for name, model in peers.items():
+        if model:
+            peer = sys.executable, "-m", "bench.peer_process", model, data.language
+            costs[name] = measured(*peer, *data.files)
+    return seconds, costs
 
 
 def words_in_music(folder: Path, size: str) -> str:
@@ -60,23 +58,46 @@ def words_in_music(folder: Path, size: str) -> str:
             library.index(path)
             library.transcribe(path, model=size)
             words += sum(len(utterance.words) for utterance in library.transcript(path))
-        return f"{words} words in {library.totals().audio_seconds / 60:.0f} min of music"
+        return f"{size}: {words} words in {library.totals().audio_seconds / 60:.0f} min of music"
+
+
+def save(sizes: list[str], columns: list[dict[str, Cost]]) -> None:
+    indexing = sum(costs["tracks"][0] for costs in columns)
+    values = fitted.read(fitted.WHISPER_COSTS)["sizes"]
+    for size in sizes:
+        peak = max(costs[size][1] for costs in columns)
+        values[size] = {
+            "times_indexing": round(sum(costs[size][0] for costs in columns) / indexing, 1),
+            "memory_mb": 50 * math.ceil(peak * MEMORY_MARGIN / 50),
+        }
+    fitting.write(fitted.WHISPER_COSTS, {"sizes": values})
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--sizes", nargs="+", default=SIZES)
+    parser.add_argument("--release", type=Path, help="the `earmark` of a release, with its Whisper")
+    parser.add_argument("--ggml", type=Path, help="a model for whisper.cpp")
     parser.add_argument("--save", action="store_true", help="store the costs for `earmark doctor`")
-    parser.set_defaults(sets=["en-news"])
+    parser.set_defaults(sets=["en-earnings", "en-commons"])
     args = parser.parse_args()
-    if args.save and set(args.sizes) != set(SIZES):
-        parser.error("--save needs every size")
-    header = ["transcribing", "CPU s per audio s", "times indexing's", "peak memory", "on disk"]
-    costs = [cost for data in chosen_sets(args) for cost in costs_of(data, args.sizes)]
-    print_table(header, (cost.row() for cost in costs))
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    results = [costs_of(data, args.sizes, args.release, args.ggml) for data in chosen_sets(args)]
+    seconds, columns = sum(each for each, _ in results), [costs for _, costs in results]
+    print_table(
+        ["CPU ms for a second of audio", *args.sets, "all", "peak memory"],
+        (
+            [
+                name,
+                *(f"{1000 * costs[name][0] / length:.1f}" for length, costs in results),
+                f"{1000 * sum(costs[name][0] for costs in columns) / seconds:.1f}",
+                f"{max(costs[name][1] for costs in columns):.0f} MB",
+            ]
+            for name in columns[0]
+        ),
+    )
     if args.save:
-        fitting.write(fitted.WHISPER_COSTS, {"sizes": {c.size: c.for_doctor() for c in costs}})
-        return
+        save(args.sizes, columns)
     print(words_in_music(args.data / "train/music", args.sizes[0]))
 
 

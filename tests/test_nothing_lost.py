@@ -16,7 +16,7 @@ import pytest
 
 from earmark.device.daemon.watching import Watching
 from earmark.device.doctor.library import repairs
-from earmark.device.settings import Settings
+from earmark.device.settings import Settings, Words
 from earmark.search import Filter, Library, Utterance
 from earmark.search.archive.retention import Retention
 from earmark.search.storage.database import Database
@@ -118,7 +118,8 @@ class World:
         self.index_folder()
 
     def box(self):
-        watched = Watching(self.folder).orders(Settings()).watched
+        tracks_alone = Settings(words=Words(enabled=False))  # A box has no transcriber.
+        watched = Watching(self.folder).orders(tracks_alone).watched
         return Box(self.folder, NOON + (self.hour + 1) * HOUR, watched=watched)
 
     def restart(self):

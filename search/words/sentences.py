@@ -4,14 +4,17 @@ import math
 import re
 from difflib import SequenceMatcher
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.models.text.tokenisation import plain_tokens, sounded_words
-from earmark.models.words.whisper import NBest
 from earmark.search.types import Hypothesis, Utterance, Word, text_of
 from earmark.search.words.segmentation import Window, count_between
+
+if TYPE_CHECKING:
+    from earmark.models.words.whisper import NBest
 
 _SENTENCE_END = re.compile(r"(?<!\b[A-Z])(?i:(?<!\b(?:Mr|Ms|Dr|St))(?<!Mrs))[.?!。？！][\"”'」]?$")
 _CLAUSE_END = re.compile("[,;:、]$")
@@ -34,7 +37,7 @@ def _snapped(start: float, end: float, sounds: int, phones: Floats) -> tuple[flo
     return max(start, float(run[0]) - _LEAD_SECONDS), min(end, float(run[-1]) + _TAIL_SECONDS)
 
 
-def _timed_words(n_best: NBest, window: Window, phones: Floats, language: str) -> list[Word]:
+def _timed_words(n_best: "NBest", window: Window, phones: Floats, language: str) -> list[Word]:
     words, position = [], 0
     for text, sounds in sounded_words(n_best.texts[0], language):
         spoken = [position + i for i, letter in enumerate(text) if letter.isalnum()] or [position]
@@ -99,7 +102,9 @@ def _was_said(words: list[Word], phones: Floats, no_speech: float) -> bool:
     return worded and fits and (sure or no_speech < _NO_SPEECH)
 
 
-def utterances_in(n_best: NBest, window: Window, phones: Floats, language: str) -> list[Utterance]:
+def utterances_in(
+    n_best: "NBest", window: Window, phones: Floats, language: str
+) -> list[Utterance]:
     """`phones` is when the track's phones were heard."""
     best = _timed_words(n_best, window, phones, language)
     if not best:

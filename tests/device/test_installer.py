@@ -9,7 +9,7 @@ import pytest
 
 from earmark.device.demo import BULLETIN
 from earmark.device.installer import add_channels, choose_words, main
-from earmark.device.settings import Channel, load_settings
+from earmark.device.settings import Channel, Words, load_settings
 from tests.media import ROOT
 from tests.support.running import daemon
 
@@ -83,21 +83,36 @@ def test_a_mistake_changes_nothing(settings, capsys, written, sources, complaint
 
 
 @pytest.mark.parametrize(
-    ("base_share", "memory", "sources", "fresh", "wanted", "model"),
+    ("base_share", "memory", "sources", "enabled", "timed", "model"),
     [
-        (0.1, 8e9, 1, True, True, "base"),
-        (0.1, 0.45e9, 1, True, False, "base"),
-        (0.1, 0.65e9, 1, True, True, "tiny"),
-        (1.2, 8e9, 1, True, True, "tiny"),
-        (1.2, 8e9, 1, False, False, "base"),
-        (1.2, 8e9, 2, True, False, "base"),
+        (0.05, 8e9, 1, True, ["base", "small"], "small"),
+        (0.05, 8e9, 8, True, ["base"], "base"),
+        (0.5, 8e9, 1, True, ["base"], "base"),
+        (0.05, 0.55e9, 1, True, ["base"], "base"),
+        (0.05, 0.4e9, 1, False, [], "base"),
+        (1.2, 8e9, 1, True, ["base", "tiny"], "tiny"),
+        (1.2, 8e9, 2, True, ["base", "tiny"], "tiny"),
     ],
 )
-def test_words_go_where_they_fit(settings, base_share, memory, sources, fresh, wanted, model):
+def test_the_largest_whisper_that_keeps_up_is_chosen(
+    settings, base_share, memory, sources, enabled, timed, model
+):
     add_channels(settings, ["card"] * sources)
-    shares = {"tiny": base_share / 2, "base": base_share, "small": base_share * 3}
-    assert choose_words(settings, shares, memory, fresh=fresh)[0] == wanted
-    assert load_settings(settings).words.model == model
+    shares, asked = {"tiny": base_share / 2, "base": base_share, "small": base_share * 3}, []
+    lines = settings.read_text().splitlines()
+    for _ in range(2):
+        found = choose_words(settings, lambda size: asked.append(size) or shares[size], memory)
+        words = load_settings(settings).words
+        assert (found[0], words.enabled, words.model, asked) == (enabled, enabled, model, timed)
+    assert set(lines) < set(settings.read_text().splitlines())
+
+
+@pytest.mark.parametrize("written", ["", "words.model = 'tiny'\n", "[words]\nenabled = true\n"])
+def test_no_words_is_kept_for_later_upgrades(settings, written):
+    settings.write_text(written)
+    assert main(["--no-words", "words", str(settings)]) == main(["words", str(settings)]) == 1
+    assert choose_words(settings, lambda _: 9, 8e9, wanted=True)[0]
+    assert load_settings(settings).words == Words(model="tiny")
 
 
 def test_settings_that_refuse_words_are_obeyed(settings, capsys):

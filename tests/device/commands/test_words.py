@@ -4,14 +4,13 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
-from huggingface_hub import hf_hub_download
 from playwright.sync_api import expect
 
 from earmark.device.demo import BULLETIN
@@ -25,8 +24,8 @@ from earmark.search.words.segmentation import WINDOW_SECONDS, AudioCutter, windo
 from tests.browsers import browser
 from tests.device.remote.test_controller import Frontend
 from tests.media import JAPANESE, RATE, assert_said, ffmpeg, sentences_with, tune
-from tests.support.media import WAV_HEADER, write_wav
-from tests.support.running import daemon, needs, until
+from tests.support.media import write_wav
+from tests.support.running import EARMARK, daemon, needs, until
 
 WITHOUT_TORCH = """
 import sys
@@ -65,21 +64,20 @@ def test_words_have_their_times_and_their_alternatives(library):
     (word,) = (word for word in words if "hospital" in word.text.lower())
     assert (word.start, word.end) == pytest.approx((hit.start, hit.end), abs=0.25)
     assert max(len(utterance.candidates) for utterance in utterances) > 1
-    for scores in ([candidate.score for candidate in u.candidates] for u in utterances):
+    for scores in ([candidate.score for candidate in u.heard] for u in utterances):
         assert scores == sorted(scores, reverse=True)
 
 
 def test_a_folder_of_weights_is_converted_once_without_pytorch(earmark, tmp_path, speech):
     needs("Whisper")
-    weights = Path(hf_hub_download("openai/whisper-tiny", "config.json")).parent
-    whisper_files._fetched("tiny")
+    weights = whisper_files.fetched("tiny")
     earmark("index", write_wav(tmp_path / "a.wav", speech[: 5 * RATE]))
     env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     command = [sys.executable, "-c", WITHOUT_TORCH, "transcribe", "--again", "--model", weights]
     made = set()
     for _ in range(2):
         subprocess.run(command, env=env, check=True)
-        made |= {path.stat().st_mtime_ns for path in tmp_path.glob("cache/earmark/*/model.bin")}
+        made |= {path.stat().st_mtime_ns for path in tmp_path.glob("cache/earmark/*/tables.npz")}
     assert len(made) == 1
     assert "good evening" in earmark("export", "1", "--format", "txt").out.lower()
 
@@ -92,9 +90,34 @@ def test_models_that_are_not_there(earmark, library, tmp_path, monkeypatch):
         (tmp_path / name).write_text("{}")
     assert "cannot convert" in earmark("transcribe", "--again", "--model", tmp_path).err
     assert "hospital" in text_of(library, 1).lower()
-    monkeypatch.setitem(sys.modules, "ctranslate2", None)
-    assert "needs the `words` extra" in earmark("transcribe").err
-    assert library.search("hospital")[0].snippet
+
+
+def test_index_goes_on_to_words_unless_told_not_to(earmark, tmp_path, speech, monkeypatch):
+    monkeypatch.setenv("EARMARK_SETTINGS", str(settings := tmp_path / "settings.toml"))
+    settings.write_text("words.model = 'tiny'")
+    first, second = (write_wav(tmp_path / f"{n}.wav", speech[: n * RATE]) for n in (5, 6))
+    assert "going on" not in earmark("index", "--no-words", first).err
+    assert "0:05 of what was searched has no words yet" in earmark("search", "submarine").err
+    said = earmark("index", second).err
+    assert said.index("indexed") < said.index("searching can start") < said.index("utterance")
+    assert earmark("export", second).status == 0 != earmark("export", first).status
+    assert "no words yet" in earmark("search", "submarine").err
+    assert "no words yet" not in earmark("search", "submarine", "--tracks-only").err
+    assert "utterance" in earmark("index", first).err
+    assert "no words yet" not in earmark("search", "submarine").err
+    assert "going on" not in earmark("index", first, second).err
+
+
+def test_index_with_no_network_and_no_model_says_so_once(tmp_path, speech):
+    paths = [write_wav(tmp_path / f"{n}.wav", speech[: n * RATE]) for n in (5, 6)]
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        hub = {"HF_ENDPOINT": f"http://127.0.0.1:{closed.getsockname()[1]}", "no_proxy": "*"}
+        folders = dict.fromkeys(("XDG_CACHE_HOME", "HF_HOME", "HF_HUB_CACHE"), str(tmp_path))
+        env = os.environ | hub | folders | {"EARMARK_SETTINGS": os.devnull}
+        done = subprocess.run([*EARMARK, "index", *paths], env=env, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("cannot fetch")) == (0, 1)
+    assert len(done.stderr.splitlines()) == 4 and "fetching" not in done.stderr
 
 
 def test_japanese_without_its_extra_is_named_and_skipped(earmark, library, monkeypatch):
@@ -293,32 +316,6 @@ def test_the_screen_marks_the_term(library, tmp_path):
         page.keyboard.type("12")
         expect(page.locator("#now-playing")).to_contain_text("pangolins, <b>")
         expect(page.locator("#timeline i.story")).to_have_count(2)
-
-
-def children_of(process):
-    return [
-        int(pid)
-        for path in Path(f"/proc/{process.pid}/task").glob("*/children")
-        for pid in path.read_text().split()
-    ]
-
-
-@pytest.mark.alone
-def test_the_daemon_transcribes_in_an_idle_process_that_ends(library, tmp_path, speech):
-    with daemon(
-        tmp_path,
-        "--source",
-        "tv=-",
-        settings="[archive]\npiece_minutes = 0.1\n[words]\nmodel = 'tiny'",
-    ) as running:
-        running.feed(WAV_HEADER)
-        running.feed(np.append(speech[: 5 * RATE], np.zeros(8 * RATE)))
-        (child,) = until(lambda: children_of(running.process))
-        until(lambda: os.getpriority(os.PRIO_PROCESS, child) == 19)
-        until(lambda: "good evening" in text_of(library, 3).lower(), 120)
-        until(lambda: running.health["words"] == {"state": "idle", "model": "tiny", "waiting": 0})
-        assert running.health["healthy"] and children_of(running.process) == []
-        assert "ctranslate2" not in Path(f"/proc/{running.process.pid}/maps").read_text()
 
 
 @pytest.mark.alone

@@ -86,3 +86,38 @@ def test_a_recording_that_ends_the_transcriber_holds_up_no_other(
     assert sorted(rests) == [0, 0, 0, 5]
     assert [number for number in ids if not database.transcripts.is_finished(number)] == [2]
     assert "at recording 2" in worker.trouble.problem
+
+
+def test_live_audio_goes_before_the_backlog_and_a_lag_is_told(database, monkeypatch, caplog):
+    now, done, ids = [0.0], [], {}
+    spotter = Spotter(lambda: ORDERS, lambda: now[0])
+
+    def grow(name, seconds, *, growing):
+        piece = Recording(path=Path("/", name), archived=True, channel="tv", model="m")
+        with database.writing():
+            number = ids[name] = ids.get(name) or database.recordings.save(piece)
+            database.recordings.update(number, seconds=seconds, growing=growing)
+        spotter.on_growth(library)(database.recordings.get(number), 0, growing)
+        return number
+
+    def next_one():
+        part.workers[0].turn()
+        return done.pop()
+
+    backlog = add(database, "old")
+    with LibraryHandle(database.folder) as library:
+        part = Transcription(library, Words(), WhisperService(), spotter)
+        monkeypatch.setattr(part, "_work_at", lambda recording, *_: done.append(recording.id))
+        first = grow("a", 20, growing=True)
+        assert next_one() == backlog
+        now[0] += 45
+        assert next_one() == first
+        grow("a", 900, growing=False)
+        second = grow("b", 40, growing=True)
+        assert next_one() == second
+        part.health(report := {"problems": []})
+        assert report["words"]["lag_seconds"] == 940
+        assert caplog.text.count("16 minutes behind the air") == 1
+        database.transcripts.begin(first)
+        database.transcripts.advance(first, 880)
+        assert next_one() == first
