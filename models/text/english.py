@@ -226,12 +226,12 @@ def wordings(text: str) -> list[str]:
     return [with_signs, *in_digits, *(text for text, _ in joined_wordings(map(_spoken, found)))]
 
 
-def is_guessed(text: str, own: Mapping[str, list[Phones]]) -> bool:
-    """Say whether the sounds of some word in `text` have to be guessed from its spelling."""
+def is_guessed(text: str) -> bool:
+    """Say whether some word is in no dictionary. A taught one counts, as it keeps its guesses."""
     words = (
         word for stretch in headlines.stretches(text) for word in stretch.wordings[0][0].split()
     )
-    return any(word.isalpha() and word not in own and not _listed(american(word)) for word in words)
+    return any(word.isalpha() and not _listed(american(word)) for word in words)
 
 
 def pronunciations(text: str, own: Mapping[str, list[Phones]]) -> list[Variant]:

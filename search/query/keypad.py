@@ -58,7 +58,7 @@ def _taught(
         keys = layout.digits_of(letters)
         if keys == digits or (len(digits) >= _MIN_KEYS_TO_COMPLETE and keys.startswith(digits)):
             penalty = 0 if keys == digits else _UNFINISHED
-            how = penalty, language == "en" and english.is_guessed(term, own), True
+            how = penalty, language == "en" and english.is_guessed(term), True
             yield from (Spelling(term, phones, *how) for phones in own.get(term, ()))
 
 

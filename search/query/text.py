@@ -117,7 +117,7 @@ def parse_query(
         raise QueryError("no_letters", text=text)
     if len(variants[0][0]) > MAX_SOUNDS:
         raise QueryError("too_many_sounds", limit=MAX_SOUNDS)
-    guessed = language == "en" and english.is_guessed(text, own)
+    guessed = language == "en" and english.is_guessed(text)
     return Query(text, language, tuple(v for v in variants if len(v[0]) <= MAX_SOUNDS), guessed)
 
 

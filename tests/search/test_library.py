@@ -183,3 +183,11 @@ def test_own_pronunciations_apply_at_once(library, said):
     (library.folder / "pronunciations.txt").write_text("\nXQZ\n")
     with pytest.raises(EarmarkError, match="line 2: expected a term"):
         library.search("xqz")
+
+
+def test_teaching_a_name_takes_nothing_from_its_guesses(library):
+    library.index(BULLETIN)
+    before = library.search("Branzovsky")
+    (library.folder / "pronunciations.txt").write_text("Branzovsky = B R AE N Z AA V S K IY\n")
+    assert len(before) == 2
+    assert library.search("Branzovsky") == before

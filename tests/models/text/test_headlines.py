@@ -204,7 +204,7 @@ def test_no_word_in_the_tables_has_to_be_guessed():
     ways = {way for table in tables for each in table.values() for way in each}
     forms = {units.inflected(way, plural=plural) for way in ways for plural in (False, True)}
     words = {word for form in forms for word in form.split()}
-    assert [word for word in words if english.is_guessed(word, {})] == []
+    assert [word for word in words if english.is_guessed(word)] == []
 
 
 @pytest.mark.parametrize("pair", BRITISH.split())
