@@ -200,7 +200,6 @@ def run(args: argparse.Namespace) -> int:
         problems.append(problem)
         say(f"earmark: {problem}")
 
-    settings = load_settings(args.settings)
     files, paths = [], args.after_jobs + args.paths
     if not paths:
         raise EarmarkError("name a PATH to index")
@@ -220,6 +219,8 @@ def run(args: argparse.Namespace) -> int:
         complain(problem)
     if problems and len(files) > 1:
         say(f"earmark: {counted(len(problems), 'path')} could not be indexed; the rest is done")
-    if settings.words.enabled if args.words is None else args.words:
-        _add_words(library.folder, files, settings)
+    if args.words is not False:
+        settings = load_settings(args.settings)
+        if args.words or settings.words.enabled:
+            _add_words(library.folder, files, settings)
     return ERROR if problems else OK
