@@ -41,13 +41,14 @@ class Decoder:
         if file := getattr(self, "_embeddings", None):
             file.close()
 
-    def start(self, frames: int, keys_and_values: Iterable[tuple[int, Floats]]) -> None:
-        """Forget all texts, and listen to another window."""
+    def start(self, sizes: Ints, keys_and_values: Iterable[tuple[int, Floats]]) -> None:
+        """Forget all texts, and listen to a window whose rows each stand for so many frames."""
+        frames = len(sizes)
         heads, self._frames, self._used = self._width // HEAD_WIDTH, frames, 0
         self._said = [Memory(heads, _PLACES_AT_ONCE) for _ in range(self._layers)]
         self._heard = [Memory(heads, frames) for _ in range(self._layers)]
         self._all_frames = np.zeros((ROWS, self._heard[0].room), np.float32)
-        self._all_frames[:, frames:] = HIDDEN
+        self._all_frames[:, :frames], self._all_frames[:, frames:] = np.log(sizes), HIDDEN
         for first, pairs in keys_and_values:
             for memory, part in zip(self._heard, np.hsplit(pairs, self._layers), strict=True):
                 memory.store(first, part)

@@ -5,13 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from earmark.dsp.arrays import Floats
+from earmark.dsp.arrays import Floats, Ints
 from earmark.models.graph import Graph
 from earmark.models.runtime import Network
 from earmark.models.words.attention import HEAD_WIDTH
 
 ENCODER_ROWS = 50  # a second's frames
 _QUERIES_AT_ONCE = 300
+# Neighbouring frames are often nearly the same. After a third of the layers, the likest pairs are
+# merged, which makes the later layers and the decoder's attention cheaper.
+_MERGED_SHARE = 0.34  # of the frames, that go
+_MIN_MERGING_LAYERS = 6  # With fewer, as in `tiny`, it adds errors.
 
 
 def _head(frames: int, threads: int) -> Network:
@@ -30,6 +34,18 @@ def _taps(frames: Floats, start: int, count: int, stride: int) -> Floats:
     return np.hstack([frames[start * stride + tap :: stride][:count] for tap in range(3)])
 
 
+def _likest_pairs(x: Floats, count: int) -> Ints:
+    """Return the first frames of up to `count` separate pairs, a multiple of `ENCODER_ROWS`."""
+    scaled = (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-6)
+    scaled /= np.linalg.norm(scaled, axis=1, keepdims=True) + 1e-6
+    firsts, taken = list[int](), set[int]()
+    for first in np.argsort(-np.einsum("ij,ij->i", scaled[:-1], scaled[1:])).tolist():
+        if len(firsts) < count and taken.isdisjoint((first, first + 1)):
+            firsts.append(first)
+            taken.update((first, first + 1))
+    return np.array(firsts[: len(firsts) // ENCODER_ROWS * ENCODER_ROWS], int)
+
+
 class Encoder:
     """Runs the graphs that `conversion` wrote into a folder.
 
@@ -39,6 +55,7 @@ class Encoder:
 
     def __init__(self, folder: Path, layers: int, threads: int) -> None:
         self._folder, self._layers, self._threads = folder, layers, threads
+        self.merged_share = _MERGED_SHARE if layers >= _MIN_MERGING_LAYERS else 0
 
     def _stage(self, number: int) -> Network:
         return Network(self._folder / f"encoder-{number}.tflite", self._threads, stays=False)
@@ -57,19 +74,27 @@ class Encoder:
             x[rows], projected[rows] = embed(taps, x[rows])
         return x, projected
 
-    def encode(self, features: Floats) -> Floats:
-        """Turn log-mel features, (2 × frames, bands), into (frames, width)."""
+    def encode(self, features: Floats) -> tuple[Floats, Ints]:
+        """Turn log-mel features, (2 × frames, bands), into (rows, width) and each frame's row."""
         x, projected = self._embedded(features)
-        (frames, width), head = x.shape, _head(len(x), self._threads)
-        by_head = projected.reshape(frames, 3, -1, HEAD_WIDTH).transpose(2, 1, 0, 3)
-        for stage in map(self._stage, range(2, self._layers + 2)):
-            for parts in by_head:
+        (frames, width), is_kept = x.shape, np.ones(len(x), bool)
+        head = _head(frames, self._threads)
+        for layer in range(1, self._layers + 1):
+            for parts in projected.reshape(len(x), 3, -1, HEAD_WIDTH).transpose(2, 1, 0, 3):
                 (parts[0],) = head(*parts)  # The result takes the queries' place.
-            for rows in (slice(n, n + ENCODER_ROWS) for n in range(0, frames, ENCODER_ROWS)):
-                x[rows], *following = stage(x[rows], projected[rows, :width])
+            attended, stage = projected[:, :width], self._stage(layer + 1)
+            if layer == self._layers // 3 and self.merged_share:
+                firsts = _likest_pairs(x, int(frames * self.merged_share))
+                is_kept[firsts + 1] = False
+                for each in x, attended:
+                    each[firsts] = (each[firsts] + each[firsts + 1]) / 2
+                x, attended = x[is_kept], attended[is_kept]
+                projected, head = projected[: len(x)], _head(len(x), self._threads)
+            for rows in (slice(n, n + ENCODER_ROWS) for n in range(0, len(x), ENCODER_ROWS)):
+                x[rows], *following = stage(x[rows], attended[rows])
                 if following:
                     projected[rows] = following[0]
-        return x
+        return x, is_kept.cumsum() - 1
 
     def keys_and_values(self, encoded: Floats) -> Iterator[tuple[int, Floats]]:
         """Yield a first frame, and (frames, layers × 2 × width) for the decoder's layers."""

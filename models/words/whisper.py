@@ -57,7 +57,7 @@ class Whisper:
 
     def __init__(self, model: str, threads: int = 1) -> None:
         folder, self.name = prepared(model), size_of(model) or Path(model).resolve().name
-        self._folder = folder
+        self._folder, self._rows = folder, np.zeros(0, int)  # the encoder's row for each frame
         with self._loading(), np.load(folder / "tables.npz") as tables:
             self.vocabulary = Vocabulary(tables["tokens"].item())
             self._is_multilingual = bool(tables["is_multilingual"])
@@ -86,8 +86,8 @@ class Whisper:
     def listen(self, features: Floats, prompt: list[int]) -> Floats:
         """Start on a window. Return the next token's probabilities after the prompt's last few."""
         with self._loading():
-            encoded = self.encoder.encode(features)
-            self.decoder.start(len(encoded), self.encoder.keys_and_values(encoded))
+            encoded, self._rows = self.encoder.encode(features)
+            self.decoder.start(np.bincount(self._rows), self.encoder.keys_and_values(encoded))
         for start in range(0, len(prompt), ROWS):
             tokens = prompt[start : start + ROWS]
             seen = [range(place + 1) for place in self.decoder.next_places(len(tokens))]
@@ -128,7 +128,7 @@ class Whisper:
                 distinct.setdefault(re.sub(r"\W", "", text.lower()), (text, score))
         path, pieces = best.path(), self._pieces(best.tokens)
         frames = max(len(samples) // (2 * HOP_SAMPLES), 1)
-        looks = [text.alignment[:, :frames] for text in path]
+        looks = [text.alignment[:, self._rows[:frames]] for text in path]
         edges = np.append(first_frames(looks), frames) * _FRAME_SECONDS
         timed = np.column_stack([edges[:-1], edges[1:], [text.probability for text in path]])
         characters = timed[: len(pieces)].repeat(list(map(len, pieces)), axis=0)

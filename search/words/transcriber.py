@@ -23,7 +23,7 @@ from earmark.search.words.rescoring import Rescorer
 
 _LOCK_NAME = "transcribe.lock"
 _NO_JAPANESE = "Japanese needs the `ja` extra: run `pip install '.[ja]'` in Earmark's folder"
-_CAPTIONS_SECONDS = 45
+_CAPTIONS_SECONDS, _LONG_SECONDS = 45, 120
 _log = logging.getLogger("earmark")
 
 
@@ -105,6 +105,8 @@ class Transcriber:
                     transcripts.delete_from(number, "whisper")
                 transcripts.begin(number)
                 since = self._advance(number, 0.0, whisper.name)
+            if recording.seconds - since > _LONG_SECONDS:
+                self._table.cache_clear()  # It takes 11 MB, and is soon loaded again.
             blocks, track = decoder.between(since, math.inf), database.tracks.read(number)
             covered = [] if self._over_captions else transcripts.captioned(number)
             where = since, covered, self._growing_to(recording)

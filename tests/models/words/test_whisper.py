@@ -39,7 +39,7 @@ def assert_nearly_the_reference(text):
 
 
 def test_the_encoder(whisper, samples):
-    ours = whisper.encoder.encode(whisper_features(samples))[::25]
+    ours = whisper.encoder.encode(whisper_features(samples))[0][::25]
     theirs = REFERENCE["encoded"].astype(np.float32)
     assert np.linalg.norm(ours - theirs) / np.linalg.norm(theirs) < 0.1
 
@@ -59,6 +59,18 @@ def test_the_text(whisper, samples):
     assert_nearly_the_reference(found.texts[0])
     assert len(found.characters) == len(found.texts[0]) and found.no_speech < 0.1
     assert len({tuple(plain_tokens(text, "en")) for text in found.texts}) > 3
+
+
+def test_merged_frames_leave_the_words_and_their_times(samples):
+    base = Whisper("base")
+    encoded, rows = base.encoder.encode(whisper_features(samples))
+    assert (len(encoded), len(rows), set(np.bincount(rows))) == (1000, 1500, {1, 2})
+    merged, base.encoder.merged_share = base.transcribe(samples, "en"), 0
+    exact = base.transcribe(samples, "en")
+    assert Levenshtein.distance(*(plain_tokens(n.texts[0], "en") for n in (merged, exact))) <= 2
+    for word in "evening", "lighthouse", "closed":
+        ours, theirs = (n.characters[n.texts[0].index(word), 0] for n in (merged, exact))
+        assert ours == pytest.approx(theirs, abs=0.1)
 
 
 def test_tflite_runtime_hears_the_same(whisper, samples, tmp_path):
