@@ -18,10 +18,11 @@ import numpy as np
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for, print_table
 from earmark.models.phones import Phones
 from earmark.models.text import lexicon
+from earmark.models.text.en.inflection import plurals
 from earmark.search import Library
 
 PARTS = "start", "middle", "end"
-PLURAL = "plural"
+PLURAL, LONG_PLURAL, LONG_PHONES = "plural", "long plural", 5
 TERMS_A_KIND = 100
 _MIN_PHONES, _MIN_LETTERS, _MIN_COUNT = 3, 4, 3
 _look_up = cache(lexicon.look_up)
@@ -51,6 +52,18 @@ def _ordinary_words(text: Path) -> set[str]:
 def _plurals(word: str) -> set[str]:
     endings = ["s", "'s", "s'", *["es", "es'"] * word.endswith(("s", "x", "z", "ch", "sh", "o"))]
     return {word + ending for ending in endings} | {word.removesuffix("y") + "ies"}
+
+
+def with_plurals(term: str, truth: list[Row]) -> list[Row]:
+    """Return the truth, as if each line with a term's plural or possessive had the term too."""
+    head, _, last = term.lower().rpartition(" ")
+    forms = [f" {head} {form} ".replace("  ", " ") for form in {*_plurals(last), *plurals(last)}]
+    return [
+        line | {"spaced": f"{line['spaced']}{term.lower()} "}
+        if term.isascii() and any(form in line["spaced"] for form in forms)
+        else line
+        for line in truth
+    ]
 
 
 def _sounds(word: str) -> Phones:
@@ -98,11 +111,13 @@ def drawn(data: EvaluationSet) -> list[Drawn]:
 
 def found(data: EvaluationSet, library: Library) -> dict[str, list[bool]]:
     """Say of each term, by kind, whether it has a confident hit in a line with the longer word."""
-    verdicts: dict[str, list[bool]] = {kind: [] for kind in (*PARTS, PLURAL)}
+    verdicts: dict[str, list[bool]] = {kind: [] for kind in (*PARTS, PLURAL, LONG_PLURAL)}
     for each in drawn(data):
         hits = map(asdict, library.search(each.term))
         _, judged = data.scoring["judge"](each.term, hits, each.truth)
         verdicts[each.kind].append(any(hit.right for hit in judged))
+        if each.kind == PLURAL and len(_sounds(each.term)) >= LONG_PHONES:
+            verdicts[LONG_PLURAL].append(verdicts[PLURAL][-1])
     return verdicts
 
 
@@ -114,10 +129,15 @@ def main() -> None:
         if data.language == "en":
             with data.transcribed(args.words) if args.words else data.library() as library:
                 results[data.name] = found(data, library)
-    kinds = *PARTS, PLURAL
+    kinds = *PARTS, PLURAL, LONG_PLURAL
     results["all"] = {k: [v for each in results.values() for v in each[k]] for k in kinds}
     print_table(
-        ["with a confident hit", *(f"a word's {part}" for part in PARTS), "plural or possessive"],
+        [
+            "with a confident hit",
+            *(f"a word's {part}" for part in PARTS),
+            "plural or possessive",
+            f"… of {LONG_PHONES} sounds or more",
+        ],
         (
             [name, *(f"{np.mean(each[kind]):.0%} of {len(each[kind])}" for kind in kinds)]
             for name, each in results.items()

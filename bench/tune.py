@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import optimize, special
 
-from bench.inside import PLURAL, drawn
+from bench.inside import PLURAL, drawn, with_plurals
 from bench.sets import EvaluationSet, Row, chosen_sets, parser_for
 from earmark.dsp.arrays import Bools, Floats
 from earmark.models import fitted
@@ -23,11 +23,12 @@ from earmark.search.detection.match import Match
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import SecondPass
 from earmark.search.detection.two_pass import TermScan, depth_for, places_for
-from earmark.search.query.pattern import COSTS, Costs, Pattern, patterns_of
+from earmark.search.query.pattern import COSTS, Costs, Pattern
 from earmark.search.query.text import parse_query
 from earmark.search.storage.database import Database
 from earmark.search.words import fusion
 from earmark.search.words.snippets import TranscriptReader
+from earmark.search.words.term import term_of
 from training import fitting
 
 _MATCHES = 25
@@ -109,14 +110,14 @@ def trial_of(
 
     others = drawn(data) if draw else []
     return replace(
-        tried(dict.fromkeys(data.terms, data.truth)),
+        tried({term: with_plurals(term, data.truth) for term in data.terms}),
         parts=tried({each.term: [] for each in others if each.kind != PLURAL}),
         plurals=tried({each.term: each.truth for each in others if each.kind == PLURAL}),
     )
 
 
 def find(
-    second_pass: SecondPass, patterns: list[Pattern], limit: int, min_log_odds: float
+    second_pass: SecondPass, patterns: Sequence[Pattern], limit: int, min_log_odds: float
 ) -> list[Match]:
     """Return the track's best matches, with neither words nor context."""
     scan = TermScan(second_pass, patterns, places_for(limit))
@@ -129,9 +130,8 @@ def tracks_trial(data: EvaluationSet, costs: Costs, *, draw: bool = True) -> Tri
         second_pass = SecondPass(SearchSpace(database), costs=costs)
 
         def matches_of(term: str) -> list[Match]:
-            return find(
-                second_pass, patterns_of(parse_query(term), costs), _MATCHES, min_log_odds=-np.inf
-            )
+            patterns = term_of(parse_query(term), costs).patterns
+            return find(second_pass, patterns, _MATCHES, min_log_odds=-np.inf)
 
         return trial_of(data, database, matches_of, calibration.FEATURES, draw=draw)
 
@@ -144,11 +144,10 @@ def words_trial(data: EvaluationSet, library: Library, features: Sequence[str]) 
         )
 
         def matches_of(text: str) -> list[Match]:
-            patterns = patterns_of(parse_query(text))
+            term = term_of(parse_query(text))
             matches = find(
-                second_pass, patterns, 2 * _MATCHES, min_log_odds=fusion.MIN_TRACK_LOG_ODDS
+                second_pass, term.patterns, 2 * _MATCHES, min_log_odds=fusion.MIN_TRACK_LOG_ODDS
             )
-            term = fusion.Term(text, patterns)
             matches = fusion.with_word_matches(second_pass, reader, term, matches, 2 * _MATCHES)
             matches = [replace(match, features=np.zeros(0)) for match in matches]
             return fusion.fused(reader, term, matches, calibration.growth(second_pass.space.slots))

@@ -79,7 +79,12 @@ def trials(
 
 
 def verdicts_on(
-    source: EvaluationSet, target: EvaluationSet, library: Library, count: int, limit: int = 40
+    source: EvaluationSet,
+    target: EvaluationSet,
+    library: Library,
+    count: int,
+    limit: int = 40,
+    model: str | None = None,
 ) -> list[list[Any]]:
     """Return each query's hits among the other speakers, as the scorer judges them."""
     verdicts = []
@@ -87,7 +92,7 @@ def verdicts_on(
         for word, row, others in trials(source, target, count):
             path = write_wav(Path(folder, "query.wav"), cut_word(source, row, word))
             try:
-                found = library.search_voice(path, limit=limit, doubtful=True)
+                found = library.search_voice(path, limit=limit, doubtful=True, model=model)
             except NothingHeardError:
                 found = []
             hits = [
@@ -104,9 +109,9 @@ def verdicts_on(
 
 
 def ranks(
-    source: EvaluationSet, target: EvaluationSet, library: Library, count: int
+    source: EvaluationSet, target: EvaluationSet, library: Library, count: int, model: str | None
 ) -> list[object]:
-    verdicts = verdicts_on(source, target, library, count)
+    verdicts = verdicts_on(source, target, library, count, model=model)
     shares = [
         np.mean([any(hit.right for hit in judged[:top]) for judged in verdicts]) for top in (1, 5)
     ]
@@ -119,14 +124,15 @@ def ranks(
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--queries", type=int, default=300)
+    parser.add_argument("--words", metavar="SIZE", help="transcribe the library and the queries")
     parser.set_defaults(sets=["en-clean", "en-tv"])
     args = parser.parse_args()
     sets = chosen_sets(args)
     shown = ["a right hit shown", "wrong hits shown"]
-    with sets[0].library() as library:
+    with sets[0].transcribed(args.words) if args.words else sets[0].library() as library:
         print_table(
             ["cut from → searched in", "queries", "first", "in the top five", *shown],
-            (ranks(source, sets[0], library, args.queries) for source in sets),
+            (ranks(source, sets[0], library, args.queries, args.words) for source in sets),
         )
 
 

@@ -1,18 +1,26 @@
 """Arguments that several commands take: recordings, places in them, and filters."""
 
 import argparse
-from collections.abc import Callable
+import re
+import shlex
+from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
-from itertools import chain
 from typing import Any
 
-from earmark.device.console import clock_time, moment_argument, say, seconds_argument
-from earmark.device.times import read_moment
+from earmark.device.console import (
+    clock_time,
+    moment_argument,
+    period_argument,
+    say,
+    seconds_argument,
+)
 from earmark.search import EarmarkError, Filter, Recording
-from earmark.search.engine.request import DEFAULT_WITHIN_SECONDS, AnyQuery, Request, tree_of
+from earmark.search.engine.request import Request
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import spelt_as
+from earmark.search.query.syntax import Parsed
+from earmark.search.query.times import read_moment
+from earmark.search.query.tree import DEFAULT_WITHIN_SECONDS, Tree, typed_in
 from earmark.search.validation import nearest
 
 WHICH = "its number in `earmark list`, or its path"
@@ -66,7 +74,9 @@ def add_filter_options(parser: argparse.ArgumentParser, title: str) -> Any:
     group = parser.add_argument_group(title)
     group.add_argument("--channel", action="append", metavar="NAME", help="may repeat")
     group.add_argument("--programme", metavar="TITLE", help="any part of it")
-    group.add_argument("--date", type=moment_argument, metavar="DAY", help="that day only")
+    group.add_argument(
+        "--date", type=period_argument, metavar="PERIOD", help="a day, or such as 'last week'"
+    )
     group.add_argument("--since", type=moment_argument, metavar="TIME")
     group.add_argument("--until", type=moment_argument, metavar="TIME")
     return group
@@ -78,8 +88,7 @@ def filter_of(args: argparse.Namespace) -> Filter:
     if args.date is not None:
         if since is not None or until is not None:
             raise EarmarkError("give either --date, or --since and --until")
-        day = datetime.fromtimestamp(args.date).replace(hour=0, minute=0, second=0, microsecond=0)
-        since, until = day.timestamp(), (day + timedelta(days=1)).timestamp()
+        since, until = args.date
     return Filter(
         channel=tuple(args.channel or ()), programme=args.programme, since=since, until=until
     )
@@ -87,7 +96,10 @@ def filter_of(args: argparse.Namespace) -> Filter:
 
 def search_filter_of(library: LibraryHandle, args: argparse.Namespace) -> Filter:
     """Like `filter_of`, but a channel that the library lacks is an error."""
-    only = filter_of(args)
+    return _with_known_channels(library, filter_of(args))
+
+
+def _with_known_channels(library: LibraryHandle, only: Filter) -> Filter:
     known = library.recordings.channels() if only.channels else []
     for name in only.channels:
         if spelt_as(name, known) is None:
@@ -97,7 +109,7 @@ def search_filter_of(library: LibraryHandle, args: argparse.Namespace) -> Filter
 
 
 def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that `narrowing` reads to a command."""
+    """Add the options that `request_for` reads to a command."""
     group = add_filter_options(parser, "narrowing the search")
     for name, (option, text) in _TERM_OPTIONS.items():
         group.add_argument(
@@ -122,30 +134,52 @@ def has_other_terms(args: argparse.Namespace) -> bool:
     return any(getattr(args, name) for name in _TERM_OPTIONS)
 
 
-def narrowing(library: LibraryHandle, args: argparse.Namespace) -> Callable[[AnyQuery], Request]:
-    """Return what makes a query into a request with the narrowing options."""
-    only, language = search_filter_of(library, args), getattr(args, "language", None)
-    terms = [library.search.terms(getattr(args, name), language) for name in _TERM_OPTIONS]
-    for query in chain(*terms):
-        if query.too_short:
-            say(f'"{query.text}" is too short to be found reliably; add a word next to it')
-    alternatives, near, without = terms
-    return lambda query: Request(tree_of(query, alternatives, near, without, args.within), only)
+def query_text(words: Sequence[str]) -> str:
+    """Join a query's arguments, with the quotes that a shell takes from -"New York"."""
+    if len(words) == 1:
+        return words[0]
+    return " ".join(re.sub(r'^(-|[a-z]+:)([^\s"][^"]*\s[^"]*)$', r'\1"\2"', word) for word in words)
+
+
+def request_for(
+    library: LibraryHandle, args: argparse.Namespace, query: "str | Parsed | Tree"
+) -> Request:
+    """Return the request for a query with the narrowing options, and warn of short terms."""
+    others, language = (
+        (getattr(args, name) for name in _TERM_OPTIONS),
+        getattr(args, "language", None),
+    )
+    request = library.search.request(query, others, args.within, filter_of(args), language)
+    assert isinstance(request.only, Filter)
+    _with_known_channels(library, request.only)
+    for term in (each for each in typed_in(request.query) if each.too_short):
+        verb = "counted" if "by" in args else "found"
+        say(f'"{term.text}" is too short to be {verb} reliably; add a word next to it')
+    return request
 
 
 def any_of(term: str, args: argparse.Namespace) -> str:
     """Return a term and its other wordings in quotes, for a message."""
-    return " or ".join(f'"{each}"' for each in (term, *args.alternatives))
+    return " or ".join(e if '"' in e else f'"{e}"' for e in (term, *args.alternatives))
 
 
-def say_why_not_found(library: LibraryHandle, only: Filter, *, by_words: bool = True) -> bool:
-    """Like `say_why_empty`, for a search. One that goes `by_words` too may have lacked some."""
-    seconds = library.words.missing_seconds(only) if by_words else 0
+def say_what_was_found(library: LibraryHandle, request: Request) -> None:
+    """After a request found nothing, name those of its words that were said, and their query."""
+    if alone := library.search.found_alone(request):
+        query = shlex.quote(" OR ".join(alone))
+        verb = "were" if alone[1:] else "was"
+        say(f"{', '.join(alone)} {verb} found alone; to list the hits, search for {query}")
+
+
+def say_why_not_found(library: LibraryHandle, request: Request) -> bool:
+    """Like `say_why_empty`, for a search. One that goes by words too may have lacked some."""
+    assert isinstance(request.only, Filter)
+    seconds = library.words.missing_seconds(request.only) if request.words else 0
     lacking = (
         f"{clock_time(seconds)} of what was searched has no words yet, so a mention may have been"
         " missed; the daemon or `earmark transcribe` adds them"
     )
-    return say_why_empty(library, only, lacking if seconds else "")
+    return say_why_empty(library, request.only, lacking if seconds else "")
 
 
 def say_why_empty(library: LibraryHandle, only: Filter, otherwise: str = "") -> bool:

@@ -4,12 +4,13 @@ import argparse
 import io
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from earmark.device.commands import ERROR
 from earmark.device.console import say
@@ -66,6 +67,11 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.register("action", None, _Once)
+
+    def error(self, message: str) -> NoReturn:
+        if re.search(r"^unrecognized arguments:.* -\w\w", message):
+            message += "; a query that excludes a term goes in quotes: 'Biden -Trump'"
+        super().error(message)
 
 
 def build_parser() -> argparse.ArgumentParser:

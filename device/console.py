@@ -12,15 +12,16 @@ from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
-from earmark.device.times import read_moment, read_seconds
 from earmark.dsp.errors import EarmarkError
+from earmark.search.query.times import read_moment, read_period, read_seconds
 
 if TYPE_CHECKING:
     from earmark.search import Hit
     from earmark.search.export.explain import Explanation
 
+T = TypeVar("T")
 _NOTABLE_NATS = 1.0
 
 
@@ -61,15 +62,24 @@ def seconds_argument(text: str) -> float:
         raise argparse.ArgumentTypeError(message) from None
 
 
-def moment_argument(text: str) -> float:
-    """Return the date or the time of day in an argument, as seconds since 1970."""
+def _time_argument(read: Callable[[str], T], text: str) -> T:
     try:
-        return read_moment(text)
+        return read(text)
     except ValueError:
-        examples = "2026-03-01, '2026-03-01 18:30', 6pm, monday, 'yesterday 6:30pm' or 3h"
+        examples = "2026-03-01, '2026-03-01 18:30', 6pm, monday, 'last week' or 3h"
         raise argparse.ArgumentTypeError(
             f"{text[:80]!r} is not a time such as {examples}"
         ) from None
+
+
+def moment_argument(text: str) -> float:
+    """Return the date or the time of day in an argument, as seconds since 1970."""
+    return _time_argument(read_moment, text)
+
+
+def period_argument(text: str) -> tuple[float, float]:
+    """Return the start and end of the day or other period in an argument."""
+    return _time_argument(read_period, text)
 
 
 def time_of_day(moment: float | None) -> str:
@@ -81,6 +91,8 @@ def hit_line(hit: "Hit") -> str:
     """Return a hit as one line of text."""
     about = [time_of_day(hit.said_at), hit.channel, hit.programme, short_path(hit.recording)]
     about.append(None if hit.confident else "(doubtful)")
+    lacking = f"; without {', '.join(hit.missing)}" if hit.missing else ""
+    about.append(f"(not the phrase: {' … '.join(hit.found)}{lacking})" if hit.loose else None)
     about.append(f"(aired {hit.airings:,} times)" if (hit.airings or 0) > 1 else None)
     return printable(
         f"{hit.score:4.0%}  {clock_time(hit.start, 1):>9}  {'  '.join(filter(None, about))}"
@@ -94,10 +106,11 @@ def snippet_line(hit: "Hit") -> str | None:
     bold = (
         sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     )
-    (start, end), text = hit.marked, printable(hit.snippet)
-    mark = "  (captions)" * (hit.words_from == "captions")
+    text, source = printable(hit.snippet), "  (captions)" * (hit.words_from == "captions")
     opening, closing = ("\x1b[1m", "\x1b[0m") if bold else "[]"
-    return f"{'':17}{text[:start]}{opening}{text[start:end]}{closing}{text[end:]}{mark}"
+    for start, end in reversed(hit.marks or [hit.marked]):
+        text = f"{text[:start]}{opening}{text[start:end]}{closing}{text[end:]}"
+    return f"{'':17}{text}{source}"
 
 
 def explanation_lines(found: "Explanation") -> Iterator[str]:

@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,7 +13,7 @@ from earmark.device.net.urls import Trust, is_loopback, is_url, url_mistake
 from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.source_syntax import source_mistake
 from earmark.dsp.errors import EarmarkError
-from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path
 from earmark.search.naming import name_mistake, spelt_as, twin_names
 from earmark.search.query.watched_terms import TermEditor, WatchedTerm
 from earmark.search.routing.people.directory import EXTENSION
@@ -205,6 +206,13 @@ class Words:
     model: str = DEFAULT_SIZE
     rescore: bool = True
     over_captions: bool = False
+
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether words are on, and their model can be loaded without fetching or converting it."""
+        with suppress(EarmarkError):
+            return self.enabled and converted_path(self.model).is_dir()
+        return False
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from earmark.device.child import Child, give_way
 from earmark.device.part import Part
-from earmark.device.worker import Worker
+from earmark.device.worker import Worker, explained, log
+from earmark.dsp.arrays import Floats
+from earmark.search.query.dictation import Dictation, dictation_of
 
 if TYPE_CHECKING:
     from earmark.models.words.whisper import Whisper
 
 T = TypeVar("T")
 _NICENESS = 10  # Recording comes first, but someone waits for an urgent job.
-_LINGER_SECONDS = 0.5
+_LINGER_SECONDS, _DICTATION_SECONDS = 0.5, 10
 
 
 class _Job(NamedTuple):
@@ -42,6 +44,10 @@ def loaded(model: str, threads: int = 1) -> "Whisper":
     from earmark.models.words.whisper import Whisper
 
     return Whisper(model, threads)
+
+
+def _dictated(model: str, samples: Floats, language: str) -> Dictation:
+    return dictation_of(loaded(model), samples, language)
 
 
 def _idly(call: Callable[[], T]) -> T:
@@ -76,6 +82,18 @@ class WhisperService:
         call = partial(function, *arguments)
         self._jobs.put(_Job(is_background, next(self._numbers), call, seconds, future))
         return future
+
+    def dictation(self, model: str, samples: Floats, language: str) -> Dictation | None:
+        """Return a spoken query's text, or None if that takes longer than someone would wait."""
+        job = self.submit(_dictated, model, samples, language, seconds=_DICTATION_SECONDS)
+        try:
+            return job.result(_DICTATION_SECONDS)
+        except Exception as error:
+            reason = "it took too long" if isinstance(error, TimeoutError) else explained(error)
+            log.warning("a spoken query is searched for without its words: %s", reason)
+            return None
+        finally:
+            job.cancel()
 
     def added_to(self, part: Part) -> Part:
         """Add the service's worker to a part of the daemon, and return that part."""

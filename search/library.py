@@ -2,25 +2,18 @@
 
 import logging
 import threading
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from earmark.dsp.closable import Closable
 from earmark.models.words.whisper_files import DEFAULT_SIZE
-from earmark.search.engine.request import (
-    DEFAULT_LIMIT,
-    DEFAULT_WITHIN_SECONDS,
-    AnyQuery,
-    Request,
-    Tree,
-    tree_of,
-)
+from earmark.search.engine.request import DEFAULT_LIMIT, Request
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.filters import Filter
 from earmark.search.query.method import SLOTS, Method
 from earmark.search.query.text import Query
+from earmark.search.query.tree import DEFAULT_WITHIN_SECONDS
 from earmark.search.services.searches import Terms
 from earmark.search.types import (
     AnyPath,
@@ -107,11 +100,6 @@ class Library(Closable):
         """Say how `text` would be listened for. Raises `QueryError`."""
         return self._search.typed(text, language)
 
-    def _tree(self, query: "str | AnyQuery", others: Iterable[Terms], seconds: float) -> Tree:
-        alternatives, near, without = map(self._search.terms, others)
-        query = self.query(query) if isinstance(query, str) else query
-        return tree_of(query, alternatives, near, without, seconds)
-
     def _hits(self, request: Request, doubtful: bool) -> list[Hit]:
         with self._lock:
             found = self._search.run(replace(request, min_score=0) if doubtful else request)
@@ -137,12 +125,12 @@ class Library(Closable):
     ) -> list[Hit]:
         """Return the confident hits in the order of `sort`, and with `doubtful` others too.
 
-        `alternatives` are other wordings, and a moment that several of them fit is one hit. Each
-        term of `near`, and none of `without`, must be said within `within_seconds` of a hit.
+        Text is in the query language. `alternatives` are other wordings. Each term of `near`, and
+        none of `without`, must be said within `within_seconds` of a hit.
         `distinct` gives one hit for a clip that aired several times.
         """
-        tree = self._tree(query, (alternatives, near, without), within_seconds)
-        request = Request(tree, only or Filter(), limit, sort, distinct, method, words)
+        asked = self._search.request(query, (alternatives, near, without), within_seconds, only)
+        request = Request(asked.query, asked.only, limit, sort, distinct, method, words)
         return self._hits(request, doubtful)
 
     def search_keys(
@@ -159,7 +147,7 @@ class Library(Closable):
     ) -> list[Hit]:
         """Search with one phone key a letter. Each hit's `spelling` is the word that it found."""
         with self._lock:
-            query = self._search.keyed(digits, language)
+            query = self._search.or_loosely(self._search.keyed(digits, language))
         request = Request(query, only or Filter(), limit, sort, distinct, words=words)
         return self._hits(request, doubtful)
 
@@ -173,10 +161,16 @@ class Library(Closable):
         method: Method = SLOTS,
         sort: Sort = "best",
         distinct: bool = False,
+        model: str | None = None,
     ) -> list[Hit]:
-        """Search for what is said in a short file. Raises `NothingHeardError` if nothing is."""
-        query = self._search.spoken(path)
-        request = Request(query, only or Filter(), limit, sort, distinct, method)
+        """Search for what is said in a short file. Raises `NothingHeardError` if nothing is.
+
+        With a Whisper `model` the query's words are searched for too, and it may name a time.
+        """
+        with self._lock:
+            heard = self._search.spoken(path, self._words.dictation(model) if model else None)
+        asked = self._search.request(self._search.with_words(*heard), only=only)
+        request = Request(asked.query, asked.only, limit, sort, distinct, method)
         return self._hits(request, doubtful)
 
     def trend(
@@ -192,9 +186,9 @@ class Library(Closable):
         distinct: bool = False,
     ) -> Trend:
         """Count the confident hits, and the hours recorded, in each period of local time."""
-        tree = self._tree(query, (alternatives, near, without), within_seconds)
+        asked = self._search.request(query, (alternatives, near, without), within_seconds, only)
         with self._lock:
-            return self._search.run(Request(tree, only or Filter(), by=by, distinct=distinct)).trend
+            return self._search.run(replace(asked, by=by, distinct=distinct)).trend
 
     def transcribe(
         self,

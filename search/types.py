@@ -77,6 +77,10 @@ class Hit:
     chapter: str | None = None  # the key words of the story that holds it
     words_from: WordSource | None = None  # where the snippet came from
     airings: int | None = None  # how often its clip aired, in a search for distinct hits
+    marks: tuple[tuple[int, int], ...] = ()  # the slice of each of a loose hit's words, or `marked`
+    loose: bool = False  # The words were said close together, but not as the phrase.
+    found: tuple[str, ...] = ()  # a loose hit's words, in the forms and the order that were heard
+    missing: tuple[str, ...] = ()  # and those that were not heard
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ ORDER = {
     "search": "errors types naming validation files textfile tables storage inverted ingest"
     " query detection words programmes trends engine watching export routing archive services"
     " handle library __init__",
-    "device": "__init__ demo times shapes console arguments pins child memory clock worker"
+    "device": "__init__ demo shapes console arguments pins child memory clock worker"
     " part whisper_service net media remote source_syntax settings guide sources web calls"
     " recording daemon doctor commands installer cli __main__",
 }

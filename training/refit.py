@@ -26,6 +26,7 @@ STEPS = {
     "routing": (f"bench.calls.tuning {_BENCH} --corpora {{corpora}}", [fitted.ROUTING]),
     "fusion": (f"bench.tune {_BENCH} {_NATURAL_SETS} --words base --save", [fitted.FUSION]),
     "captions": (f"bench.captions {_BENCH} --tune", [fitted.CAPTIONS]),
+    "loose": (f"bench.loose {_BENCH} --tune", [fitted.LOOSE]),
     "respelling": (f"bench.rescoring {_BENCH} --tune", [fitted.RESPELLING]),
     "chapters": (f"bench.chapters {_BENCH} --tune", [fitted.CHAPTERS]),
     "whisper-costs": (f"bench.words {_BENCH} --save", [fitted.WHISPER_COSTS]),

@@ -9,10 +9,11 @@ from pathlib import Path
 from earmark.device.arguments import (
     add_narrowing_options,
     any_of,
-    filter_of,
     has_other_terms,
     named_place,
-    narrowing,
+    query_text,
+    request_for,
+    say_what_was_found,
     say_why_not_found,
 )
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
@@ -77,15 +78,16 @@ def _chosen_hit(library: LibraryHandle, args: argparse.Namespace) -> Hit | None:
     if args.at:
         recording, seconds = named_place(library, *args.at)
         return library.timeline.span(recording, seconds, seconds)
-    term = " ".join(args.words)
-    request = narrowing(library, args)(library.search.typed(term))
+    term = query_text(args.words)
+    request = request_for(library, args, term)
     request = replace(request, limit=args.hit, min_score=0 if args.all else None)
     hits = library.search.run(request).hits
     if len(hits) < args.hit:
         outcome = f"there are only {len(hits)} hits" if hits else "not found"
         say(f"{any_of(term, args)}: {outcome}")
         if not hits:
-            say_why_not_found(library, filter_of(args))
+            say_what_was_found(library, request)
+            say_why_not_found(library, request)
         return None
     say(hit_line(hits[-1]))
     return hits[-1]

@@ -10,11 +10,13 @@ from typing import Any
 from earmark.device.arguments import (
     add_narrowing_options,
     any_of,
-    filter_of,
     has_other_terms,
     named_place,
-    narrowing,
+    query_text,
+    request_for,
+    say_what_was_found,
     say_why_not_found,
+    search_filter_of,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.console import (
@@ -29,12 +31,13 @@ from earmark.device.console import (
 from earmark.device.settings import load_settings
 from earmark.device.shapes import hit_json
 from earmark.models.text.kana import spelt
-from earmark.search import EarmarkError, Hit, Method, NothingHeardError, Query, QueryError
+from earmark.search import EarmarkError, Hit, Method, NothingHeardError, QueryError
 from earmark.search.engine.request import DEFAULT_LIMIT, MAX_HITS, SORTS, Request
 from earmark.search.export.explain import REACH_SECONDS, TEACH_BELOW, Explanation
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.method import CHOICES
 from earmark.search.query.text import query_of_phones
+from earmark.search.query.tree import AnyOf, strictly, subject_of, typed_in
 from earmark.search.tables import terms_in
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 from earmark.search.types import LANGUAGES
@@ -55,7 +58,7 @@ def _method(args: argparse.Namespace) -> Method:
 def add_to(add: AddCommand) -> None:
     """Add this module's commands to the parser."""
     parser = add("search", search, "find where a word or phrase was said")
-    parser.add_argument("words", nargs="*", metavar="TERM", help="a word or phrase")
+    parser.add_argument("words", nargs="*", metavar="TERM", help="a word, a phrase or a query")
     parser.add_argument("--terms", metavar="FILE", help="one term a line; - is standard input")
     parser.add_argument("--keys", metavar="DIGITS", help="one phone key a letter; 0 is a space")
     parser.add_argument("--voice", metavar="FILE", help="a recording of the term being said")
@@ -93,7 +96,7 @@ def add_to(add: AddCommand) -> None:
 
 def _terms(args: argparse.Namespace) -> list[str]:
     if args.words:
-        return [" ".join(args.words)]
+        return [query_text(args.words)]
     if args.terms == "-":
         terms = terms_in(decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), "standard input"))
     else:
@@ -106,14 +109,21 @@ def _terms(args: argparse.Namespace) -> list[str]:
 def _explanation_of(
     library: LibraryHandle, hit: Hit, args: argparse.Namespace
 ) -> Explanation | None:
-    """A hit's spelling is a keyed word, or a voice's phones."""
-    text = hit.spelling or hit.query
-    query = query_of_phones(text) if args.voice else library.search.typed(text, args.language)
+    """A hit's spelling is a keyed word, or a voice's phones. A loose one has no one alignment."""
+    if hit.loose:
+        return None
+    if args.voice and hit.spelling:
+        query = query_of_phones(hit.spelling)
+    else:
+        query = next(typed_in(library.search.parsed(hit.spelling or hit.query, args.language).tree))
     return library.search.explain(query, hit.recording_id, hit.start, hit.end)
 
 
-def _explain_place(library: LibraryHandle, query: Query, args: argparse.Namespace) -> int:
-    """Print how a query matches at the place that `--at` names. Return the exit status."""
+def _explain_place(library: LibraryHandle, term: str, args: argparse.Namespace) -> int:
+    """Print how a term matches at the place that `--at` names. Return the exit status."""
+    query, *others = typed_in(library.search.parsed(term, args.language).tree)
+    if others:
+        raise EarmarkError("--at goes with one typed TERM")
     recording, seconds = named_place(library, *args.at)
     found = library.search.explain(query, recording.id, seconds)
     if found is None:
@@ -135,12 +145,14 @@ def _explain_place(library: LibraryHandle, query: Query, args: argparse.Namespac
     return OK
 
 
-def _print_hit(library: LibraryHandle, hit: Hit, args: argparse.Namespace) -> None:
+def _print_hit(
+    library: LibraryHandle, hit: Hit, args: argparse.Namespace, *, is_named: bool = False
+) -> None:
     why = _explanation_of(library, hit, args) if args.explain else None
     if args.json:
         print_json(hit_json(hit) | ({"explanation": why and asdict(why)} if args.explain else {}))
         return
-    wording = hit.spelling if args.keys else hit.query if args.alternatives else None
+    wording = hit.spelling if args.keys else hit.query if is_named else None
     print(hit_line(hit) + (printable(f"  {wording}") if wording else ""))
     for line in explanation_lines(why) if why else filter(None, [snippet_line(hit)]):
         print(line)
@@ -153,7 +165,8 @@ def _hits(library: LibraryHandle, request: Request) -> list[Hit]:
         say(f"warning: {found.warning}")
     if found.hits or request.min_score is not None:
         return found.hits
-    nearest = replace(request, limit=1, sort="best", distinct=False, min_score=0)
+    phrases = strictly(request.query)
+    nearest = replace(request, query=phrases, limit=1, sort="best", distinct=False, min_score=0)
     return library.search.run(nearest).hits
 
 
@@ -161,17 +174,19 @@ def _show(library: LibraryHandle, name: str, request: Request, args: argparse.Na
     """Run a request with the command's options, and print its hits. Say whether there were any."""
     order = {"limit": args.limit, "sort": args.sort, "distinct": args.distinct}
     how: dict[str, Any] = {"method": _method(args), "words": not args.tracks_only}
-    found = _hits(library, replace(request, min_score=0 if args.all else None, **order, **how))
+    request = replace(request, min_score=0 if args.all else None, **order, **how)
+    found, has_wordings = _hits(library, request), isinstance(subject_of(request.query), AnyOf)
     hits = [hit for hit in found if hit.confident or args.all]
     if args.terms and hits and not args.json:
         print(printable(name))
     for hit in hits:
-        _print_hit(library, hit, args)
+        _print_hit(library, hit, args, is_named=has_wordings and not args.voice)
     if not any(hit.confident for hit in hits):
         near = found and found[0].score > 0.1 and not args.all
         say(
             f"{any_of(name, args)}: not found" + ("; --all shows the doubtful hits" if near else "")
         )
+        say_what_was_found(library, request)
         if args.explain and found and not hits and not args.json:
             _print_hit(library, found[0], args)
     elif len(hits) == args.limit == DEFAULT_LIMIT and all(hit.confident for hit in hits):
@@ -179,22 +194,22 @@ def _show(library: LibraryHandle, name: str, request: Request, args: argparse.Na
     return bool(hits)
 
 
-def _search_untyped(library: LibraryHandle, args: argparse.Namespace) -> bool:
+def _untyped(library: LibraryHandle, args: argparse.Namespace) -> Request:
     if has_other_terms(args):
         raise EarmarkError("--or, --near and --without go with a typed term only")
-    request_for = narrowing(library, args)
+    settings = load_settings(args.settings)
     if args.keys is not None:
         if _method(args) != Method():
             raise EarmarkError("--unit and its options go with a typed or a spoken query only")
-        keyed = library.search.keyed(
-            args.keys, args.language or load_settings(args.settings).language
-        )
-        return _show(library, args.keys, request_for(keyed), args)
-    try:
-        return _show(library, args.voice, request_for(library.search.spoken(args.voice)), args)
-    except NothingHeardError as error:
-        say(error)
-        return False
+        keyed = library.search.keyed(args.keys, args.language or settings.language)
+        return request_for(library, args, library.search.or_loosely(keyed))
+    has_words = not args.tracks_only and settings.words.is_at_hand
+    dictate = library.words.dictation(settings.words.model) if has_words else None
+    spoken, text = library.search.spoken(args.voice, dictate)
+    if text:
+        say(f"heard: {text}")
+    request = request_for(library, args, library.search.with_words(spoken, text))
+    return replace(request, words=bool(text))
 
 
 def search(args: argparse.Namespace) -> int:
@@ -211,23 +226,27 @@ def search(args: argparse.Namespace) -> int:
     terms, found, failed = _terms(args) if typed else [], False, False
     with LibraryHandle(args.library, create=False, pronunciations=args.pronunciations) as library:
         if args.at:
-            return _explain_place(library, library.search.typed(terms[0], args.language), args)
-        if not typed:
-            found = _search_untyped(library, args)
-        request_for = narrowing(library, args)
+            return _explain_place(library, terms[0], args)
+        search_filter_of(library, args)
+        request = None
+        try:
+            if not typed:
+                request = _untyped(library, args)
+                found = _show(library, args.keys or args.voice, request, args)
+        except NothingHeardError as error:
+            say(error)
         for term in terms:
             try:
-                query = library.search.typed(term, args.language)
+                query = library.search.parsed(term, args.language)
             except QueryError as error:
                 say(f"earmark: {term[:40]}: {error}" if args.terms else f"earmark: {error}")
                 failed = True
                 continue
-            if query.too_short:
-                say(f'"{term}" is too short to be found reliably; add a word next to it')
-            found |= _show(library, term, request_for(query), args)
-        if not found:
+            request = request_for(library, args, query)
+            found |= _show(library, term, request, args)
+        if request and not found:
             say_why_not_found(
-                library, filter_of(args), by_words=not (args.voice or args.tracks_only)
+                library, replace(request, words=request.words and not args.tracks_only)
             )
     return ERROR if failed else OK if found else NOT_FOUND
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from earmark.device.arguments import (
     add_narrowing_options,
     any_of,
-    filter_of,
-    narrowing,
+    query_text,
+    request_for,
     say_why_not_found,
 )
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
@@ -47,13 +47,10 @@ def _print_lines(trend: Trend) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print a term's hits and the hours recorded, a period a line. Return the exit status."""
-    plot, term = plot_module() if args.plot else None, " ".join(args.words)
+    plot, term = plot_module() if args.plot else None, query_text(args.words)
     named = any_of(term, args)
     with LibraryHandle(args.library, create=False) as library:
-        query = library.search.typed(term, args.language)
-        request = replace(narrowing(library, args)(query), by=args.by, distinct=args.distinct)
-        if query.too_short:
-            say(f'"{term}" is too short to be counted reliably; add a word next to it')
+        request = replace(request_for(library, args, term), by=args.by, distinct=args.distinct)
         trend = library.search.run(request).trend
         is_found = any(period.hits for period in trend.periods)
         if plot and trend.periods:
@@ -67,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
             _print_lines(trend)
         if not (is_found or trend.undated):
             say(f"{named}: not found")
-        is_explained = not is_found and say_why_not_found(library, filter_of(args))
+        is_explained = not is_found and say_why_not_found(library, request)
     if not (trend.periods or is_explained):
         say("the recordings have no dates; `earmark index --started TIME FILE` gives one")
     if trend.undated:

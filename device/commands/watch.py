@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
+from earmark.device.arguments import query_text
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.console import hit_line, print_json, printable, say, snippet_line
 from earmark.device.settings import load_settings
 from earmark.device.shapes import hit_json
 from earmark.search.handle import LibraryHandle, resolved_folder
-from earmark.search.query.watched_terms import WatchedTerm, watched_term
+from earmark.search.query.syntax import has_syntax
+from earmark.search.query.watched_terms import WatchedTerm, typed_term
 
 
 def add_to(add: AddCommand) -> None:
@@ -49,7 +51,7 @@ def add_to(add: AddCommand) -> None:
         "--quiet-minutes", type=float, metavar="N", help="after an alert, hold back further ones"
     )
     parser.add_argument(
-        "--confirm", action="store_true", help="have Whisper judge doubtful sayings"
+        "--confirm", action="store_true", help="have Whisper judge doubtful mentions"
     )
 
     parser = add_action("remove", remove_term, "stop listening for a term")
@@ -77,24 +79,26 @@ def alerts(args: argparse.Namespace) -> int:
 def add_term(args: argparse.Namespace) -> int:
     """Add a term to the library's watch list. Return the exit status."""
     options = {key: getattr(args, key) for key in ("least_score", "quiet_minutes", "confirm")}
-    term = watched_term({"term": " ".join(args.term), "channels": args.channel, **options})
+    term = typed_term({"term": query_text(args.term), "channels": args.channel, **options})
     settings = load_settings(args.settings)
     with LibraryHandle(args.library) as library:
         editor = settings.term_editor(library.folder)
-        old, query = editor.added(term), editor.add(term)
+        old, queries = editor.added(term), editor.add(term)
     if old and replace(old, term=term.term) != term:
         say(f"this replaces {_term_line(asdict(old) | {'removable': True})}")
-    say(f'watching for "{term.term}", said {query.pronunciations[0]}')
-    if query.too_short:
-        say("it is too short to be found reliably; add a word next to it")
+    said = ", and ".join(query.pronunciations[0] for query in queries)
+    say(f'watching for "{term.term}", said {said}')
+    for query in (each for each in queries if each.too_short):
+        subject = f'"{query.text}"' if term.operators else "it"
+        say(f"{subject} is too short to be found reliably; add a word next to it")
     if not settings.alerts.has_actions:
-        say("the settings have no actions under [alerts], so its sayings will only be listed")
+        say("the settings have no actions under [alerts], so its mentions will only be listed")
     return OK
 
 
 def remove_term(args: argparse.Namespace) -> int:
     """Remove a term from the library's watch list. Return the exit status."""
-    term, editor = " ".join(args.term), load_settings(args.settings).term_editor
+    term, editor = query_text(args.term), load_settings(args.settings).term_editor
     if editor(resolved_folder(args.library)).remove(term):
         say(f'no longer watching for "{term}"')
         return OK
@@ -108,6 +112,7 @@ def _term_line(row: dict[str, Any]) -> str:
         row["channels"] and f"on {', '.join(row['channels'])}",
         row["quiet_minutes"] and f"quiet for {row['quiet_minutes']:g} min",
         row["confirm"] and "confirmed by Whisper",
+        has_syntax(row["term"]) and not row["operators"] and "as plain text",
         not row["removable"] and "in the settings",
     ]
     return printable(f"{row['term']}  ({'; '.join(filter(None, notes))})")

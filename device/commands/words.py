@@ -69,7 +69,7 @@ def transcribe_each(
     words = settings.words
     transcriber = library.words.transcriber(
         words.model,
-        names=[watch.term for watch in settings.watch],
+        names=[name for watch in settings.watch for name in watch.names],
         rescore=words.rescore,
         over_captions=words.over_captions,
         threads=1 if is_idle else min(len(os.sched_getaffinity(0)), 4),

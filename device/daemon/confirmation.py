@@ -16,6 +16,7 @@ from earmark.device.worker import explained
 from earmark.dsp.errors import Message, joined
 from earmark.search import EarmarkError, Hit
 from earmark.search.handle import LibraryHandle
+from earmark.search.query.watched_terms import WatchedTerm
 from earmark.search.watching.watch_list import CONTEXT_SECONDS, needs_hint
 
 MAX_WAITING = 200
@@ -26,12 +27,14 @@ TRANSCRIPT_WAIT_SECONDS = 120
 _CONTEXT_WAIT_SECONDS = 8
 
 
-def _judge(folder: Path, model: str, hit: Hit, min_score: float) -> tuple[float, str | None]:
+def _judge(
+    folder: Path, model: str, hit: Hit, term: WatchedTerm, min_score: float
+) -> tuple[float, str | None]:
     """In the child, return a mention's score, and the reason if that is only its own."""
     whisper = loaded(model)
     try:
         with LibraryHandle(folder, create=False) as library:
-            query = library.search.typed(hit.query)
+            query = term.parsed(library.pronunciations.current()).tree
             return library.watch_list.confirmed_score(whisper, hit, query, min_score), None
     except EarmarkError as error:
         return hit.score, Message("not_confirmed", reason=error)
@@ -67,10 +70,11 @@ class Confirmation:
         for place, (number, hit) in enumerate(waiting.items()):
             its_own = [w for w in watches if w.term == hit.query and w.applies_to(hit.channel)]
             min_score = min((watch.least_score for watch in its_own), default=math.inf)
+            term = WatchedTerm(hit.query, operators=any(watch.operators for watch in its_own))
             score, waited = self._answer(number, now), now - self._seen_at[number]
             has_words = self._library.words.reached(hit.recording_id) >= hit.end
             if score is None and has_words and number not in self._jobs:
-                score = self._score_in_transcript(hit, min_score)
+                score = self._score_in_transcript(hit, term, min_score)
             is_urgent = has_words or any(watch.confirm for watch in its_own)
             if is_urgent or waited >= TRANSCRIPT_WAIT_SECONDS:
                 can_wait = now >= self._retry_at
@@ -82,7 +86,7 @@ class Confirmation:
                 watch_list.settle(number, hit.score if score is None else score, min_score)
                 del self._seen_at[number]
             elif is_due:
-                order = self._library.folder, self._model(), hit, min_score
+                order = self._library.folder, self._model(), hit, term, min_score
                 self._jobs[number] = self._whisper.submit(_judge, *order, seconds=ANSWER_SECONDS)
         for number in self._jobs.keys() - self._seen_at.keys():
             self._jobs.pop(number).cancel()
@@ -94,14 +98,16 @@ class Confirmation:
         while self._jobs:
             self._jobs.popitem()[1].cancel()
 
-    def _score_in_transcript(self, hit: Hit, min_score: float) -> float | None:
+    def _score_in_transcript(self, hit: Hit, term: WatchedTerm, min_score: float) -> float | None:
         """Return None if Whisper has to be asked all the same."""
         try:
-            query = self._library.search.typed(hit.query)
-            score = self._library.watch_list.score_now(hit, query)
+            query = term.parsed(self._library.pronunciations.current()).tree
+            found = self._library.watch_list.found_again(hit, query)
         except EarmarkError:
             return hit.score
-        return None if score >= min_score and needs_hint(query, score) else score
+        if found is None:
+            return 0
+        return None if found.score >= min_score and needs_hint(found, query) else found.score
 
     def _is_ready(self, hit: Hit, waited_seconds: float) -> bool:
         piece = self._library.recordings.get(hit.recording_id)

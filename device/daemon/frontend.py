@@ -21,6 +21,7 @@ from earmark.device.web.api import Api
 from earmark.device.web.server import Server
 from earmark.device.worker import Worker, log
 from earmark.search.handle import LibraryHandle
+from earmark.search.query.dictation import Dictate
 
 # A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
 _HELD_SECONDS = 0.4
@@ -37,6 +38,7 @@ class Frontend(Part):
         library: Callable[..., LibraryHandle],
         current: Callable[[], Settings],
         health: Callable[[], Report],
+        dictate: Dictate | None = None,
     ) -> None:
         super().__init__()
         settings = current()
@@ -44,14 +46,16 @@ class Frontend(Part):
         self.controller = Controller(
             library(), settings.language, settings.player.before_seconds, time.monotonic
         )
-        self._api = Api(self.controller, partial(library, is_patient=True), health, current)
+        self._api = Api(
+            self.controller, partial(library, is_patient=True), health, current, dictate
+        )
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False
         self.controller.output = self._output
         audio_ui = AudioUi(self.controller, library(), settings.player.card, self._card_is_wanted)
         steps: dict[str, Callable[[Worker], float]] = {
-            "search": SearchWorker(self.controller, library(), remote.microphone).step,
+            "search": SearchWorker(self.controller, library(), remote.microphone, dictate).step,
             "speaker": audio_ui.step,
         }
         if self._screen.enabled:

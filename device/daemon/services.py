@@ -19,7 +19,9 @@ from earmark.device.settings import Channel, Settings
 from earmark.device.sources.folder import FolderWatcher
 from earmark.device.whisper_service import WhisperService
 from earmark.device.worker import Worker
+from earmark.dsp.arrays import Floats
 from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.search.query.dictation import Dictation
 
 
 class Services:
@@ -121,7 +123,7 @@ class Services:
         yield (
             "frontend",
             shown,
-            partial(Frontend, library, lambda: self.orders.settings, self._health),
+            partial(Frontend, library, lambda: self.orders.settings, self._health, self._dictate),
         )
         for channel in (each for each in settings.channels if each.is_folder):
             yield f"folder {channel.name}", channel, partial(self._folder_watcher, channel)
@@ -136,6 +138,10 @@ class Services:
 
     def _orders(self) -> Orders:
         return self.orders
+
+    def _dictate(self, samples: Floats, language: str) -> Dictation | None:
+        words = self.orders.settings.words
+        return self._whisper.dictation(words.model, samples, language) if words.is_at_hand else None
 
     def _are_words_coming(self) -> bool:
         part = self.parts.get("words")

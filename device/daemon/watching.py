@@ -14,7 +14,9 @@ from earmark.models.errors import QueryError
 from earmark.search.files import file_state
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, PronunciationFiles
-from earmark.search.query.text import OwnPronunciations, parse_query
+from earmark.search.query.syntax import has_syntax
+from earmark.search.query.text import OwnPronunciations
+from earmark.search.query.tree import typed_in
 from earmark.search.query.watched_terms import WATCHED_NAME, WatchedTerm, beside, read_terms
 from earmark.search.types import OnGrowth, Recording
 from earmark.search.watching.watch_list import Watched
@@ -36,12 +38,12 @@ def _as_sounds(
     watched = []
     for watch in watches:
         try:
-            query = parse_query(watch.term, own)
+            tree, only = watch.parsed(own)
         except QueryError as error:
             mistakes.append(about(f'watch "{watch.term}"', error))
         else:
             options = watch.least_score, watch.channels, watch.confirm
-            watched.append(Watched(query, *options))
+            watched.append(Watched(watch.term, tree, *options, only=only))
     return watched
 
 
@@ -101,8 +103,11 @@ class Watching:
     def _log_new(self, watches: Sequence[Watch]) -> None:
         for watch in (watch for watch in watches if watch not in self._known):
             log.info('watching for "%s"', watch.term)
+            if has_syntax(watch.term) and not watch.operators:
+                advice = "to read it as a query, give it operators = true"
+                log.warning('watch "%s": it is taken as plain text; %s', watch.term, advice)
             with suppress(QueryError):
-                if parse_query(watch.term, self._own).too_short:
+                if any(query.too_short for query in typed_in(watch.parsed(self._own).tree)):
                     log.warning('watch "%s": it is too short to be found reliably', watch.term)
         self._known = set(watches)
 
@@ -146,7 +151,7 @@ class Spotter:
 
     def terms(self) -> list[str]:
         """Return the terms of the settings. The library holds the others."""
-        return [watch.term for watch in self._orders().settings.watch]
+        return [name for watch in self._orders().settings.watch for name in watch.names]
 
     def forget(self) -> None:
         """Call this when the database is replaced, since its ids change."""

@@ -13,7 +13,14 @@ from earmark.dsp.arrays import Floats
 from earmark.search.handle import LibraryHandle
 
 _PROMPTS = {
-    "spell": ("Spell a word, then press hash.", "ことばを いれて、シャープを おしてください。"),
+    "spell": (
+        "Spell a word, with one press for each letter. Then press hash.",
+        "ひともじに ひとおしで ことばを いれて、シャープを おしてください。",
+    ),
+    "tap": (
+        "Spell a word, tapping through the letters. Then press hash.",
+        "トグルにゅうりょくで ことばを いれて、シャープを おしてください。",
+    ),
     "menu": (
         "1, searches. 2, recordings. 3, watch list. 4, spelling mode. 5, language. 6, speak.",
         "いち、りれき。に、ろくおん。さん、ウォッチリスト。よん、にゅうりょく。ご、げんご。ろく、おんせい。",
@@ -50,7 +57,7 @@ def prompt_for(view: dict[str, Any]) -> str:
     if view["searching"] or screen in ("play", "listen"):
         return ""
     if screen == "spell":
-        return str(view["spelling"] or words("spell"))
+        return str(view["spelling"] or words("tap" if view["tapping"] else "spell"))
     if screen == "menu":
         return words("menu")
     if (

@@ -1,13 +1,13 @@
 """The state machine that every remote feeds. A press changes it at once; searching follows."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from earmark.device.remote.mode import Mode
 from earmark.device.remote.playback import Playback, Playhead
-from earmark.device.remote.speller import Speller
 from earmark.dsp.arrays import Floats
 from earmark.search import EarmarkError, Hit
 from earmark.search.handle import LibraryHandle
@@ -60,6 +60,7 @@ class Results:
     notice: Literal["not_found", "too_short", "nothing_heard", "error"] | None = None
     error: str | None = None
     unworded_seconds: int = 0  # of the library, if nothing was found
+    found_alone: Sequence[str] = ()  # likewise, the query's words that were said
     partial: bool = False  # some of the hits, while the rest are searched for
     preview: bool = False  # the few hits that came with the ranking of the keys' spellings
 
@@ -79,7 +80,8 @@ class Controller:
         self.changed = threading.Condition()
         self.version = 0
         self.screen: ScreenName = "spell"
-        self.speller = Speller(language)
+        self._mode = Mode(library.folder, language)
+        self.speller = self._mode.speller()
         self.playback = Playback(self.timeline, monotonic)
         self.request: Request | None = None
         self.searching = False
@@ -357,4 +359,5 @@ class Controller:
                 self.speller.tapping = not self.speller.tapping
             else:
                 self.speller.language = "ja" if self.speller.language == "en" else "en"
+            self._mode.keep(self.speller)
             self._new_search()

@@ -11,10 +11,13 @@ from earmark.device.remote.controller import MAX_ITEMS, Controller, Request, Res
 from earmark.device.worker import Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search import EarmarkError, Hit, NothingHeardError
-from earmark.search.engine.request import AnyQuery, Result
 from earmark.search.engine.request import Request as Search
+from earmark.search.engine.request import Result
 from earmark.search.handle import LibraryHandle
+from earmark.search.query.dictation import Dictate
 from earmark.search.query.filters import Filter
+from earmark.search.query.syntax import Parsed
+from earmark.search.query.tree import typed_in
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6
@@ -38,7 +41,14 @@ def _results(hits: list[Hit], term: str, too_short: bool = False) -> Results:
 class SearchWorker:
     """Answers a controller's requests from a thread of its own."""
 
-    def __init__(self, controller: Controller, library: LibraryHandle, microphone: str) -> None:
+    def __init__(
+        self,
+        controller: Controller,
+        library: LibraryHandle,
+        microphone: str,
+        dictate: Dictate | None = None,
+    ) -> None:
+        self._dictate = dictate
         self._controller, self._library, self._microphone = controller, library, microphone
 
     def step(self, _: Worker) -> float:
@@ -59,11 +69,7 @@ class SearchWorker:
             if listening:
                 self._listen()
             elif request:
-                results = self._search(request)
-                if results.notice == "not_found" and request.audio is None:
-                    seconds = self._library.words.missing_seconds(Filter())
-                    results = replace(results, unworded_seconds=seconds)
-                controller.answer(request, results)
+                controller.answer(request, self._search(request))
         except _OvertakenError:
             pass
         except NothingHeardError:
@@ -95,9 +101,7 @@ class SearchWorker:
         if self._controller.screen in ("listen", "hits"):
             self._controller.hear(np.concatenate(blocks))
 
-    def _run(
-        self, request: Request, query: AnyQuery, limit: int, candidates: list[str] | None
-    ) -> Result:
+    def _run(self, request: Request, search: Search, candidates: list[str] | None) -> Result:
         """With `candidates`, early hits go to the screen, or newer keys end the search."""
 
         def show(hits: list[Hit]) -> None:
@@ -112,19 +116,31 @@ class SearchWorker:
                 raise _OvertakenError
 
         so_far = None if candidates is None else show
-        return self._library.search.run(Search(query, limit=limit, min_score=0, so_far=so_far))
+        return self._library.search.run(replace(search, min_score=0, so_far=so_far))
+
+    def _explained(self, results: Results, search: Search) -> Results:
+        """Where nothing was found, add what may tell why."""
+        if results.notice != "not_found":
+            return results
+        assert isinstance(search.only, Filter)
+        seconds = self._library.words.missing_seconds(search.only)
+        alone = self._library.search.found_alone(search)
+        return replace(results, unworded_seconds=seconds, found_alone=alone)
+
+    def _listed(self, request: Request, query: Parsed, term: str, candidates: list[str]) -> Results:
+        search = replace(self._library.search.request(query), limit=MAX_ITEMS)
+        too_short = request.audio is None and any(q.too_short for q in typed_in(search.query))
+        results = _results(self._run(request, search, candidates).hits, term, too_short)
+        return self._explained(results, search) if term else results
 
     def _typed(self, request: Request, text: str, candidates: list[str]) -> Results:
-        query = self._library.search.typed(
-            text, language=request.language if request.presses else None
-        )
-        hits = self._run(request, query, MAX_ITEMS, candidates).hits
-        return _results(hits, text, query.too_short)
+        query = self._library.search.parsed(text, request.language if request.presses else None)
+        return self._listed(request, query, text, candidates)
 
     def _search(self, request: Request) -> Results:
         if request.audio is not None:
-            query = self._library.search.spoken(request.audio)
-            return _results(self._run(request, query, MAX_ITEMS, []).hits, "")
+            spoken, text = self._library.search.spoken(request.audio, self._dictate)
+            return self._listed(request, self._library.search.with_words(spoken, text), text, [])
         if request.text:
             return self._typed(request, request.text, [])
         candidates = list(request.candidates)
@@ -139,7 +155,8 @@ class SearchWorker:
     def _keyed(self, request: Request) -> Results:
         """Rank the spellings of the keys, and return the few hits of the first."""
         query = self._library.search.keyed(request.presses, request.language)
-        result = self._run(request, query, _PREVIEW_HITS, None if request.candidate else [])
+        search = Search(self._library.search.or_loosely(query), limit=_PREVIEW_HITS)
+        result = self._run(request, search, None if request.candidate else [])
         hits, candidates = result.hits, list(result.spellings)
         if not candidates:
             return Results(notice="not_found")
@@ -150,5 +167,5 @@ class SearchWorker:
         hits = [hit for hit in hits if hit.spelling == term or not found]
         # Among so many spellings one may fit by chance, which a search for it alone can't know.
         # So keys that found nothing are not searched for again.
-        results = _results(hits, term, too_short)
+        results = self._explained(_results(hits, term, too_short), search)
         return replace(results, candidates=candidates[:CANDIDATES], preview=found)

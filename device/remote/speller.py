@@ -28,6 +28,12 @@ class Speller:
         letters = LAYOUTS[self.language].letters
         return self.text or "".join(letters.get(key, " ")[0] for key in self.presses if key != MARK)
 
+    def was_tapped(self, word: str) -> bool:
+        """Say whether a spelling of the presses has fewer letters than they have keys."""
+        layout = LAYOUTS[self.language]
+        keys = [key for key in self.presses if key in layout.letters]
+        return 0 < len(layout.digits_of(word)) < len(keys)
+
     def digit(self, key: str, now: float) -> None:
         """Add a key that was pressed at a monotonic time."""
         letters = LAYOUTS[self.language].letters

@@ -65,6 +65,8 @@ def view_of(controller: Controller) -> dict[str, Any]:
             "list": controller.listed,
             "language": speller.language,
             "tapping": speller.tapping,
+            "tapped": not controller.searching and speller.was_tapped(results.term),
+            "found_alone": results.found_alone,
             "keys": speller.presses,
             "spelling": spelling or speller.rough,
             "spoken": bool(controller.request and controller.request.audio is not None),

@@ -13,6 +13,7 @@ from earmark.device.web.downloads import Downloads
 from earmark.device.web.stills import Stills
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.by_example import SpokenQuery
+from earmark.search.query.dictation import Dictate
 
 # Requests of one kind take turns, which bounds their memory. No kind waits for another.
 Work = Literal["reading", "searching", "playing", "changing"]
@@ -27,7 +28,9 @@ class Api:
         library: Callable[[], LibraryHandle],
         health: Callable[[], Report],
         settings: Callable[[], Settings],
+        dictate: Dictate | None = None,
     ) -> None:
+        self.dictate = dictate
         self.controller, self.health, self.settings = controller, health, settings
         self.stills, self.downloads = Stills(), Downloads()
         self.spoken: OrderedDict[str, SpokenQuery] = OrderedDict()  # the latest, by their phones

@@ -7,7 +7,6 @@ from urllib.parse import quote
 
 import bottle
 
-from earmark.device.times import read_seconds
 from earmark.device.web.api import Api
 from earmark.device.web.routes import (
     MAX_SECONDS,
@@ -24,6 +23,7 @@ from earmark.search.export.excerpts import file_name_of
 from earmark.search.export.formats import FORMATS
 from earmark.search.handle import LibraryHandle
 from earmark.search.programmes.airing import Airing
+from earmark.search.query.times import read_seconds
 from earmark.search.validation import Between
 
 MAX_CLIP_SECONDS = 4 * 3600

@@ -8,7 +8,6 @@ from typing import Annotated
 import numpy as np
 
 from earmark.device.net.wsgi import asked_range
-from earmark.device.times import read_seconds
 from earmark.device.web.api import Api
 from earmark.device.web.routes import (
     Id,
@@ -22,6 +21,7 @@ from earmark.device.web.routes import (
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.errors import AudioError
 from earmark.dsp.video.footage import Footage
+from earmark.search.query.times import read_seconds
 from earmark.search.validation import Between
 
 MAX_AUDIO_SECONDS = 60

@@ -5,9 +5,9 @@ from itertools import islice
 from typing import Annotated
 
 from earmark.device.shapes import airing_json, iso_time
-from earmark.device.times import read_seconds
 from earmark.device.web.api import Api
 from earmark.device.web.routes import Id, Limit, Narrowing, Seconds, airing_in, refuse_beside, route
+from earmark.search.query.times import read_seconds
 from earmark.search.validation import Between
 
 MAX_WORDS_SECONDS = 1800

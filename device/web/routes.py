@@ -8,12 +8,12 @@ from functools import cached_property
 from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, TypeVar, Union, get_args, get_origin
 
-from earmark.device.times import read_moment, read_seconds
 from earmark.dsp.errors import EarmarkError, Message, about, joined
 from earmark.search import Filter, QueryError, Recording
 from earmark.search.handle import LibraryHandle
 from earmark.search.programmes.airing import Airing
 from earmark.search.query.text import MAX_CHARACTERS
+from earmark.search.query.times import read_moment, read_seconds
 from earmark.search.validation import Between, checked, one_line
 
 F = TypeVar("F", bound=Callable[..., object])

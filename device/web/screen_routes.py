@@ -24,11 +24,12 @@ _PLAYING = {
 _STATE = {
     **dict.fromkeys(("version", "first", "cursor", "count"), int),
     **dict.fromkeys(("screen", "list", "language", "keys", "spelling"), str),
-    **dict.fromkeys(("tapping", "spoken", "searching", "partial"), bool),
+    **dict.fromkeys(("tapping", "tapped", "spoken", "searching", "partial"), bool),
     "unworded_seconds": int,
     **dict.fromkeys(("notice", "error", "output"), str | None),
     "coded": (CODED, None),
     "candidates": [str],
+    "found_alone": [str],
     "items": [(HIT | {"still": str | None}, str)],
     "playing": (_PLAYING, None),
 }

@@ -10,7 +10,6 @@ import bottle
 from earmark.device.remote.view import still_address
 from earmark.device.settings import Language
 from earmark.device.shapes import hit_json, period_json
-from earmark.device.times import read_seconds
 from earmark.device.web.api import Api
 from earmark.device.web.openapi import HIT
 from earmark.device.web.routes import MAX_LISTED, Date, Narrowing, Text, route
@@ -18,18 +17,20 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.dsp.errors import Message, about
-from earmark.search import AudioError, Hit, Query, QueryError
+from earmark.search import AudioError, Hit, QueryError
 from earmark.search.engine.request import (
-    DEFAULT_WITHIN_SECONDS,
     QUICK,
     QUICK_DISTINCT_TREND,
-    AnyQuery,
     Request,
-    tree_of,
+    Result,
 )
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.by_example import query_samples
+from earmark.search.query.filters import Filter
+from earmark.search.query.syntax import Parsed
 from earmark.search.query.text import query_of_phones
+from earmark.search.query.times import read_seconds
+from earmark.search.query.tree import DEFAULT_WITHIN_SECONDS, MAX_WITHIN_SECONDS, Tree, typed_in
 from earmark.search.types import PeriodLength, Sort
 from earmark.search.validation import Between
 
@@ -41,6 +42,7 @@ _HITS = {
     "hits": [HIT | {"airing": str, "file": str | None, "still": str | None}],
     "why_empty": (_WHY_EMPTY, None),
     "unworded_seconds": int,
+    "found_alone": [str],
     **dict.fromkeys(("more", "complete", "airings_complete", "too_short"), bool),
 }
 _COUNTS = {"hits": int, "hours": float}
@@ -76,32 +78,30 @@ class _Asked(Narrowing):
     or_: tuple[Text, ...] = ()
     near: tuple[Text, ...] = ()
     without: tuple[Text, ...] = ()
-    within: Annotated[float, Between(0, 3600), read_seconds] = DEFAULT_WITHIN_SECONDS
+    within: Annotated[float, Between(0, MAX_WITHIN_SECONDS), read_seconds] = DEFAULT_WITHIN_SECONDS
     distinct: bool = False
 
-    def _query(self, api: Api, library: LibraryHandle) -> AnyQuery:
-        if [self.q, self.keys, self.heard].count(None) != 2:
+    def _query(self, api: Api, library: LibraryHandle) -> "Parsed | Tree":
+        if (self.keys is None) == (self.q is None and self.heard is None):
             raise QueryError("one_query")
         if self.keys is not None:
-            return library.search.keyed(self.keys, self.language or "en")
+            return library.search.or_loosely(library.search.keyed(self.keys, self.language or "en"))
         if self.heard is not None:
             # Once its alternatives are forgotten, the likeliest phones stand for it.
-            return api.spoken.get(self.heard) or query_of_phones(self.heard)
-        return library.search.typed(self.q or "", self.language)
+            spoken = api.spoken.get(self.heard) or query_of_phones(self.heard)
+            return library.search.with_words(spoken, self.q or "", self.language)
+        return library.search.parsed(self.q or "", self.language)
 
-    def request(self, api: Api, library: LibraryHandle, **how: Any) -> tuple[Request, bool]:
-        """Also say whether any of its terms is too short."""
+    def request(self, api: Api, library: LibraryHandle, **how: Any) -> Request:
         given = [list(filter(str.strip, terms)) for terms in (self.or_, self.near, self.without)]
-        if (count := sum(map(len, given))) > MAX_OTHER_TERMS:
-            raise QueryError("too_many_other_terms", count=count, limit=MAX_OTHER_TERMS)
         query = self._query(api, library)
-        others, near, without = (library.search.terms(terms, self.language) for terms in given)
-        tree, every = (
-            tree_of(query, others, near, without, self.within),
-            [query, *others, *near, *without],
-        )
-        request = Request(tree, self.only, distinct=self.distinct, effort=QUICK, **how)
-        return request, any(isinstance(each, Query) and each.too_short for each in every)
+        count = sum(map(len, given))
+        if count <= MAX_OTHER_TERMS:
+            request = library.search.request(query, given, self.within, self.only, self.language)
+            count = max(count, len(list(typed_in(request.query))) - 1)
+        if count > MAX_OTHER_TERMS:
+            raise QueryError("too_many_other_terms", count=count, limit=MAX_OTHER_TERMS)
+        return replace(request, distinct=self.distinct, effort=QUICK, **how)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,30 +115,37 @@ class _Listed(_Asked):
         return {"limit": self.limit, "sort": self.sort, "min_score": 0 if self.all else None}
 
 
-@route("POST", "hear", {"heard": str})
+@route("POST", "hear", {"heard": str, "text": str})
 def hear(api: Api, audio: bytes) -> object:
-    """Name a spoken query by the phones that it is heard as, so that it has an address."""
+    """Name a spoken query by its phones, and by its words if those are on, for an address."""
     with api.library("searching") as library:
-        query = library.search.spoken(uploaded_samples(audio))
+        query, text = library.search.spoken(uploaded_samples(audio), api.dictate)
         api.spoken.pop(query.heard, None)
         api.spoken[query.heard] = query
         if len(api.spoken) > _SPOKEN_KEPT:
             api.spoken.popitem(last=False)
-    return {"heard": query.heard}
+    return {"heard": query.heard, "text": text}
 
 
-def _unworded_seconds(library: LibraryHandle, asked: _Asked, hits: list[Hit]) -> int:
+def _filter_of(request: Request) -> Filter:
+    assert isinstance(request.only, Filter)
+    return request.only
+
+
+def _unworded_seconds(
+    library: LibraryHandle, asked: _Asked, request: Request, found: Result
+) -> int:
     """Where nothing was found, return how much of what was searched has no words yet."""
-    is_answered = asked.heard or any(hit.confident for hit in hits)
-    return 0 if is_answered else library.words.missing_seconds(asked.only)
+    is_answered = found.is_confident or (asked.heard and not asked.q)
+    return 0 if is_answered else library.words.missing_seconds(_filter_of(request))
 
 
 @route("GET", "search", [HIT | {"is_complete": bool}])
 def search(api: Api, asked: _Listed) -> object:
     """A query's hits."""
     with api.library("searching") as library:
-        found = library.search.run(asked.request(api, library, **asked.how)[0])
-        if seconds := _unworded_seconds(library, asked, found.hits):
+        found = library.search.run(request := asked.request(api, library, **asked.how))
+        if seconds := _unworded_seconds(library, asked, request, found):
             bottle.response.set_header("Earmark-Unworded-Seconds", seconds)
     # An empty list has no hit that could say so.
     bottle.response.set_header("Earmark-Complete", str(not found.warning).lower())
@@ -163,17 +170,20 @@ def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = 
         raise QueryError(about("from" if from_ is None else "to", Message("is_missing")))
     limit, during = asked.limit, None if to is None else (from_, to)
     with api.library("searching") as library:
-        request, too_short = asked.request(api, library, during=during, **asked.how)
+        request = asked.request(api, library, during=during, **asked.how)
         found = library.search.run(replace(request, limit=limit + 1))
-        why = None if found.hits else library.search.why_empty(asked.only)
+        why = None if found.hits else library.search.why_empty(_filter_of(request))
         return {
             "hits": [_placed(library, hit) for hit in found.hits[:limit]],
             "more": len(found.hits) > limit,
             "complete": found.is_complete,
             "airings_complete": found.are_airings_complete,
-            "too_short": too_short,
+            "too_short": any(term.too_short for term in typed_in(request.query)),
+            "found_alone": []
+            if found.is_confident or during
+            else library.search.found_alone(request),
             "why_empty": why and asdict(why),
-            "unworded_seconds": _unworded_seconds(library, asked, found.hits),
+            "unworded_seconds": _unworded_seconds(library, asked, request, found),
         }
 
 
@@ -181,7 +191,7 @@ def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = 
 def trend(api: Api, asked: _Asked, by: PeriodLength = "day") -> object:
     """How often a term was said in each period."""
     with api.library("searching") as library:
-        request = asked.request(api, library, by=by)[0]
+        request = asked.request(api, library, by=by)
         effort = QUICK_DISTINCT_TREND if asked.distinct else QUICK
         counted = library.search.run(replace(request, effort=effort)).trend
     return [period_json(period, is_complete=counted.is_complete) for period in counted.periods]

@@ -11,11 +11,13 @@ from earmark.search.query.watched_terms import (
     LeastScore,
     Line,
     QuietMinutes,
+    WatchedTerm,
+    typed_term,
     watched_term,
 )
 
 _TERM = {"term": str, "channels": [str], "least_score": float, "quiet_minutes": float}
-_TERMS = [_TERM | {"confirm": bool, "removable": bool, "too_short?": bool}]
+_TERMS = [_TERM | {"confirm": bool, "operators": bool, "removable": bool, "too_short?": bool}]
 _PRONUNCIATIONS = [{"term": str, "said": str}]
 
 
@@ -23,10 +25,11 @@ _PRONUNCIATIONS = [{"term": str, "said": str}]
 def terms(api: Api) -> object:
     """The watched terms, those of the settings first."""
     with api.library("changing") as library:
-        rows = api.settings().term_editor(library.folder).rows()
-        for row in rows:
+        editor = api.settings().term_editor(library.folder)
+        for row in (rows := editor.rows()):
             with suppress(EarmarkError):  # The daemon's status names such a mistake.
-                if library.search.typed(row["term"]).too_short:
+                queries = editor.queries(WatchedTerm(row["term"], operators=row["operators"]))
+                if any(query.too_short for query in queries):
                     row["too_short"] = True
     return rows
 
@@ -45,7 +48,7 @@ def add_term(
     given = {"term": term, "channels": channels, "least_score": least_score}
     given |= {"quiet_minutes": quiet_minutes, "confirm": confirm}
     with api.library("changing") as library:
-        editor, watched = api.settings().term_editor(library.folder), watched_term(given)
+        editor, watched = api.settings().term_editor(library.folder), typed_term(given)
         if keep_options and (old := editor.added(watched)):
             watched = watched_term(asdict(old) | {k: v for k, v in given.items() if v is not None})
         editor.add(watched)

@@ -42,6 +42,11 @@ def is_japanese(text: str) -> bool:
     return bool(re.search(rf"[ぁ-ゖァ-ヶ{_KANJI}]", text))
 
 
+def has_kanji(text: str) -> bool:
+    """Say whether text holds any kanji."""
+    return bool(re.search(f"[{_KANJI}]", text))
+
+
 @cache
 def has_dictionary() -> bool:
     """Say whether the `ja` extra is installed."""
@@ -79,9 +84,14 @@ def _by_rank(readings: Iterable[Phones]) -> list[Variant]:
     return [(each, _OTHER_READING_COST * min(cost, 2)) for each, cost in ranked(readings, 1)]
 
 
+def analysis(text: str) -> list[tuple[str, Any]]:
+    """Return each word of running text with UniDic's fields for it."""
+    return [(word.surface, word.feature) for word in _tagger()(text)]
+
+
 def tagged(text: str) -> list[tuple[str, str]]:
     """Return each word of running text with how it is said, in kana where that is known."""
-    return [(word.surface, word.feature.pron or word.surface) for word in _tagger()(text)]
+    return [(surface, feature.pron or surface) for surface, feature in analysis(text)]
 
 
 def spelt_in_kana(text: str) -> str:

@@ -1,7 +1,8 @@
 """What a run of phone keys may spell: known words, words built from them, and new names."""
 
+import re
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice, takewhile
 from pathlib import Path
 
@@ -16,6 +17,7 @@ MARK = "*"
 _PREFIXES = "un re in dis mis non over out under up be de en pre anti".split()
 _SUFFIXES = "s es ed d ing ly er ers est ness less ful ment ish able ist ism ian ans y".split()
 _MAX_ROWS_READ = 1500
+_TAPPED_KEPT, _MAX_LETTERS_ON_A_KEY = 12, 4
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,38 @@ def built_words(digits: str) -> list[str]:
 def _ngram_costs(language: str) -> Ints:
     with np.load(NGRAMS_PATH) as file:
         return np.asarray(file[language])
+
+
+def spelling_cost(layout: Layout, word: str) -> float:
+    """Return how unlike a word some letters are, in nats."""
+    path = [layout.alphabet.index(letter) for letter in f"{' ' * (layout.order - 1)}{word} "]
+    grams = np.lib.stride_tricks.sliding_window_view(path, layout.order)
+    return float(_ngram_costs(layout.language)[tuple(grams.T)].sum(dtype=int) * NGRAM_STEP)
+
+
+def _tapped_letters(letters: str, taps: int) -> list[str]:
+    """Return what so many taps on one key may spell, without the unlikeliest long ways."""
+    found, going = list[str](), [("", taps)]
+    for _ in range(min(-(-taps // len(letters)) + 2, _MAX_LETTERS_ON_A_KEY)):
+        going = [
+            (text + letter, left - count)
+            for text, left in going
+            for count, letter in enumerate(letters[:left], 1)
+        ]
+        found += (text for text, left in going if not left)
+    return found
+
+
+def tapped_spellings(layout: Layout, presses: str) -> list[str]:
+    """Return what keys spell if each was tapped through its letters, the likeliest first."""
+    marked, found = {cycle[0]: cycle[1:] for cycle in layout.marked}, [""]
+    for run, key, mark in re.findall(rf"(([0-9])\2*)({re.escape(MARK)}*)", presses):
+        options = _tapped_letters(layout.letters[key], len(run))
+        if mark:
+            options = [each[:-1] + form for each in options for form in marked.get(each[-1], "")]
+        longer = (text + more for text in found for more in options)
+        found = sorted(longer, key=partial(spelling_cost, layout))[:_TAPPED_KEPT]
+    return sorted(found, key=lambda word: word not in known_words(layout, layout.digits_of(word)))
 
 
 def likely_spellings(layout: Layout, choices: list[str], count: int) -> list[tuple[str, float]]:

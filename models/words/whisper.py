@@ -52,6 +52,12 @@ def whisper_features(
     return np.asarray((np.maximum(logs, logs.max() - 8) + 4) / 4, np.float32)
 
 
+def _short_window(samples: Floats) -> tuple[int, int]:
+    """Return the whole seconds of an utterance that are heard, and those of a window for them."""
+    seconds = min(len(samples) // SAMPLE_RATE + 1, WINDOW_SECONDS - _QUIET_SECONDS)
+    return seconds, max(_SHORT_WINDOW_SECONDS, seconds + _QUIET_SECONDS)
+
+
 class Whisper:
     """A loaded Whisper, by its size or its folder. Raises `EarmarkError` if it can't be had."""
 
@@ -108,17 +114,28 @@ class Whisper:
 
     def hinted_text(self, samples: Floats, language: str, hint: str) -> str:
         """Return the text of one utterance, quickly, as if `hint` had been said before it."""
-        seconds = min(len(samples) // SAMPLE_RATE + 1, WINDOW_SECONDS - _QUIET_SECONDS)
-        window = max(_SHORT_WINDOW_SECONDS, seconds + _QUIET_SECONDS)
+        seconds, window = _short_window(samples)
         features = whisper_features(samples[: seconds * SAMPLE_RATE], seconds=window)
         before = self.vocabulary.tokens_of(hint[:_MAX_HINT_CHARACTERS])[:_MAX_HINT_CHARACTERS]
         prompt = [self.vocabulary.special("startofprev"), *before, *self.prompt(language)]
         (best, *_), _ = self.decode(features, prompt, _TOKENS_A_SECOND * seconds + len(prompt))
         return "".join(self._pieces(best.tokens))
 
-    def transcribe(self, samples: Floats, language: str, max_tokens: int = _MAX_TOKENS) -> NBest:
+    def transcribe_short(self, samples: Floats, language: str) -> NBest:
+        """Like `transcribe`, but quicker, for one utterance."""
+        seconds, window = _short_window(samples)
+        limit = _TOKENS_A_SECOND * (seconds + 1)
+        return self.transcribe(samples[: seconds * SAMPLE_RATE], language, limit, window)
+
+    def transcribe(
+        self,
+        samples: Floats,
+        language: str,
+        max_tokens: int = _MAX_TOKENS,
+        seconds: int = WINDOW_SECONDS,
+    ) -> NBest:
         """`max_tokens` ends the endless repeats that Whisper can fall into."""
-        features = whisper_features(samples)
+        features = whisper_features(samples, seconds=seconds)
         (best, *rest), no_speech = self.decode(features, self.prompt(language), max_tokens)
         others = [*best.others(), *((min(t.evened - best.evened, 0), t.tokens) for t in rest)]
         distinct: dict[str, tuple[str, float]] = {}

@@ -10,7 +10,7 @@ from earmark.search.query.pattern import Pattern
 # A cell holds its cost above its path's first and last slot, so that `minimum` carries all three.
 _SLOT_BITS = 12
 _SLOT_MASK = (1 << _SLOT_BITS) - 1
-_UNITS_A_NAT = 256
+_UNITS_A_NAT, _NEVER = 256, 1 << 56
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,13 @@ def align(pattern: Pattern, lattice: Floats, earliest_end: int = 0) -> Alignment
     """Find the cheapest match in each window of `said`, (windows, slots, phones).
 
     G[i, t] = min(G[i-1, t-1] + d(i, t), G[i-1, t] + missing(i), G[i, t-1] + skip(t)), where t
-    counts the slots used up. A match starts anywhere, and ends at `earliest_end` or later.
+    counts the slots used up. A match starts anywhere, and ends at `earliest_end` or later. English
+    may have a plural's ending before its last boundary.
     """
     windows, slots, phones = lattice.shape
-    fits = (pattern.rows @ lattice.reshape(-1, phones).T).reshape(-1, windows, slots)
-    distances = _packed(-np.log(fits))
+    rows = np.vstack([pattern.rows, pattern.ending_rows])
+    fits = (rows @ lattice.reshape(-1, phones).T).reshape(-1, windows, slots)
+    distances, endings = np.split(_packed(-np.log(fits)), [len(pattern.rows)])
     skipped = np.zeros((windows, slots + 1), np.int64)
     np.cumsum(_packed(-np.log(lattice[..., 0])), axis=1, out=skipped[:, 1:])
     columns = np.arange(slots + 1)
@@ -47,7 +49,11 @@ def align(pattern: Pattern, lattice: Floats, earliest_end: int = 0) -> Alignment
         total = total + missing
         np.minimum(total[:, 1:], matched, out=total[:, 1:])
         if row == last_row:
-            total |= columns
+            longer = total + _packed(np.array(pattern.ending_cost))
+            for ending in endings:
+                longer = np.minimum.accumulate(longer - skipped, axis=1) + skipped
+                longer[:, 1:], longer[:, 0] = longer[:, :-1] + ending, _NEVER
+            total = np.minimum(total, longer) | columns
         if row < len(distances) - 1:
             total = np.minimum.accumulate(total - skipped, axis=1) + skipped
     best = total[:, earliest_end:].min(axis=1)

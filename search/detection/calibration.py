@@ -162,9 +162,11 @@ def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[f
     firm = firm.replace(bytes([BREAK]), _BOUNDARY)
     start, end = firm.rfind(_BOUNDARY, 0, start) + 1, firm.find(_BOUNDARY, end) % (len(firm) + 1)
     words = firm[start:end].translate(None, _NO_PHONES).strip(_BOUNDARY)
-    if not pattern.bounded or words == pattern.sounds:
+    is_whole = words.startswith(pattern.sounds) and words[len(pattern.sounds) :] in pattern.endings
+    if not pattern.bounded or pattern.is_prefix or is_whole:
         return 0.0, oddness, 0.0
-    extra = max(len(inside) - inside.count(_BOUNDARY) - pattern.phone_count, 0)
+    ending = max(len(each) for each in pattern.endings if inside.endswith(each))
+    extra = max(len(inside) - inside.count(_BOUNDARY) - pattern.phone_count - ending, 0)
     # A guess may lack a sound, and people put sounds between words. Neither makes a longer word.
     extra *= not (pattern.guessed or pattern.is_phrase)
     common = min(12, *map(_commonness, words.split(_BOUNDARY))) / 10

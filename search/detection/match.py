@@ -40,6 +40,8 @@ class Match:
     query: int = 0  # which of a request's queries matched
     # For a trend's estimates: each query that matched here, and its cost in the first pass.
     scan_costs: tuple[tuple[int, int | None], ...] = ()
+    is_worded: bool = False  # whether a transcript had a say in its score
+    parts: tuple["Match", ...] = ()  # of a loose search's moment: its words, in order of time
 
     @property
     def recording_id(self) -> int:

@@ -6,6 +6,7 @@ In a large space they are the newest hours, and the chunks that the inverted ind
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -65,6 +66,12 @@ class SearchSpace:
         """Return what it holds of the recordings with these ids."""
         spans = {r: WHOLE if self.spans is None else self.spans.get(r, ()) for r in recordings}
         return SearchSpace(self.database, spans, self.chunks)
+
+    def as_if_small(self) -> "SearchSpace":
+        """Return the same space, but one in which scores make no allowance for its size."""
+        small = copy(self)
+        small.slots = 0
+        return small
 
     @cached_property
     def slots(self) -> int:
@@ -132,8 +139,16 @@ class SearchSpace:
         sizes = accumulate(slots or 0 for *_, slots in self._index.ranges_of(self.spans))
         return any(size >= needed for size in sizes)
 
-    def picked(self, wanted: Sequence[SoundCosts], depth: Depth) -> PickedChunks | None:
-        """Return the chunks that the inverted index finds likeliest, or None to scan them all."""
+    def picked(
+        self,
+        wanted: Sequence[SoundCosts],
+        depth: Depth,
+        others: Sequence[Sequence[SoundCosts]] = (),
+    ) -> PickedChunks | None:
+        """Return the chunks that the inverted index finds likeliest, or None to scan them all.
+
+        With `others`, they are those likeliest to hold all of several words.
+        """
         if not self._is_worth_asking(depth):
             return None
         table = self.database.segments
@@ -144,7 +159,7 @@ class SearchSpace:
         dilution = min(max(sum(each.slots for each in ready) / max(left, 1), 1), 2)
         depth = depth._replace(chunks=int(depth.chunks * dilution))
         with table.looking_up():
-            return pick_chunks(table, ready, wanted, depth, self.spans)
+            return pick_chunks(table, ready, wanted, depth, self.spans, others)
 
     def shortlist(self, picked: PickedChunks | None) -> Iterator[Bundle]:
         """Yield all that the segments asked don't cover, and then the chunks that they picked."""

@@ -52,7 +52,8 @@ def longer_word(pattern: Pattern, lattice: Floats, first: int, last: int) -> flo
     A plural or a possessive of the term doesn't count as one. `lattice` is one window,
     (slots, phones), in which the match lies from slot `first` to `last`.
     """
-    before, after = _readings(lattice[:first][::-1]), _readings(lattice[last + 1 :])
+    before = _readings(lattice[:first][::-1])
+    after = _NOTHING if pattern.is_prefix else _readings(lattice[last + 1 :])
     if before is after is _NOTHING:
         return 0.0
     ends = sum(after.get(ending, 0) for ending in pattern.endings)

@@ -1,14 +1,16 @@
 """Combining the matches of a tree's queries. They come by date, and are never held whole."""
 
 import heapq
+import math
+from bisect import bisect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from enum import Enum, auto
 
-from earmark.search.detection.match import Match, once_each, with_neighbours
-from earmark.search.engine.request import AnyOf, AnyQuery, Near, Tree
+from earmark.search.detection.match import LONGEST_SECONDS, Match, once_each, with_neighbours
 from earmark.search.engine.sweep import Stretches
 from earmark.search.naming import folded
+from earmark.search.query.tree import AnyOf, AnyQuery, Loose, Near, OrLoosely, Tree
 
 _RECORDINGS_AT_ONCE = 8
 
@@ -27,6 +29,19 @@ class Role(Enum):
 def is_narrowed(tree: Tree) -> bool:
     """Say whether other terms decide which matches count."""
     return any(map(is_narrowed, tree.parts)) if isinstance(tree, AnyOf) else isinstance(tree, Near)
+
+
+def feed_from(matches: Iterable[Match], *, newest: bool) -> Feed:
+    """Return a feed of matches that are all at hand."""
+    found = sorted(matches, key=Match.position)
+
+    def feed(wanted: Stretches | None) -> Iterator[Match]:
+        times = wanted.times if wanted else [(-math.inf, math.inf)]
+        ends = times[0][0] - LONGEST_SECONDS, times[-1][1] + LONGEST_SECONDS
+        some = found[slice(*(bisect(found, at, key=Match.position) for at in ends))]
+        return iter(sorted(some, key=lambda match: match.position(newest=newest)))
+
+    return feed
 
 
 def _batches(matches: Iterable[Match]) -> Iterator[list[Match]]:
@@ -57,7 +72,10 @@ def _narrowed(matches: Iterable[Match], others: Feed, how: Near, newest: bool) -
 
 
 def combined(
-    tree: Tree, feed_of: Callable[[AnyQuery, Role], Feed], newest: bool, role: Role = Role.LISTED
+    tree: Tree,
+    feed_of: Callable[["AnyQuery | Loose", Role], Feed],
+    newest: bool,
+    role: Role = Role.LISTED,
 ) -> Feed:
     """Return the feed of a whole tree. `feed_of` is called once for each query in it."""
     if isinstance(tree, AnyOf):
@@ -74,4 +92,5 @@ def combined(
         is_wanted = tree.is_wanted and role is not Role.UNWANTED
         others = combined(tree.other, feed_of, newest, Role.WANTED if is_wanted else Role.UNWANTED)
         return lambda wanted: _narrowed(subject(wanted), others, tree, newest)
+    assert not isinstance(tree, OrLoosely), "the search has chosen between its two ways by now"
     return feed_of(tree, role)

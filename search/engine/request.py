@@ -2,55 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, get_args
+from typing import NamedTuple, get_args
 
 from earmark.models.errors import QueryError
 from earmark.search.query.filters import Filter, Spans
-from earmark.search.query.keypad import KeyedQuery
 from earmark.search.query.method import SLOTS, Method
-from earmark.search.query.text import Query
+from earmark.search.query.tree import Tree
 from earmark.search.types import Hit, PeriodLength, Sort, Trend
-
-if TYPE_CHECKING:
-    from earmark.search.query.by_example import SpokenQuery
 
 SORTS: tuple[Sort, ...] = get_args(Sort)
 DEFAULT_LIMIT, MAX_HITS = 100, 10_000
-DEFAULT_WITHIN_SECONDS = 30.0
-
-AnyQuery: TypeAlias = "Query | KeyedQuery | SpokenQuery"
-Tree: TypeAlias = "AnyQuery | AnyOf | Near"
-
-
-@dataclass(frozen=True)
-class AnyOf:
-    """The moments when any part was said. One that several parts fit is one hit."""
-
-    parts: Sequence[Tree]
-
-
-@dataclass(frozen=True)
-class Near:
-    """The mentions of `subject` that have `other` within some seconds, or that lack it."""
-
-    subject: Tree
-    other: Tree
-    seconds: float
-    is_wanted: bool = True
-
-
-def tree_of(
-    query: AnyQuery,
-    alternatives: Sequence[AnyQuery] = (),
-    near: Sequence[AnyQuery] = (),
-    without: Sequence[AnyQuery] = (),
-    within_seconds: float = DEFAULT_WITHIN_SECONDS,
-) -> Tree:
-    """Return the tree for a query with the options `--or`, `--near` and `--without`."""
-    tree: Tree = AnyOf([query, *alternatives]) if alternatives else query
-    for number, other in enumerate((*near, *without)):
-        tree = Near(tree, other, within_seconds, is_wanted=number < len(near))
-    return tree
 
 
 class Effort(NamedTuple):
@@ -101,6 +62,11 @@ class Result:
     are_airings_complete: bool = True  # False if each clip may have aired more often than it says
     trend: Trend = field(default_factory=lambda: Trend(periods=(), is_complete=True, undated=0))
     spellings: Sequence[str] = ()  # of keys: those that were said first, and then known words
+
+    @property
+    def is_confident(self) -> bool:
+        """Whether it has a confident hit."""
+        return any(hit.confident for hit in self.hits)
 
     @property
     def warning(self) -> str | None:

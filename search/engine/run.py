@@ -1,29 +1,38 @@
 """Answering a request: choosing how places are fed, and listing or counting the matches."""
 
 import heapq
-import math
-from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
 from earmark.search.detection.calibration import CONFIDENT_LOG_ODDS, logit
-from earmark.search.detection.match import LONGEST_SECONDS, Match
+from earmark.search.detection.match import Match
 from earmark.search.detection.search_space import SearchSpace
 from earmark.search.detection.second_pass import SecondPass
 from earmark.search.engine.best_first import best_first
-from earmark.search.engine.combining import Feed, Role, combined, is_narrowed
-from earmark.search.engine.request import MAX_HITS, AnyOf, AnyQuery, Near, Request, Result
+from earmark.search.engine.combining import Feed, Role, combined, feed_from, is_narrowed
+from earmark.search.engine.loose.finder import LooseFinder
+from earmark.search.engine.request import MAX_HITS, Request, Result
 from earmark.search.engine.scoring import Scorer
 from earmark.search.engine.sweep import Stretches, Sweep
 from earmark.search.query.filters import Filter, spans_for
 from earmark.search.query.keypad import KeyedQuery
+from earmark.search.query.tree import (
+    AnyOf,
+    AnyQuery,
+    Loose,
+    Near,
+    OrLoosely,
+    Tree,
+    strictly,
+    subject_of,
+)
 from earmark.search.storage.chunks import ChunkReader
 from earmark.search.storage.database import Database
 from earmark.search.trends.counts import Counts
 from earmark.search.trends.repeats import by_clip
-from earmark.search.types import Hit, PeriodLength
+from earmark.search.types import Hit, PeriodLength, overlap
 from earmark.search.words.snippets import TranscriptReader
 
 # Doubtful hits near another term are looked for among this many of each term's best.
@@ -47,8 +56,39 @@ def run(
         spans = spans_for(database, only) if isinstance(only, Filter) else only
         if not words and database.transcripts.has_words():
             words = TranscriptReader(database.transcripts)
-        search = _Search(SearchSpace(database, spans, chunks), request, words)
-        return search.counted(request.by) if request.by else search.listed()
+        space, subject = SearchSpace(database, spans, chunks), subject_of(request.query)
+        search = _Search(space, replace(request, query=strictly(request.query)), words)
+        if request.by:
+            return search.counted(request.by)
+        found = search.listed()
+        if not isinstance(subject, OrLoosely) or request.during or found.is_confident:
+            return found
+        if subject is not request.query and search.is_said(strictly(subject)):
+            return found
+        if not (loose := subject.loose()).words:
+            return found
+        loosely = replace(request, query=strictly(request.query, loose), so_far=None)
+        return _joined(_Search(space, loosely, words).listed(), found, request)
+
+
+def _joined(loose: Result, phrase: Result, request: Request) -> Result:
+    """Return a loose search's result, with any doubtful hits of the phrase that it lacks."""
+
+    def is_in(hit: Hit, others: list[Hit]) -> bool:
+        own = (each for each in others if each.recording_id == hit.recording_id)
+        return any(overlap(each, hit.start, hit.end) > 0 for each in own)
+
+    sure = [hit for hit in loose.hits if hit.confident]
+    doubtful = [hit for hit in phrase.hits if not is_in(hit, sure)]
+    doubtful += [hit for hit in loose.hits if not (hit.confident or is_in(hit, doubtful))]
+    hits = [*sure, *sorted(doubtful, key=lambda hit: -hit.score)][: request.limit]
+    if request.sort != "best":
+        way = -1 if request.sort == "newest" else 1
+        hits.sort(
+            key=lambda h: (h.said_at is None, way * (h.said_at or h.recording_id), way * h.start)
+        )
+    spellings = dict.fromkeys([*filter(None, (hit.spelling for hit in sure)), *phrase.spellings])
+    return replace(loose, hits=hits, spellings=list(spellings))
 
 
 class _Search:
@@ -58,35 +98,48 @@ class _Search:
         self._space, self._database = space, space.database
         self._request, self._words = request, words
         self._second_pass = SecondPass(space, request.method)
-        self._scorers: list[Scorer] = []  # by the number that matches give as their `query`
+        self._scorers: list[
+            Scorer | LooseFinder
+        ] = []  # by the number that matches give as their `query`
         self._sweeps: dict[int, Sweep] = {}  # likewise
+        self._has_all_moments = True
 
     def _scorer(self, query: AnyQuery) -> Scorer:
         words = self._words if self._request.words else None
-        self._scorers.append(Scorer(self._second_pass, query, len(self._scorers), words))
-        return self._scorers[-1]
+        self._scorers.append(scorer := Scorer(self._second_pass, query, len(self._scorers), words))
+        return scorer
+
+    def _best_of(self, query: "AnyQuery | Loose", limit: int, least: float) -> list[Match]:
+        if not isinstance(query, Loose):
+            return best_first(self._scorer(query), limit, least).matches
+        words = self._words if self._request.words else None
+        finder = LooseFinder(self._second_pass, query, len(self._scorers), words)
+        self._scorers.append(finder)
+        found = finder.matches(limit, least)
+        self._has_all_moments = finder.is_complete
+        return found
+
+    def is_said(self, tree: Tree) -> bool:
+        """Say whether a tree has a confident hit."""
+        return bool(self._combined_best(tree, 1, CONFIDENT_LOG_ODDS))
 
     def _hit(self, match: Match, airings: int | None = None) -> Hit:
         return self._scorers[match.query].hit(match, self._words, airings)
 
     def _best_first(self, limit: int, least: float) -> list[Match]:
         tree, report = self._request.query, self._request.so_far
-        if not isinstance(tree, AnyOf | Near):
-            so_far = (lambda found: report(list(map(self._hit, found)))) if report else None
-            return best_first(self._scorer(tree), limit, least, so_far).matches
+        if report and not isinstance(tree, AnyOf | Near | Loose | OrLoosely):
+            return best_first(
+                self._scorer(tree), limit, least, lambda found: report(list(map(self._hit, found)))
+            ).matches
+        return self._combined_best(tree, limit, least)
+
+    def _combined_best(self, tree: Tree, limit: int, least: float) -> list[Match]:
         count = max(limit, _NEAR_HITS) if is_narrowed(tree) else limit
 
-        def feed_of(query: AnyQuery, role: Role) -> Feed:
+        def feed_of(query: "AnyQuery | Loose", role: Role) -> Feed:
             lowest = CONFIDENT_LOG_ODDS if role is Role.UNWANTED else least
-            best = best_first(self._scorer(query), count, lowest)
-            found = sorted(best.matches, key=Match.position)
-
-            def feed(wanted: Stretches | None) -> Iterator[Match]:
-                times = wanted.times if wanted else [(-math.inf, math.inf)]
-                ends = times[0][0] - LONGEST_SECONDS, times[-1][1] + LONGEST_SECONDS
-                return iter(found[slice(*(bisect(found, at, key=Match.position) for at in ends))])
-
-            return feed
+            return feed_from(self._best_of(query, count, lowest), newest=False)
 
         return heapq.nsmallest(limit, combined(tree, feed_of, newest=False)(None), key=Match.rank)
 
@@ -94,7 +147,11 @@ class _Search:
         """Yield the confident matches. A common term's work is bounded by `limit`, if given."""
         effort, others = self._request.effort, list[Sweep]()
 
-        def feed_of(query: AnyQuery, role: Role) -> Feed:
+        def feed_of(query: "AnyQuery | Loose", role: Role) -> Feed:
+            if isinstance(query, Loose):
+                return feed_from(
+                    self._best_of(query, _NEAR_HITS, CONFIDENT_LOG_ODDS), newest=newest
+                )
             scorer = self._scorer(query)
             sweep = self._sweeps[scorer.number] = Sweep(scorer)
             if role is not Role.LISTED:
@@ -119,7 +176,7 @@ class _Search:
 
     @property
     def _is_swept(self) -> bool:
-        return all(sweep.is_complete for sweep in self._sweeps.values())
+        return self._has_all_moments and all(sweep.is_complete for sweep in self._sweeps.values())
 
     def _best_clips(self, most: int) -> tuple[list[list[Match]], bool]:
         """Search ever deeper, until the clips are enough. Also say whether they hold all hits."""
@@ -169,7 +226,7 @@ class _Search:
         if not isinstance(query := self._request.query, KeyedQuery):
             return []
         said = [hit.spelling for hit in hits if hit.confident and hit.spelling]
-        known = [each.text for each in query.spellings if each.is_taught or not each.guessed]
+        known = [each.text for each in query.spellings if each.is_known]
         return list(dict.fromkeys([*said, *known] or [each.text for each in query.spellings]))
 
     def listed(self) -> Result:
@@ -193,7 +250,8 @@ class _Search:
                     clips, is_all = self._first_clips(found, most)
                 else:
                     clips = [[match] for match in islice(found, limit)]
-            is_complete = self._is_swept and (is_all or len(clips) >= limit)
+            is_full = request.sort == "best" and is_whole and len(clips) >= limit
+            is_complete = is_full or (self._is_swept and (is_all or len(clips) >= limit))
             if len(clips) < limit and least < CONFIDENT_LOG_ODDS:
                 clips = self._with_doubtful(clips, least)
         hits = [self._hit(c[0], len(c) if request.distinct else None) for c in clips[:limit]]

@@ -14,13 +14,13 @@ from earmark.search.detection.hits import hit_at
 from earmark.search.detection.match import Match, once_each
 from earmark.search.detection.second_pass import Candidate, SecondPass
 from earmark.search.detection.two_pass import MIN_LOG_ODDS
-from earmark.search.engine.request import AnyQuery
 from earmark.search.query.keypad import KeyedQuery, patterns_for
-from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import Query
+from earmark.search.query.tree import AnyQuery
 from earmark.search.types import Hit
-from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, Term, fused, with_word_matches
+from earmark.search.words.fusion import MIN_TRACK_LOG_ODDS, fused, with_word_matches
 from earmark.search.words.snippets import TranscriptReader
+from earmark.search.words.term import Term, term_of
 
 _LIFTABLE_LOG_ODDS = calibration.CONFIDENT_LOG_ODDS - context.MAX_GAIN
 
@@ -43,7 +43,7 @@ class Scorer:
         self.space, self.is_keyed, self.bonus = second_pass.space, False, 0.0
         self._growth = calibration.growth(self.space.slots)
         if isinstance(query, Query):
-            self.name, self.terms = query.text, [Term(query.text, patterns_of(query))]
+            self.name, self.terms = query.text, [term_of(query)]
         elif isinstance(query, KeyedQuery):
             self.name, self.is_keyed = query.presses, True
             pairs = zip(query.spellings, patterns_for(query), strict=True)

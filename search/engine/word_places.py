@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from earmark.search.query.filters import Spans
 from earmark.search.storage.words.transcripts import IndexColumn, Transcripts
 from earmark.search.types import Utterance
-from earmark.search.words.fusion import Term
 from earmark.search.words.snippets import TranscriptReader
+from earmark.search.words.term import Term
 
 MAX_UTTERANCES = 50_000
 

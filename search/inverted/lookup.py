@@ -38,7 +38,7 @@ def _background(table: Segments, segments: Sequence[IndexSegment]) -> Background
 
 
 def _scored(
-    table: Segments, segment: IndexSegment, chosen: LookupPlan, allowed: Ints | None
+    table: Segments, segment: IndexSegment, plans: Sequence[LookupPlan], allowed: Ints | None
 ) -> tuple[Ints, Ints]:
     """Return a segment's chunks and their scores, which are 0 for a recording not `allowed`."""
     ids = table.table(segment, "chunks")
@@ -50,8 +50,13 @@ def _scored(
     if not is_allowed.any():
         return ids, np.zeros(len(ids), np.int16)
     gap, shift = (round(nats * plan.STEPS_A_NAT) for nats in (plan.COSTS.gap, plan.COSTS.shift))
-    lists = table.lists(segment, chosen.keys)
-    return ids, postings.chunk_scores(lists, chosen.trigrams, gap, shift, len(ids)) * is_allowed
+    scores, *others = (
+        postings.chunk_scores(table.lists(segment, each.keys), each.trigrams, gap, shift, len(ids))
+        for each in plans
+    )
+    for more in others:  # The lowest bit is a flag.
+        scores = scores + (more & ~1) | more & 1
+    return ids, scores * is_allowed
 
 
 def pick_chunks(
@@ -60,17 +65,20 @@ def pick_chunks(
     wanted: Sequence[SoundCosts],
     depth: Depth,
     recording_ids: Collection[int] | None = None,
+    others: Sequence[Sequence[SoundCosts]] = (),
 ) -> PickedChunks | None:
     """Look up ways to say a query, the likeliest first, in some ready segments in rising order.
 
-    Ties go to the newest chunk. A damaged segment is left out of the result's `segments`, and the
-    result is None if the index can't help.
+    The scores of any `others` are added. Ties go to the newest chunk. A damaged segment is left out
+    of the result's `segments`, and the result is None if the index can't help.
     """
     try:
-        chosen = plan.plan_for(wanted, _background(table, segments), depth.share)
+        background = _background(table, segments)
+        plans = (plan.plan_for(each, background, depth.share) for each in (wanted, *others))
+        chosen = list(filter(None, plans))
     except (DamagedSegmentError, ValueError):
         return None
-    if chosen is None:
+    if not chosen:
         return None
     allowed = None if recording_ids is None else np.fromiter(recording_ids, np.int64)
     # A rank is a chunk's score, above its id, above whether it needs its lead-in.

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, starmap
 
+from earmark.models.errors import QueryError
 from earmark.search.naming import folded
 from earmark.search.storage.database import Database
 from earmark.search.types import MAX_PROGRAMME_SECONDS
@@ -34,6 +35,21 @@ class Filter:
     def admits(self, channel: str | None) -> bool:
         """Say whether a channel's recordings are searched."""
         return not self.channels or folded(channel) in map(folded, self.channels)
+
+    def narrowed(self, other: "Filter") -> "Filter":
+        """Return what passes both. Raises `QueryError` if they name other channels or titles."""
+        channels = list(filter(other.admits, self.channels)) if self.channels else other.channels
+        if self.channels and not channels:
+            raise QueryError("filters_disagree", first=self.channels[0], second=other.channels[0])
+        shorter, longer = sorted((self.programme or "", other.programme or ""), key=len)
+        if folded(shorter) not in folded(longer):
+            raise QueryError("filters_disagree", first=shorter, second=longer)
+        return Filter(
+            channel=tuple(channels),
+            programme=longer or None,
+            since=max((f.since for f in (self, other) if f.since is not None), default=None),
+            until=min((f.until for f in (self, other) if f.until is not None), default=None),
+        )
 
 
 def _airings(

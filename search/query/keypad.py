@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -12,8 +13,9 @@ from earmark.models.phones import BOUNDARY, Phones
 from earmark.models.text import english, g2p, keypad, lexicon
 from earmark.models.text.kana import hiragana, kana_phones
 from earmark.models.text.keypad import LAYOUTS, MARK
+from earmark.models.text.variants import joined_wordings, ranked
 from earmark.search.query.pattern import COSTS, Pattern, pattern_of
-from earmark.search.query.text import MAX_SOUNDS, OwnPronunciations
+from earmark.search.query.text import MAX_SOUNDS, OwnPronunciations, parse_query
 from earmark.search.storage.words.transcripts import Transcripts
 
 MAX_KEYS = 40
@@ -26,6 +28,9 @@ _A_NAT_OF_SPELLING = 0.25  # for each nat that an invented word's letters cost
 _COMPLETIONS, _MIN_KEYS_TO_COMPLETE = 10, 4
 _MAX_SPELLINGS = 120
 _MAX_TRANSCRIBED = 6
+_MIN_REPEATS, _TAPPED_SPELLINGS = 2, 3
+# Tapping is assumed only if what it spells is this much more like a word, in nats.
+_TAPPING_LEAD = {"en": 6.0, "ja": 12.0}
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,12 @@ class Spelling:
     penalty: float
     guessed: bool = False  # whether its vowels are matched loosely, as a guess's are
     is_taught: bool = False
+    is_tapped: bool = False  # The keys were tapped through their letters, as on an old phone.
+
+    @property
+    def is_known(self) -> bool:
+        """Whether it is worth offering, even where it was not said."""
+        return self.is_taught or self.is_tapped or not self.guessed
 
 
 class KeyedQuery(NamedTuple):
@@ -45,6 +56,12 @@ class KeyedQuery(NamedTuple):
     presses: str
     language: str
     spellings: Sequence[Spelling]
+
+    @property
+    def words(self) -> list[str]:
+        """The spellings that are more than a guess, and stand for all of the keys."""
+        whole = (each for each in self.spellings if each.penalty < _BUILT)
+        return list(dict.fromkeys(each.text for each in whole if each.is_known))
 
 
 def _taught(
@@ -114,12 +131,42 @@ def _japanese(presses: str, transcripts: Transcripts, count: int) -> list[Spelli
     ]
 
 
+def _tapped(presses: str, language: str, spellings: list[Spelling]) -> list[Spelling]:
+    """Return what the keys spell by tapping, if that is likelier than one press a letter."""
+    layout, words = LAYOUTS[language], presses.split("0") if language == "en" else [presses]
+    is_known = any(each.penalty < _BUILT and not each.guessed for each in spellings)
+    if is_known or len(re.findall(r"(?=([0-9])\1)", presses)) < _MIN_REPEATS:
+        return []
+    words = " ".join(words).split()
+    ways = [keypad.tapped_spellings(layout, word)[:_TAPPED_SPELLINGS] for word in words]
+    if not all(ways):
+        return []
+    lead = sum(
+        keypad.spelling_cost(layout, keypad.likely_spellings(layout, layout.choices(keys), 1)[0][0])
+        - keypad.spelling_cost(layout, tapped[0])
+        for keys, tapped in zip(words, ways, strict=True)
+    )
+    found = []
+    for text, penalty in joined_wordings(ranked(each, _BUILT) for each in ways):
+        with suppress(QueryError):
+            query = parse_query(text, language=language)
+            found.append(
+                Spelling(text, query.variants[0][0], penalty, query.guessed, is_tapped=True)
+            )
+    return found[:_TAPPED_SPELLINGS] if lead >= _TAPPING_LEAD[language] else []
+
+
 def _best(spellings: list[Spelling], count: int) -> list[Spelling]:
     by_sound: dict[Phones, Spelling] = {}
     for spelling in sorted(spellings, key=lambda spelling: spelling.penalty):
         if len(spelling.phones) <= MAX_SOUNDS:
             by_sound.setdefault(spelling.phones, spelling)
     return list(by_sound.values())[:count]
+
+
+def _query(presses: str, language: str, spellings: list[Spelling]) -> KeyedQuery:
+    every = [*_tapped(presses, language, spellings), *spellings]
+    return KeyedQuery(presses, language, _best(every, _MAX_SPELLINGS))
 
 
 def keyed_query(
@@ -138,8 +185,7 @@ def keyed_query(
         raise QueryError("spells_nothing", text=presses, keys=keys)
     count, taught = _MAX_SPELLINGS, list(_taught(presses, language, own, readings))
     if language == "ja":
-        spellings = _best([*taught, *_japanese(presses, transcripts, count)], count)
-        return KeyedQuery(presses, language, spellings)
+        return _query(presses, language, [*taught, *_japanese(presses, transcripts, count)])
     words = presses.replace("0", " ").split()
     phrases = [Spelling("", (), 0)]
     for number, digits in enumerate(words, 1):
@@ -154,7 +200,7 @@ def keyed_query(
             for a, b in product(phrases, options)
         ]
         phrases = _best(joined, count)
-    return KeyedQuery(presses, language, _best([*taught, *phrases], count))
+    return _query(presses, language, [*taught, *phrases])
 
 
 def patterns_for(query: KeyedQuery) -> list[Pattern]:

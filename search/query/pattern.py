@@ -1,6 +1,6 @@
 """A pattern: one way of saying a query, with the costs that matching needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -12,11 +12,14 @@ from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, PHONE_IDS, PHONES, P
 from earmark.models.text.phonotactics import surprisal
 from earmark.models.text.word_frequency import commonness
 from earmark.search.query.text import Query
+from earmark.search.query.word_forms import Prefix
 from earmark.search.storage.track import BREAK, COST_STEP, UNKNOWN
 
 BOUNDARY_ID = PHONE_IDS[BOUNDARY]
 _IS_VOWEL = np.isin(PHONES, ENGLISH_VOWELS)
 _SIBILANTS = "S", "Z", "SH", "ZH", "CH", "JH"
+ENDING_NATS = 0.2  # So a plural ranks just below the term itself.
+_ENDING_NATS_A_BIT = 0.4
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Pattern:
     surprisal: float
     guessed: bool = False
     spoken: bool = False  # its own sounds may be misheard, so other words don't count against it
+    is_prefix: bool = False  # Its last word may go on.
 
     @property
     def language(self) -> str:
@@ -84,6 +88,22 @@ class Pattern:
         vowels = [("IH",), ("AH",)] if PHONES[self.sounds[-1]] in _SIBILANTS else [()]
         endings = [(), *((*vowel, last) for vowel in vowels for last in ("S", "Z"))]
         return frozenset(bytes(PHONE_IDS[phone] for phone in ending) for ending in endings)
+
+    @cached_property
+    def ending_rows(self) -> Floats:
+        """The rows of a plural's or a possessive's sounds, or none if it takes no ending."""
+        longest = max(map(len, self.endings)) if self.is_written_english else 0
+        rows = np.zeros((longest * (not self.is_prefix), len(PHONES)), np.float32)
+        for ending in (each for each in self.endings if len(each) == len(rows)):
+            rows[range(len(rows)), list(ending)] = 1
+        return rows
+
+    @cached_property
+    def ending_cost(self) -> float:
+        """What an ending costs, in nats. That is more where it is rare, as after "marked"."""
+        last = self.sounds.rpartition(bytes([BOUNDARY_ID]))[2]
+        plural = max(commonness(last + ending) for ending in self.endings if ending)
+        return ENDING_NATS + _ENDING_NATS_A_BIT * max(commonness(last) - plural - 1, 0)
 
     @cached_property
     def commonness(self) -> int:
@@ -145,9 +165,16 @@ def pattern_of(
     return Pattern(rows, missing, bounded, cost * costs.variant, surprisal(ids, language), guessed)
 
 
+def open_ended(pattern: Pattern) -> Pattern:
+    """Return a pattern that fits the start of a longer word as well as a whole one."""
+    missing = np.append(pattern.missing[:-1], 0) if pattern.bounded else pattern.missing
+    return replace(pattern, missing=missing, is_prefix=True)
+
+
 def patterns_of(query: Query, costs: Costs = COSTS) -> list[Pattern]:
     """Return a pattern for each of a query's pronunciations."""
-    return [
+    patterns = [
         pattern_of(phones, query.language, cost, costs, guessed=query.guessed)
         for phones, cost in query.variants
     ]
+    return list(map(open_ended, patterns)) if isinstance(query, Prefix) else patterns

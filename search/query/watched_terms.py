@@ -4,7 +4,9 @@ import json
 import logging
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -13,14 +15,24 @@ from earmark.models.errors import QueryError
 from earmark.search.files import editing, save_lines
 from earmark.search.naming import spelt_as
 from earmark.search.query.pronunciations import PronunciationFiles
-from earmark.search.query.text import MAX_CHARACTERS, Query, parse_query, term_key
+from earmark.search.query.syntax import Parsed, has_syntax, parse
+from earmark.search.query.text import (
+    MAX_CHARACTERS,
+    OwnPronunciations,
+    Query,
+    parse_query,
+    term_key,
+)
+from earmark.search.query.tree import reach_seconds, strictly, typed_in
+from earmark.search.query.word_forms import Prefix
 from earmark.search.textfile import read_toml
 from earmark.search.validation import Between, build, one_line
 
 WATCHED_NAME = "watched.toml"
 MAX_ADDED = 100
 QUIET_MINUTES_RANGE = 0, 1440
-_MAX_CHANNELS = 16
+MAX_REACH_SECONDS = 300
+_MAX_CHANNELS, _ANOTHER_TIME = 16, 1e9
 _HEADING = "# `earmark watch` and the page write this file anew at each change, without comments."
 _log = logging.getLogger("earmark")
 
@@ -46,6 +58,28 @@ class WatchedTerm:
     least_score: LeastScore = 0.8
     quiet_minutes: QuietMinutes = 0
     confirm: bool = False
+    operators: bool = False  # whether `term` is in the query language, and not plain text
+
+    def parsed(self, own: OwnPronunciations) -> Parsed:
+        """Return what to listen for, which is never loose. Raises `QueryError`."""
+        if not self.operators:
+            return Parsed(parse_query(self.term, own))
+        (tree, only), later = (
+            parse(self.term, partial(parse_query, own=own), now) for now in (None, _ANOTHER_TIME)
+        )
+        if only != later.only:
+            raise QueryError("watch_relative_time")
+        if reach_seconds(tree) > MAX_REACH_SECONDS:
+            raise QueryError("watch_reach", limit=MAX_REACH_SECONDS)
+        return Parsed(strictly(tree), only)
+
+    @property
+    def names(self) -> list[str]:
+        """The words and phrases in it."""
+        with suppress(QueryError):
+            if self.operators:
+                return [q.text for q in typed_in(self.parsed({}).tree) if not isinstance(q, Prefix)]
+        return [self.term]
 
     def applies_to(self, channel: str | None) -> bool:
         """Say whether it is listened for on a channel."""
@@ -56,8 +90,9 @@ T = TypeVar("T", bound=WatchedTerm)
 _KEYS = [field.name for field in fields(WatchedTerm)]
 
 
-def _key(term: str) -> str:
-    return term_key(unicodedata.normalize("NFKC", term))
+def _key(term: WatchedTerm) -> str:
+    text = unicodedata.normalize("NFKC", term.term)
+    return f"({text.casefold()})" if term.operators and has_syntax(text) else term_key(text)
 
 
 def watched_term(table: Mapping[str, object]) -> WatchedTerm:
@@ -70,9 +105,15 @@ def watched_term(table: Mapping[str, object]) -> WatchedTerm:
             joined([*mistakes, Message("actions_in_settings") if has_others else None])
         )
     text, *channels = (" ".join(each.split()) for each in (term.term, *term.channels))
-    if not _key(text):
+    if not _key(WatchedTerm(text)):
         raise QueryError("no_letters", text=text)
     return replace(term, term=text, channels=tuple(dict.fromkeys(channels)))
+
+
+def typed_term(table: Mapping[str, object]) -> WatchedTerm:
+    """Like `watched_term`, for one that is typed now, and so is in the query language."""
+    term = watched_term(table)
+    return replace(term, operators=has_syntax(term.term))
 
 
 def read_terms(path: Path) -> list[WatchedTerm]:
@@ -91,7 +132,7 @@ def read_terms(path: Path) -> list[WatchedTerm]:
             term = watched_term(table)
         except QueryError as error:
             raise EarmarkError("in_term", path=path, number=number, problem=error) from None
-        terms[_key(term.term)] = term
+        terms[_key(term)] = term
     return list(terms.values())
 
 
@@ -99,15 +140,16 @@ def _save(path: Path, terms: Sequence[WatchedTerm]) -> None:
     lines = [_HEADING]
     for term in terms:
         # For printable text, numbers and lists of them, JSON is also TOML.
-        pairs = (f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in asdict(term).items())
+        table = {k: v for k, v in asdict(term).items() if v or k != "operators"}
+        pairs = (f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in table.items())
         lines += ["", "[[watch]]", *pairs]
     save_lines(path, lines)
 
 
 def beside(terms: Sequence[T], others: Sequence[WatchedTerm]) -> list[T]:
     """Return the terms that are none of the others, whatever their case or punctuation."""
-    taken = {_key(each.term) for each in others}
-    return [each for each in terms if _key(each.term) not in taken]
+    taken = {_key(each) for each in others}
+    return [each for each in terms if _key(each) not in taken]
 
 
 def merge_terms(ours: Path, theirs: Path) -> None:
@@ -153,24 +195,31 @@ class TermEditor:
         if not beside([term], self._fixed):
             raise QueryError("term_in_settings", text=term.term)
 
-    def add(self, term: WatchedTerm) -> Query:
-        """Add a term, or replace its options. Return how it is said. Raises `EarmarkError`."""
+    def queries(self, term: WatchedTerm) -> list[Query]:
+        """Return how a term's words and phrases are said. Raises `EarmarkError`."""
+        return list(typed_in(term.parsed(self._pronunciations.current()).tree))
+
+    def add(self, term: WatchedTerm) -> list[Query]:
+        """Add a term, or replace its options. Return its `queries`. Raises `EarmarkError`."""
         self._refuse_fixed(term)
-        for name in term.channels:
+        tree, only = term.parsed(self._pronunciations.current())
+        for name in (*term.channels, *only.channels):
             if self._channels and spelt_as(name, self._channels) is None:
                 known = ", ".join(sorted(self._channels))
                 raise QueryError("no_such_channel", text=name, choices=known)
-        query = parse_query(term.term, self._pronunciations.current())
         with editing(self._path):
-            terms = {_key(each.term): each for each in [*read_terms(self._path), term]}
+            terms = {_key(each): each for each in [*read_terms(self._path), term]}
             if len(terms) > MAX_ADDED:
                 raise QueryError("too_many_added_terms", limit=MAX_ADDED)
             _save(self._path, list(terms.values()))
-        return query
+        return list(typed_in(tree))
 
     def remove(self, text: str) -> bool:
         """Remove a term, and say whether it was there. Raises `EarmarkError`."""
-        term = WatchedTerm(text)
+        # Text that is listed just so names that entry, even if it was stored as plain text.
+        text = " ".join(text.split())
+        own = (each for each in (*self._fixed, *read_terms(self._path)) if each.term == text)
+        term = next(own, WatchedTerm(text, operators=True))
         self._refuse_fixed(term)
         if not self._path.exists():
             return False

@@ -1,28 +1,49 @@
 """Making queries from text, keys and speech, and searching for them."""
 
 import os
-from collections.abc import Sequence
-from functools import partial
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from earmark.dsp.arrays import Floats
 from earmark.models.errors import QueryError
+from earmark.models.text.content_words import is_filler
+from earmark.models.text.en.inflection import family
 from earmark.search.engine.request import Request, Result
 from earmark.search.engine.run import run
 from earmark.search.errors import naming
 from earmark.search.export.explain import explain
 from earmark.search.query.empty import why_empty
+from earmark.search.query.filters import Filter
 from earmark.search.query.keypad import KeyedQuery, keyed_query
 from earmark.search.query.pronunciations import PronunciationFiles
+from earmark.search.query.syntax import Parsed, parse
 from earmark.search.query.text import Query, parse_query
+from earmark.search.query.tree import (
+    DEFAULT_WITHIN_SECONDS,
+    AnyOf,
+    AnyQuery,
+    Loose,
+    Near,
+    OrLoosely,
+    Tree,
+    subject_of,
+    tree_of,
+    typed_in,
+)
+from earmark.search.query.word_forms import any_form
 from earmark.search.storage.database import Database
 from earmark.search.types import AnyPath, check_language
 
 if TYPE_CHECKING:
     from earmark.search.query.by_example import SpokenQuery
+    from earmark.search.query.dictation import Dictate
 
 MAX_TERMS = 50
+_KEYED_WORDS, _FEW_HITS = 3, 5
 
 Terms = Sequence[str | Query]
 
@@ -44,25 +65,113 @@ class Searches:
         own = self._pronunciations.current()
         return parse_query(text, own, language and check_language(language), strict=True)
 
+    def parsed(self, text: str, language: str | None = None) -> Parsed:
+        """Read text in the query language. Raises `QueryError`."""
+        return parse(text, partial(self.typed, language=language))
+
     def keyed(self, presses: str, language: str) -> KeyedQuery:
         """Return a query of phone keys. Raises `QueryError`."""
         taught = self._pronunciations.current(), self._pronunciations.readings()
         return keyed_query(presses, check_language(language), *taught, self._database.transcripts)
 
-    def spoken(self, source: AnyPath | Floats) -> "SpokenQuery":
-        """Return the query that is said in a file, or in 16 kHz samples. Raises `QueryError`."""
+    def or_loosely(self, query: KeyedQuery) -> Tree:
+        """Return keys as a tree that is searched loosely too, if they spell several words."""
+
+        def loose() -> Loose:
+            words = []
+            for digits in query.presses.replace("0", " ").split():
+                own = self.keyed(digits, "en")
+                texts = own.words or self.run(Request(own, limit=_FEW_HITS)).spellings[:1]
+                if texts and not is_filler(texts[0]):
+                    forms = ([(form, form) for form in family(t)] for t in texts[:_KEYED_WORDS])
+                    words.append(any_form(forms, self.typed))
+            return Loose(query.presses, words if words[1:] else [], is_keyed=True)
+
+        is_phrase = query.language == "en" and re.search("[0 ]", query.presses.strip("0 "))
+        return OrLoosely(query, loose) if is_phrase else query
+
+    def spoken(
+        self, source: AnyPath | Floats, dictate: "Dictate | None" = None
+    ) -> tuple["SpokenQuery", str]:
+        """Return the query that is said in a file, or in 16 kHz samples. Raises `QueryError`.
+
+        With `dictate`, also return it as text in the query language, if Whisper made it out.
+        """
         # Imported here because a typed search has no use for FFmpeg, which is slow to load.
         from earmark.dsp.decode import open_file
-        from earmark.search.query.by_example import named_query, query_samples
+        from earmark.search.query.by_example import named_query, query_samples, spoken_query
+        from earmark.search.query.dictation import fits, understood
 
-        if not isinstance(source, str | os.PathLike):
-            return named_query("", source)
-        with naming(source), open_file(Path(source)) as decoder:
-            return named_query(os.fspath(source), query_samples(decoder))
+        if isinstance(source, str | os.PathLike):
+            with naming(source), open_file(Path(source)) as decoder:
+                query = named_query(os.fspath(source), samples := query_samples(decoder))
+        else:
+            query = named_query("", samples := source)
+        language = query.patterns[0].language
+        said = dictate and dictate(samples, language)
+        if not (said and fits(said.text, query.heard, language)):
+            return query, ""
+        words, when, part = understood(said, language)
+        if not when:
+            return query, words
+        # The time may be part of what was said, as in "USA Today".
+        whole = self.typed(said.text, language)
+        if self.run(Request(whole, limit=1)).hits or not (cut := spoken_query(samples[part])):
+            return query, " ".join(re.findall(r"[\w']+", said.text.lower()))
+        return replace(cut, name=query.name), f"{words} {when}"
 
-    def terms(self, given: Terms, language: str | None = None) -> list[Query]:
-        """Return the terms that go with a query, such as its other wordings."""
-        given = [given] if isinstance(given, str | Query) else given
-        if (count := len(given)) > MAX_TERMS:
-            raise QueryError("too_many_terms", count=count, limit=MAX_TERMS)
-        return [self.typed(term, language) if isinstance(term, str) else term for term in given]
+    def with_words(self, spoken: "AnyQuery", text: str, language: str | None = None) -> Parsed:
+        """Return a query that finds what sounds like speech, and also what its text says."""
+        if not text:
+            return Parsed(spoken)
+        tree, only = self.parsed(text, language)
+        both = AnyOf([spoken, tree])
+        return Parsed(replace(tree, phrase=both) if isinstance(tree, OrLoosely) else both, only)
+
+    def request(
+        self,
+        query: "str | Parsed | Tree",
+        others: Iterable[Terms] = ((), (), ()),
+        within_seconds: float = DEFAULT_WITHIN_SECONDS,
+        only: Filter | None = None,
+        language: str | None = None,
+    ) -> Request:
+        """Return the request for a query, its alternatives, and the terms near it and not near it.
+
+        Text is in the query language, and its filters narrow `only`. Raises `QueryError`.
+        """
+        filters = [only or Filter()]
+
+        def tree(given: "str | Parsed | Tree") -> Tree:
+            given = self.parsed(given, language) if isinstance(given, str) else given
+            if not isinstance(given, Parsed):
+                return given
+            filters.extend([given.only] * (given.only != Filter()))
+            return given.tree
+
+        def trees(given: Terms) -> list[Tree]:
+            given = [given] if isinstance(given, str | Query) else given
+            if (count := len(given)) > MAX_TERMS:
+                raise QueryError("too_many_terms", count=count, limit=MAX_TERMS)
+            return list(map(tree, given))
+
+        subject, (alternatives, near, without) = tree(query), map(trees, others)
+        whole = tree_of(subject, alternatives, near, without, within_seconds)
+        return Request(whole, reduce(Filter.narrowed, filters))
+
+    def found_alone(self, request: Request) -> list[str]:
+        """For a request that found nothing, return those of its words or terms that were said."""
+        subject, tree = subject_of(request.query), request.query
+        terms: list[Query] = list(typed_in(tree, wanted_only=True))
+        if isinstance(subject, OrLoosely) and (words := subject.loose().words):
+            terms += (self.typed(word.text, word.language) for word in words)
+        elif not isinstance(tree, Near):
+            return []
+        alone = Request(tree, request.only, limit=1, method=request.method, words=request.words)
+        is_phrase_known = not isinstance(tree, Near)
+        return [
+            text
+            for text, term in {each.text: each for each in terms}.items()
+            if not (term.too_short or (is_phrase_known and term in typed_in(tree)))
+            and self.run(replace(alone, query=term)).hits
+        ]

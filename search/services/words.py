@@ -20,6 +20,7 @@ from earmark.search.types import Captions, Hit, Recording, Utterance
 from earmark.search.words.snippets import merged
 
 if TYPE_CHECKING:
+    from earmark.search.query.dictation import Dictate
     from earmark.search.words.captioning import Captioner
     from earmark.search.words.rescoring import Rescorer
     from earmark.search.words.transcriber import Transcriber
@@ -76,7 +77,7 @@ class Words:
         """A mistake in these files is reported by whatever edits or follows them."""
         names, folder = [], self._database.folder
         with suppress(EarmarkError, OSError):
-            names += [each.term for each in read_terms(folder / WATCHED_NAME)]
+            names += [name for each in read_terms(folder / WATCHED_NAME) for name in each.names]
         with suppress(EarmarkError, OSError):
             names += [term for term, _ in list_pronunciations(folder / PRONUNCIATIONS_NAME)]
         return names
@@ -99,6 +100,14 @@ class Words:
 
         rescorer = self.rescorer(names) if rescore else None
         return Transcriber(self._database, model, rescorer=rescorer, **options)
+
+    @staticmethod
+    def dictation(model: str) -> "Dictate":
+        """Return what writes spoken queries down with a Whisper in this process."""
+        from earmark.models.words.whisper import Whisper
+        from earmark.search.query.dictation import dictation_of
+
+        return lambda samples, language: dictation_of(Whisper(model), samples, language)
 
     def captioner(self, on_progress: Callable[[], object] = bool) -> "Captioner":
         """Return what adds captions to recordings that are indexed already."""

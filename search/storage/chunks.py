@@ -235,19 +235,34 @@ class ChunkReader:
         later = self._beyond(chunk, slot + after - len(chunk.track), after=True)
         return joined([*earlier[::-1], inside, *later])
 
+    def _spanning(self, recording: int, first: int, end: int) -> Iterator[tuple[int, int]]:
+        """Yield the chunks between two frames, each with the frames to add to its times."""
+        seconds = first * FRAME_SECONDS, end * FRAME_SECONDS
+        for piece, shift in self._sql.rows(_ADJOINING, recording, *seconds):
+            frames = round(shift / FRAME_SECONDS)
+            for chunk in self._sql.column(_SPANNING, piece, first - frames, end - frames):
+                yield chunk, frames
+
     def between(self, recording: int, first_frame: int, end_frame: int) -> Track:
         """Return the slots between two frames of a recording, on into the adjoining pieces."""
-        parts = []
-        for piece, shift in self._sql.rows(
-            _ADJOINING, recording, first_frame * FRAME_SECONDS, end_frame * FRAME_SECONDS
-        ):
-            frames = round(shift / FRAME_SECONDS)
-            for chunk in self._sql.column(
-                _SPANNING, piece, first_frame - frames, end_frame - frames
-            ):
-                track = self.read(chunk).track.between(first_frame - frames, end_frame - frames)
-                parts.append(track.shifted(frames))
-        return joined(parts)
+        return joined(
+            [
+                self.read(chunk)
+                .track.between(first_frame - shift, end_frame - shift)
+                .shifted(shift)
+                for chunk, shift in self._spanning(recording, first_frame, end_frame)
+            ]
+        )
+
+    def firm_between(
+        self, recording: int, first_frame: int, end_frame: int
+    ) -> Iterator[tuple[int, Ints, bytes]]:
+        """Like `between`, but yield each chunk's id, with its firm slots' numbers and phones."""
+        for number, shift in self._spanning(recording, first_frame, end_frame):
+            chunk = self.read(number)
+            frames = chunk.track.frames[chunk.firm_slots] + shift
+            firm = np.arange(*frames.searchsorted([first_frame, end_frame]))
+            yield number, firm, chunk.track.phones[chunk.firm_slots[firm], 0].tobytes()
 
     def place_at(self, recording: int, seconds: float) -> Place | None:
         """Return the last firm slot up to a time, or else the recording's first."""

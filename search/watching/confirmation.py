@@ -1,8 +1,5 @@
 """Having Whisper hear just the seconds around one mention of a watched term."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
@@ -12,9 +9,9 @@ from earmark.search.query.text import Query
 from earmark.search.storage.audio import audio_from, stretch_around
 from earmark.search.storage.database import Database
 from earmark.search.storage.words.transcripts import Transcripts
-from earmark.search.types import Hit, Hypothesis, Utterance
+from earmark.search.types import Hit, Utterance
 from earmark.search.words.decoding import decode_words
-from earmark.search.words.snippets import TranscriptReader
+from earmark.search.words.snippets import TranscriptReader, shifted
 
 _HINTED_SECONDS = 4.0, 2.0  # before and after
 
@@ -35,19 +32,6 @@ class UnstoredWords(TranscriptReader):
         return sorted([*own, *(u for u in stored if u.source != "whisper")], key=lambda u: u.start)
 
 
-def _shifted(utterances: list[Utterance], seconds: float) -> Iterator[Utterance]:
-    for each in utterances:
-        candidates = [
-            Hypothesis(
-                score, [w._replace(start=w.start + seconds, end=w.end + seconds) for w in words]
-            )
-            for score, words in each.candidates
-        ]
-        yield replace(
-            each, start=each.start + seconds, end=each.end + seconds, candidates=candidates
-        )
-
-
 def words_around(
     database: Database,
     whisper: Whisper,
@@ -63,7 +47,7 @@ def words_around(
         track = database.chunks.between(first.id, *frames).shifted(-frames[0])
     windows = decode_words(whisper, audio_from(database, first, start, seconds), track, language, 0)
     origin = hit.end + after_seconds - seconds  # of the excerpt, in the hit's recording
-    heard = [each for utterances, _ in windows for each in _shifted(utterances, origin)]
+    heard = [each for utterances, _ in windows for each in shifted(utterances, origin)]
     return UnstoredWords(database.transcripts, hit.recording_id, heard)
 
 

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,9 +12,11 @@ from earmark.search.detection import calibration, context
 from earmark.search.detection.hits import hit_at
 from earmark.search.engine.request import MAX_HITS, Request
 from earmark.search.engine.run import run
-from earmark.search.naming import spelt_as
+from earmark.search.naming import folded, spelt_as
 from earmark.search.query.filters import WHOLE, Filter, Spans, spans_for
 from earmark.search.query.text import Query
+from earmark.search.query.tree import Tree, reach_seconds, subject_of, typed_in
+from earmark.search.query.watched_terms import MAX_REACH_SECONDS
 from earmark.search.storage.alerts.log import WORDS_SECONDS, Alert, AlertState
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED
@@ -30,6 +32,7 @@ LATE_SECONDS = 300
 _LOOK_BACK_SECONDS = 12
 # A match that touches the newest slot may be the start of a longer word, so it waits a turn.
 _SETTLE_SECONDS = 0.3
+_WORDS_SLACK_SECONDS = 0.5  # by which a hit may end after its transcript does
 _USUAL_HITS = 200
 _LOWEST_SCORE = 0.05  # below any that the settings allow
 # A live mention is scored as a search of this much of its channel scores it.
@@ -41,23 +44,30 @@ _MAX_HINTED_SCORE = 0.9
 CONTEXT_SECONDS = 8.0, 3.0  # what it hears before and after one
 
 
-def needs_hint(query: Query, score: float) -> bool:
-    """Say whether a mention with this score from both tiers is put to Whisper once more.
+def _term_of(hit: Hit, tree: Tree) -> Query:
+    """Return the wording that a search's hit is of."""
+    return next(query for query in typed_in(tree) if query.text == hit.query)
+
+
+def needs_hint(hit: Hit, tree: Tree) -> bool:
+    """Say whether a search's hit, with its score from both tiers, is put to Whisper once more.
 
     Japanese has so many words that sound like a short name that half of these would be false.
     """
-    return query.language == "ja" and score < _MAX_HINTED_SCORE
+    return hit.score < _MAX_HINTED_SCORE and _term_of(hit, tree).language == "ja"
 
 
 @dataclass(frozen=True)
 class Watched:
     """A term on the watch list. With no channels, it applies to all."""
 
-    query: Query
+    name: str  # what its alerts give as their `query`
+    query: Tree
     min_score: float
     channels: Sequence[str] = ()
     confirm: bool = False
     has_words: bool = False  # A transcript will follow the track.
+    only: Filter = field(default_factory=Filter)
 
     @property
     def min_stored(self) -> float:
@@ -96,7 +106,7 @@ class WatchList:
         return dict(sorted(spans.items()))
 
     def _search(
-        self, query: Query, spans: Spans, min_score: float, words: TranscriptReader | None = None
+        self, query: Tree, spans: Spans, min_score: float, words: TranscriptReader | None = None
     ) -> list[Hit]:
         """Return a term's hits in some parts of recordings."""
         hits = list[Hit]()
@@ -107,24 +117,49 @@ class WatchList:
                 break
         return hits
 
-    def _found(
-        self, watched: Sequence[Watched], recording: Recording, since: float
-    ) -> Iterator[tuple[Hit, AlertState]]:
-        """Most turns hold no hint of a term. Only the others need their whole scope searched."""
-        database, start = self._database, since - _LOOK_BACK_SECONDS
-        recording = database.recordings.get(recording.id) or recording
+    def _fresh(self, recording: Recording, start: float) -> dict[int, list[tuple[float, float]]]:
+        """Return the spans from a recording's second on, which may lie in the piece before."""
         fresh = {recording.id: [(max(start, 0), math.inf)]}
-        if start < 0 and (before := database.recordings.get(recording.follows)):
+        if start < 0 and (before := self._database.recordings.get(recording.follows)):
             fresh[before.id] = [(max(before.seconds + start, 0), math.inf)]
+        return fresh
+
+    def _passes(self, hit: Hit, only: Filter) -> bool:
+        if only.programme and folded(only.programme) not in folded(hit.programme):
+            return False
+        if only.since is None and only.until is None:
+            return True
+        return (only.since or 0) <= (hit.said_at or -1) < (only.until or math.inf)
+
+    def _found(
+        self,
+        watched: Sequence[Watched],
+        recording: Recording,
+        since: float,
+        until: float = math.inf,
+    ) -> Iterator[tuple[Hit, Watched]]:
+        """Yield the hits that what lies between two seconds has decided, each with its term.
+
+        Most turns hold no hint of a term. Only the others need their whole scope searched.
+        """
+        recording = self._database.recordings.get(recording.id) or recording
+        before = self._database.recordings.get(recording.follows)
         for entry in watched:
-            if entry.channels and not spelt_as(recording.channel or "", entry.channels):
+            is_heard = not entry.channels or spelt_as(recording.channel or "", entry.channels)
+            if not (is_heard and entry.only.admits(recording.channel)):
                 continue
+            # A term that goes with a mention, or that rules it out, may come well after it.
+            fresh = self._fresh(recording, since - _LOOK_BACK_SECONDS - reach_seconds(entry.query))
+            last = until - reach_seconds(entry.query, unwanted_only=True)
             hint = calibration.probability(calibration.logit(entry.min_stored) - context.MAX_GAIN)
-            if recording.archived and not self._search(entry.query, fresh, hint):
+            if recording.archived and not self._search(subject_of(entry.query), fresh, hint):
                 continue
             for hit in self._search(entry.query, self._scope(recording), entry.min_stored):
-                if any(low <= hit.start for low, _ in fresh.get(hit.recording_id, ())):
-                    yield hit, entry.state_for(hit.score)
+                is_fresh = any(low <= hit.start for low, _ in fresh.get(hit.recording_id, ()))
+                origin = -before.seconds if before and hit.recording_id == before.id else 0
+                is_decided = origin + hit.end <= last or (origin and last == until)
+                if is_fresh and is_decided and self._passes(hit, entry.only):
+                    yield hit, entry
 
     def spot(
         self, watched: Sequence[Watched], recording: Recording, since: float, more: bool
@@ -138,14 +173,13 @@ class WatchList:
         if recording.archived and self._marked.get(recording.channel) != recording.id:
             self._marked[recording.channel] = recording.id
             marks.advance(recording.path, 0)
-        for hit, state in self._found(watched, recording, since):
-            is_newest = hit.recording_id == recording.id
-            if more and is_newest and hit.end > recording.seconds - _SETTLE_SECONDS:
-                continue
+        until = recording.seconds - _SETTLE_SECONDS if more else math.inf
+        for hit, entry in self._found(watched, recording, since, until):
+            named, state = replace(hit, query=entry.name), entry.state_for(hit.score)
             if not marks.is_past(hit.recording, hit.end, origin):
-                self._database.alerts.add(hit, state)
+                self._database.alerts.add(named, state)
             elif state is AlertState.UNSENT:
-                self._database.alerts.add(hit, AlertState.SENT)
+                self._database.alerts.add(named, AlertState.SENT)
 
     def spot_in_words(
         self, watched: Sequence[Watched], recording: Recording, since: float, until: float
@@ -155,19 +189,17 @@ class WatchList:
         judged = [replace(entry, confirm=False, has_words=False) for entry in watched]
         with database.reading():
             found = [
-                hit
-                for hit, _ in self._found(judged, recording, since)
-                if hit.recording_id != recording.id or hit.start < until
+                (hit, entry)
+                for hit, entry in self._found(
+                    judged, recording, since, until + _WORDS_SLACK_SECONDS
+                )
                 if not self._marks.is_past(hit.recording, hit.end, origin)
             ]
-        queries = {entry.query.text: entry.query for entry in watched}
-        for hit in sorted(found, key=lambda hit: (hit.recording_id, hit.start)):
-            is_doubtful = needs_hint(queries[hit.query], hit.score)
+        for hit, entry in sorted(found, key=lambda each: (each[0].recording_id, each[0].start)):
+            state = AlertState.DOUBTFUL if needs_hint(hit, entry.query) else AlertState.UNSENT
             with database.writing():
                 if database.recordings.get(hit.recording_id):
-                    database.alerts.add(
-                        hit, AlertState.DOUBTFUL if is_doubtful else AlertState.UNSENT
-                    )
+                    database.alerts.add(replace(hit, query=entry.name), state)
 
     def spot_late(self, watched: Sequence[Watched]) -> bool:
         """Raise the alerts of one piece of a backlog, once it has a track. Say whether one had."""
@@ -178,9 +210,10 @@ class WatchList:
         with database.reading():
             found = sorted(self._found(watched, piece, 0), key=lambda each: each[0].said_at or 0)
         with database.writing():
-            for hit, state in found:
+            for hit, entry in found:
                 if database.recordings.get(hit.recording_id):
-                    database.alerts.add(hit, state, late=True)
+                    named = replace(hit, query=entry.name)
+                    database.alerts.add(named, entry.state_for(hit.score), late=True)
             database.alerts.mark_watched(piece.id)
         return True
 
@@ -216,7 +249,7 @@ class WatchList:
         self._database.alerts.settle(alert_id, score, state)
 
     def confirmed_score(
-        self, whisper: "Whisper", hit: Hit, query: Query, min_score: float = 0.0
+        self, whisper: "Whisper", hit: Hit, query: Tree, min_score: float = 0.0
     ) -> float:
         """Return a mention's score with words: the transcript's, or else those heard around it now.
 
@@ -226,19 +259,39 @@ class WatchList:
 
         words = None
         if (self._database.transcripts.reached(hit.recording_id) or 0) < hit.end:
-            words = words_around(self._database, whisper, hit, query.language, *CONTEXT_SECONDS)
-        score = self.score_now(hit, query, words)
-        is_asked = score >= min_score and needs_hint(query, score)
-        return 0 if is_asked and not takes_hint(self._database, whisper, hit, query) else score
+            by_track = self.found_again(hit, query)
+            term = _term_of(by_track, query) if by_track else next(typed_in(query))
+            words = words_around(self._database, whisper, hit, term.language, *CONTEXT_SECONDS)
+        if not (found := self.found_again(hit, query, words)):
+            return 0
+        is_asked = found.score >= min_score and needs_hint(found, query)
+        is_refused = is_asked and not takes_hint(
+            self._database, whisper, hit, _term_of(found, query)
+        )
+        return 0 if is_refused else found.score
 
-    def score_now(self, hit: Hit, query: Query, words: TranscriptReader | None = None) -> float:
-        """Return the score that a search gives a mention, with the stored words or with `words`."""
+    def found_again(
+        self, hit: Hit, query: Tree, words: TranscriptReader | None = None
+    ) -> Hit | None:
+        """Return a search's hit for a mention, with the stored words or with `words`."""
         recording = self._database.recordings.get(hit.recording_id)
         if recording is None:
-            return hit.score
-        hits = self._search(query, self._scope(recording), _LOWEST_SCORE, words)
+            return replace(hit, query=next(typed_in(query)).text)
+        spans = {
+            **self._scope(recording),
+            **(self._following(recording) if reach_seconds(query) else {}),
+        }
+        hits = self._search(query, spans, _LOWEST_SCORE, words)
         own = (h for h in hits if h.recording_id == hit.recording_id)
-        return max((h.score for h in own if overlap(h, hit.start, hit.end) > 0.5), default=0)
+        return next((h for h in own if overlap(h, hit.start, hit.end) > 0.5), None)
+
+    def _following(self, recording: Recording) -> Spans:
+        """Return the first minutes after a piece, where a mention's other terms may lie."""
+        if not recording.archived or recording.started_at is None:
+            return {}
+        end = recording.started_at + recording.seconds
+        only = Filter(channel=recording.channel, since=end + 1, until=end + MAX_REACH_SECONDS)
+        return dict.fromkeys(spans_for(self._database, only) or (), WHOLE)
 
     def has_unsent(self) -> bool:
         """Say whether `take_unsent` would return a hit."""

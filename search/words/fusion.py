@@ -6,10 +6,9 @@ Where there are both captions and Whisper's words, each adds what it alone would
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from difflib import SequenceMatcher
-from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -17,19 +16,19 @@ import numpy as np
 
 from earmark.dsp.arrays import Floats
 from earmark.models import fitted
-from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES
+from earmark.models.phones import BOUNDARY, PHONE_IDS
 from earmark.models.text import lexicon
-from earmark.models.text.tokenisation import comparable, plain_tokens, written_forms
+from earmark.models.text.tokenisation import plain_tokens
 from earmark.search.detection.alignment import align
 from earmark.search.detection.first_pass import one_best_lattice
 from earmark.search.detection.match import Match
 from earmark.search.detection.second_pass import SecondPass
-from earmark.search.query.pattern import BOUNDARY_ID, COSTS, Pattern
+from earmark.search.query.pattern import BOUNDARY_ID, COSTS
 from earmark.search.storage.track import BREAK, UNKNOWN
-from earmark.search.storage.words.transcripts import IndexColumn
 from earmark.search.types import Word, WordSource, overlap, text_of
-from earmark.search.words.indexing import phones_of, sound_keys
+from earmark.search.words.indexing import phones_of
 from earmark.search.words.snippets import TranscriptReader
+from earmark.search.words.term import Term, occurrences
 
 # The columns of `_features`. A match is "spelt" where the first choice holds the term.
 FEATURES = (
@@ -63,52 +62,10 @@ _MISSPELT_LIKENESS = 0.85  # about one letter in seven
 MIN_TRACK_LOG_ODDS = -14.0
 _REACH_SECONDS = 0.25  # The two tiers' times differ by up to this.
 _MAX_PATTERNS = 4
-_MAX_FORMS = 4  # that are looked up in the full-text index
 _SAME_PLACE = 0.3
 _WINDOWS_AT_ONCE = 64
 _BOUNDARY = bytes([BOUNDARY_ID])
 _TAKE_ES = b"s", b"x", b"z", b"ch", b"sh", b"o"
-
-
-@dataclass(frozen=True)
-class Term:
-    """A query as both tiers see it."""
-
-    text: str
-    patterns: Sequence[Pattern]
-    penalty: float = 0.0  # which its matches' log-odds already include
-
-    @property
-    def language(self) -> str:
-        """`en` or `ja`."""
-        return self.patterns[0].language
-
-    @cached_property
-    def tokens(self) -> list[str]:
-        """Its words, as the full-text index holds them."""
-        return plain_tokens(self.text, self.language)
-
-    @cached_property
-    def forms(self) -> list[list[str]]:
-        """`tokens`, and then the other ways that a transcript may write the term."""
-        return written_forms(self.text, self.language)
-
-    @cached_property
-    def comparable_forms(self) -> set[tuple[str, ...]]:
-        """`forms`, in the spelling that a transcript's words are given to be compared."""
-        return {tuple(comparable(token, self.language) for token in form) for form in self.forms}
-
-    @property
-    def look_ups(self) -> list[tuple[IndexColumn, list[str]]]:
-        """What to ask the full-text index for."""
-        spelt: list[tuple[IndexColumn, list[str]]] = [("words", form) for form in self.forms]
-        return [*spelt[:_MAX_FORMS], ("sounds", self.sound_keys)]
-
-    @cached_property
-    def sound_keys(self) -> list[str]:
-        """Its first pronunciation, as the full-text index holds sounds."""
-        phones = (PHONES[phone] for phone in self.patterns[0].rows.argmax(axis=1))
-        return sound_keys(phones, self.language)
 
 
 class _Reading(NamedTuple):
@@ -117,34 +74,6 @@ class _Reading(NamedTuple):
     score: float
     chosen: bool
     words: list[Word]
-
-
-def _occurrences(words: list[Word], term: Term, *, by_sound: bool = False) -> Iterator[Word]:
-    """Yield each run of words that holds the term, as one word."""
-    language = term.language
-    forms = {tuple(term.sound_keys)} - {()} if by_sound else term.comparable_forms
-    tokens = [
-        (token, index)
-        for index, word in enumerate(words)
-        for token in (
-            sound_keys(word.sounds.split(), language)
-            if by_sound
-            else plain_tokens(word.text, language)
-        )
-    ]
-    texts = [token if by_sound else comparable(token, language) for token, _ in tokens]
-    lengths = sorted(set(map(len, forms)), reverse=True)
-    start = 0
-    while start < len(texts):
-        for length in (each for each in lengths if start + each <= len(texts)):
-            *found, last = texts[start : start + length]
-            if (*found, last) in forms or (*found, last.removesuffix("'s")) in forms:
-                run = words[tokens[start][1] : tokens[start + length - 1][1] + 1]
-                probability = min(word.probability for word in run)
-                yield Word(text_of(run), run[0].start, run[-1].end, probability, "")
-                start += length - 1
-                break
-        start += 1
 
 
 def with_word_matches(
@@ -159,7 +88,7 @@ def with_word_matches(
         max_utterances = count if column == "words" else count // 2
         for recording, utterance in reader.holding(column, tokens, space.spans, max_utterances):
             for candidate in utterance.heard:
-                for word in _occurrences(candidate.words, term, by_sound=column == "sounds"):
+                for word in occurrences(candidate.words, term, by_sound=column == "sounds"):
                     times = taken.setdefault(recording, [])
                     new = all(overlap(word, *time) < _SAME_PLACE for time in times)
                     is_said = word.probability or utterance.source == "whisper"
@@ -273,7 +202,7 @@ def _features(
     start, end, pattern = match.start, match.end, term.patterns[0]
     spelt, in_others, sureness = False, 0.0, 0.0
     for reading in readings:
-        for word in _occurrences(reading.words, term):
+        for word in occurrences(reading.words, term):
             if overlap(word, start, end) > 0 and (match.recording_id, word.start) not in taken:
                 taken.add((match.recording_id, word.start))
                 if reading.chosen:
@@ -344,5 +273,7 @@ def fused(reader: TranscriptReader, term: Term, matches: list[Match], growth: fl
                     odds = max(
                         odds, so_far
                     )  # The term with a slip in it is no evidence against it.
-                judged[index] = replace(matches[index], log_odds=odds, features=known)
+                judged[index] = replace(
+                    matches[index], log_odds=odds, features=known, is_worded=True
+                )
     return judged

@@ -9,7 +9,7 @@ import { Player, record } from "./sound.js";
 // What is drawn if the daemon never sends a state.
 const NO_STATE = {
   screen: "spell", list: "hits", language: navigator.language.startsWith("ja") ? "ja" : "en",
-  keys: "", spelling: "", candidates: [], items: [], count: 0,
+  keys: "", spelling: "", candidates: [], found_alone: [], items: [], count: 0, tapping: false,
 };
 const STATUS_MS = 15000;
 const MENU_KEYS = { recordings: "2", alerts: "3" };
@@ -117,6 +117,9 @@ byId("talk").addEventListener("keydown", (event) => {
 });
 byId("talk").addEventListener("keyup", (event) => event.preventDefault());
 byId("talk").addEventListener("contextmenu", (event) => event.preventDefault());
+// The home screen shows the query language while the box has the focus. A click on a card must land first.
+byId("text").addEventListener("focus", redraw);
+byId("text").addEventListener("blur", () => setTimeout(redraw, 200));
 byId("typing").addEventListener("submit", async (event) => {
   event.preventDefault();
   const [box, text] = [byId("text"), byId("text").value];

@@ -4,6 +4,7 @@ import { button, byId, el, setChildren, setText } from "./dom.js";
 import { errorText } from "./errors.js";
 import { drawHeader } from "./header.js";
 import { drawKeypad } from "./keypad.js";
+import { syntaxHelp } from "./marks.js";
 import { card, row } from "./rows.js";
 import { fillStills } from "./stills.js";
 import { TEXTS } from "./texts.js";
@@ -25,8 +26,10 @@ function notice(state, status, texts) {
   if (state.screen === "play" || (state.screen === "spell" && state.notice === "too_short")) return "";
   if (state.notice === "not_found") {
     const unworded = state.unworded_seconds && texts.unworded(duration(state.unworded_seconds));
-    return [texts.notFound, unworded, state.count && texts.nearest].filter(Boolean).join(" ");
+    const alone = state.found_alone.length && `${texts.foundAlone} ${state.found_alone.join(texts.comma)}${texts.stop}`;
+    return [texts.notFound, alone, unworded, state.count && texts.nearest].filter(Boolean).join(" ");
   }
+  if (!state.notice && state.items.some((hit) => hit.loose)) return texts.notThePhrase;
   return texts[state.notice] ?? "";
 }
 
@@ -37,6 +40,8 @@ function drawHeading(state, texts) {
   setText(byId("spelling"), spelt || texts[isUntitled ? "sent" : prompt]);
   byId("spelling").className = !spelt ? "prompt" : state.screen === "spell" ? "caret" : "";
   byId("spelling").classList.toggle("long", Boolean(spelt) && spelt.length > LONG_SPELLING);
+  const isStarting = state.screen === "spell" && !state.spelling;
+  setText(byId("rule"), isStarting ? texts.rule[+state.tapping] : state.tapped && state.list === "hits" && !state.playing ? texts.tapped : "");
   const words = (state.list === "hits" && !state.playing ? state.candidates : []).map((word) => {
     const choice = button({ word }, word);
     choice.setAttribute("aria-pressed", choice.classList.toggle("chosen", word === state.spelling));
@@ -49,6 +54,8 @@ function drawHeading(state, texts) {
 
 function drawHome(state, status, texts) {
   const isHome = status && state.screen === "spell" && !state.spelling;
+  // Whoever types may use the query language.
+  if (isHome && document.activeElement === byId("text")) return setChildren(byId("overview"), [el("section.help", {}, el("h2", {}, texts.syntaxTitle), syntaxHelp(texts))]);
   if (!isHome) return setChildren(byId("overview"), []);
   const panel = (list, hits) =>
     el("section", {}, el("h2", {}, texts[list]), ...(hits.length ? hits.map((hit) => card(hit, state.language, list)) : [el("p", {}, texts.none)]));

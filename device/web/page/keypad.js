@@ -43,6 +43,7 @@ export function drawKeypad(state, texts) {
     setText(keys.children[index].lastChild, label);
     keys.children[index].classList.toggle("idle", !label);
   });
+  setText(byId("mode"), texts.mode[+state.tapping]);
   setText(byId("talk"), texts.talk);
   byId("text").placeholder = texts.type;
   byId("text").setAttribute("aria-label", texts.type);

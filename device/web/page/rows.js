@@ -1,6 +1,7 @@
 // Makes the rows of a list, and the home screen's cards. Names may be cut short; a time never is.
 import { boxFormatter, clock } from "./box_time.js";
 import { button, el } from "./dom.js";
+import { foundWords, snippetParts } from "./marks.js";
 import { TEXTS } from "./texts.js";
 
 function dateText(iso, language, withSeconds) {
@@ -11,18 +12,18 @@ function dateText(iso, language, withSeconds) {
 }
 
 function snippet(hit) {
-  const [letters, [start, end]] = [[...hit.snippet], hit.marked];
-  const part = (tag, from, to) => el(tag, {}, letters.slice(from, to).join(""));
-  return el("span.snippet", {}, el("span", {}, part("bdi", 0, start)), part("mark", start, end), part("span", end));
+  const [before, marks, after] = hit.snippet ? snippetParts(hit) : ["", foundWords(hit), ""];
+  return el("span.snippet", {}, el("span", {}, el("bdi", {}, before)), el("span.marked", {}, marks), el("span", {}, after));
 }
 
 function about(hit, language, list) {
   const date = hit.said_at && dateText(hit.said_at, language, list !== "recordings");
   const times = [date, list === "recordings" ? clock(hit.end) : !date && clock(hit.start)].filter(Boolean);
   const [term, source] = [list === "alerts" && hit.query, hit.channel || hit.recording.split("/").pop()];
-  const names = (hit.snippet || term ? [term, source, hit.programme] : [hit.programme, source]).filter(Boolean);
+  const names = (hit.snippet || hit.loose || term ? [term, source, hit.programme] : [hit.programme, source]).filter(Boolean);
+  if (hit.missing.length) times.push(TEXTS[language].without(hit.missing));
   if (!hit.recording_id) times.push(TEXTS[language].deleted);
-  const heading = hit.snippet ? snippet(hit) : el("strong", {}, names.shift());
+  const heading = hit.snippet || hit.loose ? snippet(hit) : el("strong", {}, names.shift());
   const details = el("small", {}, el("span.when", {}, times.join(" · ")));
   if (names.length) details.prepend(el("span.names", {}, names.join(" · ")));
   return el("span.about", {}, heading, details);

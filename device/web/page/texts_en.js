@@ -13,6 +13,16 @@ export const ENGLISH = {
   search: "Search",
   term: "Word or name",
   hint: "Type or say a word, a name or a phrase. Earmark finds it by its sound, so a name need not be spelt right.",
+  syntaxTitle: "What you can type",
+  syntax: [
+    ["rising sea levels", "the phrase, or else those words close together"],
+    ['"sea level"', "this phrase and nothing looser"],
+    ["Pfizer OR Moderna", "either"],
+    ["flood AND bridge", "both within 30 s, or with NEAR/10 within 10 s"],
+    ['York -"New York"', "not where that is said"],
+    ["govern*", "any word that starts so"],
+    ['channel:radio4 date:"last week"', "also programme:, since: and until:"],
+  ],
   voice: "Search by voice",
   listening: "Listening. Press the button again when you have spoken.",
   noMicrophone: "The browser would not give its microphone.",
@@ -40,6 +50,9 @@ export const ENGLISH = {
   moreHere: (count) => `${count} more in this programme`,
   narrowIt: "There are more. Choose a bar of the chart, or a filter, to see them.",
   notFound: "Not found.",
+  notThePhrase: "That phrase was not found. Here its words were said close together.",
+  without: (words) => `without ${words.join(", ")}`,
+  foundAlone: "Found alone:",
   unworded: (length) => `${length} of what was searched has no transcript yet, so a mention may have been missed.`,
   whyEmpty: {
     empty_library: "The library is empty. Add a channel in the settings, or run “earmark index”.",
@@ -140,6 +153,9 @@ export const ENGLISH = {
   // The TV screen has all of the above, and these beside them or in their place.
   screen: {
     spell: "Spell a word on the keypad",
+    rule: ["Press each key once, and Earmark works out the word: “news” is 6397. 0 is a space.", "Tap each key until its letter shows: “news” is 66 33 9 7777."],
+    mode: ["English · one press a letter", "English · tapping"],
+    tapped: "That was read as tapping. One press a letter is enough: “news” is 6397.",
     listen: "Listening…",
     spoken: "What you said",
     sent: "Sent to this screen",
@@ -182,5 +198,7 @@ export const ENGLISH = {
       listen: ",,,,,,,,,cancel,,done",
     },
     colon: ": ",
+    comma: ", ",
+    stop: ".",
   },
 };

@@ -16,6 +16,7 @@ _MAX_BYTES, _MAX_SCORE = 1 << 20, 100.0
 _BETWEEN = "FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
 
 IndexColumn = Literal["words", "sounds"]
+ANY_ENDING = "*"  # After a look-up's last token, this lets that token go on.
 
 
 class IndexEntry(NamedTuple):
@@ -51,6 +52,11 @@ def decode_hypotheses(data: bytes) -> list[Hypothesis]:
         return [first._replace(score=min(first.score, 0.0)), *others]
     except (zlib.error, ValueError, TypeError, OverflowError, RecursionError) as error:
         raise LibraryError("transcript_damaged", text=error) from None
+
+
+def _matching(column: IndexColumn, tokens: list[str]) -> str:
+    phrase = " ".join(tokens).replace('"', " ")
+    return f'{column} : "{phrase}"' + " *" * (tokens[-1] == ANY_ENDING)
 
 
 class Transcripts:
@@ -252,14 +258,25 @@ class Transcripts:
 
         Returns each one's id and its recording's.
         """
-        phrase = " ".join(tokens).replace('"', " ")
         return self._sql.rows(
             "SELECT id, recording FROM utterance_index CROSS JOIN utterances"
             " ON id = utterance_index.rowid WHERE utterance_index MATCH ?1"
             " AND (?2 IS NULL OR +recording IN (SELECT value FROM json_each(?2)))"
             " ORDER BY utterance_index.rowid DESC LIMIT ?3",
-            *(f'{column} : "{phrase}"', None if among is None else json.dumps(list(among)), limit),
+            *(_matching(column, tokens), None if among is None else json.dumps(list(among)), limit),
         )
+
+    def ids_holding(self, runs: Iterable[tuple[IndexColumn, list[str]]], limit: int) -> list[int]:
+        """Return the ids of the latest utterances that hold any of some runs of tokens."""
+        sql = "SELECT rowid FROM utterance_index WHERE utterance_index MATCH ? ORDER BY 1 DESC"
+        wanted = " OR ".join(_matching(column, tokens) for column, tokens in runs if tokens)
+        return self._sql.column(f"{sql} LIMIT ?", wanted, limit) if wanted else []
+
+    def times_of(self, utterance_ids: Iterable[int]) -> list[tuple[int, int, float, float]]:
+        """Return the id, the recording's id, the start and the end of each of some utterances."""
+        sql = "SELECT id, recording, start, end FROM utterances"
+        ids = json.dumps(list(utterance_ids))
+        return self._sql.rows(f"{sql} WHERE id IN (SELECT value FROM json_each(?))", ids)
 
     def spellings(self, digits: str, limit: int, *, longer: bool = False) -> list[str]:
         """Return the commonest transcribed words that keys spell, or with `longer`, begin."""

@@ -130,3 +130,18 @@ def test_a_pronunciation_can_be_taken_back(earmark):
     assert earmark("pronounce", "Marrowgate").out == earmark("pronounce", "tower").out + plain
     assert [earmark("pronounce", "marrowgate", "--remove").status for _ in range(2)] == [0, 1]
     assert earmark("pronounce", "Marrowgate").out == plain
+
+
+def test_a_stored_term_keeps_its_meaning_and_a_new_one_is_a_query(earmark, library):
+    path = library.folder / "watched.toml"
+    path.write_text('[[watch]]\nterm = "STOP OR GO"\n[[watch]]\nterm = "govern"\n')
+    for query in "Pfizer OR Moderna", "govern*":
+        assert earmark("watch", "add", query).status == 0
+    names = [["STOP OR GO"], ["govern"], ["Pfizer", "Moderna"], []]
+    assert [term.names for term in read_terms(path)] == names
+    assert "as plain text" in earmark("watch", "list").out.splitlines()[0]
+    for query, problem in ("a OR", "mistake"), ("a date:today", "moves"), ("a NEAR/999 b", "apart"):
+        assert problem in earmark("watch", "add", query).err
+    for query in "STOP OR GO", "govern*":
+        assert earmark("watch", "remove", query).status == 0
+    assert [term.term for term in read_terms(path)] == ["govern", "Pfizer OR Moderna"]

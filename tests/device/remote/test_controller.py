@@ -48,6 +48,7 @@ def repeated(tmp_path_factory, speech):
 
 @pytest.fixture
 def frontend(repeated):
+    (repeated.folder / "keypad.json").unlink(missing_ok=True)
     return Frontend(repeated)
 
 
@@ -204,3 +205,34 @@ def test_voice_from_the_shell(earmark, news, tmp_path, speech):
         done = search(samples)
         assert (done.status, done.err) == (1, "I heard nothing\n")
     assert "10 s at most" in search(speech).err
+
+
+@pytest.mark.parametrize(
+    ("keys", "spelling", "tapped"),
+    [
+        ("44 666 7777 7 444 8 2 555", "hospital", True),
+        ("46774825", "hospital", False),
+        ("6666333777662", "moderna", True),
+        ("6666", "moon", False),
+    ],
+)
+def test_tapping_is_recognised(frontend, keys, spelling, tapped):
+    state = frontend(keys.replace(" ", ""))
+    assert (state["spelling"], state["tapped"], state["tapping"]) == (spelling, tapped, False)
+    assert (frontend("#")["notice"] is None) == (spelling == "hospital")
+
+
+def test_several_keyed_words_are_searched_loosely(frontend):
+    assert frontend("467748250277483")["spelling"] == "hospital arrive"
+    state = frontend("#")
+    assert state["notice"] is None and all(hit["loose"] for hit in state["items"][:4])
+
+
+def test_language_and_mode_outlast_a_restart(library):
+    Frontend(library)("#4#5")
+    assert [Frontend(library)("")[key] for key in ("language", "tapping")] == ["ja", True]
+    Frontend(library)("#5")
+    changed = Controller(LibraryHandle(library.folder), "ja", 3, lambda: 0).speller
+    assert (changed.language, changed.tapping) == ("ja", True), "new settings win"
+    (library.folder / "keypad.json").write_text("[")
+    assert [Frontend(library)("")[key] for key in ("language", "tapping")] == ["en", False]

@@ -335,3 +335,24 @@ def test_every_view_fits_and_passes_axe(browse, running, viewport, locale, schem
             expect(page.locator("[aria-busy]")).to_have_count(0)
             assert page.evaluate("document.documentElement.scrollWidth") <= viewport[0], query
             assert serious_findings(page) == [], query
+
+
+@pytest.mark.parametrize("size", SIZES[:2])
+def test_half_remembered_words_and_the_query_language(browse, size):
+    with browse(
+        "q=hospital+arrive+family", viewport=dict(zip(("width", "height"), size, strict=True))
+    ) as page:
+        expect(page.locator(".results .notice").first).to_contain_text("phrase was not found")
+        expect(page.locator(".hit").first.locator("mark")).to_have_count(3)
+        box = page.get_by_role("searchbox")
+        box.fill("harbour submarine visitors giraffe")
+        box.press("Enter")
+        expect(page.locator(".results")).to_contain_text("Found alone")
+        page.get_by_role("link", name="harbour OR visitors").click()
+        expect(page.locator(".hit").first).to_be_visible()
+        box.fill("(harbour OR visitors")
+        box.press("Enter")
+        page.get_by_text("What you can type").click()
+        expect(page.locator(".results")).to_contain_text("this bracket is not closed")
+        assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
+        assert serious_findings(page) == []

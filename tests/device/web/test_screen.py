@@ -122,6 +122,8 @@ def states(page, running, language):
         ("hits", "icebreaker", "", "[data-screen=hits] #paging:not(:empty)"),
         ("paused", None, "15", "[data-screen=play] #clock:text-matches('Paused|一時停止中')"),
         ("snippet", "hospital", "", "[data-screen=hits] li:first-child mark:text('hospital')"),
+        ("loose", "hospital arrive family", "", "li:first-child mark:text('arrived')"),
+        ("tapped", "", "446667777744482555", "#rule:not(:empty) ~ #candidates .chosen"),
         ("not found", "a submarine in the harbour of Constantinople", "", "#spelling.long"),
         ("error", "!?", "", "#notice.bad"),
         ("menu", "", "#", "[data-screen=menu]"),
@@ -311,3 +313,22 @@ def test_nothing_looks_alive_once_the_daemon_is_frozen_or_gone(started, running)
         expect(page.locator("#text")).to_have_value("pangolins")
         assert page.evaluate("main.scrollHeight <= main.clientHeight")
         assert serious_findings(page) == []
+
+
+def test_the_screen_teaches_its_own_use(page, running):
+    expect(page.locator("#rule")).to_contain_text("Press each key once")
+    expect(page.locator("#mode")).to_have_text("English · one press a letter")
+    page.locator("#text").focus()
+    expect(page.locator(".syntax")).to_contain_text("Pfizer OR Moderna")
+    page.locator("#text").blur()
+    press(running, *"6666333777662")
+    expect(page.locator("#spelling")).to_have_text("moderna")
+    expect(page.locator("#rule")).to_contain_text("read as tapping")
+    ask(running, "/api/text", {"text": "hospital arrive family"})
+    expect(page.locator("#notice")).to_contain_text("phrase was not found")
+    ask(running, "/api/text", {"text": "harbour submarine visitors giraffe"})
+    expect(page.locator("#notice")).to_contain_text("Found alone: harbour, visitors.")
+    press(running, "menu", "4")
+    expect(page.locator("#mode")).to_have_text("English · tapping")
+    press(running, "menu", "4", "menu", "5")
+    expect(page.locator("#rule")).to_contain_text("1回だけ")

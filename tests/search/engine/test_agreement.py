@@ -98,7 +98,7 @@ def test_an_alert_has_the_score_of_a_search_of_its_channel_at_that_time(archive,
     random_library(archive, news, seed)
     watch_list, wanted = archive._handle.watch_list, {}
     for piece in archive.recordings():
-        watch_list.spot([Watched(archive.query(TERM), 0.5)], piece, 0.0, more=False)
+        watch_list.spot([Watched(TERM, archive.query(TERM), 0.5)], piece, 0.0, more=False)
         so_far = Filter(channel=piece.channel, until=piece.started_at + piece.seconds)
         for hit in archive.search(TERM, only=so_far):
             # Each turn looks back 12 s.

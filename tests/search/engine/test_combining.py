@@ -6,7 +6,8 @@ import pytest
 from earmark.search import QueryError, Recording
 from earmark.search.detection.match import Match, once_each
 from earmark.search.engine import run
-from earmark.search.engine.request import QUICK, AnyOf, Effort, Near, tree_of
+from earmark.search.engine.request import QUICK, Effort
+from earmark.search.query.tree import AnyOf, Near
 from tests.search.archives import DAY, NOON, add, ask, babble, with_words, word
 
 TERM, LONGER, OTHER, NAME = "hospital", "wildlife hospital", "icebreaker", "Branzovsky"
@@ -65,9 +66,8 @@ def test_every_list_and_the_trend_agree(archive, news, monkeypatch):
     for terms, wanted in CASES[:3]:
         clips = archive.search(TERM, distinct=True, **terms)
         assert sum(hit.airings for hit in clips) == len(wanted), terms
-        tree = tree_of(
-            archive.query(TERM), **{k: archive._search.terms(v) for k, v in terms.items()}
-        )
+        others = [terms.get(kind, ()) for kind in ("alternatives", "near", "without")]
+        tree = archive._search.request(TERM, others).query
         day = ask(archive, tree, limit=9, during=(NOON + DAY, NOON + 2 * DAY), effort=QUICK)
         assert sorted(moments(day.hits)) == [each for each in wanted if each[0] == 1], terms
     hits = archive.search(TERM, alternatives=OTHER, sort="oldest", doubtful=True)

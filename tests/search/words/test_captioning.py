@@ -157,3 +157,10 @@ def test_whisper_skips_what_they_cover_unless_told_otherwise(beside, library):
     assert_said(hits := library.search("icebreaker"), "icebreaker")
     sources = [hit.words_from for hit in sorted(hits, key=lambda hit: hit.start)]
     assert sources == ["captions", "whisper"]
+
+
+@pytest.mark.parametrize(("kana", "kanji"), [("がくせい", "学生"), ("ほっかいどう", "北海道")])
+def test_kana_finds_what_its_kanji_finds(beside, library, kana, kanji):
+    beside(lines_of(JAPANESE), JAPANESE)
+    (by_kana,), (by_kanji,) = library.search(kana), library.search(kanji)
+    assert (marked(by_kana), by_kana.score) == (kanji, pytest.approx(by_kanji.score, abs=0.01))

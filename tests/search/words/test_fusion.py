@@ -9,7 +9,8 @@ from earmark.search.detection.match import Match
 from earmark.search.query.pattern import patterns_of
 from earmark.search.query.text import parse_query
 from earmark.search.types import Hypothesis, Recording, Utterance, Word
-from earmark.search.words.fusion import Term, fused, is_inside_a_word
+from earmark.search.words.fusion import fused, is_inside_a_word
+from earmark.search.words.term import Term
 
 
 def reader_of(utterances):

@@ -4,6 +4,7 @@ import { addressOf } from "./address.js";
 import { post } from "../client.js";
 import { acting, downloading } from "./actions.js";
 import { dotted, el } from "../dom.js";
+import { foundWords, snippetParts } from "../marks.js";
 import { icon } from "./widgets.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
@@ -21,10 +22,8 @@ export const sendToTv = (moment, onSent) =>
   });
 
 export function snippet(hit) {
-  if (!hit.snippet) return el("span.snippet", {}, el("mark", {}, hit.query && !hit.spelling ? hit.query : texts.spokenHit));
-  const [letters, [start, end]] = [[...hit.snippet], hit.marked];
-  const part = (from, to) => letters.slice(from, to).join("");
-  return el("span.snippet", {}, part(0, start), el("mark", {}, part(start, end)), part(end));
+  const named = () => (hit.loose ? foundWords(hit) : el("mark", {}, hit.query && !hit.spelling ? hit.query : texts.spokenHit));
+  return el("span.snippet", {}, hit.snippet ? snippetParts(hit) : named());
 }
 
 function row(hit, rank, found, values) {
@@ -40,6 +39,7 @@ function row(hit, rank, found, values) {
       { href: addressOf({ ...values, recording, at: start.toFixed(2) }), "data-key": `hit ${rank}` },
       el("time", {}, icon("play"), time),
       snippet(hit),
+      hit.missing.length > 0 && el("span.badge", {}, texts.without(hit.missing)),
       hit.airings > 1 && el("span.badge", {}, texts.aired(format.number(hit.airings), found.airings_complete)),
       el("span.score", { title: texts.confidence }, format.percent(score), !hit.confident && ` ${texts.doubtful}`),
     ),

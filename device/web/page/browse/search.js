@@ -6,6 +6,7 @@ import { el, fill } from "../dom.js";
 import { field, options } from "./widgets.js";
 import { dayAfter, duration } from "./format.js";
 import { hitGroups } from "./hits.js";
+import { syntaxHelp } from "../marks.js";
 import { texts } from "./texts.js";
 import { barLabel, trendChart } from "./trend.js";
 import { voiceButton } from "./voice.js";
@@ -52,14 +53,16 @@ function searchForm() {
   const form = el(
     "form",
     { role: "search", onsubmit: (event) => (event.preventDefault(), submit()) },
-    el("div.query", {}, input, voiceButton((heard) => ((input.value = ""), submit(heard))), el("button.primary", {}, texts.search)),
+    el("div.query", {}, input, voiceButton(({ heard, text }) => ((input.value = text), submit(heard))), el("button.primary", {}, texts.search)),
     filters,
+    el("details.help", {}, el("summary", {}, texts.syntaxTitle), syntaxHelp(texts)),
   );
 
-  function submit(heard = current().heard) {
+  // What was said stays part of the query until its words are edited.
+  function submit(heard = input.value.trim() === (current().q ?? "") && current().heard) {
     if (!form.checkValidity()) return; // A year is still being typed.
     const values = Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, value.replace(/\s+/g, " ").trim()]));
-    go(addressOf({ ...values, heard: !values.q && heard, by: current().by }));
+    go(addressOf({ ...values, heard, by: current().by }));
   }
 
   function offer(list, value, label = value) {
@@ -87,9 +90,13 @@ function notes(found, values) {
   const doubtful = !values.all && el("a", { href: changed({ all: 1, recording: null, at: null }) }, texts.showDoubtful);
   const why = found.why_empty;
   const meant = why?.nearest && el("a", { href: changed({ [why.code === "no_such_channel" ? "channel" : "programme"]: why.nearest }) }, texts.didYouMean(why.nearest));
+  const either = found.found_alone.join(" OR ");
+  const alone = either && el("a", { href: changed({ q: either, heard: null, or: null, near: null, without: null, recording: null, at: null }) }, either);
   return [
+    found.hits.some((hit) => hit.loose) && note(texts.notThePhrase),
     found.too_short && note(texts.tooShort),
     !found.hits.length && (why ? note(texts.whyEmpty[why.code] ?? why.text, " ", meant) : note(texts.notFound, " ", doubtful)),
+    alone && note(texts.foundAlone, " ", alone),
     found.unworded_seconds > 0 && note(texts.unworded(duration(found.unworded_seconds))),
     !found.complete && found.hits.length > 0 && note(texts.tooCommon),
   ];
@@ -110,7 +117,8 @@ export function searchView() {
     const clear = values.bar && el("a.chip", { href: addressOf({ ...values, bar: null, limit: null }) }, barLabel(from, values.by), " ✕");
     fill(count, found.hits.length > 0 && (found.more ? texts.firstHits(found.hits.length) : texts.hitCount(found.hits.length)), " ", clear);
     fill(list, notes(found, values), hitGroups(found, values), found.more && (limit < MAX_HITS ? more : el("p.notice", {}, texts.narrowIt)));
-    return found.hits.length > 0 || (!found.why_empty && Boolean(values.bar));
+    // A trend counts only the phrase, so it would say nothing of loose hits.
+    return found.hits.some((hit) => !hit.loose) || (!found.why_empty && Boolean(values.bar));
   }
 
   const trendArguments = (values) => ({ ...searchArguments(values), by: values.by });

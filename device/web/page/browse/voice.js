@@ -8,9 +8,9 @@ import { texts } from "./texts.js";
 
 const MAX_MS = 6000;
 
-// `onHeard` gets the phones that name the query.
+// `onHeard` gets the phones that name the query, and its words if there are any.
 export function voiceButton(onHeard) {
-  const hear = async (audio) => onHeard((await post("hear", audio)).heard);
+  const hear = async (audio) => onHeard(await post("hear", audio));
   // A browser gives its microphone only to HTTPS and localhost. Elsewhere a phone offers its own recorder for this input.
   const file = el("input", { type: "file", accept: "audio/*", capture: true, hidden: true });
   file.addEventListener("change", acting(() => file.files[0] && hear(file.files[0]).finally(() => (file.value = ""))));

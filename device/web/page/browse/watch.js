@@ -43,7 +43,10 @@ function editor(name, { title, advice, fields, body, row, outcome }) {
   return { element, update: () => get(name).then(show, (error) => fill(list, problem(error))) };
 }
 
-const entryLink = (term, about) => el("a.moment", { href: addressOf({ q: term, sort: "newest" }) }, el("strong", {}, term), el("span.snippet.quiet", {}, about));
+const entryLink = (term, about, q = term) => el("a.moment", { href: addressOf({ q, sort: "newest" }) }, el("strong", {}, term), el("span.snippet.quiet", {}, about));
+
+// A watched term is never searched for loosely, and an older one's operators are plain text.
+const asQuery = ({ term, operators }) => (operators || !/[\s"|*()]/.test(term) ? term : `"${term.replace(/["*]/g, " ")}"`);
 
 const aboutTerm = (entry) =>
   dotted(
@@ -75,7 +78,7 @@ function terms() {
       if (entry?.too_short) throw new Error(texts.tooShortToWatch(term));
       return after.length > before.length ? texts.added(term) : texts.alreadyListed(term, entry && aboutTerm(entry));
     },
-    row: (entry, remove) => [entryLink(entry.term, aboutTerm(entry)), entry.removable && remove(entry, { term: entry.term })],
+    row: (entry, remove) => [entryLink(entry.term, aboutTerm(entry), asQuery(entry)), entry.removable && remove(entry, { term: entry.term })],
   });
 }
 

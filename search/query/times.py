@@ -1,10 +1,14 @@
-"""Reading times as people type them, and in each form that Earmark prints, in both languages."""
+"""Reading times as people type them, and in each form that Earmark prints, in both languages.
+
+dateparser would add most of a second and 20 MB to a command, and reads "last week" as a moment.
+"""
 
 import math
 import re
 import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
+from typing import Any
 
 _MAX_CHARACTERS = 80
 # A date with no year may lie this far ahead before it is taken for last year's.
@@ -52,6 +56,33 @@ _REWRITES = [
     (r"曜日?|[,()·]|(?<=[a-z])\.", " "),
 ]
 _CLOCK = re.compile(r"([0-9]{1,2})(?:[:.]([0-9]{1,2})(?:[:.]([0-9]{1,3}(?:\.[0-9]+)?))?)?([ap]m)?")
+
+# Applied in turn, these turn the names of periods into English.
+_PERIOD_REWRITES: list[tuple[str, Any]] = [
+    (r"今朝|けさ", "this morning"),
+    (r"昨夜|昨晩|ゆうべ", "last night"),
+    (r"今夜|今晩|\btonight\b", "this night"),
+    (r"の?(?:午前中|午前|朝)$", " morning"),
+    (r"の?午後$", " afternoon"),
+    (r"の?夕方$", " evening"),
+    (r"の?[夜晩]$", " night"),
+    (r"^(?:先週の?週?末)$", "last weekend"),
+    (r"^(?:今週の?週?末|週末|(?:the )?weekend)$", "this weekend"),
+    (r"^(?:去年|昨年)$", "last year"),
+    (r"^(?:過去|直近|この|ここ) ?(.+?)(?:(?<=日)間)?$", r"past \1"),
+    (r"^(?:the )?last (?=[0-9])|^the (?:last|past) ", "past "),
+    (r"^past (?=[a-z])", "past 1 "),
+    (
+        r"^(?:([0-9]{4})年 ?)?([0-9]{1,2})月$",
+        lambda m: f"{_MONTHS[(int(m[2]) - 1) % 12]} {m[1] or ''}",
+    ),
+]
+_UNITS_AGO = {"this ": 0, "last ": 1, "今": 0, "先": 1, "先々": 2}
+_LONG_UNITS = {"week": "week", "weekend": "weekend", "month": "month", "year": "year"}
+_LONG_UNITS |= {"週": "week", "月": "month", "年": "year"}
+# From one hour after midnight to another. A night runs on into the next day.
+_PARTS_OF_DAY = {"morning": (0, 12), "afternoon": (12, 18), "evening": (17, 24), "night": (18, 30)}
+_SMALL_HOURS = 5  # Until then, "tonight" began yesterday.
 
 
 def _tidy(text: str) -> str:
@@ -165,20 +196,80 @@ def _iso(text: str) -> datetime | None:
     return None
 
 
+def _months(year: int, month: int, count: int) -> tuple[datetime, datetime]:
+    """`month` may lie outside its year."""
+    first, end = (divmod(12 * year + month - 1 + more, 12) for more in (0, count))
+    return datetime(first[0], first[1] + 1, 1), datetime(end[0], end[1] + 1, 1)
+
+
+def _calendar_period(unit: str, ago: int, today: datetime) -> tuple[datetime, datetime]:
+    if unit == "month":
+        return _months(today.year, today.month - ago, 1)
+    if unit == "year":
+        return _months(today.year - ago, 1, 12)
+    if (
+        unit == "weekend"
+    ):  # One that has not begun holds nothing, so on a weekday both are the last.
+        ago = ago or today.weekday() < 5
+    monday = today - timedelta(days=today.weekday(), weeks=ago)
+    return monday + timedelta(days=5 * (unit == "weekend")), monday + timedelta(weeks=1)
+
+
+def _named_period(text: str, here: datetime) -> tuple[datetime, datetime] | None:
+    """Return the start and end of a period other than a whole day, if text names one."""
+    if re.search("(?<![0-9])(?:0+|1[3-9]|[2-9][0-9])月", text):
+        return None
+    for pattern, replacement in _PERIOD_REWRITES:
+        text = re.sub(pattern, replacement, text).strip()
+    today, (first, _, rest) = datetime.combine(here, time()), text.partition(" ")
+    if found := re.fullmatch(f"({'|'.join(_UNITS_AGO)})({'|'.join(_LONG_UNITS)})", text):
+        return _calendar_period(_LONG_UNITS[found[2]], _UNITS_AGO[found[1]], today)
+    if first == "past" and (seconds := _length(rest)):
+        return datetime.fromtimestamp(here.timestamp() - seconds), here
+    if (month := _index_of(first, _MONTHS)) is not None and re.fullmatch("([0-9]{4})?", rest):
+        return _months(int(rest or today.year - (month >= today.month)), month + 1, 1)
+    day, _, part = text.rpartition(" ")
+    if part not in _PARTS_OF_DAY:
+        return None
+    start, end = _PARTS_OF_DAY[part]
+    if day in ("", "this", "last"):
+        midnight = today - timedelta(days=day == "last" or (end >= 24 and here.hour < _SMALL_HOURS))
+    else:
+        midnight = datetime.combine(_in_words(day, here.date()), time())
+    return midnight + timedelta(hours=start), midnight + timedelta(hours=end)
+
+
+def _read(text: str, now: float | None) -> tuple[datetime, datetime | None]:
+    """Return a moment, or a period's start and end."""
+    text, here = _tidy(text), datetime.now() if now is None else datetime.fromtimestamp(now)
+    if re.fullmatch(r"[0-9]{9,10}(\.[0-9]*)?", text):
+        return datetime.fromtimestamp(float(text)), None
+    # "5日" is the fifth of the month, unless it says "ago".
+    ago = _length(re.sub(" ?(ago|前)$", "", text)) if not text.endswith("日") else None
+    if ago is not None or text in ("now", "今"):
+        return datetime.fromtimestamp(here.timestamp() - (ago or 0)), None
+    return _named_period(text, here) or (_iso(text) or _in_words(text, here.date()), None)
+
+
 def read_moment(text: str, now: float | None = None) -> float:
-    """Read a date, a time of day or both, as seconds since 1970. Raises `ValueError`.
+    """Read a date, a time of day or a period's start, as seconds since 1970. Raises `ValueError`.
 
     Without an offset it is local. A weekday is the latest one, which may be today, and a time of
     day alone is today's.
     """
-    text, here = _tidy(text), datetime.now() if now is None else datetime.fromtimestamp(now)
-    if re.fullmatch(r"[0-9]{9,10}(\.[0-9]*)?", text):
-        return float(text)
-    # "5日" is the fifth of the month, unless it says "ago".
-    ago = _length(re.sub(" ?(ago|前)$", "", text)) if not text.endswith("日") else None
     try:
-        if ago is not None or text in ("now", "今"):
-            return datetime.fromtimestamp(here.timestamp() - (ago or 0)).timestamp()
-        return (_iso(text) or _in_words(text, here.date())).timestamp()
+        return _read(text, now)[0].timestamp()
+    except (OverflowError, OSError):
+        raise ValueError(text) from None
+
+
+def read_period(text: str, now: float | None = None) -> tuple[float, float]:
+    """Read a period's start and end. A moment stands for its local day. Raises `ValueError`."""
+    try:
+        start, end = _read(text, now)
+        if end is None:
+            start = datetime.combine(datetime.fromtimestamp(start.timestamp()), time())
+            end = start + timedelta(days=1)
+        return start.timestamp(), end.timestamp()
     except (OverflowError, OSError):
         raise ValueError(text) from None

@@ -8,7 +8,7 @@ import pytest
 
 from earmark.device.console import clock_time, time_of_day
 from earmark.device.shapes import iso_time
-from earmark.device.times import read_moment, read_seconds
+from earmark.search.query.times import read_moment, read_period, read_seconds
 
 # On a Wednesday, three days after the clocks went forward.
 NOW = "2026-04-01 15:00"
@@ -61,8 +61,8 @@ def test_moments(wanted):
 
 def test_what_is_unclear_or_wrong_is_refused():
     wrong = "|at|6|13pm|30:00|6:60|01/03/2026|1.3|31 Feb|Tue 2026-03-02|monday tuesday|6pm 7pm|last"
-    wrong += "|last week|march|2026|yesterday 6|5日|soon|nan|2026-13-01|999999999w|9999-12-31 29:00"
-    wrong += "|monday week|week monday|last monday last week|yesterday last week|先週"
+    wrong += "|2026|yesterday 6|5日|soon|nan|2026-13-01|999999999w|9999-12-31 29:00"
+    wrong += "|monday week|week monday|last monday last week|yesterday last week"
     for text in *wrong.split("|"), "1" * 100_000, "1m" * 39 + "x":
         with pytest.raises(ValueError):
             read_moment(text, at(NOW))
@@ -94,3 +94,42 @@ def test_lengths():
     for text in "", "-1", "1,5", "6pm", "inf", "1:2:3:4":
         with pytest.raises(ValueError):
             read_seconds(text)
+
+
+PERIODS = {
+    ("2026-03-23", "2026-03-30"): ["last week", "先週"],
+    ("2026-03-30", "2026-04-06"): ["This week", "今週"],
+    ("2026-03-16", "2026-03-23"): ["先々週"],
+    ("2026-03-28", "2026-03-30"): ["last weekend", "the weekend", "週末", "先週末"],
+    ("2026-04-01", "2026-05-01"): ["this month", "今月", "april"],
+    ("2026-03-01", "2026-04-01"): ["last month", "先月", "March", "march 2026", "3月", "2026年3月"],
+    ("2025-12-01", "2026-01-01"): ["december", "12月"],
+    ("2025-01-01", "2026-01-01"): ["last year", "去年"],
+    ("2026-04-01", "2026-04-01 12:00"): ["this morning", "今朝", "今日の午前中"],
+    ("2026-03-31 12:00", "2026-03-31 18:00"): ["yesterday afternoon", "昨日の午後"],
+    ("2026-03-31 18:00", "2026-04-01 06:00"): ["last night", "昨夜", "ゆうべ", "火曜の夜"],
+    ("2026-04-01 18:00", "2026-04-02 06:00"): ["tonight", "今夜"],
+    ("2026-03-30 17:00", "2026-03-31"): ["monday evening"],
+    ("2026-03-30 15:00", NOW): ["the last 2 days", "past 48 hours", "過去2日間"],
+    ("2026-03-29", "2026-03-30"): ["sunday", "2026-03-29", "3 days ago"],
+}
+
+
+@pytest.mark.parametrize(("period", "texts"), PERIODS.items())
+def test_periods(period, texts):
+    for text in texts:
+        assert read_period(text, at(NOW)) == tuple(map(at, period)), text
+        assert read_moment(text, at(NOW)) == at(period[0]) or text == "3 days ago", text
+
+
+def test_in_the_small_hours_tonight_began_yesterday():
+    for text in "tonight", "last night":
+        assert read_moment(text, at("2026-04-01 01:00")) == at("2026-03-31 18:00")
+
+
+@pytest.mark.parametrize(
+    "text", ["13月", "0月", "next night", "past", "may 0000", "last last week"]
+)
+def test_what_is_no_period_is_refused(text):
+    with pytest.raises(ValueError):
+        read_period(text, at(NOW))
