@@ -61,9 +61,10 @@ def run(
         if request.by:
             return search.counted(request.by)
         found = search.listed()
-        if not isinstance(subject, OrLoosely) or request.during or found.is_confident:
+        if not isinstance(subject, OrLoosely) or _is_settled(subject, found):
             return found
-        if subject is not request.query and search.is_said(strictly(subject)):
+        is_narrowed_down = request.during or subject is not request.query
+        if is_narrowed_down and search.is_said(strictly(subject)):
             return found
         if not (loose := subject.loose()).words:
             return found
@@ -71,17 +72,25 @@ def run(
         return _joined(_Search(space, loosely, words).listed(), found, request)
 
 
+def _is_settled(subject: OrLoosely, found: Result) -> bool:
+    """Say whether a phrase was found. Of keys, one with an invented word may fit by chance."""
+    if not isinstance(keyed := subject.phrase, KeyedQuery):
+        return found.is_confident
+    known = {each.text for each in keyed.spellings if each.is_known}
+    return any(hit.confident and hit.spelling in known for hit in found.hits)
+
+
 def _joined(loose: Result, phrase: Result, request: Request) -> Result:
-    """Return a loose search's result, with any doubtful hits of the phrase that it lacks."""
+    """Return a loose search's result, and then any hits of the phrase that it lacks."""
 
     def is_in(hit: Hit, others: list[Hit]) -> bool:
         own = (each for each in others if each.recording_id == hit.recording_id)
         return any(overlap(each, hit.start, hit.end) > 0 for each in own)
 
     sure = [hit for hit in loose.hits if hit.confident]
-    doubtful = [hit for hit in phrase.hits if not is_in(hit, sure)]
-    doubtful += [hit for hit in loose.hits if not (hit.confident or is_in(hit, doubtful))]
-    hits = [*sure, *sorted(doubtful, key=lambda hit: -hit.score)][: request.limit]
+    rest = [hit for hit in phrase.hits if not is_in(hit, sure)]
+    rest += [hit for hit in loose.hits if not (hit.confident or is_in(hit, rest))]
+    hits = [*sure, *sorted(rest, key=lambda hit: -hit.score)][: request.limit]
     if request.sort != "best":
         way = -1 if request.sort == "newest" else 1
         hits.sort(

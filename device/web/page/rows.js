@@ -13,7 +13,9 @@ function dateText(iso, language, withSeconds) {
 
 function snippet(hit) {
   const [before, marks, after] = hit.snippet ? snippetParts(hit) : ["", foundWords(hit), ""];
-  return el("span.snippet", {}, el("span", {}, el("bdi", {}, before)), el("span.marked", {}, marks), el("span", {}, after));
+  // The text between marks is cut short before any mark is.
+  const parts = marks.map((part) => (typeof part === "string" ? part && el("span", {}, part) : part));
+  return el("span.snippet", {}, el("span", {}, el("bdi", {}, before)), parts, el("span", {}, after));
 }
 
 function about(hit, language, list) {

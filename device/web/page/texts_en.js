@@ -153,7 +153,7 @@ export const ENGLISH = {
   // The TV screen has all of the above, and these beside them or in their place.
   screen: {
     spell: "Spell a word on the keypad",
-    rule: ["Press each key once, and Earmark works out the word: “news” is 6397. 0 is a space.", "Tap each key until its letter shows: “news” is 66 33 9 7777."],
+    rule: ["Press each key once, and Earmark finds the word: “news” is 6397.", "Tap each key until its letter shows: “news” is 66 33 9 7777."],
     mode: ["English · one press a letter", "English · tapping"],
     tapped: "That was read as tapping. One press a letter is enough: “news” is 6397.",
     listen: "Listening…",

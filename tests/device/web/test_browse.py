@@ -339,9 +339,7 @@ def test_every_view_fits_and_passes_axe(browse, running, viewport, locale, schem
 
 @pytest.mark.parametrize("size", SIZES[:2])
 def test_half_remembered_words_and_the_query_language(browse, size):
-    with browse(
-        "q=hospital+arrive+family", viewport=dict(zip(("width", "height"), size, strict=True))
-    ) as page:
+    with browse("q=hospital+arrive+family", viewport=size) as page:
         expect(page.locator(".results .notice").first).to_contain_text("phrase was not found")
         expect(page.locator(".hit").first.locator("mark")).to_have_count(3)
         box = page.get_by_role("searchbox")

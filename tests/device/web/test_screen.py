@@ -191,6 +191,25 @@ def test_keys_say_what_they_do_now(page, running):
     expect(label(page, "7")).to_be_empty()
 
 
+def test_the_screen_teaches_its_own_use(page, running):
+    expect(page.locator("#rule")).to_contain_text("Press each key once")
+    expect(page.locator("#mode")).to_have_text("English · one press a letter")
+    page.locator("#text").focus()
+    expect(page.locator(".syntax")).to_contain_text("Pfizer OR Moderna")
+    page.locator("#text").blur()
+    press(running, *"6666333777662")
+    expect(page.locator("#spelling")).to_have_text("moderna")
+    expect(page.locator("#rule")).to_contain_text("read as tapping")
+    ask(running, "/api/text", {"text": "hospital arrive family"})
+    expect(page.locator("#notice")).to_contain_text("phrase was not found")
+    ask(running, "/api/text", {"text": "harbour submarine visitors giraffe"})
+    expect(page.locator("#notice")).to_contain_text("Found alone: harbour, visitors.")
+    press(running, "menu", "4")
+    expect(page.locator("#mode")).to_have_text("English · tapping")
+    press(running, "menu", "4", "menu", "5")
+    expect(page.locator("#rule")).to_contain_text("1回だけ")
+
+
 def test_text_that_starts_with_digits_is_typed_whole(page, running):
     for text in ("5G", "10 Downing Street", "9/11", "007 film", "$5 note", "3M"):
         go_home(running)
@@ -313,22 +332,3 @@ def test_nothing_looks_alive_once_the_daemon_is_frozen_or_gone(started, running)
         expect(page.locator("#text")).to_have_value("pangolins")
         assert page.evaluate("main.scrollHeight <= main.clientHeight")
         assert serious_findings(page) == []
-
-
-def test_the_screen_teaches_its_own_use(page, running):
-    expect(page.locator("#rule")).to_contain_text("Press each key once")
-    expect(page.locator("#mode")).to_have_text("English · one press a letter")
-    page.locator("#text").focus()
-    expect(page.locator(".syntax")).to_contain_text("Pfizer OR Moderna")
-    page.locator("#text").blur()
-    press(running, *"6666333777662")
-    expect(page.locator("#spelling")).to_have_text("moderna")
-    expect(page.locator("#rule")).to_contain_text("read as tapping")
-    ask(running, "/api/text", {"text": "hospital arrive family"})
-    expect(page.locator("#notice")).to_contain_text("phrase was not found")
-    ask(running, "/api/text", {"text": "harbour submarine visitors giraffe"})
-    expect(page.locator("#notice")).to_contain_text("Found alone: harbour, visitors.")
-    press(running, "menu", "4")
-    expect(page.locator("#mode")).to_have_text("English · tapping")
-    press(running, "menu", "4", "menu", "5")
-    expect(page.locator("#rule")).to_contain_text("1回だけ")

@@ -55,9 +55,10 @@ def test_words_and_a_time_by_voice(library, earmark, tmp_path, speech):
     query = said("Branzovsky", "this morning")
     assert_said(library.search_voice(query, model="base"), "Branzovsky")
     found = earmark("search", "--settings", settings, "--voice", said("hospital", "this morning"))
-    assert (found.status, len(found.out.splitlines())) == (0, 1)
+    assert found.status == 0 and " 0:25." in found.out.splitlines()[0]
     assert 'hospital date:"this morning"' in found.err.lower()
-    assert library.search_voice(said("docked", "this morning"), model="base")[0].end > 7.5
+    query = said("Branzovsky has docked this morning")
+    assert "date:" not in earmark("search", "--settings", settings, "--voice", query).err
     library.index(BULLETIN, started_at=(midnight - timedelta(days=2)).timestamp())
     found = earmark("search", "--settings", settings, "--voice", said("hospital", "this morning"))
     assert found.status == 1 and "nothing was recorded" in found.err
