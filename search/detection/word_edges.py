@@ -65,6 +65,17 @@ def longer_word(pattern: Pattern, lattice: Floats, first: int, last: int) -> flo
         *((head + words[0], len(head), chance * ends) for head, chance in heads.items()),
         *((words[-1] + tail, len(tail), starts * chance) for tail, chance in tails.items()),
     ]
+    # A sound at the term's edge may be heard twice, and the match may have taken the inner one.
+    readings += [
+        (head[:-1] + words[0], len(head) - 1, chance * ends)
+        for head, chance in heads.items()
+        if head[1:] and head[-1] == words[0][0]
+    ]
+    readings += [
+        (words[-1] + tail[1:], len(tail) - 1, starts * chance)
+        for tail, chance in tails.items()
+        if tail[0] == words[-1][-1] and tail[1:] not in pattern.endings
+    ]
     if len(words) == 1:
         readings += [
             (head + words[0] + tail, len(head + tail), chance * other)

@@ -43,6 +43,7 @@ def judged(term, heard):
         ("continual", "| K AH N T IH N Y UW AH L IY |"),
         ("question", "AH | K W EH S CH AH N IH NG | AE T"),
         ("variably", "N AA T | IH N V EH R IY AH B L IY | K"),
+        ("variably", "N AA T | IH N V V EH R IY AH B L IY | K"),
         ("collection", "| R EH K AH L EH K SH AH N #"),
         ("expect", "| AH N IH K S P EH K T IH D |"),
         ("shine", "DH AH | S AH N ? SH AY N | OW"),
