@@ -3,32 +3,56 @@
 import argparse
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
-from earmark.device.console import (
-    clock_time,
-    moment_argument,
-    period_argument,
-    say,
-    seconds_argument,
-)
+from earmark.device.console import clock_time, say
 from earmark.search import EarmarkError, Filter, Recording
 from earmark.search.engine.request import Request
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import spelt_as
 from earmark.search.query.syntax import Parsed
-from earmark.search.query.times import read_moment
+from earmark.search.query.times import read_moment, read_period, read_seconds
 from earmark.search.query.tree import DEFAULT_WITHIN_SECONDS, Tree, typed_in
 from earmark.search.validation import nearest
 
+T = TypeVar("T")
 WHICH = "its number in `earmark list`, or its path"
 _TERM_OPTIONS = {
     "alternatives": ("--or", "another wording"),
     "near": ("--near", "also said nearby"),
     "without": ("--without", "not said nearby"),
 }
+
+
+def seconds_argument(text: str) -> float:
+    """Return the seconds in an argument such as 90, 1:30 or 1:02:03.5."""
+    try:
+        return read_seconds(text)
+    except ValueError:
+        message = f"{text[:80]!r} is not a time such as 90, 1:30 or 1:02:03.5"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _time_argument(read: Callable[[str], T], text: str) -> T:
+    try:
+        return read(text)
+    except ValueError:
+        examples = "2026-03-01, '2026-03-01 18:30', 6pm, monday, 'last week' or 3h"
+        raise argparse.ArgumentTypeError(
+            f"{text[:80]!r} is not a time such as {examples}"
+        ) from None
+
+
+def moment_argument(text: str) -> float:
+    """Return the date or the time of day in an argument, as seconds since 1970."""
+    return _time_argument(read_moment, text)
+
+
+def period_argument(text: str) -> tuple[float, float]:
+    """Return the start and end of the day or other period in an argument."""
+    return _time_argument(read_period, text)
 
 
 def named_recording(library: LibraryHandle, text: str) -> Recording:

@@ -1,6 +1,8 @@
-"""What the commands share at the terminal: argument types, lines of text and progress bars."""
+"""What the commands share at the terminal: lines of text and progress bars.
 
-import argparse
+It must not import NumPy, since `cli.main` has to limit BLAS's threads first.
+"""
+
 import json
 import math
 import os
@@ -12,16 +14,14 @@ from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from earmark.dsp.errors import EarmarkError
-from earmark.search.query.times import read_moment, read_period, read_seconds
 
 if TYPE_CHECKING:
     from earmark.search import Hit
     from earmark.search.export.explain import Explanation
 
-T = TypeVar("T")
 _NOTABLE_NATS = 1.0
 
 
@@ -51,35 +51,6 @@ def clock_time(seconds: float, decimals: int = 0) -> str:
     hours, minutes = divmod(whole // 60, 60)
     text = f"{hours}:{minutes:02}:{whole % 60:02}" if hours else f"{minutes}:{whole % 60:02}"
     return f"{text}.{fraction:0{decimals}}" if decimals else text
-
-
-def seconds_argument(text: str) -> float:
-    """Return the seconds in an argument such as 90, 1:30 or 1:02:03.5."""
-    try:
-        return read_seconds(text)
-    except ValueError:
-        message = f"{text[:80]!r} is not a time such as 90, 1:30 or 1:02:03.5"
-        raise argparse.ArgumentTypeError(message) from None
-
-
-def _time_argument(read: Callable[[str], T], text: str) -> T:
-    try:
-        return read(text)
-    except ValueError:
-        examples = "2026-03-01, '2026-03-01 18:30', 6pm, monday, 'last week' or 3h"
-        raise argparse.ArgumentTypeError(
-            f"{text[:80]!r} is not a time such as {examples}"
-        ) from None
-
-
-def moment_argument(text: str) -> float:
-    """Return the date or the time of day in an argument, as seconds since 1970."""
-    return _time_argument(read_moment, text)
-
-
-def period_argument(text: str) -> tuple[float, float]:
-    """Return the start and end of the day or other period in an argument."""
-    return _time_argument(read_period, text)
 
 
 def time_of_day(moment: float | None) -> str:

@@ -10,10 +10,11 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from earmark.device.arguments import moment_argument
 from earmark.device.child import Child, ChildError
 from earmark.device.commands import ERROR, OK, AddCommand
 from earmark.device.commands.words import transcribe_each
-from earmark.device.console import clock_time, moment_argument, progress_bar, say
+from earmark.device.console import clock_time, progress_bar, say
 from earmark.device.settings import Settings, load_settings
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.models.words.whisper_files import NoModelError

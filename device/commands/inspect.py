@@ -5,17 +5,10 @@ import math
 import textwrap
 from pathlib import Path
 
+from earmark.device.arguments import seconds_argument
 from earmark.device.commands import OK, AddCommand
 from earmark.device.commands.index import add_listening_options
-from earmark.device.console import (
-    clock_time,
-    plot_module,
-    print_json,
-    printable,
-    progress_bar,
-    say,
-    seconds_argument,
-)
+from earmark.device.console import clock_time, plot_module, print_json, printable, progress_bar, say
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.search import EarmarkError
 from earmark.search.naming import counted

@@ -15,10 +15,11 @@ from earmark.device.arguments import (
     request_for,
     say_what_was_found,
     say_why_not_found,
+    seconds_argument,
 )
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.commands.recordings import airing_line, chosen_airing, names_a_time
-from earmark.device.console import hit_line, say, seconds_argument
+from earmark.device.console import hit_line, say
 from earmark.device.settings import load_settings
 from earmark.dsp.video.footage import Footage
 from earmark.search import AudioError, EarmarkError, Hit

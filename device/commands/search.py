@@ -1,9 +1,11 @@
 """`earmark search` and `earmark pronounce`."""
 
 import argparse
+import re
 import shlex
 import sys
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +40,7 @@ from earmark.search.handle import LibraryHandle
 from earmark.search.query.method import CHOICES
 from earmark.search.query.text import query_of_phones
 from earmark.search.query.tree import AnyOf, strictly, subject_of, typed_in
+from earmark.search.query.word_forms import prefix_query
 from earmark.search.tables import terms_in
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 from earmark.search.types import LANGUAGES
@@ -112,10 +115,11 @@ def _explanation_of(
     """A hit's spelling is a keyed word, or a voice's phones. A loose one has no one alignment."""
     if hit.loose:
         return None
+    text, typed = hit.spelling or hit.query, partial(library.search.typed, language=args.language)
     if args.voice and hit.spelling:
-        query = query_of_phones(hit.spelling)
+        query = query_of_phones(text)
     else:
-        query = next(typed_in(library.search.parsed(hit.spelling or hit.query, args.language).tree))
+        query = prefix_query(text, typed) if re.search(r"[A-Za-z]{3}\*$", text) else typed(text)
     return library.search.explain(query, hit.recording_id, hit.start, hit.end)
 
 

@@ -17,7 +17,7 @@ from earmark.search.handle import LibraryHandle
 from earmark.search.query.dictation import Dictate
 from earmark.search.query.filters import Filter
 from earmark.search.query.syntax import Parsed
-from earmark.search.query.tree import typed_in
+from earmark.search.query.tree import Tree, typed_in
 
 CANDIDATES = 6
 LISTEN_SECONDS = 6
@@ -137,10 +137,23 @@ class SearchWorker:
         query = self._library.search.parsed(text, request.language if request.presses else None)
         return self._listed(request, query, text, candidates)
 
+    def _spoken(self, request: Request, audio: Floats) -> Results:
+        """The hits for its sound are shown while Whisper is at work."""
+        searches, by_sound = self._library.search, list[Results]()
+
+        def meanwhile(query: Tree) -> None:
+            by_sound.append(self._listed(request, Parsed(query), "", []))
+            if self._dictate and by_sound[0].notice is None:
+                self._controller.answer(request, replace(by_sound[0], partial=True))
+
+        spoken, text = searches.spoken(audio, self._dictate, meanwhile)
+        if not text:
+            return by_sound[0]
+        return self._listed(request, searches.with_words(spoken, text), text, [])
+
     def _search(self, request: Request) -> Results:
         if request.audio is not None:
-            spoken, text = self._library.search.spoken(request.audio, self._dictate)
-            return self._listed(request, self._library.search.with_words(spoken, text), text, [])
+            return self._spoken(request, request.audio)
         if request.text:
             return self._typed(request, request.text, [])
         candidates = list(request.candidates)

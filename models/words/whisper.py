@@ -125,7 +125,12 @@ class Whisper:
         """Like `transcribe`, but quicker, for one utterance."""
         seconds, window = _short_window(samples)
         limit = _TOKENS_A_SECOND * (seconds + 1)
-        return self.transcribe(samples[: seconds * SAMPLE_RATE], language, limit, window)
+        found = self.transcribe(
+            samples := samples[: seconds * SAMPLE_RATE], language, limit, window
+        )
+        # `tiny` often repeats a word or two to fill a short window, and seldom a whole one.
+        is_repeated = re.search(r"(?i)(\w.{3,})\W*\1", found.texts[0])
+        return self.transcribe(samples, language, limit) if is_repeated else found
 
     def transcribe(
         self,

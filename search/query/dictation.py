@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from rapidfuzz.fuzz import ratio
-
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY
@@ -54,6 +52,8 @@ def dictation_of(whisper: "Whisper", samples: Floats, language: str) -> Dictatio
 
 def fits(text: str, heard: str, language: str) -> bool:
     """Say whether text sounds like some phones. From one word Whisper may invent a sentence."""
+    from rapidfuzz.fuzz import ratio  # A daemon that is never spoken to is spared its memory.
+
     try:
         said = parse_query(text, language=language).variants[0][0]
     except QueryError:

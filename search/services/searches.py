@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -91,11 +91,15 @@ class Searches:
         return OrLoosely(query, loose) if is_phrase else query
 
     def spoken(
-        self, source: AnyPath | Floats, dictate: "Dictate | None" = None
+        self,
+        source: AnyPath | Floats,
+        dictate: "Dictate | None" = None,
+        meanwhile: "Callable[[SpokenQuery], object]" = bool,
     ) -> tuple["SpokenQuery", str]:
         """Return the query that is said in a file, or in 16 kHz samples. Raises `QueryError`.
 
-        With `dictate`, also return it as text in the query language, if Whisper made it out.
+        With `dictate`, also return it as text in the query language, if Whisper made it out. That
+        takes a while, so `meanwhile` is first given the query as it sounds.
         """
         # Imported here because a typed search has no use for FFmpeg, which is slow to load.
         from earmark.dsp.decode import open_file
@@ -108,6 +112,7 @@ class Searches:
         else:
             query = named_query("", samples := source)
         language = query.patterns[0].language
+        meanwhile(query)
         said = dictate and dictate(samples, language)
         if not (said and fits(said.text, query.heard, language)):
             return query, ""

@@ -188,6 +188,8 @@ class WatchList:
         database, origin = self._database, self._file_origin(recording)
         judged = [replace(entry, confirm=False, has_words=False) for entry in watched]
         with database.reading():
+            # What rules a mention out may lie in the next piece, whose words then decide it.
+            until = min(until, recording.seconds) if self._following(recording) else until
             found = [
                 (hit, entry)
                 for hit, entry in self._found(

@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -103,3 +104,8 @@ def test_inspect(earmark, tmp_path):
 def test_plot_without_the_extra_names_it(earmark, monkeypatch):
     monkeypatch.setitem(sys.modules, "earmark.device.commands.plot", None)
     assert "`plot` extra" in earmark("inspect", BULLETIN, "--plot", "a.png").err
+
+
+def test_numpy_is_not_loaded_before_its_threads_are_limited():
+    code = "import sys, earmark.device.cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from urllib.parse import urlencode
 
 import numpy as np
 import pytest
@@ -72,3 +73,23 @@ def test_words_drop_a_false_alert_and_add_a_faint_one(tmp_path, speech, earmark,
     with daemon(tmp_path, "--source", source, settings=settings) as running:
         assert running.process.wait(100) == 0
     assert sorted(row["query"] for row in earmark("alerts", "--json").rows) == heard
+
+
+@pytest.mark.alone
+def test_a_spoken_query_gets_its_words_on_both_pages(library, tmp_path, speech):
+    library.index(write_wav(tmp_path / "a.wav", speech))
+    (hit,) = library.search("lighthouse")
+    cut = np.pad(speech[int((hit.start - 0.05) * RATE) : int((hit.end + 0.1) * RATE)], RATE // 4)
+    audio, kind = write_wav(tmp_path / "query.wav", cut).read_bytes(), {"Content-Type": "audio/wav"}
+    with daemon(tmp_path, settings=TINY) as running:
+        until(lambda: library.chapters(1))
+        heard = ask(running, "/api/hear", audio, **kind)[1]
+        assert heard["text"].lower() == "lighthouse"
+        both = urlencode({"heard": heard["heard"], "q": heard["text"]})
+        assert ask(running, f"/api/search?{both}")[1][0]["start"] == pytest.approx(
+            hit.start, abs=0.2
+        )
+        assert ask(running, f"/api/search?{both}+date:yesterday")[1] == []
+        ask(running, "/api/voice", audio, **kind)
+        state = until(lambda: not (now := ask(running, "/api/state")[1])["searching"] and now)
+        assert (state["spelling"], state["notice"]) == (heard["text"], None)
