@@ -5,6 +5,7 @@ import hashlib
 import logging
 import os
 import shutil
+import textwrap
 from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
@@ -73,7 +74,7 @@ def fetched(size: str) -> Path:
         for file in _FILES[1:]:
             hf_hub_download(name, file)
     except Exception as error:  # The hub's client raises its HTTP library's errors too.
-        reason = str(error).partition("\n")[0][:160]
+        reason = textwrap.shorten(str(error).partition("\n")[0].partition(". ")[0], 160)
         raise NoModelError(
             f"cannot fetch {name} ({reason}); check the network, or give a folder as the model"
         ) from None

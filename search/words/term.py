@@ -9,6 +9,7 @@ from earmark.models.errors import QueryError
 from earmark.models.phones import PHONES
 from earmark.models.text.en.inflection import irregular_plural, plurals
 from earmark.models.text.japanese import has_kanji
+from earmark.models.text.kana import kana_phones
 from earmark.models.text.tokenisation import comparable, plain_tokens, written_forms
 from earmark.search.query.pattern import (
     COSTS,
@@ -24,6 +25,8 @@ from earmark.search.types import Word, text_of
 from earmark.search.words.indexing import sound_keys
 
 _MAX_FORMS = 4  # that are looked up in the full-text index
+# UniDic reads this as ニッポン, which is the rarer way to say it.
+_USUAL_READINGS = {"日本": kana_phones("ニホン")}
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,7 @@ def _read_as(words: list[Word], readings: set[tuple[str, ...]]) -> Iterator[Word
     for start in (number for number, word in enumerate(words) if word.sounds):
         said: tuple[str, ...] = ()
         for end, word in enumerate(words[start:], start + 1):
-            said += tuple(word.sounds.split())
+            said += _USUAL_READINGS.get(word.text.strip("、。「」 ")) or tuple(word.sounds.split())
             if said in readings and has_kanji(text_of(words[start:end])):
                 yield _as_one(words[start:end])
             if said in readings or len(said) >= longest:

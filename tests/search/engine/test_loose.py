@@ -9,6 +9,7 @@ from earmark.device.demo import BULLETIN
 from earmark.models.text.keypad import LAYOUTS
 from earmark.search import Library
 from earmark.search.query.watched_terms import typed_term
+from earmark.search.tables import terms_in
 from earmark.search.watching.watch_list import Watched
 from tests.captions import lines_of, sub_rip
 from tests.media import assert_said
@@ -118,6 +119,11 @@ def test_a_prefix(either, query, word):
     (hit,) = either.search(query)
     assert hit.start == pytest.approx(either.search(word)[0].start, abs=0.1)
     assert marked(hit) == ([word] if hit.snippet else [])
+
+
+def test_a_list_of_terms_keeps_a_query_s_quotes():
+    lines = ['"sea level"', '"hay fever" "grass pollen"', 'York -"New York"']
+    assert terms_in("\n".join([*lines, '"Washington, D.C."'])) == [*lines, "Washington, D.C."]
 
 
 def test_the_command_says_what_it_found(captioned, earmark):
