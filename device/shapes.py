@@ -19,6 +19,7 @@ def iso_time(moment: float | None, unit: str = "milliseconds") -> str | None:
 def hit_json(hit: Hit) -> dict[str, Any]:
     """Return a hit as `--json` and the HTTP API show it."""
     shown = asdict(hit) | {"recording": str(hit.recording), "said_at": iso_time(hit.said_at)}
+    shown |= {"marks": list(map(list, hit.marks)), "found": [*hit.found], "missing": [*hit.missing]}
     if hit.airings is None:
         del shown["airings"]
     return shown

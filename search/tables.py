@@ -91,12 +91,11 @@ def terms_in(text: str) -> list[str]:
         terms = (row["term"] for _, row in table.rows(text))
     else:
         # A spreadsheet quotes only a cell that has a separator or a quote. Others are a query's.
-        lines = (line.rstrip(",; ") for _, line in listed_lines(text))
         rows = (
             [line.strip()]
             if re.fullmatch(r'[^\t,;]*" *[^\t,;]*', line) and '""' not in line
-            else cells_of(line, "\t")
-            for line in lines
+            else cells_of(line.rstrip(",; "), "\t")
+            for _, line in listed_lines(text)
         )
         terms = (row[0] for row in rows if row)
     return list(dict.fromkeys(filter(None, terms)))

@@ -30,10 +30,15 @@ class _QuietTime:
     first: Hit | None = None
 
 
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
+
+
 def _restored(entry: dict[str, Any]) -> _QuietTime:
     if first := entry["first"]:
+        fields = {name: _as_tuples(value) for name, value in first.items()}
         first = (AlertHit if "late" in first else Hit)(
-            **first | {"recording": Path(first["recording"])}
+            **fields | {"recording": Path(first["recording"])}
         )
     return _QuietTime(float(entry["since"]), int(entry["sayings"]), first or None)
 
