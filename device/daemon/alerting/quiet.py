@@ -36,7 +36,7 @@ def _as_tuples(value: Any) -> Any:
 
 def _restored(entry: dict[str, Any]) -> _QuietTime:
     if first := entry["first"]:
-        fields = {name: _as_tuples(value) for name, value in first.items()}
+        fields: Any = {name: _as_tuples(value) for name, value in first.items()}
         first = (AlertHit if "late" in first else Hit)(
             **fields | {"recording": Path(first["recording"])}
         )
