@@ -174,7 +174,6 @@ def request_for(
         getattr(args, "language", None),
     )
     request = library.search.request(query, others, args.within, filter_of(args), language)
-    assert isinstance(request.only, Filter)
     _with_known_channels(library, request.only)
     for term in (each for each in typed_in(request.query) if each.too_short):
         verb = "counted" if "by" in args else "found"
@@ -197,7 +196,6 @@ def say_what_was_found(library: LibraryHandle, request: Request) -> None:
 
 def say_why_not_found(library: LibraryHandle, request: Request) -> bool:
     """Like `say_why_empty`, for a search. One that goes by words too may have lacked some."""
-    assert isinstance(request.only, Filter)
     seconds = library.words.missing_seconds(request.only) if request.words else 0
     lacking = (
         f"{clock_time(seconds)} of what was searched has no words yet, so a mention may have been"

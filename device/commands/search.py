@@ -1,7 +1,6 @@
 """`earmark search` and `earmark pronounce`."""
 
 import argparse
-import re
 import shlex
 import sys
 from dataclasses import asdict, replace
@@ -18,7 +17,6 @@ from earmark.device.arguments import (
     request_for,
     say_what_was_found,
     say_why_not_found,
-    search_filter_of,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.console import (
@@ -39,8 +37,7 @@ from earmark.search.export.explain import REACH_SECONDS, TEACH_BELOW, Explanatio
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.method import CHOICES
 from earmark.search.query.text import query_of_phones
-from earmark.search.query.tree import AnyOf, strictly, subject_of, typed_in
-from earmark.search.query.word_forms import prefix_query
+from earmark.search.query.tree import AnyOf, Tree, strictly, subject_of, typed_in
 from earmark.search.tables import terms_in
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 from earmark.search.types import LANGUAGES
@@ -110,16 +107,16 @@ def _terms(args: argparse.Namespace) -> list[str]:
 
 
 def _explanation_of(
-    library: LibraryHandle, hit: Hit, args: argparse.Namespace
+    library: LibraryHandle, hit: Hit, tree: Tree, args: argparse.Namespace
 ) -> Explanation | None:
     """A hit's spelling is a keyed word, or a voice's phones. A loose one has no one alignment."""
     if hit.loose:
         return None
-    text, typed = hit.spelling or hit.query, partial(library.search.typed, language=args.language)
-    if args.voice and hit.spelling:
-        query = query_of_phones(text)
+    if hit.spelling:
+        keyed = partial(library.search.typed, language=args.language)
+        query = (query_of_phones if args.voice else keyed)(hit.spelling)
     else:
-        query = prefix_query(text, typed) if re.search(r"[A-Za-z]{3}\*$", text) else typed(text)
+        query = next(term for term in typed_in(tree) if term.text == hit.query)
     return library.search.explain(query, hit.recording_id, hit.start, hit.end)
 
 
@@ -149,13 +146,12 @@ def _explain_place(library: LibraryHandle, term: str, args: argparse.Namespace) 
     return OK
 
 
-def _print_hit(
-    library: LibraryHandle, hit: Hit, args: argparse.Namespace, *, is_named: bool = False
-) -> None:
-    why = _explanation_of(library, hit, args) if args.explain else None
+def _print_hit(library: LibraryHandle, hit: Hit, tree: Tree, args: argparse.Namespace) -> None:
+    why = _explanation_of(library, hit, tree, args) if args.explain else None
     if args.json:
         print_json(hit_json(hit) | ({"explanation": why and asdict(why)} if args.explain else {}))
         return
+    is_named = isinstance(subject_of(tree), AnyOf) and not args.voice
     wording = hit.spelling if args.keys else hit.query if is_named else None
     print(hit_line(hit) + (printable(f"  {wording}") if wording else ""))
     for line in explanation_lines(why) if why else filter(None, [snippet_line(hit)]):
@@ -179,12 +175,12 @@ def _show(library: LibraryHandle, name: str, request: Request, args: argparse.Na
     order = {"limit": args.limit, "sort": args.sort, "distinct": args.distinct}
     how: dict[str, Any] = {"method": _method(args), "words": not args.tracks_only}
     request = replace(request, min_score=0 if args.all else None, **order, **how)
-    found, has_wordings = _hits(library, request), isinstance(subject_of(request.query), AnyOf)
+    found = _hits(library, request)
     hits = [hit for hit in found if hit.confident or args.all]
     if args.terms and hits and not args.json:
         print(printable(name))
     for hit in hits:
-        _print_hit(library, hit, args, is_named=has_wordings and not args.voice)
+        _print_hit(library, hit, request.query, args)
     if not any(hit.confident for hit in hits):
         near = found and found[0].score > 0.1 and not args.all
         say(
@@ -192,7 +188,7 @@ def _show(library: LibraryHandle, name: str, request: Request, args: argparse.Na
         )
         say_what_was_found(library, request)
         if args.explain and found and not hits and not args.json:
-            _print_hit(library, found[0], args)
+            _print_hit(library, found[0], request.query, args)
     elif len(hits) == args.limit == DEFAULT_LIMIT and all(hit.confident for hit in hits):
         say(f"{any_of(name, args)}: these are the {args.sort} {args.limit}; --limit shows more")
     return bool(hits)
@@ -231,7 +227,6 @@ def search(args: argparse.Namespace) -> int:
     with LibraryHandle(args.library, create=False, pronunciations=args.pronunciations) as library:
         if args.at:
             return _explain_place(library, terms[0], args)
-        search_filter_of(library, args)
         request = None
         try:
             if not typed:

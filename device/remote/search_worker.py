@@ -15,7 +15,6 @@ from earmark.search.engine.request import Request as Search
 from earmark.search.engine.request import Result
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.dictation import Dictate
-from earmark.search.query.filters import Filter
 from earmark.search.query.syntax import Parsed
 from earmark.search.query.tree import Tree, typed_in
 
@@ -122,7 +121,6 @@ class SearchWorker:
         """Where nothing was found, add what may tell why."""
         if results.notice != "not_found":
             return results
-        assert isinstance(search.only, Filter)
         seconds = self._library.words.missing_seconds(search.only)
         alone = self._library.search.found_alone(search)
         return replace(results, unworded_seconds=seconds, found_alone=alone)

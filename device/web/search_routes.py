@@ -26,7 +26,6 @@ from earmark.search.engine.request import (
 )
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.by_example import query_samples
-from earmark.search.query.filters import Filter
 from earmark.search.query.syntax import Parsed
 from earmark.search.query.text import query_of_phones
 from earmark.search.query.times import read_seconds
@@ -127,17 +126,12 @@ def hear(api: Api, audio: bytes) -> object:
     return {"heard": query.heard, "text": text}
 
 
-def _filter_of(request: Request) -> Filter:
-    assert isinstance(request.only, Filter)
-    return request.only
-
-
 def _unworded_seconds(
     library: LibraryHandle, asked: _Asked, request: Request, found: Result
 ) -> int:
     """Where nothing was found, return how much of what was searched has no words yet."""
     is_answered = found.is_confident or (asked.heard and not asked.q)
-    return 0 if is_answered else library.words.missing_seconds(_filter_of(request))
+    return 0 if is_answered else library.words.missing_seconds(request.only)
 
 
 @route("GET", "search", [HIT | {"is_complete": bool}])
@@ -172,7 +166,7 @@ def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = 
     with api.library("searching") as library:
         request = asked.request(api, library, during=during, **asked.how)
         found = library.search.run(replace(request, limit=limit + 1))
-        why = None if found.hits else library.search.why_empty(_filter_of(request))
+        why = None if found.hits else library.search.why_empty(request.only)
         return {
             "hits": [_placed(library, hit) for hit in found.hits[:limit]],
             "more": len(found.hits) > limit,

@@ -33,7 +33,7 @@ class Request:
     """One search. With `by` it counts the confident hits in each period, and lists none."""
 
     query: Tree
-    only: Filter | Spans = field(default_factory=Filter)
+    only: Filter = field(default_factory=Filter)
     limit: int = DEFAULT_LIMIT
     sort: Sort = "best"
     distinct: bool = False  # one hit for a clip that aired several times
@@ -43,6 +43,7 @@ class Request:
     during: tuple[float, float] | None = None  # Unlike a filter's dates, these change no score.
     by: PeriodLength | None = None
     effort: Effort = THOROUGH
+    spans: Spans | None = None  # If given, these are searched in place of what `only` leaves.
     # Given one query's best hits so far, in a large library. It may raise to end the search.
     so_far: Callable[[list[Hit]], None] | None = None
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 from earmark.search.detection.calibration import CONFIDENT_LOG_ODDS, logit
 from earmark.search.detection.match import Match
@@ -16,13 +17,11 @@ from earmark.search.engine.loose.finder import LooseFinder
 from earmark.search.engine.request import MAX_HITS, Request, Result
 from earmark.search.engine.scoring import Scorer
 from earmark.search.engine.sweep import Stretches, Sweep
-from earmark.search.query.filters import Filter, spans_for
+from earmark.search.query.filters import spans_for
 from earmark.search.query.keypad import KeyedQuery
 from earmark.search.query.tree import (
-    AnyOf,
     AnyQuery,
     Loose,
-    Near,
     OrLoosely,
     Tree,
     strictly,
@@ -32,7 +31,7 @@ from earmark.search.storage.chunks import ChunkReader
 from earmark.search.storage.database import Database
 from earmark.search.trends.counts import Counts
 from earmark.search.trends.repeats import by_clip
-from earmark.search.types import Hit, PeriodLength, overlap
+from earmark.search.types import Hit, PeriodLength
 from earmark.search.words.snippets import TranscriptReader
 
 # Doubtful hits near another term are looked for among this many of each term's best.
@@ -52,8 +51,7 @@ def run(
 ) -> Result:
     """Answer a request in one read transaction. `chunks` and `words` replace the usual readers."""
     with database.reading():
-        only = request.only
-        spans = spans_for(database, only) if isinstance(only, Filter) else only
+        spans = spans_for(database, request.only) if request.spans is None else request.spans
         if not words and database.transcripts.has_words():
             words = TranscriptReader(database.transcripts)
         space, subject = SearchSpace(database, spans, chunks), subject_of(request.query)
@@ -69,7 +67,14 @@ def run(
         if not (loose := subject.loose()).words:
             return found
         loosely = replace(request, query=strictly(request.query, loose), so_far=None)
-        return _joined(_Search(space, loosely, words).listed(), found, request)
+        loose_search = _Search(space, loosely, words)
+        result = loose_search.listed()
+        sure = filter(None, (hit.spelling for hit in result.hits if hit.confident))
+        return replace(
+            result,
+            hits=_joined(loose_search.listing, search.listing, request),
+            spellings=list(dict.fromkeys([*sure, *found.spellings])),
+        )
 
 
 def _is_settled(subject: OrLoosely, found: Result) -> bool:
@@ -80,24 +85,24 @@ def _is_settled(subject: OrLoosely, found: Result) -> bool:
     return any(hit.confident and hit.spelling in known for hit in found.hits)
 
 
-def _joined(loose: Result, phrase: Result, request: Request) -> Result:
-    """Return a loose search's result, and then any hits of the phrase that it lacks."""
+class _Listed(NamedTuple):
+    match: Match
+    hit: Hit
 
-    def is_in(hit: Hit, others: list[Hit]) -> bool:
-        own = (each for each in others if each.recording_id == hit.recording_id)
-        return any(overlap(each, hit.start, hit.end) > 0 for each in own)
 
-    sure = [hit for hit in loose.hits if hit.confident]
-    rest = [hit for hit in phrase.hits if not is_in(hit, sure)]
-    rest += [hit for hit in loose.hits if not (hit.confident or is_in(hit, rest))]
-    hits = [*sure, *sorted(rest, key=lambda hit: -hit.score)][: request.limit]
+def _joined(loose: list[_Listed], phrase: list[_Listed], request: Request) -> list[Hit]:
+    """Return the confident loose hits, and then the best of the rest, one for each moment."""
+
+    def apart(some: list[_Listed], taken: list[_Listed]) -> list[_Listed]:
+        return [each for each in some if not any(each.match.overlaps(o.match) for o in taken)]
+
+    sure = [each for each in loose if each.hit.confident]
+    rest = apart(phrase, sure)
+    rest += apart([each for each in loose if not each.hit.confident], rest)
+    kept = [*sure, *sorted(rest, key=lambda each: each.match.rank())][: request.limit]
     if request.sort != "best":
-        way = -1 if request.sort == "newest" else 1
-        hits.sort(
-            key=lambda h: (h.said_at is None, way * (h.said_at or h.recording_id), way * h.start)
-        )
-    spellings = dict.fromkeys([*filter(None, (hit.spelling for hit in sure)), *phrase.spellings])
-    return replace(loose, hits=hits, spellings=list(spellings))
+        kept.sort(key=lambda each: each.match.position(newest=request.sort == "newest"))
+    return [each.hit for each in kept]
 
 
 class _Search:
@@ -107,11 +112,11 @@ class _Search:
         self._space, self._database = space, space.database
         self._request, self._words = request, words
         self._second_pass = SecondPass(space, request.method)
-        self._scorers: list[
-            Scorer | LooseFinder
-        ] = []  # by the number that matches give as their `query`
-        self._sweeps: dict[int, Sweep] = {}  # likewise
+        # Both are by the number that matches give as their `query`.
+        self._scorers: list[Scorer | LooseFinder] = []
+        self._sweeps: dict[int, Sweep] = {}
         self._has_all_moments = True
+        self.listing: list[_Listed] = []  # what `listed` found
 
     def _scorer(self, query: AnyQuery) -> Scorer:
         words = self._words if self._request.words else None
@@ -120,7 +125,9 @@ class _Search:
 
     def _best_of(self, query: "AnyQuery | Loose", limit: int, least: float) -> list[Match]:
         if not isinstance(query, Loose):
-            return best_first(self._scorer(query), limit, least).matches
+            report = self._request.so_far if query is self._request.query else None
+            so_far = (lambda found: report(list(map(self._hit, found)))) if report else None
+            return best_first(self._scorer(query), limit, least, so_far).matches
         words = self._words if self._request.words else None
         finder = LooseFinder(self._second_pass, query, len(self._scorers), words)
         self._scorers.append(finder)
@@ -130,20 +137,13 @@ class _Search:
 
     def is_said(self, tree: Tree) -> bool:
         """Say whether a tree has a confident hit."""
-        return bool(self._combined_best(tree, 1, CONFIDENT_LOG_ODDS))
+        return bool(self._best_first(1, CONFIDENT_LOG_ODDS, tree))
 
     def _hit(self, match: Match, airings: int | None = None) -> Hit:
         return self._scorers[match.query].hit(match, self._words, airings)
 
-    def _best_first(self, limit: int, least: float) -> list[Match]:
-        tree, report = self._request.query, self._request.so_far
-        if report and not isinstance(tree, AnyOf | Near | Loose | OrLoosely):
-            return best_first(
-                self._scorer(tree), limit, least, lambda found: report(list(map(self._hit, found)))
-            ).matches
-        return self._combined_best(tree, limit, least)
-
-    def _combined_best(self, tree: Tree, limit: int, least: float) -> list[Match]:
+    def _best_first(self, limit: int, least: float, tree: "Tree | None" = None) -> list[Match]:
+        tree = tree or self._request.query
         count = max(limit, _NEAR_HITS) if is_narrowed(tree) else limit
 
         def feed_of(query: "AnyQuery | Loose", role: Role) -> Feed:
@@ -244,7 +244,8 @@ class _Search:
         least = CONFIDENT_LOG_ODDS if request.min_score is None else logit(request.min_score)
         is_whole = not (request.during or is_narrowed(request.query))
         if request.sort == "best" and is_whole and not request.distinct:
-            hits = list(map(self._hit, self._best_first(limit, least)))
+            self.listing = [_Listed(m, self._hit(m)) for m in self._best_first(limit, least)]
+            hits = [each.hit for each in self.listing]
             return Result(hits, spellings=self._spellings(hits))
         most, is_all = max(min(request.effort.a_hit * limit, MAX_HITS), limit), True
         with self._space.chunks.caching(_CACHED_CHUNKS if request.distinct else None):
@@ -264,14 +265,14 @@ class _Search:
             if len(clips) < limit and least < CONFIDENT_LOG_ODDS:
                 clips = self._with_doubtful(clips, least)
         hits = [self._hit(c[0], len(c) if request.distinct else None) for c in clips[:limit]]
+        self.listing = [_Listed(clip[0], hit) for clip, hit in zip(clips, hits, strict=False)]
         is_all = not request.distinct or (is_all and self._is_swept)
         return Result(hits, is_complete, is_all, spellings=self._spellings(hits))
 
     def counted(self, by: PeriodLength) -> Result:
         """Count matches, the newest first, and estimate those that the effort doesn't reach."""
-        only, sweeps = self._request.only, self._sweeps
-        only = only if isinstance(only, Filter) else Filter()
-        counts = Counts(self._database, only, self._space.spans, by)
+        counts = Counts(self._database, self._request.only, self._space.spans, by)
+        sweeps = self._sweeps
         by_costs = defaultdict[tuple[tuple[int, int | None], ...], int](int)
         with self._space.chunks.caching(_CACHED_CHUNKS):
             for match in counts.counting(self._by_date(newest=True), self._request.distinct):

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY
+from earmark.search.query.by_example import SpokenQuery, spoken_query
 from earmark.search.query.text import parse_query
 from earmark.search.query.times import read_period
 
@@ -98,3 +100,19 @@ def understood(dictation: Dictation, language: str) -> Understood:
             sample = int(dictation.starts[cut] * SAMPLE_RATE)
             return Understood(words, when, slice(sample) if is_last else slice(sample, None))
     return Understood(_tidy(text), "", slice(None))
+
+
+def with_text(
+    query: SpokenQuery, samples: Floats, said: Dictation, is_said: Callable[[str], bool]
+) -> tuple[SpokenQuery, str]:
+    """Return a spoken query without any time in it, and its text in the query language or ""."""
+    language = query.patterns[0].language
+    if not fits(said.text, query.heard, language):
+        return query, ""
+    words, when, part = understood(said, language)
+    if not when:
+        return query, words
+    # The time may be part of what was said, as in "USA Today".
+    if is_said(said.text) or not (cut := spoken_query(samples[part])):
+        return query, " ".join(re.findall(r"[\w']+", said.text.lower()))
+    return replace(cut, name=query.name), f"{words} {when}"

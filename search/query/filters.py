@@ -9,7 +9,7 @@ from itertools import chain, starmap
 from earmark.models.errors import QueryError
 from earmark.search.naming import folded
 from earmark.search.storage.database import Database
-from earmark.search.types import MAX_PROGRAMME_SECONDS
+from earmark.search.types import MAX_PROGRAMME_SECONDS, Hit
 
 Times = Sequence[tuple[float, float]]
 WHOLE: Times = ((0.0, math.inf),)
@@ -35,6 +35,14 @@ class Filter:
     def admits(self, channel: str | None) -> bool:
         """Say whether a channel's recordings are searched."""
         return not self.channels or folded(channel) in map(folded, self.channels)
+
+    def admits_hit(self, hit: Hit) -> bool:
+        """Say whether a hit that was found without this filter passes it."""
+        if not self.admits(hit.channel) or folded(self.programme) not in folded(hit.programme):
+            return False
+        if self.since is None and self.until is None:
+            return True
+        return (self.since or 0) <= (hit.said_at or -1) < (self.until or math.inf)
 
     def narrowed(self, other: "Filter") -> "Filter":
         """Return what passes both. Raises `QueryError` if they name other channels or titles."""

@@ -30,6 +30,7 @@ from earmark.search.query.tree import (
     Near,
     OrLoosely,
     Tree,
+    strictly,
     subject_of,
     tree_of,
     typed_in,
@@ -103,8 +104,8 @@ class Searches:
         """
         # Imported here because a typed search has no use for FFmpeg, which is slow to load.
         from earmark.dsp.decode import open_file
-        from earmark.search.query.by_example import named_query, query_samples, spoken_query
-        from earmark.search.query.dictation import fits, understood
+        from earmark.search.query.by_example import named_query, query_samples
+        from earmark.search.query.dictation import with_text
 
         if isinstance(source, str | os.PathLike):
             with naming(source), open_file(Path(source)) as decoder:
@@ -113,17 +114,13 @@ class Searches:
             query = named_query("", samples := source)
         language = query.patterns[0].language
         meanwhile(query)
-        said = dictate and dictate(samples, language)
-        if not (said and fits(said.text, query.heard, language)):
+        if not (said := dictate and dictate(samples, language)):
             return query, ""
-        words, when, part = understood(said, language)
-        if not when:
-            return query, words
-        # The time may be part of what was said, as in "USA Today".
-        whole = self.typed(said.text, language)
-        if self.run(Request(whole, limit=1)).hits or not (cut := spoken_query(samples[part])):
-            return query, " ".join(re.findall(r"[\w']+", said.text.lower()))
-        return replace(cut, name=query.name), f"{words} {when}"
+
+        def is_said(text: str) -> bool:
+            return bool(self.run(Request(self.typed(text, language), limit=1)).hits)
+
+        return with_text(query, samples, said, is_said)
 
     def with_words(self, spoken: "AnyQuery", text: str, language: str | None = None) -> Parsed:
         """Return a query that finds what sounds like speech, and also what its text says."""
@@ -167,16 +164,13 @@ class Searches:
     def found_alone(self, request: Request) -> list[str]:
         """For a request that found nothing, return those of its words or terms that were said."""
         subject, tree = subject_of(request.query), request.query
-        terms: list[Query] = list(typed_in(tree, wanted_only=True))
-        if isinstance(subject, OrLoosely) and (words := subject.loose().words):
-            terms += (self.typed(word.text, word.language) for word in words)
-        elif not isinstance(tree, Near):
-            return []
+        terms = list(typed_in(tree, wanted_only=True)) if isinstance(tree, Near) else []
+        if isinstance(subject, OrLoosely):
+            terms += (self.typed(word.text, word.language) for word in subject.loose().words)
         alone = Request(tree, request.only, limit=1, method=request.method, words=request.words)
-        is_phrase_known = not isinstance(tree, Near)
         return [
             text
             for text, term in {each.text: each for each in terms}.items()
-            if not (term.too_short or (is_phrase_known and term in typed_in(tree)))
+            if not (term.too_short or term == strictly(tree))
             and self.run(replace(alone, query=term)).hits
         ]

@@ -87,7 +87,9 @@ class Words:
         from earmark.search.words.rescoring import Rescorer
 
         def find(query: Query, spans: Spans, min_score: float) -> list[Hit]:
-            return self._searches.run(Request(query, spans, min_score=min_score)).hits
+            """Only the track is asked, since the words are what is in doubt."""
+            request = Request(query, spans=spans, min_score=min_score, words=False)
+            return self._searches.run(request).hits
 
         typed = lru_cache(4096)(self._searches.typed)
         return Rescorer(self._database, lambda: [*names, *self._own_names()], typed, find)

@@ -12,7 +12,7 @@ from earmark.search.detection import calibration, context
 from earmark.search.detection.hits import hit_at
 from earmark.search.engine.request import MAX_HITS, Request
 from earmark.search.engine.run import run
-from earmark.search.naming import folded, spelt_as
+from earmark.search.naming import spelt_as
 from earmark.search.query.filters import WHOLE, Filter, Spans, spans_for
 from earmark.search.query.text import Query
 from earmark.search.query.tree import Tree, reach_seconds, subject_of, typed_in
@@ -47,6 +47,14 @@ CONTEXT_SECONDS = 8.0, 3.0  # what it hears before and after one
 def _term_of(hit: Hit, tree: Tree) -> Query:
     """Return the wording that a search's hit is of."""
     return next(query for query in typed_in(tree) if query.text == hit.query)
+
+
+def _fresh(recording: Recording, before: Recording | None, start: float) -> Spans:
+    """Return the spans from a recording's second on, which may lie in the piece before."""
+    fresh = {recording.id: [(max(start, 0), math.inf)]}
+    if start < 0 and before:
+        fresh[before.id] = [(max(before.seconds + start, 0), math.inf)]
+    return fresh
 
 
 def needs_hint(hit: Hit, tree: Tree) -> bool:
@@ -111,25 +119,11 @@ class WatchList:
         """Return a term's hits in some parts of recordings."""
         hits = list[Hit]()
         for limit in _USUAL_HITS, MAX_HITS:
-            request = Request(query, spans, limit=limit, min_score=min_score)
+            request = Request(query, spans=spans, limit=limit, min_score=min_score)
             hits = run(self._database, request, chunks=self._chunks, words=words).hits
             if len(hits) < limit:
                 break
         return hits
-
-    def _fresh(self, recording: Recording, start: float) -> dict[int, list[tuple[float, float]]]:
-        """Return the spans from a recording's second on, which may lie in the piece before."""
-        fresh = {recording.id: [(max(start, 0), math.inf)]}
-        if start < 0 and (before := self._database.recordings.get(recording.follows)):
-            fresh[before.id] = [(max(before.seconds + start, 0), math.inf)]
-        return fresh
-
-    def _passes(self, hit: Hit, only: Filter) -> bool:
-        if only.programme and folded(only.programme) not in folded(hit.programme):
-            return False
-        if only.since is None and only.until is None:
-            return True
-        return (only.since or 0) <= (hit.said_at or -1) < (only.until or math.inf)
 
     def _found(
         self,
@@ -149,7 +143,8 @@ class WatchList:
             if not (is_heard and entry.only.admits(recording.channel)):
                 continue
             # A term that goes with a mention, or that rules it out, may come well after it.
-            fresh = self._fresh(recording, since - _LOOK_BACK_SECONDS - reach_seconds(entry.query))
+            first = since - _LOOK_BACK_SECONDS - reach_seconds(entry.query)
+            fresh = _fresh(recording, before, first)
             last = until - reach_seconds(entry.query, unwanted_only=True)
             hint = calibration.probability(calibration.logit(entry.min_stored) - context.MAX_GAIN)
             if recording.archived and not self._search(subject_of(entry.query), fresh, hint):
@@ -158,7 +153,7 @@ class WatchList:
                 is_fresh = any(low <= hit.start for low, _ in fresh.get(hit.recording_id, ()))
                 origin = -before.seconds if before and hit.recording_id == before.id else 0
                 is_decided = origin + hit.end <= last or (origin and last == until)
-                if is_fresh and is_decided and self._passes(hit, entry.only):
+                if is_fresh and is_decided and entry.only.admits_hit(hit):
                     yield hit, entry
 
     def spot(
@@ -189,7 +184,8 @@ class WatchList:
         judged = [replace(entry, confirm=False, has_words=False) for entry in watched]
         with database.reading():
             # What rules a mention out may lie in the next piece, whose words then decide it.
-            until = min(until, recording.seconds) if self._following(recording) else until
+            if any(reach_seconds(entry.query) for entry in watched) and self._following(recording):
+                until = min(until, recording.seconds)
             found = [
                 (hit, entry)
                 for hit, entry in self._found(
@@ -261,8 +257,10 @@ class WatchList:
 
         words = None
         if (self._database.transcripts.reached(hit.recording_id) or 0) < hit.end:
-            by_track = self.found_again(hit, query)
-            term = _term_of(by_track, query) if by_track else next(typed_in(query))
+            term, *others = typed_in(subject_of(query))
+            is_mixed = any(other.language != term.language for other in others)
+            if is_mixed and (by_track := self.found_again(hit, query)):
+                term = _term_of(by_track, query)
             words = words_around(self._database, whisper, hit, term.language, *CONTEXT_SECONDS)
         if not (found := self.found_again(hit, query, words)):
             return 0

@@ -37,7 +37,8 @@ FEATURES = (
     "name: commonness",
     "name: Whisper's probability",
     "name: no dictionary has Whisper's word",
-    "name: commonness of Whisper's words",
+    "name: likeness of letters",
+    "name: the same sounds",
     "homophone",
     "homophone: log count",
     "homophone: Whisper's probability",
@@ -95,14 +96,14 @@ class Doubts:
         return self._utterances[number].candidates[0].words[run]
 
     def _holds(self, words: list[Word], name: str) -> bool:
-        """Say whether the name is written there already, perhaps in the plural or the singular."""
-        ours = _letters(name, self._language)
+        """Say whether the name is there, perhaps in the plural. "Main hall" is not Mainhall."""
         if self._language == "ja":
-            return ours in _letters(text_of(words), "ja")
-        runs = (words[a:b] for b in range(len(words) + 1) for a in range(b))
+            return _letters(name, "ja") in _letters(text_of(words), "ja")
+        ours, theirs = (
+            " ".join(plain_tokens(t, "en")).replace("'", "") for t in (name, text_of(words))
+        )
         return any(
-            _letters(text_of(run), "en") in (ours, f"{ours}s", ours.removesuffix("s"))
-            for run in runs
+            f" {form} " in f" {theirs} " for form in (ours, f"{ours}s", ours.removesuffix("s"))
         )
 
     def of_name(
@@ -131,6 +132,7 @@ class Doubts:
             if scores:
                 under, is_english = self._words(number, run), self._language == "en"
                 tokens = plain_tokens(text_of(under), self._language)
+                letters = ratio(*(_letters(t, self._language) for t in (name, text_of(under))))
                 known = [
                     1,
                     min(logit(max(scores)), 6),
@@ -141,7 +143,8 @@ class Doubts:
                     is_english * commonness(sounds) / 8,
                     min(word.probability for word in under),
                     is_english and not all(map(lexicon.look_up, tokens)),
-                    is_english * min(commonness(_phones(w.sounds.split())) for w in under) / 8,
+                    is_english * (letters / 10 - 7),
+                    likeness == 100,
                 ]
                 yield Respelling(number, run, name, known + [0] * (len(FEATURES) - len(known)))
 

@@ -90,6 +90,9 @@ def test_models_that_are_not_there(earmark, library, tmp_path, monkeypatch):
         (tmp_path / name).write_text("{}")
     assert "cannot convert" in earmark("transcribe", "--again", "--model", tmp_path).err
     assert "hospital" in text_of(library, 1).lower()
+    for name in "whisper", "whisper_files":
+        monkeypatch.setitem(sys.modules, f"earmark.models.words.{name}", None)
+    assert "hospital" in library.search("hospital")[0].snippet.lower()
 
 
 def test_index_goes_on_to_words_unless_told_not_to(earmark, tmp_path, speech, monkeypatch):

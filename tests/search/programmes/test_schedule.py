@@ -1,7 +1,6 @@
 """Programmes, from rows alone: no audio is needed to know what aired when."""
 
 import random
-import time
 from pathlib import Path
 
 import pytest
@@ -16,12 +15,8 @@ HOUR = 3600
 
 
 @pytest.fixture(autouse=True)
-def zone(monkeypatch):
-    monkeypatch.setenv("TZ", "UTC")
-    time.tzset()
-    yield
-    monkeypatch.undo()
-    time.tzset()
+def zone(set_zone):
+    set_zone("UTC")
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """Times as people type them, and as Earmark prints them."""
 
 import random
-import time
 from datetime import UTC, datetime
 
 import pytest
@@ -15,12 +14,8 @@ NOW = "2026-04-01 15:00"
 
 
 @pytest.fixture(autouse=True)
-def london(monkeypatch):
-    monkeypatch.setenv("TZ", "Europe/London")
-    time.tzset()
-    yield
-    monkeypatch.undo()
-    time.tzset()
+def london(set_zone):
+    set_zone("Europe/London")
 
 
 def at(text):

@@ -75,6 +75,10 @@ def test_a_name_from_elsewhere_in_the_transcript(misheard, source, probability):
     assert misheard(" Brunsovsky", more=[unsure]).text == "The Brunsovsky"
 
 
+def test_a_name_that_whisper_parted_is_joined(misheard):
+    assert misheard(" Bran-zovsky", ["Branzovsky"]).text == "The Branzovsky"
+
+
 def test_a_name_that_the_track_does_not_have_is_not_written(misheard):
     assert misheard(" Kandinski", ["Kandinsky"]).text == "The Kandinski"
 
