@@ -68,6 +68,13 @@ def _japanese(text: str) -> list[Forms]:
     return found
 
 
+def _in_kana(word: str) -> Forms:
+    """The dictionary cuts a name in kana into whatever it can, so only a whole verb is believed."""
+    parts = japanese.analysis(word) if japanese.has_dictionary() else []
+    is_verb = len(parts) == 1 and parts[0][1].pos1 in ("動詞", "形容詞")
+    return [(word, word), *(_conjugated(parts[0][1])[1:] if is_verb else ())]
+
+
 def is_filler(word: str) -> bool:
     """Say whether a lower-case word would tell nothing about where something was said."""
     return word in _GRAMMAR or word in _FILLER
@@ -82,9 +89,8 @@ def content_words(text: str) -> list[Forms]:
     for part in unicodedata.normalize("NFKC", text).replace("’", "'").split():
         word = re.sub(r"""^[("'\[]+|[.,;:!?)"'\]]+$""", "", part)
         if japanese.is_japanese(part):
-            # The dictionary cuts a name in kana into whatever particles and verbs it can.
-            is_whole = re.fullmatch("[ぁ-ゖー]+|[ァ-ヶー]+", part)
-            every += [[(part, part)]] if is_whole else _japanese(part)
+            is_kana = re.fullmatch("[ぁ-ゖー]+|[ァ-ヶー]+", part)
+            every += [_in_kana(part)] if is_kana else _japanese(part)
         elif re.fullmatch("[A-Za-z']+", word) and (text.isupper() or not word.isupper()):
             every.append([(word, word), *((form, form) for form in family(word.lower())[1:])])
         elif re.search(r"\w", word):

@@ -15,6 +15,8 @@ SIZES = tuple(_DOWNLOAD_MB)
 DEFAULT_SIZE = "base"
 _FILES = ("config.json", "generation_config.json", "tokenizer.json", "model.safetensors")
 _LAYOUT = "litert1"  # in the name of a converted folder, so a new layout is converted afresh
+# Users' commands take the model that the installed service has, and don't fetch it again.
+SERVICE_CACHE = Path("/var/cache/earmark")
 _log = logging.getLogger("earmark")
 
 
@@ -43,7 +45,8 @@ def _folder_of(model: str) -> Path:
 def converted_path(model: str) -> Path:
     """Where the model's int8 form lies, or will. A folder's is made again when it changes."""
     if size := size_of(model):
-        return cache_folder() / f"whisper-{size}-{_LAYOUT}"
+        shared = SERVICE_CACHE / f"whisper-{size}-{_LAYOUT}"
+        return shared if os.access(shared, os.R_OK | os.X_OK) else cache_folder() / shared.name
     folder = _folder_of(model)
     if (folder / "tables.npz").is_file():
         return folder

@@ -103,9 +103,12 @@ def understood(dictation: Dictation, language: str) -> Understood:
 
 
 def with_text(
-    query: SpokenQuery, samples: Floats, said: Dictation, is_said: Callable[[str], bool]
+    query: SpokenQuery, samples: Floats, said: Dictation, is_said: Callable[[str, str], bool]
 ) -> tuple[SpokenQuery, str]:
-    """Return a spoken query without any time in it, and its text in the query language or ""."""
+    """Return a spoken query without any time in it, and its text in the query language or "".
+
+    `is_said` says whether the library has a phrase in which some of its words were heard too.
+    """
     language = query.patterns[0].language
     if not fits(said.text, query.heard, language):
         return query, ""
@@ -113,6 +116,7 @@ def with_text(
     if not when:
         return query, words
     # The time may be part of what was said, as in "USA Today".
-    if is_said(said.text) or not (cut := spoken_query(samples[part])):
+    time = _tidy(said.text).replace(words, "", 1)
+    if is_said(said.text, time) or not (cut := spoken_query(samples[part])):
         return query, " ".join(re.findall(r"[\w']+", said.text.lower()))
     return replace(cut, name=query.name), f"{words} {when}"

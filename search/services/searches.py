@@ -117,8 +117,11 @@ class Searches:
         if not (said := dictate and dictate(samples, language)):
             return query, ""
 
-        def is_said(text: str) -> bool:
-            return bool(self.run(Request(self.typed(text, language), limit=1)).hits)
+        def is_said(phrase: str, part: str) -> bool:
+            hits = self.run(Request(self.typed(phrase, language), limit=_FEW_HITS)).hits
+            inside = ({hit.recording_id: [(hit.start - 0.5, hit.end + 0.5)]} for hit in hits)
+            term = self.typed(part, language)
+            return any(self.run(Request(term, spans=spans, limit=1)).hits for spans in inside)
 
         return with_text(query, samples, said, is_said)
 

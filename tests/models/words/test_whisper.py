@@ -9,6 +9,7 @@ from rapidfuzz.distance import Levenshtein
 
 from earmark.dsp.errors import EarmarkError
 from earmark.models.text.tokenisation import plain_tokens
+from earmark.models.words import whisper_files
 from earmark.models.words.whisper import Whisper, whisper_features
 from earmark.models.words.whisper_files import prepared
 from tests.media import RATE, ROOT
@@ -111,3 +112,12 @@ def test_a_folder_for_ctranslate2_gets_advice(tmp_path):
         (tmp_path / name).touch()
     with pytest.raises(EarmarkError, match=r"converted for CTranslate2.*Give tiny, base"):
         prepared(str(tmp_path))
+
+
+def test_the_service_s_model_is_not_fetched_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
+    monkeypatch.setattr(whisper_files, "SERVICE_CACHE", tmp_path)
+    own = whisper_files.converted_path("small")
+    assert own.parent == tmp_path / "own/earmark"
+    (tmp_path / own.name).mkdir()
+    assert whisper_files.prepared("small") == tmp_path / own.name

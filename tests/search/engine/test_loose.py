@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from earmark.device.demo import BULLETIN
+from earmark.models.text.content_words import content_words
 from earmark.models.text.keypad import LAYOUTS
 from earmark.search import Library
 from earmark.search.query.watched_terms import typed_term
@@ -87,6 +88,8 @@ def test_the_keypad_s_words_are_searched_loosely(either):
 def test_japanese_by_base_form(news):
     (hit,) = news.search("学生が集まる会場の話")
     assert (hit.loose, hit.found) == (True, ("会場", "学生", "集まり"))
+    verb, name = content_words("つける すずき")
+    assert ("つけま", "ツケま") in verb and name == [("すずき", "すずき")]
 
 
 def test_trends_and_exclusions_are_never_loose(captioned):

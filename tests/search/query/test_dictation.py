@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from earmark.device.demo import BULLETIN
+from earmark.search.handle import LibraryHandle
 from earmark.search.query.dictation import Dictation, fits, understood
 from tests.media import RATE, assert_said
 from tests.support.media import write_wav
@@ -62,3 +63,14 @@ def test_words_and_a_time_by_voice(library, earmark, tmp_path, speech):
     library.index(BULLETIN, started_at=(midnight - timedelta(days=2)).timestamp())
     found = earmark("search", "--settings", settings, "--voice", said("hospital", "this morning"))
     assert found.status == 1 and "nothing was recorded" in found.err
+
+
+def test_a_long_phrase_does_not_swallow_a_short_time(library, speech):
+    library.index(BULLETIN)
+    hit, text = library.search("the wildlife hospital")[0], "The wildlife hospital today"
+    assert library.search(f'"{text}"'), "its first words alone make it a hit"
+    samples = speech[int(hit.start * RATE) : int((hit.end + 0.4) * RATE)]
+    starts = [0.0] * 21 + [hit.end - hit.start] * 6
+    with LibraryHandle(library.folder) as handle:
+        _, found = handle.search.spoken(samples, lambda *_: Dictation(text, starts))
+    assert found == 'The wildlife hospital date:"today"'
