@@ -53,14 +53,16 @@ def clock_time(seconds: float, decimals: int = 0) -> str:
     return f"{text}.{fraction:0{decimals}}" if decimals else text
 
 
-def time_of_day(moment: float | None) -> str:
+def time_of_day(moment: float | None, day_only: bool = False) -> str:
     """Return seconds since 1970 as a local date and time for people, or "" for None."""
-    return "" if moment is None else f"{datetime.fromtimestamp(moment):%a %Y-%m-%d %H:%M:%S}"
+    form = "%a %Y-%m-%d" if day_only else "%a %Y-%m-%d %H:%M:%S"
+    return "" if moment is None else datetime.fromtimestamp(moment).strftime(form)
 
 
 def hit_line(hit: "Hit") -> str:
     """Return a hit as one line of text."""
-    about = [time_of_day(hit.said_at), hit.channel, hit.programme, short_path(hit.recording)]
+    when = time_of_day(hit.said_at, hit.day_only)
+    about = [when, hit.channel, hit.programme, short_path(hit.recording)]
     about.append(None if hit.confident else "(doubtful)")
     lacking = f"; without {', '.join(hit.missing)}" if hit.missing else ""
     about.append(f"(not the phrase: {' … '.join(hit.found)}{lacking})" if hit.loose else None)

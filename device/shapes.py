@@ -38,6 +38,7 @@ def airing_json(airing: Airing) -> dict[str, Any]:
         "title": airing.title,
         "file": None if first.recording.archived else first.recording.path.name,
         "started_at": iso_time(airing.started_at),
+        "day_only": first.recording.day_only,
         "seconds": round(airing.seconds, 3),
         "recorded_seconds": round(airing.recorded_seconds, 3),
         "pinned": airing.is_pinned,

@@ -16,7 +16,7 @@ from earmark.dsp.captions.cues import Cue
 from earmark.dsp.captions.reader import CaptionReader
 from earmark.dsp.closable import Closable
 from earmark.dsp.containers import open_container, pictures_in
-from earmark.dsp.demux.elementary import holds_frames, id3_length
+from earmark.dsp.demux.elementary import holds_frames, id3_length, stated_bytes
 from earmark.dsp.demux.frames import FrameReader, SeekPoint
 from earmark.dsp.demux.headerless import raw_format
 from earmark.dsp.demux.links import SPLITTERS, Link, links_in
@@ -36,6 +36,7 @@ from earmark.dsp.errors import AudioError, Message, recognised
 from earmark.dsp.mixdown import Mixdown, frame_shape
 from earmark.dsp.services import Service, left_out_note
 from earmark.dsp.streams import Choice, choose_stream
+from earmark.dsp.tags import tags_of
 
 BLOCK_SECONDS = 2.0
 MAX_CUES = 100_000
@@ -212,6 +213,7 @@ class FileDecoder(Decoder):
         self._size = ends[2]
         self._is_chained = is_chained_ogg(*ends[:2])
         self.has_video = bool(pictures_in(container))
+        self.tags = tags_of(container)
         self.stream_count = len(container.streams.audio)
         self.may_have_captions = bool(self.has_video or container.streams.subtitles)
         self.may_have_captions |= self._name == "mpegts"
@@ -234,7 +236,10 @@ class FileDecoder(Decoder):
             self.reader.chosen = chosen
             self.stream_number, self.asked_side = chosen.number, chosen.side
             self._stated_seconds = self._length_of(container.streams.audio[chosen.number - 1])
-        if self._name in SPLITTERS and (self._name != "mp3" or self._has_usual_frames()):
+        # Frames of a free bit rate don't say how long they are.
+        if self._name in SPLITTERS and (
+            self._name != "mp3" or holds_frames(self._first_frames()[1])
+        ):
             self._links = self._links_from(0)
 
     @property
@@ -242,12 +247,18 @@ class FileDecoder(Decoder):
         """After a whole decode: what `open_file` needs in order to find a time without one."""
         return self.reader.seek_points or []
 
-    def _has_usual_frames(self) -> bool:
-        """Frames of a free bit rate don't say how long they are."""
+    def _first_frames(self) -> tuple[int, bytes]:
+        """Return where an MP3's frames start, and their first bytes."""
         with suppress(OSError), self._path.open("rb") as file:
-            file.seek(id3_length(file.read(HEAD_BYTES)))
-            return holds_frames(file.read(TAIL_BYTES))
-        return False
+            return file.seek(id3_length(file.read(HEAD_BYTES))), file.read(TAIL_BYTES)
+        return 0, b""
+
+    def _is_length_guessed(self) -> bool:
+        """FFmpeg goes by an MP3's bit rate, unless a header counts nearly all of its bytes."""
+        if self._name != "mp3":
+            return self._name in _GUESSED_LENGTH
+        start, head = self._first_frames()
+        return self._size - start > stated_bytes(head) * 17 // 16
 
     def _blocks_from(self, offset: int) -> Iterator[bytes]:
         try:
@@ -312,15 +323,16 @@ class FileDecoder(Decoder):
         return self._size - end if self._size - end > allowed else 0
 
     def _length_of(self, stream: av.AudioStream) -> float:
-        if self._name in _GUESSED_LENGTH or (self._name == "mp3" and not stream.start_time):
+        if self._is_length_guessed():
             return 0.0
         if stream.duration and stream.time_base:
             return float(stream.duration * stream.time_base)
         if tag := stream.metadata.get("DURATION"):
             try:
-                return sum(float(x) * 60.0**i for i, x in enumerate(reversed(tag.split(":"))))
+                end = sum(float(x) * 60.0**i for i, x in enumerate(reversed(tag.split(":"))))
             except ValueError:
                 return 0.0
+            return end - (self.reader.origin or 0)  # Matroska's clock need not start at 0.
         return (self.expected_seconds or 0.0) if len(self._container.streams) == 1 else 0.0
 
 

@@ -6,6 +6,7 @@ import av
 import numpy as np
 
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.dsp.dialogue import Dialogue
 
 # Dialogue sits in the centre. No weight is zero: a multitrack file may have speech anywhere.
 _WEIGHTS = {"FC": 1.0, "FL": 0.5, "FR": 0.5, "LFE": 0.05}
@@ -31,6 +32,7 @@ class Mixdown:
         weights = np.array([_WEIGHTS.get(name, _OTHER_WEIGHT) for name in names], np.float32)
         self._weights = weights / weights.sum()
         self._products = np.zeros((2, 2))
+        self._dialogue = Dialogue(names) if "FC" in names and len(names) > 2 else None
 
     @property
     def queued_seconds(self) -> float:
@@ -70,7 +72,11 @@ class Mixdown:
         (left, both), (_, right) = self._products
         if both < _OPPOSITE_CORRELATION * np.sqrt(left * right):
             weights[1] *= -1
-        return np.asarray(channels @ weights)
+        return (
+            self._dialogue.mix(channels, weights)
+            if self._dialogue
+            else np.asarray(channels @ weights)
+        )
 
 
 def mono_frame(

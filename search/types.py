@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple, Protocol, get_args
+from typing import Any, Literal, NamedTuple, Protocol, get_args
 
 from earmark.models.errors import QueryError
 
@@ -50,6 +50,13 @@ class Recording:
     asked_track: int | None = None  # None if Earmark chose
     audio_side: Literal["left", "right"] | None = None  # the one heard, of dual-mono sound
     service: int | None = None  # the programme number of the station heard, in a multiplex
+    day_only: bool = False  # Its time of day is unknown, so `started_at` is the midnight before.
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """Those of its `LABELS` that it has, and `day_only` if it has a date."""
+        names = *LABELS, *["day_only"] * (self.started_at is not None)
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
 # Called inside the transaction in which a recording grew: with the recording, the second that it
@@ -74,13 +81,14 @@ class Hit:
     spelling: str | None = None  # what a keypad query was taken for, or a spoken one heard as
     snippet: str | None = None  # the words around it, where there is a transcript
     marked: tuple[int, int] | None = None  # the slice of `snippet` that is the hit
-    chapter: str | None = None  # the key words of the story that holds it
+    chapter: str | None = None  # the title of the chapter that holds it
     words_from: WordSource | None = None  # where the snippet came from
     airings: int | None = None  # how often its clip aired, in a search for distinct hits
     marks: tuple[tuple[int, int], ...] = ()  # the slice of each of a loose hit's words, or `marked`
     loose: bool = False  # The words were said close together, but not as the phrase.
     found: tuple[str, ...] = ()  # a loose hit's words, in the forms and the order that were heard
     missing: tuple[str, ...] = ()  # and those that were not heard
+    day_only: bool = False  # Of `said_at`, only the day is known.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -238,7 +246,7 @@ class Chapter:
 
     start: float
     end: float
-    keywords: tuple[str, ...]
+    keywords: tuple[str, ...]  # For a file's own chapter, its title is the only one.
     continues: bool = False  # it began in the piece before
 
     @property

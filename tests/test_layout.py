@@ -13,7 +13,7 @@ from tests.media import ROOT
 LAYERS = ["dsp", "models", "search", "device"]
 ORDER = {
     "dsp": "arrays closable errors containers diagnosis mel pitch contour gate telephony overlap"
-    " mixdown ogg dual_mono services streams captions demux video decode",
+    " dialogue mixdown ogg tags dual_mono services streams captions demux video decode",
     "models": "errors phones quiet graph runtime fitted acoustic text words",
     "search": "errors types naming validation files textfile tables storage inverted ingest"
     " query detection words programmes trends engine watching export routing archive services"

@@ -3,7 +3,7 @@
 import argparse
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +14,13 @@ from earmark.device.arguments import moment_argument
 from earmark.device.child import Child, ChildError
 from earmark.device.commands import ERROR, OK, AddCommand
 from earmark.device.commands.words import transcribe_each
-from earmark.device.console import clock_time, progress_bar, say
+from earmark.device.console import clock_time, progress_bar, say, time_of_day
 from earmark.device.settings import Settings, load_settings
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.models.words.whisper_files import NoModelError
-from earmark.search import AudioError, Captions, EarmarkError, Indexed, LibraryError
+from earmark.search import AudioError, Captions, EarmarkError, Indexed, LibraryError, Recording
 from earmark.search.handle import LibraryHandle
+from earmark.search.ingest.folders import LeftOut, is_in_housekeeping, media_files
 from earmark.search.naming import counted
 from earmark.search.types import LABELS, LANGUAGES, Progress
 
@@ -93,12 +94,18 @@ def report_captions(path: Path, captions: Captions | None) -> None:
         say(f"{path}: its {captions.pictures} subtitles are only pictures, which can't be searched")
 
 
+def labels_of(recording: Recording) -> str:
+    """Return a recording's title and date in brackets after a space, or "" if it has neither."""
+    labels = filter(None, [recording.title, time_of_day(recording.started_at, recording.day_only)])
+    return f" ({text})" if (text := ", ".join(labels)) else ""
+
+
 def report(path: Path, indexed: Indexed) -> None:
     """Tell the user what became of a file, with any warning."""
     recording = indexed.recording
     if indexed.outcome == "indexed":
         length, kept = clock_time(recording.seconds), clock_time(recording.kept_seconds)
-        say(f"{path}: indexed {length}, of which the gate kept {kept}")
+        say(f"{path}: indexed {length}, of which the gate kept {kept}{labels_of(recording)}")
         if recording.damage:
             say(
                 f"warning: {path} is damaged, and was indexed as far as it goes: {recording.damage}"
@@ -108,7 +115,8 @@ def report(path: Path, indexed: Indexed) -> None:
     elif indexed.outcome == "copy":
         say(f"{path}: already indexed as {recording.path}")
     else:
-        say(f"{path}: already indexed{', and has moved here' * (indexed.outcome == 'moved')}")
+        moved = ", and has moved here" * (indexed.outcome == "moved")
+        say(f"{path}: already indexed{moved}{labels_of(recording)}")
 
 
 @dataclass(frozen=True)
@@ -191,26 +199,48 @@ def _add_words(folder: Path, paths: list[Path], settings: Settings) -> None:
             say(f"warning: no words were added: {error}. `earmark transcribe` adds them later")
 
 
+def _files_in(folder: Path, complain: Callable[[str], None]) -> list[Path]:
+    """Return a folder's recordings, and say what else it holds."""
+    from earmark.search.ingest.subtitle_paths import subtitle_files
+
+    left_out = LeftOut()
+    found = list(media_files(folder, lambda e: complain(f"{e.filename}: {e.strerror}"), left_out))
+    if note := left_out.note({each for path in found for each in subtitle_files(path, "en")}):
+        say(f"{folder}: {note}; to index one, name it")
+    if not found:
+        complain(f"{folder}: the folder holds no audio or video files")
+    return found
+
+
+def _name_strays(folder: Path, paths: list[Path]) -> None:
+    """Someone may have indexed these on purpose, so they are not forgotten unasked."""
+    roots = [root for path in paths if not is_in_housekeeping((root := path.resolve()) / "a")]
+    with LibraryHandle(folder) as library:
+        strays = [
+            str(each.id)
+            for each in library.recordings.all()
+            if is_in_housekeeping(each.path) and any(map(each.path.is_relative_to, roots))
+        ]
+    if strays:
+        say(
+            f"the library has {counted(len(strays), 'recording')} from recycle bins, snapshots or"
+            f" previews there; to forget those, run: earmark remove {' '.join(strays)}"
+        )
+
+
 def run(args: argparse.Namespace) -> int:
     """Index files and folders. Return the exit status."""
-    from earmark.search.ingest.files import media_files
-
     problems: list[str] = []
 
     def complain(problem: str) -> None:
         problems.append(problem)
         say(f"earmark: {problem}")
 
-    files, paths = [], args.after_jobs + args.paths
+    files, paths = list[Path](), args.after_jobs + args.paths
     if not paths:
         raise EarmarkError("name a PATH to index")
     for path in paths:
-        found = [path]
-        if path.is_dir():
-            found = list(media_files(path, lambda e: complain(f"{e.filename}: {e.strerror}")))
-        if not found:
-            complain(f"{path}: the folder holds no audio or video files")
-        files += found
+        files += _files_in(path, complain) if path.is_dir() else [path]
     with LibraryHandle(args.library) as library:
         listening = {"language", "gate", "track", "service"} & args.given
         options = {name: getattr(args, name) for name in listening}
@@ -218,6 +248,8 @@ def run(args: argparse.Namespace) -> int:
     jobs = [Job(library.folder, path, options | {"started_at": args.started}) for path in files]
     for problem in run_jobs(jobs, args.jobs):
         complain(problem)
+    if folders := list(filter(Path.is_dir, paths)):
+        _name_strays(library.folder, folders)
     if problems and len(files) > 1:
         say(f"earmark: {counted(len(problems), 'path')} could not be indexed; the rest is done")
     if args.words is not False:

@@ -14,7 +14,7 @@ from earmark.device.arguments import (
     say_why_empty,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
-from earmark.device.commands.index import Job, add_jobs_option, report_captions, run_jobs
+from earmark.device.commands.index import Job, add_jobs_option, labels_of, report_captions, run_jobs
 from earmark.device.console import clock_time, print_json, printable, say, short_path, time_of_day
 from earmark.device.settings import load_settings
 from earmark.device.shapes import airing_json, recording_json
@@ -63,14 +63,14 @@ def _line(number: int, seconds: float, about: list[str | None], marks: dict[str,
 
 def _recording_line(r: Recording) -> str:
     marks = {"pinned": r.pinned, "growing": r.growing, "damaged": r.damage}
-    about = [time_of_day(r.started_at), r.channel, r.title, short_path(r.path)]
+    about = [time_of_day(r.started_at, r.day_only), r.channel, r.title, short_path(r.path)]
     return _line(r.id, r.seconds, about, {**marks, "file is gone": not r.path.exists()})
 
 
 def airing_line(airing: Airing) -> str:
     """Return a programme as one line of text, which starts with its first recording's number."""
     first, missing = airing.parts[0].recording, airing.seconds - airing.recorded_seconds
-    about = [time_of_day(airing.started_at), airing.channel, airing.title]
+    about = [time_of_day(airing.started_at, first.day_only), airing.channel, airing.title]
     about.append(None if first.archived else short_path(first.path))
     marks: dict[str, object] = {
         "pinned": airing.is_pinned,
@@ -203,20 +203,25 @@ def reindex(args: argparse.Namespace) -> int:
     for problem in run_jobs(jobs, args.jobs):
         say(f"earmark: {problem}; its old track stays")
         status = ERROR
-    return status if named else max(status, _add_captions(args.library))
+    return status if named else max(status, _add_what_is_lacking(args.library))
 
 
-def _add_captions(folder: str | None) -> int:
-    """Give captions to the recordings that lack them, or whose subtitle files have changed."""
+def _add_what_is_lacking(folder: str | None) -> int:
+    """Read the tags and captions that were never read, and subtitle files that have changed."""
     status = OK
     with LibraryHandle(folder, create=False) as library:
         captioner = library.words.captioner()
         for recording in library.recordings.all():
+            if recording.growing or not recording.path.exists():
+                continue
             try:
-                if not recording.growing and recording.path.exists() and captioner.add(recording):
+                if library.recordings.add_labels(recording):
+                    labels = labels_of(library.recordings.named(recording.id))
+                    say(f"{recording.path}: labelled{labels}")
+                if captioner.add(recording):
                     report_captions(recording.path, library.words.captions(recording))
             except AudioError as error:
-                say(f"earmark: {recording.path}: {error}; its captions were not read")
+                say(f"earmark: {recording.path}: {error}; its tags and captions were not read")
                 status = ERROR
     return status
 

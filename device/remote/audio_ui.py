@@ -39,9 +39,11 @@ def _item_words(item: str | dict[str, Any], language: str) -> str:
     if isinstance(item, str):
         return item
     moment = datetime.fromisoformat(item["said_at"]) if item["said_at"] else None
+    has_time = not item["day_only"]
     if language == "ja":
-        return f"{moment.day} にち {moment.hour} じ {moment.minute} ふん" if moment else ""
-    when = f"{moment:%A %H:%M}" if moment else None
+        time = f" {moment.hour} じ {moment.minute} ふん" if moment and has_time else ""
+        return f"{moment.day} にち{time}" if moment else ""
+    when = moment.strftime("%A %H:%M" if has_time else "%A") if moment else None
     return ", ".join(filter(None, [item["programme"] or item["channel"], when]))
 
 

@@ -23,7 +23,7 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
         "name": recording.path.name,
         "channel": recording.channel,
         "programme": controller.timeline.title_at(recording, playhead.seconds),
-        "started_at": recording.started_at,
+        "started_at": None if recording.day_only else recording.started_at,
         "position": round(playhead.seconds, 2),
         "seconds": max(recording.seconds, playhead.seconds),
         "paused": playhead.paused,

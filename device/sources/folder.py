@@ -13,9 +13,9 @@ from earmark.device.worker import Worker, explained, log
 from earmark.dsp.errors import EarmarkError, Message
 from earmark.search.errors import LibraryError
 from earmark.search.handle import LibraryHandle
-from earmark.search.ingest.caption_files import files_beside, stamp_of_all
-from earmark.search.ingest.files import media_files
+from earmark.search.ingest.folders import LeftOut, is_in_housekeeping, media_files
 from earmark.search.ingest.recognition import stamp_of
+from earmark.search.ingest.subtitle_paths import stamp_of_all, subtitle_files
 from earmark.search.types import OnGrowth, Recording
 
 LOOK_SECONDS = 3.0
@@ -54,6 +54,7 @@ class FolderWatcher(Part):
         self.worker = self.add(channel.name, self._look)
         self._seen: dict[str, _Seen] = {}
         self._copies: set[str] = set()
+        self._told: set[str] = set()  # the kinds of entry that the log has named as left out
         self._missing_since: dict[str, float] = {}
         # The folders, as the disk knows them, in which recordings have been seen.
         self._homes: dict[Path, tuple[int, int]] = {}
@@ -73,14 +74,17 @@ class FolderWatcher(Part):
         if not self._folder.is_dir():
             raise EarmarkError("no_folder", folder=self._folder)
         began, seen, errors = self._monotonic(), {}, list[OSError]()
-        for path in media_files(self._folder, errors.append):
+        left_out, used = LeftOut(), set[Path]()
+        for path in media_files(self._folder, errors.append, left_out):
             worker.beat()
             with suppress(OSError):
-                subtitles = stamp_of_all(files_beside(path, self.channel.language or "en"))
-                now = _Seen(stamp_of(path), path.stat().st_ctime_ns, subtitles, began)
+                used.update(beside := subtitle_files(path, self.channel.language or "en"))
+                now = _Seen(stamp_of(path), path.stat().st_ctime_ns, stamp_of_all(beside), began)
                 earlier = self._seen.get(str(path))
                 seen[str(path)] = earlier if earlier and earlier[:3] == now[:3] else now
-        errors = [error for error in errors if Path(error.filename).name != "lost+found"]
+        if left_out.kinds - self._told and (note := left_out.note(used)):
+            log.info("%s: %s", self.channel.name, note)
+        self._told |= left_out.kinds
         worker.lasting_problem = (
             Message("cannot_read_folder", problem=explained(errors[0])) if errors else None
         )
@@ -93,6 +97,10 @@ class FolderWatcher(Part):
         self._forget_deleted(began)
         looking_seconds += self._monotonic() - forgetting_at
         return max(LOOK_SECONDS, 50 * looking_seconds)
+
+    @staticmethod
+    def _is_binned(name: str, root: Path) -> bool:
+        return is_in_housekeeping(Path(name).relative_to(root))
 
     def _is_deleted(self, path: Path, root: Path) -> bool:
         """A disk that is unmounted leaves another, empty folder in its place."""
@@ -112,7 +120,7 @@ class FolderWatcher(Part):
         for name in self._library.recordings.files_of(self.channel.name):
             if not name.startswith(inside):
                 continue
-            if name in self._seen or os.path.lexists(name):
+            if name in self._seen or (os.path.lexists(name) and not self._is_binned(name, root)):
                 homes.add(name.rpartition("/")[0])
             else:
                 missing.append(name)
@@ -121,7 +129,8 @@ class FolderWatcher(Part):
                 self._homes[folder] = _identity(folder)
         self._missing_since = {name: self._missing_since.get(name, now) for name in missing}
         for name, since in self._missing_since.items():
-            if now - since >= _MISSING_SECONDS and self._is_deleted(Path(name), root):
+            is_due = now - since >= _MISSING_SECONDS
+            if is_due and (self._is_binned(name, root) or self._is_deleted(Path(name), root)):
                 self._library.recordings.remove(name)
                 log.info("%s: forgot %s, which has been deleted", self.channel.name, name)
                 # One of them may have been a copy of it.

@@ -14,7 +14,7 @@ MAX_WORDS_SECONDS = 1800
 _AIRING = {
     **dict.fromkeys(("channel", "title", "file", "started_at"), str | None),
     **dict.fromkeys(("seconds", "recorded_seconds", "start"), float),
-    **{"pinned": bool, "growing": bool, "recording": int},
+    **{"pinned": bool, "growing": bool, "day_only": bool, "recording": int},
 }
 _PART = {"recording": int, "start": float, "end": float, "offset": float, "has_picture": bool}
 _CHAPTER = {"start": float, "end": float, "title": str}

@@ -19,6 +19,12 @@ class Cue(NamedTuple):
     end: float
     text: str
     source: str  # which of a stream's captions it is among, in words: "teletext page 888"
+    rows: tuple[str, ...] = ()  # the text as a subtitle breaks it, if it has several rows
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        """Its rows, or its text as the only one."""
+        return self.rows or (self.text,)
 
     def shifted(self, seconds: float) -> "Cue":
         """Return the cue, later by this much."""

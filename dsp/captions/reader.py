@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from earmark.dsp.arrays import Ints
 from earmark.dsp.captions.cea608 import Cea608, triplets_in
 from earmark.dsp.captions.cues import Cue
-from earmark.dsp.captions.subtitles import TEXT_CODECS, packet_cues
+from earmark.dsp.captions.markup import TEXT_CODECS, packet_cues
 from earmark.dsp.captions.transport import WRAP_SECONDS, Carrier, TransportCaptions
 from earmark.dsp.streams import is_in_language
 
@@ -37,7 +37,8 @@ class CaptionReader:
         self._codecs: dict[int, str] = {}  # by the stream's index
         self._fresh: deque[Cue] = deque(maxlen=_MAX_WAITING)
         self._waiting: deque[tuple[Cue, float]] = deque(maxlen=_MAX_WAITING)  # and since when
-        self._has_one_clock = self._has_failed = False
+        self._has_one_clock = self._has_failed = self._is_fed_apart = False
+        self._clock_shift: float | None = None
         self.pictures: str | None = None  # the kind of any subtitles that are only pictures
 
     def _gather(self, read: Callable[..., Iterable[Cue]], *arguments: object) -> None:
@@ -49,8 +50,13 @@ class CaptionReader:
             self._has_failed = True
 
     def add(self, cues: Iterable[Cue]) -> None:
-        """Take cues that came by another way, with the stream's timestamps."""
+        """Take cues that came by another way, with timestamps that wrap as MPEG-2's do."""
+        self._is_fed_apart = True
         self._fresh += cues
+
+    def set_clock(self, seconds: float, timestamp: float) -> None:
+        """Give the timestamp of a second of the audio, for audio that carries none itself."""
+        self._clock_shift = timestamp - seconds
 
     def feed_transport(
         self, packets: NDArray[np.uint8], pids: Ints, carriers: Mapping[int, Carrier]
@@ -101,13 +107,14 @@ class CaptionReader:
             self._gather(self._transport.flushed)
             self._gather(self._cea608.flushed)
         self._waiting += ((self._fresh.popleft(), seconds) for _ in range(len(self._fresh)))
-        due = []
+        due, has_one_clock = [], self._has_one_clock and not self._is_fed_apart
+        timestamp = timestamp if self._clock_shift is None else seconds + self._clock_shift
         for _ in range(len(self._waiting)):
             cue, since = self._waiting.popleft()
             lead = cue.start - timestamp
-            lead = lead if self._has_one_clock else math.remainder(lead, WRAP_SECONDS)
+            lead = lead if has_one_clock else math.remainder(lead, WRAP_SECONDS)
             is_over = is_last or seconds - since > _WAIT_SECONDS
-            if self._has_one_clock or -_NEAR_SECONDS <= lead <= (_NEAR_SECONDS if is_over else 0):
+            if has_one_clock or -_NEAR_SECONDS <= lead <= (_NEAR_SECONDS if is_over else 0):
                 due.append(cue.shifted(seconds + lead - cue.start))
             elif is_over:
                 due.append(cue.shifted(since - cue.start))

@@ -68,6 +68,15 @@ def id3_length(data: bytes, at: int = 0) -> int:
     return size + _HEADER_BYTES * (2 if header[5] & 0x10 else 1)
 
 
+def stated_bytes(head: bytes) -> int:
+    """Return how many bytes of frames an MP3's Xing, Info or VBRI header counts, or 0."""
+    if found := re.search(
+        rb"(?:Xing|Info)\0\0\0[\3\7\13\17].{4}(.{4})|VBRI.{6}(.{4})", head[:4096], re.DOTALL
+    ):
+        return int.from_bytes(found[1] or found[2])
+    return 0
+
+
 def _starts_run(data: bytes, at: int) -> bool | None:
     """Say whether several frames of one shape start there. None: more data would tell."""
     shapes = set()
@@ -143,6 +152,8 @@ class _Walker:
         return False
 
     def _pass_over(self, end: int) -> None:
+        # An APE tag may be named only at its end.
+        self._is_in_tag |= self._data.find(b"APETAGEX", self._at, end + 4) >= 0
         self._stray_bytes += end - self._at
         self._at = end
 

@@ -20,4 +20,8 @@ def hit_at(
         channel=recording.channel,
         programme=database.programmes.title_at(recording, start),
         said_at=None if recording.started_at is None else round(recording.started_at + start, 2),
+        day_only=recording.day_only,
+        chapter=None
+        if recording.archived
+        else database.file_labels.chapter_at(recording.id, start),
     )

@@ -67,7 +67,7 @@ class Match:
         ours, theirs = self.recording, other.recording
         if ours.id == theirs.id:
             return other.start - self.start
-        if ours.started_at is None or theirs.started_at is None or not ours.channel:
+        if not ours.channel or any(r.started_at is None or r.day_only for r in (ours, theirs)):
             return math.inf
         is_one_channel = folded(ours.channel) == folded(theirs.channel)
         return other.position() - self.position() if is_one_channel else math.inf

@@ -1,50 +1,32 @@
-"""Finding media files, and indexing one."""
+"""Indexing one media file."""
 
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from earmark.dsp.arrays import Floats
 from earmark.dsp.decode import FileDecoder, open_file
-from earmark.dsp.demux import headerless
 from earmark.dsp.errors import AudioError
 from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, shared_model
 from earmark.models.acoustic.profiles import profile_named
 from earmark.search.ingest.caption_files import Gathered
+from earmark.search.ingest.labels import labelled
 from earmark.search.ingest.phone_decoder import PhoneDecoder
-from earmark.search.ingest.recognition import EVERYTHING, Asked, KnownFile, implied_start
+from earmark.search.ingest.recognition import (
+    EVERYTHING,
+    Asked,
+    KnownFile,
+    check_unchanged,
+    stamp_of,
+)
+from earmark.search.storage.audio import open_recording
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import CHUNK_SLOTS, EncodedChunk, Track, encode, joined
 from earmark.search.types import Indexed, OnGrowth, Progress, Recording
 
-MEDIA_SUFFIXES = frozenset(
-    f".{suffix}"
-    for suffix in (
-        "3gp aac ac3 aif aifc aiff amr ape au avi caf dts eac3 ec3 flac flv m2t m2ts m4a m4b m4v "
-        "mka mkv mov mp2 mp3 mp4 mpeg mpg mts mxf oga ogg ogv opus rf64 spx ts vob w64 wav wave "
-        "webm wma wmv wtv wv wav16 wav49"
-    ).split()
-) | (headerless.FORMATS.keys() - headerless.AMBIGUOUS_ENDINGS)
 _log = logging.getLogger("earmark")
-
-
-def media_files(
-    folder: Path, on_error: Callable[[OSError], object] | None = None
-) -> Iterator[Path]:
-    """Yield the audio and video files below a folder, leaving out hidden ones."""
-    seen = set()
-    for root, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
-        if (real := os.path.realpath(root)) in seen:
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for name in sorted(names):
-            if not name.startswith(".") and Path(name).suffix.lower() in MEDIA_SUFFIXES:
-                yield Path(root, name)
 
 
 def encoded_chunks(tracks: Iterable[Track]) -> list[EncodedChunk]:
@@ -107,11 +89,12 @@ def index_file(
     into: Gathered | None = None,
     asked: Asked = EVERYTHING,
     on_stored: Callable[[Recording], object] = bool,
+    by_file_time: bool = False,
 ) -> Indexed:
     """Index `wanted.path`, and gather its captions `into` that.
 
     A file that is known keeps the options that weren't `asked` for. `on_stored` is called in the
-    transaction that stores a new track.
+    transaction that stores a new track. `by_file_time` dates a file that gives no date itself.
     """
     profile_named(wanted.gate)
     piece = database.recordings.at(wanted.path)
@@ -125,6 +108,18 @@ def index_file(
         wanted, service = file.with_options(wanted, asked)
     except OSError as error:
         raise AudioError(f"it cannot be read ({error.strerror})") from None
+
+    def with_labels(recording: Recording) -> Recording:
+        return labelled(database, recording, decoder.tags, wanted, by_file_time=by_file_time)
+
+    def recognised() -> Indexed | None:
+        with database.writing():
+            found = None if again else file.recognise(wanted)
+            is_own = found and found.outcome != "copy"
+            return (
+                Indexed(with_labels(found.recording), found.outcome) if found and is_own else found
+            )
+
     with _opened(wanted, service, file.same_content()) as decoder:
         # A track's number alone counts through all of a multiplex.
         is_by_service = decoder.service and (service is not None or not wanted.asked_track)
@@ -134,22 +129,35 @@ def index_file(
             audio_side=decoder.asked_side,
             service=decoder.service.number if decoder.service and is_by_service else None,
         )
-        if not again and (found := file.recognise(wanted)):
+        if found := recognised():
             return found
         if note := decoder.services_note:
             _log.warning("%s: %s; --service chooses another", wanted.path, note)
         heard, chunks = _heard(decoder, wanted, progress, into)
     with database.writing():
         # Another job may have stored a copy of it meanwhile.
-        if not again and (found := file.recognise(wanted)):
+        if found := recognised():
             return found
         if piece and piece.archived and not database.recordings.at(wanted.path):
             raise AudioError("it was deleted while it was being indexed")
-        heard = file.store(heard, chunks)
+        heard = with_labels(file.store(heard, chunks))
         database.recordings.replace_seek_points(heard.id, decoder.seek_points)
         database.scan_index.update()
         on_stored(heard)
     return Indexed(heard, "indexed")
+
+
+def add_labels(database: Database, recording: Recording, *, by_file_time: bool = False) -> bool:
+    """Label a file whose tags have never been read, without hearing it. Say whether it gained."""
+    if recording.archived or database.file_labels.get(recording.id):
+        return False
+    if database.recordings.stamp_and_fingerprint(recording.id)[0] != stamp_of(recording.path):
+        check_unchanged(database, recording)
+    with open_recording(database, recording) as decoder, database.writing():
+        known = database.recordings.get(recording.id)
+        return bool(
+            known and known != labelled(database, known, decoder.tags, by_file_time=by_file_time)
+        )
 
 
 def index_arrival(
@@ -163,17 +171,12 @@ def index_arrival(
 ) -> Indexed | None:
     """Index a file that has come into a watched folder, date it, and tell `on_growth` of it.
 
-    Returns None, without opening the file, if it was indexed with this `stamp`.
+    Returns None, without hearing the file, if it was indexed with this `stamp`.
     """
     known = database.recordings.at(wanted.path)
     if known and database.recordings.stamp_and_fingerprint(known.id)[0] == stamp:
+        add_labels(database, known, by_file_time=True)
         return None
-
-    def on_stored(recording: Recording) -> None:
-        started_at = recording.started_at or implied_start(stamp, recording.seconds)
-        database.recordings.update(recording.id, started_at=started_at)
-        on_growth(recording, 0.0, False)
-
     asked = Asked(service=service, only_if_new=True)
     return index_file(
         database,
@@ -182,5 +185,6 @@ def index_arrival(
         progress=progress,
         into=into,
         asked=asked,
-        on_stored=on_stored,
+        on_stored=lambda recording: on_growth(recording, 0.0, False),
+        by_file_time=True,
     )

@@ -12,10 +12,11 @@ from earmark.dsp.decode import open_file
 from earmark.dsp.errors import AudioError
 from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
+from earmark.search.ingest.folders import is_in_housekeeping
 from earmark.search.storage.copying.displaced import bring_back, displace, is_displaced
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import DamagedTrackError, EncodedChunk, decode, joined
-from earmark.search.types import LABELS, Indexed, Recording
+from earmark.search.types import Indexed, Recording
 
 _SAMPLED_BLOCKS, _BLOCK_BYTES = 512, 1 << 18
 # What follows a track's end changes how its last seconds are heard.
@@ -71,8 +72,7 @@ EVERYTHING, NOTHING = Asked(), Asked(language=False, gate=False, track=False)
 
 
 def _with_labels(recording: Recording, source: Recording) -> Recording:
-    labels = {name: getattr(source, name) for name in LABELS}
-    return replace(recording, **{name: x for name, x in labels.items() if x is not None})
+    return replace(recording, **source.labels)
 
 
 def _is_heard_as(known: Recording, wanted: Recording) -> bool:
@@ -105,6 +105,8 @@ class KnownFile:
         return next(iter(self._same()), None)
 
     def _is_in_place(self, recording: Recording) -> bool:
+        if is_in_housekeeping(recording.path) and not is_in_housekeeping(self._path):
+            return False  # It is a snapshot's copy of this file.
         with suppress(OSError):
             return recording.path.is_file() and fingerprint_of(recording.path) == self._fingerprint
         return False

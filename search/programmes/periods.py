@@ -66,7 +66,7 @@ def edges_of(since: float, until: float, by: PeriodLength) -> list[float]:
 
 def stretches(recording: Labels, spans: Spans | None) -> Iterator[Stretch]:
     """Yield the dated time of a recording that a search looks at. Overlaps count once."""
-    number, channel, _, origin, seconds = recording
+    number, channel, _, origin, seconds, _ = recording
     reached = 0.0
     for start, end in sorted(WHOLE if spans is None else spans[number]):
         start, end = max(start, reached), min(end, seconds)

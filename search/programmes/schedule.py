@@ -42,7 +42,8 @@ class Schedule:
 
         None means that the recording is one airing.
         """
-        if recording.title or recording.started_at is None or not recording.channel:
+        is_whole = recording.title or recording.day_only
+        if is_whole or recording.started_at is None or not recording.channel:
             return None
         channel, moment = recording.channel, recording.started_at + seconds
         before, after = self._database.programmes.around(channel, moment)

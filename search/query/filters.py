@@ -88,12 +88,12 @@ def spans_for(database: Database, wanted: Filter) -> Spans | None:
         candidates = chain.from_iterable(recordings.labels_between(at, at) for at in (since, until))
     else:
         return dict.fromkeys(sorted(recordings.ids_on(channels)), WHOLE)
-    for number, name, title, origin, seconds in candidates:
+    for number, name, title, origin, seconds, day_only in candidates:
         if is_by_channel and name not in channels:
             continue
         times = [(since, until)]
         if programme not in folded(title):
-            known = [] if title or origin is None else airings.get(name, [])
+            known = [] if title or day_only or origin is None else airings.get(name, [])
             limits = -MAX_PROGRAMME_SECONDS, seconds
             near = known[slice(*(bisect_left(known, (origin or 0) + t, key=min) for t in limits))]
             times = [(max(start, since), min(stop, until)) for start, stop in near]

@@ -73,6 +73,12 @@ class Catalogue:
             captioner.add(recording, inside if is_new else None)
         return indexed
 
+    def add_labels(self, recording: Recording) -> bool:
+        """Label a file whose tags have never been read. Say whether its title or date changed."""
+        from earmark.search.ingest.files import add_labels
+
+        return add_labels(self._database, recording)
+
     def merge(
         self, folder: Path, moves: Sequence[tuple[Path, Path]] = ()
     ) -> Iterator[tuple[Recording, MergeOutcome]]:

@@ -9,6 +9,7 @@ from earmark.search.storage.alerts.log import AlertLog
 from earmark.search.storage.alerts.outbox import Outbox
 from earmark.search.storage.chunks import ChunkReader, Tracks
 from earmark.search.storage.connection import FILE_NAME, Connection
+from earmark.search.storage.file_labels import FileLabels
 from earmark.search.storage.guide import Programmes
 from earmark.search.storage.identity import Identity
 from earmark.search.storage.index.scan_index import ScanIndex
@@ -44,6 +45,7 @@ class Database(Closable):
         self.segments = Segments(connection)
         self.transcripts = Transcripts(connection)
         self.captions = CaptionTable(connection)
+        self.file_labels = FileLabels(connection)
         self.programmes = Programmes(connection)
         self.alerts = AlertLog(connection)
         self.outbox = Outbox(connection)

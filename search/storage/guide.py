@@ -78,7 +78,7 @@ class Programmes:
 
     def title_at(self, recording: Recording, seconds: float) -> str | None:
         """Return a recording's own title, or else that of what aired `seconds` into it."""
-        if recording.title or recording.started_at is None:
+        if recording.title or recording.day_only or recording.started_at is None:
             return recording.title
         sql = (
             "SELECT CASE WHEN stop > ?2 THEN title END FROM programmes"

@@ -18,7 +18,7 @@ ARCHIVE_NAME = "archive"
 # Where a backup holds the pieces that were still being written, under their channels' folders.
 UNFINISHED_NAME = "unfinished"
 _COLUMNS = [field.name for field in fields(Recording)]
-_FLAGS = ("pinned", "archived", "growing")
+_FLAGS = ("pinned", "archived", "growing", "day_only")
 _MAX_ID = 2**62
 _Row = dict[str, object]
 # A stamp is a file's size, a colon and its time, so this reads the size.
@@ -33,6 +33,7 @@ class Labels(NamedTuple):
     title: str | None
     started_at: float | None
     seconds: float
+    day_only: bool = False
 
 
 class Recordings:

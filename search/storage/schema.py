@@ -339,6 +339,20 @@ _TO_VERSION_6 = (
         kept_until REAL,
         dossier BLOB NOT NULL
     )""",
+    "ALTER TABLE recordings ADD COLUMN day_only INTEGER NOT NULL DEFAULT 0",
+    """CREATE TABLE file_labels (
+        recording INTEGER PRIMARY KEY REFERENCES recordings ON DELETE CASCADE,
+        title TEXT,
+        started_at REAL
+    )""",
+    """CREATE TABLE file_chapters (
+        recording INTEGER NOT NULL REFERENCES recordings ON DELETE CASCADE,
+        start REAL NOT NULL,
+        title TEXT NOT NULL,
+        PRIMARY KEY (recording, start)
+    ) WITHOUT ROWID""",
+    # Subtitles that matched poorly may have run on another clock, and are to be read again.
+    "UPDATE captions SET stamp = '?' WHERE stamp != '' AND heard_cues < 0.7 * cues",
 )
 
 # Step n turns format n into n + 1, in the opening transaction. A released step never changes.

@@ -2,13 +2,16 @@
 
 import math
 import re
+from bisect import bisect
 from collections import Counter
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from earmark.dsp.arrays import Floats
 from earmark.dsp.captions.cues import Cue
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
@@ -18,6 +21,7 @@ from earmark.models.text.word_frequency import commonness
 from earmark.search.query.pattern import BOUNDARY_ID
 from earmark.search.storage.track import Track
 from earmark.search.types import Word
+from earmark.search.words.cue_text import Part, parts_of
 from earmark.search.words.forced_alignment import ANY_PHONE, Placed, Wanted, place_words
 
 # How long before its cue, and after it, a word may have been said.
@@ -29,11 +33,10 @@ _COUNTED_WORDS = 2e6
 # In nats.
 _MIN_RUN_GAIN, _MIN_GAIN_A_PHONE = 25.0, 0.4
 _PHONE_SECONDS, _LEAD_SECONDS, _TAIL_SECONDS = 0.07, 0.05, 0.08
-# Sound effects, speakers' names, and the marks of a new speaker or of song.
-_UNSPOKEN = re.compile(
-    r"\[[^\[\]]*\]|\([ -'*-~]*\)|(?<!\()\([^()]{1,14}\)|\*[^*]+\*|[♪♫➡→<>《》〈〉]+"
-    r"|(?:^|(?<=>>))[ -]*[A-Z][A-Za-z.'-]*(?: [A-Z][A-Za-z.'-]*)?:(?= )|(?:^|(?<=[.?!] ))-+"
-)
+_PASSED_ROW_COST = 4
+_MIN_DOUBTFUL_GAIN = 3.0
+_MIN_ROOM = 0.4  # the slots, for each of its sounds, that an unheard row needs to have been said
+_ROOM_SECONDS_A_PHONE = 0.12
 
 
 class Heard(NamedTuple):
@@ -45,28 +48,67 @@ class Heard(NamedTuple):
 
 
 class _Written(NamedTuple):
-    cue: int
     text: str
     sounds: Sequence[str]
     phones: list[int]
 
 
-def spoken_text(text: str) -> str:
-    """Return a cue's text without what describes rather than quotes."""
-    return " ".join(_UNSPOKEN.sub(" ", text.translate({0xFF08: "(", 0xFF09: ")"})).split())
+@dataclass(eq=False)
+class _Row:
+    """A part of a cue, with its words and the places that the alignment gives them."""
+
+    cue: int
+    is_doubtful: bool
+    language: str
+    words: list[_Written] = field(default_factory=list)
+    places: list[Placed | None] = field(default_factory=list)
+
+    @property
+    def slots(self) -> list[int]:
+        return [slot for place in self.places if place for slot in place.slots]
+
+    @property
+    def is_heard(self) -> bool:
+        return bool(self.slots) and _are_heard(
+            [self], _MIN_DOUBTFUL_GAIN if self.is_doubtful else 1
+        )
 
 
-def _written(index: int, cue: Cue) -> list[_Written]:
-    text = spoken_text(cue.text)
-    language, words = "ja" if is_japanese(text) else "en", []
-    for word, sounds in sounded_words(" " * (language == "en") + text, language, lenient=True):
-        phones = [PHONE_IDS[sound] for sound in sounds]
-        if language == "en":
-            phones += [BOUNDARY_ID] * bool(phones)
-        elif not phones:
-            phones = [ANY_PHONE] * (_PHONES_A_KANJI * sum(map(str.isalnum, word)))
-        words.append(_Written(index, word, sounds, phones[:_MAX_PHONES]))
-    return words
+def _sounds(rows: Iterable[_Row]) -> int:
+    return sum(len(word.sounds) for row in rows for word in row.words)
+
+
+def _are_heard(rows: Sequence[_Row], least_gain: float = 1) -> bool:
+    gain = sum(place.gain for row in rows for place in row.places if place)
+    return gain >= max(_MIN_GAIN_A_PHONE * _sounds(rows), least_gain)
+
+
+def _written(word: str, sounds: Sequence[str], language: str) -> _Written:
+    phones = [PHONE_IDS[sound] for sound in sounds]
+    if language == "en":
+        phones += [BOUNDARY_ID] * bool(phones)
+    elif not phones:
+        phones = [ANY_PHONE] * (_PHONES_A_KANJI * sum(map(str.isalnum, word)))
+    return _Written(word, sounds, phones[:_MAX_PHONES])
+
+
+def _rows(index: int, cue: Cue) -> Iterator[_Row]:
+    """Rows in one language are read together, since a word or a number may run over a break."""
+
+    def kind(part: Part) -> tuple[bool, str]:
+        return part.is_doubtful, "ja" if is_japanese(part.text) else "en"
+
+    for (is_doubtful, language), parts in groupby(parts_of(cue.lines), kind):
+        texts = [" " * (language == "en") + part.text for part in parts]
+        rows, ends = (
+            [_Row(index, is_doubtful, language) for _ in texts],
+            list(accumulate(map(len, texts))),
+        )
+        position = 0
+        for word, sounds in sounded_words("".join(texts), language, lenient=True):
+            rows[bisect(ends[:-1], position)].words.append(_written(word, sounds, language))
+            position += len(word)
+        yield from (row for row in rows if row.words)
 
 
 def _surprisal(word: _Written) -> float:
@@ -103,29 +145,88 @@ def _timed(words: list[_Written], places: list[Placed | None], times: list[float
     return timed
 
 
-def heard_in(track: Track, cues: Sequence[Cue], own: range) -> Heard:
-    """Return the words of the cues at the indices `own`. The others only keep those in place."""
-    words = [word for index, cue in enumerate(cues) for word in _written(index, cue)][:_MAX_WORDS]
-    times = track.frames * FRAME_SECONDS
+def _place(rows: Sequence[_Row], cues: Sequence[Cue], track: Track) -> None:
+    """Give each word its place, if it is in a run that chance doesn't explain."""
     limits = (
         (c.start - MAX_LAG_SECONDS, min(c.end, c.start + MAX_CUE_SECONDS) + MAX_LEAD_SECONDS)
         for c in cues
     )
+    times = track.frames * FRAME_SECONDS
     reach = [slice(*np.searchsorted(times, pair).tolist()) for pair in limits]
-    places = place_words(track, [Wanted(word.phones, reach[word.cue]) for word in words])
-    gains: Counter[int] = Counter()
-    for word, place in zip(words, places, strict=True):
+    counts, wanted = Counter(row.cue for row in rows if not row.is_doubtful), list[Wanted]()
+    for row in rows:
+        wanted += (Wanted(word.phones, reach[row.cue]) for word in row.words)
+        if row.is_doubtful or counts[row.cue] > 1:
+            passable = len(row.words), 0 if row.is_doubtful else _PASSED_ROW_COST
+            wanted[-1] = wanted[-1]._replace(passable=passable)
+    places, gains = place_words(track, wanted[:_MAX_WORDS]), Counter[int]()
+    for word, place in zip((word for row in rows for word in row.words), places, strict=False):
         if place:
             gains[place.run] += round(min(place.gain, _surprisal(word)))
-    places = [p if p and gains[p.run] >= _MIN_RUN_GAIN else None for p in places]
-    found: list[Word] = []
+    sure = (p if p and gains[p.run] >= _MIN_RUN_GAIN else None for p in places)
+    for row in rows:
+        row.places = [next(sure, None) for _ in row.words]
+
+
+def _has_room(row: _Row, rows: Sequence[_Row], times: Floats) -> bool:
+    """Say whether there is speech for an unheard row, between the heard ones around it."""
+    at = rows.index(row)
+    before = next((r.slots[-1] for r in reversed(rows[:at]) if r.is_heard), None)
+    after = next((r.slots[0] for r in rows[at:] if r.is_heard), None)
+    sounds = sum(len(word.phones) for word in row.words)
+    reach = _ROOM_SECONDS_A_PHONE * sounds + 1
+    low = times[before] if before is not None else times[after] - reach
+    high = times[after] if after is not None else low + reach
+    return bool(np.count_nonzero((times > low) & (times < high)) >= _MIN_ROOM * sounds)
+
+
+def _said(own: Sequence[_Row], rows: Sequence[_Row], times: Floats) -> list[_Row]:
+    """Return those of a cue's rows that were said.
+
+    An unheard one stays in its sentence, unless it is a translation or a repeat. Those are in
+    another script, or have no speech left over for them.
+    """
+    heard = [row for row in own if row.is_heard]
+    if not (scripts := {_script(row) for row in heard if not row.is_doubtful}):
+        return []
+    likely = [
+        row
+        for row in own
+        if row.is_heard
+        or (
+            not row.is_doubtful and _script(row) in (*scripts, None) and _has_room(row, rows, times)
+        )
+    ]
+    return likely if _are_heard(likely) else heard
+
+
+def _script(row: _Row) -> str | None:
+    letters = [letter for word in row.words for letter in word.text if letter.isalpha()]
+    if row.language == "ja" or not letters:
+        return row.language if letters else None
+    return "en" if 2 * sum(map(str.isascii, letters)) > len(letters) else "other"
+
+
+def _words(own: Sequence[_Row], said: Sequence[_Row], times: Floats) -> list[Word]:
+    words, places = list[_Written](), list[Placed | None]()
+    for row in own:
+        if row in said:
+            words, places = words + row.words, places + row.places
+        elif words and (stop := re.search(r"(?<=[)）])[.,?!。、]+$", row.words[-1].text)):
+            words[-1] = words[-1]._replace(text=words[-1].text + stop[0])
+    return _timed(words, places, times.tolist())
+
+
+def heard_in(track: Track, cues: Sequence[Cue], own: range) -> Heard:
+    """Return the words of the cues at the indices `own`. The others only keep those in place."""
+    rows = [row for index, cue in enumerate(cues) for row in _rows(index, cue)]
+    _place(rows, cues, track)
+    times, found = track.frames * FRAME_SECONDS, list[Word]()
     count = heard_sounds = all_sounds = 0
-    for index, pairs in groupby(zip(words, places, strict=True), key=lambda pair: pair[0].cue):
+    for index, group in groupby(rows, lambda row: row.cue):
         if index in own:
-            its_words, its_places = map(list, zip(*pairs, strict=True))
-            sounds = sum(len(word.sounds) for word in its_words)
-            all_sounds += sounds
-            if sum(p.gain for p in its_places if p) >= max(_MIN_GAIN_A_PHONE * sounds, 1):
-                found += _timed(its_words, its_places, times.tolist())
-                count, heard_sounds = count + 1, heard_sounds + sounds
+            said = _said(its_rows := list(group), rows, times)
+            found += _words(its_rows, said, times)
+            count, heard_sounds = count + bool(said), heard_sounds + _sounds(said)
+            all_sounds += _sounds(said or its_rows)
     return Heard(found, count, heard_sounds / max(all_sounds, 1))

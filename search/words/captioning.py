@@ -1,5 +1,6 @@
 """Storing a recording's captions as its words, a window of cues at a time."""
 
+import logging
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -14,11 +15,10 @@ from earmark.search.ingest.caption_files import (
     Gathered,
     add_files,
     cues_of_piece,
-    files_beside,
-    stamp_of_all,
 )
 from earmark.search.ingest.files import index_file
 from earmark.search.ingest.recognition import Asked, check_unchanged
+from earmark.search.ingest.subtitle_paths import stamp_of_all, subtitle_files
 from earmark.search.storage.audio import open_recording
 from earmark.search.storage.database import Database
 from earmark.search.storage.words.transcripts import IndexEntry
@@ -29,11 +29,12 @@ from earmark.search.words.caption_words import (
     MAX_LEAD_SECONDS,
     Heard,
     heard_in,
-    spoken_text,
 )
 from earmark.search.words.chapters import divided
 from earmark.search.words.corpus import table_for
+from earmark.search.words.cue_text import spoken_text, unrolled
 from earmark.search.words.indexing import index_entry, language_of
+from earmark.search.words.retiming import Timing, timing_of
 from earmark.search.words.sentences import ends_sentence, sentence_starts
 
 _MIN_WINDOW_SECONDS, _MAX_WINDOW_SECONDS = 12.0, 30.0
@@ -42,6 +43,7 @@ _GOOD_SHARE = 0.5  # Where this much of one source is heard, no other is tried.
 _WINDOWS_A_COMMIT = 20
 # A live cue waits until the track has passed it by this much.
 _SETTLE_SECONDS = 12.0
+_log = logging.getLogger("earmark")
 
 _Sources = dict[str, list[Cue]]  # the likeliest first
 
@@ -49,9 +51,11 @@ _Sources = dict[str, list[Cue]]  # the likeliest first
 def _by_source(cues: list[Cue]) -> _Sources:
     sources: _Sources = {}
     for cue in cues:
-        if any(map(str.isalnum, spoken_text(cue.text))):
-            sources.setdefault(cue.source, []).append(cue)
-    return {name: sorted(its, key=lambda cue: cue.start) for name, its in sources.items()}
+        sources.setdefault(cue.source, []).append(cue)
+    for name, its in sources.items():
+        new = unrolled(sorted(its, key=lambda cue: cue.start))
+        sources[name] = [cue for cue in new if any(map(str.isalnum, spoken_text(cue.text)))]
+    return {name: its for name, its in sources.items() if its}
 
 
 def _between(cues: list[Cue], start: float, end: float) -> range:
@@ -99,7 +103,7 @@ class Captioner:
         known = self._database.captions.get(recording.id)
         if recording.archived:
             return bool(known and not known.finished and self._add_to_piece(recording, known))
-        paths = files_beside(recording.path, recording.language)
+        paths = subtitle_files(recording.path, recording.language)
         stamp = stamp_of_all(paths)
         if known and known.finished and known.stamp == stamp and not inside:
             return False
@@ -110,13 +114,26 @@ class Captioner:
             state = Captions(stamp=stamp, pictures=gathered.pictures, finished=not gathered.cues)
             self._database.captions.save(recording.id, state)
         if gathered.cues:
-            self._work(recording, _by_source(gathered.cues), state, math.inf)
+            self._work(recording, self._retimed(recording, gathered.cues), state, math.inf)
         return True
 
     def pending_pieces(self, limit: int) -> list[Recording]:
         """Return the newest pieces that may have captions still to be added."""
         numbers = self._database.captions.pending_pieces(limit)
         return list(filter(None, map(self._database.recordings.get, numbers)))
+
+    def _retimed(self, recording: Recording, cues: list[Cue]) -> _Sources:
+        """The first source that is found in the sound comes first, on the recording's clock."""
+        for name, its in (sources := _by_source(cues)).items():
+            self._on_progress()
+            if timing := timing_of(self._database, recording, its):
+                if timing != Timing():
+                    _log.warning(
+                        "%s: %s runs %s, and is moved to fit", recording.path, name, timing
+                    )
+                del sources[name]
+                return {name: list(map(timing.applied, its))} | sources
+        return sources
 
     def _inside(self, recording: Recording) -> Gathered:
         with open_recording(self._database, recording) as decoder:

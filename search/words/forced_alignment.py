@@ -28,6 +28,8 @@ class Wanted(NamedTuple):
 
     phones: Sequence[int]
     slots: slice
+    # For the last word of a stretch that a run may pass over whole: its words, and the nats.
+    passable: tuple[int, int] | None = None
 
 
 class Placed(NamedTuple):
@@ -77,7 +79,7 @@ class _Aligner:
     def forward(self, words: Sequence[Wanted]) -> list[_Step]:
         outside, steps = np.zeros_like(self._passed), []
         end = np.full_like(outside, _NEVER)
-        for phones, slots in words:
+        for phones, slots, passable in words:
             outside = np.maximum(outside, np.maximum.accumulate(end))
             joined = np.maximum.accumulate(end - self._between) + self._between
             rows = np.empty((len(phones) + 1, len(end)), np.int32)
@@ -89,6 +91,8 @@ class _Aligner:
                 np.maximum.accumulate(row, out=row)
             end = np.maximum(rows[-1] + self._passed, joined - _UNSAID_COST * _UNIT)
             steps.append(_Step(outside, joined, rows, end))
+            if passable:
+                np.maximum(end, steps[-passable[0]].joined - passable[1] * _UNIT, out=end)
         return steps
 
     def _traced(self, phones: Sequence[int], rows: Ints, at: int) -> tuple[int, list[int], int]:
@@ -106,12 +110,19 @@ class _Aligner:
     def backward(self, words: Sequence[Wanted], steps: Sequence[_Step]) -> list[Placed | None]:
         placed: list[Placed | None] = [None] * len(words)
         at, run, is_in_run = len(self._passed) - 1, 0, False
+        passed_from = len(words)
         for index, (outside, joined, rows, end) in reversed(list(enumerate(steps))):
+            if index >= passed_from:
+                continue
             if is_in_run:
                 at = int((end - self._between)[: at + 1].argmax())
             elif end[best := int(end[: at + 1].argmax())] > outside[at]:
                 at, run = best, run + 1
             else:
+                continue
+            count, cost = words[index].passable or (0, 0)
+            if count and end[at] == steps[index + 1 - count].joined[at] - cost * _UNIT:
+                passed_from, is_in_run = index + 1 - count, True
                 continue
             if end[at] != rows[-1, at] + self._passed[at]:
                 placed[index], is_in_run = Placed(run, -_UNSAID_COST, [], 0), True

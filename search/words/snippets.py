@@ -136,7 +136,7 @@ class TranscriptReader:
 
     def _with_chapter(self, hit: Hit) -> Hit:
         keywords = self._transcripts.keywords_at(hit.recording_id, hit.start)
-        return replace(hit, chapter=", ".join(keywords) or None)
+        return replace(hit, chapter=hit.chapter or ", ".join(keywords) or None)
 
     def described(self, hit: Hit, sounds: bytes) -> Hit:
         """Add the snippet and the chapter. `sounds` are those that were searched for."""

@@ -8,7 +8,7 @@ import pytest
 from earmark.device.demo import BULLETIN
 from earmark.dsp.decode import open_file, read_file
 from earmark.search import AudioError, Library
-from earmark.search.ingest.files import media_files
+from earmark.search.ingest.folders import media_files
 from tests.media import RATE, ffmpeg
 from tests.support.media import write_wav
 

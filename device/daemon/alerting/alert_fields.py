@@ -34,7 +34,8 @@ def _link(hit: Hit, screen: Screen) -> str | None:
 
 
 def _message(hit: Hit, held_back: int, language: str) -> str:
-    when = hit.said_at and f"{datetime.fromtimestamp(hit.said_at):%Y-%m-%d %H:%M}"
+    form = "%Y-%m-%d" if hit.day_only else "%Y-%m-%d %H:%M"
+    when = hit.said_at and datetime.fromtimestamp(hit.said_at).strftime(form)
     where = list(filter(None, [hit.channel, hit.programme, when])) or [hit.recording.name]
     if language == "ja":
         more = f"さらに{held_back}回聞こえました。最初は" if held_back else "聞こえました："

@@ -83,7 +83,7 @@ function drawPlayer({ playing }, position, texts) {
   const stories = playing.chapters.slice(1).map((chapter) => markAt("story", chapter.start));
   setChildren(byId("timeline"), [done, ...stories, ...playing.marks.map((seconds) => markAt("", seconds))]);
   const story = playing.chapters.findLast((chapter) => chapter.start <= position);
-  setText(byId("now-playing"), [playing.programme, playing.channel || playing.name, story?.title].filter(Boolean).join(" · "));
+  setText(byId("now-playing"), [playing.programme, playing.channel || (!playing.programme && playing.name), story?.title].filter(Boolean).join(" · "));
   const clock = playing.started_at
     ? new Date((playing.started_at + playing.utc_offset + position) * 1000).toISOString().slice(11, 19)
     : `${duration(position)} / ${duration(playing.seconds)}`;

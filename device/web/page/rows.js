@@ -4,10 +4,10 @@ import { button, el } from "./dom.js";
 import { foundWords, snippetParts } from "./marks.js";
 import { TEXTS } from "./texts.js";
 
-function dateText(iso, language, withSeconds) {
-  const format = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+function dateText({ said_at: iso, day_only: isDayOnly }, language, withSeconds) {
+  const format = { weekday: "short", day: "numeric", month: "short" };
   if (Number(iso.slice(0, 4)) !== new Date().getFullYear()) format.year = "numeric";
-  if (withSeconds) format.second = "2-digit";
+  if (!isDayOnly) Object.assign(format, { hour: "2-digit", minute: "2-digit" }, withSeconds && { second: "2-digit" });
   return boxFormatter(language, format)(iso);
 }
 
@@ -19,9 +19,9 @@ function snippet(hit) {
 }
 
 function about(hit, language, list) {
-  const date = hit.said_at && dateText(hit.said_at, language, list !== "recordings");
-  const times = [date, list === "recordings" ? clock(hit.end) : !date && clock(hit.start)].filter(Boolean);
-  const [term, source] = [list === "alerts" && hit.query, hit.channel || hit.recording.split("/").pop()];
+  const date = hit.said_at && dateText(hit, language, list !== "recordings");
+  const times = [date, list === "recordings" ? clock(hit.end) : (!date || hit.day_only) && clock(hit.start)].filter(Boolean);
+  const [term, source] = [list === "alerts" && hit.query, hit.channel || (!hit.programme && hit.recording.split("/").pop())];
   const names = (hit.snippet || hit.loose || term ? [term, source, hit.programme] : [hit.programme, source]).filter(Boolean);
   if (hit.missing.length) times.push(TEXTS[language].without(hit.missing));
   if (!hit.recording_id) times.push(TEXTS[language].deleted);

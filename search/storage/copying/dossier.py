@@ -20,6 +20,8 @@ WORDS: Tables = {
 OTHERS: Tables = {
     "gaps": ("before", "seconds, reason"),
     "seek_points": ("recording", "seconds, byte, follows_break"),
+    "file_labels": ("recording", "title, started_at"),
+    "file_chapters": ("recording", "start, title"),
 }
 Rows = dict[str, list[Any]]
 

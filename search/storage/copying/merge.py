@@ -20,7 +20,7 @@ from earmark.search.storage.copying.dossier import (
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import mark_pin, may_be_same_piece, piece_origin
 from earmark.search.storage.track import DamagedTrackError
-from earmark.search.types import LABELS, Recording
+from earmark.search.types import Recording
 
 MergeOutcome = Literal["added", "known", "clash", "growing"]
 _ALERTS_A_COMMIT = 500
@@ -53,8 +53,7 @@ def enrich(target: Database, source: Database, theirs: Recording, ours: Recordin
     if is_open and _words_held(source, theirs.id) > _words_held(target, ours.id):
         target.transcripts.delete(ours.id)
         insert_rows(target, rows_of(source, WORDS, theirs.id), ours.id)
-    labels = {name: getattr(theirs, name) for name in LABELS}
-    gained = {k: v for k, v in labels.items() if v is not None and getattr(ours, k) is None}
+    gained = {name: value for name, value in theirs.labels.items() if name not in ours.labels}
     if theirs.pinned and not ours.pinned:
         gained["pinned"] = True
         if ours.archived:

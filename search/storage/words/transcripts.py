@@ -289,12 +289,15 @@ class Transcripts:
         )
 
     def chapters(self, recording: Recording) -> list[Chapter]:
-        """Return a recording's chapters, in order. Each ends where the next starts."""
-        sql = "SELECT start, keywords, continues FROM chapters WHERE recording = ? ORDER BY start"
-        rows = self._sql.rows(sql, recording.id)
+        """Return a file's own chapters, or else those found. Each ends where the next starts."""
+        sql = "SELECT start, {} FROM {} WHERE recording = ? ORDER BY start"
+        own = self._sql.rows(sql.format("title", "file_chapters"), recording.id)
+        found = self._sql.rows(sql.format("keywords, continues", "chapters"), recording.id)
+        rows = [(start, [title], False) for start, title in own]
+        rows = rows or [(start, words.split(), continues) for start, words, continues in found]
         ends = [start for start, _, _ in rows[1:]] + [recording.seconds]
         return [
-            Chapter(start=start, end=end, keywords=tuple(words.split()), continues=bool(continues))
+            Chapter(start=start, end=end, keywords=tuple(words), continues=bool(continues))
             for (start, words, continues), end in zip(rows, ends, strict=False)
         ]
 

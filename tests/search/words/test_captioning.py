@@ -9,7 +9,7 @@ from earmark.device.demo import BULLETIN
 from earmark.models.text import japanese
 from earmark.search import Library
 from earmark.search.storage.database import Database
-from earmark.search.words.caption_words import spoken_text
+from earmark.search.words.cue_text import spoken_text
 from tests.captions import captioned, lines_of, sub_rip
 from tests.media import JAPANESE, assert_said
 
@@ -119,7 +119,7 @@ def test_japanese(beside, library, monkeypatch, has_dictionary):
     ("text", "spoken"),
     [
         (">> ANN LEE: IT'S 5:30. [APPLAUSE]", "IT'S 5:30."),
-        ("- Yes. - No (laughs loudly at that). ♪", "Yes. No ."),
+        ("- Yes. - No (laughs loudly at that). ♪", "Yes. No."),
         ("（田中）はい➡", "はい"),
     ],
 )

@@ -22,7 +22,7 @@ function row(programme, values) {
   const { recording, start } = programme;
   const link = { href: addressOf({ ...values, recording, at: start }), "data-key": `programme ${recording} ${start}` };
   const day = programme.started_at && !programme.started_at.startsWith(values.day) ? `${format.shortDay(programme.started_at)} ` : "";
-  const when = programme.started_at && el("time", {}, day, format.minute(programme.started_at));
+  const when = programme.started_at && !programme.day_only && el("time", {}, day, format.minute(programme.started_at));
   const title = el(programme.title || programme.file ? "span.snippet" : "span.snippet.quiet", {}, titleOf(programme));
   return el("li.hit", {}, el("a.moment", link, when, title, marksOf(programme), el("span.score", {}, format.duration(programme.seconds))));
 }

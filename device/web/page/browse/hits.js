@@ -27,7 +27,7 @@ export function snippet(hit) {
 }
 
 function row(hit, rank, found, values) {
-  const time = hit.said_at ? format.second(hit.said_at) : format.clock(hit.start);
+  const time = hit.said_at && !hit.day_only ? format.second(hit.said_at) : format.clock(hit.start);
   const [recording, { start, end, score }] = [hit.recording_id, hit];
   const clip = { recording, start: (start - CLIP_SECONDS.before).toFixed(1), seconds: Math.ceil(CLIP_SECONDS.before + end - start + CLIP_SECONDS.after) };
   const named = (label, key) => ({ title: label, "aria-label": `${label}, ${time}`, "data-key": `${key} ${rank}` });

@@ -47,7 +47,7 @@ async function copy(text) {
 class OpenProgramme {
   constructor(programme, signal) {
     Object.assign(this, { programme, signal, hits: [], hitsFor: null, name: { recording: programme.recording, start: programme.start } });
-    const label = (seconds) => (programme.started_at ? format.second(programme.started_at, seconds) : format.clock(seconds));
+    const label = (seconds) => (programme.started_at && !programme.day_only ? format.second(programme.started_at, seconds) : format.clock(seconds));
     const seek = (seconds) => this.seek(seconds, true);
     [this.timeline, this.transcript] = [timeline(label, seek), transcript(label, seek)];
     [this.top, this.notice, this.still] = [el("div", {}), el("div", {}), el("img.poster", { alt: "", hidden: true })];
@@ -104,7 +104,7 @@ class OpenProgramme {
   draw() {
     const { programme } = this;
     const start = programme.started_at;
-    const about = dotted((programme.title || programme.file) && programme.channel, start && `${format.day(start)} ${format.minute(start)}`, format.duration(programme.seconds));
+    const about = dotted((programme.title || programme.file) && programme.channel, start && (programme.day_only ? format.day(start) : `${format.day(start)} ${format.minute(start)}`), format.duration(programme.seconds));
     fill(this.top, heading(titleOf(programme, programme.channel), el("p.quiet", {}, about, " ", marksOf(programme))));
     this.keep.setAttribute("aria-pressed", programme.pinned);
     this.timeline.draw(programme, this.hits);

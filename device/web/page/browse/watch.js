@@ -97,7 +97,7 @@ function alerts() {
   const list = el("div", {});
   const row = (hit) => {
     const link = { href: addressOf({ view: "watch", q: hit.query, recording: hit.recording_id, at: hit.start.toFixed(2) }), "data-key": `alert ${hit.recording_id} ${hit.start}` };
-    const about = dotted(hit.programme, hit.channel, hit.said_at && `${format.day(hit.said_at)} ${format.second(hit.said_at)}`, hit.late && texts.late, !hit.recording_id && texts.deleted);
+    const about = dotted(hit.programme, hit.channel, hit.said_at && `${format.day(hit.said_at)} ${hit.day_only ? format.clock(hit.start) : format.second(hit.said_at)}`, hit.late && texts.late, !hit.recording_id && texts.deleted);
     const words = el("span.snippet", {}, hit.snippet && [snippet(hit), el("br", {})], el("span.quiet", {}, about));
     const parts = [el("strong", {}, hit.recording_id > 0 && icon("play"), hit.query), words, el("span.score", {}, format.percent(hit.score))];
     return el("li.hit", {}, hit.recording_id ? el("a.moment", link, parts) : el("div.moment", {}, parts));
