@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
+from earmark.device.net.headers import headers_mistake, with_headers
 from earmark.device.net.urls import Trust, is_loopback, is_url, url_mistake
 from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.source_syntax import source_mistake
@@ -77,6 +78,14 @@ class Channel(_Fetched):
     guide_id: str | None = None
     silence_minutes: Annotated[float, Between(0, 1440)] = 2
     video_days: float = 0
+    headers: Annotated[Mapping[str, str], headers_mistake] = field(
+        default_factory=dict, repr=False, hash=False
+    )
+
+    @property
+    def address(self) -> str:
+        """Its source, followed by its headers."""
+        return with_headers(self.source, self.headers)
 
     @property
     def is_folder(self) -> bool:
@@ -276,6 +285,11 @@ class Settings:
             f"channel: {each.name} has a service, but a sound card has none to choose from"
             for each in channels
             if each.service is not None and each.source.startswith("card")
+        ]
+        found += [
+            f"channel: {each.name} has headers, which only an http or https source can send"
+            for each in channels
+            if each.headers and (not is_url(each.source) or source_mistake(each.address))
         ]
         if self.player.host in ("", "0.0.0.0", "::"):
             found.append("player.host: must be one address of this machine, since Kodi is told it")

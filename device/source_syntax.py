@@ -3,15 +3,24 @@
 import os
 import re
 
+from earmark.device.net.headers import headers_mistake, split_headers
 from earmark.device.net.urls import STREAM_SCHEMES, is_url, url_mistake
 from earmark.dsp.errors import EarmarkError
 from earmark.search.naming import MAX_NAME_CHARACTERS, name_mistake
+
+_TRANSPORT = re.compile(r"[?&]rtsp_transport=([^&]*)")
 
 
 def source_mistake(source: str) -> str | None:
     """Return what is wrong with a channel's source, or None."""
     if is_url(source):
-        return url_mistake(source, STREAM_SCHEMES)
+        url, headers = split_headers(source)
+        allowed = {"User-Agent"} if url.startswith(("rtsp", "satip")) else set()
+        if not url.lower().startswith("http") and headers.keys() - allowed:
+            return "can have headers only over http or https, or a User-Agent over RTSP"
+        if not set(_TRANSPORT.findall(url)) <= {"tcp", "udp"}:
+            return "must have tcp or udp as its rtsp_transport"
+        return url_mistake(url, STREAM_SCHEMES) or headers_mistake(headers)
     if source in ("-", "card") or re.fullmatch(r"(card|folder|file):[^\0]+", source):
         return None
     return "must be a URL, card, card:NAME, folder:PATH, file:PATH, or - for standard input"

@@ -28,6 +28,7 @@ from earmark.dsp.diagnosis import (
     end_of_metadata,
     is_chained_ogg,
     is_cut_short,
+    lists_ac4,
     why_not_audio,
     why_unreadable,
 )
@@ -231,7 +232,10 @@ class FileDecoder(Decoder):
             try:
                 chosen = choose_stream(container.streams.audio, choice, self.reader.services)
             except AudioError:
+                has_no_codec = not any(each.codec_context for each in container.streams.audio)
                 container.close()
+                if has_no_codec and (self._name == "ac4" or lists_ac4(path)):
+                    raise AudioError("audio_ac4") from None
                 raise
             self.reader.chosen = chosen
             self.stream_number, self.asked_side = chosen.number, chosen.side

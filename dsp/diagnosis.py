@@ -2,12 +2,15 @@
 
 import re
 import struct
+from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO, Literal
 
 from earmark.dsp.errors import Message
 
 HEAD_BYTES = 512
 TAIL_BYTES = 66_000  # More than the largest Ogg page.
+_INDEX_BYTES = 16_000_000
 _SIGNATURES = {
     b"%PDF": "it is a PDF document, not audio",
     b"PK\x03\x04": "it is a ZIP archive, not audio; unpack it first",
@@ -65,6 +68,15 @@ def end_of_metadata(file: BinaryIO, start: int, order: Literal["little", "big"])
         if not re.match(rb"(?!RIFF|RF64|FORM|data)[\w ()]{4}", header) or end > size:
             return start
         start = end
+
+
+def lists_ac4(path: Path) -> bool:
+    """Say whether an MP4's index, which lies at either end, describes AC-4 sound."""
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(_INDEX_BYTES)
+        file.seek(max(file.seek(0, 2) - _INDEX_BYTES, 0))
+        return head[4:8] == b"ftyp" and any(b"dac4" in part for part in (head, file.read()))
+    return False
 
 
 def is_chained_ogg(head: bytes, tail: bytes) -> bool:

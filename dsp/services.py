@@ -16,6 +16,7 @@ class Service(NamedTuple):
     number: int
     name: str
     pids: tuple[int, ...]
+    ac4_pids: tuple[int, ...] = ()  # those of them that can't be decoded
 
     def __str__(self) -> str:
         return f"{self.number} ({self.name})" if self.name else str(self.number)

@@ -9,7 +9,7 @@ import av
 from av.stream import Disposition
 
 from earmark.dsp.dual_mono import LanguageFit, Side
-from earmark.dsp.errors import AudioError
+from earmark.dsp.errors import AudioError, coded
 from earmark.dsp.services import NoServiceError, Service, named_service
 
 _LANGUAGE_TAGS = {"en": {"en", "eng"}, "ja": {"ja", "jpn"}}
@@ -102,7 +102,12 @@ def choose_stream(
             alive = {stream.id for stream in streams if is_alive(stream)}
             service = next((each for each in services if alive & {*each.pids}), services[0])
     own = [stream for stream in streams if not service or stream.id in service.pids]
-    number, stream_id, side, _ = _among(own, choice)
+    has_ac4 = any(each.ac4_pids for each in ([service] if service else services))
+    try:
+        number, stream_id, side, _ = _among(own, choice)
+    except AudioError as error:
+        is_undecodable = coded(str(error))["code"] in ("no_audio_track", "audio_unreadable")
+        raise AudioError("audio_ac4") if has_ac4 and is_undecodable else error from None
     service = service or service_of(services, stream_id)
     if len(services) > 1 and service and choice.earlier_service not in (None, service.number):
         raise NoServiceError("track_of_other_service", service=service)

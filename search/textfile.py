@@ -15,6 +15,8 @@ MAX_BYTES = 4_000_000
 _UNICODE = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 _LEGACY = {"cp1252": "Windows-1252", "cp932": "Shift-JIS", "euc_jis_2004": "EUC-JP"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
+CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
+_MAX_STRAY_SHARE = 0.1
 _log = logging.getLogger("earmark")
 
 
@@ -26,8 +28,10 @@ def unicode_encoding(head: bytes) -> str:
 def likeliest_encoding(data: bytes) -> str:
     """Return the encoding of a text whose format doesn't say which it has."""
     # chardet's tables take 36 MB for good, which a daemon that meets only UTF-8 is spared.
-    if b"\0" not in data.rstrip(b"\0") and data.decode(errors="replace").encode() == data:
-        return "utf-8-sig"
+    if data.rstrip(b"\0").count(0) <= 1 and not data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.translate(None, bytes([*range(9), *range(14, 32)]))  # They would mislead it.
+        if data.decode(errors="replace").encode() == data:
+            return "utf-8-sig"
     import chardet
 
     known = *_UNICODE, *_LEGACY
@@ -62,9 +66,21 @@ def decode_text(
         raise EarmarkError(
             f"{name} can be read except in line {line}; type that again, and save it as UTF-8"
         ) from None
-    if re.search("[\0-\x08\x0e-\x1f]", text):
+    return _without_controls("\n".join(text.replace("\r\r\n", "\n").splitlines()), name)
+
+
+def _without_controls(text: str, name: str) -> str:
+    """A zero is refused, since it may stand where a crash or a bad copy has lost text."""
+    plain, count = CONTROL.subn("", text)
+    if count > max(_MAX_STRAY_SHARE * len(text), 1):
         raise EarmarkError(f"{name} is not text in a known encoding; save it as UTF-8")
-    return "\n".join(text.replace("\r\r\n", "\n").splitlines())
+    if found := re.search("\0", text) or CONTROL.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        stray = f"line {line} of {name} has a control character, U+{ord(found[0]):04X}"
+        if found[0] == "\0":
+            raise EarmarkError(f"{stray}, which is not text; delete it")
+        _log.warning("%s; any such are left out", stray)
+    return plain
 
 
 def read_text(path: Path) -> str:

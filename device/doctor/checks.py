@@ -106,7 +106,7 @@ def check_source(channel: Channel, folder: Path) -> str:
         choice = choice_for(channel.track, channel.language or "en", channel.service)
         session = Session(choice, channel.trust, Clock(), threading.Event(), needs_dates=False)
         session.wants_picture = bool(channel.video_days)
-        with closing((stream := LiveStream(channel.source, session)).blocks()) as timed:
+        with closing((stream := LiveStream(channel.address, session)).blocks()) as timed:
             level = _level(block.samples for block in timed)
             rate = stream.decoder.reader.findings.gb_a_day if stream.decoder else None
         if channel.video_days and rate is None:

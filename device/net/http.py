@@ -8,7 +8,8 @@ import hashlib
 import socket
 import ssl
 import string
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from http.client import RemoteDisconnected as NoReply
@@ -18,6 +19,7 @@ from urllib import request
 from urllib.error import URLError
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 
+from earmark.device.net.headers import FOR_ANY_SERVER
 from earmark.device.net.urls import Trust, UnconfirmedError, host_and_port, shown
 from earmark.dsp.errors import AudioError, Message, joined, recognised
 
@@ -163,6 +165,28 @@ class Client:
         for handler in request.ProxyHandler(), request.HTTPCookieProcessor(), _Transport(trust):
             self._opener.add_handler(handler)
         self._logins: dict[tuple[str, str | None, int], tuple[str, str]] = {}
+        self._headers: list[tuple[SplitResult, Mapping[str, str]]] = []
+
+    @contextmanager
+    def sending(self, url: str, headers: Mapping[str, str]) -> Iterator[None]:
+        """Send these with each request. Those that may be credentials go only to `url`'s origin."""
+        before, self._headers = self._headers, [*self._headers, (urlsplit(url), headers)]
+        try:
+            yield
+        finally:
+            self._headers = before
+
+    def _headers_for(self, parts: SplitResult) -> dict[str, str]:
+        def is_own(owner: SplitResult) -> bool:
+            is_upgrade = _origin(parts) == ("https", owner.hostname, 443) and not owner.port
+            return is_upgrade or _origin(parts) == _origin(owner)
+
+        return {
+            name: value
+            for owner, headers in self._headers
+            for name, value in headers.items()
+            if name in FOR_ANY_SERVER or is_own(owner)
+        }
 
     def open(
         self,
@@ -211,7 +235,7 @@ class Client:
         login = self._logins.get(_origin(parts))
 
         def send(*, logged_in: bool, digest: str | None = None) -> Response:
-            call = request.Request(bare, body, headers)
+            call = request.Request(bare, body, self._headers_for(parts) | headers)
             if login and logged_in:
                 call.add_header("Authorization", _authorization(call, login, digest))
             response: Response = self._opener.open(call, timeout=timeout_seconds)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
+from earmark.device.net.headers import split_headers
 from earmark.dsp.errors import EarmarkError
 from earmark.search.files import file_state
 
-STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "tcp")
+STREAM_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "satip", "tcp")
 _HIDDEN = "…"
 
 
@@ -72,7 +73,7 @@ def shown(source: str) -> str:
     if not is_url(source):
         return source
     with suppress(ValueError):
-        parts = urlsplit(source)
+        parts = urlsplit(split_headers(source)[0])
         # In "me:12/34@host", an unescaped password makes the user's name look like the host.
         is_in_doubt = "@" in parts.path + parts.fragment + parts.query.partition("=")[0]
         if parts.scheme:

@@ -24,7 +24,7 @@ def _connection(channel: Channel) -> object:
     if channel.source == "-":  # It can't be opened again.
         return channel.source
     sound = channel.service, channel.track, channel.language
-    return channel.source, sound, channel.trust, channel.trust.ca_stamp
+    return channel.address, sound, channel.trust, channel.trust.ca_stamp
 
 
 class Channels(Part):

@@ -69,7 +69,7 @@ class Recorder:
         if is_url(channel.source):
             self._session = Session(self._choice, channel.trust, clock, stop, self.worker.beat)
             self._session.wants_picture = bool(channel.video_days)
-            self._stream = LiveStream(channel.source, self._session, self.picture.follow)
+            self._stream = LiveStream(channel.address, self._session, self.picture.follow)
             if last := writer.last_audio(2 * MAX_BACKLOG_SECONDS):
                 self._stream.take_up(*last)
 

@@ -4,9 +4,11 @@ import io
 from collections.abc import Generator, Iterator
 from http.client import HTTPException
 from itertools import chain
+from urllib.parse import unquote
 
 import av
 
+from earmark.device.net.headers import headers_mistake, split_headers
 from earmark.device.net.http import Client, HttpError, Response, cause_of
 from earmark.device.sources import playlists, protocols
 from earmark.device.sources.runs import (
@@ -96,11 +98,18 @@ class _Attempt:
         self._tried: set[str] = set()
         self._has_audio = False
 
-    def runs(self, url: str) -> Generator[Run]:
-        self._tried.add(url)
+    def runs(self, address: str) -> Generator[Run]:
+        self._tried.add(address)
+        url, headers = split_headers(address)
+        if headers_mistake(headers):
+            raise HttpError(url, Message("bad_headers"))
         if not url.lower().startswith("http"):
-            yield from self._noted(protocols.runs(url, self._session))
+            yield from self._noted(protocols.runs(url, self._session, headers.get("User-Agent")))
             return
+        with self._client.sending(url, headers):
+            yield from self._http_runs(url)
+
+    def _http_runs(self, url: str) -> Generator[Run]:
         self._session.expect(3 * TUNING_SECONDS)
         with self._client.open(url, TUNING_SECONDS) as response:
             watchdog, size = AudioWatchdog(self._session), response.length
@@ -122,7 +131,13 @@ class _Attempt:
             data = head + _taken(blocks, playlists.MAX_BYTES)
         if len(data) > playlists.MAX_BYTES:
             raise HttpError(url, Message("text_too_large", mb=playlists.MAX_BYTES // 10**6))
-        yield from self._listed(playlists.decoded(data), response)
+        yield from self._listed(playlists.decoded(data), response, unquote(url.partition("#")[2]))
+
+    def _file_runs(self, url: str) -> Generator[Run]:
+        if url in self._tried or len(self._tried) >= MAX_ADDRESSES:
+            raise HttpError(url, Message("playlists_circle"))
+        self._tried.add(url)
+        return self._http_runs(url)
 
     def _mp4_run(self, file: _RangedFile, head: bytes) -> Run:
         try:
@@ -144,13 +159,20 @@ class _Attempt:
         advice = Message("look_for_stream")
         return HttpError(url, Message("not_a_stream", what=what, advice=advice))
 
-    def _listed(self, text: str, response: Response) -> Generator[Run]:
+    def _listed(self, text: str, response: Response, station: str) -> Generator[Run]:
         if playlists.is_hls(text):
             from earmark.device.sources import hls
 
             yield from self._noted(hls.runs(text, response.url, self._client, self._session))
             return
-        if not (addresses := playlists.addresses_in(text, response.url)):
+        if playlists.is_dash(text):
+            from earmark.device.sources import dash
+
+            yield from self._noted(
+                dash.runs(text, response, self._client, self._session, self._file_runs)
+            )
+            return
+        if not (addresses := playlists.addresses_in(text, response.url, station)):
             is_page = "html" in response.headers.get_content_type()
             what = "it is a web page" if is_page else "it is text that names no stream's address"
             raise self._not_a_stream(response.url, what)

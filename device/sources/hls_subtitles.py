@@ -6,9 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from earmark.device.net.http import Client
-from earmark.device.sources import playlists
-from earmark.device.sources.segments import Fetcher, Segment, media_playlist, parsed
+from earmark.device.sources.segments import Fetcher, MediaPlaylist, Segment
 from earmark.device.worker import Trouble, explained
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.captions.subtitles import cues_in, seconds_of
@@ -44,8 +42,8 @@ def _cues_of(data: bytes) -> list[Cue]:
 class Subtitles:
     """Fetches in a thread of its own, so that the audio never waits for it."""
 
-    def __init__(self, url: str, client: Client, fetcher: Fetcher) -> None:
-        self._url, self._client, self._fetcher = url, client, fetcher
+    def __init__(self, fetched: Callable[[float], MediaPlaylist], fetcher: Fetcher) -> None:
+        self._fetched, self._fetcher = fetched, fetcher
         self._thread: threading.Thread | None = None
         self._last_number: int | None = None
         self._audio_seconds = self._own_seconds = 0.0
@@ -61,9 +59,7 @@ class Subtitles:
             self._thread.start()
 
     def _fresh(self, backlog_seconds: float) -> list[Segment]:
-        data, response = self._client.download(self._url, _TIMEOUT_SECONDS, playlists.MAX_BYTES)
-        text = playlists.decoded(bytes(data))
-        playlist = media_playlist(parsed(text, self._url), response.url)
+        playlist = self._fetched(_TIMEOUT_SECONDS)
         segments, last = playlist.segments, self._last_number
         if last is not None and segments and segments[-1].number >= last - _MAX_SEGMENTS_A_TURN:
             segments = [segment for segment in segments if segment.number > last]

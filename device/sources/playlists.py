@@ -6,10 +6,15 @@ import zlib
 from contextlib import suppress
 from urllib.parse import urljoin, urlsplit
 
+from earmark.device.net.headers import split_headers, with_headers
 from earmark.device.net.urls import STREAM_SCHEMES
-from earmark.search.textfile import likeliest_encoding
+from earmark.device.sources import m3u
+from earmark.dsp.errors import AudioError
+from earmark.search.naming import folded
+from earmark.search.textfile import CONTROL, likeliest_encoding
 
 MAX_BYTES = 4_000_000
+_MAX_NAMED = 12
 _BYTE_ORDER_MARKS = b"\xff\xfe", b"\xfe\xff"
 _GZIP = b"\x1f\x8b\x08"
 _PLS_ENTRY = re.compile(r"^[ \t]*File(\d{1,6})[ \t]*=(.*)", re.IGNORECASE | re.MULTILINE)
@@ -21,7 +26,9 @@ def is_text(head: bytes) -> bool:
     """A stream may start on any byte, but within its first few there is a control code."""
     if head[:2] in _BYTE_ORDER_MARKS:
         return head[2:12].count(0) == 5  # Without the zeros, it is an MPEG frame's header.
-    return head.startswith(_GZIP) or not re.search(rb"[\0-\x08\x0e-\x1f]|\xff\xff|UUUU", head[:512])
+    if head.startswith(_GZIP) or re.match(rb"(\xef\xbb\xbf)?(#EXTM3U|\[[Pp]laylist\])", head):
+        return True
+    return not re.search(rb"[\0-\x08\x0e-\x1f]|\xff\xff|UUUU", head[:512])
 
 
 def decoded(data: bytes) -> str:
@@ -29,7 +36,8 @@ def decoded(data: bytes) -> str:
     if data.startswith(_GZIP):  # Some servers compress without being asked.
         with suppress(zlib.error):
             data = zlib.decompressobj(31).decompress(data, MAX_BYTES)
-    return data.decode("utf-8-sig" if b"#EXT-X-" in data else likeliest_encoding(data), "replace")
+    text = data.decode("utf-8-sig" if b"#EXT-X-" in data else likeliest_encoding(data), "replace")
+    return CONTROL.sub("", text)
 
 
 def is_hls(text: str) -> bool:
@@ -37,8 +45,34 @@ def is_hls(text: str) -> bool:
     return bool(re.search("#EXT-X-(TARGETDURATION|STREAM-INF|MEDIA-SEQUENCE)", text))
 
 
-def addresses_in(text: str, base_url: str) -> list[str]:
-    """Return the streams that a playlist names, in its order. Never a local file."""
+def is_dash(text: str) -> bool:
+    """Say whether a text is a DASH manifest."""
+    return bool(re.search(r"<(\w+:)?MPD[\s>]", text[:4000]))
+
+
+def _of_one_station(entries: list[m3u.Entry], wanted: str) -> list[m3u.Entry]:
+    """Return the mirrors of the station that is `wanted`, or of the only one."""
+    entries = [each for each in entries if each.is_live] or entries
+    titles = list({each.station: each.title for each in entries[::-1] if each.station}.values())[
+        ::-1
+    ]
+    names = ", ".join(titles[:_MAX_NAMED] + ["…"] * (len(titles) > _MAX_NAMED))
+    if wanted and titles:
+        exact = [each for each in entries if folded(each.title) == folded(wanted)]
+        mirrors = [each for each in entries if each.station == m3u.Entry("", wanted).station]
+        if not mirrors:
+            raise AudioError("no_such_station", name=wanted[:80], names=names)
+        return exact + mirrors
+    if titles[1:]:
+        raise AudioError("several_stations", count=len(titles), names=names)
+    return entries
+
+
+def addresses_in(text: str, base_url: str, station: str = "") -> list[str]:
+    """Return the streams that a playlist names, in its order. Never a local file.
+
+    Raises `AudioError` if they are those of several stations, unless one is named.
+    """
     text = "\n".join(text.splitlines()).strip()
     if numbered := _PLS_ENTRY.findall(text):
         entries = [entry for _, entry in sorted(numbered, key=lambda pair: int(pair[0]))]
@@ -47,7 +81,7 @@ def addresses_in(text: str, base_url: str) -> list[str]:
         entries = [raw or html.unescape(escaped) for raw, escaped in _XSPF_ENTRY.findall(tracks)]
         entries += map(html.unescape, _ASX_ENTRY.findall(text))
     else:
-        entries = [line for line in text.splitlines() if not line.lstrip().startswith("#")]
+        entries = [each.address for each in _of_one_station(list(m3u.entries_in(text)), station)]
         if not text.startswith("#EXT"):  # Without its header, it may be any text.
             entries = [
                 e for e in entries if re.fullmatch(r"\s*(\w+://.+|[\w/.%-]+\.\w{2,4})\s*", e)
@@ -55,7 +89,8 @@ def addresses_in(text: str, base_url: str) -> list[str]:
     found = []
     for entry in filter(None, map(str.strip, entries)):
         with suppress(ValueError):
-            url = urljoin(base_url, re.sub("^icyx?://", "http://", entry))
+            url, headers = split_headers(entry)
+            url = urljoin(base_url, re.sub("^icyx?://", "http://", url))
             if urlsplit(url).scheme in STREAM_SCHEMES:
-                found.append(url)
+                found.append(with_headers(url, headers))
     return list(dict.fromkeys(found))

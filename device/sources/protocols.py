@@ -1,6 +1,6 @@
-"""Streams that FFmpeg fetches: UDP, TCP, RTP and RTSP."""
+"""Streams that FFmpeg fetches: UDP, TCP, RTP, RTSP and SAT>IP."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from itertools import chain
 
 import av
@@ -21,12 +21,13 @@ from earmark.dsp.demux.links import QUICK_START, Link
 from earmark.dsp.errors import AudioError, Message, joined, recognised
 
 _OPTIONS = {
-    "protocol_whitelist": "tcp,udp,rtp,rtsp",
+    "protocol_whitelist": "tcp,udp,rtp,rtsp,satip",
     "overrun_nonfatal": "1",
     "buffer_size": "2000000",
 }
 _RAW = {"raw_packet_size": "65536"}
 _RTP_TRANSPORT_STREAM = 33
+_UDP_PATIENCE_SECONDS = 8
 _ADVICE = {
     "401": Message("check_password"),
     "403": Message("check_rights"),
@@ -41,10 +42,26 @@ def _unreadable(url: str, error: av.FFmpegError) -> AudioError:
     return HttpError(url, joined([recognised(cause), *advice]))
 
 
-def _open(url: str, session: Session, *, raw: bool) -> InputContainer:
+def _for_rtsp(url: str, user_agent: str | None) -> tuple[str, dict[str, str]]:
+    """Return the address as FFmpeg takes it, and the options that it would not read from there."""
+    start, _, query = url.partition("?")
+    pairs = [each.partition("=") for each in filter(None, query.split("&"))]
+    options = {name: value for name, _, value in pairs if name == "rtsp_transport"}
+    # Only with a timeout does FFmpeg notice that nothing comes over UDP, and try TCP.
+    options |= {
+        "timeout": str(_UDP_PATIENCE_SECONDS * 10**6),
+        "user_agent": user_agent or "Earmark",
+    }
+    if {"freq", "msys"} <= {name for name, _, _ in pairs}:  # A tuner lists itself under rtsp.
+        start = start.replace("rtsp:", "satip:", 1)
+    query = "&".join("".join(pair) for pair in pairs if pair[0] != "rtsp_transport")
+    return f"{start}?{query}" if query else start, options
+
+
+def _open(url: str, session: Session, more: Mapping[str, str], *, raw: bool) -> InputContainer:
     patience = STALL_SECONDS if raw else TUNING_SECONDS
     session.expect(2 * patience)
-    options = _OPTIONS | (_RAW if raw else QUICK_START)
+    options = {**_OPTIONS, **(_RAW if raw else QUICK_START), **more}
     try:
         return open_container(url, options, "data" if raw else None, (patience, STALL_SECONDS))
     except av.FFmpegError as error:
@@ -70,11 +87,13 @@ def rtp_payload(datagram: bytes) -> bytes:
     return datagram[start : len(datagram) - (datagram[-1] if datagram[0] & 0x20 else 0)]
 
 
-def runs(url: str, session: Session) -> Generator[Run]:
+def runs(url: str, session: Session, user_agent: str | None = None) -> Generator[Run]:
     """Bytes are taken raw where they can be, so that changes of format can be followed."""
-    watchdog = AudioWatchdog(session)
-    if not url.startswith("rtsp"):
-        with _open(url, session, raw=True) as container:
+    watchdog, options = AudioWatchdog(session), dict[str, str]()
+    if url.startswith(("rtsp", "satip")):
+        url, options = _for_rtsp(url, user_agent)
+    else:
+        with _open(url, session, options, raw=True) as container:
             blocks = _received(url, container)
             if not url.startswith("rtp"):
                 yield run_of(blocks, session, watchdog)
@@ -83,7 +102,7 @@ def runs(url: str, session: Session) -> Generator[Run]:
                 datagrams = filter(_is_transport_stream, chain([first], blocks))
                 yield run_of(map(rtp_payload, datagrams), session, watchdog)
                 return
-    with _open(url, session, raw=False) as container:
+    with _open(url, session, options, raw=False) as container:
         link = Link(container)
         link.on_packet = watchdog
         watchdog.decoder = Decoder([link], session.choice, is_live=True)

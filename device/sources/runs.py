@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 from earmark.device.clock import Clock
 from earmark.device.net.urls import Trust
@@ -31,17 +32,27 @@ class Session:
     needs_dates: bool = True
     wants_picture: bool = False  # where the source offers its sound without
     heard_until: float | None = None  # monotonic: when the last audio that was taken aired
-    last_segment: tuple[int, str] | None = None  # of HLS: its number and its name
+    last_segment: tuple[int, str] | None = None  # of HLS or DASH: its number and its name
 
     def wait(self, seconds: float) -> bool:
         """Return whether to go on."""
         self.expect(seconds)
         return not self.stop.wait(seconds)
 
+    @contextmanager
+    def track_taken(self, is_taken: bool) -> Iterator[None]:
+        """While a track's number has chosen a whole stream, it chooses nothing inside that."""
+        number = self.choice.stream_number
+        self.choice = replace(self.choice, stream_number=None if is_taken else number)
+        try:
+            yield
+        finally:
+            self.choice = replace(self.choice, stream_number=number)
+
 
 @dataclass
 class Run:
-    """Audio without a gap. One connection gives one run, or with HLS several."""
+    """Audio without a gap. One connection gives one run, or with HLS or DASH several."""
 
     decoder: Decoder
     start: float | None = None  # monotonic: when its first sample aired, if the source can tell

@@ -2,16 +2,21 @@
 
 import os
 import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
 from typing import IO, Any
 from urllib.parse import urljoin, urlsplit
+from urllib.request import DataHandler, Request
 
 import av
 import m3u8
 
 from earmark.device.net.http import Client, HttpError
+from earmark.device.sources import playlists
 from earmark.device.sources.runs import TUNING_SECONDS, Session
+from earmark.device.sources.variables import substituted
 from earmark.dsp.containers import open_container
 from earmark.dsp.errors import AudioError, Message
 
@@ -39,6 +44,7 @@ class Segment:
     follows_break: bool
     is_missing: bool
     aired_at: float | None  # seconds since 1970
+    step: int = 1  # about how much higher the next one's number is
 
     @property
     def identity(self) -> tuple[int, str]:
@@ -109,6 +115,24 @@ def media_playlist(playlist: Any, url: str) -> MediaPlaylist:
     return MediaPlaylist(segments, min(max(*lengths, 1), 120), bool(playlist.is_endlist))
 
 
+def fetched_playlist(
+    client: Client, variables: Mapping[str, str], url: str, timeout_seconds: float
+) -> MediaPlaylist:
+    """Fetch a media playlist, which may use the `variables` of the list of variants."""
+    data, response = client.download(url, timeout_seconds, playlists.MAX_BYTES)
+    if not playlists.is_hls(text := playlists.decoded(bytes(data))):
+        raise HttpError(url, Message("not_hls"))
+    text, _ = substituted(text, response.url, variables)
+    return media_playlist(parsed(text, url), response.url)
+
+
+def _inline(url: str) -> bytearray:
+    """Return the bytes that a `data:` address holds, or none if it is malformed."""
+    with suppress(ValueError), DataHandler().data_open(Request(url)) as file:
+        return bytearray(file.read())
+    return bytearray()
+
+
 def _scratch_file() -> IO[bytes]:
     if hasattr(os, "memfd_create"):  # It spares the SD card.
         return os.fdopen(os.memfd_create("segment"), "w+b")
@@ -141,6 +165,9 @@ class Fetcher:
         self._header: tuple[object, bytearray] = None, bytearray()
 
     def _download(self, url: str, part: range | None = None) -> bytearray:
+        if url.startswith("data:"):
+            return _inline(url)
+
         def progress() -> None:
             self._session.expect(TUNING_SECONDS)
             if self._session.stop.is_set():
@@ -158,7 +185,8 @@ class Fetcher:
             return data
         if self._key[0] != key[0]:
             if len(secret := self._download(key[0])) != _KEY_BYTES:
-                raise HttpError(key[0], Message("not_aes_key"))
+                address = key[0] if key[0].startswith("http") else "its playlist's key"
+                raise HttpError(address, Message("not_aes_key"))
             self._key = key[0], bytes(secret)
         return decrypted(data, self._key[1], key[1])
 

@@ -10,7 +10,7 @@ from earmark.dsp.streams import Choice, is_in_language
 # With its container, AAC below this loses the consonants. Above it, the archive gains nothing.
 MIN_GOOD_BITS_A_SECOND = 48_000
 GOOD_LINES = 720  # A larger picture could crowd the sound off a slow line.
-_AUDIO_CODEC = re.compile(r"mp4a|mp3|[ae]c-3|opus|flac", re.IGNORECASE)
+AUDIO_CODEC = re.compile(r"mp4a|mp3|[ae]c-3|opus|flac", re.IGNORECASE)
 
 
 def _renditions(master: Any, variant: Any) -> list[Any]:
@@ -21,7 +21,7 @@ def _renditions(master: Any, variant: Any) -> list[Any]:
 def _cost(master: Any, variant: Any) -> tuple[bool, bool, bool, float]:
     info = variant.stream_info
     bits = info.average_bandwidth or info.bandwidth or 0
-    is_mute = bool(info.codecs) and not _AUDIO_CODEC.search(info.codecs) and not info.audio
+    is_mute = bool(info.codecs) and not AUDIO_CODEC.search(info.codecs) and not info.audio
     is_poor = bits < MIN_GOOD_BITS_A_SECOND
     # Whatever the variant costs, a rendition of its own comes without the picture.
     has_picture = bool(info.resolution) and not any(m.uri for m in _renditions(master, variant))
@@ -56,7 +56,10 @@ def _rendition(renditions: list[Any], choice: Choice) -> Any:
 def ranked(master: Any, choice: Choice, *, with_picture: bool) -> Iterator[tuple[str, bool]]:
     """Yield media playlists, cheapest good one first, with whether the choice's number chose it."""
     cost = _picture_cost if with_picture else _cost
-    for variant in sorted(master.playlists, key=lambda variant: cost(master, variant)):
+    readable = [each for each in master.playlists if "ac-4" not in (each.stream_info.codecs or "")]
+    if master.playlists and not readable:
+        raise AudioError("audio_ac4")
+    for variant in sorted(readable, key=lambda variant: cost(master, variant)):
         renditions = _renditions(master, variant)
         if len(renditions) > 1:
             yield _rendition(renditions, choice).uri or variant.uri, True

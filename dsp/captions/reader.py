@@ -2,8 +2,10 @@
 
 import logging
 import math
+import re
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import av
@@ -16,6 +18,7 @@ from earmark.dsp.captions.cea608 import Cea608, triplets_in
 from earmark.dsp.captions.cues import Cue
 from earmark.dsp.captions.markup import TEXT_CODECS, packet_cues
 from earmark.dsp.captions.transport import WRAP_SECONDS, Carrier, TransportCaptions
+from earmark.dsp.errors import EarmarkError
 from earmark.dsp.streams import is_in_language
 
 # A cue waits until the audio has reached its timestamp. One that is never near it has a clock of
@@ -72,8 +75,10 @@ class CaptionReader:
         self._has_one_clock = av.format.Flags.ts_discont not in flags
         streams = [*container.streams.subtitles, *container.streams.video[:1]]
         names = {s.index: s.codec_context.name for s in streams if s.codec_context}
+        # FFmpeg has no decoder for TTML, and so doesn't name it.
+        names |= {s.index: "ttml" for s in container.streams.subtitles if not s.codec_context}
         self.pictures = next(filter(None, map(_PICTURES.get, names.values())), self.pictures)
-        texts = [s for s in streams if names.get(s.index) in TEXT_CODECS]
+        texts = [s for s in streams if names.get(s.index) in (*TEXT_CODECS, "ttml")]
         texts.sort(key=lambda stream: not is_in_language(stream.language or "", self._language))
         wanted = [s for s in streams if names.get(s.index) in (*_VIDEO_CODECS, "cc_dec")]
         wanted = [] if container.format.name == "mpegts" else wanted + texts[:_MAX_TRACKS]
@@ -87,9 +92,14 @@ class CaptionReader:
 
     def _read_packet(self, packet: "av.Packet[Any]") -> list[Cue]:
         codec = self._codecs[packet.stream.index]
-        if codec in TEXT_CODECS:
+        if codec in (*TEXT_CODECS, "ttml"):
             number = packet.stream.container.streams.subtitles.index(packet.stream) + 1
-            return packet_cues(packet, codec, f"subtitle track {number}")
+            source = f"subtitle track {number}"
+            return (
+                self._document(packet, source)
+                if codec == "ttml"
+                else packet_cues(packet, codec, source)
+            )
         head = bytes(memoryview(packet)[:_PICTURE_HEAD_BYTES])
         triplets = head if codec == "cc_dec" else triplets_in(head)
         if not triplets or packet.pts is None or not packet.time_base:
@@ -97,6 +107,17 @@ class CaptionReader:
         unit = packet.time_base.numerator / packet.time_base.denominator
         decoded_at = -math.inf if packet.dts is None else packet.dts * unit
         return self._cea608.feed(triplets, packet.pts * unit, decoded_at)
+
+    def _document(self, packet: "av.Packet[Any]", source: str) -> list[Cue]:
+        from earmark.dsp.captions.subtitles import cues_in
+
+        text = bytes(packet).decode(errors="replace")
+        if "<tt" in text:
+            with suppress(EarmarkError):
+                return cues_in(text, source) if re.search(r"<(\w+:)?p\b", text) else []
+        del self._codecs[packet.stream.index]
+        _log.warning("%s is left out: it is in a format that Earmark doesn't read", source)
+        return []
 
     def take(self, seconds: float, timestamp: float, *, is_last: bool = False) -> list[Cue]:
         """Return the cues that are due, on the audio's timeline.

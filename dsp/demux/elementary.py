@@ -68,6 +68,13 @@ def id3_length(data: bytes, at: int = 0) -> int:
     return size + _HEADER_BYTES * (2 if header[5] & 0x10 else 1)
 
 
+def packed_timestamp(segment: bytes | bytearray) -> float | None:
+    """Return the time at which a segment of HLS's packed audio starts (RFC 8216, 3.4)."""
+    owner = rb"com\.apple\.streaming\.transportStreamTimestamp\0(.{8})"
+    found = re.search(owner, segment, re.DOTALL) if segment.startswith(b"ID3") else None
+    return int.from_bytes(found[1]) / 90_000 if found else None
+
+
 def stated_bytes(head: bytes) -> int:
     """Return how many bytes of frames an MP3's Xing, Info or VBRI header counts, or 0."""
     if found := re.search(

@@ -71,6 +71,16 @@ class ProgrammeMap:
             if kind != _PRIVATE_TYPE or _SOUND_DESCRIPTORS & _by_tag(descriptors).keys()
         ]
 
+    @property
+    def ac4_pids(self) -> tuple[int, ...]:
+        """The PIDs that ATSC's registration, or DVB's extension descriptor, marks as AC-4."""
+        tags = {pid: _by_tag(descriptors) for pid, (_, descriptors) in self.audio.items()}
+        return tuple(
+            pid
+            for pid, its in tags.items()
+            if its.get(0x05, b"").startswith(b"AC-4") or its.get(0x7F, b"").startswith(b"\x15")
+        )
+
 
 def _programme(section: bytes, packets: bytes) -> ProgrammeMap:
     programme, at = ProgrammeMap(packets, {}, set(), {}), 12 + (_thirteen_bits(section, 10) & 0xFFF)
@@ -158,7 +168,7 @@ class Tables:
     def services(self) -> tuple[Service, ...]:
         """The programmes that have sound, in the order of their numbers."""
         return tuple(
-            Service(number, self._names.get(number, ""), tuple(programme.audio))
+            Service(number, self._names.get(number, ""), tuple(programme.audio), programme.ac4_pids)
             for number, programme in sorted(self._programmes.items())
             if programme.audio
         )

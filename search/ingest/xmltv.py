@@ -5,12 +5,12 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime, timedelta
 from typing import IO
 from xml.etree import ElementTree
 
 from earmark.dsp.errors import EarmarkError
 from earmark.search.ingest.compressed import unpacked
+from earmark.search.ingest.guide_times import xmltv_time
 from earmark.search.naming import folded
 from earmark.search.textfile import unicode_encoding
 from earmark.search.types import MAX_PROGRAMME_SECONDS, Programme
@@ -22,10 +22,6 @@ _MAX_ENTRY_BYTES = 1_000_000
 _BLOCK_BYTES = 1 << 16
 # An entry with no end lasts until the next, if that is near enough, and else for an hour.
 _MAX_OPEN_ENDED_SECONDS, _LAST_PROGRAMME_SECONDS = 12 * 3600, 3600
-_TIME = re.compile(
-    r"\s*+([0-9]{4}(?:[0-9]{2}){0,5})\s*+(?:([+-])([0-9]{2}):?([0-9]{2})|([A-Z]+))?\s*"
-)
-_ZONE_HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "JST": 9}
 # As in a browser, these names stand for what Windows writes under them.
 _SUPERSETS = {"shift_jis": "cp932", "iso-8859-1": "cp1252"}
 _MARK = re.compile(r"<(?:(channel|programme|/tv)[\s/>]|!--|!\[CDATA\[)")
@@ -34,19 +30,6 @@ _COMMENT = re.compile(r"<!--.{0,20000}?-->", re.DOTALL)
 _CHANNEL = re.compile(r"""\schannel\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 _AMPERSAND = re.compile(r"<!\[CDATA\[.{0,20000}?\]\]>|&(#?\w{1,32};)?", re.DOTALL)
 _CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-
-
-def xmltv_time(text: str) -> float:
-    """Read YYYYMMDDhhmmss +zzzz, which may be cut short and is UTC by default."""
-    match = _TIME.fullmatch(text)
-    if not match or (match[5] and match[5] not in _ZONE_HOURS):
-        raise ValueError(text)
-    digits = match[1] + "00000101000000"[len(match[1]) :]
-    offset = timedelta(hours=_ZONE_HOURS.get(match[5], 0))
-    if match[2]:
-        offset = timedelta(hours=int(match[3]), minutes=int(match[4])) * int(f"{match[2]}1")
-    moment = datetime.strptime(digits, "%Y%m%d%H%M%S").replace(tzinfo=UTC)
-    return moment.timestamp() - offset.total_seconds()
 
 
 def _text_of(stream: io.BufferedReader) -> io.TextIOWrapper:

@@ -8,7 +8,8 @@ import zipfile
 import pytest
 
 from earmark.search import EarmarkError
-from earmark.search.ingest.xmltv import read_guide, xmltv_time
+from earmark.search.ingest.guide_times import xmltv_time
+from earmark.search.ingest.xmltv import read_guide
 from earmark.search.storage.database import Database
 from earmark.search.types import Programme
 
