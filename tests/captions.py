@@ -22,7 +22,11 @@ def lines_of(recording=BULLETIN, lag=0.0, width=32):
 
 def sub_rip(lines):
     def stamp(seconds):
-        return f"00:{int(seconds // 60):02}:{seconds % 60:06.3f}".replace(".", ",")
+        return (
+            f"{int(seconds // 3600):02}:{int(seconds // 60 % 60):02}:{seconds % 60:06.3f}".replace(
+                ".", ","
+            )
+        )
 
     return "".join(
         f"{number}\n{stamp(start)} --> {stamp(start + 1.5)}\n{text}\n\n"

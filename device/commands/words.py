@@ -146,16 +146,17 @@ def export(args: argparse.Namespace) -> int:
         recording = named_recording(library, args.recording)
         if args.output and library.recordings.get(args.output):
             raise EarmarkError(f"{args.output} is a recording in the library; choose another name")
-        if not library.words.is_transcribed(recording):
+        has_own = form.startswith("chapters") and library.words.has_own_chapters(recording)
+        if not (has_own or library.words.is_transcribed(recording)):
             raise EarmarkError(
                 f"{recording.path} has no whole transcript; run `earmark transcribe`"
             )
         parts = library.words.transcript(recording), library.timeline.chapters(recording)
     data = exported(form, *parts, recording.seconds).encode(errors="replace")
     (args.output.write_bytes if args.output else sys.stdout.buffer.write)(data)
-    if not parts[0]:
+    if not (parts[0] or has_own):
         say(f"no speech was heard in {recording.path}")
-    return OK if parts[0] else NOT_FOUND
+    return OK if parts[0] or has_own else NOT_FOUND
 
 
 def relevance(args: argparse.Namespace) -> int:

@@ -53,9 +53,10 @@ def is_dash(text: str) -> bool:
 def _of_one_station(entries: list[m3u.Entry], wanted: str) -> list[m3u.Entry]:
     """Return the mirrors of the station that is `wanted`, or of the only one."""
     entries = [each for each in entries if each.is_live] or entries
-    titles = list({each.station: each.title for each in entries[::-1] if each.station}.values())[
-        ::-1
-    ]
+    firsts = dict[str, str]()
+    for each in entries:
+        firsts.setdefault(each.station, each.title)
+    titles = [title for station, title in firsts.items() if station]
     names = ", ".join(titles[:_MAX_NAMED] + ["…"] * (len(titles) > _MAX_NAMED))
     if wanted and titles:
         exact = [each for each in entries if folded(each.title) == folded(wanted)]

@@ -29,7 +29,7 @@ _DATES = (
 _TIME = re.compile(
     r"(?: ?\(\w{1,3}\))?(?:[-_./t, ]{0,3}|[ _]at[ _])"  # after any day of the week
     r"(?:(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?"
-    r"|(?P<h>\d\d?)[-_.:h時](?P<m>\d\d)(?:[-_.:m分](?P<s>\d\d)(?:\.\d+)?)?)(?![\dp](?!m)|k(?:b|\b))"
+    r"|(?P<h>\d\d?)[-_./:h時](?P<m>\d\d)(?:[-_.:m分](?P<s>\d\d)(?:\.\d+)?)?)(?![\dp](?!m)|k(?:b|\b))"
     r"(?: ?(?P<half>[ap])m(?![a-z]))?"
     # After a time without colons, "-1900" is more likely the end than a time zone.
     r"(?P<zone>[ _]?(?:z|utc|gmt)(?![a-z])| ?\+\d\d:?\d\d(?!\d)|-\d\d:\d\d(?![\d:]))?"

@@ -82,6 +82,10 @@ class Words:
             names += [term for term, _ in list_pronunciations(folder / PRONUNCIATIONS_NAME)]
         return names
 
+    def has_own_chapters(self, recording: Recording) -> bool:
+        """Say whether a file brought its chapters with it, and so needs no words for them."""
+        return self._database.file_labels.chapter_at(recording.id, 0) is not None
+
     def rescorer(self, names: Iterable[str] = ()) -> "Rescorer":
         """Return a rescorer that knows `names`, beside the library's watched and taught ones."""
         from earmark.search.words.rescoring import Rescorer

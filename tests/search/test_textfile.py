@@ -121,3 +121,12 @@ def test_utf_8_is_read_without_the_detector():
     code = "import sys; from earmark.search.textfile import decode_text as read\n"
     code += "assert read('é'.encode(), '') == 'é' and 'chardet' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_a_stray_control_character_is_named_and_not_blamed_on_the_encoding(caplog, encoding):
+    text = "The café in Zürich\nhas closed{} for the winter"
+    assert decode_text(text.format("\x1b").encode(encoding), "list") == text.format("")
+    assert "line 2 of list has a control character, U+001B" in caplog.text
+    with pytest.raises(EarmarkError, match=r"line 2 of list has a control character, U\+0000"):
+        decode_text(text.format("\0").encode(encoding), "list")

@@ -1,5 +1,7 @@
 """Live HLS from a real server, on a fake clock."""
 
+import base64
+import re
 import subprocess
 import threading
 from contextlib import suppress
@@ -239,6 +241,8 @@ def test_one_variant_is_fetched(tmp_path, master, choice, fetched):
         ("#EXTINF:two,\ns0", "playlist is damaged"),
         ("#EXTINF:2,\nfile:///etc/hostname\n" * 3, "neither http nor https"),
         ("", "no new segment"),
+        ("#EXTINF:2,\n{$name}", "the variable name, which has no value"),
+        ('#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS="ac-4.02.01.01"\nlive', "AC-4"),
     ],
 )
 def test_refusals(lines, cause):
@@ -246,14 +250,36 @@ def test_refusals(lines, cause):
     assert cause in record(lambda request: request.reply(playlist), FakeTime(end=40)).errors[0]
 
 
-@pytest.mark.parametrize("is_broken", [False, True])
-def test_web_vtt_subtitles(tmp_path, speech, caplog, is_broken):
-    time, lines = FakeTime(end=36), lines_of(lag=1)
-    sound = HlsStation(tmp_path, segments_of(tmp_path, NEWS, 6), lambda: time.now, -14)
+def packed(folder, first_ticks):
+    """Return segments of bare AAC, each with its timestamp in an ID3 tag."""
+    segments, ticks = segments_of(folder, NEWS, 6), first_ticks
+    for name, seconds in segments:
+        body = b"com.apple.streaming.transportStreamTimestamp\0" + (ticks % 2**33).to_bytes(8)
+        frame = b"PRIV" + len(body).to_bytes(4) + bytes(2) + body
+        sound = ffmpeg("-i", folder / name, "-c", "copy", "-f", "adts", "-")
+        (folder / name).write_bytes(b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + sound)
+        ticks += round(seconds * 90_000)
+    return segments
+
+
+@pytest.mark.parametrize("kind", ["transport", "broken", "packed", "late fMP4"])
+def test_web_vtt_subtitles(tmp_path, speech, caplog, kind):
+    time, lines, is_broken = FakeTime(end=36), lines_of(lag=1), kind == "broken"
+    ticks = {"packed": 2**33 - 900_000, "late fMP4": 200_000 * 90_000}.get(kind, 126_000)
+    options = f"{FMP4} -output_ts_offset 200000 -hls_segment_options movflags=+frag_discont" * (
+        kind == "late fMP4"
+    )
+    segments = (
+        packed(tmp_path, ticks) if kind == "packed" else segments_of(tmp_path, NEWS, 6, options)
+    )
+    sound = HlsStation(tmp_path, segments, lambda: time.now, -14)
+    sound.header = '#EXT-X-MAP:URI="init.mp4"\n' * bool(options)
     parts = [(f"{number}.vtt", 6) for number in range(7)]
     for number, (name, _) in enumerate(parts):
         own = [(at + 100, text) for at, text in lines if number * 6 - 1.5 < at < number * 6 + 6]
-        text = "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:126000,LOCAL:00:01:40.000\n\n" + sub_rip(own)
+        text = (
+            f"WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:{ticks % 2**33},LOCAL:00:01:40.000\n\n{sub_rip(own)}"
+        )
         (tmp_path / name).write_text("<html>" if is_broken else text)
     subtitles = HlsStation(tmp_path, parts, lambda: time.now, -14)
     (tmp_path / "master").write_text(
@@ -291,3 +317,20 @@ def test_a_kept_picture_is_the_cheapest_good_one_that_comes_with_its_sound():
     master = parsed("#EXTM3U\n" + "".join(lines), "http://127.0.0.1/")
     firsts = [next(ranked(master, Choice(), with_picture=wanted))[0] for wanted in (False, True)]
     assert firsts == ["sound", "good"]
+
+
+def test_variables_and_a_key_inside_the_playlist(tmp_path, speech):
+    (tmp_path / "key").write_bytes(key := bytes(range(240, 256)))
+    address = f"data:application/octet-stream;base64,{base64.b64encode(key).decode()}"
+    (tmp_path / "about").write_text(f"{address}\n{tmp_path / 'key'}\n")
+    segments_of(tmp_path, NEWS, 12, f"-hls_key_info_file {tmp_path / 'about'}")
+    media = re.sub(r"(?m)^s(\d)", r"{$start}\1?t={$token}", (tmp_path / "s.m3u8").read_text())
+    defined = '#EXT-X-DEFINE:IMPORT="start"\n#EXT-X-DEFINE:QUERYPARAM="token"\n#EXT-X-VERSION'
+    files = {f"/{path.name}?t=7": path.read_bytes() for path in tmp_path.iterdir()}
+    files["/s.m3u8?token=7"] = media.replace("#EXT-X-VERSION", defined).encode()
+    files["/live"] = (
+        b'#EXTM3U\n#EXT-X-DEFINE:NAME="start",VALUE="s"\n'
+        b"#EXT-X-STREAM-INF:BANDWIDTH=90000\n{$start}.m3u8?token=7\n"
+    )
+    heard = record(lambda request: request.reply(files[request.path]), FakeTime(end=5))
+    assert len(heard.samples) == pytest.approx(len(speech), abs=RATE // 4)

@@ -113,6 +113,29 @@ def test_text_files(text):
     assert [cue[:3] for cue in cues_in(text, "")] == [(1.5, 3, "Fish & chips"), (60, 62, "42")]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<sami><body><SYNC Start=1500><P Class=EN>Fish &amp;<P Class=X>chips<SYNC Start=3000>"
+        "<P>&nbsp;<SYNC Start=60000><P><ruby>9:05, 10:30<rt>times</rt></ruby></body></sami>",
+        '<tt xmlns="http://www.w3.org/2006/10/ttaf1" p:tickRate="1000" p:frameRate="50" '
+        'xmlns:p="http://www.w3.org/2006/10/ttaf1#parameter"><body><div><div>'
+        '<p begin="00:00:01:25" dur="1500t">Fish &amp;<br/><span>chips</span></p></div></div>'
+        '<p begin="1m" end="62s">9:05, 10:30</p></body></tt>',
+        "0:00:01.500,0:00:03.000\nFish &\nchips\n\n0:01:00.000,0:01:02.000\n9:05, 10:30",
+        "[INFORMATION]\n00:00:01.50,00:00:03.00\nFish &[br]chips\n\n"
+        "00:01:00.00,00:01:02.00\n9:05, 10:30",
+        "{1}{1}10\n{15}{30}Fish &|chips\n{600}{620}9:05, 10:30",
+        "[15][30]Fish &|chips\n[600][620]9:05, 10:30",
+        "WEBVTT\n\n00:01.500 --> 00:03.000\n \nFish<00:00:02.000><c> &</c><00:00:02.500>\nchips"
+        "\n\n01:00.000 --> 01:02.000\n9:05, 10:30",
+    ],
+)
+def test_other_formats(text):
+    found = [(cue.start, cue.lines) for cue in cues_in(text, "")]
+    assert found == [(1.5, ("Fish &", "chips")), (60, ("9:05, 10:30",))]
+
+
 def mangled(data, chance):
     data = bytearray(data)
     for _ in range(chance.randrange(6)):

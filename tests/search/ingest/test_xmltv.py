@@ -29,6 +29,23 @@ def test_times(text, hours):
     assert xmltv_time(text) == NOON + hours * 3600
 
 
+@pytest.mark.parametrize(
+    "text",
+    "20260301130000 +01|20260301130000+1|20260301130000 0100|20260301173000 +530|20260301070000 EST"
+    "|20260301130000 GMT+1|20260301210000 UTC+09:00|20260301120000 +0000 (GMT)|202603011300 cet"
+    "|20260301110000 −0100|20260301130000 Europe/Paris|2026-03-01T13:00:00.000+01:00"
+    "|20260301T120000Z|2026-03-01 12:00|20260301230000 AEDT|20260301120000 -0000".split("|"),
+)
+def test_time_zones(text):
+    assert xmltv_time(text) == NOON
+
+
+@pytest.mark.parametrize("zone", ["IST", "+2500", "../../etc/passwd", "Europe", "soon"])
+def test_a_zone_that_is_not_known_is_not_guessed(zone):
+    with pytest.raises(ValueError):
+        xmltv_time(f"20260301120000 {zone}")
+
+
 @pytest.mark.parametrize("encoding", ["UTF-8", "utf-8-sig", "UTF-16", "Shift_JIS", "EUC-JP"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_guides(encoding, pack):

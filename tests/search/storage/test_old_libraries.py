@@ -38,6 +38,8 @@ def test_opens(tmp_path, version):
             assert library.search("Thursday")[0].words_from == "captions"
             assert library.totals().captioned_seconds > 3
         if version >= 6:
+            (podcast,) = library.search("mountains", only=Filter(programme="harbour news"))
+            assert (podcast.chapter, podcast.day_only) == ("Weather", True)
             (orphan,) = (hit for hit in alerts if not hit.recording_id)
             assert (orphan.programme, orphan.late) == ("Wildlife", True)
             assert orphan.snippet[slice(*orphan.marked)] == "pangolins"
