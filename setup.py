@@ -1,24 +1,20 @@
-"""Only what setup.cfg cannot say: the C kernels, and which system has 32 bits.
+"""Only what setup.cfg cannot say: the C kernels.
 
 Without a compiler, NumPy does the scan and the attention, and there is no inverted index.
 """
 
-import configparser
 import platform
 import sys
 
 from setuptools import Extension, setup
 
-# A 32-bit system on a Pi 4 or 5 has a 64-bit kernel, and calls itself aarch64 or armv8l. No marker
-# can tell, so there the markers for armv7l are given that name.
-is_arm32 = platform.machine().startswith(("arm", "aarch")) and sys.maxsize < 2**32
-(config := configparser.ConfigParser()).read("setup.cfg", "utf-8")
-requirements = config["options"]["install_requires"]
-if is_arm32:
-    requirements = requirements.replace('"armv7l"', f'"{platform.machine()}"')
-
+if platform.machine() == "aarch64" and sys.maxsize < 2**32:
+    sys.exit(
+        "This 32-bit system has a 64-bit kernel, so pip would look for the wrong packages."
+        " Upgrade pip, and run the same command again with `linux32` before it."
+    )
 # Every Pi from the 2 on has NEON, but 32-bit compilers don't assume so.
-neon = ["-march=armv7-a", "-mfpu=neon"] if is_arm32 and platform.machine() != "armv6l" else []
+neon = ["-march=armv7-a", "-mfpu=neon"] if platform.machine() in ("armv7l", "armv8l") else []
 kernels = [
     Extension(
         "earmark." + path.replace("/", "."),
@@ -35,8 +31,4 @@ kernels = [
         ["models/words/_attention", "-ffast-math"],
     )
 ]
-setup(
-    install_requires=requirements.strip().splitlines(),
-    ext_modules=kernels,
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
-)
+setup(ext_modules=kernels, options={"bdist_wheel": {"py_limited_api": "cp311"}})

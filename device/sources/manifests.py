@@ -167,6 +167,7 @@ class Manifest:
         groups = self._root.findall("{*}Period/{*}AdaptationSet")
         kinds = (each.get("contentType", "") + each.get("mimeType", "") for each in groups)
         self.has_subtitles = any("text" in kind or "application" in kind for kind in kinds)
+        self._has_any_sound = any(_has_sound(group, each) for group in groups for each in group)
         # With one sound to choose from, a track's number means something inside it.
         first = self._root.findall("{*}Period[1]/{*}AdaptationSet")
         self.has_tracks = sum(any(_has_sound(group, v) for v in group) for group in first) > 1
@@ -174,16 +175,13 @@ class Manifest:
     def _periods(self) -> Iterator[tuple[Element, float, float]]:
         """Yield each period with its start, and its end or else infinity."""
         periods, end = self._root.findall("{*}Period"), None
-        ends = [
-            *(each.get("start") for each in periods[1:]),
-            self._root.get("mediaPresentationDuration"),
-        ]
-        for period, stated_end in zip(periods, ends, strict=False):
-            start, length = (
-                _seconds(period.get("start")) or end or 0,
-                _seconds(period.get("duration")),
-            )
-            end = _seconds(stated_end) if length is None else start + length
+        starts = [_seconds(each.get("start")) for each in periods]
+        last = _seconds(self._root.get("mediaPresentationDuration"))
+        if last and starts and not self._is_live:  # A cut from a live stream keeps its clock.
+            last += starts[0] or 0
+        for period, stated, stated_end in zip(periods, starts, [*starts[1:], last], strict=False):
+            start, length = stated or end or 0, _seconds(period.get("duration"))
+            end = stated_end if length is None else start + length
             yield period, start, math.inf if end is None else end
 
     def _addressing(self, period: Element, choice: Choice) -> _Addressing | None:
@@ -243,7 +241,7 @@ class Manifest:
             segments = list(islice(self._segments(choice, now), MAX_SEGMENTS + 1))
         if len(segments) > MAX_SEGMENTS:
             raise HttpError(self._url, Message("too_many_segments", limit=MAX_SEGMENTS))
-        if not (segments or self._is_live):
+        if not (segments or (self._is_live and self._has_any_sound)):
             raise HttpError(self._url, Message("no_audio_track"))
         longest = max((segment.seconds for segment in segments[-5:]), default=2)
         return MediaPlaylist(segments, min(max(longest, 1), 120), not self._is_live)

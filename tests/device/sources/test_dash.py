@@ -76,6 +76,8 @@ def test_which_sound_is_taken():
 
     assert paths(Choice()) == [("advert64000/01", 2), ("cdn/en64000/01", 4), ("cdn/en64000/02", 2)]
     assert paths(Choice(2))[1] == ("de64000/01", 4)
+    text = manifest(group("cut")).replace("<Period>", '<Period start="PT12M">')
+    assert paths(Choice()) == [("cut64000/01", 4), ("cut64000/02", 4)]
 
 
 @pytest.mark.parametrize(
