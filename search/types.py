@@ -53,7 +53,7 @@ class Recording:
     day_only: bool = False  # Its time of day is unknown, so `started_at` is the midnight before.
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def known_labels(self) -> dict[str, Any]:
         """Those of its `LABELS` that it has, and `day_only` if it has a date."""
         names = *LABELS, *["day_only"] * (self.started_at is not None)
         return {name: value for name in names if (value := getattr(self, name)) is not None}

@@ -30,7 +30,7 @@ class Gathered:
 def add_files(gathered: Gathered, paths: list[Path]) -> None:
     """Put the files' cues first. One that can't be read is left out, with a warning."""
     for path in reversed(paths):
-        from earmark.dsp.captions.subtitles import cues_in
+        from earmark.dsp.captions.subtitles import cues_in  # Most recordings have no such file.
 
         suffix = path.suffix.lower()
         try:
@@ -44,7 +44,9 @@ def add_files(gathered: Gathered, paths: list[Path]) -> None:
                 gathered.pictures = kind
                 continue
             text = decode_text(data, path.name, is_unicode=suffix == ".vtt")
-            gathered.cues[:0] = cues_in(text, os.fsencode(path.name).decode(errors="replace"))
+            if not (cues := cues_in(text, os.fsencode(path.name).decode(errors="replace"))):
+                raise EarmarkError("it holds no subtitles")
+            gathered.cues[:0] = cues
         except (OSError, EarmarkError) as error:
             _log.warning("%s is left out: %s", path, getattr(error, "strerror", error))
 

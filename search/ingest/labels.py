@@ -86,7 +86,7 @@ def labelled(
     stamp, _ = database.recordings.stamp_and_fingerprint(recording.id)
     written = Aired(implied_start(stamp or "", recording.seconds))
     before = database.file_labels.get(recording.id) or OwnLabels(None, written.started_at)
-    own, asked = OwnLabels(None, None), given.labels if given else {}
+    own, asked = OwnLabels(None, None), given.known_labels if given else {}
     if recording.title in (None, before.title) and "title" not in asked:
         own = own._replace(title=title_in(tags.texts) or recording.title)
         recording = replace(recording, title=own.title)

@@ -72,7 +72,7 @@ EVERYTHING, NOTHING = Asked(), Asked(language=False, gate=False, track=False)
 
 
 def _with_labels(recording: Recording, source: Recording) -> Recording:
-    return replace(recording, **source.labels)
+    return replace(recording, **source.known_labels)
 
 
 def _is_heard_as(known: Recording, wanted: Recording) -> bool:

@@ -53,7 +53,9 @@ def enrich(target: Database, source: Database, theirs: Recording, ours: Recordin
     if is_open and _words_held(source, theirs.id) > _words_held(target, ours.id):
         target.transcripts.delete(ours.id)
         insert_rows(target, rows_of(source, WORDS, theirs.id), ours.id)
-    gained = {name: value for name, value in theirs.labels.items() if name not in ours.labels}
+    gained = {
+        name: value for name, value in theirs.known_labels.items() if name not in ours.known_labels
+    }
     if theirs.pinned and not ours.pinned:
         gained["pinned"] = True
         if ours.archived:

@@ -141,6 +141,7 @@ def test_each_file_that_cannot_be_read_is_named(earmark, tmp_path, caplog):
         "scc": "Scenarist_SCC V1.0",
         "ttml": '<tt xmlns="http://www.w3.org/ns/ttml"><b',
         "smi": "?",
+        "srt": "",
     }
     for ending, text in texts.items():
         path.with_suffix(f".{ending}").write_text(text)
