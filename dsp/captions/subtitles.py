@@ -95,7 +95,8 @@ def _parsed(text: str, kind: str | None) -> SSAFile:
 
 def cues_in(text: str, source: str) -> list[Cue]:
     """Return the cues of a subtitle file, in order. Raises `EarmarkError`."""
-    text = re.sub(r"\n{3,}", "\n\n", re.sub(r"(?m) $", "", re.sub(r"[ \t\xa0]+", " ", text))).strip()
+    text = re.sub(r"(?m) $", "", re.sub(r"[ \t\xa0]+", " ", text))
+    text = re.sub(r"\n{3,}", "\n\n", text).strip()  # pysubs2 is slow on long runs of them.
     kind = next((name for name, sign in _SIGNS.items() if re.search(sign, text)), None)
     try:
         with warnings.catch_warnings(action="ignore"):
