@@ -1,102 +1,54 @@
 """The steps of `systemd/install` that need Earmark: channels, Whisper's size, the first sound."""
 
 import argparse
-import json
-import os
-import re
 import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import tomlkit
 
 from earmark.device.commands import ERROR, NOT_FOUND, OK
 from earmark.device.console import printable, say
 from earmark.device.daemon.control import ask_health
 from earmark.device.doctor.speeds import BUSIEST_SHARE
 from earmark.device.doctor.words import largest_size, measured_share, memory_bytes, sizes_within
+from earmark.device.editing.channels import ChannelEditor
+from earmark.device.editing.keys import set_keys
+from earmark.device.editing.settings_file import SettingsFile
 from earmark.device.net.urls import is_url, shown
-from earmark.device.settings import Channel, Settings, load_settings
-from earmark.device.source_syntax import named_source, source_mistake
+from earmark.device.settings import load_settings
+from earmark.device.source_syntax import lasting_source, named_source
 from earmark.device.worker import explained
 from earmark.dsp.errors import EarmarkError
 from earmark.models.words.whisper_files import SIZES, NoModelError
-from earmark.search.files import drafted
-from earmark.search.textfile import read_text
-
-
-def _channel(text: str, taken: Sequence[str]) -> Channel:
-    name, source = named_source(text)
-    if os.path.isdir(source):  # noqa: PTH112, for overlong text
-        source = f"folder:{source}"
-    if mistake := source_mistake(source):
-        raise EarmarkError(f"{shown(source)}: a source {mistake}")
-    if re.search("[\ud800-\udfff]", source):
-        raise EarmarkError(f"{shown(source)}: a source must be UTF-8 text")
-    kind, _, rest = ("stream", "", "") if is_url(source) else source.partition(":")
-    if kind == "-" or (kind == "file" and not Path(rest).is_fifo()):
-        raise EarmarkError(
-            f"{source}: the service needs a source that goes on, such as a stream, a card or a "
-            "folder; `earmark index` takes files"
-        )
-    if kind == "folder" and not Path(rest).is_dir():
-        raise EarmarkError(f"there is no folder {rest}")
-    if kind in ("file", "folder"):
-        source = f"{kind}:{Path(rest).resolve()}"
-    return Channel(name or (f"{kind}-{len(taken) + 1}" if kind in taken else kind), source)
-
-
-def _toml_text(text: str) -> str:
-    """JSON's escapes are TOML's too, but JSON leaves DEL as it is."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _rewrite(path: Path, data: bytes, expected: Settings) -> None:
-    """Replace the file in one step, with its owner and rights, if it then says what it should."""
-    path = path.resolve()
-    before = path.stat()
-    with drafted(path, 0o600) as draft:
-        draft.write_bytes(data)
-        try:
-            is_valid = load_settings(draft) == expected
-        except EarmarkError:
-            is_valid = False
-        if not is_valid:
-            raise EarmarkError(f"{path} can't be added to as it is written; edit it by hand")
-        os.chown(draft, before.st_uid, before.st_gid)
-        draft.chmod(before.st_mode)
 
 
 def add_channels(path: Path, sources: Sequence[str], language: str | None = None) -> None:
     """Append a channel for each source, unless the settings have channels already."""
-    settings, channels = load_settings(path), list[Channel]()
+    file, channels = SettingsFile(path), list[dict[str, str | None]]()
+    settings = load_settings(path)
     for text in sources:
-        channels.append(_channel(text, [channel.name for channel in channels]))
-    if settings.channel or not channels:
-        known = [channel.source for channel in settings.channel]
-        if new := [shown(channel.source) for channel in channels if channel.source not in known]:
-            say(f"{path} has channels already, and was not changed; add {', '.join(new)} there.")
-        return
-    text = ""
-    for channel in channels:
-        entries = {"name": channel.name, "source": channel.source, "language": language}
-        text += "\n[[channel]]\n"
-        text += "".join(f"{key} = {_toml_text(value)}\n" for key, value in entries.items() if value)
-    spoken = tuple(replace(c, language=language) for c in channels)  # type: ignore[arg-type]
-    expected = replace(settings, channel=spoken)
-    if mistakes := expected.mistakes():
-        raise EarmarkError("\n".join(mistakes))
-    _rewrite(path, path.read_bytes() + text.encode(), expected)
+        name, source = named_source(text)
+        source = lasting_source(source)
+        kind = "stream" if is_url(source) else source.partition(":")[0]
+        is_taken = any(each["name"] == kind for each in channels)
+        name = name or (f"{kind}-{len(channels) + 1}" if is_taken else kind)
+        channels.append({"name": name, "source": source, "language": language})
+    known = [channel.source for channel in settings.channel]
+    if not known:
+        ChannelEditor(file).add(channels)
+    elif new := [shown(str(each["source"])) for each in channels if each["source"] not in known]:
+        say(
+            f"{path} has channels already, and was not changed; "
+            f"`earmark channel add` adds {', '.join(new)}."
+        )
 
 
 def choose_words(
     path: Path, measure: Callable[[str], float], memory: float, wanted: bool | None = None
 ) -> tuple[bool, str]:
     """Return whether to transcribe, and why. What the settings leave open is written into them."""
-    settings, document = load_settings(path), tomlkit.parse(read_text(path))
+    settings, document = load_settings(path), SettingsFile(path).table()
     given, changes = document.get("words", {}), dict[str, Any]()
     sizes, channels = sizes_within(memory), max(len(settings.channel), 1)
     if wanted is None and "enabled" in given:
@@ -117,9 +69,7 @@ def choose_words(
         except NoModelError as error:
             reason = f"the daemon will go on trying to get the model; {error}"
     if changes:
-        document.setdefault("words", tomlkit.table()).update(changes)
-        expected = replace(settings, words=replace(settings.words, **changes))
-        _rewrite(path, tomlkit.dumps(document).encode(), expected)
+        set_keys(SettingsFile(path), {f"words.{key}": value for key, value in changes.items()})
     return wanted, reason
 
 
@@ -130,7 +80,8 @@ def wait_for_sound(library: Path, seconds: float) -> bool:
         health = ask_health(library)
         sources = health["sources"] if health else []
         working = health is not None and all(
-            source["state"] in ("recording", "watching") and not source["problem"]
+            source["state"] in ("recording", "watching", "paused", "resting")
+            and not source["problem"]
             for source in sources
         )
         if working or time.monotonic() > deadline:
@@ -149,7 +100,7 @@ def wait_for_sound(library: Path, seconds: float) -> bool:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one step of the installer, and return its exit status."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("step", choices=("channels", "words", "wait"))
+    parser.add_argument("step", choices=("channels", "words", "wait", "page"))
     parser.add_argument("path", type=Path, help="the settings, or for `wait` the library")
     parser.add_argument("sources", nargs="*")
     parser.add_argument("--language")
@@ -159,6 +110,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if args.step == "channels":
             add_channels(args.path, args.sources, args.language)
+            return OK
+        if args.step == "page":
+            screen = load_settings(args.path).screen
+            host = "127.0.0.1" if screen.host in ("", "0.0.0.0", "::") else screen.host
+            print(f"http://{f'[{host}]' if ':' in host else host}:{screen.port}/browse")
             return OK
         if args.step == "wait":
             return OK if wait_for_sound(args.path, args.seconds) else NOT_FOUND

@@ -5,22 +5,23 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
+from earmark.device.hours import hours_mistake
 from earmark.device.net.headers import headers_mistake, with_headers
 from earmark.device.net.urls import Trust, is_loopback, is_url, url_mistake
 from earmark.device.remote.keys import Key, key_map_mistakes
 from earmark.device.source_syntax import source_mistake
-from earmark.dsp.errors import EarmarkError
+from earmark.dsp.errors import EarmarkError, Message, about
 from earmark.models.words.whisper_files import DEFAULT_SIZE, converted_path
 from earmark.search.naming import name_mistake, spelt_as, twin_names
 from earmark.search.query.watched_terms import TermEditor, WatchedTerm
 from earmark.search.routing.people.directory import EXTENSION
 from earmark.search.routing.profile import CALLEE, CALLER, NameProfile
 from earmark.search.textfile import read_toml
-from earmark.search.validation import Between, build, nearest
+from earmark.search.validation import Between, build, nearest, one_line
 
 MAX_CHANNELS = 16
 MAX_WATCHED = 100
@@ -81,6 +82,16 @@ class Channel(_Fetched):
     headers: Annotated[Mapping[str, str], headers_mistake] = field(
         default_factory=dict, repr=False, hash=False
     )
+    paused: bool = False
+    hours: Annotated[str, hours_mistake] | None = None
+    programmes: tuple[Annotated[str, one_line(1, 200)], ...] = ()
+    keep_days: float | None = None  # None: as in `Archive`
+    back_catalogue: bool = False
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether it is recorded only in some hours, or for some programmes."""
+        return bool(self.hours or self.programmes)
 
     @property
     def address(self) -> str:
@@ -91,6 +102,24 @@ class Channel(_Fetched):
     def is_folder(self) -> bool:
         """Whether it is a watched folder, and not a live source."""
         return self.source.startswith("folder:")
+
+    def mistakes(self) -> list[str]:
+        """Return each of its keys that its kind of source has no use for."""
+        is_card, is_web = self.source.startswith("card"), self.source.lower().startswith("http")
+        unusable = {
+            "video_days, but a folder or a sound card has no broadcast": self.video_days
+            and (self.is_folder or is_card),
+            "a service, but a sound card has none to choose from": self.service is not None
+            and is_card,
+            "headers, which only an http or https source can send": self.headers
+            and (not is_url(self.source) or source_mistake(self.address)),
+            "hours or programmes, but a folder or standard input can't be let go": self.is_limited
+            and (self.is_folder or self.source == "-"),
+            "paused, but standard input can't be opened again": self.paused and self.source == "-",
+            "keep_days, but a folder's files are never deleted": self.keep_days and self.is_folder,
+            "back_catalogue, which only a podcast's feed has": self.back_catalogue and not is_web,
+        }
+        return [f"channel: {self.name} has {what}" for what, is_so in unusable.items() if is_so]
 
 
 @dataclass(frozen=True)
@@ -162,6 +191,7 @@ class Screen:
     host: str = "127.0.0.1"
     port: Annotated[int, Between(0, 65_535)] = 8765
     token: Annotated[str, _token_mistake] | None = None
+    trust_loopback: bool = False  # whether this box itself is let in without the token
     url: Annotated[str, _screen_url_mistake] | None = None
 
 
@@ -276,21 +306,7 @@ class Settings:
         found = [f"channel: two are named {name}" for name in twin_names(known)]
         if sum(channel.source == "-" for channel in channels) > 1:
             found.append("channel: only one can read standard input")
-        found += [
-            f"channel: {each.name} has video_days, but a folder or a sound card has no broadcast"
-            for each in channels
-            if each.video_days and each.source.startswith(("folder:", "card"))
-        ]
-        found += [
-            f"channel: {each.name} has a service, but a sound card has none to choose from"
-            for each in channels
-            if each.service is not None and each.source.startswith("card")
-        ]
-        found += [
-            f"channel: {each.name} has headers, which only an http or https source can send"
-            for each in channels
-            if each.headers and (not is_url(each.source) or source_mistake(each.address))
-        ]
+        found += [mistake for channel in channels for mistake in channel.mistakes()]
         if self.player.host in ("", "0.0.0.0", "::"):
             found.append("player.host: must be one address of this machine, since Kodi is told it")
         if len(channels) > MAX_CHANNELS or len(watches) > MAX_WATCHED:
@@ -325,24 +341,61 @@ class Settings:
         ]
 
 
+def named_settings_path(given: Path | None) -> Path | None:
+    """Return the settings file that an option or the environment names, if either does."""
+    return Path(named) if (named := given or os.environ.get("EARMARK_SETTINGS")) else None
+
+
+def user_settings_path() -> Path:
+    """Return where this user's own settings would be."""
+    folder = os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config"
+    return Path(folder, "earmark/settings.toml")
+
+
 def settings_path(given: Path | None) -> Path | None:
     """Return the settings file: the one given, the environment's, the user's or the system's."""
-    if named := given or os.environ.get("EARMARK_SETTINGS"):
-        return Path(named)
-    own = Path(
-        os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "earmark/settings.toml"
-    )
-    return next((path for path in (own, SYSTEM_PATH) if os.access(path, os.F_OK)), None)
+    usual = (path for path in (user_settings_path(), SYSTEM_PATH) if os.access(path, os.F_OK))
+    return named_settings_path(given) or next(usual, None)
+
+
+def _strays(table: Mapping[str, Any]) -> dict[str, str]:
+    """Return the section that each key belongs under, for those that lie outside their own."""
+    homes, hints = dict[str, str](), get_type_hints(Settings)
+    for name, hint in hints.items():
+        kind, header = (
+            (get_args(hint)[0], f"[[{name}]]") if get_origin(hint) is tuple else (hint, f"[{name}]")
+        )
+        for each in fields(kind) if is_dataclass(kind) else ():
+            is_taken = each.name in homes and homes[each.name] != header
+            homes[each.name] = f"{homes[each.name]} or {header}" if is_taken else header
+    places = {"": (table, hints)} | {
+        f"{name}.": (table[name], get_type_hints(hint))
+        for name, hint in hints.items()
+        if is_dataclass(hint) and isinstance(table.get(name), dict)
+    }
+    return {
+        prefix + key: homes[key]
+        for prefix, (given, known) in places.items()
+        for key in given
+        if key in homes and key not in known
+    }
+
+
+def settings_of(table: Mapping[str, Any], path: Path) -> Settings:
+    """Return the settings that a file's table gives. Raises `EarmarkError` with all mistakes."""
+    mistakes: list[str] = []
+    settings, strays = build(Settings, table, mistakes), _strays(table)
+    assert settings is not None
+    for number, mistake in enumerate(mistakes):
+        if (key := mistake.partition(": ")[0]) in strays:
+            mistakes[number] = about(key, Message("key_of_section", section=strays[key]))
+    if mistakes := mistakes + settings.mistakes():
+        lines = [about(path, mistake) for mistake in mistakes]
+        raise EarmarkError("\n".join(lines) if lines[1:] else lines[0])
+    return settings
 
 
 def load_settings(given: Path | None) -> Settings:
     """Return the settings, or the defaults. Raises `EarmarkError` with all of the mistakes."""
     path = settings_path(given)
-    if path is None:
-        return Settings()
-    mistakes: list[str] = []
-    settings = build(Settings, read_toml(path), mistakes)
-    assert settings is not None
-    if mistakes := mistakes + settings.mistakes():
-        raise EarmarkError("\n".join(f"{path}: {mistake}" for mistake in mistakes))
-    return settings
+    return Settings() if path is None else settings_of(read_toml(path), path)

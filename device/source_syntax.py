@@ -2,9 +2,10 @@
 
 import os
 import re
+from pathlib import Path
 
 from earmark.device.net.headers import headers_mistake, split_headers
-from earmark.device.net.urls import STREAM_SCHEMES, is_url, url_mistake
+from earmark.device.net.urls import STREAM_SCHEMES, is_url, shown, url_mistake
 from earmark.dsp.errors import EarmarkError
 from earmark.search.naming import MAX_NAME_CHARACTERS, name_mistake
 
@@ -24,6 +25,26 @@ def source_mistake(source: str) -> str | None:
     if source in ("-", "card") or re.fullmatch(r"(card|folder|file):[^\0]+", source):
         return None
     return "must be a URL, card, card:NAME, folder:PATH, file:PATH, or - for standard input"
+
+
+def lasting_source(source: str) -> str:
+    """Return a source as the settings should hold it, with a whole path. Raises `EarmarkError`."""
+    if os.path.isdir(source):  # noqa: PTH112, for overlong text
+        source = f"folder:{source}"
+    if mistake := source_mistake(source):
+        raise EarmarkError(f"{shown(source)}: a source {mistake}")
+    if re.search("[\ud800-\udfff]", source):
+        raise EarmarkError(f"{shown(source)}: a source must be UTF-8 text")
+    kind, _, rest = ("stream", "", "") if is_url(source) else source.partition(":")
+    path = Path(os.path.expanduser(rest))  # noqa: PTH111, for an unknown user
+    if kind == "-" or (kind == "file" and not path.is_fifo()):
+        raise EarmarkError(
+            f"{source}: the service needs a source that goes on, such as a stream, a card or a "
+            "folder; `earmark index` takes files"
+        )
+    if kind == "folder" and not path.is_dir():
+        raise EarmarkError(f"there is no folder {rest}")
+    return f"{kind}:{path.resolve()}" if kind in ("file", "folder") else source
 
 
 def named_source(text: str) -> tuple[str, str]:

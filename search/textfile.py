@@ -83,11 +83,11 @@ def _without_controls(text: str, name: str) -> str:
     return plain
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text, of up to `MAX_BYTES`. Raises `EarmarkError` with the cause."""
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+    """Return a file's text. Raises `EarmarkError` with the cause."""
     try:
         with path.open("rb") as file:
-            return decode_text(file.read(MAX_BYTES + 1), str(path))
+            return decode_text(file.read(max_bytes + 1), str(path), max_bytes)
     except OSError as error:
         raise EarmarkError("cannot_read", path=path, reason=error) from None
 
@@ -117,6 +117,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path) + "\n")  # Else the last line has no number.
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if re.match("Cannot (declare|overwrite|mutate|redefine)|Duplicate", str(error)):
+            raise EarmarkError("toml_twice", path=path, text=str(error)) from None
         raise EarmarkError("toml_syntax", path=path, text=str(error)) from None
     except ValueError:  # Python reads no whole number of over 4,300 digits.
         raise EarmarkError(f"{path}: a number in it is too large") from None

@@ -19,8 +19,8 @@ ORDER = {
     " query detection words programmes trends engine watching export routing archive services"
     " handle library __init__",
     "device": "__init__ demo shapes console arguments pins child memory clock worker"
-    " part whisper_service net media remote source_syntax settings guide sources web calls"
-    " recording daemon doctor commands installer cli __main__",
+    " part whisper_service net media remote source_syntax hours settings guide sources editing"
+    " web calls recording daemon doctor commands installer cli __main__",
 }
 SQL = r"\b(SELECT .*FROM|INSERT .*INTO|DELETE FROM|UPDATE \w+ SET|WHERE|PRAGMA)\b|import sqlite"
 

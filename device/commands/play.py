@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import time
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -15,17 +17,22 @@ from earmark.device.arguments import (
     request_for,
     say_what_was_found,
     say_why_not_found,
+    search_filter_of,
     seconds_argument,
 )
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.commands.recordings import airing_line, chosen_airing, names_a_time
-from earmark.device.console import hit_line, say
+from earmark.device.console import clock_time, hit_line, say, time_of_day
 from earmark.device.settings import load_settings
+from earmark.dsp.arrays import Floats
 from earmark.dsp.video.footage import Footage
-from earmark.search import AudioError, EarmarkError, Hit
+from earmark.search import AudioError, EarmarkError, Hit, Recording
 from earmark.search.handle import LibraryHandle
+from earmark.search.naming import spelt_as
+from earmark.search.services.timeline import Moment
 
 _AFTER_SECONDS = 7.0
+_LIVE_STATES = "recording", "waiting", "reconnecting"
 
 
 def _add_choosing_options(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +49,7 @@ def _add_choosing_options(parser: argparse.ArgumentParser) -> None:
 
 def add_to(add: AddCommand) -> None:
     """Add this module's commands to the parser."""
-    parser = add("play", play, "play from just before a hit")
+    parser = add("play", play, "play from just before a hit, or a channel as it airs")
     _add_choosing_options(parser)
     parser.add_argument(
         "--after",
@@ -122,6 +129,48 @@ def _footage(library: LibraryHandle, hit: Hit, before: float) -> Footage | None:
     return footage and replace(footage, stream_count=footage.stream_count or count)
 
 
+def _has_hit_options(args: argparse.Namespace) -> bool:
+    has_choice = args.story or has_other_terms(args) or args.all or args.hit != 1
+    return bool(has_choice or args.before is not None)
+
+
+def _live(library: LibraryHandle, args: argparse.Namespace) -> Iterator[Floats] | None:
+    from earmark.device.daemon.control import ask_health
+
+    only = search_filter_of(library, args)
+    is_open_ended = only.until is None and not only.programme and args.after == math.inf
+    if len(only.channels) != 1 or not is_open_ended or _has_hit_options(args):
+        raise EarmarkError("without a TERM or --at, give one --channel, and perhaps --since")
+    name = spelt_as(only.channels[0], library.recordings.channels()) or ""
+
+    def state() -> str | None:
+        sources = (ask_health(library.folder) or {}).get("sources", ())
+        return next((each["state"] for each in sources if each["channel"] == name), None)
+
+    def wait() -> bool:
+        time.sleep(0.5)
+        return state() in _LIVE_STATES
+
+    def on_gap(before: Recording, after: Recording) -> None:
+        missing = max((after.started_at or 0) - (before.started_at or 0) - before.seconds, 0)
+        say(
+            f"{clock_time(missing)} was not recorded; going on from {time_of_day(after.started_at)}"
+        )
+
+    def blocks(moment: Moment) -> Iterator[Floats]:
+        yield from library.timeline.audio_on(moment, on_gap, wait)
+        say(f"{name}: the recording ends here")
+
+    if only.since is None and state() not in _LIVE_STATES:
+        say(f"{name} is not being recorded as it airs; --since plays what there is")
+        return None
+    if not (moment := library.timeline.moment_on(name, only.since or math.inf)):
+        say(f"{name} has only files; `earmark play --at RECORDING 0` plays one")
+        return None
+    say(f"{name}: playing from {time_of_day((moment[0].started_at or 0) + moment[1])}")
+    return blocks(moment)
+
+
 def play(args: argparse.Namespace) -> int:
     """Play a hit on the sound card or in a video player. Return the exit status."""
     from earmark.device.media import cards
@@ -130,6 +179,10 @@ def play(args: argparse.Namespace) -> int:
 
     player = load_settings(args.settings).player
     with LibraryHandle(args.library, create=False) as library:
+        if args.channel and not (args.words or args.at):
+            if blocks := _live(library, args):
+                cards.play(blocks, player.card)
+            return OK if blocks else NOT_FOUND
         if not (hit := _chosen_hit(library, args)):
             return NOT_FOUND
         before, mpv = _seconds_before(library, hit, args), Mpv(player.mpv or ["mpv"])
@@ -154,8 +207,7 @@ def _clip_of_hit(library: LibraryHandle, args: argparse.Namespace) -> float | No
 def _clip_of_airing(library: LibraryHandle, args: argparse.Namespace) -> float | None:
     if not names_a_time(args):
         raise EarmarkError("give a TERM, --at RECORDING TIME, --programme, or --since and --until")
-    is_padded = args.before is not None or args.after != _AFTER_SECONDS
-    if is_padded or args.story or has_other_terms(args) or args.all or args.hit != 1:
+    if args.after != _AFTER_SECONDS or _has_hit_options(args):
         raise EarmarkError(
             "--before, --after, --story, --or, --near, --without, --all and --hit "
             "need a TERM or --at"

@@ -1,13 +1,11 @@
-"""Looking after the library: `list`, `remove`, `pin`, `reindex` and `guide`."""
+"""Looking after the library: `list`, `reindex` and `guide`."""
 
 import argparse
-import sys
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
 from earmark.device.arguments import (
-    WHICH,
     add_filter_options,
     filter_of,
     named_recording,
@@ -37,15 +35,6 @@ def add_to(add: AddCommand) -> None:
     )
     parser.add_argument("--json", action="store_true")
     add_filter_options(parser, "narrowing the list")
-
-    parser = add("remove", remove, "forget recordings; only Earmark's own pieces are deleted")
-    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH)
-    parser.add_argument("--force", action="store_true", help="remove pinned ones too")
-
-    parser = add("pin", pin, "keep pieces of the archive from being deleted to make room")
-    parser.add_argument("recordings", nargs="+", metavar="RECORDING", help=WHICH).required = False
-    parser.add_argument("--off", action="store_true", help="unpin them")
-    add_filter_options(parser, "a programme or a time, instead of recordings")
 
     parser = add("reindex", reindex, "index again what an older model or another gate indexed")
     parser.add_argument("recordings", nargs="*", metavar="RECORDING", help="these, in any case")
@@ -129,60 +118,6 @@ def chosen_airing(library: LibraryHandle, args: argparse.Namespace) -> Airing | 
     if not shown:
         say_why_empty(library, only, otherwise=_TOO_LITTLE)
     return shown[0] if shown else None
-
-
-def _may_remove_pinned(recording: Recording) -> bool:
-    question = f"{recording.path} is pinned. Remove it all the same? [y/N] "
-    print(printable(question), end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
-
-
-def remove(args: argparse.Namespace) -> int:
-    """Forget the named recordings. Return the exit status."""
-    with LibraryHandle(args.library, create=False) as library:
-        named = dict.fromkeys(named_recording(library, text) for text in args.recordings)
-        pinned = [] if args.force else list(filter(library.archive.is_kept, named))
-        if pinned and not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
-            lines = [f"{recording.path} is pinned" for recording in pinned]
-            raise EarmarkError("\n".join([*lines, "nothing was removed; --force removes all"]))
-        for recording in named:
-            if recording in pinned and not _may_remove_pinned(recording):
-                say(f"{recording.path}: kept")
-                continue
-            library.recordings.remove(recording.id)
-            fate = "deleted" if recording.archived else "forgotten; the file stays"
-            say(f"{recording.path}: {fate}")
-    return OK
-
-
-def _pin_airing(library: LibraryHandle, args: argparse.Namespace) -> int:
-    if not (airing := chosen_airing(library, args)):
-        return NOT_FOUND
-    only, last, times = filter_of(args), airing.parts[-1], None
-    if not only.programme:
-        times = only.since or 0.0, only.until or (last.recording.started_at or 0) + last.end
-    changed, shared, until = library.archive.pin(airing, pinned=not args.off, times=times)
-    name = "  ".join(filter(None, [time_of_day(airing.started_at), airing.channel, airing.title]))
-    count = counted(len(changed), "piece" if last.recording.archived else "file")
-    say(f"{name}: {count} {'unpinned' if args.off else 'pinned'}")
-    if shared:
-        say(f"{counted(len(shared), 'piece')} left pinned, one by one or for a programme beside it")
-    if until:
-        say(f"the rest, until {time_of_day(until)}, is pinned as it is recorded")
-    return OK
-
-
-def pin(args: argparse.Namespace) -> int:
-    """Pin or unpin the named recordings, a programme or a time. Return the exit status."""
-    if bool(args.recordings) == names_a_time(args) or (args.recordings and args.channel):
-        raise EarmarkError("give either RECORDINGs, or --programme, --date, --since or --until")
-    with LibraryHandle(args.library, create=False) as library:
-        if not args.recordings:
-            return _pin_airing(library, args)
-        for recording in [named_recording(library, text) for text in args.recordings]:
-            library.recordings.pin(recording.id, not args.off)
-            say(f"{recording.path}: {'unpinned' if args.off else 'pinned'}")
-    return OK
 
 
 def reindex(args: argparse.Namespace) -> int:

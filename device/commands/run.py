@@ -6,23 +6,27 @@ import os
 import re
 import signal
 import sys
-import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from earmark.device.commands import ERROR, OK, AddCommand
 from earmark.device.console import printable, say
 from earmark.device.memory import use_one_heap
 from earmark.device.net.urls import is_url, shown
-from earmark.device.settings import Channel, Settings, load_settings
+from earmark.device.settings import (
+    Channel,
+    Settings,
+    load_settings,
+    settings_path,
+    user_settings_path,
+)
 from earmark.device.source_syntax import named_source, source_mistake
 from earmark.search import EarmarkError
 from earmark.search.archive.disk import archived_channels
 from earmark.search.handle import resolved_folder
 from earmark.search.types import LANGUAGES
-
-_RELOAD_SECONDS = 30
 
 
 def add_to(add: AddCommand) -> None:
@@ -75,6 +79,11 @@ def _settings(args: argparse.Namespace) -> Settings:
     return settings.continuing(archived_channels(resolved_folder(args.library)))
 
 
+def _origin(args: argparse.Namespace) -> dict[str, Any]:
+    path = settings_path(args.settings) or user_settings_path()
+    return {"settings": str(path.absolute()), "has_own_sources": bool(args.source)}
+
+
 class _OneLine(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         return printable(super().formatMessage(record))
@@ -96,7 +105,9 @@ def run(args: argparse.Namespace) -> int:
     from earmark.device.daemon.daemon import Daemon
 
     _log_to_stderr()
-    daemon = Daemon(resolved_folder(args.library), partial(_settings, args))
+    daemon = Daemon(
+        resolved_folder(args.library), partial(_settings, args), origin=partial(_origin, args)
+    )
     had_terminal = os.isatty(2)
 
     def on_hang_up(*_: object) -> None:
@@ -108,11 +119,11 @@ def run(args: argparse.Namespace) -> int:
     return OK if daemon.run() else ERROR
 
 
-def reload(args: argparse.Namespace) -> int:
-    """Have the daemon read its settings again, and wait until it has. Return the exit status."""
+def have_daemon_reload(folder: Path) -> dict[str, Any]:
+    """Have the daemon read its settings again, and return its health. Raises `EarmarkError`."""
     from earmark.device.daemon.control import ask_health, daemon_pid
+    from earmark.device.editing.reloading import ask_to_reload, reloaded
 
-    folder = resolved_folder(args.library)
     before, pid = ask_health(folder), daemon_pid(folder)
     if not (before and pid):
         raise EarmarkError(f"no daemon is running on {folder}")
@@ -121,16 +132,17 @@ def reload(args: argparse.Namespace) -> int:
     try:
         os.kill(pid, signal.SIGHUP)
     except PermissionError:
-        raise EarmarkError(
-            "the daemon is another user's; run `sudo systemctl reload earmark`"
-        ) from None
-    deadline = time.monotonic() + _RELOAD_SECONDS
-    while (health := ask_health(folder) or before).get("reloads", 0) <= before["reloads"]:
-        if time.monotonic() > deadline:
-            raise EarmarkError("the daemon is busy, and will read its settings when it can")
-        time.sleep(0.1)
-    for problem in health["problems"]:
-        if problem.startswith("settings: "):
-            raise EarmarkError(problem.removeprefix("settings: "))
+        try:
+            ask_to_reload(folder)
+        except OSError:
+            raise EarmarkError(
+                "the daemon is another user's; run `sudo systemctl reload earmark`"
+            ) from None
+    return reloaded(lambda: ask_health(folder) or {}, before["reloads"])
+
+
+def reload(args: argparse.Namespace) -> int:
+    """Have the daemon read its settings again, and wait until it has. Return the exit status."""
+    have_daemon_reload(resolved_folder(args.library))
     say("the daemon has read its settings again")
     return OK

@@ -64,9 +64,8 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lag = f"{source.get('lag_seconds', 0):.0f} s behind"
         if "waiting_files" in source:
             lag = f"{counted(source['waiting_files'], 'file')} waiting"
-        lines.append(
-            ("source", f"{source['channel']} ({source['source']}): {source['state']}, {lag}")
-        )
+        state = source["state"] + f", {lag}" * (source["state"] not in ("paused", "resting"))
+        lines.append(("source", f"{source['channel']} ({source['source']}): {state}"))
         lines += [("", f"captions: {source['captions']}")] if source.get("captions") else []
         lines += [("", source["services"])] if source.get("services") else []
         lines += [("", source["problem"])] if source["problem"] else []

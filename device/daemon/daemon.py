@@ -12,6 +12,7 @@ from earmark.device.clock import Clock
 from earmark.device.daemon import control
 from earmark.device.daemon.services import Services
 from earmark.device.daemon.watching import Orders, Watching, watch_list
+from earmark.device.editing.reloading import reload_mark
 from earmark.device.memory import Collector
 from earmark.device.part import Part, Report
 from earmark.device.recording.archive_writer import ArchiveWriter
@@ -32,7 +33,8 @@ _FIRST_OPENING_SECONDS = 20
 class Daemon:
     """All the threads that a library and its settings call for.
 
-    `read_settings` is called now and at each reload. `start` starts a thread.
+    `read_settings` is called now and at each reload. `start` starts a thread. `origin` says where
+    the settings come from, for whoever would change them.
     """
 
     def __init__(
@@ -41,7 +43,9 @@ class Daemon:
         read_settings: Callable[[], Settings],
         clock: Clock | None = None,
         start: Callable[[Worker], None] = Worker.start,
+        origin: Callable[[], Report] = dict,
     ) -> None:
+        self._origin, self._reload_mark = origin, reload_mark(folder)
         self.folder, self._read_settings, self.clock = folder, read_settings, clock or Clock()
         self._start, self._own = start, Part()
         self._asked_to_stop = self._asked_to_reload = False
@@ -52,7 +56,7 @@ class Daemon:
         refuse_foreign(folder)
         self.writer = ArchiveWriter(folder, orders.settings.archive, self.clock)
         self.channels = Channels(self.writer, start)
-        self.services = Services(self.writer, orders, self.health, start)
+        self.services = Services(self.writer, self.channels, orders, self.health, start)
         self._keeper = self._own.add("library", self._keep, max_pause_seconds=5)
         self._own.add("spool", self.writer.step)
         self._own.troubles += self._settings_trouble, self._watching.trouble
@@ -73,13 +77,11 @@ class Daemon:
             watch_list(settings.watch, self.folder)
         return self._watching.orders(settings)
 
-    def _record(self, settings: Settings) -> None:
-        self.channels.apply([channel for channel in settings.channels if not channel.is_folder])
-
     def _keep(self, worker: Worker) -> float:
         try:
-            if self._asked_to_reload:
-                self._asked_to_reload = False
+            mark, before = reload_mark(self.folder), self._reload_mark
+            if self._asked_to_reload or (mark and mark != before):
+                self._asked_to_reload, self._reload_mark = False, mark
                 self._reload()
             if self._watching.has_changed:
                 self.services.orders = self._watching.orders(self.services.orders.settings)
@@ -96,7 +98,7 @@ class Daemon:
             self._settings_trouble.note(f"{mistakes}; the settings from before stay in use")
         else:
             self.services.orders, self.writer.limits = orders, orders.settings.archive
-            self._record(orders.settings)
+            self.channels.apply(orders.settings.channels)
             self.writer.revision += 1
             self._settings_trouble.problem = None
             log.info("the settings were read again")
@@ -105,7 +107,7 @@ class Daemon:
 
     def start(self) -> None:
         """Start recording, and then everything else."""
-        self._record(self.services.orders.settings)
+        self.channels.apply(self.services.orders.settings.channels)
         shared_model()
         for worker in self._own.workers:
             self._start(worker)
@@ -121,7 +123,7 @@ class Daemon:
         """Return the state of each source and thread, as `earmark status --json` shows it."""
         report: Report = {"healthy": False, "sources": [], "problems": []}
         report |= dict.fromkeys(("screen", "calls_port", "words"))
-        report |= {"pieces_to_index": 0, "reloads": self._reloads}
+        report |= {"pieces_to_index": 0, "reloads": self._reloads} | self._origin()
         for part in self._parts:
             part.health(report)
         report["problems"] += [
@@ -151,6 +153,7 @@ class Daemon:
     def tick(self) -> None:
         """Do the main thread's chores."""
         self._collector.collect(self.clock.monotonic())
+        self.channels.keep_to_timetable()
         self.channels.note_silences()
 
     def _supervise(self) -> bool:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 from earmark.device.media.kodi import Kodi
@@ -20,6 +20,7 @@ from earmark.device.settings import Settings
 from earmark.device.web.api import Api
 from earmark.device.web.server import Server
 from earmark.device.worker import Worker, log
+from earmark.dsp.errors import EarmarkError
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.dictation import Dictate
 
@@ -44,7 +45,7 @@ class Frontend(Part):
         settings = current()
         remote, self._screen = settings.remote, settings.screen
         self.controller = Controller(
-            library(), settings.language, settings.player.before_seconds, time.monotonic
+            own := library(), settings.language, settings.player.before_seconds, time.monotonic
         )
         self._api = Api(
             self.controller, partial(library, is_patient=True), health, current, dictate
@@ -52,7 +53,8 @@ class Frontend(Part):
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None
         self._pressed_a_remote = False
-        self.controller.output = self._output
+        self.controller.output, self.controller.watched_terms = self._output, self._terms
+        self._folder = own.folder
         audio_ui = AudioUi(self.controller, library(), settings.player.card, self._card_is_wanted)
         steps: dict[str, Callable[[Worker], float]] = {
             "search": SearchWorker(self.controller, library(), remote.microphone, dictate).step,
@@ -86,6 +88,12 @@ class Frontend(Part):
         super().health(report)
         report["screen"] = self.url
 
+    def _terms(self) -> list[str]:
+        with suppress(EarmarkError):  # The daemon's status names a mistake in the list.
+            rows = self._api.settings().term_editor(self._folder).rows()
+            return list(dict.fromkeys(row["term"] for row in rows))
+        return []
+
     def _output(self) -> Output | None:
         if self._server and self._server.has_page():
             return "screen"
@@ -110,6 +118,7 @@ class Frontend(Part):
         if self._server is None:
             screen = self._screen
             self._server = Server(screen.host, screen.port, screen.token, self._api)
+            self._server.trusts_loopback = screen.trust_loopback
             self.cleanup.callback(self._server.server_close)
             log.info("the screen is at %s", self._server.url)
         self._server.handle_request()

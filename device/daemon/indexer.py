@@ -51,7 +51,9 @@ class Indexer:
 
     @property
     def _keep_days(self) -> float:
-        return self._writer.limits.keep_days or max(self._writer.video_days.values(), default=0)
+        writer = self._writer
+        sound = max([writer.limits.keep_days, *writer.channel_days.values()])
+        return sound or max(writer.video_days.values(), default=0)
 
     def look_again(self) -> None:
         """Have the next step look for pieces that the library lacks, and apply the limits."""
@@ -124,9 +126,11 @@ class Indexer:
             limits.least_free_gb,
             limits.spare_days,
             self._writer.video_days,
+            self._writer.channel_days,
         )
         doubt = trusted.time if trusted.is_in_doubt else None
         try:
+            self._archive.upcoming.follow_series(self._clock.wall())
             for recording, reason in self._archive.delete_past(
                 retention, self._clock.wall(), doubt, failures.append
             ):

@@ -15,6 +15,8 @@ from earmark.device.daemon.watching import Orders, Spotter
 from earmark.device.guide import GuideRefresh
 from earmark.device.part import Part, Report, last_step_deadline
 from earmark.device.recording.archive_writer import ArchiveWriter
+from earmark.device.recording.channels import Channels
+from earmark.device.recording.timetable import TimetableReader
 from earmark.device.settings import Channel, Settings
 from earmark.device.sources.folder import FolderWatcher
 from earmark.device.whisper_service import WhisperService
@@ -30,11 +32,13 @@ class Services:
     def __init__(
         self,
         writer: ArchiveWriter,
+        channels: Channels,
         orders: Orders,
         health: Callable[[], Report],
         start: Callable[[Worker], None],
     ) -> None:
         self._writer, self.orders, self._health, self._start = writer, orders, health, start
+        self._channels = channels
         self._guard, self._whisper = LibraryGuard(writer.disk, writer.clock), WhisperService()
         self._spotter = Spotter(self._orders, writer.clock.monotonic)
         self.parts: dict[str, Part] = {}
@@ -125,8 +129,13 @@ class Services:
             shown,
             partial(Frontend, library, lambda: self.orders.settings, self._health, self._dictate),
         )
-        for channel in (each for each in settings.channels if each.is_folder):
-            yield f"folder {channel.name}", channel, partial(self._folder_watcher, channel)
+        for channel in settings.channels:
+            if channel.is_folder and not channel.paused:
+                yield f"folder {channel.name}", channel, partial(self._folder_watcher, channel)
+            elif channel.address in self._channels.feeds:
+                yield f"feed {channel.name}", channel, partial(self._podcast, channel)
+        if any(channel.is_limited for channel in settings.channel):
+            yield "timetable", None, self._timetable_reader
         if words.enabled:
             yield "words", words, lambda: Transcription(library(), words, whisper, self._spotter)
         if settings.guide.source:
@@ -153,6 +162,23 @@ class Services:
         settings = self.orders.settings
         port = settings.screen.port or urlsplit(self._health()["screen"] or "").port or 0
         return replace(settings, screen=replace(settings.screen, port=port))
+
+    def _timetable_reader(self) -> Part:
+        timetable, writer = self._channels.timetable, self._writer
+        return TimetableReader(timetable, self._guard.open(), lambda: writer.channels, writer.clock)
+
+    def _podcast(self, channel: Channel) -> Part:
+        from earmark.device.sources.podcast import Podcast
+
+        library = self._guard.open()
+        return Podcast(
+            channel,
+            library,
+            self._spotter.on_growth(library),
+            lambda: self.orders.settings,
+            partial(self._channels.timetable.is_due, replace(channel, programmes=())),
+            self._writer.clock,
+        )
 
     def _folder_watcher(self, channel: Channel) -> Part:
         library = self._guard.open()

@@ -4,19 +4,14 @@ import os
 import shutil
 import socket
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from earmark.device.calls.prompts import TEXTS, Prompts
 from earmark.device.calls.switchboard import router_for
-from earmark.device.clock import Clock
 from earmark.device.console import time_of_day
 from earmark.device.daemon.control import ask_health
 from earmark.device.daemon.watching import Watching, watch_list
@@ -24,19 +19,15 @@ from earmark.device.demo import BULLETIN
 from earmark.device.doctor.library import check_library
 from earmark.device.doctor.speeds import check_search, check_speed
 from earmark.device.doctor.words import check_words
+from earmark.device.editing.capacity import days_in
 from earmark.device.guide import read_source
 from earmark.device.media import cards
 from earmark.device.net.urls import is_url, shown
 from earmark.device.pins import gpio
-from earmark.device.recording.picture import NO_PICTURE
 from earmark.device.remote.evdev import check_devices, input_devices, matching_paths
 from earmark.device.settings import Calls, Channel, Remote, Settings, load_settings, settings_path
-from earmark.device.sources.live import LiveStream
-from earmark.device.sources.runs import Session
+from earmark.device.sources.probe import tried
 from earmark.device.worker import explained
-from earmark.dsp.arrays import SAMPLE_RATE, Floats
-from earmark.dsp.ogg import BITS_A_SECOND
-from earmark.models.acoustic.language_id import choice_for
 from earmark.models.acoustic.phone_model import shared_model
 from earmark.search import EarmarkError, Library
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
@@ -67,20 +58,8 @@ def check_disk(folder: Path, settings: Settings) -> str:
     spare = free - settings.archive.least_free_gb * 1e9
     if spare < -1e8:
         raise EarmarkError(f"only {free / 1e9:.1f} GB is free; make room, or unpin recordings")
-    days = max(spare, 0) * 8 / BITS_A_SECOND / 86_400 / max(len(settings.channel), 1)
+    days = days_in(spare, settings)
     return f"{free / 1e9:.1f} GB is free: room for {days:,.0f} more days before old pieces go"
-
-
-def _level(blocks: Iterator[Floats]) -> str:
-    samples = next(blocks)
-    while len(samples) < 2 * SAMPLE_RATE:
-        samples = np.append(samples, next(blocks))
-    peak = float(np.abs(samples - samples.mean()).max())
-    if peak < 1e-4:
-        raise EarmarkError("it is silent; check the cable, and the capture level in alsamixer")
-    if np.mean(np.abs(samples) > 0.99) > 0.01:
-        raise EarmarkError("it is clipping; lower the capture level in alsamixer")
-    return f"sound peaks at {20 * np.log10(peak):.0f} dB"
 
 
 def _picture(gb_a_day: float | None, days: float, folder: Path) -> str:
@@ -98,25 +77,13 @@ def _picture(gb_a_day: float | None, days: float, folder: Path) -> str:
 
 def check_source(channel: Channel, folder: Path) -> str:
     """Listen to a channel for a moment, and give its level and what its picture takes."""
-    kind, _, rest = channel.source.partition(":")
-    if kind == "card":
-        with closing(cards.capture(rest, threading.Event())) as blocks:
-            return _level(blocks)
-    if is_url(channel.source):
-        choice = choice_for(channel.track, channel.language or "en", channel.service)
-        session = Session(choice, channel.trust, Clock(), threading.Event(), needs_dates=False)
-        session.wants_picture = bool(channel.video_days)
-        with closing((stream := LiveStream(channel.address, session)).blocks()) as timed:
-            level = _level(block.samples for block in timed)
-            rate = stream.decoder.reader.findings.gb_a_day if stream.decoder else None
-        if channel.video_days and rate is None:
-            raise EarmarkError(NO_PICTURE)
-        found = f"{shown(channel.source)}: {level}{_picture(rate, channel.video_days, folder)}"
-        note = stream.decoder.services_note if stream.decoder else None
-        return f"{found}\n{note}" if note else found
-    if rest and not Path(rest).expanduser().exists():
-        raise EarmarkError(f"there is no {kind} {rest}")
-    return channel.source
+    heard = tried(channel)
+    if not is_url(channel.source):
+        return heard.text
+    picture = _picture(heard.gb_a_day, channel.video_days, folder)
+    return "\n".join(
+        filter(None, [f"{shown(channel.source)}: {heard.text}{picture}", heard.services_note])
+    )
 
 
 def check_cards() -> str:

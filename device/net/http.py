@@ -39,8 +39,9 @@ _ADVICE = {
 class HttpError(AudioError):
     """Its message names only the host, since services put secrets in paths and queries."""
 
-    def __init__(self, url: str, cause: str) -> None:
+    def __init__(self, url: str, cause: str, status: int | None = None) -> None:
         super().__init__(Message("cannot_read", path=shown(url), reason=cause))
+        self.status = status
 
 
 class CertificateError(HttpError):
@@ -218,7 +219,9 @@ class Client:
                 response.close()
                 status = f"{response.status} {response.reason[:40]}".strip()
                 answer = Message("answered", text=status)
-                raise HttpError(url, joined([answer, _ADVICE.get(response.status)]))
+                raise HttpError(
+                    url, joined([answer, _ADVICE.get(response.status)]), response.status
+                )
             return response
         raise HttpError(url, Message("too_many_redirects", limit=MAX_REDIRECTS))
 

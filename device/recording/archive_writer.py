@@ -1,5 +1,6 @@
 """The part of the archive that needs no database, and so goes on whatever happens to that."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from earmark.device.clock import Clock
@@ -17,12 +18,13 @@ _REST_SECONDS = 0.5
 
 
 class ArchiveWriter:
-    """Holds each channel's files and writer. `limits` may be replaced at any time."""
+    """Holds each channel's files and writer. `limits` and `channels` may be replaced."""
 
     def __init__(self, library_folder: Path, limits: Archive, clock: Clock) -> None:
         self.disk, self.limits, self.clock = ArchiveDisk(library_folder), limits, clock
         self.disk.note_use()
         self.files: dict[str, PieceFiles] = {}
+        self.channels: Sequence[Channel] = ()
         self.revision = 0  # how often its limits and channels have been read again
         self.writers: dict[str, PieceWriter] = {}
         # A channel that was taken out of the settings may have left pieces behind.
@@ -60,8 +62,14 @@ class ArchiveWriter:
     @property
     def video_days(self) -> dict[str, float]:
         """How long each channel keeps its broadcast, for those that do."""
-        channels = (writer.channel for writer in self.writers.copy().values())
-        return {each.name: each.video_days for each in channels if each.video_days}
+        channels = [*(writer.channel for writer in self.writers.copy().values()), *self.channels]
+        days = {each.name: each.video_days for each in channels}
+        return {name: each for name, each in days.items() if each}
+
+    @property
+    def channel_days(self) -> dict[str, float]:
+        """How long each channel keeps its sound, for those that have a limit of their own."""
+        return {each.name: each.keep_days for each in self.channels if each.keep_days is not None}
 
     @property
     def is_safe(self) -> bool:

@@ -8,7 +8,9 @@ from earmark.device.net.urls import shown
 from earmark.device.part import Part, Report
 from earmark.device.recording.archive_writer import ArchiveWriter
 from earmark.device.recording.picture import NO_PICTURE
+from earmark.device.recording.piece_writer import PieceWriter
 from earmark.device.recording.recorder import Recorder
+from earmark.device.recording.timetable import Timetable
 from earmark.device.recording.video_writer import VideoWriter
 from earmark.device.settings import Channel
 from earmark.device.shapes import iso_time
@@ -28,7 +30,10 @@ def _connection(channel: Channel) -> object:
 
 
 class Channels(Part):
-    """The part that records. Its workers come and go, so it is given `start` to start them."""
+    """The part that records. Its workers come and go, so it is given `start` to start them.
+
+    A source that turns out to be a podcast's feed is left to another part, by way of `feeds`.
+    """
 
     def __init__(self, writer: ArchiveWriter, start: Callable[[Worker], None]) -> None:
         super().__init__()
@@ -36,9 +41,59 @@ class Channels(Part):
         self.recorders: list[Recorder] = []
         self._started_at: dict[str, float] = {}
         self._opened_with: dict[str, object] = {}
+        self.timetable = Timetable(self._clock)
+        self.feeds: set[str] = set()  # their addresses
+        self._channels: Sequence[Channel] = ()
+        self._resting: dict[str, tuple[Channel, PieceWriter | None]] = {}
+        self._lock = threading.Lock()
 
     def apply(self, channels: Sequence[Channel]) -> None:
-        """Record these channels and no others. One whose source stays loses no audio."""
+        """Go by these channels and no others. One whose source stays loses no audio."""
+        with self._lock:
+            self._channels = self._writer.channels = channels
+            self._follow(*self._sorted())
+
+    def keep_to_timetable(self) -> None:
+        """Start the channels that have become due, and let go of those that no longer are."""
+        with self._lock:
+            self.feeds |= {each.channel.address for each in self.recorders if each.is_feed}
+            due, resting = self._sorted()
+            running = [each.channel.name for each in self.recorders], [*self._resting]
+            if running != ([each.name for each in due], [each.name for each in resting]):
+                self._follow(due, resting)
+
+    def _sorted(self) -> tuple[list[Channel], list[Channel]]:
+        """Return the channels that are to be recorded now, and those that are to rest."""
+        own = [each for each in self._channels if each.address not in self.feeds]
+        resting = [each for each in own if not self.timetable.is_due(each)]
+        return [each for each in own if not each.is_folder and each not in resting], resting
+
+    def _follow(self, due: list[Channel], resting: list[Channel]) -> None:
+        if self.stop.is_set():
+            return
+        before, names = self._resting, [each.name for each in resting]
+        for name, (_, writer) in before.items():
+            if writer and name not in names:
+                writer.end_rest()
+        writers = {each.channel.name: each.writer for each in self.recorders}
+        self._record(due)
+        self._resting = {
+            each.name: (
+                each,
+                before[each.name][1] if each.name in before else self._rest(each, writers),
+            )
+            for each in resting
+        }
+
+    def _rest(self, channel: Channel, writers: dict[str, PieceWriter]) -> PieceWriter | None:
+        log.info("%s: %s", channel.name, "paused" if channel.paused else "resting until it is due")
+        if channel.is_folder:
+            return None
+        writer = writers.get(channel.name) or self._writer.writer_for(channel)
+        writer.begin_rest()
+        return writer
+
+    def _record(self, channels: Sequence[Channel]) -> None:
         wanted = {channel.name: channel for channel in channels}
         staying = {
             each.channel.name: each
@@ -78,7 +133,11 @@ class Channels(Part):
 
     def close(self, deadline: float | None = None) -> None:
         """Stop all of them, and write their last audio."""
-        self._stop(self.recorders)
+        with self._lock:
+            self.stop.set()
+            self._stop(self.recorders)
+            for writer in filter(None, (writer for _, writer in self._resting.values())):
+                writer.end_rest()
 
     def _stop(self, recorders: list[Recorder]) -> None:
         deadline = time.monotonic() + _LAST_AUDIO_SECONDS
@@ -96,7 +155,8 @@ class Channels(Part):
 
     def have_ended(self, count: int) -> bool:
         """Say whether they are all of the daemon's `count` channels, and none has more to give."""
-        return 0 < len(self.workers) == count and all(worker.finished for worker in self.workers)
+        ended = [each for each in self.recorders if each.worker.finished and not each.is_feed]
+        return 0 < len(ended) == count
 
     @property
     def has_failed(self) -> bool:
@@ -121,7 +181,11 @@ class Channels(Part):
     def health(self, report: Report) -> None:
         """Add the state of each source."""
         now, sources = self._clock.monotonic(), report["sources"]
-        for recorder in self.recorders:
+        for channel, _ in self._resting.values():
+            state = "paused" if channel.paused else "resting"
+            source = {"channel": channel.name, "source": shown(channel.source), "state": state}
+            sources.append(source | {"problem": None, "lag_seconds": 0.0})
+        for recorder in (each for each in self.recorders if not each.is_feed):
             writer, problem = recorder.writer, recorder.worker.trouble.problem
             live = writer.heard_at is not None and now - writer.heard_at < _LIVE_SECONDS
             state = "reconnecting" if problem else "recording" if live else "waiting"

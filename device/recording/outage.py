@@ -6,7 +6,8 @@ from pathlib import Path
 from earmark.dsp.errors import Message
 
 NOT_RUNNING = Message("not_running")
-_FOLDER_NAME = ".outages"
+RESTING = Message("was_resting")
+_FOLDER_NAME, _RESTS_NAME = ".outages", ".rests"
 
 
 class Outage:
@@ -18,6 +19,18 @@ class Outage:
         with suppress(OSError):
             self._causes = self._path.read_text("utf-8", "replace").splitlines()[:2]
         self._causes += [NOT_RUNNING]
+        self._rest_path = library_folder / _RESTS_NAME / channel_folder_name
+        # Until this date, the channel was not meant to be recorded.
+        self.rested_until: float | None = None
+        with suppress(OSError, ValueError):
+            self.rested_until = float(int(self._rest_path.read_bytes()))
+
+    def rest(self, until: float) -> None:
+        """Note that nothing is missing up to a date."""
+        self.rested_until = until
+        with suppress(OSError):
+            self._rest_path.parent.mkdir(exist_ok=True)
+            self._rest_path.write_text(str(int(until)))
 
     def __bool__(self) -> bool:
         return bool(self._causes)
@@ -40,6 +53,7 @@ class Outage:
     def end(self) -> None:
         """Note that audio has come."""
         if self._causes:
-            self._causes = []
-            with suppress(OSError):
-                self._path.unlink()
+            self._causes, self.rested_until = [], None
+            for path in self._path, self._rest_path:
+                with suppress(OSError):
+                    path.unlink()

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from earmark.device.clock import Clock
-from earmark.device.recording.outage import NOT_RUNNING, Outage
+from earmark.device.hours import first_within
+from earmark.device.recording.outage import NOT_RUNNING, RESTING, Outage
 from earmark.device.recording.piece_files import PieceFiles
 from earmark.device.settings import Channel
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
@@ -19,7 +20,13 @@ from earmark.dsp.captions.cues import Cue
 from earmark.dsp.errors import Message
 from earmark.dsp.ogg import PACKET_SAMPLES, OpusDecoder, OpusEncoder, pages_in
 from earmark.search.ingest.caption_files import append_cues
-from earmark.search.storage.pieces import Piece, piece_end, piece_path, read_piece
+from earmark.search.storage.pieces import (
+    MAX_TUNING_SECONDS,
+    Piece,
+    piece_end,
+    piece_path,
+    read_piece,
+)
 from earmark.search.types import Gap
 
 # While the disk refuses it, half an hour of audio waits in memory.
@@ -66,6 +73,7 @@ class PieceWriter:
         self._outage = Outage(files.library_folder, files.folder.name)
         self._ended_before = piece_end(files.last_path)  # the audio from before this writer
         self._has_dropped_audio = self._is_retired = False
+        self._is_whole = False  # whether a rest began with no audio missing
         self._end = -math.inf
         self.heard_at: float | None = None  # monotonic
         self.silent_seconds = 0.0  # of the audio since the last sound
@@ -135,7 +143,38 @@ class PieceWriter:
         since = self._clock.wall(latest.end) if latest else self._ended_before
         if reason is None or since is None:
             return None
+        if due_at := self._due_at:
+            if self._clock.wall() - due_at <= MAX_TUNING_SECONDS:
+                return None
+            since = due_at
         return Gap(self.channel.name, since, round(max(self._clock.wall() - since, 0), 1), reason)
+
+    @property
+    def _due_at(self) -> float | None:
+        """When recording was to begin again, if the channel has rested since its last audio."""
+        rested_until, hours = self._outage.rested_until, self.channel.hours
+        return first_within(hours, rested_until) if rested_until and hours else rested_until
+
+    def begin_rest(self) -> None:
+        """Note that the time from now on is no gap, unless audio is missing already."""
+        with self._lock:
+            gap = self.open_gap
+            # A channel without hours was not due while the daemon was stopped, as far as is known.
+            has_rested = (
+                self._outage.rested_until
+                and (self.channel.paused or not self.channel.hours)
+                and self._outage.reason == NOT_RUNNING
+            )
+            self._is_whole = bool(has_rested) or not gap or gap.seconds <= MAX_TUNING_SECONDS
+            if self._is_whole:
+                self._outage.rest(self._clock.wall())
+            else:
+                self._outage.add(RESTING)
+
+    def end_rest(self) -> None:
+        """Note that the rest has lasted until now."""
+        if self._is_whole:
+            self._outage.rest(self._clock.wall())
 
     def add_cues(self, cues: list[Cue]) -> None:
         """Keep captions beside the piece. Their times count from the end of the audio so far.
@@ -181,7 +220,10 @@ class PieceWriter:
     def _begin(self, began: float, is_dated: bool) -> _Writing:
         started_at, reason = self._clock.wall(began), self._outage.reason
         path = piece_path(self.files.folder, self.files.next_number(), started_at)
-        piece = Piece(path, started_at, self.channel.language or "en", self.channel.gate, reason)
+        language, gate = self.channel.language or "en", self.channel.gate
+        due_at = self._due_at
+        late_seconds = max(started_at - due_at, 0) if due_at else None
+        piece = Piece(path, started_at, language, gate, reason, late_seconds=late_seconds)
         if not is_dated:
             self._on_dated(piece, began)
         packets = round(self._piece_seconds() * SAMPLE_RATE / PACKET_SAMPLES)

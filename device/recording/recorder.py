@@ -20,7 +20,7 @@ from earmark.device.recording.video_writer import VideoWriter
 from earmark.device.settings import Channel
 from earmark.device.sources.live import BLOCK_SECONDS, LiveStream
 from earmark.device.sources.pipe import open_stdin
-from earmark.device.sources.runs import MAX_BACKLOG_SECONDS, Session
+from earmark.device.sources.runs import MAX_BACKLOG_SECONDS, FeedError, Session
 from earmark.device.worker import Trouble, Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.captions.cues import Cue
@@ -55,6 +55,7 @@ class Recorder:
         self.channel, self.writer, self._clock = channel, writer, clock
         self.worker = Worker(channel.name, self._record, stop)
         self.failure: str | None = None  # why a source that is not opened again ended early
+        self.is_feed = False  # whether the source has turned out to be a podcast's
         self.silence = Trouble(channel.name)
         self._choice = choice_for(channel.track, channel.language or "en", channel.service)
         self.services_note: str | None = None  # of a multiplex
@@ -181,6 +182,8 @@ class Recorder:
                     self._warn_of_losses()
                     if time.monotonic() - began > _STEADY_SECONDS:
                         worker.recovered()
+        except FeedError:
+            self.is_feed = True
         except Exception as error:
             if worker.stop.is_set():
                 return

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 from earmark.device.media import cards
@@ -22,11 +23,14 @@ _PROMPTS = {
         "トグルにゅうりょくで ことばを いれて、シャープを おしてください。",
     ),
     "menu": (
-        "1, searches. 2, recordings. 3, watch list. 4, spelling mode. 5, language. 6, speak.",
-        "いち、りれき。に、ろくおん。さん、ウォッチリスト。よん、にゅうりょく。ご、げんご。ろく、おんせい。",
+        "1, searches. 2, recordings. 3, watch list. 4, spelling mode. 5, language. 6, speak. "
+        "7, listen live.",
+        "いち、りれき。に、ろくおん。さん、ウォッチリスト。よん、にゅうりょく。ご、げんご。ろく、おんせい。"
+        "なな、ライブ。",
     ),
     "hits": ("{count} found. Press 1 to play.", "{count} けん。いちで さいせい。"),
     "end": ("The recording ends here.", "ろくおんは ここまでです。"),
+    "gap": ("Some time was not recorded.", "ろくおんの ない ところを とばします。"),
     "empty": ("There are none.", "ありません。"),
     "not_found": ("Not found.", "みつかりません。"),
     "too_short": ("That is too short to be sure.", "みじかすぎます。"),
@@ -88,7 +92,7 @@ class AudioUi:
         self._controller, self._timeline = controller, library.timeline
         self._card, self._is_wanted = card, is_wanted
         self._seen = controller.version
-        self._serial = controller.playback.serial
+        self._serial, self._place = controller.playback.serial, controller.playback.place
 
     def step(self, worker: Worker) -> float:
         """Wait for a change, and speak or play it. Return the seconds to rest."""
@@ -103,6 +107,10 @@ class AudioUi:
             return 0
         if playhead and not (playhead.paused or view["playing"]["in_player"]):
             blocks = self._timeline.audio_from(playhead.recording, playhead.seconds)
+            if view["playing"]["skipped_seconds"] and self._place != controller.playback.place:
+                said = synthesise(_PROMPTS["gap"][view["language"] == "ja"], view["language"])
+                blocks = chain([said], blocks)
+            self._place = controller.playback.place
             self._play(blocks, lambda: controller.playback.serial != self._serial, worker)
             if playhead.recording.growing and controller.playback.serial == self._serial:
                 self._seen = -1  # More has been recorded meanwhile, so it plays on.

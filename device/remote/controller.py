@@ -16,9 +16,11 @@ PAGE = 5
 MAX_ITEMS = 50
 _SKIP_SECONDS = 10
 _AGAIN_SECONDS = 3
-MENU = ("searches", "recordings", "alerts", "tapping", "language", "voice")
+MENU = ("searches", "recordings", "alerts", "tapping", "language", "voice", "live")
 
-ScreenName = Literal["spell", "hits", "menu", "searches", "recordings", "alerts", "play", "listen"]
+ScreenName = Literal[
+    "spell", "hits", "menu", "searches", "recordings", "alerts", "live", "play", "listen"
+]
 Output = Literal["screen", "speaker"]
 # What the extra keys of a larger remote mean, as the phone key that does the same on each screen.
 _AS_PHONE_KEYS = {
@@ -91,6 +93,8 @@ class Controller:
         self.listed: ScreenName = "hits"  # the list that `items` holds
         self.unsaved_searches: list[str] = []
         self._play_when_found = False
+        self.watched_terms: Callable[[], list[str]] = list
+        self.terms: list[str] = []  # as they were when the alerts were listed
         # What shows and plays the state, if anything does.
         self.output: Callable[[], Output | None] = lambda: None
 
@@ -259,7 +263,12 @@ class Controller:
             self.items = self._library.search.recent()
         elif screen == "recordings":
             self.items = self.timeline.newest(MAX_ITEMS)
+        elif screen == "live":
+            self.items = [
+                self.timeline.span(r, r.seconds, r.seconds) for r in self.timeline.on_air()
+            ]
         elif screen == "alerts":
+            self.terms = self.watched_terms()
             self.items = list[Hit](self._library.watch_list.recent(MAX_ITEMS))
         else:
             self.items = self.results.hits
@@ -289,7 +298,7 @@ class Controller:
             "7": first - PAGE,
             "9": first + PAGE,
         }
-        if self.screen == "menu" and key in tuple("123456"):
+        if self.screen == "menu" and key in tuple("1234567"):
             self._choose(int(key) - 1)
         elif (
             self.searching
@@ -344,13 +353,17 @@ class Controller:
             return
         item = self.items[index]
         if isinstance(item, Hit):
-            if recording := self.timeline.recording(item.recording_id):
+            self.playback.is_live = self.listed == "live"
+            if self.playback.is_live and (now := self.timeline.moment_on(item.channel or "")):
+                self.screen, self.cursor = "play", index
+                self.playback.go(Playhead(*now))
+            elif recording := self.timeline.recording(item.recording_id):
                 lead = 0 if self.listed == "recordings" else self._before_seconds
                 self.screen, self.cursor = "play", index
                 self.playback.go(Playhead(recording, item.start - lead))
         elif self.screen == "searches":
             self.enter(item)
-        elif item in ("searches", "recordings", "alerts"):
+        elif item in ("searches", "recordings", "alerts", "live"):
             self._show(item)  # type: ignore[arg-type]
         elif item == "voice":
             self._show("listen")

@@ -5,10 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from earmark.search import Recording
-from earmark.search.services.timeline import Timeline
-
-# Playback keeps this far behind a live recording, so that there is always sound to fetch.
-LIVE_MARGIN_SECONDS = 5.0
+from earmark.search.services.timeline import LIVE_MARGIN_SECONDS, Timeline
 
 # Why a playhead can't move on: nothing follows, or what does is still to be recorded.
 Stop = Literal["end", "live"]
@@ -34,6 +31,7 @@ class Playback:
         self.serial = 0  # Changes whenever the sound must start again from `playhead`.
         self.place = 0  # Changes likewise, but not with a pause.
         self.skipped_seconds: float | None = None  # the gap that it has just jumped
+        self.is_live = False  # It follows a channel, and so waits out a gap that is not over.
         self.has_player = False
         self.is_in_player = False  # The video player has the sound too.
 
@@ -82,14 +80,14 @@ class Playback:
         if not ((playhead := self.playhead) and playhead.stop):
             return False
         recording, was_stopped = playhead.recording, playhead is self._playhead
-        if was_stopped and playhead.stop == "end":
+        if was_stopped and playhead.stop == "end" and not self.is_live:
             return False
         ahead = self._reached(recording, playhead.seconds + LIVE_MARGIN_SECONDS)
         if ahead.stop == "end" and (after := self._timeline.after_gap(ahead.recording)):
             self.go(Playhead(after, 0.0))
             ended_at = (ahead.recording.started_at or 0) + ahead.seconds
             self.skipped_seconds = max((after.started_at or 0) - ended_at, 0.0)
-        elif was_stopped and ahead.stop != "live":
+        elif was_stopped and playhead.stop == "live" and ahead.stop != "live":
             self._restart(Playhead(recording, playhead.seconds))
         elif not was_stopped:
             self._playhead = playhead  # The sound may lag a little, and ends by itself.
@@ -99,7 +97,13 @@ class Playback:
 
     def move(self, seconds: float) -> None:
         """Skip forward, or back for negative seconds, but not past what has been recorded."""
-        if playhead := self.playhead:
+        if not (playhead := self.playhead):
+            return
+        first, start = self._timeline.rewind(playhead.recording, playhead.seconds + seconds)
+        is_at_gap = self.is_live and seconds < 0 and start == 0 and not first.follows
+        if is_at_gap and (before := self._timeline.before_gap(first)):
+            self.go(Playhead(before, before.seconds + seconds))
+        else:
             self.seek(playhead.recording, playhead.seconds + seconds)
 
     def seek(self, recording: Recording, seconds: float) -> None:

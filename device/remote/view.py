@@ -15,7 +15,7 @@ def _playing(controller: Controller) -> dict[str, Any] | None:
     if playhead is None:
         return None
     recording = playhead.recording
-    hits = [] if controller.listed == "recordings" else controller.items
+    hits = [] if controller.listed in ("recordings", "live") else controller.items
     chapters = controller.timeline.chapters(recording)
     return {
         "serial": controller.playback.serial,
@@ -67,6 +67,7 @@ def view_of(controller: Controller) -> dict[str, Any]:
             "tapping": speller.tapping,
             "tapped": not controller.searching and speller.was_tapped(results.term),
             "found_alone": results.found_alone,
+            "terms": controller.terms if controller.screen == "alerts" else [],
             "keys": speller.presses,
             "spelling": spelling or speller.rough,
             "spoken": bool(controller.request and controller.request.audio is not None),

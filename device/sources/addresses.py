@@ -15,6 +15,7 @@ from earmark.device.sources.runs import (
     STALL_SECONDS,
     TUNING_SECONDS,
     AudioWatchdog,
+    FeedError,
     Run,
     Session,
     run_of,
@@ -129,6 +130,12 @@ class _Attempt:
             if is_web_page(head):
                 raise self._not_a_stream(url, "it is a web page")
             data = head + _taken(blocks, playlists.MAX_BYTES)
+        if playlists.is_feed(data):
+            raise (
+                FeedError("is_a_feed")
+                if len(self._tried) == 1
+                else HttpError(url, Message("is_a_feed"))
+            )
         if len(data) > playlists.MAX_BYTES:
             raise HttpError(url, Message("text_too_large", mb=playlists.MAX_BYTES // 10**6))
         yield from self._listed(playlists.decoded(data), response, unquote(url.partition("#")[2]))

@@ -27,6 +27,7 @@ class Entry(NamedTuple):
     address: str
     title: str = ""
     is_live: bool = True
+    guide_id: str | None = None
 
     @property
     def station(self) -> str:
@@ -55,4 +56,6 @@ def entries_in(text: str) -> Iterator[Entry]:
             continue
         headers |= _headers_in(line)
         if info := _INFO.fullmatch(line):
-            entry = Entry("", " ".join(info[3].split())[:80], info[1].strip("0")[:1] in ("", "-"))
+            title, is_live = " ".join(info[3].split())[:80], info[1].strip("0")[:1] in ("", "-")
+            guide_id = re.search(r'\btvg-id="([^"]+)"', info[2])
+            entry = Entry("", title, is_live, guide_id[1] if guide_id else None)

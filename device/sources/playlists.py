@@ -50,6 +50,12 @@ def is_dash(text: str) -> bool:
     return bool(re.search(r"<(\w+:)?MPD[\s>]", text[:4000]))
 
 
+def is_feed(data: bytes) -> bool:
+    """Say whether a text is a podcast's feed, in RSS or Atom."""
+    head = decoded(data[:20_000]).lstrip()
+    return head.startswith("<") and bool(re.search(r"<(rss|feed|rdf:RDF)[\s>]", head[:20_000]))
+
+
 def _of_one_station(entries: list[m3u.Entry], wanted: str) -> list[m3u.Entry]:
     """Return the mirrors of the station that is `wanted`, or of the only one."""
     entries = [each for each in entries if each.is_live] or entries

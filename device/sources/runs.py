@@ -19,6 +19,10 @@ TUNING_SECONDS = 30  # Tvheadend takes up to 20 s to find a tuner and a signal.
 MAX_BACKLOG_SECONDS = 90
 
 
+class FeedError(AudioError):
+    """The address is that of a podcast's feed, and not of a stream."""
+
+
 @dataclass
 class Session:
     """One channel's, from one connection to the next."""

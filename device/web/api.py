@@ -33,6 +33,7 @@ class Api:
         self.dictate = dictate
         self.controller, self.health, self.settings = controller, health, settings
         self.stills, self.downloads = Stills(), Downloads()
+        self.pictures, self.trying = Downloads(), threading.Lock()  # `trying` is held for a source
         self.spoken: OrderedDict[str, SpokenQuery] = OrderedDict()  # the latest, by their phones
         self._open, self._libraries = library, dict[Work, LibraryHandle]()
         self._turns = {work: threading.Lock() for work in get_args(Work)}

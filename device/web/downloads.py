@@ -6,11 +6,16 @@ the daemon down.
 
 import io
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any
 
+import av
+
 from earmark.device.child import Child, ChildError, tell
+from earmark.dsp.errors import EarmarkError
+from earmark.dsp.video.footage import Footage
+from earmark.dsp.video.remux import copy_picture
 from earmark.search.errors import LibraryError
 from earmark.search.export.formats import ClipFormat
 from earmark.search.handle import LibraryHandle
@@ -47,6 +52,19 @@ def _make(folder: Path, excerpt: Airing, kind: ClipFormat) -> bytes:
     return b""
 
 
+def _make_picture(footage: Footage, seconds: float) -> bytes:
+    whole = io.BytesIO()
+    try:
+        with av.open(whole, "w", "mp4") as file:
+            lead = copy_picture(footage, seconds, file)
+    except av.FFmpegError as error:
+        raise EarmarkError("cannot_make_clip", reason=error) from None
+    tell(b"%.3f" % lead)
+    with io.BufferedWriter(_ToParent(), _BLOCK_BYTES) as parent:
+        parent.write(whole.getbuffer())
+    return b""
+
+
 class Downloads:
     """Makes a few at once. A slow client slows its process, so nothing piles up."""
 
@@ -55,11 +73,21 @@ class Downloads:
 
     def blocks(self, folder: Path, excerpt: Airing, kind: ClipFormat) -> Generator[bytes]:
         """Yield a file's bytes. Closing this ends the process. Raises `EarmarkError`."""
+        niceness = _NICENESS * (excerpt.recorded_seconds > _SHORT_SECONDS)
+        return self._made(niceness, _make, folder, excerpt, kind)
+
+    def picture(self, footage: Footage, seconds: float) -> Generator[bytes]:
+        """Likewise for an MP4 with no sound. Its lead in seconds comes first, as text."""
+        return self._made(0, _make_picture, footage, seconds)
+
+    def _made(
+        self, niceness: int, make: Callable[..., bytes], *arguments: object
+    ) -> Generator[bytes]:
         if not self._seats.acquire(timeout=_WAIT_SECONDS):
             raise LibraryError("too_many_downloads", limit=MAX_DOWNLOADS)
         try:
-            with Child(_NICENESS * (excerpt.recorded_seconds > _SHORT_SECONDS)) as child:
-                yield from child.parts(_make, folder, excerpt, kind, seconds=MAX_STALL_SECONDS)
+            with Child(niceness) as child:
+                yield from child.parts(make, *arguments, seconds=MAX_STALL_SECONDS)
         except ChildError as error:
             raise LibraryError("download_failed", reason=error) from None
         finally:

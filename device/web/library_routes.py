@@ -16,6 +16,7 @@ _SOURCE = {
 _DAEMON = {
     **{"healthy": bool, "sources": [_SOURCE], "problems": [str], "coded": [CODED]},
     **{"screen": str | None, "calls_port": int | None, "pieces_to_index": int, "reloads": int},
+    **{"settings?": str, "has_own_sources?": bool},
     "words": ({"state": str, "model": str, "waiting": int, "lag_seconds": int}, None),
 }
 _STATUS = {

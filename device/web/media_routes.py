@@ -1,10 +1,13 @@
 """The routes that play sound and show stills."""
 
+import re
 import struct
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Annotated
 
+import bottle
 import numpy as np
 
 from earmark.device.net.wsgi import asked_range
@@ -21,6 +24,8 @@ from earmark.device.web.routes import (
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.errors import AudioError
 from earmark.dsp.video.footage import Footage
+from earmark.search.errors import LibraryError
+from earmark.search.programmes.airing import Airing
 from earmark.search.query.times import read_seconds
 from earmark.search.validation import Between
 
@@ -28,6 +33,9 @@ MAX_AUDIO_SECONDS = 60
 # What a WAV header's 32 bits can count.
 MAX_SOUND_SECONDS = 130_000
 _BLOCK_BYTES = 20 * 2 * SAMPLE_RATE
+_LIVE_BYTES = 2 * SAMPLE_RATE
+_POLL_SECONDS, _SEAM_SECONDS, _STALL_SECONDS = 0.25, 2, 15
+_PICTURE_SECONDS = 20
 _WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 
 
@@ -51,6 +59,19 @@ def _wav(count: int, samples: Callable[[int, int], Floats], max_bytes: int | Non
     return Media("audio/wav", blocks())
 
 
+def _grown(airing: Airing, current: Callable[[], Airing], seconds: float) -> Airing:
+    """Return a programme once it is so long, or has ended. Raises `LibraryError` if it stalls."""
+    deadline, quiet = time.monotonic() + _STALL_SECONDS, 0
+    # Between two of its pieces, it seems for a moment to have ended.
+    while airing.seconds < seconds and quiet * _POLL_SECONDS < _SEAM_SECONDS:
+        if time.monotonic() > deadline:
+            raise LibraryError("nothing_more_yet")
+        time.sleep(_POLL_SECONDS)
+        airing = current()
+        quiet = 0 if airing.is_growing else quiet + 1
+    return airing
+
+
 @route("GET", "audio", "audio/wav")
 def audio(
     api: Api,
@@ -71,17 +92,49 @@ def sound(
     recording: Id,
     start: Seconds = 0,
     seconds: Annotated[float, Between(0, MAX_SOUND_SECONDS), read_seconds] | None = None,
+    live: bool = False,
 ) -> Media:
-    """All of a programme as 16 kHz WAV. `seconds` fixes the length of one that still grows."""
-    with api.library("playing") as library:
-        airing = airing_in(library, recording, start)
+    """All of a programme as 16 kHz WAV. `seconds` fixes the length of one that still grows.
+
+    With `live`, a range that has not been recorded yet is waited for.
+    """
+
+    def current() -> Airing:
+        with api.library("playing") as library:
+            return airing_in(library, recording, start)
+
+    airing = current()
 
     def samples(first: int, count: int) -> Floats:
+        nonlocal airing
+        if live:
+            airing = _grown(airing, current, (first + count) / SAMPLE_RATE)
         with api.library("playing") as library:
             return library.schedule.contents.samples(airing, first, count)
 
     length = min(airing.seconds, MAX_SOUND_SECONDS) if seconds is None else seconds
-    return _wav(int(length * SAMPLE_RATE), samples, _BLOCK_BYTES)
+    if not live:
+        return _wav(int(length * SAMPLE_RATE), samples, _BLOCK_BYTES)
+    asked = re.match(r"bytes=(\d{1,12})", bottle.request.get_header("Range", ""))
+    at_hand = int(airing.seconds * SAMPLE_RATE) * 2 - int(asked[1] if asked else 0)
+    most = min(max(at_hand, _LIVE_BYTES), _BLOCK_BYTES)
+    return _wav(int(length * SAMPLE_RATE), samples, most)
+
+
+@route("GET", "picture", "video/mp4")
+def picture(api: Api, recording: Id, start: Seconds = 0) -> Media:
+    """20 s of picture from a moment on, as it was broadcast and with no sound.
+
+    It starts at a key frame, which the header Earmark-Lead says is so many seconds earlier.
+    """
+    with api.library("playing") as library:
+        found, timeline = recording_in(library, recording), library.timeline
+        is_kept = timeline.may_have_picture(found) and start <= timeline.recorded_seconds(found)
+        if not (is_kept and (footage := timeline.footage(found, start, _PICTURE_SECONDS))):
+            raise NotFoundError("no_picture_then")
+    blocks = api.pictures.picture(footage, _PICTURE_SECONDS)
+    bottle.response.set_header("Earmark-Lead", next(blocks).decode())
+    return Media("video/mp4", blocks)
 
 
 @route("GET", "still", "image/jpeg")

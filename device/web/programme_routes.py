@@ -7,7 +7,9 @@ from typing import Annotated
 from earmark.device.shapes import airing_json, iso_time
 from earmark.device.web.api import Api
 from earmark.device.web.routes import Id, Limit, Narrowing, Seconds, airing_in, refuse_beside, route
+from earmark.search.programmes.airing import Airing
 from earmark.search.query.times import read_seconds
+from earmark.search.services.timeline import LIVE_MARGIN_SECONDS, Timeline
 from earmark.search.validation import Between
 
 MAX_WORDS_SECONDS = 1800
@@ -17,6 +19,8 @@ _AIRING = {
     **{"pinned": bool, "growing": bool, "day_only": bool, "recording": int},
 }
 _PART = {"recording": int, "start": float, "end": float, "offset": float, "has_picture": bool}
+_MOMENT = {"recording": int, "start": float}
+_NEIGHBOURS = {"previous": (_MOMENT, None), "next": (_MOMENT | {"gap_seconds": float}, None)}
 _CHAPTER = {"start": float, "end": float, "title": str}
 _LIST = {
     "programmes": [_AIRING],
@@ -46,7 +50,7 @@ def programmes(
             refuse_beside("undated=0", before=before)
             found = list(islice(schedule.airings(only), limit + 1))
         until = math.inf if only.until is None else only.until
-        earlier, later = schedule.recorded_around(only.since or 0, until)
+        earlier, later = schedule.recorded_around(only.since or 0, until, only)
         return {
             "programmes": list(map(airing_json, found[:limit])),
             "more": len(found) > limit,
@@ -57,12 +61,39 @@ def programmes(
         }
 
 
-@route("GET", "programme", _AIRING | {"parts": [_PART], "chapters": [_CHAPTER]})
+def _neighbours(timeline: Timeline, airing: Airing) -> dict[str, object]:
+    """Return the recorded moments just before and after a programme, on its channel."""
+    (first, start, *_), (last, _, end, _) = airing.parts[0], airing.parts[-1]
+    before, after = timeline.before_gap(first), timeline.after_gap(last)
+    found: dict[str, object] = {"previous": None, "next": None}
+    if first.archived and (start or before):
+        recording, seconds = (first, start) if start or not before else (before, before.seconds)
+        found["previous"] = {"recording": recording.id, "start": max(round(seconds - 0.05, 2), 0)}
+    if last.archived and end < last.seconds:
+        found["next"] = {"recording": last.id, "start": round(end + 0.01, 2), "gap_seconds": 0.0}
+    elif after and not last.growing:
+        gap = (after.started_at or 0) - (last.started_at or 0) - end
+        gap = 0.0 if after.follows == last.id else max(round(gap, 1), 0)
+        found["next"] = {"recording": after.id, "start": 0.01, "gap_seconds": gap}
+    return found
+
+
+@route("GET", "live", [_MOMENT | {"channel": str}])
+def live(api: Api) -> object:
+    """Where to start listening to each channel that is being recorded."""
+    with api.library() as library:
+        timeline = library.timeline
+        moments = [timeline.rewind(r, r.seconds - LIVE_MARGIN_SECONDS) for r in timeline.on_air()]
+    return [{"channel": r.channel, "recording": r.id, "start": round(at, 2)} for r, at in moments]
+
+
+@route("GET", "programme", _AIRING | _NEIGHBOURS | {"parts": [_PART], "chapters": [_CHAPTER]})
 def programme(api: Api, recording: Id, start: Seconds = 0) -> object:
     """The programme that holds a moment, with its parts and its chapters."""
     with api.library() as library:
         airing = airing_in(library, recording, start)
         chapters = library.schedule.contents.chapters(airing)
+        neighbours = _neighbours(library.timeline, airing)
     parts = [
         part._asdict()
         | {
@@ -72,7 +103,7 @@ def programme(api: Api, recording: Id, start: Seconds = 0) -> object:
         for part in airing.parts
     ]
     stories = [{"start": each.start, "end": each.end, "title": each.title} for each in chapters]
-    return airing_json(airing) | {"parts": parts, "chapters": stories}
+    return airing_json(airing) | neighbours | {"parts": parts, "chapters": stories}
 
 
 @route("GET", "programme/words", [{"source": str, "words": [[(str, float)]]}])

@@ -30,6 +30,7 @@ _STATE = {
     "coded": (CODED, None),
     "candidates": [str],
     "found_alone": [str],
+    "terms": [str],
     "items": [(HIT | {"still": str | None}, str)],
     "playing": (_PLAYING, None),
 }

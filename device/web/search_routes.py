@@ -37,12 +37,15 @@ _SPOKEN_KEPT = 16
 # Each is a search of its own, and all are in memory at once.
 MAX_OTHER_TERMS = 12
 _WHY_EMPTY = {"code": str, "text": str, "nearest": str | None}
+_MAX_AIRED = 20
+_AIRED: dict[str, Any] = {"recording_id": int, "start": float, "day_only": bool}
+_AIRED |= dict.fromkeys(("said_at", "channel", "programme", "recording"), str | None)
 _HITS = {
-    "hits": [HIT | {"airing": str, "file": str | None, "still": str | None}],
+    "hits": [HIT | {"airing": str, "file": str | None, "still": str | None, "aired": [_AIRED]}],
     "why_empty": (_WHY_EMPTY, None),
     "unworded_seconds": int,
     "found_alone": [str],
-    **dict.fromkeys(("more", "complete", "airings_complete", "too_short"), bool),
+    **dict.fromkeys(("more", "complete", "airings_complete", "too_short", "has_undated"), bool),
 }
 _COUNTS = {"hits": int, "hours": float}
 _PERIOD = {
@@ -157,6 +160,15 @@ def _placed(library: LibraryHandle, hit: Hit) -> dict[str, Any]:
     }
 
 
+def _aired(library: LibraryHandle, result: Result, hit: Hit) -> list[dict[str, Any]]:
+    """Return the airings of a clip that has several, in order."""
+    places = result.airings.get((hit.recording_id, hit.start), ())[:_MAX_AIRED]
+    found = ((library.recordings.get(number), round(at, 2)) for number, at in places)
+    hits = [library.timeline.span(each, at, at) for each, at in found if each]
+    rows = map(hit_json, sorted(hits, key=lambda each: each.said_at or 0))
+    return [{key: row[key] for key in _AIRED} for row in rows]
+
+
 @route("GET", "hits", _HITS)
 def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = None) -> object:
     """A query's hits as the page lists them, perhaps within one period of a trend."""
@@ -166,9 +178,14 @@ def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = 
     with api.library("searching") as library:
         request = asked.request(api, library, during=during, **asked.how)
         found = library.search.run(replace(request, limit=limit + 1))
+        is_dateless = request.only.since is None and request.only.until is None and not during
         why = None if found.hits else library.search.why_empty(request.only)
         return {
-            "hits": [_placed(library, hit) for hit in found.hits[:limit]],
+            "hits": [
+                _placed(library, hit) | {"aired": _aired(library, found, hit)}
+                for hit in found.hits[:limit]
+            ],
+            "has_undated": is_dateless and bool(library.schedule.undated(1, only=request.only)),
             "more": len(found.hits) > limit,
             "complete": found.is_complete,
             "airings_complete": found.are_airings_complete,

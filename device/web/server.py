@@ -21,6 +21,7 @@ from earmark.device.net.wsgi import CONNECTION, WsgiServer
 from earmark.device.remote.view import view_of
 from earmark.device.web.api import Api
 from earmark.device.web.routes import ROUTES, Media, NotFoundError, Route, route
+from earmark.device.web.token_page import STYLE_PATH, token_page
 from earmark.device.worker import explained, log
 from earmark.dsp.errors import CATALOGUES, EarmarkError, Message, about, coded
 from earmark.search.errors import LibraryError
@@ -29,7 +30,17 @@ MAX_CONNECTIONS = 24
 MAX_PAGES = 8
 MAX_JSON_BYTES, MAX_AUDIO_BYTES = 4096, 3_000_000
 _HEARTBEAT_SECONDS = 2
-_ROUTE_MODULES = "search", "programme", "media", "clip", "watch", "library", "screen"
+_ROUTE_MODULES = (
+    "search",
+    "programme",
+    "media",
+    "clip",
+    "keep",
+    "watch",
+    "library",
+    "settings",
+    "screen",
+)
 _JSON = "application/json"
 _PAGE = Path(__file__).with_name("page")
 _KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -37,7 +48,8 @@ _PAGES = {"/": _PAGE / "index.html", "/browse": _PAGE / "browse/index.html"}
 _FILES = {f"/{p.relative_to(_PAGE)}": p for p in _PAGE.rglob("*") if p.suffix in (".css", ".js")}
 _FILES |= _PAGES | {f"/errors/{path.name}": path for path in CATALOGUES.glob("*.json")}
 _GUARDS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; "
+    "frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
@@ -143,6 +155,7 @@ class Server(WsgiServer):
     def __init__(self, host: str, port: int, token: str | None, api: Api) -> None:
         super().__init__(host, port, MAX_CONNECTIONS)
         self.token, self.api, self.url = token, api, f"{self.origin}/"
+        self.trusts_loopback = False  # whether this box's own browsers need no token
         self.pages: set[socket.socket] = set()
         self.base_environ["earmark.server"] = self
         for name in _ROUTE_MODULES:
@@ -167,7 +180,7 @@ class Server(WsgiServer):
 
     def _admit(self) -> None:
         header, is_page = partial(request.headers.raw, default=""), request.path in _PAGES
-        if self.token and is_page and self._is_token(request.query.get("token", "")):
+        if self.token and is_page and self._is_token(request.query.get("token", "").strip()):
             rest = urlencode({k: v for k, v in _address().items() if k != "token"}, doseq=True)
             reply = bottle.HTTPResponse(status=303, Location=request.path + f"?{rest}" * bool(rest))
             reply.set_cookie(
@@ -180,15 +193,21 @@ class Server(WsgiServer):
         origin, host = header("Origin"), header("Host")
         if (is_foreign and not is_page) or (origin and origin.partition("://")[2] != host):
             raise HTTPError(403, Message("other_site"))
-        if self.token:
+        # Another site's name can be made to point at this machine.
+        is_named_here = is_loopback(re.sub(r":\d+$", "", host).strip("[]"))
+        is_direct = not any(map(header, ("Forwarded", "X-Forwarded-For", "X-Real-IP")))
+        is_here = is_named_here and is_direct and is_loopback(request.get("REMOTE_ADDR", ""))
+        if self.token and not (self.trusts_loopback and is_here) and request.path != STYLE_PATH:
             # Other programs on the box set cookies too, and one odd one would hide all from bottle.
             ours = re.findall(r"(?:^|; )(earmark=[\w-]*)", header("Cookie"))
             request["HTTP_COOKIE"] = "; ".join(ours)
             bearer = header("Authorization").removeprefix("Bearer ")
             if not any(map(self._is_token, (bearer, request.get_cookie("earmark", "")))):
+                if is_page and "text/html" in header("Accept"):
+                    page = token_page(request.path, _address(), header("Accept-Language"))
+                    raise bottle.HTTPResponse(page, 401, _GUARDS)
                 raise HTTPError(401, Message("token_needed"))
-        elif not is_loopback(re.sub(r":\d+$", "", host).strip("[]")):
-            # Another site's name can be made to point at this machine.
+        elif not (self.token or is_named_here):
             raise HTTPError(403, Message("use_localhost"))
 
     def _arguments(self, route: Route) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import av
@@ -76,11 +77,11 @@ def _from_key_frame(source: OpenFootage, sound: av.AudioStream) -> Iterator["av.
 
 
 def _retimed(
-    source: OpenFootage, sound: av.AudioStream, seconds: float, origin: float
+    source: OpenFootage, packets: Iterable["av.Packet[Any]"], seconds: float, origin: float
 ) -> Iterator[tuple["av.Packet[Any]", float]]:
     """Yield each packet of the clip, with its first picture at `origin`, and where it ends."""
     retiming, end, ended, last_dts = None, math.inf, set(), dict[int, float]()
-    for packet in _from_key_frame(source, sound):
+    for packet in packets:
         shown, base, index = seconds_of(packet) or 0.0, packet.time_base, packet.stream.index
         assert base
         if retiming is None:
@@ -145,7 +146,7 @@ def copy_stretches(stretches: Iterable[tuple[Footage, float]], file: OutputConta
             ]:
                 raise AudioError("its codecs change after a gap")
             adts = _adts_filter(sound, file)
-            for packet, end in _retimed(source, sound, seconds, origin):
+            for packet, end in _retimed(source, _from_key_frame(source, sound), seconds, origin):
                 is_sound, base, length = (
                     packet.stream.index == sound.index,
                     packet.time_base,
@@ -155,3 +156,22 @@ def copy_stretches(stretches: Iterable[tuple[Footage, float]], file: OutputConta
                     each.stream, each.time_base = copies[is_sound], base
                     file.mux(each)
     return length
+
+
+def copy_picture(footage: Footage, seconds: float, file: OutputContainer) -> float:
+    """Copy footage without its sound, and return how long before its moment that starts.
+
+    Raises `AudioError` or `av.FFmpegError`.
+    """
+    with opened(footage) as source:
+        packets = _from_key_frame(source, _sound(source, footage))
+        if (first := next(packets, None)) is None:
+            raise AudioError("no_picture_then")
+        lead, copy = source.moment - (seconds_of(first) or 0.0), _copy_of(source.video, file)
+        if _codec_name(source.video) == "hevc":
+            copy.codec_context.codec_tag = "hvc1"  # Safari plays no other kind.
+        for packet, _ in _retimed(source, chain([first], packets), seconds, 0.0):
+            if packet.stream.index == source.video.index:
+                packet.stream, packet.time_base = copy, packet.time_base
+                file.mux(packet)
+    return lead

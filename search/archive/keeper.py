@@ -1,7 +1,7 @@
 """`ArchiveKeeper`: what the daemon and the commands ask of a library's archive."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,9 +10,11 @@ from earmark.search.archive.disk import BACKUP_MARK_NAME, ArchiveDisk
 from earmark.search.archive.name_queue import NameQueue
 from earmark.search.archive.pins import derive_pins, is_kept, pin_airing
 from earmark.search.archive.retention import Deleted, OnFailure, Retention, archive_bytes
-from earmark.search.archive.video import video_bytes
+from earmark.search.archive.upcoming import Upcoming
+from earmark.search.archive.video import freed_video_bytes, video_bytes
 from earmark.search.naming import channel_name
 from earmark.search.storage.database import Database
+from earmark.search.storage.episodes import is_episode
 from earmark.search.storage.pieces import Piece, piece_number
 from earmark.search.types import OnGrowth, Progress, Recording
 from earmark.search.watching.marks import WHOLE_SECONDS, AlertMarks
@@ -37,6 +39,7 @@ class ArchiveKeeper:
         self._database, self.disk = database, ArchiveDisk(database.folder)
         self.pin, self.is_kept = partial(pin_airing, database), partial(is_kept, database)
         self.derive_pins = partial(derive_pins, database)
+        self.upcoming = Upcoming(database)
         self.used_bytes = partial(archive_bytes, database)
         self.video_bytes = partial(video_bytes, self.disk)
         self.gaps, self.shift_dates = database.recordings.gaps, database.pieces.shift_dates
@@ -117,6 +120,16 @@ class ArchiveKeeper:
         from earmark.search.archive.backups.restore import restore
 
         return restore(self._database, backup, progress, least_free_gb)
+
+    def owns(self, recording: Recording) -> bool:
+        """Say whether a recording's file is Earmark's own, and so goes when that is removed."""
+        return recording.archived or is_episode(self._database.folder, recording.path)
+
+    def bytes_of(self, recordings: Iterable[Recording]) -> int:
+        """Return how much deleting some recordings would free, their pictures included."""
+        own = list(filter(self.owns, recordings))
+        sound = sum(self._database.recordings.file_bytes(each.id) for each in own)
+        return sound + freed_video_bytes([each.path for each in own if each.archived])
 
     def oldest_unpinned_date(self) -> float | None:
         """Return when the first piece that retention may delete ended, if there is one."""

@@ -1,4 +1,4 @@
-"""Deleting pieces: on request, or when a limit is passed."""
+"""Deleting pieces and episodes: on request, or when a limit is passed."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -10,8 +10,10 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.archive.disk import LIBRARY_FLOOR_BYTES, ArchiveDisk
 from earmark.search.archive.pins import is_kept
 from earmark.search.archive.video import drop_video, video_bytes, video_floor_bytes
+from earmark.search.naming import folded
 from earmark.search.storage.connection import UnavailableError
 from earmark.search.storage.database import Database
+from earmark.search.storage.episodes import is_episode
 from earmark.search.storage.kept import Kept, key_of
 from earmark.search.storage.piece_table import Deletable
 from earmark.search.storage.pieces import captions_path, mark_pin, piece_in, piece_number, pin_path
@@ -22,6 +24,7 @@ _DAY = 86_400
 # The audio that one call of `apply` may delete: of each channel for age, and in all for room.
 MAX_AGED_SECONDS, MAX_CROWDED_SECONDS = 900, 6 * 3600
 _EMPTY_PAGE_BYTES = 8e6
+_EPISODES = ""  # in place of a channel's name
 
 Deleted = tuple[Recording, str]
 OnFailure = Callable[[OSError], None]
@@ -45,6 +48,8 @@ def remove(database: Database, recording: Recording) -> None:
         for beside in pin_path(path), captions_path(path):
             with suppress(OSError):
                 beside.unlink()
+    elif is_episode(database.folder, recording.path):
+        recording.path.unlink(missing_ok=True)
     with database.writing():
         database.forget(recording.id)
         database.scan_index.update()
@@ -56,8 +61,8 @@ def remove(database: Database, recording: Recording) -> None:
 
 
 def archive_bytes(database: Database) -> int:
-    """Return the size of all pieces."""
-    size = database.tally.piece_bytes()
+    """Return the size of all pieces and episodes."""
+    size = database.tally.piece_bytes() + sum(database.recordings.episode_bytes().values())
     for recording in database.recordings.growing():
         with suppress(OSError):
             size += recording.path.stat().st_size
@@ -93,6 +98,15 @@ def _video_dropped(piece_path: Path, on_failure: OnFailure | None) -> bool:
     return False
 
 
+def _episodes(database: Database, channel: str | None = None) -> Iterator[Deletable]:
+    """An episode's age counts from when it was fetched, or a back catalogue would go at once."""
+    for each in database.recordings.deletable_episodes(channel):
+        with suppress(OSError):
+            yield Deletable(
+                recording=each, number=0, ended_at=each.path.stat().st_mtime, is_misdated=False
+            )
+
+
 def _with_video(
     database: Database, disk: ArchiveDisk, channel: str, on_failure: OnFailure | None
 ) -> Iterator[Deletable]:
@@ -118,6 +132,7 @@ class Retention:
     # When something else fills the disk, deleting everything would not help for long.
     spare_days: float = 1.0
     video_days: Mapping[str, float] = field(default_factory=dict)  # by channel
+    channel_days: Mapping[str, float] = field(default_factory=dict)  # in place of `keep_days`
 
     def apply(
         self,
@@ -132,13 +147,23 @@ class Retention:
         can't be deleted goes to `on_failure`, and the next one is taken.
         """
         disk = ArchiveDisk(database.folder)
-        if disk.absence() or not disk.channels():
+        feeds = database.recordings.episode_bytes()
+        if disk.absence() or not (feeds or disk.channels()):
             return
         if trusted is None:
             database.pieces.start_ages(now)
         times = [now] if trusted is None else [now, trusted]
-        for channel in database.tally.pieces() if self.keep_days else ():
-            yield from self._for_age(database, channel, min(times), on_failure)
+        own_days = {folded(name): days for name, days in self.channel_days.items()}
+        for channel in [*database.tally.pieces()] * bool(disk.channels()):
+            if days := own_days.get(folded(channel), self.keep_days):
+                yield from self._for_age(database, channel, days, min(times), on_failure)
+        for channel in feeds:
+            days = own_days.get(folded(channel), self.keep_days)
+            for episode in _episodes(database, channel) if days else ():
+                if episode.ended_at >= min(times) - days * _DAY:
+                    break
+                if _deleted(database, episode.recording, on_failure):
+                    yield episode.recording, f"fetched more than {days:g} days ago"
         self._drop_videos(database, min(times), on_failure)
         yield from self._for_room(database, times, on_failure)
 
@@ -175,10 +200,15 @@ class Retention:
         return bool(self.least_free_gb) and disk.free_bytes() < 2 * floor
 
     def _for_age(
-        self, database: Database, channel: str, now: float, on_failure: OnFailure | None
+        self,
+        database: Database,
+        channel: str,
+        days: float,
+        now: float,
+        on_failure: OnFailure | None,
     ) -> Iterator[Deleted]:
         """The first young piece ends it: one after it that seems older was wrongly dated."""
-        limit, after, seconds = now - self.keep_days * _DAY, -1, 0.0
+        limit, after, seconds = now - days * _DAY, -1, 0.0
         while seconds < MAX_AGED_SECONDS:
             piece = database.pieces.next_deletable(channel, after, misdated_before=limit)
             if piece is None or piece.ended_at >= limit:
@@ -186,14 +216,17 @@ class Retention:
             after = piece.number
             if _deleted(database, piece.recording, on_failure):
                 seconds += max(piece.recording.seconds, 1)
-                yield piece.recording, f"older than {self.keep_days:g} days"
+                yield piece.recording, f"older than {days:g} days"
 
-    def _lack_of_room(self, database: Database, *, is_recent: bool) -> str | None:
+    def _lack_of_room(self, database: Database, *, is_recent: bool, is_piece: bool) -> str | None:
         disk = ArchiveDisk(database.folder)
         if self.most_gb and archive_bytes(database) > self.most_gb * 1e9:
             return f"the archive is over {self.most_gb:g} GB"
         if is_recent or not self.least_free_gb:
             return None
+        if not is_piece and disk.is_separate:
+            is_short = disk.library_free_bytes() < self.least_free_gb * 1e9
+            return f"less than {self.least_free_gb:g} GB is free" if is_short else None
         # A picture that is still being written can't go yet, and no sound is to go for it.
         lacking = self.least_free_gb * 1e9 - disk.free_bytes()
         if lacking > 0 and lacking > min(video_bytes(disk), self.least_free_gb * 1e9 * 0.6):
@@ -210,16 +243,28 @@ class Retention:
             is_wrong = piece.is_misdated or piece.ended_at > max(times) + _DAY
             return -math.inf if is_wrong else piece.ended_at
 
-        heads = {name: database.pieces.next_deletable(name, -1) for name in database.tally.pieces()}
-        disk, seconds = ArchiveDisk(database.folder), 0.0
+        disk, seconds, episodes = ArchiveDisk(database.folder), 0.0, _episodes(database)
+        names = database.tally.pieces() if disk.channels() else ()
+        heads = {name: database.pieces.next_deletable(name, -1) for name in names}
+        heads[_EPISODES] = next(episodes, None)
         while seconds < MAX_CROWDED_SECONDS:
             if (piece := min(filter(None, heads.values()), key=date_of, default=None)) is None:
                 return
             is_recent = any(abs(time - date_of(piece)) <= self.spare_days * _DAY for time in times)
-            if (reason := self._lack_of_room(database, is_recent=is_recent)) is None:
-                return
-            channel = piece.recording.channel or ""
-            heads[channel] = database.pieces.next_deletable(channel, piece.number)
+            is_piece = piece.recording.archived
+            reason = self._lack_of_room(database, is_recent=is_recent, is_piece=is_piece)
+            if reason is None:
+                # The other kind may lie on another disk.
+                heads = {
+                    name: head for name, head in heads.items() if (name == _EPISODES) == is_piece
+                }
+                continue
+            channel = piece.recording.channel or "" if is_piece else _EPISODES
+            heads[channel] = (
+                database.pieces.next_deletable(channel, piece.number)
+                if is_piece
+                else next(episodes, None)
+            )
             # Forgetting the pieces of a folder that is away would free no disk.
             if not self.most_gb and disk.lacks_folder_of(piece.recording.path):
                 heads[channel] = None

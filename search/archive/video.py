@@ -1,6 +1,6 @@
 """Measuring and deleting the kept broadcast."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,6 +27,19 @@ def video_bytes(disk: ArchiveDisk) -> int:
         for file in video_files(folder):
             with suppress(OSError):
                 size += (folder / file.name).stat().st_size
+    return size
+
+
+def freed_video_bytes(piece_paths: Collection[Path]) -> int:
+    """Return the size of the files that these pieces' marks lead to, and no other's."""
+    size = 0
+    for channel in {path.parent for path in piece_paths}:
+        folder, going = video_folder(channel), {p.name for p in piece_paths if p.parent == channel}
+        files = {True: set[str](), False: set[str]()}
+        with suppress(OSError):
+            for name in marked_names(folder):
+                files[name in going] |= {mark.file.name for mark in read_marks(channel / name)}
+            size += sum((folder / name).stat().st_size for name in files[True] - files[False])
     return size
 
 

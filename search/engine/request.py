@@ -1,6 +1,6 @@
 """What a search is asked, and what it answers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, get_args
 
@@ -12,6 +12,7 @@ from earmark.search.types import Hit, PeriodLength, Sort, Trend
 
 SORTS: tuple[Sort, ...] = get_args(Sort)
 DEFAULT_LIMIT, MAX_HITS = 100, 10_000
+Where = tuple[int, float]  # a recording's id, and seconds into it
 
 
 class Effort(NamedTuple):
@@ -63,6 +64,8 @@ class Result:
     are_airings_complete: bool = True  # False if each clip may have aired more often than it says
     trend: Trend = field(default_factory=lambda: Trend(periods=(), is_complete=True, undated=0))
     spellings: Sequence[str] = ()  # of keys: those that were said first, and then known words
+    # In a search for distinct hits: where each one's clip aired.
+    airings: Mapping[Where, Sequence[Where]] = field(default_factory=dict)
 
     @property
     def is_confident(self) -> bool:

@@ -74,6 +74,7 @@ def run(
             result,
             hits=_joined(loose_search.listing, search.listing, request),
             spellings=list(dict.fromkeys([*sure, *found.spellings])),
+            airings={**found.airings, **result.airings},
         )
 
 
@@ -267,7 +268,12 @@ class _Search:
         hits = [self._hit(c[0], len(c) if request.distinct else None) for c in clips[:limit]]
         self.listing = [_Listed(clip[0], hit) for clip, hit in zip(clips, hits, strict=False)]
         is_all = not request.distinct or (is_all and self._is_swept)
-        return Result(hits, is_complete, is_all, spellings=self._spellings(hits))
+        aired = {
+            (hit.recording_id, hit.start): [(match.recording_id, match.start) for match in clip]
+            for hit, clip in zip(hits, clips, strict=False)
+            if len(clip) > 1
+        }
+        return Result(hits, is_complete, is_all, spellings=self._spellings(hits), airings=aired)
 
     def counted(self, by: PeriodLength) -> Result:
         """Count matches, the newest first, and estimate those that the effort doesn't reach."""

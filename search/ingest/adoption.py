@@ -6,6 +6,7 @@ from dataclasses import replace
 from earmark.search.storage.database import Database
 from earmark.search.storage.kept import Kept
 from earmark.search.storage.pieces import (
+    MAX_TUNING_SECONDS,
     Piece,
     mark_pin,
     may_be_same_piece,
@@ -21,7 +22,10 @@ def _join(
     database: Database, recording_id: int, piece: Piece, length_of: Callable[[Recording], float]
 ) -> None:
     last = database.pieces.before(piece.channel, piece.number)
-    if last and piece.gap_reason:
+    if last and piece.gap_reason and piece.late_seconds is not None:
+        if piece.late_seconds > MAX_TUNING_SECONDS:
+            database.recordings.add_gap(recording_id, piece.late_seconds, piece.gap_reason)
+    elif last and piece.gap_reason:
         gap = max(piece.started_at - (last.started_at or 0) - length_of(last), 0)
         database.recordings.add_gap(recording_id, gap, piece.gap_reason)
     elif last and piece_number(last.path.name) == piece.number - 1:

@@ -155,7 +155,10 @@ class Schedule:
             before_id = some[-1].id
         return list(map(_whole, found[:limit]))
 
-    def recorded_around(self, since: float, until: float) -> tuple[float | None, float | None]:
-        """Return the last recorded moment before one date, and the first from another on."""
-        recordings = self._database.recordings
-        return recordings.last_recorded(since), recordings.next_recorded(until)
+    def recorded_around(
+        self, since: float, until: float, only: Filter = _ALL
+    ) -> tuple[float | None, float | None]:
+        """Return the last moment on a filter's channels before a date, and the first after one."""
+        recordings, known = self._database.recordings, self._database.tally.channels()
+        channels = [*filter(only.admits, known), *only.channels] if only.channels else []
+        return recordings.last_recorded(since, channels), recordings.next_recorded(until, channels)

@@ -2,13 +2,13 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from earmark.dsp.arrays import Floats
+from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.search.detection.hits import hit_at
 from earmark.search.export import excerpts
 from earmark.search.export.formats import ClipFormat
@@ -22,6 +22,8 @@ from earmark.search.types import Hit, Recording
 if TYPE_CHECKING:
     from earmark.dsp.video.footage import Footage
 
+# Playback keeps this far behind a live recording, so that there is always sound to fetch.
+LIVE_MARGIN_SECONDS = 5.0
 _MAX_PIECES_A_STORY = 200
 _VIDEO_ENDINGS = frozenset(
     ".3gp .asf .avi .flv .m2t .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .mxf .nuv .ogv .tp .trp .ts"
@@ -52,6 +54,56 @@ class Timeline:
             return None
         number = piece_number(recording.path.name) or 0
         return self._database.pieces.after(recording.channel or "", number)
+
+    def before_gap(self, recording: Recording) -> Recording | None:
+        """Return the piece before a piece in its channel, however much earlier it is."""
+        if not recording.archived:
+            return None
+        number = piece_number(recording.path.name) or 0
+        return self._database.pieces.before(recording.channel or "", number)
+
+    def on_air(self) -> list[Recording]:
+        """Return the piece that each channel is recording, by the channels' names."""
+        last = map(self._database.pieces.before, sorted(self._database.tally.pieces()))
+        return [piece for piece in last if piece and piece.growing]
+
+    def moment_on(self, channel: str, date: float = math.inf) -> Moment | None:
+        """Return a channel's first recorded moment from a date on, or else its latest."""
+        first = self._recordings.next_recorded(date, [channel]) if date < math.inf else None
+        for each in () if first is None else self._recordings.between(first, first + 1e-3)[::-1]:
+            if each.archived and each.channel == channel:
+                return each, max(date - (each.started_at or 0), 0)
+        if not (last := self._database.pieces.before(channel)):
+            return None
+        return self.rewind(last, self.recorded_seconds(last) - LIVE_MARGIN_SECONDS)
+
+    def audio_on(
+        self,
+        moment: Moment,
+        on_gap: Callable[[Recording, Recording], None],
+        wait: Callable[[], bool],
+    ) -> Iterator[Floats]:
+        """Yield a channel's audio from a moment on, across gaps, and as more is recorded.
+
+        `on_gap` gets the pieces on both sides. `wait` pauses, and says whether more may come.
+        """
+        recording, seconds = moment
+        while True:
+            for block in self.audio_from(recording, seconds):
+                seconds += len(block) / SAMPLE_RATE
+                yield block
+            number, shift = self._recordings.locate(recording.id, seconds)
+            was_growing = recording.growing
+            recording, seconds = self.recording(number) or recording, seconds + shift
+            after = self.after_gap(recording)
+            if after and not (was_growing or shift or recording.growing):
+                if after.follows != recording.id:
+                    on_gap(recording, after)
+                recording, seconds = after, 0.0
+            elif not (after or shift) and not wait():
+                return
+            elif after and recording.growing:  # Its indexing is about to end.
+                wait()
 
     def recorded_seconds(self, recording: Recording) -> float:
         """Return how much of a recording can be played. A growing piece is ahead of its row."""

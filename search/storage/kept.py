@@ -1,4 +1,4 @@
-"""What the user has kept of the archive: stretches of a channel's time, and single pieces.
+"""What the user has kept of the archive: stretches of a channel's time, single pieces, and series.
 
 It lies in a file, so that it outlives the database. The file changes only inside a write
 transaction, so programs take turns at it. Each piece's own pin is derived from it.
@@ -8,10 +8,12 @@ import json
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from earmark.search.files import save_lines
+from earmark.search.naming import folded
 from earmark.search.storage.connection import UnavailableError
 from earmark.search.types import Recording
 
@@ -33,6 +35,33 @@ class KeptTime(NamedTuple):
         start = piece.started_at or 0
         end = start + max(piece.seconds, 1e-3)
         return self.channel == piece.channel and start < self.stop and self.start < end
+
+
+@dataclass
+class Series:
+    """Every programme with some words in its title, on one channel or on any."""
+
+    title: str
+    channel: str | None = None
+    # By channel: the start of its last programme that has been added to the kept times.
+    reached: dict[str, float] = field(default_factory=dict)
+
+    def holds(self, channel: str | None, title: str | None) -> bool:
+        """Say whether a programme is one of the series."""
+        is_here = not self.channel or folded(self.channel) == folded(channel)
+        return is_here and folded(self.title) in folded(title)
+
+    def is_same(self, other: "Series") -> bool:
+        """Say whether another has this title and this channel."""
+        return all(
+            folded(a) == folded(b)
+            for a, b in ((self.title, other.title), (self.channel, other.channel))
+        )
+
+
+def _series_of(entry: dict[str, Any]) -> Series:
+    reached = {name: float(at) for name, at in dict(entry["reached"]).items()}
+    return Series(str(entry["title"]), entry["channel"] and str(entry["channel"]), reached)
 
 
 def _without(times: Iterable[KeptTime], gone: KeptTime) -> list[KeptTime]:
@@ -62,10 +91,14 @@ class Kept:
         self._path = folder / PINS_NAME
         self.times: list[KeptTime] = []
         self.pieces: dict[str, bool] = {}
+        self.series: list[Series] = []
         with suppress(FileNotFoundError):
             for line in self._path.read_bytes().splitlines():
-                with suppress(ValueError, TypeError, OverflowError):
-                    name, *values = json.loads(line)
+                with suppress(ValueError, TypeError, OverflowError, KeyError):
+                    if isinstance(entry := json.loads(line), dict):
+                        self.series.append(_series_of(entry))
+                        continue
+                    name, *values = entry
                     if values in ([True], [False]):
                         self.pieces[str(name)] = bool(values[0])
                     elif math.isfinite(sum(values)):
@@ -73,9 +106,10 @@ class Kept:
 
     def save(self) -> None:
         """Write the file anew. Raises `UnavailableError`."""
+        entries = [*self.times, *self.pieces.items(), *map(asdict, self.series)]
         try:
             # The daemon may be another user; the folder says who may look.
-            save_lines(self._path, map(json.dumps, [*self.times, *self.pieces.items()]), 0o644)
+            save_lines(self._path, map(json.dumps, entries), 0o644)
         except OSError as error:
             raise UnavailableError("cannot_write", path=self._path, reason=error) from None
 

@@ -12,6 +12,8 @@ from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.search.naming import channel_name
 
 _NAME = re.compile(r"([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.opus")
+# After a rest, a source may take this long to give sound before that counts as a gap.
+MAX_TUNING_SECONDS = 60
 _HEAD_BYTES, _TAIL_BYTES = 8_000, 16_000
 
 
@@ -25,6 +27,7 @@ class Piece:
     gate: str
     gap_reason: str | None  # None when it continues the piece before it
     is_misdated: bool = False  # by a clock that was far behind
+    late_seconds: float | None = None  # after a rest: how long after it was due it began
 
     @property
     def number(self) -> int:
@@ -41,6 +44,7 @@ class Piece:
         """The comments that let a piece be indexed again from its file alone."""
         own = {"STARTED": f"{self.started_at:.3f}", "LANGUAGE": self.language, "GATE": self.gate}
         own |= {"GAP": self.gap_reason[:400]} if self.gap_reason else {}
+        own |= {} if self.late_seconds is None else {"LATE": f"{self.late_seconds:.1f}"}
         return {"ARTIST": self.channel} | {f"EARMARK_{key}": value for key, value in own.items()}
 
 
@@ -146,7 +150,10 @@ def piece_in(path: Path) -> Piece | None:
         tags = tags_in(file.read(2048))
     try:
         started, language, gate = (tags[f"EARMARK_{k}"] for k in ("STARTED", "LANGUAGE", "GATE"))
-        return Piece(path, float(started), language, gate, tags.get("EARMARK_GAP"))
+        late = float(tags["EARMARK_LATE"]) if "EARMARK_LATE" in tags else None
+        return Piece(
+            path, float(started), language, gate, tags.get("EARMARK_GAP"), late_seconds=late
+        )
     except (KeyError, ValueError):
         return None
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 
 from earmark.models.phones import PHONE_SET, PHONES
 from earmark.search.storage.connection import Connection
+from earmark.search.storage.episodes import EPISODES_NAME, is_episode
 from earmark.search.storage.pieces import piece_number, piece_origin
 from earmark.search.storage.schema import LONG_SECONDS
 from earmark.search.types import Gap, Recording
@@ -23,6 +24,7 @@ _MAX_ID = 2**62
 _Row = dict[str, object]
 # A stamp is a file's size, a colon and its time, so this reads the size.
 _BYTES = "CAST(stamp AS INTEGER)"
+_IS_EPISODE = f"path > '{EPISODES_NAME}/' AND path < '{EPISODES_NAME}0'"
 
 
 class Labels(NamedTuple):
@@ -54,8 +56,10 @@ class Recordings:
         return next(iter(self._where(f"{condition} LIMIT 1", *values)), None)
 
     def _stored(self, path: Path) -> str | bytes:
-        """Pieces move with the library. A name that isn't valid UTF-8 is stored as bytes."""
-        if any(path.is_relative_to(self._sql.folder / n) for n in (ARCHIVE_NAME, UNFINISHED_NAME)):
+        """Pieces and episodes move with the library. A name that isn't UTF-8 is stored as bytes."""
+        folder = self._sql.folder
+        is_piece = any(path.is_relative_to(folder / n) for n in (ARCHIVE_NAME, UNFINISHED_NAME))
+        if is_piece or is_episode(folder, path):
             path = path.relative_to(self._sql.folder)
         try:
             return str(path).encode().decode()
@@ -104,6 +108,23 @@ class Recordings:
         """Return the paths of a channel's unpinned recordings that are no pieces."""
         sql = "SELECT path FROM recordings WHERE channel = ? AND NOT archived AND NOT pinned"
         return list(map(os.fsdecode, self._sql.column(sql, channel)))
+
+    def deletable_episodes(self, channel: str | None = None) -> Iterator[Recording]:
+        """Yield the unpinned episodes, in the order in which they were fetched."""
+        after_id = 0
+        while found := self._first(
+            f"{_IS_EPISODE} AND NOT pinned AND +id > ?1"
+            " AND (?2 IS NULL OR +channel = ?2) ORDER BY +id",
+            after_id,
+            channel,
+        ):
+            yield found
+            after_id = found.id
+
+    def episode_bytes(self) -> dict[str, int]:
+        """Return the size of each channel's episodes."""
+        sql = f"SELECT channel, sum({_BYTES}) FROM recordings WHERE {_IS_EPISODE} GROUP BY +channel"
+        return {channel: size or 0 for channel, size in self._sql.rows(sql)}
 
     def newest(self, limit: int, before_id: int = _MAX_ID) -> list[Recording]:
         """Return up to `limit` recordings with ids below `before_id`, the last added first."""
@@ -174,25 +195,32 @@ class Recordings:
             "started_at IS NULL AND id < ? ORDER BY id DESC LIMIT ?", before_id, limit
         )
 
-    def next_recorded(self, moment: float) -> float | None:
-        """Return the first date from one on that a recording holds, if there is one."""
-        ends = (
-            each.seconds + (each.started_at or 0) for each in self.labels_between(moment, moment)
-        )
-        if max(ends, default=moment) > moment:
-            return moment
-        sql = "SELECT min(started_at) FROM recordings WHERE started_at >= ?"
-        return cast(float | None, self._sql.value(sql, moment))
+    def _ends_between(self, since: float, until: float, channels: Sequence[str]) -> list[float]:
+        found = self.labels_between(since, until)
+        return [
+            (e.started_at or 0) + e.seconds for e in found if not channels or e.channel in channels
+        ]
 
-    def last_recorded(self, moment: float) -> float | None:
-        """Return the last date before one that a recording holds, if there is one."""
-        start = self._sql.value(
-            "SELECT max(started_at) FROM recordings WHERE started_at < ?", moment
+    def _start(self, rest: str, moment: float, channels: Sequence[str]) -> float | None:
+        sql = (
+            "SELECT started_at FROM recordings"
+            " WHERE (?2 = '[]' OR +channel IN (SELECT value FROM json_each(?2)))"
+            f" AND {rest} LIMIT 1"
         )
+        return cast(float | None, self._sql.value(sql, moment, json.dumps(channels)))
+
+    def next_recorded(self, moment: float, channels: Sequence[str] = ()) -> float | None:
+        """Return the first date from one on that a recording holds, on some channels or on any."""
+        if max(self._ends_between(moment, moment, channels), default=moment) > moment:
+            return moment
+        return self._start("started_at >= ?1 ORDER BY started_at", moment, channels)
+
+    def last_recorded(self, moment: float, channels: Sequence[str] = ()) -> float | None:
+        """Return the last date before one that a recording holds, on some channels or on any."""
+        start = self._start("started_at < ?1 ORDER BY started_at DESC", moment, channels)
         if start is None:
             return None
-        found = self.labels_between(start, moment)
-        return min(max((each.started_at or 0) + each.seconds for each in found), moment)
+        return min(max(self._ends_between(start, moment, channels)), moment)
 
     def stamp_and_fingerprint(self, recording_id: int) -> tuple[str | None, str | None]:
         """Return the size and time, and the hash, that a recording's file had when indexed."""

@@ -57,8 +57,15 @@ def test_settings_with_a_channel_are_never_changed(settings, capsys):
     add_channels(settings, ["card"])
     assert capsys.readouterr().err == ""
     add_channels(settings, ["http://me:secret@127.0.0.1/live"])
-    assert capsys.readouterr().err.endswith("was not changed; add http://127.0.0.1 there.\n")
+    advice = "was not changed; `earmark channel add` adds http://127.0.0.1.\n"
+    assert capsys.readouterr().err.endswith(advice)
     assert settings.read_bytes() == before
+
+
+def test_channels_are_added_to_a_list_that_is_written_inline(settings):
+    settings.write_text("channel = []")
+    assert main(["channels", str(settings), "card"]) == 0
+    assert load_settings(settings).channel == (Channel("card", "card"),)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +77,6 @@ def test_settings_with_a_channel_are_never_changed(settings, capsys):
         ("", ["folder:/no/such"], "there is no folder /no/such"),
         ("", ["card:\udcff"], "must be UTF-8"),
         ("", ["a=card", "A=card:USB"], "two are named a"),
-        ("channel = []", ["card"], "edit it by hand"),
         ("langauge = 'en'", [], "did you mean language?"),
     ],
 )
@@ -160,5 +166,5 @@ def test_a_wrong_command_stops_before_anything_is_installed(tmp_path, arguments,
 
 def test_every_option_is_documented(tmp_path):
     options = set(re.findall(r"--[a-z-]+", install(tmp_path, "--help").stdout))
-    assert len(options) == 5
+    assert len(options) == 7
     assert options <= set(re.findall(r"--[a-z-]+", (ROOT / "docs/install.md").read_text()))

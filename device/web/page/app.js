@@ -9,7 +9,7 @@ import { Player, record } from "./sound.js";
 // What is drawn if the daemon never sends a state.
 const NO_STATE = {
   screen: "spell", list: "hits", language: navigator.language.startsWith("ja") ? "ja" : "en",
-  keys: "", spelling: "", candidates: [], found_alone: [], items: [], count: 0, tapping: false,
+  keys: "", spelling: "", candidates: [], found_alone: [], terms: [], items: [], count: 0, tapping: false,
 };
 const STATUS_MS = 15000;
 const MENU_KEYS = { recordings: "2", alerts: "3" };

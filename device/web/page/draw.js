@@ -9,7 +9,7 @@ import { card, row } from "./rows.js";
 import { fillStills } from "./stills.js";
 import { TEXTS } from "./texts.js";
 
-const MAX_PROBLEMS = 2;
+const [MAX_PROBLEMS, MAX_TERMS] = [2, 8];
 const GAP_NOTICE_SECONDS = 10;
 const LONG_SPELLING = 20;
 
@@ -19,9 +19,9 @@ function notice(state, status, texts) {
   const { stopped, skipped_seconds: skipped, position } = state.playing ?? {};
   if (stopped) return texts.stopped[stopped];
   if (skipped != null && position < GAP_NOTICE_SECONDS) return texts.skipped(duration(Math.round(skipped)));
-  if (state.list !== "hits") return state.count ? "" : texts.none;
+  if (state.list !== "hits") return state.count ? "" : state.list === "live" ? texts.nothingYet : texts.none;
   if (state.notice === "error") return failure({ message: state.error, coded: state.coded }, state.language);
-  if (status?.recordings === 0) return texts.empty;
+  if (status?.recordings === 0) return status.daemon.sources.length ? texts.nothingSoFar : texts.empty;
   if (state.searching) return state.count ? "" : texts.searching;
   if (state.screen === "play" || (state.screen === "spell" && state.notice === "too_short")) return "";
   if (state.notice === "not_found") {
@@ -41,7 +41,9 @@ function drawHeading(state, texts) {
   byId("spelling").className = !spelt ? "prompt" : state.screen === "spell" ? "caret" : "";
   byId("spelling").classList.toggle("long", Boolean(spelt) && spelt.length > LONG_SPELLING);
   const isStarting = state.screen === "spell" && !state.spelling;
-  setText(byId("rule"), isStarting ? texts.rule[+state.tapping] : state.tapped && state.list === "hits" && !state.playing ? texts.tapped : "");
+  const rest = Math.max(state.terms.length - MAX_TERMS, 0);
+  const terms = state.screen === "alerts" && (state.terms.length ? texts.watching(state.terms.slice(0, MAX_TERMS).join(texts.comma), rest) : texts.noTerms);
+  setText(byId("rule"), terms || (isStarting ? texts.rule[+state.tapping] : state.tapped && state.list === "hits" && !state.playing ? texts.tapped : ""));
   const words = (state.list === "hits" && !state.playing ? state.candidates : []).map((word) => {
     const choice = button({ word }, word);
     choice.setAttribute("aria-pressed", choice.classList.toggle("chosen", word === state.spelling));

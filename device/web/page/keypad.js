@@ -14,7 +14,7 @@ function whileSpelling(state, texts) {
 
 function whilePlaying({ playing, list, cursor, count }, texts) {
   const labels = playing?.chapters.length ? {} : { 1: "", 2: "", 3: "" };
-  if (list === "recordings") labels[2] = "";
+  if (["recordings", "live"].includes(list)) labels[2] = "";
   if (playing?.paused) labels[5] = labels["#"] = texts.play;
   if (playing?.paused && playing.position > playing.seconds - 0.01) labels[5] = labels[6] = labels["#"] = "";
   if (cursor === 0) labels[7] = "";

@@ -19,6 +19,7 @@ function snippet(hit) {
 }
 
 function about(hit, language, list) {
+  if (list === "live") return el("span.about", {}, el("strong", {}, hit.channel), hit.programme && el("small", {}, el("span.names", {}, hit.programme)));
   const date = hit.said_at && dateText(hit, language, list !== "recordings");
   const times = [date, list === "recordings" ? clock(hit.end) : (!date || hit.day_only) && clock(hit.start)].filter(Boolean);
   const [term, source] = [list === "alerts" && hit.query, hit.channel || (!hit.programme && hit.recording.split("/").pop())];
@@ -46,7 +47,7 @@ export function row(entry, index, state, texts) {
       content.lastChild.dataset.address = entry.still;
     }
     content.append(about(entry, state.language, state.list));
-    if (state.list !== "recordings") content.append(el("span.score", {}, `${Math.round(entry.score * 100)}%`));
+    if (!["recordings", "live"].includes(state.list)) content.append(el("span.score", {}, `${Math.round(entry.score * 100)}%`));
   }
   return el(entry.confident === false ? "li.doubtful" : "li", {}, content);
 }

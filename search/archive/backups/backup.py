@@ -33,6 +33,7 @@ from earmark.search.archive.disk import BACKUP_MARK_NAME, PLACES, ArchiveDisk
 from earmark.search.files import drafted, locked, sync
 from earmark.search.storage.connection import FILE_NAME
 from earmark.search.storage.database import Database
+from earmark.search.storage.episodes import EPISODES_NAME
 from earmark.search.storage.pieces import captions_path, is_finished, last_name, mark_pin, pin_path
 from earmark.search.storage.recordings import ARCHIVE_NAME, UNFINISHED_NAME
 from earmark.search.types import Progress
@@ -61,7 +62,9 @@ def own_files(folder: Path) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
         is_passing = entry.name.startswith((FILE_NAME, ".")) or entry.suffix in (".lock", ".part")
         if entry.name not in _NOT_COPIED and not is_passing:
-            yield from filter(Path.is_file, [entry, *entry.rglob("*")])
+            # An episode that is still being downloaded has a hidden name.
+            pattern = "[!.]*" if entry.name == EPISODES_NAME else "*"
+            yield from filter(Path.is_file, [entry, *entry.rglob(pattern)])
 
 
 def _put_aside(path: Path, place: Path, rights: Rights) -> None:

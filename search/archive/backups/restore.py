@@ -88,7 +88,8 @@ def _restore_kept(database: Database, backup: Path, audio: RestoredAudio) -> Non
             if piece and (is_kept or not (piece.pinned or ours.wants(piece))):
                 ours.pieces[key_of(piece.path)] = is_kept
         ours.times += [time for time in theirs.times if not ours.covers(time)]
-        if ours.times or ours.pieces:
+        ours.series += [each for each in theirs.series if not any(map(each.is_same, ours.series))]
+        if ours.times or ours.pieces or ours.series:
             ours.save()
         for place in audio.places.values():
             if pin_path(place).exists() and (piece := database.recordings.at(place)):

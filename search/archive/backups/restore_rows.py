@@ -20,6 +20,7 @@ from earmark.search.storage.copying.dossier import (
 )
 from earmark.search.storage.copying.merge import copy_alerts, counterpart, enrich, join_pieces
 from earmark.search.storage.database import Database
+from earmark.search.storage.episodes import is_episode
 from earmark.search.storage.kept import key_of
 from earmark.search.storage.piece_table import NOT_INDEXED
 from earmark.search.storage.pieces import piece_seconds, read_piece
@@ -90,6 +91,8 @@ def restore_rows(target: Database, source: Database, audio: RestoredAudio) -> No
             key, path = key_of(theirs.path), theirs.path
             if theirs.archived:
                 path = audio.places.get(key, target.folder / ARCHIVE_NAME / key)
+            elif is_episode(source.folder, path):
+                path = target.folder / path.relative_to(source.folder)
             if not (theirs.archived and key in audio.left_out):
                 with target.writing():
                     numbers[theirs.id] = _restore_one(target, source, theirs, path)

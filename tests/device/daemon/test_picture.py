@@ -213,3 +213,39 @@ def test_a_reload_starts_and_stops_the_keeping_without_a_gap(tmp_path, library, 
     assert len(kept(library)) == pytest.approx(third, rel=0.2)
     assert library.totals().audio_seconds == pytest.approx(41.5, abs=0.2)
     assert all(piece.follows for piece in library.recordings()[1:])
+
+
+SHOWN = """() => {
+  const audio = document.querySelector("audio");
+  const video = document.querySelector("video:not([hidden])");
+  if (!video || video.paused || video.seeking || video.readyState < 2) return null;
+  const canvas = new OffscreenCanvas(1, 1).getContext("2d");
+  canvas.drawImage(video, 0, 0, 1, 1);
+  return [audio.currentTime, (canvas.getImageData(0, 0, 1, 1).data[1] * 219 / 255 - 4) / 5];
+}"""
+
+
+def test_the_page_plays_the_kept_picture_in_step_with_the_sound(recorded_tv, tmp_path):
+    with (
+        daemon(tmp_path, settings="[archive]\nleast_free_gb = 0") as running,
+        browser(running, path="browse?recording=1&at=3") as page,
+    ):
+        expect(page.locator(".poster")).to_be_visible()
+        page.evaluate("document.querySelector('audio').play()")
+        # The second lies past the end of the first stretch of picture, and the third before it.
+        for sought, reached in (3, 4), (20, 25), (1, 2):
+            page.evaluate(f"document.querySelector('audio').currentTime = {sought}")
+            heard, shown = until(lambda: (now := page.evaluate(SHOWN)) and now[0] > reached and now)  # noqa: B023
+            assert shown == pytest.approx(heard, abs=0.8)
+        expect(page.locator(".poster")).to_be_hidden()
+
+
+def test_a_picture_that_the_browser_cannot_decode_stays_a_still(library, tmp_path):
+    library.index(film(tmp_path / "old.ts", "mpeg2video", "mp2"))
+    with daemon(tmp_path) as running, browser(running, path="browse?recording=1&at=3") as page:
+        expect(page.locator(".poster")).to_be_visible()
+        with page.expect_response("**/api/picture*"):
+            page.evaluate("document.querySelector('audio').play()")
+        until(lambda: page.evaluate("document.querySelector('audio').currentTime") > 5)
+        expect(page.locator("video")).to_have_count(0)
+        expect(page.locator(".poster")).to_be_visible()

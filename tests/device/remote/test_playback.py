@@ -51,3 +51,18 @@ def test_it_never_runs_ahead_of_a_live_recording(box, controller, speech):
     serial = controller.playback.serial
     box.hear(speech[9 * RATE : 20 * RATE])
     assert (playing(controller), controller.playback.serial) == ((1, 9, None), serial + 1)
+
+
+def test_live_waits_out_a_gap_and_goes_back_across_it(box, controller, speech):
+    box.hear(speech[: 11 * RATE])
+    for key in "#71":
+        controller.press(key)
+    assert playing(controller) == (1, 11 - LIVE_MARGIN_SECONDS, None)
+    box.close()
+    box.now += 60
+    assert playing(controller) == (1, 11, "end")
+    box.hear(speech[: 6 * RATE])
+    assert playing(controller) == (2, 0, None)
+    assert view_of(controller)["playing"]["skipped_seconds"] == pytest.approx(60, abs=1)
+    controller.press("4")
+    assert playing(controller) == (1, 1, None)

@@ -174,7 +174,7 @@ def test_search_filter_and_go_back(browse, running):
     with browse() as page:
         page.get_by_role("searchbox").fill("icebreaker")
         page.keyboard.press("Enter")
-        expect(page.locator(".badge")).to_have_text(["aired 2 times"] * 2)
+        expect(page.locator(".airings summary")).to_have_text(["aired 2 times"] * 2)
         expect(page.locator(".trend h2")).to_contain_text("4 mentions")
         expect(page.locator(".bar.gap")).to_have_attribute(
             "aria-label", "Mon, 2 Mar 2026 · nothing recorded"
@@ -224,7 +224,7 @@ def test_a_hit_plays_with_its_words(browse, started, running, tmp_path):
         paused_at = position(page)
         page.reload()
         until(lambda: position(page))
-        assert position(page) == pytest.approx(paused_at - 3, abs=0.1)
+        assert position(page) == pytest.approx(paused_at, abs=0.1)
         with page.expect_download() as download:
             page.get_by_role("link", name="Whole programme").click()
         assert "2026-03-03" in download.value.suggested_filename
@@ -243,7 +243,7 @@ def test_on_a_phone_by_day_across_a_gap_and_keep(browse, running):
         track = page.locator(".track")
         track.tap(position={"x": track.bounding_box()["width"] * 0.4, "y": 5})
         until(lambda: 30.5 < position(page) < 36, seconds=8)  # Silence would last 12 s.
-        page.get_by_role("button", name="Keep").tap()
+        page.get_by_role("button", name="Keep", exact=True).tap()
         expect(page.locator("#programme .badge").first).to_have_text("kept")
         kept = {each["title"]: each["pinned"] for each in got(running, "programmes")["programmes"]}
         assert (kept["Outlook"], kept["Midday"]) == (True, False)
@@ -354,3 +354,57 @@ def test_half_remembered_words_and_the_query_language(browse, size):
         expect(page.locator(".results")).to_contain_text("this bracket is not closed")
         assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
         assert serious_findings(page) == []
+
+
+def test_a_repeated_clip_leads_to_its_airings_and_the_counts_are_explained(browse):
+    with browse("q=hospital") as page:
+        page.get_by_text("aired 2 times").click()
+        expect(page.locator(".airings a")).to_contain_text(["1 Mar 2026", "3 Mar 2026"])
+        expect(page.locator(".difference")).to_contain_text(["every airing", "no date"])
+        page.locator(".airings a").last.click()
+        expect(page.locator("#programme-title")).to_have_text(TITLE)
+
+
+def test_earlier_and_later_keep_to_the_channel(running):
+    days = {"since": "2026-03-02", "until": "2026-03-03"}
+    for channel, ways in (
+        ("TV", (True, False)),
+        ("harbour fm", (False, True)),
+        ("x", (False, False)),
+    ):
+        found = got(running, "programmes", channel=channel, **days)
+        assert (bool(found["earlier"]), bool(found["later"])) == ways
+
+
+def test_a_link_a_new_order_and_a_reload_keep_the_moment(browse):
+    with browse("q=icebreaker&channel=Harbour+FM", permissions=["clipboard-read"]) as page:
+        page.locator(".moment").first.click()
+        before = until(lambda: position(page) > 5 and position(page))
+        page.get_by_label("Order").select_option("oldest")
+        page.wait_for_url("**sort=oldest**")
+        assert position(page) >= before
+        page.reload()
+        assert until(lambda: position(page)) >= before - 1
+        until(lambda: position(page) > before + 1)
+        page.evaluate("document.querySelector('audio').pause()")
+        paused_at = position(page)
+        page.get_by_role("button", name="Copy link").click()
+        expect(page.locator("#toast")).to_contain_text("copied")
+        link = page.evaluate("navigator.clipboard.readText()")
+    with browse(urlsplit(link).query) as page:
+        assert until(lambda: position(page)) == pytest.approx(paused_at, abs=0.1)
+
+
+def test_the_tv_s_watch_list_shows_its_terms(started, running):
+    with page_in(started, running) as page:
+        for key in "0", "menu", "3":
+            ask(running, "/api/key", {"key": key})
+        expect(page.locator("#rule")).to_contain_text("Watching for lighthouse")
+    ask(running, "/api/key", {"key": "0"})
+
+
+def test_the_microphone_s_input_does_not_ask_for_a_camera(browse):
+    with browse() as page:
+        expect(page.locator("input[type=file]:not([capture])")).to_have_attribute(
+            "accept", "audio/*"
+        )

@@ -13,6 +13,7 @@ from openapi_spec_validator import validate
 
 from earmark.search.services.searches import Searches
 from tests.device.serving import serving
+from tests.device.web.described import SETTINGS_ROUTES, closed
 from tests.support.media import write_wav
 
 TOKEN = "a-token-of-16-or-more"
@@ -32,21 +33,22 @@ def ask(server, path, method="GET", body=None, **headers):
     return reply
 
 
-def closed(schema):
-    """Return a schema that allows no field which it doesn't name."""
-    if isinstance(schema, dict):
-        more = {"additionalProperties": False} if "properties" in schema else {}
-        return {key: closed(value) for key, value in schema.items()} | more
-    return list(map(closed, schema)) if isinstance(schema, list) else schema
-
-
 def test_the_description_is_true_of_every_route(server, speech, tmp_path):
     description = json.loads(ask(server, "/api/openapi.json").body)
     validate(description)
     spoken = write_wav(tmp_path / "spoken.wav", speech[80_000:96_000]).read_bytes()
     values = {"q": "hospital", "recording": 1, "start": 1, "term": "harbour", "said": "arbour"}
-    values |= {"key": "5", "text": "hospital", "index": 0, "seconds": 1, "check": 1}
+    values |= {
+        "key": "5",
+        "text": "hospital",
+        "index": 0,
+        "seconds": 1,
+        "check": 1,
+        "title": "News",
+    }
     for path, operations in description["paths"].items():
+        if path in SETTINGS_ROUTES:  # They need a whole daemon; test_setting_up.py checks them.
+            continue
         ((method, operation),) = operations.items()
         names = [each["name"] for each in operation.get("parameters", ())]
         address = "&".join(f"{name}={values[name]}" for name in names if name in values)
@@ -56,7 +58,10 @@ def test_the_description_is_true_of_every_route(server, speech, tmp_path):
             body = spoken if kind == "audio/*" else json.dumps({n: values[n] for n in required})
         headers = {"Content_Type": kind.replace("*", "wav")} if kind else {}
         reply = ask(server, path + f"?{address}" * bool(address), method.upper(), body, **headers)
-        assert reply.status == (404 if path == "/api/still" else 200), (path, reply.body)
+        assert reply.status == (404 if path in ("/api/still", "/api/picture") else 200), (
+            path,
+            reply.body,
+        )
         content = operation["responses"]["2XX" if reply.status == 200 else "default"]["content"]
         if schema := content[reply.headers.get_content_type()].get("schema"):
             jsonschema.validate(json.loads(reply.body), closed(schema))

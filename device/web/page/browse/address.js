@@ -18,12 +18,18 @@ export const addressOf = (values) => `/browse?${queryString(values)}`.replace(/\
 // The present address with some values changed. An empty one is taken out.
 export const changed = (changes) => addressOf({ ...current(), ...changes });
 
+// The arguments that open a programme. With `exact` it starts at `at`, and not a little before a hit there.
+export const NO_PROGRAMME = { recording: null, at: null, exact: null, live: null };
+
+// What a reload should know beside the address.
+export const remember = (values) => history.replaceState({ ...history.state, ...values }, "");
+
 export const onAddress = (listener) => listeners.push(listener);
 
 export function go(address) {
   const isSame = new URL(address, location).href === location.href;
   if (!isSame) {
-    history.replaceState({ scroll: scrollY, focus: document.activeElement?.dataset.key }, "");
+    remember({ scroll: scrollY, focus: document.activeElement?.dataset.key });
     history.pushState(null, "", address);
   }
   listeners.forEach((listener) => listener({ isAgain: isSame }));

@@ -3,11 +3,12 @@ import { addressOf, current, go } from "./address.js";
 import { get } from "../client.js";
 import { latestOnly, problem } from "./actions.js";
 import { el, fill } from "../dom.js";
-import { field, icon, options } from "./widgets.js";
+import { field, icon, options, toSettings } from "./widgets.js";
 import * as format from "./format.js";
+import { comingUp } from "./coming.js";
 import { texts } from "./texts.js";
 
-const UNDATED = "undated";
+const [UNDATED, COMING] = ["undated", "coming"];
 const END_OF_TIME = 99999999999;
 
 export const titleOf = (programme, otherwise = texts.untitled) => programme.title || programme.file || otherwise;
@@ -40,7 +41,7 @@ function columns(programmes, values) {
 // Without a day in the address it is the last one recorded.
 async function listOf(values, signal) {
   let { day } = values;
-  if (!day) day = (await get("programmes", { since: END_OF_TIME, limit: 0 }, signal)).earlier?.slice(0, 10) ?? UNDATED;
+  if (!day) day = (await get("programmes", { since: END_OF_TIME, channel: values.channel, limit: 0 }, signal)).earlier?.slice(0, 10) ?? UNDATED;
   const asked = day === UNDATED ? { undated: 1, before: values.before } : { since: day, until: format.dayAfter(day) };
   return { day, ...(await get("programmes", { ...asked, channel: values.channel, limit: 500 }, signal)) };
 }
@@ -54,15 +55,21 @@ export function daysView() {
   const named = get("channels").then((names) => channel.append(...options(names.map((name) => [name, name]))), () => {});
 
   async function show(values, signal) {
+    const to = (day, more) => addressOf({ view: "days", day, channel: values.channel, ...more });
+    if (values.day === COMING) {
+      await named;
+      [date.value, channel.value] = ["", values.channel ?? ""];
+      fill(steps, el("a.button", { href: to(null) }, icon("earlier"), texts.recordedSoFar));
+      return comingUp(list, values.channel, signal);
+    }
     const [found] = await Promise.all([listOf(values, signal), named]);
     const isDated = found.day !== UNDATED;
-    const to = (day, more) => addressOf({ view: "days", day, channel: values.channel, ...more });
     const step = (way) => isDated && found[way] && el("a.button", { href: to(found[way].slice(0, 10)), "data-key": way }, way === "earlier" && icon(way), texts[way], way === "later" && icon(way));
     if (date.value !== found.day) date.value = isDated ? found.day : "";
     channel.value = values.channel ?? "";
-    fill(steps, step("earlier"), step("later"), isDated && found.undated && el("a.button", { href: to(UNDATED) }, texts.undated));
+    fill(steps, step("earlier"), step("later"), isDated && found.undated && el("a.button", { href: to(UNDATED) }, texts.undated), el("a.button", { href: to(COMING) }, texts.comingUp));
     const older = !isDated && found.more && el("a.button.more", { href: to(UNDATED, { before: found.programmes.at(-1).recording }) }, texts.more);
-    const nothing = found.undated || found.earlier || found.later ? texts.nothingThatDay : texts.whyEmpty.empty_library;
+    const nothing = found.undated || found.earlier || found.later || values.channel ? texts.nothingThatDay : [texts.whyEmpty.empty_library, " ", toSettings()];
     fill(
       list,
       (isDated || found.programmes.length > 0) && el("h2", {}, isDated ? format.day(found.day) : texts.undated),

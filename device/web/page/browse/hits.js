@@ -26,6 +26,19 @@ export function snippet(hit) {
   return el("span.snippet", {}, hit.snippet ? snippetParts(hit) : named());
 }
 
+function airings(hit, found, values) {
+  const link = ({ recording_id: recording, start, said_at: when, day_only: isDayOnly, channel, programme, recording: path }) =>
+    el(
+      "a.moment",
+      { href: addressOf({ ...values, recording, at: start.toFixed(2) }), "data-key": `airing ${recording} ${start}` },
+      el("time", {}, icon("play"), when && `${format.day(when)} `, when && !isDayOnly ? format.second(when) : format.clock(start)),
+      el("span.quiet", {}, dotted(programme, channel) || path.split("/").pop()),
+    );
+  const all = hit.airings > hit.aired.length && el("a.moment", { href: addressOf({ ...values, repeats: 1 }) }, texts.everyAiring);
+  const summary = el("summary", {}, texts.aired(format.number(hit.airings), found.airings_complete));
+  return el("details.airings", {}, summary, hit.aired.map(link), all);
+}
+
 function row(hit, rank, found, values) {
   const time = hit.said_at && !hit.day_only ? format.second(hit.said_at) : format.clock(hit.start);
   const [recording, { start, end, score }] = [hit.recording_id, hit];
@@ -40,11 +53,11 @@ function row(hit, rank, found, values) {
       el("time", {}, icon("play"), time),
       snippet(hit),
       hit.missing.length > 0 && el("span.badge", {}, texts.without(hit.missing)),
-      hit.airings > 1 && el("span.badge", {}, texts.aired(format.number(hit.airings), found.airings_complete)),
       el("span.score", { title: texts.confidence }, format.percent(score), !hit.confident && ` ${texts.doubtful}`),
     ),
     el("a.icon", { ...downloading(() => clip), ...named(texts.downloadClip, "clip") }, icon("download")),
     el("button.icon", { onclick: sendToTv(() => ({ recording, start, end, score, query: hit.spelling ? "" : hit.query })), ...named(texts.sendToTv, "tv") }, icon("tv")),
+    hit.airings > 1 && airings(hit, found, values),
   );
 }
 

@@ -4,12 +4,13 @@ import { daysView } from "./days.js";
 import { byId, el, fill } from "../dom.js";
 import { showProgramme } from "./programme.js";
 import { searchView } from "./search.js";
+import { settingsView } from "./settings.js";
 import { sourcesView } from "./sources.js";
 import { language, switchLanguage, texts } from "./texts.js";
 import { watchView } from "./watch.js";
 
 // Each returns its element, and a function that brings it up to the address.
-const VIEWS = { search: searchView, days: daysView, watch: watchView, sources: sourcesView };
+const VIEWS = { search: searchView, days: daysView, watch: watchView, sources: sourcesView, settings: settingsView };
 const other = language === "en" ? "ja" : "en";
 const tabs = Object.keys(VIEWS).map((name) => el("a", { href: addressOf({ view: name !== "search" && name }), "data-view": name }, texts.views[name]));
 let [shown, shownFor] = [];
@@ -28,7 +29,7 @@ function returnTo({ scroll, focus }) {
 
 // `left` is where the user was in this address before, after Back or Forward.
 async function draw({ left, isAgain } = {}) {
-  const { recording, at, ...values } = current();
+  const { recording, at, exact, live, ...values } = current();
   const name = Object.hasOwn(VIEWS, values.view) ? values.view : "search";
   const [key, isFirst] = [JSON.stringify(Object.entries(values).sort()), !shown];
   const isClosing = !recording && key === shownFor && document.body.classList.contains("open");
@@ -44,7 +45,7 @@ async function draw({ left, isAgain } = {}) {
   document.body.classList.toggle("open", Boolean(recording));
   const isHidden = !byId("view").offsetParent;
   if (isHidden) scrollTo(0, 0);
-  showProgramme(current(), { isWanted: !left && !isFirst });
+  showProgramme(current(), { isWanted: !left && !isFirst, isAgain, isFirst });
   if (isStale) await shown.update(values, isAgain);
   markChosenLink();
   if (!isHidden && (left || (isClosing && chosenFrom))) returnTo(left ?? chosenFrom);

@@ -1,9 +1,9 @@
 // The search view: its form, and the requests that fill the chart and the list.
-import { addressOf, changed, current, go, TERM_LISTS } from "./address.js";
+import { addressOf, changed, current, go, NO_PROGRAMME, TERM_LISTS } from "./address.js";
 import { get } from "../client.js";
 import { latestOnly, problem } from "./actions.js";
 import { el, fill } from "../dom.js";
-import { field, options } from "./widgets.js";
+import { check, field, options, toSettings } from "./widgets.js";
 import { dayAfter, duration } from "./format.js";
 import { hitGroups } from "./hits.js";
 import { syntaxHelp } from "../marks.js";
@@ -27,7 +27,6 @@ export function searchArguments(values) {
 }
 
 function searchForm() {
-  const check = (name, label) => el("label.check", {}, el("input", { type: "checkbox", name, value: "1" }), label);
   const channels = el("select", { name: "channel" }, options([["", texts.allChannels]]));
   const terms = (name) => field(texts.termLists[name], el("input", { name, maxlength: 400, autocomplete: "off", placeholder: texts.withCommas }));
   const nearby = (seconds) => [seconds === USUAL_SECONDS ? "" : seconds, seconds % 60 ? texts.seconds(seconds) : texts.minutes(seconds / 60)];
@@ -62,7 +61,9 @@ function searchForm() {
   function submit(heard = input.value.trim() === (current().q ?? "") && current().heard) {
     if (!form.checkValidity()) return; // A year is still being typed.
     const values = Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, value.replace(/\s+/g, " ").trim()]));
-    go(addressOf({ ...values, heard, by: current().by }));
+    // Another order or filter for the same query leaves the open programme playing.
+    const { q = "", by, recording, at, exact, live } = current();
+    go(addressOf({ ...values, heard, by, ...(values.q === q && { recording, at, exact, live }) }));
   }
 
   function offer(list, value, label = value) {
@@ -87,17 +88,22 @@ function searchForm() {
 
 function notes(found, values) {
   const note = (...children) => el("p.notice", {}, ...children);
-  const doubtful = !values.all && el("a", { href: changed({ all: 1, recording: null, at: null }) }, texts.showDoubtful);
+  const doubtful = !values.all && el("a", { href: changed({ all: 1, ...NO_PROGRAMME }) }, texts.showDoubtful);
+  const hint = (text) => el("p.quiet.difference", {}, text);
+  const isCharted = found.hits.some((hit) => !hit.loose && hit.said_at);
   const why = found.why_empty;
   const meant = why?.nearest && el("a", { href: changed({ [why.code === "no_such_channel" ? "channel" : "programme"]: why.nearest }) }, texts.didYouMean(why.nearest));
   const either = found.found_alone.join(" OR ");
-  const alone = either && el("a", { href: changed({ q: either, heard: null, or: null, near: null, without: null, recording: null, at: null }) }, either);
+  const alone = either && el("a", { href: changed({ q: either, heard: null, or: null, near: null, without: null, ...NO_PROGRAMME }) }, either);
   return [
     found.hits.some((hit) => hit.loose) && note(texts.notThePhrase),
     found.too_short && note(texts.tooShort),
-    !found.hits.length && (why ? note(texts.whyEmpty[why.code] ?? why.text, " ", meant) : note(texts.notFound, " ", doubtful)),
+    !found.hits.length && (why ? note(texts.whyEmpty[why.code] ?? why.text, " ", why.code === "empty_library" ? toSettings() : meant) : note(texts.notFound, " ", doubtful)),
     alone && note(texts.foundAlone, " ", alone),
     found.unworded_seconds > 0 && note(texts.unworded(duration(found.unworded_seconds))),
+    isCharted && found.hits.some((hit) => hit.airings > 1) && hint(texts.chartHasRepeats),
+    isCharted && found.has_undated && hint(texts.chartLacksUndated),
+    isCharted && found.hits.some((hit) => !hit.confident) && hint(texts.chartLacksDoubtful),
     !found.complete && found.hits.length > 0 && note(texts.tooCommon),
   ];
 }
@@ -121,6 +127,12 @@ export function searchView() {
     return found.hits.some((hit) => !hit.loose) || (!found.why_empty && Boolean(values.bar));
   }
 
+  async function showStart(signal) {
+    fill(list, el("p.hint", {}, texts.hint));
+    const { recordings, daemon } = await get("status", {}, signal);
+    if (!recordings) list.prepend(el("p.notice", {}, daemon.sources.length ? texts.nothingSoFar : texts.whyEmpty.empty_library, " ", toSettings()));
+  }
+
   const trendArguments = (values) => ({ ...searchArguments(values), by: values.by });
 
   async function showTrend(values, signal) {
@@ -142,7 +154,7 @@ export function searchView() {
       let hasChart = false;
       try {
         if (isAsked) hasChart = await showHits(values, signal);
-        else fill(list, el("p.hint", {}, texts.hint));
+        else await showStart(signal);
       } finally {
         if (!signal.aborted) {
           list.removeAttribute("aria-busy");

@@ -1,5 +1,6 @@
 // The small controls that the views of the browsing page share.
 import { byId, el } from "../dom.js";
+import { texts } from "./texts.js";
 
 const ICONS = {
   play: "M8 5v14l11-7z",
@@ -11,6 +12,7 @@ const ICONS = {
   close: "M6 6l12 12M18 6 6 18",
   earlier: "M15 5l-7 7 7 7",
   later: "M9 5l7 7-7 7",
+  live: "M12 11v2M8 8a6 6 0 0 0 0 8M16 8a6 6 0 0 1 0 8M5 5a10 10 0 0 0 0 14M19 5a10 10 0 0 1 0 14",
 };
 
 export function icon(name) {
@@ -25,6 +27,10 @@ export function icon(name) {
 export const field = (label, control) => el("label.field", {}, el("span", {}, label), control);
 
 export const options = (pairs) => pairs.map(([value, label]) => el("option", { value }, label));
+
+export const check = (name, label, checked = false) => el("label.check", {}, el("input", { type: "checkbox", name, value: "1", checked }), label);
+
+export const toSettings = () => el("a", { href: "/browse?view=settings" }, texts.toSettings);
 
 let toastTimer = null;
 

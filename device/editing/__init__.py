@@ -1,0 +1,1 @@
+"""Changing the settings file, for the commands, the page and the installer alike."""

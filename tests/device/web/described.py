@@ -1,0 +1,15 @@
+"""Holding the API's replies to its own description."""
+
+SETTINGS_ROUTES = {
+    f"/api/{name}"
+    for name in "settings settings/set channel/add channel/change channel/remove lineup "
+    "channel/import upcoming/pin".split()
+}
+
+
+def closed(schema):
+    """Return a schema that allows no field which it doesn't name."""
+    if isinstance(schema, dict):
+        more = {"additionalProperties": False} if "properties" in schema else {}
+        return {key: closed(value) for key, value in schema.items()} | more
+    return list(map(closed, schema)) if isinstance(schema, list) else schema
