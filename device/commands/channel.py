@@ -167,6 +167,7 @@ def _chosen(lineup: "Lineup", args: argparse.Namespace) -> "list[Station]":
         return [each for each in lineup.stations if not each.problem]
     for number, each in enumerate(lineup.stations, 1):
         print(printable(f"{number:5}  {each.name}" + f"  ({each.problem})" * bool(each.problem)))
+    sys.stdout.flush()
     if not (sys.stdin and sys.stdin.isatty()):
         raise EarmarkError("choose among these with --take NAME or --take N, or give --all")
     print(

@@ -5,9 +5,12 @@ import fcntl
 import json
 import secrets
 import socket
+import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.commands.run import have_daemon_reload
@@ -20,7 +23,7 @@ from earmark.search.handle import resolved_folder
 if TYPE_CHECKING:
     pass
 
-_TOKEN_BYTES = 24
+_TOKEN_BYTES, _START_SECONDS = 24, 10
 _GET_ADDRESS = 0x8915  # SIOCGIFADDR
 _EVERY_ADDRESS = "0.0.0.0"
 
@@ -102,6 +105,18 @@ def _own_address(screen: Screen) -> str:
     return f"{socket.gethostname()}.local"
 
 
+def _served_port(args: argparse.Namespace) -> int | None:
+    """The daemon's --port may differ from the settings', and its page takes a moment to start."""
+    from earmark.device.daemon.control import ask_health
+
+    deadline = time.monotonic() + _START_SECONDS
+    while not (health := ask_health(resolved_folder(args.library)) or {}).get("screen"):
+        if time.monotonic() > deadline:
+            raise EarmarkError("the daemon is not serving the page; `earmark status` says why")
+        time.sleep(0.1)
+    return urlsplit(str(health["screen"])).port
+
+
 def pair(args: argparse.Namespace) -> int:
     """Open the page to other devices, or close it to them. Return the exit status."""
     import segno
@@ -125,13 +140,14 @@ def pair(args: argparse.Namespace) -> int:
     if is_loopback(screen.host):
         changes["screen.host"] = _EVERY_ADDRESS
     set_keys(edit.file, changes)
-    screen, served = edit.file.read().screen, (edit.take_effect() or {}).get("screen")
-    port = served.rstrip("/").rpartition(":")[2] if served else screen.port
+    screen = edit.file.read().screen
+    port = _served_port(args) if edit.take_effect() else screen.port
     start = (screen.url or f"http://{_own_address(screen)}:{port}").rstrip("/")
     address = f"{start}/browse?token={screen.token}"
     print(f"Scan this with a phone on the same network, or open:\n\n    {address}\n")
     with suppress(UnicodeError):
         segno.make(address, micro=False).terminal(compact=True)
+    sys.stdout.flush()
     say(
         "whoever has this address can listen and change the settings, until `earmark pair --revoke`"
     )

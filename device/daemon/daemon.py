@@ -78,15 +78,18 @@ class Daemon:
         return self._watching.orders(settings)
 
     def _keep(self, worker: Worker) -> float:
+        mark = reload_mark(self.folder)
+        is_reload = self._asked_to_reload or mark not in (None, self._reload_mark)
         try:
-            mark, before = reload_mark(self.folder), self._reload_mark
-            if self._asked_to_reload or (mark and mark != before):
+            if is_reload:
                 self._asked_to_reload, self._reload_mark = False, mark
                 self._reload()
             if self._watching.has_changed:
                 self.services.orders = self._watching.orders(self.services.orders.settings)
             return self.services.step(worker)
         finally:
+            # Only now have the parts with the old settings stopped.
+            self._reloads += is_reload
             self._has_tried.set()
 
     def _reload(self) -> None:
@@ -102,8 +105,6 @@ class Daemon:
             self.writer.revision += 1
             self._settings_trouble.problem = None
             log.info("the settings were read again")
-        finally:
-            self._reloads += 1
 
     def start(self) -> None:
         """Start recording, and then everything else."""

@@ -58,7 +58,7 @@ def check_disk(folder: Path, settings: Settings) -> str:
     spare = free - settings.archive.least_free_gb * 1e9
     if spare < -1e8:
         raise EarmarkError(f"only {free / 1e9:.1f} GB is free; make room, or unpin recordings")
-    days = days_in(spare, settings)
+    days = days_in(spare, settings, folder)
     return f"{free / 1e9:.1f} GB is free: room for {days:,.0f} more days before old pieces go"
 
 
@@ -69,7 +69,8 @@ def _picture(gb_a_day: float | None, days: float, folder: Path) -> str:
     if not days:
         return f"\nvideo_days would keep its picture, and write {gb_a_day:g} GB a day"
     disk, needed = ArchiveDisk(folder), gb_a_day * days
-    line = f"\nits picture writes {gb_a_day:g} GB a day: {needed:,.0f} GB for {days:g} days"
+    length = f"{days:g} day" + "s" * (days != 1)
+    line = f"\nits picture writes {gb_a_day:g} GB a day: {needed:,.0f} GB for {length}"
     if (room := (disk.free_bytes() + video_bytes(disk)) / 1e9) < needed:
         line += f"; the disk has room for {room / gb_a_day:.1f}, and older pictures will go early"
     return line

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tomlkit.exceptions import TOMLKitError
-
-from earmark.device.editing.draft import Draft
 from earmark.device.settings import Settings, settings_of, settings_path, user_settings_path
 from earmark.dsp.errors import EarmarkError
 from earmark.search.files import drafted, locked
 from earmark.search.textfile import read_text, read_toml
+
+if TYPE_CHECKING:
+    from earmark.device.editing.draft import Draft
 
 
 class SettingsFile:
@@ -32,8 +32,13 @@ class SettingsFile:
         return settings_of(self.table(), self.path)
 
     @contextmanager
-    def editing(self) -> Iterator[Draft]:
+    def editing(self) -> Iterator["Draft"]:
         """Yield a draft, which is then checked and saved. If it raises, nothing was saved."""
+        # The daemon is spared tomlkit until a setting is changed.
+        from tomlkit.exceptions import TOMLKitError
+
+        from earmark.device.editing.draft import Draft
+
         path = self.path.resolve()
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

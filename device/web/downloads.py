@@ -15,7 +15,6 @@ import av
 from earmark.device.child import Child, ChildError, tell
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.video.footage import Footage
-from earmark.dsp.video.remux import copy_picture
 from earmark.search.errors import LibraryError
 from earmark.search.export.formats import ClipFormat
 from earmark.search.handle import LibraryHandle
@@ -53,6 +52,8 @@ def _make(folder: Path, excerpt: Airing, kind: ClipFormat) -> bytes:
 
 
 def _make_picture(footage: Footage, seconds: float) -> bytes:
+    from earmark.dsp.video.remux import copy_picture
+
     whole = io.BytesIO()
     try:
         with av.open(whole, "w", "mp4") as file:

@@ -8,26 +8,27 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from earmark.device.child import Child
 from earmark.device.editing.capacity import days_in
 from earmark.device.editing.channels import ChannelEditor, channel_row
 from earmark.device.editing.keys import set_keys
-from earmark.device.editing.lineups import read_lineup
 from earmark.device.editing.reloading import ask_to_reload, reloaded
 from earmark.device.editing.settings_file import SettingsFile
 from earmark.device.hours import hours_mistake
 from earmark.device.net.urls import is_url, shown
 from earmark.device.settings import Channel, Language, WebAddress
 from earmark.device.source_syntax import source_mistake
-from earmark.device.sources.probe import tried
 from earmark.device.web.api import Api
 from earmark.device.web.openapi import CODED
 from earmark.device.web.routes import Text, refuse_beside, route
 from earmark.dsp.errors import EarmarkError, Message, coded
 from earmark.search.errors import LibraryError
 from earmark.search.naming import name_mistake
+
+if TYPE_CHECKING:
+    from earmark.device.editing.lineups import Lineup
 
 T = TypeVar("T")
 _TRYING_SECONDS = 90
@@ -102,18 +103,29 @@ def _from_afar(api: Api, function: Callable[..., T], *arguments: object) -> T:
         api.trying.release()
 
 
+def _tried(channel: Channel) -> tuple[str, float | None]:
+    from earmark.device.sources.probe import tried  # The daemon is spared TLS and the readers.
+
+    return tried(channel)[:2]
+
+
+def _lineup(api: Api, source: str) -> "Lineup":
+    from earmark.device.editing.lineups import read_lineup
+
+    return _from_afar(api, read_lineup, source)
+
+
 def _heard(api: Api, channel: Channel | None) -> dict[str, Any]:
     if channel is None:
         return dict.fromkeys(_HEARD)
-    heard = _from_afar(api, tried, channel)
-    return {"heard": heard.text, "coded": coded(heard.text), "gb_a_day": heard.gb_a_day}
+    text, gb_a_day = _from_afar(api, _tried, channel)
+    return {"heard": text, "coded": coded(text), "gb_a_day": gb_a_day}
 
 
 @route("GET", "settings", _SETTINGS)
 def settings(api: Api) -> object:
     """The settings that these routes change, and how many days of sound the disk holds."""
     health, now = api.health(), api.settings()
-    feeds = [source["channel"] for source in health["sources"] if "waiting_files" in source]
     with api.library() as library:
         archive, limits = library.archive, now.archive
         free = archive.disk.free_bytes()
@@ -127,7 +139,9 @@ def settings(api: Api) -> object:
         "words": now.words.enabled,
         "model": now.words.model,
         "free_bytes": free,
-        "days_held": round(days_in(min(room, limits.most_gb * 1e9 or room), now, feeds), 1),
+        "days_held": round(
+            days_in(min(room, limits.most_gb * 1e9 or room), now, library.folder), 1
+        ),
     }
 
 
@@ -196,7 +210,7 @@ def remove_channel(api: Api, name: Text) -> object:
 @route("POST", "lineup", {"stations": [_STATION], "more": bool})
 def lineup(api: Api, source: WebAddress) -> object:
     """The stations in an M3U list, or in an HDHomeRun's line-up."""
-    stations = _from_afar(api, read_lineup, source).stations
+    stations = _lineup(api, source).stations
     rows = [
         {"name": each.name, "problem": each.problem, "coded": each.problem and coded(each.problem)}
         for each in stations[:_MAX_STATIONS]
@@ -208,6 +222,6 @@ def lineup(api: Api, source: WebAddress) -> object:
 def import_channels(api: Api, source: WebAddress, take: tuple[Text, ...]) -> object:
     """Record some stations of a line-up, and take its guide unless there is one."""
     with _editing(api) as editor:
-        found = _from_afar(api, read_lineup, source)
+        found = _lineup(api, source)
         editor.add([found.named(name).entries for name in dict.fromkeys(take)], found.guide)
     return settings(api)

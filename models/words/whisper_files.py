@@ -16,7 +16,7 @@ DEFAULT_SIZE = "base"
 _FILES = ("config.json", "generation_config.json", "tokenizer.json", "model.safetensors")
 _LAYOUT = "litert1"  # in the name of a converted folder, so a new layout is converted afresh
 # Users' commands take the model that the installed service has, and don't fetch it again.
-SERVICE_CACHE = Path("/var/cache/earmark")
+SERVICE_CACHE = Path("/var/cache/earmark/earmark")
 _log = logging.getLogger("earmark")
 
 

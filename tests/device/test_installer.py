@@ -168,3 +168,9 @@ def test_every_option_is_documented(tmp_path):
     options = set(re.findall(r"--[a-z-]+", install(tmp_path, "--help").stdout))
     assert len(options) == 7
     assert options <= set(re.findall(r"--[a-z-]+", (ROOT / "docs/install.md").read_text()))
+
+
+def test_users_look_for_the_model_where_the_service_keeps_it(monkeypatch):
+    unit = (ROOT / "systemd/earmark.service").read_text()
+    monkeypatch.setenv("XDG_CACHE_HOME", re.search("XDG_CACHE_HOME=(.*)", unit)[1])
+    assert cache_folder() == SERVICE_CACHE

@@ -377,7 +377,9 @@ def test_earlier_and_later_keep_to_the_channel(running):
 
 
 def test_a_link_a_new_order_and_a_reload_keep_the_moment(browse):
-    with browse("q=icebreaker&channel=Harbour+FM", permissions=["clipboard-read"]) as page:
+    with browse(
+        "q=icebreaker&channel=Harbour+FM", permissions=["clipboard-read", "clipboard-write"]
+    ) as page:
         page.locator(".moment").first.click()
         before = until(lambda: position(page) > 5 and position(page))
         page.get_by_label("Order").select_option("oldest")

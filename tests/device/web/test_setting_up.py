@@ -141,6 +141,7 @@ def test_pairing_opens_the_page_to_a_token_and_revoking_closes_it(earmark, runni
         expect(page.get_by_role("searchbox")).to_have_value('"><b>harbour')
         assert token not in page.url
     assert earmark("pair", "--revoke").status == 0
+    assert "0.0.0.0" not in str(running.health["screen"])
     until(lambda: running.health["screen"] == here.health["screen"])
     assert ask(here, "/api/channels", Host="box.local", Authorization=f"Bearer {token}")[0] == 403
 

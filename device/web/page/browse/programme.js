@@ -46,8 +46,7 @@ function momentAt({ parts }, offset) {
 async function copy(text) {
   // The clipboard is open only to HTTPS and localhost.
   if (!navigator.clipboard) return void prompt(texts.copyLink, text);
-  await navigator.clipboard.writeText(text).catch(() => prompt(texts.copyLink, text));
-  return texts.copied;
+  return navigator.clipboard.writeText(text).then(() => texts.copied, () => void prompt(texts.copyLink, text));
 }
 
 class OpenProgramme {
