@@ -10,6 +10,7 @@ import pytest
 from earmark.device.demo import BULLETIN
 from earmark.device.installer import add_channels, choose_words, main
 from earmark.device.settings import Channel, Words, load_settings
+from earmark.models.words.whisper_files import SERVICE_CACHE, cache_folder
 from tests.media import ROOT
 from tests.support.running import daemon
 
