@@ -218,7 +218,7 @@ def run(args: argparse.Namespace) -> int:
             return NOT_FOUND
     elif action == "remove":
         editor.remove(name)
-        say(f"{name}: removed; its recordings stay, and `earmark remove --channel` deletes them")
+        say(f"{name}: removed; its recordings stay, within the archive's limits")
     elif action == "add":
         entries = {"name": name} | entries
         if not args.force:

@@ -8,12 +8,14 @@ from earmark.search.storage.database import Database
 from earmark.search.storage.kept import Kept, KeptTime, Series
 from earmark.search.types import MAX_PROGRAMME_SECONDS, Programme
 
+_LATE_GUIDE_SECONDS = 7 * 86_400
+
 
 class Upcoming:
     """The methods that change anything raise `LibraryError`."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
+        self._database, self._followed_at = database, 0.0
 
     def kept(self) -> Kept:
         """Return what is kept, as it stands now."""
@@ -55,6 +57,7 @@ class Upcoming:
             numbers = [each.id for each in files if series.holds(each.channel, each.title)]
             for number in numbers:
                 database.recordings.update(number, pinned=True)
+        self._followed_at = 0.0
         return len(numbers) + self.follow_series(now)
 
     def drop_series(self, series: Series) -> bool:
@@ -65,11 +68,13 @@ class Upcoming:
             kept.save()
         return before != kept.series
 
-    def _begun(self, series: Series, now: float) -> list[KeptTime]:
+    def _begun(self, series: Series, since: float, now: float) -> list[KeptTime]:
         database, times = self._database, list[KeptTime]()
         for channel in database.tally.pieces():
             reached = series.reached.get(channel, 0)
-            for _, start, stop, title in database.programmes.starting(channel, reached, now):
+            for _, start, stop, title in database.programmes.starting(
+                channel, max(reached, since), now
+            ):
                 is_wanted = start > reached and series.holds(channel, title)
                 if is_wanted and (stop > now or self._has_audio(channel, start, stop)):
                     times.append(KeptTime(channel, start, stop))
@@ -84,13 +89,16 @@ class Upcoming:
 
         Each is kept once, so one that the user lets go stays so.
         """
-        if not any(self._begun(series, now) for series in self.kept().series):
+        # Only the first call reads all of the guide's past. A guide may come some days late.
+        since = min(self._followed_at, now) - _LATE_GUIDE_SECONDS
+        if not any(self._begun(series, since, now) for series in self.kept().series):
+            self._followed_at = now
             return 0
         count = 0
         with self._database.writing():
             kept = self.kept()
             for series in kept.series:
-                for time in self._begun(series, now):
+                for time in self._begun(series, since, now):
                     kept.add_time(time)
                     series.reached[time.channel], count = time.start, count + 1
             kept.save()
