@@ -65,8 +65,12 @@ def _settings(args: argparse.Namespace) -> Settings:
     channels: list[Channel] = []
     for text in args.source:
         channels.append(_channel(text, [channel.name for channel in channels]))
+    # The channels that are put aside must not lose their recordings any sooner for it.
+    days = [settings.archive.keep_days, *(each.keep_days for each in settings.channel if channels)]
+    longest = 0 if 0 in days else max(filter(None, days))
     settings = replace(
         settings,
+        archive=replace(settings.archive, keep_days=longest),
         channel=tuple(channels) or settings.channel,
         language=args.language or settings.language,
     )

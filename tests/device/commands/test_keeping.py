@@ -1,10 +1,12 @@
 """`remove` by channel and dates, `pin` for what is still to air, and playing a channel."""
 
 import time
+from argparse import Namespace
 
 import numpy as np
 import pytest
 
+from earmark.device.commands.run import _settings
 from earmark.search.types import Programme
 from tests.device.box import NOON, Box
 from tests.media import RATE
@@ -67,3 +69,12 @@ def test_a_channel_plays_across_gaps_and_on_as_it_is_recorded(tmp_path, speech):
 def test_a_channel_that_is_off_the_air_says_so(earmark, archive):
     assert "is not being recorded" in earmark("play", "--channel", "tv").err
     assert "give one --channel" in earmark("play", "--channel", "tv", "--hit", 2).err
+
+
+@pytest.mark.parametrize(("own", "held"), [(0, 0), (30, 30), (1, 7)])
+def test_a_source_option_shortens_no_channel_s_retention(tmp_path, own, held):
+    channel = f"channel = [{{name = 'tv', source = 'card', keep_days = {own}}}]"
+    (path := tmp_path / "settings.toml").write_text(f"{channel}\narchive.keep_days = 7")
+    given = {"settings": path, "library": None, "language": None, "port": None}
+    assert _settings(Namespace(source=["card"], **given)).archive.keep_days == held
+    assert _settings(Namespace(source=[], **given)).archive.keep_days == 7
