@@ -33,6 +33,7 @@ _COMMAND_MODULES = (
     "channel",
     "settings",
     "calls",
+    "call",
     "status",
     "doctor",
 )

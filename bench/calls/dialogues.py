@@ -13,10 +13,11 @@ import numpy as np
 from bench.calls.maker import over_a_poor_line, speak
 from bench.calls.sets import HeardCall, Sound, through_the_line
 from bench.sets import Row
-from earmark.device.calls.dialogue import Dialogue, Outcome
+from earmark.device.calls.dialogue import Dialogue
 from earmark.device.calls.hearing import Hearing
 from earmark.device.calls.line import Line
 from earmark.device.calls.prompts import Prompts
+from earmark.device.calls.record import Outcome
 from earmark.dsp.arrays import Floats
 from earmark.dsp.pitch import HOP_SAMPLES
 from earmark.search.routing.offline import turns_in

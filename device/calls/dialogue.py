@@ -1,11 +1,14 @@
 """One call, from the greeting to an extension. It knows nothing of the connection."""
 
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from earmark.device.calls.hearing import Hearing
 from earmark.device.calls.line import Line
-from earmark.device.calls.prompts import Prompts
-from earmark.dsp.arrays import SAMPLE_RATE, Floats
+from earmark.device.calls.prompts import Prompts, written
+from earmark.device.calls.record import Exchange, Outcome
+from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.models.text.phrases import Role
 from earmark.search.routing.people.directory import Person
 from earmark.search.routing.people.names import Name
@@ -27,19 +30,6 @@ _LIKELY_LEAD = 2.5
 _WORTH_A_SECOND_QUESTION = 0.15
 
 
-@dataclass
-class Outcome:
-    """Filled in as the call goes on, so that it is there to log however the call ends."""
-
-    reason: str = "hung up"
-    callee: Name | None = None
-    caller: Name | None = None
-    candidates: list[tuple[Name, float]] = field(default_factory=list)
-    turns: list[Floats] = field(default_factory=list)
-    requests: list[Turn] = field(default_factory=list)  # those that may have held a name
-    questions: int = 0
-
-
 @dataclass(frozen=True)
 class _Speech:
     turn: Turn | None
@@ -54,9 +44,19 @@ class Dialogue:
     """The questions and answers of one call. It writes what it learns into an `Outcome`.
 
     Its steps return a person who was chosen, a turn that asks for someone else, or None.
+    `on_prompt` is given each prompt's words.
     """
 
-    def __init__(self, line: Line, hearing: Hearing, prompts: Prompts, outcome: Outcome) -> None:
+    def __init__(
+        self,
+        line: Line,
+        hearing: Hearing,
+        prompts: Prompts,
+        outcome: Outcome,
+        operator: str = "0",
+        on_prompt: Callable[[str], object] = bool,
+    ) -> None:
+        self._operator, self._on_prompt, self._began = operator, on_prompt, time.monotonic()
         self._line, self._hearing, self._prompts, self._outcome = line, hearing, prompts, outcome
         self._router = hearing.router
         self._declined: set[Person] = set()
@@ -74,7 +74,8 @@ class Dialogue:
         except _OperatorWantedError as wanted:
             outcome.reason = str(wanted)
         outcome.callee = None
-        self._line.say(self._prompts.fixed("operator"))
+        self._say("operator", [])
+        outcome.exchanges[-1].decision = "ended"
 
     def _put_through(self) -> bool:
         result: Name | Turn | None = None
@@ -91,15 +92,57 @@ class Dialogue:
                 return True
         return False
 
+    def _open_exchange(self, prompt: str | None = None, text: str | None = None) -> None:
+        seconds = round(time.monotonic() - self._began, 2)
+        self._outcome.exchanges.append(Exchange(seconds, prompt, text))
+
+    def _pressed(self, key: str | None) -> str | None:
+        if key:
+            self._outcome.exchanges[-1].keys += key
+            self._outcome.exchanges[-1].decision = "keys"
+        return key
+
+    def _say(self, kind: str, names: list[Name], *, until_speech: bool = False) -> str | None:
+        """Return the key that cut the prompt short, if any."""
+        prompts = self._prompts
+        if kind == "choice":
+            audio = prompts.choice(names)
+        elif kind in ("confirm", "yes-or-no"):
+            audio = (prompts.fixed(kind) if kind == "yes-or-no" else b"") + prompts.confirmation(
+                names[0]
+            )
+        else:
+            audio = prompts.transfer(names[0]) if kind == "transfer" else prompts.fixed(kind)
+        self._open_exchange(kind, text := written(kind, names, self._router.language))
+        self._on_prompt(text)
+        return self._pressed(self._line.say(audio, until_speech=until_speech))
+
     def _listen(self, wait_seconds: float, offered: list[Name]) -> _Speech | str | None:
         heard = self._line.turn(wait_seconds, lambda part: self._hearing.begin(part, offered))
+        if heard is not None and self._outcome.exchanges[-1].heard is not None:
+            self._open_exchange()
         if heard is None or isinstance(heard, str):
-            return heard
+            return self._pressed(heard)
         self._outcome.turns.append(heard)
-        return _Speech(self._hearing.turn(heard, offered), len(heard) / SAMPLE_RATE)
+        ended = time.monotonic()
+        self._note(turn := self._hearing.turn(heard, offered), offered)
+        self._outcome.exchanges[-1].work_seconds = round(time.monotonic() - ended, 3)
+        return _Speech(turn, len(heard) / SAMPLE_RATE)
 
-    def _ask(self, audio: bytes, wait_seconds: float, offered: list[Name]) -> _Speech | str | None:
-        key = self._line.say(audio, until_speech=self._may_interrupt)
+    def _note(self, turn: Turn | None, offered: list[Name]) -> None:
+        exchange = self._outcome.exchanges[-1]
+        choices = offered if exchange.prompt == "choice" else []
+        decision = self._router.judge(turn, self._declined, choices)
+        answer = answer_in(turn, len(choices)) if offered else None
+        exchange.heard, exchange.candidates = (
+            " ".join(turn.heard if turn else ()),
+            decision.candidates,
+        )
+        understood = "sure" if decision.callee else decision.asks_for
+        exchange.decision = understood if answer is None else answer.name.lower()
+
+    def _ask(self, kind: str, wait_seconds: float, offered: list[Name]) -> _Speech | str | None:
+        key = self._say(kind, offered, until_speech=self._may_interrupt)
         return key or self._listen(wait_seconds, offered)
 
     def _judge(self, turn: Turn | None, offered: list[Name] | None = None) -> Decision:
@@ -110,12 +153,12 @@ class Dialogue:
         return decision
 
     def _request(self) -> Name | Turn | None:
-        prompt, self._next_prompt = self._prompts.fixed(self._next_prompt), "again"
+        prompt, self._next_prompt = self._next_prompt, "again"
         heard = self._ask(prompt, _SPEECH_WAIT_SECONDS, [])
         self._silences += heard is None
         for _ in range(_MAX_OPENINGS):
             if isinstance(heard, str):
-                return self._spell(heard)
+                return self._keyed(heard)
             if heard is None:
                 break
             if heard.turn and (self._judge(heard.turn).is_request or self._named_again(heard.turn)):
@@ -177,10 +220,9 @@ class Dialogue:
         return reply.turn if likely or decision.department else None
 
     def _confirm(self, name: Name) -> Name | Turn | None:
-        question = self._prompts.confirmation(name)
         self._outcome.questions += 1
-        for audio in (question, self._prompts.fixed("yes-or-no") + question):
-            reply = self._ask(audio, _ANSWER_WAIT_SECONDS, [name])
+        for kind in "confirm", "yes-or-no":
+            reply = self._ask(kind, _ANSWER_WAIT_SECONDS, [name])
             turn = reply.turn if isinstance(reply, _Speech) else None
             answer, named = answer_in(turn), self._judge(turn).callee
             if reply == "0":
@@ -198,7 +240,7 @@ class Dialogue:
             offered = names[start : start + OFFERED]
             self._outcome.questions += 1
             for _ in range(2):
-                reply = self._ask(self._prompts.choice(offered), _ANSWER_WAIT_SECONDS, offered)
+                reply = self._ask("choice", _ANSWER_WAIT_SECONDS, offered)
                 turn = reply.turn if isinstance(reply, _Speech) else None
                 if reply == "*" or answer_in(turn, len(offered)) == Role.NO:
                     break
@@ -231,7 +273,7 @@ class Dialogue:
     def _announce(self, name: Name) -> Name | Turn | None:
         """Someone who hears the wrong name can still stop the transfer."""
         self._outcome.callee = name
-        key = self._line.say(self._prompts.transfer(name))
+        key = self._say("transfer", [name])
         for _ in range(_MAX_OPENINGS):
             reply, key = key or self._listen(_OBJECTION_SECONDS, [name]), None
             if reply == "0":
@@ -245,22 +287,43 @@ class Dialogue:
                 break
         return name
 
-    def _spell(self, first: str) -> Name | Turn | None:
-        # In Japanese 0 is also the row of わ, so there it means the operator only on its own.
-        digits, key = "", first
+    def _keys(self, first: str) -> tuple[str, str]:
+        """Return the digits that settle whom the keys spell, and all that were pressed."""
+        digits, key, router = "", first, self._router
         while key.isdigit() and len(digits) < _MAX_KEYS:
             digits += key
-            if digits == "0" and self._router.language != "ja":
+            longer = [n for n in router.numbered(digits) if n.person.extension != digits]
+            # In Japanese 0 is also the row of わ, so there it means the operator only on its own.
+            is_operator = digits == "0" and router.language != "ja"
+            is_settled = len(digits) > _MIN_KEYS and len(router.spelt(digits)) <= 1
+            if not longer and (is_operator or is_settled):
                 break
-            if len(digits) > _MIN_KEYS and len(self._router.spelt(digits)) <= 1:
-                break
-            key = self._line.key(_NEXT_KEY_SECONDS) or "#"
-        if digits == "0":
-            raise _OperatorWantedError("pressed 0")
+            key = self._pressed(self._line.key(_NEXT_KEY_SECONDS)) or "#"
         # Whoever types the whole name is still typing, and those keys aren't choices.
-        for _ in range(_MAX_KEYS if key.isdigit() else 0):
-            if not (self._line.key(_NEXT_KEY_SECONDS / 2) or "#").isdigit():
+        pressed = digits
+        for _ in range(_MAX_KEYS if key.isdigit() and digits != "0" else 0):
+            if not (key := self._pressed(self._line.key(_NEXT_KEY_SECONDS / 2)) or "#").isdigit():
                 break
-        names = self._router.spelt(digits) if len(digits) >= _MIN_KEYS else []
-        barred = self._declined - self._declined_aloud
-        return self._offer([name for name in names if name.person not in barred])
+            pressed += key
+        return digits, pressed
+
+    def _keyed(self, first: str) -> Name | Turn | None:
+        """Keys are an extension, or spell a name. If they could be either, the caller chooses."""
+        (digits, pressed), router = self._keys(first), self._router
+        if pressed == "0":
+            raise _OperatorWantedError("pressed 0")
+        holders = [name for name in router.numbered(pressed) if name.person.extension == pressed]
+        barred = (self._declined - self._declined_aloud) | {name.person for name in holders}
+        # An extension is ruled out as a spelling by any of its keys.
+        spelt = router.spelt(pressed if holders else digits) if len(digits) >= _MIN_KEYS else []
+        names = holders[:1] + [name for name in spelt if name.person not in barred]
+        self._outcome.exchanges[-1].candidates = [(name, 1 / len(names)) for name in names]
+        if holders and len(names) == 1:
+            self._outcome.reason = "extension"
+            return names[0]
+        if pressed == self._operator and not names:
+            raise _OperatorWantedError("asked for the operator")
+        # No letter is on 1, nor in English on 0.
+        if not names and set(pressed) & set("1" if router.language == "ja" else "01"):
+            self._next_prompt = "no-extension"
+        return self._offer(names)

@@ -28,6 +28,10 @@ TEXTS = {
         "Sorry, I cannot find that name. Say it again, spell it on your keypad, or say operator.",
         "その おなまえが みつかりません。もういちど どうぞ。うけつけわ ゼロです。",
     ),
+    "no-extension": (
+        "Sorry, I cannot find that extension. Key it again, say the name, or say operator.",
+        "その ないせんが みつかりません。もういちど どうぞ。うけつけわ ゼロです。",
+    ),
     "stopped": (
         "Sorry. Who would you like to speak to?",
         "しつれい しました。どなたに おつなぎ しましょうか。",
@@ -47,6 +51,42 @@ TEXTS = {
         "ほかの かたわ、いいえ と いうか、こめじるしを おしてください。",
     ),
 }
+# The synthesiser is given Japanese as it sounds. This is how it is written.
+_WRITTEN_JAPANESE = {
+    "greeting": "はい。どなたにおつなぎしましょうか。",
+    "again": "もう一度お名前をどうぞ。キーでも入れられます。受付は0です。",
+    "unlisted": "そのお名前が見つかりません。もう一度どうぞ。受付は0です。",
+    "no-extension": "その内線が見つかりません。もう一度どうぞ。受付は0です。",
+    "stopped": "失礼しました。どなたにおつなぎしましょうか。",
+    "confirm": "でよろしいですか。",
+    "yes-or-no": "はいか、いいえでお答えください。キーなら、はいは1、いいえは2です。",
+    "transfer": "におつなぎします。",
+    "operator": "受付におつなぎします。",
+    **{f"press-{number}": f"は{number}番。" for number in (1, 2, 3)},
+    "neither": "ほかの方は、いいえと言うか、米印を押してください。",
+}
+
+
+def written(kind: str, names: Sequence[Name], language: str) -> str:
+    """Return the words of a prompt. `kind` is a key of `TEXTS`, or `choice` for an offer."""
+
+    def words(stem: str, name: str = "") -> str:
+        if language == "ja":
+            return name + _WRITTEN_JAPANESE[stem]
+        return (
+            f"{TEXTS[stem][0]} {name}{'?' if stem == 'confirm' else '.'}"
+            if name
+            else TEXTS[stem][0]
+        )
+
+    if kind == "choice":
+        people = (", ".join(filter(None, (n.person.name, n.person.department))) for n in names)
+        parts = [*(words(f"press-{n}", each) for n, each in enumerate(people, 1)), words("neither")]
+    elif kind == "yes-or-no":
+        parts = [words(kind), words("confirm", names[0].person.name)]
+    else:
+        parts = [words(kind, names[0].person.name if names else "")]
+    return ("" if language == "ja" else " ").join(parts)
 
 
 def _pcm(samples: Floats) -> bytes:

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from earmark.device.calls.agi import Agi
 from earmark.device.calls.audiosocket import SocketLine
-from earmark.device.calls.dialogue import Outcome
 from earmark.device.calls.line import HungUpError
+from earmark.device.calls.record import Outcome
 from earmark.device.calls.switchboard import Switchboard
 from earmark.device.net.serving import BoundedServer
 from earmark.device.worker import Worker, log

@@ -8,10 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from earmark.device.calls.dialogue import Dialogue, Outcome
+from earmark.device.calls.dialogue import Dialogue
 from earmark.device.calls.hearing import Hearing
 from earmark.device.calls.line import HungUpError, Line
 from earmark.device.calls.prompts import Prompts
+from earmark.device.calls.record import Outcome, call_json
 from earmark.device.calls.second_opinion import SecondOpinion
 from earmark.device.settings import Calls
 from earmark.device.shapes import iso_time
@@ -20,18 +21,22 @@ from earmark.dsp.errors import EarmarkError
 from earmark.search.export.clips import write_sound
 from earmark.search.files import file_state
 from earmark.search.routing.learning import Lessons, way_of_saying
-from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.textfile import MAX_BYTES
 
 CALLS_NAME = "calls"
-_MAX_LOG_BYTES = 2_000_000
+_MAX_LOG_BYTES = 10_000_000
 _KEPT_CALLS = 1000
 
 
 def router_for(path: Path, calls: Calls) -> Router:
     """Return a router for a directory file, under the settings' language, gate and profiles."""
     return Router(path, calls.language, calls.gate, (calls.callee, calls.caller))
+
+
+def prompts_for(router: Router, calls: Calls) -> Prompts:
+    """Return the prompts in a directory's language, with any recordings that the settings name."""
+    return Prompts(router.language, Path(calls.prompts).expanduser() if calls.prompts else None)
 
 
 def teach(router: Router, lessons: Lessons) -> None:
@@ -41,25 +46,6 @@ def teach(router: Router, lessons: Lessons) -> None:
     except EarmarkError as error:
         log.warning("calls: %s", error)
         router.teach([])
-
-
-def names_json(
-    callee: Name | None, caller: Name | None, candidates: list[tuple[Name, float]]
-) -> dict[str, Any]:
-    """Return a routing decision as `earmark route --json` and the log show it."""
-    return {
-        "extension": callee.person.extension if callee else None,
-        "callee": callee.person.name if callee else None,
-        "caller": caller.person.name if caller else None,
-        "candidates": [
-            {
-                "name": name.person.name,
-                "extension": name.person.extension,
-                "score": round(chance, 3),
-            }
-            for name, chance in candidates
-        ],
-    }
 
 
 class Switchboard:
@@ -126,9 +112,9 @@ class Switchboard:
         try:
             if router is None:
                 raise EarmarkError("there is no directory")
-            folder = Path(self.calls.prompts).expanduser() if self.calls.prompts else None
             hearing = Hearing(router, self._whisper)
-            Dialogue(line, hearing, Prompts(router.language, folder), outcome).run()
+            prompts = prompts_for(router, self.calls)
+            Dialogue(line, hearing, prompts, outcome, self.calls.operator).run()
             self._learn(outcome, router)
         except HungUpError:
             outcome.reason = "hung up"
@@ -147,13 +133,14 @@ class Switchboard:
 
     def record(self, call_id: str, outcome: Outcome) -> str:
         """Log a finished call, and return the extension that it goes to."""
-        entry = names_json(outcome.callee, outcome.caller, outcome.candidates[:5])
-        extension: str = entry["extension"] or self.calls.operator
-        entry = {"at": iso_time(time.time()), "call": call_id, "reason": outcome.reason} | entry
+        entry = {"at": iso_time(time.time()), "call": call_id} | call_json(
+            outcome, self.calls.operator
+        )
+        extension = str(entry["extension"])
         log.info("call %s: to %s (%s)", call_id, extension, outcome.reason)
         try:
             with self._log_lock:
-                self._write(entry | {"extension": extension}, outcome)
+                self._write(entry, outcome)
         except (EarmarkError, OSError) as error:
             log.warning("the call could not be logged: %s", explained(error))
         return extension

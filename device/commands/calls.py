@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING
 
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.console import print_json, printable, say
-from earmark.device.settings import Calls, load_settings
+from earmark.device.settings import Calls, Settings, load_settings
 from earmark.search import EarmarkError
 from earmark.search.handle import resolved_folder
 from earmark.search.types import LANGUAGES
 
 if TYPE_CHECKING:
-    from earmark.search.routing.router import Decision
+    from earmark.search.routing.router import Router
 
 _EAGI_AUDIO = 3
 _UNROUTED = {
@@ -32,6 +32,13 @@ _UNROUTED = {
 }
 
 
+def add_directory_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `router_of` reads."""
+    parser.add_argument("--directory", metavar="FILE", help="default: as in the settings")
+    parser.add_argument("--language", choices=LANGUAGES, help="default: the directory's")
+    parser.add_argument("--gate", choices=("hard", "weight", "off"), help="how pitch peaks count")
+
+
 def add_to(add: AddCommand) -> None:
     """Add this module's commands to the parser."""
     route_parser = add("route", route, "say whom a recorded call asks for")
@@ -41,12 +48,8 @@ def add_to(add: AddCommand) -> None:
         "--second-opinion", action="store_true", help="let Whisper hear a doubtful turn too"
     )
     eagi_parser = add("eagi", eagi, "answer one call for Asterisk's EAGI()")
-    for parser in (route_parser, eagi_parser):
-        parser.add_argument("--directory", metavar="FILE", help="default: as in the settings")
-        parser.add_argument("--language", choices=LANGUAGES, help="default: the directory's")
-        parser.add_argument(
-            "--gate", choices=("hard", "weight", "off"), help="how pitch peaks count"
-        )
+    add_directory_options(route_parser)
+    add_directory_options(eagi_parser)
 
     parser = add("learnt", learnt, "list or undo what was learnt of how callers say names")
     parser.add_argument("--json", action="store_true")
@@ -70,27 +73,25 @@ def _with_flags(calls: Calls, args: argparse.Namespace) -> Calls:
     return calls
 
 
-def _asks_for(decision: "Decision") -> str:
-    kinds = {
-        "operator": decision.wants_operator,
-        "department": decision.department,
-        "unlisted": decision.is_unlisted,
-        "person": decision.candidates,
-    }
-    return next((kind for kind, is_asked in kinds.items() if is_asked), "nobody")
-
-
-def route(args: argparse.Namespace) -> int:
-    """Print whom a recorded call asks for. Return the exit status."""
-    from earmark.device.calls.switchboard import CALLS_NAME, names_json, router_for, teach
+def router_of(args: argparse.Namespace, settings: Settings) -> "Router":
+    """Return the router that the options and the settings call for, with what it has learnt."""
+    from earmark.device.calls.switchboard import CALLS_NAME, router_for, teach
     from earmark.search.routing.learning import Lessons
-    from earmark.search.routing.offline import decide_recorded
 
-    settings = load_settings(args.settings)
     calls = _with_flags(settings.calls, args)
     router = router_for(Path(calls.directory or "").expanduser(), calls)
     if calls.learn:
         teach(router, Lessons(resolved_folder(args.library) / CALLS_NAME))
+    return router
+
+
+def route(args: argparse.Namespace) -> int:
+    """Print whom a recorded call asks for. Return the exit status."""
+    from earmark.device.calls.record import names_json
+    from earmark.search.routing.offline import decide_recorded
+
+    settings = load_settings(args.settings)
+    router = router_of(args, settings)
     write = None
     if args.second_opinion:
         from earmark.models.words.whisper import Whisper
@@ -99,12 +100,12 @@ def route(args: argparse.Namespace) -> int:
     decision = decide_recorded(router, args.call, write)
     found = names_json(decision.callee, decision.caller, decision.candidates)
     if args.json:
-        print_json(found | {"asks_for": _asks_for(decision)})
+        print_json(found | {"asks_for": decision.asks_for})
     elif decision.callee:
         caller = f"  (from {found['caller']})" if decision.caller else ""
         print(printable(f"{found['extension']}  {found['callee']}{caller}"))
     else:
-        say(_UNROUTED[_asks_for(decision)] if decision.has_speech else "I heard nothing")
+        say(_UNROUTED[decision.asks_for] if decision.has_speech else "I heard nothing")
         for candidate in found["candidates"]:
             print(
                 printable(
@@ -141,9 +142,9 @@ def eagi(args: argparse.Namespace) -> int:
             "there is no audio on descriptor 3; run this with Asterisk's EAGI()"
         ) from None
     from earmark.device.calls.agi import Agi
-    from earmark.device.calls.dialogue import Outcome
     from earmark.device.calls.eagi import EagiLine
     from earmark.device.calls.line import HungUpError
+    from earmark.device.calls.record import Outcome
     from earmark.device.calls.switchboard import Switchboard
     from earmark.models.acoustic.phone_model import shared_model
 

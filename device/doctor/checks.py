@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from earmark.device.calls.prompts import TEXTS, Prompts
-from earmark.device.calls.switchboard import router_for
+from earmark.device.calls.prompts import TEXTS
+from earmark.device.calls.switchboard import prompts_for, router_for
 from earmark.device.console import time_of_day
 from earmark.device.daemon.control import ask_health
 from earmark.device.daemon.watching import Watching, watch_list
@@ -126,7 +126,7 @@ def check_remotes(remote: Remote) -> str:
 def check_calls(calls: Calls) -> str:
     """Read the directory, and make each prompt."""
     router = router_for(Path(calls.directory or "").expanduser(), calls)
-    prompts = Prompts(router.language, Path(calls.prompts).expanduser() if calls.prompts else None)
+    prompts = prompts_for(router, calls)
     for stem in TEXTS:
         prompts.fixed(stem)
     prompts.transfer(router.names[0])

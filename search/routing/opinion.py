@@ -45,16 +45,21 @@ def hint_of(names: Sequence[Name], language: str) -> str:
     return f" {', '.join(name.spoken for name in names)}."
 
 
-def frames_of(text: str, language: str) -> list[int]:
-    """Return each frame's phone as the phone model would give it for a text, or 0 for none."""
+def frames_of(text: str, language: str, *, is_typed: bool = False) -> list[int]:
+    """Return each frame's phone as the phone model would give it for a text, or 0 for none.
+
+    What can't be said is left out, but in typed text it raises `QueryError`.
+    """
     frames: list[int] = []
     # A clause counts once, since Whisper repeats itself.
     for clause in dict.fromkeys(map(str.strip, _CLAUSE_END.split(text))):
         for word in clause.split():
-            with suppress(QueryError):
+            with suppress(*[QueryError] * (not (is_typed and re.search(r"\w", word)))):
                 phones = parse_query(word, language=language).variants[0][0]
                 frames += [each for p in (*phones, BOUNDARY) for each in (PHONE_IDS[p], 0)]
         frames += [0] * PAUSE_FRAMES
+    if is_typed and len(frames) > _MAX_FRAMES:
+        raise QueryError("turn_too_long")
     return frames[:_MAX_FRAMES]
 
 

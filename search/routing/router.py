@@ -52,6 +52,17 @@ class Decision:
         """Whether the turn asks for anything, rather than being "um, hello"."""
         return bool(self.candidates or self.wants_operator or self.is_unlisted)
 
+    @property
+    def asks_for(self) -> str:
+        """What is asked for: `operator`, `department`, `unlisted`, `person` or `nobody`."""
+        kinds = {
+            "operator": self.wants_operator,
+            "department": self.department,
+            "unlisted": self.is_unlisted,
+            "person": self.candidates,
+        }
+        return next((kind for kind, is_asked in kinds.items() if is_asked), "nobody")
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -146,6 +157,12 @@ class Router:
         scores = TurnScores(posteriors, self.language, self.tuning.costs)
         return self._weighed(scores, peaks, [self.numbers[name.person] for name in offered])
 
+    def read(self, text: str, offered: Sequence[Name] = ()) -> Turn | None:
+        """Like `listen`, for text that is taken to be said clearly. Raises `QueryError`."""
+        frames = opinion.frames_of(text, self.language, is_typed=True)
+        scores = opinion.scores_of(frames, self.language, self.tuning.costs)
+        return self._weighed(scores, (), [self.numbers[name.person] for name in offered])
+
     def _weighed(
         self, scores: TurnScores, peaks: Sequence[float], favoured: list[int]
     ) -> Turn | None:
@@ -214,18 +231,18 @@ class Router:
         vague = [name for name in in_part if name.is_description and name not in offered]
         callee = ranked[0][0] if is_sure and ranked[0][0] not in vague else None
         floor = min(WORTH_OFFERING, ranked[0][1] / 2) if chances.sum() > 0.5 else WORTH_OFFERING
-        operator, *departments = (np.exp(others - total) > 0.5).tolist()
-        asked = [n for n, is_asked in zip(turn.departments, departments, strict=True) if is_asked]
+        operator, *departments = np.exp(others - total).tolist()
+        asked = [each for each in zip(turn.departments, departments, strict=True) if each[1] > 0.5]
         candidates = [(name, chance) for name, chance in ranked if chance >= floor]
-        members = self.words.departments[asked[0]] if asked else []
+        members = self.words.departments[asked[0][0]] if asked else []
         if members := [name for name in members if name.person not in declined]:
-            candidates = [(name, 1 / len(members)) for name in members]
+            candidates = [(name, asked[0][1] / len(members)) for name in members]
         return Decision(
             callee,
             self._caller(turn, callee),
             candidates,
             department=members,
-            wants_operator=operator,
+            wants_operator=operator > 0.5,
             is_unlisted=bool(total < log(2) and turn.stranger > 1),
         )
 
@@ -236,3 +253,7 @@ class Router:
     def spelt(self, digits: str) -> list[Name]:
         """Return the names whose keys start with these digits."""
         return [name for name in self.names if any(keys.startswith(digits) for keys in name.keys)]
+
+    def numbered(self, digits: str) -> list[Name]:
+        """Return the names whose extensions start with these digits."""
+        return [name for name in self.names if name.person.extension.startswith(digits)]

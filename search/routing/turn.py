@@ -49,6 +49,7 @@ class Turn:
     doubt: float
     peaks: Sequence[float]  # of pitch, in seconds
     opinion: Floats | None = None  # Whisper's evidence for each mention, if it was asked
+    heard: Phones = ()  # the likeliest phones of the whole turn
 
 
 def _weights(people: Matches, context: Context, share: float) -> Floats:
@@ -126,4 +127,5 @@ class WordLattice:
             answers={role: log(odds + _TINY) for role, odds in parse.answers().items()},
             doubt=scores.doubt,
             peaks=peaks,
+            heard=scores.heard(0, scores.cuts - 1),
         )

@@ -184,3 +184,43 @@ def test_lessons_are_bounded_and_a_damaged_file_stops_no_call(ring, earmark, tmp
         "at line 1; delete that line, or run `earmark learnt --forget-all`" in earmark("learnt").err
     )
     assert (earmark("learnt", "--forget-all").status, lessons.all()) == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("more", "answers", "extension", "reason"),
+    [
+        ("", ["104"], "104", "extension"),
+        ("", ["0101#"], "0101", "extension"),
+        ("", ["0"], "99", "pressed 0"),
+        ("", ["99#"], "99", "asked for the operator"),
+        ("", ["1045", "104", "*", "103"], "103", "extension"),
+        ("Ann Yu,1045,,", ["1045"], "1045", "extension"),
+        ("Ann Yu,1045,,", ["104"], "104", "extension"),
+        ("Ann Yu,7,,", ["7#"], "7", "extension"),
+        # 944 is also the start of Whitfield.
+        ("Ann Yu,944,,", ["944", "1"], "944", "chosen"),
+        ("Ann Yu,944,,", ["944", "2"], "103", "chosen"),
+        ("Ann Yu,944,,", ["94483", "1"], "103", "chosen"),
+        (JAPANESE_DIRECTORY, ["201"], "201", "extension"),
+    ],
+)
+def test_keys_are_an_extension_or_a_name(ring, more, answers, extension, reason):
+    line = ring(*answers, directory=DIRECTORY + more if more.isascii() else more)
+    assert (line.extension, line.entry["reason"]) == (extension, reason)
+
+
+def test_the_log_has_each_turn(ring):
+    turns = ring("199", "Whitfield", "No.", "someone in sales", "2").entry["turns"]
+    assert [(each["prompt"], each["keys"], each["decision"]) for each in turns] == [
+        ("greeting", "199", "keys"),
+        ("no-extension", "", "sure"),
+        ("transfer", "", "no"),
+        ("stopped", "", "department"),
+        ("choice", "2", "keys"),
+        ("transfer", "", "silence"),
+    ]
+    assert (turns[1]["candidates"][0]["extension"], "IY L D" in turns[1]["heard"]) == (
+        "103",
+        True,
+    )
+    assert turns[5]["text"] == "Putting you through to Peter Lockwood."
