@@ -71,7 +71,7 @@ def _neighbours(timeline: Timeline, airing: Airing) -> dict[str, object]:
         found["previous"] = {"recording": recording.id, "start": max(round(seconds - 0.05, 2), 0)}
     if last.archived and end < last.seconds:
         found["next"] = {"recording": last.id, "start": round(end + 0.01, 2), "gap_seconds": 0.0}
-    elif after and not last.growing:
+    elif after and after.seconds and not last.growing:  # An empty piece is in no programme yet.
         gap = (after.started_at or 0) - (last.started_at or 0) - end
         gap = 0.0 if after.follows == last.id else max(round(gap, 1), 0)
         found["next"] = {"recording": after.id, "start": 0.01, "gap_seconds": gap}

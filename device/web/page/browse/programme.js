@@ -200,10 +200,12 @@ class OpenProgramme {
 
   // Live, the programme may have grown, given way to the next, or been broken off.
   async keepUp() {
+    const before = this.programme;
     const programme = (this.programme = await get("programme", this.name, this.signal));
     const { next, seconds, growing } = programme;
     const reached = this.waitsAt ?? (!audio.paused || audio.ended ? audio.currentTime : 0);
-    this.timeline.draw(programme, this.hits);
+    if (programme.title !== before.title || growing !== before.growing) this.draw();
+    else this.timeline.draw(programme, this.hits);
     if (this.waitsAt != null && seconds > reached + LIVE_MARGIN_SECONDS) {
       this.loadedSeconds = 0;
       this.drawNotice();
