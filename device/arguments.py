@@ -98,21 +98,29 @@ def add_filter_options(parser: argparse.ArgumentParser, title: str) -> Any:
     group = parser.add_argument_group(title)
     group.add_argument("--channel", action="append", metavar="NAME", help="may repeat")
     group.add_argument("--programme", metavar="TITLE", help="any part of it")
+    add_date_options(group)
+    return group
+
+
+def add_date_options(group: Any) -> None:
+    """Add the options that `dates_of` reads to a command, or to a group of its options."""
     group.add_argument(
         "--date", type=period_argument, metavar="PERIOD", help="a day, or such as 'last week'"
     )
     group.add_argument("--since", type=moment_argument, metavar="TIME")
     group.add_argument("--until", type=moment_argument, metavar="TIME")
-    return group
+
+
+def dates_of(args: argparse.Namespace) -> tuple[float | None, float | None]:
+    """Return the times from which and up to which the options reach."""
+    if args.date is not None and (args.since, args.until) != (None, None):
+        raise EarmarkError("give either --date, or --since and --until")
+    return args.date or (args.since, args.until)
 
 
 def filter_of(args: argparse.Namespace) -> Filter:
     """Return the filter that the options make."""
-    since, until = args.since, args.until
-    if args.date is not None:
-        if since is not None or until is not None:
-            raise EarmarkError("give either --date, or --since and --until")
-        since, until = args.date
+    since, until = dates_of(args)
     return Filter(
         channel=tuple(args.channel or ()), programme=args.programme, since=since, until=until
     )

@@ -34,6 +34,8 @@ _COMMAND_MODULES = (
     "settings",
     "calls",
     "call",
+    "call_history",
+    "directory",
     "status",
     "doctor",
 )

@@ -221,6 +221,7 @@ class Calls:
     most_calls: Annotated[int, Between(1, 64)] = 8
     prompts: str | None = None
     keep_audio: bool = False
+    keep_days: float = 365.0
     learn: bool = False
     callee: NameProfile = CALLEE
     caller: NameProfile = CALLER

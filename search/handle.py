@@ -5,6 +5,7 @@ from pathlib import Path
 
 from earmark.dsp.closable import Closable
 from earmark.search.archive.keeper import ArchiveKeeper
+from earmark.search.call_history import CallHistory
 from earmark.search.errors import LibraryError
 from earmark.search.inverted.building import IndexBuilder
 from earmark.search.programmes.schedule import Schedule
@@ -57,6 +58,7 @@ class LibraryHandle(Closable):
         self.schedule = Schedule(database)
         self.archive = ArchiveKeeper(database)
         self.index = IndexBuilder(database)
+        self.calls = CallHistory(database)
         self.watch_list = WatchList(database)
 
     def close(self) -> None:

@@ -15,12 +15,13 @@ ORDER = {
     "dsp": "arrays closable errors containers diagnosis mel pitch contour gate telephony overlap"
     " dialogue mixdown ogg tags dual_mono services streams captions demux video decode",
     "models": "errors phones quiet graph runtime fitted acoustic text words",
-    "search": "errors types naming validation files textfile tables storage inverted ingest"
+    "search": "errors types naming validation files calls_log textfile tables storage call_history"
+    " inverted ingest"
     " query detection words programmes trends engine watching export routing archive services"
     " handle library __init__",
     "device": "__init__ demo shapes console arguments pins child memory clock worker"
     " part whisper_service net media remote source_syntax hours settings guide sources editing"
-    " web calls recording daemon doctor commands installer cli __main__",
+    " calls web recording daemon doctor commands installer cli __main__",
 }
 SQL = r"\b(SELECT .*FROM|INSERT .*INTO|DELETE FROM|UPDATE \w+ SET|WHERE|PRAGMA)\b|import sqlite"
 

@@ -105,10 +105,14 @@ def japanese_words(text: Path) -> Counter[str]:
     return counts
 
 
-def table_of(weights: Iterable[tuple[str, float]], count: int) -> np.ndarray:
-    """Return rows of a cost and then phones. Words that sound alike share a row."""
+def table_of(weights: Iterable[tuple[str, float]], count: int) -> tuple[np.ndarray, list[str]]:
+    """Return rows of a cost and then phones, and their spellings.
+
+    Words that sound alike share a row, which is spelt as the commonest of them.
+    """
     ranked = sorted(weights, key=lambda pair: -pair[1])
     total, chances = sum(weight for _, weight in ranked), dict[tuple[str, ...], float]()
+    spellings = dict[tuple[str, ...], str]()
     for text, weight in ranked[:count]:
         try:
             variants = parse_query(text).variants[:2]
@@ -117,11 +121,12 @@ def table_of(weights: Iterable[tuple[str, float]], count: int) -> np.ndarray:
         for phones, cost in variants:
             if 1 < len(phones) <= MAX_PHONES and cost < 1:
                 chances[phones] = chances.get(phones, 0) + weight / total * math.exp(-cost)
+                spellings.setdefault(phones, text)
     rows = np.zeros((len(chances), 1 + MAX_PHONES), np.uint8)
     for row, phones in zip(rows, sorted(chances), strict=True):
         row[0] = min(round(-math.log(chances[phones]) / COST_STEP), 255)
         row[1 : 1 + len(phones)] = [PHONE_IDS[phone] for phone in phones]
-    return rows
+    return rows, [spellings[phones] for phones in sorted(chances)]
 
 
 def main() -> None:
@@ -135,8 +140,10 @@ def main() -> None:
     ):
         for kind, count in KEPT.items():
             weights = words(args.text) if kind == "word" else names(args.corpora, kind)
+            rows, spellings = table_of(weights.items(), count)
             # Stored by column, which compresses far better.
-            tables[f"{language}-{kind}"] = table_of(weights.items(), count).T.copy()
+            tables[f"{language}-{kind}"] = rows.T.copy()
+            tables[f"{language}-{kind}-text"] = np.char.encode(spellings)
     np.savez_compressed(LISTS_PATH, **tables)
 
 

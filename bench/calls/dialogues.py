@@ -59,14 +59,19 @@ class _Script:
     def fixed(self, stem: str) -> bytes:
         return self._of(stem)
 
-    def confirmation(self, name: Name) -> bytes:
+    def confirmation(self, name: Name, _: bool) -> bytes:
         return self._of("confirm", [name])
 
-    def transfer(self, name: Name) -> bytes:
+    def transfer(self, name: Name, _: bool) -> bytes:
         return self._of("transfer", [name])
 
-    def choice(self, names: Sequence[Name]) -> bytes:
+    def choice(self, names: Sequence[Name], _: bool) -> bytes:
         return self._of("choice", names)
+
+
+def accepted_by(truth: Row) -> list[str]:
+    """Return the extensions that would do for a caller. A department has several."""
+    return list(truth.get("accepted") or filter(None, [truth["extension"]]))
 
 
 def reply_to(
@@ -74,14 +79,21 @@ def reply_to(
 ) -> str:
     """Return what a truthful caller says after a prompt, which may be nothing."""
     parts = {name: text.split("/") for name, text in _REPLIES[language].items()}
-    is_there, place = truth["extension"] in extensions, 0
+    accepted = [each for each in extensions if each in accepted_by(truth)]
+    is_there, place = bool(accepted), 0
     if stem == "choice" and is_there:
-        kind, place = "choice", extensions.index(truth["extension"])
+        kind, place = "choice", extensions.index(accepted[0])
     elif extensions:
         kind = "no" if not is_there else "yes" if stem == "confirm" else "thanks"
     else:
-        kind = "again" if truth["kind"] in ("callee", "stranger") else "operator"
+        kind = "operator" if truth["kind"] == "nameless" else "again"
     wordings = [each for each in parts[kind] if "{you}" not in each or truth["kind"] != "nameless"]
+    if truth["kind"] in ("extension", "unlisted extension", "department"):
+        is_number = truth["kind"] != "department"
+        you = {"en": "extension {you}", "ja": "内線、{you}番"}[language] if is_number else "{you}"
+        # Such a caller knows no name to choose by.
+        wordings = [each for each in wordings if kind != "choice" or "{you}" not in each]
+        wordings = [each.replace("{you}さん", "{you}").replace("{you}", you) for each in wordings]
     words = {"number": parts["numbers"][place], "ordinal": parts["ordinals"][place]}
     return str(random.choice(wordings)).format(you=truth["full name"], **words)
 

@@ -3,7 +3,7 @@
 import json
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +25,35 @@ ENGLISH_VOICES = ("en_US-ljspeech-medium", "en_US-john-medium", "slt", "rms", "a
 _SECOND_JAPANESE_VOICE = "htsvoice-tohoku-f01/tohoku-f01-neutral.htsvoice"
 _RARE_SHARE = 0.2  # of Japanese surnames, beside the 2,000 commonest
 TELEPHONE_BAND = signal.butter(4, (300, 3400), "bandpass", fs=8000, output="sos")
+# As a directory writes each, and as callers say it.
+DEPARTMENTS = {
+    "en": {
+        "Sales": "sales/the sales team",
+        "HR": "H R/human resources/personnel",
+        "IT": "I T/the I T department/information technology",
+        "Support": "support/customer support",
+        "Marketing": "marketing",
+        "Legal": "legal/the legal department",
+        "Shipping": "shipping",
+        "R&D": "R and D/research and development",
+        "Purchasing": "purchasing",
+        "Public Relations": "public relations/P R",
+    },
+    "ja": {
+        "営業部": "営業/営業部",
+        "人事部": "人事/人事部",
+        "総務部": "総務/総務部",
+        "情報システム部": "情報システム部/じょうシス",
+        "法務部": "法務部",
+        "広報部": "広報/広報部",
+        "開発部": "開発/開発部",
+        "購買部": "購買部",
+        "企画部": "企画/企画部",
+        "製造部": "製造部",
+    },
+}
 # Choices are parted by "/". Some of the wordings are ones that the router has no phrase for.
-_PARTS = {
+PARTS = {
     "en": {
         "hello": "/Um, /Hello, /Um, hello, /Good morning. /Oh, hi. /Yes, er, /Hi there, ",
         "intro": "this is {me} from {firm}. /my name is {me}. /it's {me} here. /{me} speaking. /"
@@ -124,7 +151,7 @@ def _scripts(
     everyone: list[tuple[str, str]], language: str, random: Random, kinds: list[str]
 ) -> Iterator[Row]:
     def part(name: str) -> str:
-        return str(random.choice(_PARTS[language][name].split("/")))
+        return str(random.choice(PARTS[language][name].split("/")))
 
     def called(number: int, in_full: bool) -> str:
         given, surname = everyone[number]
@@ -173,11 +200,26 @@ def _scripts(
         }
 
 
-def write_directory(path: Path, names: Iterable[str]) -> Path:
-    """The extensions count up from 1000."""
-    rows = (f"{name},{1000 + number}\n" for number, name in enumerate(names))
-    path.write_text("name,extension\n" + "".join(rows), encoding="utf-8")
+def write_directory(path: Path, names: Iterable[str], departments: Sequence[str] = ("",)) -> Path:
+    """The extensions count up from 1000, and people join the departments in turn."""
+    rows = (
+        f"{name},{1000 + number},{departments[number % len(departments)]}\n"
+        for number, name in enumerate(names)
+    )
+    path.write_text("name,extension,department\n" + "".join(rows), encoding="utf-8")
     return path
+
+
+def record_calls(
+    path: Path, calls: list[Row], language: str, corpora: Path, random: Random
+) -> None:
+    """Speak each call's text into a file, and list the calls in `path`."""
+    for number, call in enumerate(calls):
+        call["voice"] = int(random.integers(1 << 30))
+        audio = over_the_phone(speak(call["text"], language, call["voice"], corpora), random)
+        file = path.with_name(f"{path.stem}-{number}.wav")
+        call["file"] = write_wav(file, audio, SAMPLE_RATE // 2).name
+    path.write_text(json.dumps(calls, ensure_ascii=False), encoding="utf-8")
 
 
 def make_calls(
@@ -190,12 +232,8 @@ def make_calls(
         everyone = people(corpora, data, language, random)
         names = [" ".join(pair if language == "en" else pair[::-1]) for pair in everyone]
         for size in SIZES:
-            write_directory(folder / f"{size}.csv", names[:size])
+            write_directory(folder / f"{size}.csv", names[:size], list(DEPARTMENTS[language]))
         kinds = ["callee"] * count + ["stranger"] * (count // 3) + ["nameless"] * (count // 6)
         calls = list(_scripts(everyone, language, random, kinds))
-        for number, call in enumerate(calls):
-            call["voice"] = int(random.integers(1 << 30))
-            audio = over_the_phone(speak(call["text"], language, call["voice"], corpora), random)
-            call["file"] = write_wav(folder / f"{number}.wav", audio, SAMPLE_RATE // 2).name
-        (folder / "calls.json").write_text(json.dumps(calls, ensure_ascii=False), encoding="utf-8")
+        record_calls(folder / "calls.json", calls, language, corpora, random)
     return list(json.loads((folder / "calls.json").read_text(encoding="utf-8")))

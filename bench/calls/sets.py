@@ -4,11 +4,22 @@ import hashlib
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import JaroWinkler, Levenshtein
 
-from bench.calls.maker import SIZES, make_calls, over_a_poor_line, over_the_phone, write_directory
+from bench.calls.maker import (
+    DEPARTMENTS,
+    SIZES,
+    make_calls,
+    over_a_poor_line,
+    over_the_phone,
+    write_directory,
+)
+from bench.calls.other_requests import COUNTS, other_requests
 from bench.sets import EvaluationSet, Row
 from bench.voice import samples_of
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
@@ -18,15 +29,18 @@ from earmark.dsp.mixdown import resampled
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.words.whisper import Whisper
 from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.search.query.text import parse_query
 from earmark.search.routing.offline import seconded, turns_in
 from earmark.search.routing.opinion import Writer
 from earmark.search.routing.people.directory import read_directory
 from earmark.search.routing.router import Decision, Router, sound_of
 from earmark.search.routing.turn import Turn
+from training.call_words import census_names, japanese_names
 
 MEASURING, TUNING = 0, 1  # seeds
 _CALLS = {MEASURING: 300, TUNING: 240}
 _REAL_SENTENCES = 50
+_SMALL_OFFICES, _SMALL_OFFICE, _COMMON_SURNAMES, _NEAR_PHONES = 150, 6, 20_000, 2
 
 Sound = tuple[Floats, list[float]]
 Calls = Callable[[], Iterable[tuple[Row, Floats]]]
@@ -99,12 +113,23 @@ def synthetic_calls(
         yield from ((call, read_file(folder / call["file"])) for call in made)
         yield from _real_sentences(data, seed)
 
-    def poor_calls() -> Iterator[tuple[Row, Floats]]:
-        random = np.random.default_rng(seed)
-        return ((truth, over_a_poor_line(samples, random)) for truth, samples in calls())
+    def others() -> Iterator[tuple[Row, Floats]]:
+        made = other_requests(folder, corpora, data.language, seed)
+        return ((call, read_file(folder / call["file"])) for call in made)
 
-    name, chosen = ("poor", poor_calls) if poor_line else ("heard", calls)
-    return folder, heard(folder / name, chosen)
+    def poorly(clean: Calls) -> Iterator[tuple[Row, Floats]]:
+        random = np.random.default_rng(seed)
+        return ((truth, over_a_poor_line(samples, random)) for truth, samples in clean())
+
+    name, found = "poor" if poor_line else "heard", []
+    for ending, own in ("", calls), ("-others", others):
+        found += heard(folder / (name + ending), partial(poorly, own) if poor_line else own)
+    return folder, found
+
+
+def by_name(calls: list[HeardCall]) -> list[HeardCall]:
+    """Leave out those who ask by a number, a nickname or a department."""
+    return [call for call in calls if call.truth["kind"] not in COUNTS]
 
 
 def among_similar_names(folder: Path, calls: list[HeardCall]) -> tuple[Path, list[HeardCall]]:
@@ -127,6 +152,39 @@ def among_similar_names(folder: Path, calls: list[HeardCall]) -> tuple[Path, lis
         truth = {"extension": extension, "kind": "callee" if extension else "stranger"}
         chosen.append(replace(call, truth=call.truth | truth))
     return write_directory(folder / "similar.csv", names), chosen
+
+
+def _near_surname(surname: str, others: list[str]) -> str:
+    """Return the likest of the others that differs by two sounds, as Whitford and Whitfield do."""
+    phones = parse_query(surname).variants[0][0]
+    written = process.extract(surname, others, scorer=JaroWinkler.similarity, limit=40)
+    for other, *_ in written:
+        sounds = [each for each, _ in parse_query(other).variants[:3]]
+        if min(Levenshtein.distance(phones, each) for each in sounds) >= _NEAR_PHONES:
+            return other
+    return written[-1][0]
+
+
+def in_small_offices(
+    folder: Path, calls: list[HeardCall], corpora: Path
+) -> Iterator[tuple[Router, HeardCall]]:
+    """Yield calls that say a surname, each twice: with its person listed, and with a near name."""
+    everyone = read_directory(folder / f"{SIZES[0]}.csv")
+    language = Router(folder / f"{SIZES[0]}.csv").language
+    lists, place = (census_names, 1) if language == "en" else (japanese_names, 0)
+    surnames, path = list(lists(corpora, "surname"))[:_COMMON_SURNAMES], folder / "small.csv"
+    for call in [call for call in calls if call.truth["kind"] == "callee"][:_SMALL_OFFICES]:
+        number = int(call.truth["extension"]) - 1000
+        parts = everyone[number].name.split()
+        if parts[place] not in call.truth["asked"]:
+            continue
+        others = [each.name for each in everyone if not set(each.name.split()) & set(parts)]
+        near = parts.copy()
+        near[place] = _near_surname(parts[place], surnames)
+        for name, kind, extension in (parts, "callee", "1000"), (near, "stranger", None):
+            names = [" ".join(name), *(others * 2)[number : number + _SMALL_OFFICE - 1]]
+            router = Router(write_directory(path, names, list(DEPARTMENTS[language])[:3]))
+            yield router, replace(call, truth=call.truth | {"kind": kind, "extension": extension})
 
 
 def fair_calls(calls: list[HeardCall], size: int) -> list[HeardCall]:

@@ -1,19 +1,24 @@
 """Routing synthetic calls, and real speech with no name: the first turn, and the whole dialogue."""
 
 import time
-from collections.abc import Iterable, Sequence
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from bench.calls.dialogues import outcome_of
+from bench.calls.dialogues import accepted_by, outcome_of
 from bench.calls.maker import SIZES
+from bench.calls.other_requests import COUNTS
 from bench.calls.sets import (
     MEASURING,
     HeardCall,
     among_similar_names,
+    by_name,
     fair_calls,
     first_decision,
+    in_small_offices,
     stored_whisper,
     synthetic_calls,
 )
@@ -21,8 +26,9 @@ from bench.calls.tuning import GATES
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.dsp.decode import read_file
 from earmark.search.routing.offline import turns_in
+from earmark.search.routing.opinion import Writer
 from earmark.search.routing.people.names import Name
-from earmark.search.routing.router import DEFAULT_GATES, Router
+from earmark.search.routing.router import Router
 from earmark.search.routing.turn import Turn
 
 FIRST_TURN = ["calls", "right", "offered", "wrong", "stranger put through", "nobody put through"]
@@ -87,51 +93,78 @@ def _waits(router: Router, folder: Path, calls: Sequence[HeardCall]) -> list[str
     return [f"{wait:.0f} ms" for wait in np.percentile(waits, [50, 95])]
 
 
-def _print_poor_line(sets: Sequence[EvaluationSet], corpora: Path) -> None:
-    firsts, wholes = [], []
-    for data in sets:
-        folder, calls = synthetic_calls(data, corpora, MEASURING, poor_line=True)
-        router, name = Router(folder / f"{SIZES[0]}.csv"), f"{data.language}, 200, poor line"
-        firsts.append([name, *first_turn_figures(router, calls, [c.turns(router) for c in calls])])
-        wholes.append([name, *_dialogue_figures(router, calls, corpora, poor_line=True)])
-    print_table(["language, people", *FIRST_TURN], firsts)
-    print_table(["by the end", *_BY_THE_END], wholes)
+def _other_rows(
+    router: Router, calls: Sequence[HeardCall], corpora: Path, name: str, *, poor_line: bool
+) -> Iterator[list[object]]:
+    """Yield the figures of whole dialogues, for each kind of request that is no name."""
+    for kind in COUNTS:
+        own = [call for call in calls if call.truth["kind"] == kind]
+        outcomes = [outcome_of(router, call, corpora, poor_line=poor_line) for call in own]
+        ends = [
+            (_extension(o.callee), accepted_by(c.truth)) for o, c in zip(outcomes, own, strict=True)
+        ]
+        if own:
+            yield [
+                f"{name}, {kind}",
+                len(own),
+                share(reached in accepted for reached, accepted in ends if accepted),
+                share(reached not in (None, *accepted) for reached, accepted in ends),
+                f"{np.mean([each.questions for each in outcomes]):.2f}",
+            ]
+
+
+def _small_office_figures(
+    folder: Path, calls: list[HeardCall], corpora: Path, write: Writer | None
+) -> list[object]:
+    reached = {"callee": list[bool](), "stranger": list[bool]()}
+    for router, call in in_small_offices(folder, calls, corpora):
+        callee = first_decision(router, call.turns(router, write)).callee
+        reached[call.truth["kind"]].append(_extension(callee) == "1000")
+    return [len(reached["callee"]), *map(share, reached.values())]
+
+
+def _first_turn_rows(
+    data: EvaluationSet, args: Namespace, write: Writer, *, poor_line: bool
+) -> Iterator[list[object]]:
+    folder, every = synthetic_calls(data, args.corpora, MEASURING, poor_line=poor_line)
+    every = by_name(every)
+    groups = {f"{size:,}": (folder / f"{size}.csv", fair_calls(every, size)) for size in SIZES}
+    groups["200 with namesakes"] = among_similar_names(folder, every)
+    groups = {"200, poor line": groups["200"]} if poor_line else groups
+    for label, (path, calls) in groups.items():
+        router, name = Router(path), f"{data.language}, {label}"
+        seconded = first_turn_figures(router, calls, [c.turns(router, write) for c in calls])
+        turns = [call.turns(router) for call in calls]
+        yield [name, *first_turn_figures(router, calls, turns)]
+        yield [f"{name}, with Whisper", *seconded]
+        for router.gate in (each for each in GATES if label == "200" and each != "weight"):
+            yield [f"{name}, `{router.gate}`", *first_turn_figures(router, calls, turns)]
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="holds names and voices")
-    parser.add_argument("--sizes", type=int, nargs="+", default=SIZES, choices=SIZES)
     parser.add_argument("--first-turn", action="store_true", help="no dialogues and no times")
-    parser.add_argument("--poor-line", action="store_true", help="only GSM with lost packets")
     parser.set_defaults(sets=["en-clean", "ja"])
-    args, firsts, wholes = parser.parse_args(), [], []
-    if args.poor_line:
-        _print_poor_line(chosen_sets(args), args.corpora)
-        return
-    write = stored_whisper(args.work)
-    for data in chosen_sets(args):
-        folder, every = synthetic_calls(data, args.corpora, MEASURING)
-        for size in args.sizes:
-            router, name = Router(folder / f"{size}.csv"), f"{data.language}, {size:,}"
-            calls = fair_calls(every, size)
-            turns = [call.turns(router) for call in calls]
-            seconded = first_turn_figures(router, calls, [c.turns(router, write) for c in calls])
-            if not args.first_turn:
-                figures = _dialogue_figures(router, calls, args.corpora)
-                wholes.append([name, *figures, *_waits(router, folder, calls)])
-            for router.gate in GATES if size == SIZES[0] else [DEFAULT_GATES[data.language]]:
-                firsts.append(
-                    [f"{name}, `{router.gate}`", *first_turn_figures(router, calls, turns)]
-                )
-            firsts.append([f"{name}, with Whisper", *seconded])
-        path, calls = among_similar_names(folder, every)
-        router = Router(path)
-        for label, writer in (("", None), (", with Whisper", write)):
-            figures = first_turn_figures(router, calls, [c.turns(router, writer) for c in calls])
-            firsts.append([f"{data.language}, 200 with namesakes{label}", *figures])
-    print_table(["language, people, gate", *FIRST_TURN], firsts)
+    args, firsts, smalls, wholes, others = parser.parse_args(), [], [], [], []
+    write, corpora = stored_whisper(args.work), args.corpora
+    for data, poor_line in product(chosen_sets(args), (False, True)):
+        firsts += _first_turn_rows(data, args, write, poor_line=poor_line)
+        folder, calls = synthetic_calls(data, corpora, MEASURING, poor_line=poor_line)
+        for label, writer in () if poor_line else (("", None), (", with Whisper", write)):
+            figures = _small_office_figures(folder, calls, corpora, writer)
+            smalls.append([data.language + label, *figures])
+        for size in () if args.first_turn else SIZES[: 1 if poor_line else None]:
+            router, own = Router(folder / f"{size}.csv"), fair_calls(by_name(calls), size)
+            name = f"{data.language}, {size:,}" + ", poor line" * poor_line
+            figures = _dialogue_figures(router, own, corpora, poor_line=poor_line)
+            wholes.append([name, *figures, *_waits(router, folder, own)])
+            if size == SIZES[0]:
+                others += _other_rows(router, calls, corpora, name, poor_line=poor_line)
+    print_table(["language, people", *FIRST_TURN], firsts)
+    print_table(["six people", "calls", "right", "put through to a near name"], smalls)
     print_table(["by the end", *_BY_THE_END, "work on a turn, median", "95%"], wholes)
+    print_table(["by the end", "calls", "right", "wrong", "questions a call"], others)
 
 
 if __name__ == "__main__":

@@ -12,8 +12,15 @@ import numpy as np
 from scipy import optimize, special
 
 from bench.calls.maker import SIZES
-from bench.calls.sets import TUNING, HeardCall, among_similar_names, stored_whisper, synthetic_calls
-from bench.sets import chosen_sets, parser_for
+from bench.calls.sets import (
+    TUNING,
+    HeardCall,
+    among_similar_names,
+    in_small_offices,
+    stored_whisper,
+    synthetic_calls,
+)
+from bench.sets import EvaluationSet, chosen_sets, parser_for
 from earmark.dsp.arrays import Floats
 from earmark.models import fitted
 from earmark.search.routing.features import FEATURES
@@ -31,9 +38,21 @@ _STEPS = {"sharpness": 0.12, "rarity": 0.15, "phone": 0.3}  # and 1 for the othe
 _MIN_GAIN = 2.0
 _MAX_LOSS = 8.0  # of one call, so that a hopeless one doesn't steer the fit
 _START = np.array([0.8 * (name == "evidence") for name in FEATURES])
-_NO_OPINION = np.array([1.0, 0.0, 0.0])
+_DEPARTMENTS_FROM = 10_000  # A department has the number of its first member.
+_NO_OPINION = np.array([1.0, 0.0, 0.0, 0.0])
 
 Values = TypeVar("Values", TurnCosts, Priors)
+
+
+def _wanted(call: HeardCall) -> int:
+    """Return a person's number, a department's above `_DEPARTMENTS_FROM`, or -1 for nobody."""
+    number = int(call.truth["extension"] or 999) - 1000
+    return number + _DEPARTMENTS_FROM * (call.truth["kind"] == "department")
+
+
+def _owners(turn: Turn) -> list[int]:
+    departments = [_DEPARTMENTS_FROM + each.person for each in turn.departments]
+    return [*(each.person for each in turn.mentions), *departments]
 
 
 class Fit:
@@ -43,7 +62,7 @@ class Fit:
         self.router = groups[0][0]
         self.routers = [router for router, calls in groups for _ in calls]
         self.calls = [call for _, calls in groups for call in calls]
-        self._wanted = [int(call.truth["extension"] or 999) - 1000 for call in self.calls]
+        self._wanted = [_wanted(call) for call in self.calls]
 
     def lattices(self, costs: TurnCosts) -> list[list[WordLattice]]:
         return [
@@ -64,7 +83,7 @@ class Fit:
         """Maximise the chance of the right person, or of nobody. Return the weights and loss."""
         rows = [np.zeros((0, len(FEATURES)))]
         rows += [self.router.features(turn) for own in turns for turn in own]
-        pairs = [(n, m.person) for n, own in enumerate(turns) for t in own for m in t.mentions]
+        pairs = [(n, each) for n, own in enumerate(turns) for t in own for each in _owners(t)]
         features, shut = gated(np.vstack(rows), gate)
         (calls, people), count = np.array(pairs)[shut == 0].T, len(turns)
         features, wanted = features[shut == 0], np.array(self._wanted)
@@ -123,8 +142,9 @@ def opinion_weights(fit: Fit, write: Writer) -> dict[str, float]:
     cases = []
     for router, call in zip(fit.routers, fit.calls, strict=True):
         turn = next((t for t in call.turns(router, write) if router.judge(t).is_request), None)
-        if turn and turn.opinion is not None:
-            features = np.column_stack([router.odds(turn), turn.opinion, turn.opinion * 0 + 1])
+        if turn and turn.opinion is not None and call.truth["kind"] != "department":
+            first = router.odds(turn)[: len(turn.mentions)]
+            features = np.column_stack([first, turn.opinion, np.ones(len(first))])
             extensions = [router.names[each.person].person.extension for each in turn.mentions]
             cases.append((features, np.array([*extensions, None]) == call.truth["extension"]))
 
@@ -140,10 +160,14 @@ def opinion_weights(fit: Fit, write: Writer) -> dict[str, float]:
     return fitting.by_name(found.x, OpinionWeights._fields, 3)
 
 
-def _fit_for(folder: Path, calls: list[HeardCall]) -> Fit:
+def _fit_for(data: EvaluationSet, corpora: Path) -> Fit:
+    """Half of the calls come over a poor line."""
     tuning_for.cache_clear()
-    path, harder = among_similar_names(folder, calls)
-    return Fit((Router(folder / f"{SIZES[0]}.csv"), calls), (Router(path), harder))
+    folder, clean = synthetic_calls(data, corpora, TUNING)
+    _, poor = synthetic_calls(data, corpora, TUNING, poor_line=True)
+    path, harder = among_similar_names(folder, clean)
+    small = [(router, [call]) for router, call in in_small_offices(folder, clean, corpora)]
+    return Fit((Router(folder / f"{SIZES[0]}.csv"), clean + poor), (Router(path), harder), *small)
 
 
 def main() -> None:
@@ -154,10 +178,9 @@ def main() -> None:
     args, stored = parser.parse_args(), fitted.read(fitted.ROUTING)
     del stored["model"]
     for data in chosen_sets(args):
-        folder, calls = synthetic_calls(data, args.corpora, TUNING)
-        stored[data.language] |= tuned(_fit_for(folder, calls), with_costs=not args.keep_costs)
+        stored[data.language] |= tuned(_fit_for(data, args.corpora), with_costs=not args.keep_costs)
         fitting.write(fitted.ROUTING, stored)
-        weights = opinion_weights(_fit_for(folder, calls), stored_whisper(args.work))
+        weights = opinion_weights(_fit_for(data, args.corpora), stored_whisper(args.work))
         stored[data.language]["opinion"] = weights
         fitting.write(fitted.ROUTING, stored)
 

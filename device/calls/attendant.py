@@ -16,11 +16,11 @@ class Attendant(Part):
     def __init__(self, calls: Calls, library_folder: Path, model: str | None) -> None:
         super().__init__()
         whisper = SecondOpinion(model) if model else None
-        self._switchboard = Switchboard(calls, library_folder, whisper)
-        self._server = CallServer(self._switchboard)
+        self.switchboard = Switchboard(calls, library_folder, whisper)
+        self._server = CallServer(self.switchboard)
         self.add("calls", self._server.step, max_pause_seconds=2)
         self.add("directory", self._refresh)
-        self.troubles.append(self._switchboard.trouble)
+        self.troubles.append(self.switchboard.trouble)
         self.cleanup.callback(self._server.close)
         if whisper:
             self.add("second opinion", whisper.step, max_pause_seconds=3600)
@@ -28,7 +28,7 @@ class Attendant(Part):
 
     def _refresh(self, worker: Worker) -> float:
         worker.expect_slow_read()
-        self._switchboard.refresh()
+        self.switchboard.refresh()
         return 1
 
     def health(self, report: Report) -> None:

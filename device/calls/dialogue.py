@@ -62,6 +62,8 @@ class Dialogue:
         self._declined: set[Person] = set()
         # A spoken no may be misheard, so these are asked about once more if they are named again.
         self._declined_aloud: set[Person] = set()
+        # Whoever says a number may not know the name, so the number is read back with it.
+        self._is_by_number = False
         self._silences, self._next_prompt, self._may_interrupt = 0, "greeting", True
 
     def run(self) -> None:
@@ -104,16 +106,17 @@ class Dialogue:
 
     def _say(self, kind: str, names: list[Name], *, until_speech: bool = False) -> str | None:
         """Return the key that cut the prompt short, if any."""
-        prompts = self._prompts
+        prompts, numbered = self._prompts, self._is_by_number
         if kind == "choice":
-            audio = prompts.choice(names)
+            audio = prompts.choice(names, numbered)
         elif kind in ("confirm", "yes-or-no"):
-            audio = (prompts.fixed(kind) if kind == "yes-or-no" else b"") + prompts.confirmation(
-                names[0]
-            )
+            audio = prompts.fixed(kind) if kind == "yes-or-no" else b""
+            audio += prompts.confirmation(names[0], numbered)
+        elif kind == "transfer":
+            audio = prompts.transfer(names[0], numbered)
         else:
-            audio = prompts.transfer(names[0]) if kind == "transfer" else prompts.fixed(kind)
-        self._open_exchange(kind, text := written(kind, names, self._router.language))
+            audio = prompts.fixed(kind)
+        self._open_exchange(kind, text := written(kind, names, self._router.language, numbered))
         self._on_prompt(text)
         return self._pressed(self._line.say(audio, until_speech=until_speech))
 
@@ -138,6 +141,10 @@ class Dialogue:
             " ".join(turn.heard if turn else ()),
             decision.candidates,
         )
+        if turn:
+            exchange.words = turn.text or turn.words
+        if turn and answer is None and not (decision.is_number or decision.wants_operator):
+            exchange.name, exchange.name_sounds = turn.name or None, " ".join(turn.heard_name)
         understood = "sure" if decision.callee else decision.asks_for
         exchange.decision = understood if answer is None else answer.name.lower()
 
@@ -184,7 +191,7 @@ class Dialogue:
     def _act_on(self, turn: Turn) -> Name | Turn | None:
         decision, outcome = self._judge(turn), self._outcome
         outcome.requests.append(turn)
-        outcome.candidates = decision.candidates
+        outcome.candidates, self._is_by_number = decision.candidates, decision.is_number
         if again := self._named_again(turn):
             self._declined.remove(again.person)
             result = self._confirm(again)
@@ -193,7 +200,8 @@ class Dialogue:
         if decision.callee:
             outcome.reason = "sure"
             return decision.callee
-        self._next_prompt = "unlisted" if decision.is_unlisted else "again"
+        missing = "no-extension" if decision.is_number else "unlisted"
+        self._next_prompt = missing if decision.is_unlisted else "again"
         candidates = decision.candidates
         if len(candidates) > 1 and candidates[0][1] > _LIKELY_LEAD * candidates[1][1]:
             if result := self._confirm(candidates[0][0]):
@@ -309,7 +317,7 @@ class Dialogue:
 
     def _keyed(self, first: str) -> Name | Turn | None:
         """Keys are an extension, or spell a name. If they could be either, the caller chooses."""
-        (digits, pressed), router = self._keys(first), self._router
+        (digits, pressed), router, self._is_by_number = self._keys(first), self._router, False
         if pressed == "0":
             raise _OperatorWantedError("pressed 0")
         holders = [name for name in router.numbered(pressed) if name.person.extension == pressed]
@@ -317,7 +325,8 @@ class Dialogue:
         # An extension is ruled out as a spelling by any of its keys.
         spelt = router.spelt(pressed if holders else digits) if len(digits) >= _MIN_KEYS else []
         names = holders[:1] + [name for name in spelt if name.person not in barred]
-        self._outcome.exchanges[-1].candidates = [(name, 1 / len(names)) for name in names]
+        exchange = self._outcome.exchanges[-1]
+        exchange.candidates = [(name, 1 / len(names)) for name in names]
         if holders and len(names) == 1:
             self._outcome.reason = "extension"
             return names[0]
@@ -325,5 +334,9 @@ class Dialogue:
             raise _OperatorWantedError("asked for the operator")
         # No letter is on 1, nor in English on 0.
         if not names and set(pressed) & set("1" if router.language == "ja" else "01"):
-            self._next_prompt = "no-extension"
+            self._next_prompt, exchange.decision, exchange.name = (
+                "no-extension",
+                "unlisted",
+                pressed,
+            )
         return self._offer(names)

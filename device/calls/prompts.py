@@ -12,6 +12,7 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.mixdown import resampled
 from earmark.models.errors import QueryError
 from earmark.models.text import japanese
+from earmark.models.text.departments import with_initials_spelt
 from earmark.search.routing.people.names import Name
 
 PHONE_RATE = 8000
@@ -29,7 +30,7 @@ TEXTS = {
         "その おなまえが みつかりません。もういちど どうぞ。うけつけわ ゼロです。",
     ),
     "no-extension": (
-        "Sorry, I cannot find that extension. Key it again, say the name, or say operator.",
+        "Sorry, I cannot find that extension. Try it again, say the name, or say operator.",
         "その ないせんが みつかりません。もういちど どうぞ。うけつけわ ゼロです。",
     ),
     "stopped": (
@@ -51,6 +52,9 @@ TEXTS = {
         "ほかの かたわ、いいえ と いうか、こめじるしを おしてください。",
     ),
 }
+_DIGITS = dict(
+    zip("0123456789", "ぜろ いち にー さん よん ごー ろく なな はち きゅう".split(), strict=True)
+)
 # The synthesiser is given Japanese as it sounds. This is how it is written.
 _WRITTEN_JAPANESE = {
     "greeting": "はい。どなたにおつなぎしましょうか。",
@@ -67,25 +71,34 @@ _WRITTEN_JAPANESE = {
 }
 
 
-def written(kind: str, names: Sequence[Name], language: str) -> str:
+def _extension(name: Name, language: str, *, aloud: bool = False) -> str:
+    digits = name.person.extension
+    if language != "ja":
+        return f"extension {' '.join(digits) if aloud else digits}"
+    return (
+        f"ないせん {' '.join(_DIGITS.get(each, each) for each in digits)}"
+        if aloud
+        else f"内線{digits}"
+    )
+
+
+def written(kind: str, names: Sequence[Name], language: str, numbered: bool = False) -> str:
     """Return the words of a prompt. `kind` is a key of `TEXTS`, or `choice` for an offer."""
 
-    def words(stem: str, name: str = "") -> str:
+    def words(stem: str, name: Name | None = None) -> str:
+        parts = [name.person.name, name.person.department * (kind == "choice")] if name else []
+        parts += [_extension(name, language)] if name and numbered else []
         if language == "ja":
-            return name + _WRITTEN_JAPANESE[stem]
-        return (
-            f"{TEXTS[stem][0]} {name}{'?' if stem == 'confirm' else '.'}"
-            if name
-            else TEXTS[stem][0]
-        )
+            return "、".join(filter(None, parts)) + _WRITTEN_JAPANESE[stem]
+        who = f" {', '.join(filter(None, parts))}{'?' if stem == 'confirm' else '.'}"
+        return TEXTS[stem][0] + who * bool(name)
 
     if kind == "choice":
-        people = (", ".join(filter(None, (n.person.name, n.person.department))) for n in names)
-        parts = [*(words(f"press-{n}", each) for n, each in enumerate(people, 1)), words("neither")]
+        parts = [*(words(f"press-{n}", each) for n, each in enumerate(names, 1)), words("neither")]
     elif kind == "yes-or-no":
-        parts = [words(kind), words("confirm", names[0].person.name)]
+        parts = [words(kind), words("confirm", names[0])]
     else:
-        parts = [words(kind, names[0].person.name if names else "")]
+        parts = [words(kind, *names[:1])]
     return ("" if language == "ja" else " ").join(parts)
 
 
@@ -101,7 +114,11 @@ def _synthesised(text: str, language: str) -> bytes:
 
 def _speakable(text: str, language: str) -> str:
     try:
-        return "".join(japanese.kana_words(text)) if japanese.is_japanese(text) else text
+        return (
+            "".join(japanese.kana_words(text))
+            if japanese.is_japanese(text)
+            else with_initials_spelt(text)
+        )
     except QueryError:
         return "" if language == "ja" else text
 
@@ -122,28 +139,33 @@ class Prompts:
         """Return the prompt with this key of `TEXTS`, as 8 kHz PCM."""
         return self._sound(stem, TEXTS[stem][self._language == "ja"], self._language)
 
-    def _with_name(self, stem: str, name: Name, department: str = "", end: str = "") -> bytes:
+    def number(self, name: Name) -> bytes:
+        """Return a person's extension, digit by digit."""
+        text = _extension(name, self._language, aloud=True)
+        return self._sound(f"number-{name.person.extension}", text, self._language)
+
+    def _with_name(
+        self, stem: str, name: Name, numbered: bool, department: str = "", end: str = ""
+    ) -> bytes:
         text = (
             f"{name.spoken}, {_speakable(department, name.language)}" if department else name.spoken
         )
-        parts = [
-            self.fixed(stem),
-            self._sound(f"name-{name.person.extension}", text + end, name.language),
-        ]
+        who = self._sound(f"name-{name.person.extension}", text + end, name.language)
+        parts = [self.fixed(stem), who + self.number(name) if numbered else who]
         return b"".join(parts[:: -1 if self._language == "ja" else 1])
 
-    def transfer(self, name: Name) -> bytes:
-        """Return the announcement that a call is being put through to this person."""
-        return self._with_name("transfer", name)
+    def transfer(self, name: Name, numbered: bool = False) -> bytes:
+        """Return the announcement that a call is being put through. `numbered` adds the number."""
+        return self._with_name("transfer", name, numbered)
 
-    def confirmation(self, name: Name) -> bytes:
+    def confirmation(self, name: Name, numbered: bool = False) -> bytes:
         """Return the question whether this person is wanted."""
-        return self._with_name("confirm", name, end="?" if self._language == "en" else "")
+        return self._with_name("confirm", name, numbered, end="?" if self._language == "en" else "")
 
-    def choice(self, names: Sequence[Name]) -> bytes:
+    def choice(self, names: Sequence[Name], numbered: bool = False) -> bytes:
         """Return the offer of a key for each of these people, and one for none of them."""
         offers = (
-            self._with_name(f"press-{number}", name, name.person.department)
+            self._with_name(f"press-{number}", name, numbered, name.person.department)
             for number, name in enumerate(names, 1)
         )
         return b"".join([*offers, self.fixed("neither")])

@@ -19,6 +19,9 @@ class Exchange:
     text: str | None  # its words
     keys: str = ""
     heard: str | None = None  # as phones
+    words: str | None = None  # Whisper's text if it was asked, and else the router's rough one
+    name: str | None = None  # what was asked for, as if it were not in the directory
+    name_sounds: str | None = None
     candidates: list[tuple[Name, float]] = field(default_factory=list)
     decision: str = "silence"
     work_seconds: float | None = None  # from the end of the caller's turn to the decision

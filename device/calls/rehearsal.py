@@ -6,22 +6,27 @@ import time
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any, cast
 
 import av
 import numpy as np
 
-from earmark.device.calls.hearing import Hearing
-from earmark.device.calls.line import POLL_SECONDS, Line
+from earmark.device.calls.dialogue import Dialogue
+from earmark.device.calls.hearing import Hearing, working
+from earmark.device.calls.line import POLL_SECONDS, HungUpError, Line
 from earmark.device.calls.prompts import PHONE_RATE, Prompts
+from earmark.device.calls.record import Outcome, call_json
 from earmark.device.media import cards
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.mixdown import mono_frame, resampled
+from earmark.search.routing.opinion import frames_of
 from earmark.search.routing.people.names import Name
 from earmark.search.routing.router import Router
 from earmark.search.routing.turn import Turn
 
-_PHONE_SECONDS = 0.08  # at a usual pace
+_PHONE_SECONDS = 0.065  # at a usual pace
 
 
 def keys_in(text: str) -> str:
@@ -38,21 +43,28 @@ class SilentPrompts(Prompts):
 
 
 class TypedHearing(Hearing):
-    """Takes a turn from the text that a `TypedLine` has left here."""
+    """Takes a turn from the text that a `TypedLine` has left here, or else from the samples."""
 
     text = ""
 
     def turn(self, samples: Floats, offered: Sequence[Name]) -> Turn | None:
-        """Return what the text says."""
-        return self.router.read(self.text, offered)
+        """Return what the turn says."""
+        if not self.text:
+            return super().turn(samples, offered)
+        with working:
+            turn = self.router.read(self.text, offered)
+        return turn and replace(turn, text=self.text)
 
 
 class TypedLine:
-    """In place of a `Line`. `reply` is asked once after each prompt, and "" is silence."""
+    """In place of a `Line`. `reply` is asked once after each prompt, for text, keys or samples.
+
+    Empty text is silence.
+    """
 
     was_interrupted = False
 
-    def __init__(self, router: Router, reply: Callable[[], str]) -> None:
+    def __init__(self, router: Router, reply: Callable[[], str | Floats]) -> None:
         self.hearing, self._reply = TypedHearing(router), reply
         self._keys, self._is_asked = list[str](), False
 
@@ -61,20 +73,43 @@ class TypedLine:
         self._is_asked = True
 
     def turn(self, *_: object) -> Floats | str | None:
-        """Return a key, or silence as long as the text would take to say. Raises `QueryError`."""
+        """Return a key or samples, which for text are silent. Raises `QueryError`."""
         is_asked, self._is_asked = self._is_asked and not self._keys, False
-        text = self._reply().strip() if is_asked else ""
-        self._keys += keys_in(text)
-        if self._keys or not text:
+        reply, self.hearing.text = self._reply() if is_asked else "", ""
+        if not isinstance(reply, str):
+            return reply
+        self._keys += keys_in(reply)
+        if self._keys or not reply.strip():
             return self.key()
-        self.hearing.text, turn = text, self.hearing.router.read(text)
-        return np.zeros(
-            int(len(turn.heard if turn else "") * _PHONE_SECONDS * SAMPLE_RATE), np.float32
-        )
+        self.hearing.text = reply.strip()
+        frames = frames_of(reply, self.hearing.router.language, is_typed=True)
+        return np.zeros(int(np.count_nonzero(frames) * _PHONE_SECONDS * SAMPLE_RATE), np.float32)
 
     def key(self, *_: object) -> str | None:
         """Return the next of the keys that were typed."""
         return self._keys.pop(0) if self._keys else None
+
+
+def rehearsed(router: Router, turns: Sequence[str | Floats], operator: str) -> dict[str, Any]:
+    """Return the record of a call with these turns. `is_over` is false if it awaits another."""
+    left, outcome, is_over = list(turns), Outcome(), True
+
+    def reply() -> str | Floats:
+        if not left:
+            raise HungUpError
+        return left.pop(0)
+
+    line, prompts = TypedLine(router, reply), SilentPrompts(router.language, None)
+    try:
+        Dialogue(cast(Line, line), line.hearing, prompts, outcome, operator).run()
+    except HungUpError:
+        is_over = False
+    return call_json(outcome, operator) | {"is_over": is_over}
+
+
+def through_the_band(samples: Floats) -> Floats:
+    """Return 16 kHz audio without what a telephone would not carry."""
+    return resampled(resampled(samples, SAMPLE_RATE, PHONE_RATE), PHONE_RATE, SAMPLE_RATE)
 
 
 class CardLine(Line, AbstractContextManager["CardLine"]):

@@ -9,7 +9,7 @@ from earmark.device.worker import Worker, explained, log
 from earmark.dsp.arrays import SAMPLE_RATE, Floats
 from earmark.dsp.decode import read_file
 from earmark.dsp.errors import EarmarkError
-from earmark.search.routing.opinion import frames_of
+from earmark.search.routing.opinion import Opinion, opinion_of
 
 # For a turn of usual length. Work starts before a turn is taken to have ended.
 QUICK_ENOUGH_SECONDS = 0.9
@@ -17,17 +17,15 @@ _PROBE_SECONDS, _ANSWER_SECONDS = 4, 20
 _LOADING_SECONDS = 6 * 3600  # The first start has to fetch the model.
 _NICENESS = 5
 
-Opinion = Future[list[int]]  # the frames of Whisper's text
 
-
-def _frames(model: str, samples: Floats, language: str, hint: str) -> list[int]:
-    return frames_of(loaded(model).hinted_text(samples, language, hint), language)
+def _opinion(model: str, samples: Floats, language: str, hint: str) -> Opinion:
+    return opinion_of(loaded(model).hinted_text(samples, language, hint), language)
 
 
 def _seconds_a_turn(model: str) -> float:
     """By the processor's time, so that a busy moment at the start doesn't count."""
     probe = read_file(BULLETIN)[: _PROBE_SECONDS * SAMPLE_RATE]
-    _frames(model, probe, "en", "")
+    _opinion(model, probe, "en", "")
     began = time.process_time()
     loaded(model).hinted_text(probe, "en", "")
     return time.process_time() - began
@@ -40,15 +38,15 @@ class SecondOpinion:
         self._model, self._quick_enough_seconds = model, quick_enough_seconds
         self.service = WhisperService(stays_loaded=True, niceness=_NICENESS)
         self._loaded_in: int | None = None  # the id of the process that has the model
-        self._last: Opinion | None = None
+        self._last: Future[Opinion] | None = None
 
-    def ask(self, samples: Floats, language: str, hint: str) -> Opinion | None:
+    def ask(self, samples: Floats, language: str, hint: str) -> Future[Opinion] | None:
         """Return None if Whisper isn't loaded, or is busy with another turn."""
         is_loaded = self._loaded_in and self._loaded_in == self.service.child.pid
         if not is_loaded or (self._last and not self._last.done()):
             return None
         order = self._model, samples, language, hint
-        self._last = self.service.submit(_frames, *order, seconds=_ANSWER_SECONDS)
+        self._last = self.service.submit(_opinion, *order, seconds=_ANSWER_SECONDS)
         return self._last
 
     def step(self, worker: Worker) -> float | None:

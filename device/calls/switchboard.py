@@ -1,6 +1,5 @@
 """What all calls share: the last valid directory, the log, and the fallback to the operator."""
 
-import json
 import threading
 import time
 import uuid
@@ -18,14 +17,13 @@ from earmark.device.settings import Calls
 from earmark.device.shapes import iso_time
 from earmark.device.worker import Trouble, explained, log
 from earmark.dsp.errors import EarmarkError
+from earmark.search.calls_log import CallsLog
 from earmark.search.export.clips import write_sound
 from earmark.search.files import file_state
 from earmark.search.routing.learning import Lessons, way_of_saying
 from earmark.search.routing.router import Router
 from earmark.search.textfile import MAX_BYTES
 
-CALLS_NAME = "calls"
-_MAX_LOG_BYTES = 10_000_000
 _KEPT_CALLS = 1000
 
 
@@ -39,10 +37,13 @@ def prompts_for(router: Router, calls: Calls) -> Prompts:
     return Prompts(router.language, Path(calls.prompts).expanduser() if calls.prompts else None)
 
 
-def teach(router: Router, lessons: Lessons) -> None:
-    """Have a router use what was learnt. A damaged file gets a warning, and is done without."""
+def teach(router: Router, lessons: Lessons, calls: Calls) -> None:
+    """Have a router use what it was taught, and with `learn` what it has learnt by itself.
+
+    A damaged file gets a warning, and is done without.
+    """
     try:
-        router.teach(lessons.all())
+        router.teach([each for each in lessons.all() if each.taught or calls.learn])
     except EarmarkError as error:
         log.warning("calls: %s", error)
         router.teach([])
@@ -55,8 +56,9 @@ class Switchboard:
         self, calls: Calls, library_folder: Path, whisper: SecondOpinion | None = None
     ) -> None:
         self._whisper = whisper
-        self.calls, self._folder = calls, library_folder / CALLS_NAME
-        self._router: Router | None = None
+        self.calls, self._log = calls, CallsLog(library_folder)
+        self._folder = self._log.folder
+        self.router: Router | None = None
         self._content: bytes | None = None
         self._lessons = Lessons(self._folder)
         self._taught: tuple[Router, object] | None = None  # with the state of the lessons' file
@@ -66,15 +68,15 @@ class Switchboard:
     @property
     def is_read(self) -> bool:
         """Whether the directory has been read, or has been found wanting."""
-        return bool(self._router or self.trouble.problem)
+        return bool(self.router or self.trouble.problem)
 
     def refresh(self) -> None:
         """Read the directory and what was learnt, if they have changed."""
         self._read_directory()
-        router, state = self._router, file_state(self._lessons.path)
-        if self.calls.learn and router and self._taught != (router, state):
+        router, state = self.router, file_state(self._lessons.path)
+        if router and self._taught != (router, state):
             self._taught = router, state
-            teach(router, self._lessons)
+            teach(router, self._lessons, self.calls)
 
     def _read_directory(self) -> None:
         """A copy of the last good one outlives a restart."""
@@ -86,15 +88,15 @@ class Switchboard:
             if content == self._content:
                 return
             self._content = content
-            self._router = router_for(path, self.calls)
+            self.router = router_for(path, self.calls)
             self.trouble.note(None)
         except (EarmarkError, OSError) as error:
             self._content = None if isinstance(error, OSError) else self._content
-            if self._router is None:
+            if self.router is None:
                 with suppress(EarmarkError):
-                    self._router = router_for(copy, self.calls)
+                    self.router = router_for(copy, self.calls)
             fallback = (
-                "the last good one stays in use" if self._router else "all calls go to the operator"
+                "the last good one stays in use" if self.router else "all calls go to the operator"
             )
             self.trouble.note(f"{explained(error).partition(chr(10))[0]}; {fallback}")
             return
@@ -108,7 +110,7 @@ class Switchboard:
 
     def answer(self, line: Line, call_id: str) -> str:
         """Hold the dialogue and return the extension. Whatever goes wrong, it is the operator's."""
-        outcome, router = Outcome(), self._router
+        outcome, router = Outcome(), self.router
         try:
             if router is None:
                 raise EarmarkError("there is no directory")
@@ -156,8 +158,4 @@ class Switchboard:
                 :-_KEPT_CALLS
             ]:
                 old.unlink()
-        path = self._folder / "log.jsonl"
-        if path.exists() and path.stat().st_size > _MAX_LOG_BYTES:
-            path.replace(path.with_name("log.1.jsonl"))
-        with path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(entry, ensure_ascii=False) + "\n")
+        self._log.add(entry)

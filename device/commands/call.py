@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, cast
 
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
+from earmark.device.commands.call_history import turn_lines
 from earmark.device.commands.calls import add_directory_options, router_of
 from earmark.device.console import print_json, printable, say
 from earmark.device.settings import load_settings
@@ -60,10 +61,8 @@ def _press_typed_keys(press: Callable[[str], None]) -> None:
 
 
 def _show(record: dict[str, Any]) -> None:
-    for turn in (turn for turn in record["turns"] if turn["heard"] is not None or turn["keys"]):
-        people = ", ".join(f"{each['name']} {each['score']:.0%}" for each in turn["candidates"])
-        given = turn["keys"] or f"/{turn['heard']}/"
-        say(f"  {given}: {turn['decision']}" + f" ({people})" * bool(people))
+    for line in turn_lines(record):
+        say(line)
     print(
         printable(
             f"{record['extension']}  {record['callee'] or 'the operator'}  ({record['reason']})"
@@ -90,7 +89,6 @@ def call(args: argparse.Namespace) -> int:
             threading.Thread(target=_press_typed_keys, args=[card.press], daemon=True).start()
             parts = cast(Line, card), Hearing(router), prompts_for(router, settings.calls)
         else:
-            router.gate = "off"
             if not args.say:
                 say("Type words or keys. An empty line is silence, and Ctrl-D hangs up.")
             typed = TypedLine(router, lambda: _scripted(script) if args.say else _typed(router))

@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
@@ -16,7 +17,8 @@ from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.console import print_json, printable, say
 from earmark.device.settings import Calls, Settings, load_settings
 from earmark.search import EarmarkError
-from earmark.search.handle import resolved_folder
+from earmark.search.calls_log import CALLS_NAME
+from earmark.search.handle import LibraryHandle, resolved_folder
 from earmark.search.types import LANGUAGES
 
 if TYPE_CHECKING:
@@ -75,13 +77,12 @@ def _with_flags(calls: Calls, args: argparse.Namespace) -> Calls:
 
 def router_of(args: argparse.Namespace, settings: Settings) -> "Router":
     """Return the router that the options and the settings call for, with what it has learnt."""
-    from earmark.device.calls.switchboard import CALLS_NAME, router_for, teach
+    from earmark.device.calls.switchboard import router_for, teach
     from earmark.search.routing.learning import Lessons
 
     calls = _with_flags(settings.calls, args)
     router = router_for(Path(calls.directory or "").expanduser(), calls)
-    if calls.learn:
-        teach(router, Lessons(resolved_folder(args.library) / CALLS_NAME))
+    teach(router, Lessons(resolved_folder(args.library) / CALLS_NAME), calls)
     return router
 
 
@@ -132,6 +133,23 @@ def _free_line(most_calls: int) -> Iterator[bool]:
         yield True
 
 
+def _store_later(folder: Path, keep_days: float) -> None:
+    """Asterisk holds the call until this process ends, so one that outlives it waits for SQLite."""
+    from earmark.device.clock import is_synchronised
+
+    if os.fork():
+        return
+    try:
+        os.setsid()
+        for descriptor in range(_EAGI_AUDIO + 1):
+            os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+        with LibraryHandle(folder) as library:
+            library.calls.take_in()
+            library.calls.expire(keep_days if is_synchronised() else 0, time.time())
+    finally:
+        os._exit(OK)  # What fails here is still in the log, and `earmark calls` reports why.
+
+
 def eagi(args: argparse.Namespace) -> int:
     """Answer one call as Asterisk's EAGI script. Return the exit status."""
     # Checked before anything else is opened, which could be given that number.
@@ -170,12 +188,12 @@ def eagi(args: argparse.Namespace) -> int:
             line.end_command()
         agi.set_extension(extension)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    _store_later(resolved_folder(args.library), calls.keep_days)
     return OK
 
 
 def learnt(args: argparse.Namespace) -> int:
     """Print the pronunciations that calls have taught, or forget some. Return the exit status."""
-    from earmark.device.calls.switchboard import CALLS_NAME
     from earmark.search.routing.learning import Lessons
 
     lessons = Lessons(resolved_folder(args.library) / CALLS_NAME)
@@ -190,7 +208,7 @@ def learnt(args: argparse.Namespace) -> int:
         if args.json:
             print_json(asdict(each))
         else:
-            who = f"{each.extension}  {each.name} ({each.form})"
+            who = f"{each.extension}  {each.name} ({'taught' if each.taught else each.form})"
             print(printable(f"{each.id:>4}  {each.at[:10]}  {who}: {each.sounds}"))
     return OK if found else NOT_FOUND
 

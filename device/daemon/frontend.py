@@ -23,6 +23,7 @@ from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.dictation import Dictate
+from earmark.search.routing.router import Router
 
 # A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
 _HELD_SECONDS = 0.4
@@ -40,6 +41,7 @@ class Frontend(Part):
         current: Callable[[], Settings],
         health: Callable[[], Report],
         dictate: Dictate | None = None,
+        router: Callable[[], Router | None] = lambda: None,
     ) -> None:
         super().__init__()
         settings = current()
@@ -48,7 +50,7 @@ class Frontend(Part):
             own := library(), settings.language, settings.player.before_seconds, time.monotonic
         )
         self._api = Api(
-            self.controller, partial(library, is_patient=True), health, current, dictate
+            self.controller, partial(library, is_patient=True), health, current, dictate, router
         )
         self._keys, self._talk_since = key_map(remote.keys), 0.0
         self._server: Server | None = None

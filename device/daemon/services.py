@@ -7,6 +7,7 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from earmark.device.calls.attendant import Attendant
+from earmark.device.calls.history import CallKeeper
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.daemon.indexing import Indexing
 from earmark.device.daemon.library_guard import LibraryGuard
@@ -23,7 +24,9 @@ from earmark.device.whisper_service import WhisperService
 from earmark.device.worker import Worker
 from earmark.dsp.arrays import Floats
 from earmark.models.words.whisper_files import DEFAULT_SIZE
+from earmark.search.calls_log import CallsLog
 from earmark.search.query.dictation import Dictation
+from earmark.search.routing.router import Router
 
 
 class Services:
@@ -127,8 +130,17 @@ class Services:
         yield (
             "frontend",
             shown,
-            partial(Frontend, library, lambda: self.orders.settings, self._health, self._dictate),
+            partial(
+                Frontend,
+                library,
+                lambda: self.orders.settings,
+                self._health,
+                self._dictate,
+                self._router,
+            ),
         )
+        if calls.directory or CallsLog(writer.disk.library_folder).state:
+            yield "call history", calls.keep_days, partial(self._call_keeper, calls.keep_days)
         for channel in settings.channels:
             if channel.is_folder and not channel.paused:
                 yield f"folder {channel.name}", channel, partial(self._folder_watcher, channel)
@@ -147,6 +159,13 @@ class Services:
 
     def _orders(self) -> Orders:
         return self.orders
+
+    def _router(self) -> Router | None:
+        part = self.parts.get("calls")
+        return part.switchboard.router if isinstance(part, Attendant) else None
+
+    def _call_keeper(self, keep_days: float) -> Part:
+        return CallKeeper(self._guard.open(), keep_days, lambda: self._writer.trusted.time)
 
     def _dictate(self, samples: Floats, language: str) -> Dictation | None:
         words = self.orders.settings.words

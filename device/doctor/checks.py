@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from earmark.device.calls.prompts import TEXTS
+from earmark.device.calls.review import weak_spots
 from earmark.device.calls.switchboard import prompts_for, router_for
 from earmark.device.console import time_of_day
 from earmark.device.daemon.control import ask_health
@@ -36,6 +37,8 @@ from earmark.search.files import file_state
 from earmark.search.handle import resolved_folder
 from earmark.search.naming import counted
 from earmark.search.query.watched_terms import WATCHED_NAME
+
+_WEAK_SPOTS_SHOWN = 10
 
 
 def check_model() -> str:
@@ -132,7 +135,8 @@ def check_calls(calls: Calls) -> str:
     prompts.transfer(router.names[0])
     found = f"{len(router.names):,} people in the directory, and the prompts can be played"
     skipped = router.skipped_rows and f"{counted(router.skipped_rows, 'row')} of it can't be used"
-    return "\nwarning: ".join(filter(None, [found, skipped or None, calls.exposure]))
+    warned = "\nwarning: ".join(filter(None, [found, skipped or None, calls.exposure]))
+    return "\n".join([warned, *weak_spots(router, _WEAK_SPOTS_SHOWN)])
 
 
 def check_guide(settings: Settings) -> str:

@@ -11,16 +11,18 @@ from earmark.device.remote.controller import Controller
 from earmark.device.settings import Settings
 from earmark.device.web.downloads import Downloads
 from earmark.device.web.stills import Stills
+from earmark.dsp.arrays import Floats
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.by_example import SpokenQuery
 from earmark.search.query.dictation import Dictate
+from earmark.search.routing.router import Router
 
 # Requests of one kind take turns, which bounds their memory. No kind waits for another.
 Work = Literal["reading", "searching", "playing", "changing"]
 
 
 class Api:
-    """`library` opens a connection, and `settings` returns those in use."""
+    """`library` opens a connection, and `settings` returns those in use.."""
 
     def __init__(
         self,
@@ -29,8 +31,10 @@ class Api:
         health: Callable[[], Report],
         settings: Callable[[], Settings],
         dictate: Dictate | None = None,
+        router: Callable[[], Router | None] = lambda: None,
     ) -> None:
-        self.dictate = dictate
+        self.dictate, self.router = dictate, router
+        self.spoken_turns: OrderedDict[str, Floats] = OrderedDict()  # the latest, of test calls
         self.controller, self.health, self.settings = controller, health, settings
         self.stills, self.downloads = Stills(), Downloads()
         self.pictures, self.trying = Downloads(), threading.Lock()  # `trying` is held for a source

@@ -33,6 +33,7 @@ _HEARTBEAT_SECONDS = 2
 _ROUTE_MODULES = (
     "search",
     "programme",
+    "call",
     "media",
     "clip",
     "keep",

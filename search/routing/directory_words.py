@@ -12,9 +12,11 @@ import numpy as np
 from earmark.dsp.arrays import Bools, Floats, Ints
 from earmark.models.errors import QueryError
 from earmark.models.phones import BOUNDARY, Phones
+from earmark.models.text.departments import other_names, short_name, with_initials_spelt
 from earmark.models.text.phrases import DEPARTMENT_LINKS, Role
 from earmark.models.text.variants import Variant
 from earmark.search.query.text import parse_query
+from earmark.search.routing.extensions import Extensions
 from earmark.search.routing.people.names import Name
 from earmark.search.routing.posteriors import TurnScores
 from earmark.search.routing.spotting import Arcs, WordTree, table_of
@@ -22,10 +24,10 @@ from earmark.search.routing.vocabulary import vocabulary
 
 _SHORTLIST_LENGTH = 24
 _NAMESAKE_PARTS, _MAX_NAMESAKES = 3, 40
-_WITH_DEPARTMENT_COST = 2.0
+_WITH_DEPARTMENT_COST, _OTHER_NAME_COST = 2.0, 0.5
 # Where "Sales" has a row, it is seldom short for "Sales Support".
 _TAKEN_WORD_COST = 3.0
-_MAX_DEPARTMENTS = 200
+_MAX_DEPARTMENTS, _LINKED_WAYS = 200, 4
 # A small office's names get no more benefit of the doubt than this many people's would.
 _MIN_PEOPLE = 30
 
@@ -38,6 +40,7 @@ class EntryKind(IntEnum):
     GIVEN = 2
     DEPARTMENT = 3
     LINKED_DEPARTMENT = 4  # as it stands beside a name: "in Sales"
+    EXTENSION = 5  # No entry is one, but a person may be asked for by it.
 
 
 class DirectoryEntry(NamedTuple):
@@ -76,14 +79,19 @@ class _EntryTree:
         return Matches(arcs, self._kinds[words], self._tree.lengths[words], costs)
 
 
-def _department_sounds(department: str) -> Sequence[Variant]:
-    with suppress(QueryError):
-        # Nobody need say the "department" of "Sales Department".
-        short = department.lower().removesuffix(" department").removesuffix(" team")
-        short = short.rstrip("部課係") if len(short) > 2 else short
-        texts = dict.fromkeys([department, department[: len(short)]])
-        return [sound for text in texts for sound in parse_query(text).variants[:2]]
-    return ()
+def _department_sounds(department: str, taken: Collection[str]) -> list[Variant]:
+    """Its other names count too, unless they are `taken` by another department or by a row."""
+    usual, *others = other_names(department)
+    texts = {usual: 0.0} | {
+        name: _OTHER_NAME_COST for name in others if name.casefold() not in taken
+    }
+    texts |= {department: 0.0} if short_name(department) != department else {}
+    sounds = list[Variant]()
+    for text, extra in texts.items():
+        with suppress(QueryError):
+            variants = parse_query(with_initials_spelt(text)).variants[:2]
+            sounds += [(phones, cost + extra) for phones, cost in variants]
+    return sounds
 
 
 class DirectoryWords:
@@ -101,6 +109,9 @@ class DirectoryWords:
             if name.person.department.casefold() not in rows:
                 members[name.person.department.casefold()].append(name)
         self.departments = list(members.values())[:_MAX_DEPARTMENTS]
+        self._taken = {short_name(each).casefold() for each in (*rows, *members)}
+        self.extensions = Extensions(name.person.extension for name in names)
+        self.holders = {name.person.extension: n for n, name in reversed(list(enumerate(names)))}
         self._linked: dict[str, list[Phones]] = {}
         entries = list(learnt)
         for number, name in enumerate(names):
@@ -120,6 +131,12 @@ class DirectoryWords:
             entries += self._department_entries(number, first.person.department)
         parts = [entry.phones for entry in entries if entry.kind <= EntryKind.GIVEN]
         wholes = [entry.phones for entry in entries if entry.kind == EntryKind.FULL]
+        # These stay a sign of a stranger too, so they are not among the parts.
+        entries += [
+            DirectoryEntry(*each, EntryKind.GIVEN, number)
+            for number, name in enumerate(names)
+            for each in name.nicknames
+        ]
         self._entries = _EntryTree(self._yielding_to(set(wholes), entries), language)
         known = vocabulary(language)
         self.listed_words = known.among(parts)
@@ -141,13 +158,25 @@ class DirectoryWords:
             yield entry._replace(cost=entry.cost + extra)
 
     def _department_entries(self, number: int, department: str) -> list[DirectoryEntry]:
-        sounds, language = _department_sounds(department), self.language
+        sounds, language = _department_sounds(department, self._taken), self.language
         links = [parse_query(link).variants[0][0] for link in DEPARTMENT_LINKS[language]]
-        linked = [self._joined(link, phones) for link in links for phones, _ in sounds]
+        linked = [
+            self._joined(link, phones) for link in links for phones, _ in sounds[:_LINKED_WAYS]
+        ]
         self._linked[department.casefold()] = linked
         return [DirectoryEntry(*sound, EntryKind.DEPARTMENT, number) for sound in sounds] + [
             DirectoryEntry(phones, 0.0, EntryKind.LINKED_DEPARTMENT, number) for phones in linked
         ]
+
+    def spelling(self, owner: int, kind: int) -> str:
+        """Return a department's name, or a person's in one of its forms, or their extension."""
+        if kind == EntryKind.DEPARTMENT:
+            return self.departments[owner][0].person.department
+        if kind == EntryKind.EXTENSION:
+            return self._names[owner].person.extension
+        words = self._names[owner].spoken.split()
+        is_first = (kind == EntryKind.GIVEN) == (self._names[owner].language == "en")
+        return " ".join(words) if kind == EntryKind.FULL else words[0 if is_first else -1]
 
     def _joined(self, name: Phones, department: Phones) -> Phones:
         return department + name if self.language == "ja" else (*name, BOUNDARY, *department)

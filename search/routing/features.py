@@ -4,14 +4,19 @@ from math import log
 
 from earmark.search.routing.directory_words import EntryKind
 from earmark.search.routing.profile import NameProfile
-from earmark.search.routing.turn import Mention, Turn
+from earmark.search.routing.turn import USUAL_PHONES, Mention, Turn
 
 # In the order of `features_of`. The last three come from pitch.
 FEATURES = (
     "constant", "evidence", "phones", "cost a phone", "doubt", "full name", "given name",
+    "department", "extension", "an extension's evidence",
+    "behind other names", "behind other names in a small office", "misfit in a small office",
     "outside the last peak's window", "inside the first peak's window", "peaks for a second name",
 )  # fmt: skip
 PITCH_FEATURES = 3
+_BY_CHANCE, _FAR_BEHIND = 2.5, 15  # in nats
+# With fewer people each is likelier, which must not make a near name sure.
+_USUAL_PEOPLE = 200
 
 
 def features_of(
@@ -19,15 +24,23 @@ def features_of(
 ) -> list[float]:
     """Return a mention's `FEATURES`."""
     peaks = turn.peaks
+    behind = min(max(-mention.lead - _BY_CHANCE, 0), _FAR_BEHIND)
+    smallness = log(max(_USUAL_PEOPLE * turn.share, 1))
     at_first = len(peaks) > 1 and not caller.seconds_outside(peaks, *mention.seconds)
     return [
         1.0,
         mention.evidence,
-        log(mention.phones / 8),
+        log(mention.phones / USUAL_PHONES),
         mention.cost / mention.phones,
         turn.doubt,
         mention.form == EntryKind.FULL,
         mention.form == EntryKind.GIVEN,
+        mention.form == EntryKind.DEPARTMENT,
+        mention.form == EntryKind.EXTENSION,
+        (mention.form == EntryKind.EXTENSION) * mention.evidence,
+        behind,
+        behind * smallness,
+        min(max(mention.cost - _BY_CHANCE, 0), 3 * behind, _FAR_BEHIND) * smallness,
         min(callee.seconds_outside(peaks, *mention.seconds), 2),
         at_first,
         at_first and len(peaks) > 2,

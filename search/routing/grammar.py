@@ -19,6 +19,8 @@ from earmark.search.routing.posteriors import TurnScores
 FORMS = ("full", "surname", "given")  # of a name, in the order of `EntryKind`
 ANSWERS = (Role.YES, Role.NO, Role.FIRST, Role.SECOND, Role.THIRD)
 _SELDOM = 0.02
+# A number amid other words is an invoice's or an address's, unless a phrase marks it.
+_BARE_NUMBER = 1e-4
 _NAME_PHONES = 3, 10  # the length of a name that is on no list
 
 
@@ -39,6 +41,9 @@ class Priors:
     unlisted: float
     shared_part: float  # of a stranger's name, with someone in the directory
     nobody: float
+    number: float  # an extension, in place of a name
+    bare_number: float  # one with no word such as "extension" before it
+    unlisted_number: float
 
 
 class Context(NamedTuple):
@@ -91,6 +96,8 @@ class Parse:
         asks = words[Role.BEFORE_CALLEE] + starts @ words[Role.OPENS_REQUEST]
         self._before_callee = starts + replies + cue * asks
         self._after_callee = np.diag(self._closing) + cue * (words[Role.AFTER_CALLEE] + suffix)
+        self._before_number = self._before_callee - np.diag(self._opening - pause - _BARE_NUMBER)
+        self._after_number = self._after_callee - np.diag(self._closing - pause - _BARE_NUMBER)
         before, after = cue * words[Role.BEFORE_CALLER], cue * words[Role.AFTER_CALLER]
         # A caller's name has a phrase before it or after it. If it has none that is known, the
         # caller goes on to say something more.
@@ -157,6 +164,10 @@ class Parse:
     def callee_context(self) -> Context:
         """Return what the rest of the turn weighs, around a name that is asked for."""
         return self._context(self._up_to_callee, self._past_callee)
+
+    def number_context(self) -> tuple[Floats, Floats]:
+        """Return the same before and after a number that is asked for."""
+        return self._forward @ self._before_number, self._after_number @ self._backward
 
     def caller_contexts(self) -> list[Context]:
         """Return the same around a caller's own name. Added up, they give its probability."""

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from earmark.dsp.errors import EarmarkError
@@ -16,8 +16,8 @@ from earmark.search.routing.turn import Turn
 from earmark.search.textfile import listed_lines, read_text
 
 FILE_NAME = "learnt.jsonl"
-MAX_A_PERSON, MAX_LESSONS = 3, 2000
-_MIN_PHONES, _MAX_PHONES = 4, 30
+MAX_A_PERSON, MAX_LESSONS, MAX_TAUGHT = 3, 2000, 1000
+_MIN_PHONES, _MIN_TAUGHT_PHONES, _MAX_PHONES = 4, 3, 30
 # What was heard may differ from the written name in this share of its sounds.
 _MAX_DISTANCE = 0.6
 _COST = 1.0
@@ -33,6 +33,7 @@ class Lesson:
     form: str  # full, surname or given
     sounds: str
     at: str
+    taught: bool = False  # from a call's record; it need not be like the name
 
     @property
     def is_valid(self) -> bool:
@@ -41,7 +42,8 @@ class Lesson:
         if not (isinstance(self.id, int) and all(isinstance(text, str) for text in texts)):
             return False
         sounds = self.sounds.split()
-        is_said = _MIN_PHONES <= len(sounds) <= _MAX_PHONES and set(sounds) <= set(PHONES[2:])
+        fewest = _MIN_TAUGHT_PHONES if self.taught else _MIN_PHONES
+        is_said = fewest <= len(sounds) <= _MAX_PHONES and set(sounds) <= set(PHONES[2:])
         return is_said and self.form in FORMS
 
 
@@ -86,7 +88,15 @@ def entries_of(lessons: Sequence[Lesson], names: Sequence[Name]) -> Iterator[Dir
     for lesson in lessons:
         if (number := numbers.get((lesson.name, lesson.extension))) is not None:
             kind = EntryKind(FORMS.index(lesson.form))
-            yield DirectoryEntry(tuple(lesson.sounds.split()), _COST, kind, number)
+            yield DirectoryEntry(
+                tuple(lesson.sounds.split()), _COST * (not lesson.taught), kind, number
+            )
+
+
+def _newest(lessons: list[Lesson]) -> list[Lesson]:
+    """What was taught never gives way to what was learnt."""
+    surplus = set([each.id for each in lessons if not each.taught][:-MAX_LESSONS])
+    return [each for each in lessons if each.id not in surplus]
 
 
 class Lessons:
@@ -99,8 +109,7 @@ class Lessons:
         """Raises `EarmarkError` if the file is damaged."""
         if not self.path.exists():
             return []
-        lessons = [self._lesson_in(*each) for each in listed_lines(read_text(self.path))]
-        return lessons[-MAX_LESSONS:]
+        return _newest([self._lesson_in(*each) for each in listed_lines(read_text(self.path))])
 
     def _lesson_in(self, number: int, line: str) -> Lesson:
         with suppress(ValueError, TypeError, RecursionError):
@@ -121,9 +130,26 @@ class Lessons:
         def changed() -> list[Lesson]:
             lessons = self.all()
             new = Lesson(max((each.id for each in lessons), default=0) + 1, *who, form, said, at)
-            own = [each for each in lessons if (each.name, each.extension) == who]
+            own = [
+                each for each in lessons if (each.name, each.extension) == who and not each.taught
+            ]
             kept = [each for each in own if each.sounds != said][-MAX_A_PERSON + 1 :]
-            return [*(e for e in lessons if e not in own or e in kept), new][-MAX_LESSONS:]
+            return _newest([*(e for e in lessons if e not in own or e in kept), new])
+
+        self._change(changed)
+
+    def teach(self, name: Name, sounds: str, at: str) -> None:
+        """Make sounds a way to ask for a person, and for nobody else. Raises `EarmarkError`."""
+        new = Lesson(0, name.person.name, name.person.extension, "full", sounds, at, taught=True)
+        if not new.is_valid:
+            raise EarmarkError("no_name_in_turn")
+
+        def changed() -> list[Lesson]:
+            lessons = self.all()
+            others = [each for each in lessons if each.sounds != sounds]
+            if sum(each.taught for each in others) >= MAX_TAUGHT:
+                raise EarmarkError("too_many_taught", limit=MAX_TAUGHT)
+            return [*others, replace(new, id=max((each.id for each in lessons), default=0) + 1)]
 
         self._change(changed)
 

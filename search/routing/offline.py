@@ -15,7 +15,7 @@ from earmark.dsp.pitch import HOP_SECONDS
 from earmark.dsp.telephony.endpointing import Endpointer
 from earmark.models.errors import QueryError
 from earmark.search.query.text import parse_query
-from earmark.search.routing.opinion import Writer, frames_of
+from earmark.search.routing.opinion import Writer, opinion_of
 from earmark.search.routing.posteriors import TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.router import Decision, Router, tuning_for
@@ -59,7 +59,7 @@ def seconded(
     if not (turn and write and (hint := router.hint_for(turn))):
         return turn
     text = write(samples, router.language, hint)
-    return router.with_opinion(turn, frames_of(text, router.language))
+    return router.with_opinion(turn, opinion_of(text, router.language))
 
 
 def decide_recorded(router: Router, path: Path, write: Writer | None = None) -> Decision:

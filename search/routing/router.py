@@ -1,5 +1,6 @@
 """Deciding whom in a directory a turn asks for, and what it answers."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,11 +26,13 @@ from earmark.search.routing.people.directory import Mistake, Person, read_rows, 
 from earmark.search.routing.people.names import Name, is_in_japanese, name_of
 from earmark.search.routing.posteriors import TurnCosts, TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
-from earmark.search.routing.turn import Turn, WordLattice
+from earmark.search.routing.turn import Mention, Turn, WordLattice
 
 GateMode = Literal["hard", "weight", "off"]
 DEFAULT_GATES: dict[str, GateMode] = {"en": "weight", "ja": "weight"}
 WORTH_OFFERING = 0.02
+_SURE_NUMBER = 0.85  # One wrong digit is somebody else's extension.
+_PARTS = EntryKind.SURNAME, EntryKind.GIVEN
 CHOICES = Role.FIRST, Role.SECOND, Role.THIRD
 # The log-odds that an answer needs. A wrong yes costs more than a wrong no.
 _MIN_ANSWERS = {Role.YES: 0.0, Role.NO: -0.5, **dict.fromkeys(CHOICES, 0.0)}
@@ -46,6 +49,7 @@ class Decision:
     department: list[Name] = field(default_factory=list)  # its people, if one is asked for
     wants_operator: bool = False
     is_unlisted: bool = False  # whether it most likely asks for someone who isn't here
+    is_number: bool = False  # whether it asks by an extension's number
 
     @property
     def is_request(self) -> bool:
@@ -140,10 +144,13 @@ class Router:
         self.tuning = tuning_for(self.language)
         self.numbers = {name.person: number for number, name in enumerate(self.names)}
         self.words = DirectoryWords(self.names, self.language)
+        self._lessons: Sequence[Lesson] = []
 
     def teach(self, lessons: Sequence[Lesson]) -> None:
         """Listen for these ways of saying names too, in place of any that were taught before."""
-        self.words = DirectoryWords(self.names, self.language, entries_of(lessons, self.names))
+        if lessons != self._lessons:
+            entries = entries_of(lessons, self.names)
+            self.words, self._lessons = DirectoryWords(self.names, self.language, entries), lessons
 
     def listen(self, samples: Floats, offered: Sequence[Name] = ()) -> Turn | None:
         """Return what was said in a turn at 16 kHz, or None if it holds no speech."""
@@ -168,35 +175,52 @@ class Router:
     ) -> Turn | None:
         if len(scores.onsets) < 2:
             return None
-        return WordLattice(scores, self.words, favoured).turn(self.tuning.priors, peaks)
+        lattice = WordLattice(scores, self.words, favoured)
+        return lattice.turn(self.tuning.priors, peaks, with_words=True)
 
     def hint_for(self, turn: Turn | None) -> str | None:
         """Return what to tell Whisper, if its opinion of a turn could change the decision."""
         decision, (low, high) = self.judge(turn), opinion.DOUBTFUL
         likeliest = decision.candidates[: opinion.HINTED]
         is_in_doubt = likeliest and low < likeliest[0][1] < high
-        if not is_in_doubt or decision.department or decision.wants_operator:
+        if not (turn and is_in_doubt) or decision.department or decision.wants_operator:
             return None
-        return opinion.hint_of([name for name, _ in likeliest], self.language)
+        if decision.is_number:
+            return opinion.NUMBER_HINTS[self.language]
+        mentions = {self.names[each.person].person: each for each in turn.mentions}
+        names = (self._as_asked(mentions[name.person]) for name, _ in likeliest)
+        return opinion.hint_of(names, self.language)
 
-    def with_opinion(self, turn: Turn, frames: Sequence[int]) -> Turn:
-        """Return a turn with the evidence of Whisper's text, given by `opinion.frames_of`."""
+    def _as_asked(self, mention: Mention) -> str:
+        """Whisper copies a hint's whole name where only a part was said."""
+        return self.words.spelling(mention.person, mention.form)
+
+    def with_opinion(self, turn: Turn, second: opinion.Opinion) -> Turn:
+        """Return a turn with the evidence of Whisper's text."""
         people = [mention.person for mention in turn.mentions]
-        scores = opinion.scores_of(frames, self.language, self.tuning.costs)
+        scores = opinion.scores_of(second.frames, self.language, self.tuning.costs)
         if not (written := self._weighed(scores, (), people[: opinion.HINTED])):
             return turn
         evidence = {mention.person: mention.evidence for mention in written.mentions}
         found = np.array([evidence.get(person, -np.inf) for person in people])
-        return replace(turn, opinion=found.clip(opinion.MIN_EVIDENCE, opinion.MAX_EVIDENCE))
+        is_written = [
+            opinion.is_written(self._as_asked(each), second.text, self.language)
+            * (1 - written.callers.get(each.person, 0))
+            for each in turn.mentions
+        ]
+        columns = found.clip(opinion.MIN_EVIDENCE, opinion.MAX_EVIDENCE), is_written
+        return replace(turn, opinion=np.column_stack(columns), text=second.text.strip())
 
     def odds(self, turn: Turn) -> Floats:
-        """Return each mention's calibrated log-odds, by the phone model alone."""
-        features, shut = gated(self.features(turn), self.gate)
-        return np.asarray(features @ self.tuning.weights[self.gate] - shut)
+        """Return the log-odds of the people and then the departments, by the phone model."""
+        gate = self.gate if turn.peaks else "off"  # Typed text has no pitch.
+        features, shut = gated(self.features(turn), gate)
+        return np.asarray(features @ self.tuning.weights[gate] - shut)
 
     def features(self, turn: Turn) -> Floats:
-        """Return the features of a turn's mentions: (mentions, len(FEATURES))."""
-        rows = [features_of(turn, mention, *self.profiles) for mention in turn.mentions]
+        """Return the features of a turn's people and then its departments, one a row."""
+        mentions = *turn.mentions, *turn.departments
+        rows = [features_of(turn, mention, *self.profiles) for mention in mentions]
         return np.array(rows, float).reshape(-1, len(FEATURES))
 
     def judge(
@@ -205,50 +229,68 @@ class Router:
         """Decide on a turn, leaving out the people whom the caller has declined."""
         if turn is None:
             return Decision(None, None, [], has_speech=False)
-        odds, slope = self.odds(turn), self.tuning.weights[self.gate][FEATURES.index("evidence")]
+        odds, of_departments = np.split(self.odds(turn), [len(turn.mentions)])
+        slope = self.tuning.weights[self.gate][FEATURES.index("evidence")]
         # Whisper's hint held the likeliest people, so it says little once one has been declined.
         if turn.opinion is not None and not declined:
-            first, second, constant = self.tuning.opinion
-            odds = first * odds + second * turn.opinion + constant
+            first, *others, constant = self.tuning.opinion
+            odds = first * odds + turn.opinion @ others + constant
         names = [self.names[mention.person] for mention in turn.mentions]
-        in_part = [self.names[each.person] for each in turn.mentions if each.form != EntryKind.FULL]
+        in_part = [self.names[each.person] for each in turn.mentions if each.form in _PARTS]
         # Part of a name, in answer to an offer, is as likely to be one of those as anybody's.
         is_lifted = [name in offered and name in in_part for name in names]
         lift = slope * log(1 + len(self.names) / max(len(offered), 1))
         odds = odds + [lift * each for each in is_lifted]
         odds[[name.person in declined for name in names]] = -np.inf
-        others = slope * np.array([turn.operator, *turn.departments.values()])
+        rivals = np.append(slope * turn.operator, of_departments)
         # The 0 stands for a stranger, or for nobody.
-        total = np.logaddexp.reduce([0.0, *odds, *others])
+        total = np.logaddexp.reduce([0.0, *odds, *rivals])
         chances = np.exp(odds - total)
         ranked = [(names[i], float(chances[i])) for i in np.argsort(-odds, kind="stable")]
         # Two rows with one extension are the same choice.
         by_extension = defaultdict[str, float](float)
         for name, chance in ranked:
             by_extension[name.person.extension] += chance
-        is_sure = ranked and by_extension[ranked[0][0].person.extension] > self.tuning.sure
+        is_number = bool(ranked) and turn.mentions[int(odds.argmax())].form == EntryKind.EXTENSION
+        sure = _SURE_NUMBER if is_number else self.tuning.sure
+        is_sure = ranked and by_extension[ranked[0][0].person.extension] > sure
         # One word of a description is worth a question, and no more.
         vague = [name for name in in_part if name.is_description and name not in offered]
         callee = ranked[0][0] if is_sure and ranked[0][0] not in vague else None
         floor = min(WORTH_OFFERING, ranked[0][1] / 2) if chances.sum() > 0.5 else WORTH_OFFERING
-        operator, *departments = np.exp(others - total).tolist()
+        operator, *departments = np.exp(rivals - total).tolist()
         asked = [each for each in zip(turn.departments, departments, strict=True) if each[1] > 0.5]
         candidates = [(name, chance) for name, chance in ranked if chance >= floor]
-        members = self.words.departments[asked[0][0]] if asked else []
+        members = self.words.departments[asked[0][0].person] if asked else []
         if members := [name for name in members if name.person not in declined]:
             candidates = [(name, asked[0][1] / len(members)) for name in members]
+        is_unlisted = bool(total < log(2) and turn.stranger > 1)
         return Decision(
             callee,
             self._caller(turn, callee),
             candidates,
             department=members,
             wants_operator=operator > 0.5,
-            is_unlisted=bool(total < log(2) and turn.stranger > 1),
+            is_unlisted=is_unlisted,
+            is_number=turn.is_number if is_unlisted else is_number and not members,
         )
 
     def _caller(self, turn: Turn, callee: Name | None) -> Name | None:
         likely = (self.names[person] for person, chance in turn.callers.items() if chance > 0.6)
         return next((name for name in likely if name is not callee), None)
+
+    def named(self, who: str) -> Name:
+        """Return the person with a name, an extension, or both. Raises `QueryError`."""
+        wanted = " ".join(unicodedata.normalize("NFKC", who).casefold().split())
+        found = [
+            name
+            for name in self.names
+            for own, extension in [(name.person.name.casefold(), name.person.extension.casefold())]
+            if wanted in (own, extension, f"{own} ({extension})")
+        ]
+        if len(found) != 1:
+            raise QueryError("several_in_directory" if found else "not_in_directory", who=who[:80])
+        return found[0]
 
     def spelt(self, digits: str) -> list[Name]:
         """Return the names whose keys start with these digits."""

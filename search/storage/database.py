@@ -7,6 +7,7 @@ from pathlib import Path
 from earmark.dsp.closable import Closable
 from earmark.search.storage.alerts.log import AlertLog
 from earmark.search.storage.alerts.outbox import Outbox
+from earmark.search.storage.calls import CallTable
 from earmark.search.storage.chunks import ChunkReader, Tracks
 from earmark.search.storage.connection import FILE_NAME, Connection
 from earmark.search.storage.file_labels import FileLabels
@@ -49,6 +50,7 @@ class Database(Closable):
         self.programmes = Programmes(connection)
         self.alerts = AlertLog(connection)
         self.outbox = Outbox(connection)
+        self.calls = CallTable(connection)
         self.searches = SearchLog(connection)
         if connection.was_upgraded:
             self.scan_index.update()

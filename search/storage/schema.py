@@ -351,6 +351,16 @@ _TO_VERSION_6 = (
         title TEXT NOT NULL,
         PRIMARY KEY (recording, start)
     ) WITHOUT ROWID""",
+    """CREATE TABLE calls (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        digest INTEGER NOT NULL UNIQUE,
+        at REAL NOT NULL,
+        age_from REAL NOT NULL,
+        result TEXT NOT NULL,
+        unlisted TEXT,
+        record TEXT NOT NULL
+    )""",
+    "CREATE INDEX calls_by_date ON calls (at, result, unlisted)",
     # Subtitles that matched poorly may have run on another clock, and are to be read again.
     "UPDATE captions SET stamp = '?' WHERE stamp != '' AND heard_cues < 0.7 * cues",
 )

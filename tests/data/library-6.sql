@@ -304,4 +304,15 @@ CREATE INDEX alerts_to_send ON alerts (id) WHERE NOT sent;
 CREATE TRIGGER recording_returned AFTER INSERT ON recordings BEGIN
         UPDATE alerts SET recording = new.id WHERE origin = new.origin AND +recording IS NULL;
     END;
+CREATE TABLE calls (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    digest INTEGER NOT NULL UNIQUE,
+    at REAL NOT NULL,
+    age_from REAL NOT NULL,
+    result TEXT NOT NULL,
+    unlisted TEXT,
+    record TEXT NOT NULL
+);
+CREATE INDEX calls_by_date ON calls (at, result, unlisted);
+INSERT INTO calls VALUES(1,-3512740418822951,1772366400.0,1772366400.0,'failed','Maggie','{"at": "2026-03-01T12:00:00.000+00:00", "call": "1", "reason": "hung up", "extension": "0", "callee": null, "caller": null, "candidates": [], "turns": []}');
 COMMIT;

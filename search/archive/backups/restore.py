@@ -15,6 +15,8 @@ from earmark.search.archive.disk import BACKUP_MARK_NAME, PLACES, ArchiveDisk
 from earmark.search.archive.pins import derive_pins
 from earmark.search.archive.ruin import salvage_all
 from earmark.search.archive.unfinished import settle_unfinished
+from earmark.search.call_history import CallHistory
+from earmark.search.calls_log import CallsLog
 from earmark.search.query.pronunciations import PRONUNCIATIONS_NAME, merge_pronunciations
 from earmark.search.query.watched_terms import WATCHED_NAME, merge_terms
 from earmark.search.storage.connection import FILE_NAME, RuinedError
@@ -144,6 +146,7 @@ def restore(database: Database, backup: Path, progress: Progress, least_free_gb:
         list(salvage_all(database))
         if folder:
             _restore_kept(database, folder, audio)
+            CallHistory(database).take_in(CallsLog(folder))
         derive_pins(database)
         # Last, so that no backup of a library that is half restored can replace this one.
         if source and not (audio.problems or audio.left_out & listed):

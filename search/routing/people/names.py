@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from earmark.models.errors import QueryError
-from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS
+from earmark.models.phones import BOUNDARY, ENGLISH_VOWELS, Phones
 from earmark.models.text import english, japanese
+from earmark.models.text.departments import other_names, with_initials_spelt
 from earmark.models.text.kana import hiragana, is_kana
 from earmark.models.text.keypad import LAYOUTS
 from earmark.models.text.variants import Variant
 from earmark.search.query.pronunciations import sounds_of
 from earmark.search.query.text import parse_query
 from earmark.search.routing.people.directory import Person
+from earmark.search.routing.people.nicknames import nicknames_of
 from earmark.search.routing.people.written_names import (
     JOINING_WORDS,
     PARTICLES,
@@ -28,6 +30,7 @@ _VARIANTS = 3
 _FULL_VARIANTS = 24
 # The costs of a form that is often used, such as half of a double surname, and of a rare one.
 _HALF, _SELDOM = 1.0, 3.0
+_NICKNAME = 2.0
 # These join the parts of a name, such as "Health and Safety", and alone name nobody.
 _JOINING_WORDS = (*PARTICLES, *JOINING_WORDS)
 
@@ -41,15 +44,24 @@ class Name:
     person: Person
     language: str
     surnames: Sounds
-    given: Sounds  # nicknames too
+    given: Sounds  # with the nicknames that the directory lists
     whole: Sounds  # full names that aren't simply a given name and a surname
     spoken: str  # for a synthesiser to say
     keys: tuple[str, ...]  # each way to spell it on a phone
     is_description: bool = False  # as "Front Desk" is, whose words are said of other things too
+    nicknames: Sounds = ()  # the common ones for the given name
+    guessed: tuple[str, ...] = ()  # the words whose sounds no dictionary or reading gave
+
+    @property
+    def likeliest(self) -> Phones:
+        """The usual pronunciation of the whole name."""
+        return (self.full() or self.surnames)[0][0]
 
     def full(self) -> list[Variant]:
         """Return the likeliest pronunciations of the full name, with their costs."""
-        firsts, lasts = (self.given, self.surnames)[:: -1 if self.language == "ja" else 1]
+        firsts, lasts = (self.given + self.nicknames, self.surnames)[
+            :: -1 if self.language == "ja" else 1
+        ]
         between = () if self.language == "ja" else (BOUNDARY,)
         pairs = [(a + between + b, first + last) for a, first in firsts for b, last in lasts]
         return [*self.whole, *sorted(pairs, key=lambda pair: pair[1])[:_FULL_VARIANTS]]
@@ -57,7 +69,8 @@ class Name:
 
 @lru_cache(4096)
 def _sounds(text: str) -> Sounds:
-    return parse_query(text).variants[:_VARIANTS] if re.search(r"\w", text) else ()
+    is_said = re.search(r"\w", text)
+    return parse_query(with_initials_spelt(text)).variants[:_VARIANTS] if is_said else ()
 
 
 def _at_a_cost(texts: Iterable[str], cost: float) -> list[Variant]:
@@ -88,6 +101,9 @@ def _english(person: Person) -> Name:
     describes = is_description(words)
     whole = list(_sounds(" ".join(words))[:1]) if len(words) != 2 or describes else []
     whole += _at_a_cost(nicknames if describes else (), 0)
+    if (same := other_names(" ".join(words)))[1:]:
+        whole += _at_a_cost(same, _HALF)
+    common = nicknames_of(given[0]) if given and not describes else []
     if person.reading:
         is_arpabet = bool(set(re.sub("[012]", "", person.reading).split()) & set(ENGLISH_VOWELS))
         pieces = person.reading.split(
@@ -105,12 +121,17 @@ def _english(person: Person) -> Name:
     spellings = ("".join(english.tokens(t)) for t in (surname, *given[:1], *nicknames, *halves))
     keys = tuple(LAYOUTS["en"].digits_of(spelling) for spelling in spellings)
     sounds = tuple(surnames), tuple(givens), tuple(whole)
-    return Name(person, "en", *sounds, " ".join(words), keys, describes)
+    usual = tuple((_sounds(name)[0][0], _NICKNAME) for name in common)
+    guessed = () if person.reading else tuple(filter(english.is_guessed, (*given[:1], surname)))
+    spoken = with_initials_spelt(" ".join(words))
+    return Name(person, "en", *sounds, spoken, keys, describes, usual, guessed)
 
 
 def _japanese(person: Person, written: str) -> Name:
     parts, former = japanese_name(written)
-    if not is_kana("".join(parts)):
+    # A name's kanji can be read in several ways, and a dictionary knows only the usual one.
+    guessed = tuple(part for part in parts if not is_kana(part))
+    if guessed:
         parts = (
             japanese.kana_words(parts[0])
             if len(parts) == 1
@@ -126,7 +147,7 @@ def _japanese(person: Person, written: str) -> Name:
     surnames += tuple(_at_a_cost(former, _HALF))
     givens = tuple(_at_a_cost([given, *person.nicknames], 0))
     keys = tuple(LAYOUTS["ja"].digits_of(hiragana(word)) for word in (surname, given) if word)
-    return Name(person, "ja", surnames, givens, whole, " ".join(parts), keys)
+    return Name(person, "ja", surnames, givens, whole, " ".join(parts), keys, guessed=guessed)
 
 
 def is_in_japanese(person: Person) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from earmark.search.storage import calls
 from earmark.search.storage.database import Database
 from earmark.search.storage.track import EncodedChunk, decode
 from earmark.search.storage.words import captions
@@ -91,6 +92,7 @@ def copy_table(target: Database, source: Database, table: str, columns: str = "*
 
 
 def copy_shared_tables(target: Database, source: Database) -> None:
-    """Add the other database's models, and its displaced recordings."""
+    """Add the other database's models, its displaced recordings and its calls."""
     copy_table(target, source, "models")
     copy_table(target, source, "displaced", "fingerprint, NULL, kept_until, dossier")
+    copy_table(target, source, "calls", f"NULL, {calls.COLUMNS}")

@@ -212,7 +212,7 @@ def test_keys_are_an_extension_or_a_name(ring, more, answers, extension, reason)
 def test_the_log_has_each_turn(ring):
     turns = ring("199", "Whitfield", "No.", "someone in sales", "2").entry["turns"]
     assert [(each["prompt"], each["keys"], each["decision"]) for each in turns] == [
-        ("greeting", "199", "keys"),
+        ("greeting", "199", "unlisted"),
         ("no-extension", "", "sure"),
         ("transfer", "", "no"),
         ("stopped", "", "department"),

@@ -74,8 +74,8 @@ def test_a_department_is_no_surer_than_its_evidence(rehearse, tmp_path):
     rehearse("0", directory=DIRECTORY.replace("102,,Sales", "102,,"))
     router = Router(tmp_path / "d.csv")
     turn = router.read("someone in sales")
-    number = max(turn.departments, key=turn.departments.get)
-    doubtful = replace(turn, mentions=[], departments={number: 1.0})
+    best = max(turn.departments, key=lambda each: each.evidence)
+    doubtful = replace(turn, mentions=[], departments=[replace(best, evidence=1.0)])
     ((name, chance),) = router.judge(doubtful).candidates
     assert (name.person.extension, 0.5 < chance < 0.8) == ("0101", True)
 

@@ -11,7 +11,7 @@ from earmark.device.calls.hearing import Hearing
 from earmark.device.calls.second_opinion import SecondOpinion
 from earmark.device.worker import Worker
 from earmark.dsp.mixdown import resampled
-from earmark.search.routing.opinion import frames_of
+from earmark.search.routing.opinion import frames_of, opinion_of
 from earmark.search.routing.router import Router
 from tests.calls import DIRECTORY, call
 from tests.device.alerting import running
@@ -39,10 +39,10 @@ def test_a_text_counts_for_the_person_whom_it_asks_for(router):
     turn = router.listen(wide("Whitfield"))
     texts = "Could I speak to Doctor Whitfield?", "This is Doctor Whitfield.", "Ann Jones, please."
     asked, *others = (
-        chance(router, router.with_opinion(turn, frames_of(text, "en")), "103") for text in texts
+        chance(router, router.with_opinion(turn, opinion_of(text, "en")), "103") for text in texts
     )
     assert asked > max(others)
-    assert router.with_opinion(turn, frames_of("♪ …", "en")) is turn
+    assert router.with_opinion(turn, opinion_of("♪ …", "en")) is turn
 
 
 def test_repeats_and_the_full_stops_of_titles_are_not_heard():
@@ -71,7 +71,7 @@ def test_a_call_gets_an_opinion_and_does_without_when_whisper_hangs_or_dies(rout
         assert whisper.ask(samples, "en", "") is None, "it is busy"
         whisper._last.result()
         turn = hearing.turn(samples, [])
-        assert turn.opinion[:2].min() > 0
+        assert turn.opinion[:2, 0].min() > 0
         assert router.judge(turn).callee is None, "no opinion can part namesakes"
 
         os.kill(child := whisper.service.child.pid, signal.SIGSTOP)

@@ -5,6 +5,7 @@ SETTINGS_ROUTES = {
     for name in "settings settings/set channel/add channel/change channel/remove lineup "
     "channel/import upcoming/pin".split()
 }
+CALL_ROUTES = {f"/api/calls/{name}" for name in ("people", "teach", "hear", "rehearse")}
 
 
 def closed(schema):

@@ -13,7 +13,7 @@ from openapi_spec_validator import validate
 
 from earmark.search.services.searches import Searches
 from tests.device.serving import serving
-from tests.device.web.described import SETTINGS_ROUTES, closed
+from tests.device.web.described import CALL_ROUTES, SETTINGS_ROUTES, closed
 from tests.support.media import write_wav
 
 TOKEN = "a-token-of-16-or-more"
@@ -47,7 +47,8 @@ def test_the_description_is_true_of_every_route(server, speech, tmp_path):
         "title": "News",
     }
     for path, operations in description["paths"].items():
-        if path in SETTINGS_ROUTES:  # They need a whole daemon; test_setting_up.py checks them.
+        # These need a whole daemon; test_setting_up.py and test_calls.py check them.
+        if path in SETTINGS_ROUTES | CALL_ROUTES:
             continue
         ((method, operation),) = operations.items()
         names = [each["name"] for each in operation.get("parameters", ())]

@@ -43,6 +43,7 @@ def test_opens(tmp_path, version):
             (orphan,) = (hit for hit in alerts if not hit.recording_id)
             assert (orphan.programme, orphan.late) == ("Wildlife", True)
             assert orphan.snippet[slice(*orphan.marked)] == "pangolins"
+            assert database.calls.get(1)["reason"] == "hung up"
             assert database.outbox.next_due(0).fields["query"] == "pangolins"
             back = bring_back(database, "6b7d3d36ac80636f884bf9f1bba9f9a1", tmp_path / "a.wav")
             assert (back.title, back.pinned, len(library.transcript(back.id))) == ("Wildlife", 1, 1)

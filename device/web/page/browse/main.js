@@ -1,5 +1,7 @@
 // Chooses the view from the address. A programme opens beside the view, or on a narrow screen in its place.
 import { addressOf, current, onAddress } from "./address.js";
+import { get } from "../client.js";
+import { callsView } from "./calls.js";
 import { daysView } from "./days.js";
 import { byId, el, fill } from "../dom.js";
 import { showProgramme } from "./programme.js";
@@ -10,7 +12,7 @@ import { language, switchLanguage, texts } from "./texts.js";
 import { watchView } from "./watch.js";
 
 // Each returns its element, and a function that brings it up to the address.
-const VIEWS = { search: searchView, days: daysView, watch: watchView, sources: sourcesView, settings: settingsView };
+const VIEWS = { search: searchView, days: daysView, watch: watchView, calls: callsView, sources: sourcesView, settings: settingsView };
 const other = language === "en" ? "ja" : "en";
 const tabs = Object.keys(VIEWS).map((name) => el("a", { href: addressOf({ view: name !== "search" && name }), "data-view": name }, texts.views[name]));
 let [shown, shownFor] = [];
@@ -64,5 +66,9 @@ fill(
   el("nav", {}, tabs),
   el("p.ends", {}, el("a", { href: "/" }, texts.tvScreen), el("button.plain", { lang: other, onclick: () => switchLanguage(other) }, texts.otherLanguage)),
 );
+// Most boxes answer no calls, and get no tab for them.
+const callsTab = tabs.find((tab) => tab.dataset.view === "calls");
+callsTab.hidden = current().view !== "calls";
+get("calls", { limit: 0 }).then((found) => (found.is_answering || found.more) && (callsTab.hidden = false), () => {});
 onAddress(draw);
 draw();

@@ -3,7 +3,7 @@ import { addressOf, changed, current, go, NO_PROGRAMME, TERM_LISTS } from "./add
 import { get } from "../client.js";
 import { latestOnly, problem } from "./actions.js";
 import { el, fill } from "../dom.js";
-import { check, field, options, toSettings } from "./widgets.js";
+import { check, dateField, field, options, toSettings } from "./widgets.js";
 import { dayAfter, duration } from "./format.js";
 import { hitGroups } from "./hits.js";
 import { syntaxHelp } from "../marks.js";
@@ -42,8 +42,8 @@ function searchForm() {
       {},
       field(texts.channel, channels),
       field(texts.programme, el("input", { name: "programme", maxlength: 200, autocomplete: "off" })),
-      field(texts.from, el("input", { type: "date", name: "from", min: "1970-01-02", max: "2999-12-31" })),
-      field(texts.to, el("input", { type: "date", name: "to", min: "1970-01-02", max: "2999-12-31" })),
+      dateField(texts.from, "from"),
+      dateField(texts.to, "to"),
       field(texts.order, el("select", { name: "sort" }, options(Object.entries(texts.sorts).map(([k, v]) => [k === "best" ? "" : k, v])))),
       el("div.checks", {}, check("repeats", texts.everyAiring), check("all", texts.doubtfulToo)),
     ),

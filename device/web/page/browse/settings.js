@@ -5,14 +5,12 @@ import { addForm, amount, changeForm, choice, form, input, lineupForm, wide } fr
 import { dotted, el, fill } from "../dom.js";
 import { liveButton } from "./live.js";
 import { stateMark } from "./sources.js";
-import { check, field } from "./widgets.js";
+import { card, check, field } from "./widgets.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
 
 const MODELS = ["tiny", "base", "small"];
 const t = texts.settings;
-
-const card = (id, title, advice, ...children) => el("section.card", { id }, el("header", {}, el("div", {}, el("h2", {}, title), advice && el("p.quiet", {}, advice))), ...children);
 
 function channelRow(channel, onChange) {
   const { name, paused } = channel;

@@ -8,14 +8,14 @@ import { texts } from "./texts.js";
 
 const MAX_MS = 6000;
 
-// `onHeard` gets the phones that name the query, and its words if there are any.
-export function voiceButton(onHeard) {
-  const hear = async (audio) => onHeard(await post("hear", audio));
+// `onHeard` gets the route's answer: for a query, the phones that name it, and its words if there are any.
+export function voiceButton(onHeard, route = "hear", label = texts.voice) {
+  const hear = async (audio) => onHeard(await post(route, audio));
   // A browser gives its microphone only to HTTPS and localhost. Elsewhere a phone offers its recorder or its files.
   // The input has no `capture`, with which an iPhone opens the camera.
   const file = el("input", { type: "file", accept: "audio/*", hidden: true });
   file.addEventListener("change", acting(() => file.files[0] && hear(file.files[0]).finally(() => (file.value = ""))));
-  const button = el("button.voice", { type: "button", title: texts.voice, "aria-label": texts.voice, "aria-pressed": "false" }, icon("microphone"));
+  const button = el("button.voice", { type: "button", title: label, "aria-label": label, "aria-pressed": "false" }, icon("microphone"));
   let finish = null;
 
   async function listen() {

@@ -28,7 +28,7 @@ function editor(name, { title, advice, fields, body, row, outcome }) {
   const remove = (entry, request) => {
     const label = texts.remove(entry.term);
     const onclick = acting(async (event) => !isSlip(event) && (show(await post(`${name}/remove`, request)), texts.removed(entry.term)));
-    return el("button.icon", { title: label, "aria-label": label, onclick }, icon("close"));
+    return el("button.icon", { title: label, "aria-label": label, "data-key": `remove ${JSON.stringify(request)}`, onclick }, icon("close"));
   };
   const show = (entries) => fill(list, entries.length ? el("ul", {}, entries.map((entry) => el("li.hit", {}, row(entry, remove)))) : el("p.hint", {}, texts.none));
   const add = async () => {

@@ -24,6 +24,10 @@ export function icon(name) {
   return svg;
 }
 
+export const card = (id, title, advice, ...children) => el("section.card", { id }, el("header", {}, el("div", {}, el("h2", {}, title), advice && el("p.quiet", {}, advice))), ...children);
+
+export const dateField = (label, name) => field(label, el("input", { type: "date", name, min: "1970-01-02", max: "2999-12-31" }));
+
 export const field = (label, control) => el("label.field", {}, el("span", {}, label), control);
 
 export const options = (pairs) => pairs.map(([value, label]) => el("option", { value }, label));
