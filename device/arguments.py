@@ -3,8 +3,10 @@
 import argparse
 import re
 import shlex
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from earmark.device.console import clock_time, say
@@ -15,6 +17,8 @@ from earmark.search.naming import spelt_as
 from earmark.search.query.syntax import Parsed
 from earmark.search.query.times import read_moment, read_period, read_seconds
 from earmark.search.query.tree import DEFAULT_WITHIN_SECONDS, Tree, typed_in
+from earmark.search.tables import TermRow, term_rows
+from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 from earmark.search.validation import nearest
 
 T = TypeVar("T")
@@ -159,6 +163,35 @@ def add_narrowing_options(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help=f"what counts as nearby; default: {DEFAULT_WITHIN_SECONDS:g}",
     )
+
+
+def add_format_options(parser: argparse.ArgumentParser, row: str) -> None:
+    """Add `--json` and `--csv` to a command that prints one `row` a line."""
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help=f"one {row} a line, as JSON")
+    formats.add_argument("--csv", action="store_true", help="for a spreadsheet")
+
+
+def count_argument(most: int) -> Callable[[str], int]:
+    """Return what reads a number from 1 to `most`."""
+
+    def count(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 12 and 1 <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"must be a number from 1 to {most}")
+        return int(text)
+
+    return count
+
+
+def term_table(name: str, most: int) -> list[TermRow]:
+    """Return the rows of the file that `--terms` names, which is standard input for "-"."""
+    if name == "-":
+        rows = term_rows(decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), "standard input"))
+    else:
+        rows = term_rows(read_text(Path(name)))
+    if not 0 < (count := len({row.term for row in rows})) <= most:
+        raise EarmarkError(f"{name} has {count} terms; it needs 1 to {most}")
+    return rows
 
 
 def has_other_terms(args: argparse.Namespace) -> bool:

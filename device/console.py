@@ -8,7 +8,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from importlib import import_module
@@ -45,6 +45,13 @@ def print_json(value: object) -> None:
     print(line)
 
 
+def print_bytes(blocks: Iterable[bytes]) -> None:
+    """Write to stdout exactly these bytes, whatever the terminal's encoding."""
+    sys.stdout.flush()
+    sys.stdout.buffer.writelines(blocks)
+    sys.stdout.buffer.flush()
+
+
 def clock_time(seconds: float, decimals: int = 0) -> str:
     """Return a length of time as 1:30 or 1:02:03."""
     whole, fraction = divmod(round(seconds * 10**decimals), 10**decimals)
@@ -64,6 +71,7 @@ def hit_line(hit: "Hit") -> str:
     when = time_of_day(hit.said_at, hit.day_only)
     about = [when, hit.channel, hit.programme, short_path(hit.recording)]
     about.append(None if hit.confident else "(doubtful)")
+    about.append(hit.verdict and f"(marked {hit.verdict})")
     lacking = f"; without {', '.join(hit.missing)}" if hit.missing else ""
     about.append(f"(not the phrase: {' … '.join(hit.found)}{lacking})" if hit.loose else None)
     about.append(f"(aired {hit.airings:,} times)" if (hit.airings or 0) > 1 else None)
@@ -125,14 +133,14 @@ def short_path(path: Path) -> str:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
+def progress_bar(label: str, unit: str = "s") -> Iterator[Callable[[float, float | None], None]]:
     """Show a bar once work has gone on for a moment. A log file gets a line now and then."""
     from tqdm import tqdm
 
     terminal = sys.stderr.isatty()
     with tqdm(
         desc=printable(label)[-40:],
-        unit="s",
+        unit=unit,
         delay=0.5 if terminal else 5,
         mininterval=0.2 if terminal else 5,
         maxinterval=math.inf,

@@ -24,7 +24,7 @@ from earmark.search.textfile import read_toml
 from earmark.search.validation import Between, build, nearest, one_line
 
 MAX_CHANNELS = 16
-MAX_WATCHED = 100
+MAX_WATCHED = 1000
 SYSTEM_PATH = Path("/etc/earmark/settings.toml")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from earmark.search import Hit, Period, Recording
 from earmark.search.programmes.airing import Airing
+from earmark.search.verdicts.store import Verdict
 
 
 def iso_time(moment: float | None, unit: str = "milliseconds") -> str | None:
@@ -61,4 +62,15 @@ def period_json(period: Period, *, is_complete: bool) -> dict[str, Any]:
             for name, (hits, hours) in period.channels.items()
         ],
         "is_complete": is_complete,
+    }
+
+
+def verdict_json(verdict: Verdict, recording: Recording | None) -> dict[str, Any]:
+    """Return a verdict as `--json` and the HTTP API show it. Its recording may have gone."""
+    names = "id", "verdict", "term", "start", "end", "channel"
+    return {name: getattr(verdict, name) for name in names} | {
+        "recording": str(recording.path) if recording else verdict.recording,
+        "recording_id": recording.id if recording else 0,
+        "said_at": iso_time(verdict.said_at),
+        "given_at": iso_time(verdict.given_at),
     }

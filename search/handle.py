@@ -11,11 +11,13 @@ from earmark.search.inverted.building import IndexBuilder
 from earmark.search.programmes.schedule import Schedule
 from earmark.search.query.pronunciations import PronunciationFiles
 from earmark.search.services.catalogue import Catalogue
+from earmark.search.services.marking import Marking
 from earmark.search.services.searches import Searches
 from earmark.search.services.timeline import Timeline
 from earmark.search.services.words import Words
 from earmark.search.storage.database import Database
 from earmark.search.types import AnyPath
+from earmark.search.watching.history import AlertHistory
 from earmark.search.watching.watch_list import WatchList
 
 
@@ -52,6 +54,7 @@ class LibraryHandle(Closable):
         more = Path(pronunciations) if pronunciations else None
         self.pronunciations = PronunciationFiles(self.folder, more)
         self.search = Searches(database, self.pronunciations)
+        self.verdicts = Marking(database, self.search)
         self.recordings = Catalogue(database)
         self.words = Words(database, self.search)
         self.timeline = Timeline(database)
@@ -59,6 +62,7 @@ class LibraryHandle(Closable):
         self.archive = ArchiveKeeper(database)
         self.index = IndexBuilder(database)
         self.calls = CallHistory(database)
+        self.alerts = AlertHistory(database)
         self.watch_list = WatchList(database)
 
     def close(self) -> None:

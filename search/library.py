@@ -4,9 +4,10 @@ import logging
 import threading
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from earmark.dsp.closable import Closable
+from earmark.models.errors import QueryError
 from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.engine.request import DEFAULT_LIMIT, Request
 from earmark.search.handle import LibraryHandle
@@ -21,6 +22,7 @@ from earmark.search.types import (
     Chapter,
     Hit,
     Indexed,
+    Judgement,
     PeriodLength,
     Progress,
     Recording,
@@ -189,6 +191,13 @@ class Library(Closable):
         asked = self._search.request(query, (alternatives, near, without), within_seconds, only)
         with self._lock:
             return self._search.run(replace(asked, by=by, distinct=distinct)).trend
+
+    def mark(self, hit: Hit, verdict: Judgement | None) -> None:
+        """Mark a hit as "right" or "wrong", or with None take its verdict back."""
+        if verdict not in (None, *get_args(Judgement)):
+            raise QueryError(f'a verdict is "right", "wrong" or None, and not {verdict!r}')
+        with self._lock:
+            self._handle.verdicts.set(hit, verdict)
 
     def transcribe(
         self,

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from earmark.search.naming import folded
 from earmark.search.textfile import cells_of, listed_lines
@@ -13,10 +14,18 @@ from earmark.search.textfile import cells_of, listed_lines
 TERM_HEADINGS = (
     "term terms query queries searchterm searchterms keyword keywords 用語 検索語 キーワード"
 )
+GROUP_HEADINGS = (
+    "client customer group topic category account project team"
+    " クライアント 顧客 取引先 グループ トピック テーマ 分類 カテゴリ カテゴリー"
+)
 _SEPARATORS = "\t;,"
 # A title and a subtitle may stand above the headings.
 _TOP_LINES = 3
 _MAX_HEADER_CHARACTERS = 10_000
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]", "", folded(heading))
 
 
 @dataclass(frozen=True)
@@ -49,12 +58,32 @@ class TextTable:
             return [(range(n, n + 1), cells_of(line, self.separator)) for n, line in numbered]
         return records
 
+    def _body(self, text: str) -> tuple[list[str], list[tuple[range, list[str]]]]:
+        (_, headings), *_ = self._records(text.split("\n")[self.line - 1 : self.line])
+        records = self._records(text.split("\n")[self.line :])
+        return headings, [
+            (numbers, cells)
+            for numbers, cells in records
+            if any(cells) and cells != headings and not self._is_comment(cells)
+        ]
+
     def rows(self, text: str) -> Iterator[tuple[range, dict[str, str]]]:
         """Yield each row's line numbers and its cells by role, without comments or headings."""
-        (_, headings), *_ = self._records(text.split("\n")[self.line - 1 : self.line])
-        for numbers, cells in self._records(text.split("\n")[self.line :]):
-            if any(cells) and cells != headings and not self._is_comment(cells):
-                yield numbers, {k: "".join(cells[i : i + 1]) for k, i in self.columns.items()}
+        for numbers, cells in self._body(text)[1]:
+            yield numbers, {k: "".join(cells[i : i + 1]) for k, i in self.columns.items()}
+
+    def other_cells(self, text: str) -> Iterator[dict[str, str]]:
+        """Yield the cells of each of `rows` that have no role, by their headings."""
+        headings, records = self._body(text)
+        names = dict[int, str]()
+        for index in range(max([len(headings), *(len(cells) for _, cells in records)])):
+            heading = "".join(headings[index : index + 1])
+            is_used = heading or any(any(cells[index : index + 1]) for _, cells in records)
+            if is_used and index not in self.columns.values():
+                is_new = heading and heading not in names.values()
+                names[index] = heading if is_new else f"{heading or 'column'} {index + 1}"
+        for _, cells in records:
+            yield {name: "".join(cells[index : index + 1]) for index, name in names.items()}
 
     def line_of(self, row: Mapping[str, str]) -> str:
         """Return a new row, with the cells of other columns empty."""
@@ -75,7 +104,7 @@ def table_in(text: str, headings: Mapping[str, str], needed: int | None = None) 
         unquoted = re.sub('"[^"]*"', "", line[:_MAX_HEADER_CHARACTERS])
         for separator in filter(unquoted.__contains__, _SEPARATORS):
             cells = cells_of(line[:_MAX_HEADER_CHARACTERS], separator)
-            names = [re.sub(r"[\W_]", "", folded(cell)) for cell in cells]
+            names = list(map(_plain, cells))
             columns = {}
             for role, known in headings.items():
                 if heading := next((each for each in known.split() if each in names), None):
@@ -85,10 +114,28 @@ def table_in(text: str, headings: Mapping[str, str], needed: int | None = None) 
     return None
 
 
-def terms_in(text: str) -> list[str]:
-    """Return the terms of a list with one a line, or of a table's column headed "term"."""
+class TermRow(NamedTuple):
+    """A term, with the other cells of its row by their headings."""
+
+    term: str
+    cells: Mapping[str, str]
+
+    @property
+    def group(self) -> str:
+        """Its cell in the column that groups the rows, such as "client", or else ""."""
+        own = {_plain(heading).removesuffix("name"): cell for heading, cell in self.cells.items()}
+        names = (name + ending for name in GROUP_HEADINGS.split() for ending in ("", "s", "名"))
+        return next((own[name] for name in names if name in own), "")
+
+
+def term_rows(text: str) -> list[TermRow]:
+    """Return the terms of a list with one a line, or of a table's column headed "term".
+
+    A term may have several rows, as when two clients follow it.
+    """
     if table := table_in(text, {"term": TERM_HEADINGS}):
-        terms = (row["term"] for _, row in table.rows(text))
+        pairs = zip(table.rows(text), table.other_cells(text), strict=True)
+        found = [TermRow(row["term"], cells) for (_, row), cells in pairs]
     else:
         # A spreadsheet quotes only a cell that has a separator or a quote. Others are a query's.
         rows = (
@@ -97,5 +144,10 @@ def terms_in(text: str) -> list[str]:
             else cells_of(line.rstrip(",; "), "\t")
             for _, line in listed_lines(text)
         )
-        terms = (row[0] for row in rows if row)
-    return list(dict.fromkeys(filter(None, terms)))
+        found = [TermRow(row[0], {}) for row in rows if row]
+    return list({(row.term, *row.cells.values()): row for row in found if row.term}.values())
+
+
+def terms_in(text: str) -> list[str]:
+    """Return each of the terms of `term_rows` once."""
+    return list(dict.fromkeys(row.term for row in term_rows(text)))

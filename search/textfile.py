@@ -112,10 +112,10 @@ def listed_lines(text: str) -> list[tuple[int, str]]:
     return [(n, line) for n, line in lines if not re.match(r'\s*+(#|sep=.$|[\s,;"]*+$)', line)]
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
     """Return a TOML file's tables. Raises `EarmarkError` with the cause."""
     try:
-        return tomllib.loads(read_text(path) + "\n")  # Else the last line has no number.
+        return tomllib.loads(read_text(path, max_bytes) + "\n")  # Else the last line has no number.
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         if re.match("Cannot (declare|overwrite|mutate|redefine)|Duplicate", str(error)):
             raise EarmarkError("toml_twice", path=path, text=str(error)) from None

@@ -14,6 +14,7 @@ AnyPath = str | os.PathLike[str]
 Progress = Callable[[float, float | None], None]
 WordSource = Literal["whisper", "captions"]
 Sort = Literal["best", "newest", "oldest"]
+Judgement = Literal["right", "wrong"]
 PeriodLength = Literal["hour", "day", "week"]
 LENGTHS: tuple[PeriodLength, ...] = get_args(PeriodLength)
 MAX_PROGRAMME_SECONDS = 2 * 86_400
@@ -89,6 +90,7 @@ class Hit:
     found: tuple[str, ...] = ()  # a loose hit's words, in the forms and the order that were heard
     missing: tuple[str, ...] = ()  # and those that were not heard
     day_only: bool = False  # Of `said_at`, only the day is known.
+    verdict: Judgement | None = None  # what someone has marked it, or another airing of it, as
 
 
 @dataclass(frozen=True, kw_only=True)

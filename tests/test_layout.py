@@ -17,10 +17,11 @@ ORDER = {
     "models": "errors phones quiet graph runtime fitted acoustic text words",
     "search": "errors types naming validation files calls_log textfile tables storage call_history"
     " inverted ingest"
-    " query detection words programmes trends engine watching export routing archive services"
-    " handle library __init__",
+    " query detection words programmes trends verdicts engine watching export routing archive"
+    " services handle library __init__",
     "device": "__init__ demo shapes console arguments pins child memory clock worker"
-    " part whisper_service net media remote source_syntax hours settings guide sources editing"
+    " part whisper_service net media remote source_syntax hours settings links spreadsheets"
+    " report guide sources editing"
     " calls web recording daemon doctor commands installer cli __main__",
 }
 SQL = r"\b(SELECT .*FROM|INSERT .*INTO|DELETE FROM|UPDATE \w+ SET|WHERE|PRAGMA)\b|import sqlite"

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from tests.support.running import until
 
 _FRAME, _HOP = PHONE_RATE // 50, PHONE_RATE // 100
 _QUIET = 0.004
+_NUMBER = "number"  # an extension that is read back
 _PROMPT_END_SECONDS, _BARGE_IN_SECONDS, _MAX_CALL_SECONDS = 0.6, 1.0, 150
 _BARGING_SHARE = 1 / 3
 _SLACK_HOPS, _TAIL_HOPS = 3, 10
@@ -39,10 +41,13 @@ class Ear:
     def __init__(self, names: Sequence[Name], language: str) -> None:
         prompts, self._pieces = Prompts(language, None), list[tuple[str, Floats]]()
         sounds = [(stem, prompts.fixed(stem)) for stem in TEXTS]
-        for stem, spoken in (("transfer", prompts.transfer), ("confirm", prompts.confirmation)):
-            sounds += [
-                (n.person.extension, spoken(n).replace(prompts.fixed(stem), b"")) for n in names
-            ]
+        fixed = [audio for _, audio in sounds]
+        for name in names:
+            ways = prompts.transfer(name), prompts.confirmation(name), prompts.choice([name])
+            for audio in ways:
+                own = reduce(lambda rest, part: rest.replace(part, b""), fixed, audio)
+                sounds.append((name.person.extension, own))
+            sounds.append((_NUMBER, prompts.number(name)))
         for meaning, audio in sounds:
             bands = _bands(np.pad(np.frombuffer(audio, "<i2") / 32768, 256))
             end = len(bands) - (_onset(bands[::-1]) or 0) + _TAIL_HOPS
@@ -64,7 +69,7 @@ class Ear:
         kind = next(
             (e for e in kinds if e in ("choice", "confirm", "transfer", "operator")), "again"
         )
-        return kind, [each for each in found if each not in TEXTS and kind != "again"]
+        return kind, [each for each in found if each not in (*TEXTS, _NUMBER) and kind != "again"]
 
 
 def _reply(truth: Row, language: str, kind: str, extensions: list[str]) -> str:

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.calls.dialogues import accepted_by
 from bench.calls.live_caller import Ear, LiveCaller, sayings
 from bench.calls.maker import LOSS, SIZES
 from bench.calls.pbx import GROUP, USER, Pbx, dialplan, pbx
@@ -41,9 +42,10 @@ Script = tuple[Row, dict[str, Floats]]
 
 
 def _scripts(data: EvaluationSet, args: Namespace) -> tuple[Path, list[Script]]:
-    """Return the directory, and the first of the synthetic calls. One in six is a stranger's."""
+    """Return the directory, and the first synthetic calls of each kind. Half ask by a name."""
     folder, calls = synthetic_calls(data, args.corpora, MEASURING)
-    counts = {"callee": args.calls - args.calls // 6, "stranger": args.calls // 6}
+    sixths = {"callee": 3, "stranger": 1, "extension": 1, "nickname": 0.5, "department": 0.5}
+    counts = {kind: int(args.calls * share / 6) for kind, share in sixths.items()}
     scripts = []
     for kind, count in counts.items():
         for truth in [call.truth for call in calls if call.truth["kind"] == kind][:count]:
@@ -97,19 +99,19 @@ def _plan(connection: str, folder: Path, port: int, earmark: Path) -> str:
 def _figures(scripts: list[Script], ends: list[tuple[LiveCaller, str | None]]) -> list[object]:
     listed, strangers = [], []
     for (truth, _), (caller, reached) in zip(scripts, ends, strict=True):
-        if wanted := truth["extension"]:
+        if wanted := accepted_by(truth):
             listed.append((reached, wanted, len(caller.prompts) == 1))
         else:
             strangers.append(reached != "0")
-        if reached != (wanted or "0"):
+        if reached not in (wanted or ["0"]):
             print(f"{truth['text']} {wanted} reached {reached} after {caller.prompts}")
     waits = np.array([w for caller, _ in ends for w in caller.waits]) - END_FRAMES * HOP_SECONDS
     greetings = [c.ringing_seconds + (c.greeted_after or np.nan) for c, _ in ends]
     return [
         len(listed),
-        share(reached == wanted and at_once for reached, wanted, at_once in listed),
-        share(reached == wanted for reached, wanted, _ in listed),
-        share(reached not in ("0", wanted) for reached, wanted, _ in listed),
+        share(reached in wanted and at_once for reached, wanted, at_once in listed),
+        share(reached in wanted for reached, wanted, _ in listed),
+        share(reached not in ("0", *wanted) for reached, wanted, _ in listed),
         f"{sum(strangers)} of {len(strangers)}",
         *(f"{1000 * wait:.0f} ms" for wait in np.percentile(waits, [50, 95])),
         f"{np.median(greetings):.1f} s",

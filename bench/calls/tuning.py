@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, special
 
 from bench.calls.maker import SIZES
+from bench.calls.other_requests import COUNTS
 from bench.calls.sets import (
     TUNING,
     HeardCall,
@@ -142,7 +143,8 @@ def opinion_weights(fit: Fit, write: Writer) -> dict[str, float]:
     cases = []
     for router, call in zip(fit.routers, fit.calls, strict=True):
         turn = next((t for t in call.turns(router, write) if router.judge(t).is_request), None)
-        if turn and turn.opinion is not None and call.truth["kind"] != "department":
+        is_usual = call.truth["kind"] not in COUNTS and len(router.names) > SIZES[0] // 2
+        if turn and turn.opinion is not None and is_usual:
             first = router.odds(turn)[: len(turn.mentions)]
             features = np.column_stack([first, turn.opinion, np.ones(len(first))])
             extensions = [router.names[each.person].person.extension for each in turn.mentions]

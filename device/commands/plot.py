@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from earmark.device.console import printable
+from earmark.dsp.arrays import Floats
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models.phones import BOUNDARY
@@ -28,6 +29,7 @@ _MAX_SPACED_BARS, _MAX_TICKS = 120, 12
 _LABEL_CHARACTERS = 30
 # Okabe and Ito's, which people with any kind of colour blindness can tell apart.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#444444")
+MAX_TERMS = len(_COLOURS)
 
 
 def _save(figure: Figure, path: Path) -> None:
@@ -131,38 +133,76 @@ def _ticks(trend: Trend, by: str) -> tuple[list[float], list[str]]:
     return [trend.periods[i].start for i in chosen], [starts[i].strftime(form) for i in chosen]
 
 
-def draw_trend(trend: Trend, term: str, by: str, path: Path) -> None:
-    """Save the hits and the hours recorded, stacked by channel, with the gaps shaded."""
+def _bars(axes: Axes, edges: Floats, low: Floats, high: Floats, colour: str) -> Artist:
+    """Each bar is a step, with a step of nothing beside it. `edges` is (bars, 2)."""
+    low, high = (np.column_stack([each, each * 0]).ravel()[:-1] for each in (low, high))
+    return axes.stairs(high, edges.ravel(), baseline=low, fill=True, color=colour, linewidth=0)
+
+
+def _by_channel(trend: Trend, edges: Floats, hits: Axes, hours: Axes) -> dict[str, Artist]:
+    base, shown = np.zeros((2, len(edges))), {}
+    for (label, names), colour in zip(_channel_groups(trend).items(), _COLOURS, strict=False):
+        own = [[period.channels.get(name, (0, 0)) for name in names] for period in trend.periods]
+        top = base + np.sum(own, axis=1).T
+        _bars(hours, edges, base[1], top[1], colour)
+        base, shown[label] = top, _bars(hits, edges, base[0], top[0], colour)
+    return shown
+
+
+def _by_term(
+    trends: Mapping[str, Trend], edges: Floats, hits: Axes, hours: Axes
+) -> dict[str, Artist]:
+    cuts, shown, zero = (
+        np.linspace(edges[:, 0], edges[:, 1], len(trends) + 1),
+        {},
+        np.zeros(len(edges)),
+    )
+    for number, (term, trend) in enumerate(trends.items()):
+        counts = np.array([period.hits for period in trend.periods], float)
+        shown[term] = _bars(hits, cuts[number : number + 2].T, zero, counts, _COLOURS[number])
+    recorded = np.max([[period.hours for period in e.periods] for e in trends.values()], axis=0)
+    _bars(hours, edges, zero, recorded, "0.6")
+    return shown
+
+
+def draw_trends(trends: Mapping[str, Trend], by: str, path: Path) -> None:
+    """Save the hits and the hours recorded, with the gaps shaded.
+
+    One term's bars are stacked by channel, and those of several stand side by side.
+    """
+    (term, trend), *others = trends.items()
     figure, periods = Figure(figsize=(11, 5), layout="constrained"), trend.periods
     hits, hours = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     times = np.array([*(period.start for period in periods), periods[-1].end])
-    # Each bar is a step, with a step of nothing beside it.
     margins = np.diff(times) * 0.08 * (len(periods) <= _MAX_SPACED_BARS)
-    edges = np.column_stack([times[:-1] + margins, times[1:] - margins]).ravel()
-    groups, base, shown = _channel_groups(trend), np.zeros((2, len(edges) - 1)), list[Artist]()
-    for names, colour in zip(groups.values(), _COLOURS, strict=False):
-        top = base.copy()
-        for name in names:
-            top[:, ::2] += np.transpose([period.channels.get(name, (0, 0)) for period in periods])
-        for axes, low, high in zip((hours, hits), base[::-1], top[::-1], strict=True):
-            bars = axes.stairs(high, edges, baseline=low, fill=True, color=colour, linewidth=0)
-        base, shown = top, [*shown, bars]
-    labels = [label[:_LABEL_CHARACTERS] for label in groups]
-    if any(gaps := [period.hours == 0 for period in periods]):
+    edges = np.column_stack([times[:-1] + margins, times[1:] - margins])
+    drawn = (
+        _by_term(trends, edges, hits, hours) if others else _by_channel(trend, edges, hits, hours)
+    )
+    shown, labels = list(drawn.values()), [label[:_LABEL_CHARACTERS] for label in drawn]
+    every = list(zip(*(each.periods for each in trends.values()), strict=True))
+    if any(gaps := [not any(period.hours for period in own) for own in every]):
         for axes in hits, hours:
             across = axes.get_xaxis_transform()
             shade = axes.stairs(gaps, times, fill=True, color="0.9", linewidth=0)
             shade.set(transform=across, zorder=0)
         shown, labels = [*shown, shade], [*labels, "not recorded"]
-    title = f"“{term[: 2 * _LABEL_CHARACTERS]}”, by {by}" + " (estimated)" * (not trend.is_complete)
+    title = ("Hits" if others else f"“{term[: 2 * _LABEL_CHARACTERS]}”,") + f" by {by}"
+    title += " (estimated)" * (not all(each.is_complete for each in trends.values()))
     fonts = _fonts_for("".join([title, *labels]))
     hits.set_title(title, parse_math=False, loc="left", family=fonts)
     legend = figure.legend(shown, labels, loc="outside right upper", frameon=False)
     for text in legend.get_texts():
         text.set(parse_math=False, family=fonts)
-    hits.set(ylabel="hits", ylim=(0, max(base[0].max(), 1) * 1.05), xlim=times[[0, -1]])
+    hits.set(
+        ylabel="hits",
+        ylim=(0, max(1, *(p.hits for own in every for p in own)) * 1.05),
+        xlim=times[[0, -1]],
+    )
     hits.yaxis.set_major_locator(MaxNLocator(integer=True))
-    hours.set(ylabel="hours recorded", ylim=(0, base[1].max() * 1.05 or 1))
+    hours.set(
+        ylabel="hours recorded", ylim=(0, max(p.hours for own in every for p in own) * 1.05 or 1)
+    )
     hours.set_xticks(*_ticks(trend, by))
     for axes in hits, hours:
         axes.spines[["top", "right"]].set_visible(False)

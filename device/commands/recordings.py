@@ -2,20 +2,31 @@
 
 import argparse
 from collections.abc import Iterable
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from earmark.device.arguments import (
     add_filter_options,
+    add_format_options,
     filter_of,
     named_recording,
     say_why_empty,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.commands.index import Job, add_jobs_option, labels_of, report_captions, run_jobs
-from earmark.device.console import clock_time, print_json, printable, say, short_path, time_of_day
+from earmark.device.console import (
+    clock_time,
+    print_bytes,
+    print_json,
+    printable,
+    say,
+    short_path,
+    time_of_day,
+)
+from earmark.device.links import screen_address
 from earmark.device.settings import load_settings
 from earmark.device.shapes import airing_json, recording_json
+from earmark.device.spreadsheets import encoded, programme_rows, recording_rows
 from earmark.models.acoustic.phone_model import model_name
 from earmark.models.acoustic.profiles import PROFILES
 from earmark.search import AudioError, EarmarkError, Recording
@@ -33,7 +44,7 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument(
         "--by", choices=("recording", "programme"), default="recording", help="what a line is"
     )
-    parser.add_argument("--json", action="store_true")
+    add_format_options(parser, "recording")
     add_filter_options(parser, "narrowing the list")
 
     parser = add("reindex", reindex, "index again what an older model or another gate indexed")
@@ -78,22 +89,24 @@ def _json_with_parts(airing: Airing) -> dict[str, Any]:
 
 def list_recordings(args: argparse.Namespace) -> int:
     """Print the recordings or the programmes. Return the exit status."""
-    status = NOT_FOUND
     with LibraryHandle(args.library, create=False) as library:
-        only = filter_of(args)
-        rows: Iterable[object]
-        if args.by == "programme":
-            airings = library.schedule.airings(only)
-            rows = map(_json_with_parts if args.json else airing_line, airings)
-        else:
-            recordings = library.timeline.recordings_in(only)
-            rows = map(recording_json if args.json else _recording_line, recordings)
-        for row in rows:
-            (print_json if args.json else print)(row)
-            status = OK
-        if status != OK:
+        only, is_by_programme = filter_of(args), args.by == "programme"
+        listed = library.schedule.airings if is_by_programme else library.timeline.recordings_in
+        first = list(islice(rest := iter(listed(only)), 1))
+        found: Iterable[Any] = chain(first, rest)
+        if args.csv:
+            address = screen_address(load_settings(args.settings).screen)
+            print_bytes(
+                encoded((programme_rows if is_by_programme else recording_rows)(found, address))
+            )
+        for each in () if args.csv else found:
+            if args.json:
+                print_json((_json_with_parts if is_by_programme else recording_json)(each))
+            else:
+                print((airing_line if is_by_programme else _recording_line)(each))
+        if not first:
             say_why_empty(library, only, otherwise=_TOO_LITTLE)
-    return status
+    return OK if first else NOT_FOUND
 
 
 def names_a_time(args: argparse.Namespace) -> bool:

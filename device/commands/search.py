@@ -2,34 +2,40 @@
 
 import argparse
 import shlex
-import sys
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from earmark.device.arguments import (
+    add_format_options,
     add_narrowing_options,
     any_of,
+    count_argument,
     has_other_terms,
     named_place,
     query_text,
     request_for,
     say_what_was_found,
     say_why_not_found,
+    term_table,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
 from earmark.device.console import (
     clock_time,
     explanation_lines,
     hit_line,
+    print_bytes,
     print_json,
     printable,
     say,
     snippet_line,
 )
+from earmark.device.links import screen_address
 from earmark.device.settings import load_settings
 from earmark.device.shapes import hit_json
+from earmark.device.spreadsheets import HitSheet, Row, encoded
 from earmark.models.text.kana import spelt
 from earmark.search import EarmarkError, Hit, Method, NothingHeardError, QueryError
 from earmark.search.engine.request import DEFAULT_LIMIT, MAX_HITS, SORTS, Request
@@ -38,17 +44,10 @@ from earmark.search.handle import LibraryHandle
 from earmark.search.query.method import CHOICES
 from earmark.search.query.text import query_of_phones
 from earmark.search.query.tree import AnyOf, Tree, strictly, subject_of, typed_in
-from earmark.search.tables import terms_in
-from earmark.search.textfile import MAX_BYTES, decode_text, read_text
+from earmark.search.tables import TermRow
 from earmark.search.types import LANGUAGES
 
 MAX_TERMS = 10_000
-
-
-def _limit(text: str) -> int:
-    if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MAX_HITS):
-        raise argparse.ArgumentTypeError(f"must be a number from 1 to {MAX_HITS}")
-    return int(text)
 
 
 def _method(args: argparse.Namespace) -> Method:
@@ -65,14 +64,14 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--all", action="store_true", help="add the doubtful hits")
     parser.add_argument(
         "--limit",
-        type=_limit,
+        type=count_argument(MAX_HITS),
         default=DEFAULT_LIMIT,
         metavar="N",
         help=f"hits a query; default: {DEFAULT_LIMIT}",
     )
     parser.add_argument("--sort", choices=SORTS, default="best", help="default: best")
     parser.add_argument("--distinct", action="store_true", help="one hit for a clip's repeats")
-    parser.add_argument("--json", action="store_true", help="one hit a line, as JSON")
+    add_format_options(parser, "hit")
     parser.add_argument("--language", choices=LANGUAGES, help="default: judged by the script")
     parser.add_argument("--pronunciations", type=Path, metavar="FILE", help="your own, to add")
     parser.add_argument("--explain", action="store_true", help="show what was heard at each hit")
@@ -94,16 +93,10 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--language", choices=LANGUAGES, help="default: judged by the script")
 
 
-def _terms(args: argparse.Namespace) -> list[str]:
-    if args.words:
-        return [query_text(args.words)]
-    if args.terms == "-":
-        terms = terms_in(decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), "standard input"))
-    else:
-        terms = terms_in(read_text(Path(args.terms)))
-    if not 0 < len(terms) <= MAX_TERMS:
-        raise EarmarkError(f"{args.terms} has {len(terms)} terms; it needs 1 to {MAX_TERMS}")
-    return terms
+def _terms(args: argparse.Namespace) -> list[TermRow]:
+    return (
+        [TermRow(query_text(args.words), {})] if args.words else term_table(args.terms, MAX_TERMS)
+    )
 
 
 def _explanation_of(
@@ -170,17 +163,23 @@ def _hits(library: LibraryHandle, request: Request) -> list[Hit]:
     return library.search.run(nearest).hits
 
 
-def _show(library: LibraryHandle, name: str, request: Request, args: argparse.Namespace) -> bool:
+def _show(
+    library: LibraryHandle,
+    name: str,
+    request: Request,
+    args: argparse.Namespace,
+    to_sheet: Callable[[str, Hit], object],
+) -> bool:
     """Run a request with the command's options, and print its hits. Say whether there were any."""
     order = {"limit": args.limit, "sort": args.sort, "distinct": args.distinct}
     how: dict[str, Any] = {"method": _method(args), "words": not args.tracks_only}
     request = replace(request, min_score=0 if args.all else None, **order, **how)
     found = _hits(library, request)
     hits = [hit for hit in found if hit.confident or args.all]
-    if args.terms and hits and not args.json:
+    if args.terms and hits and not (args.json or args.csv):
         print(printable(name))
     for hit in hits:
-        _print_hit(library, hit, request.query, args)
+        to_sheet(name, hit) if args.csv else _print_hit(library, hit, request.query, args)
     if not any(hit.confident for hit in hits):
         near = found and found[0].score > 0.1 and not args.all
         say(
@@ -223,7 +222,18 @@ def search(args: argparse.Namespace) -> int:
         raise EarmarkError("--at goes with one typed TERM")
     _method(args)  # A mistake in it is told before the library is opened.
     typed = args.keys is None and args.voice is None
-    terms, found, failed = _terms(args) if typed else [], False, False
+    if args.csv and (args.explain or args.at):
+        raise EarmarkError("--csv goes with neither --explain nor --at")
+    table, found, failed = _terms(args) if typed else [], False, False
+    terms = list(dict.fromkeys(row.term for row in table))
+    sheet = HitSheet(
+        screen_address(load_settings(args.settings).screen) if args.csv else None, table
+    )
+    rows: list[Row] = [sheet.headings()]
+
+    def to_sheet(term: str, hit: Hit) -> None:
+        rows.extend(sheet.rows(term, hit))
+
     with LibraryHandle(args.library, create=False, pronunciations=args.pronunciations) as library:
         if args.at:
             return _explain_place(library, terms[0], args)
@@ -231,7 +241,7 @@ def search(args: argparse.Namespace) -> int:
         try:
             if not typed:
                 request = _untyped(library, args)
-                found = _show(library, args.keys or args.voice, request, args)
+                found = _show(library, args.keys or args.voice, request, args, to_sheet)
         except NothingHeardError as error:
             say(error)
         for term in terms:
@@ -242,11 +252,13 @@ def search(args: argparse.Namespace) -> int:
                 failed = True
                 continue
             request = request_for(library, args, query)
-            found |= _show(library, term, request, args)
+            found |= _show(library, term, request, args, to_sheet)
         if request and not found:
             say_why_not_found(
                 library, replace(request, words=request.words and not args.tracks_only)
             )
+    if args.csv:
+        print_bytes(encoded(rows))
     return ERROR if failed else OK if found else NOT_FOUND
 
 

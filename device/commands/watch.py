@@ -1,25 +1,26 @@
-"""The watch list's commands."""
+"""`earmark watch`."""
 
 import argparse
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from earmark.device.arguments import query_text
+from earmark.device.arguments import query_text, term_table
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
-from earmark.device.console import hit_line, print_json, printable, say, snippet_line
+from earmark.device.console import print_json, printable, say
 from earmark.device.settings import load_settings
-from earmark.device.shapes import hit_json
+from earmark.search import EarmarkError, QueryError
 from earmark.search.handle import LibraryHandle, resolved_folder
+from earmark.search.naming import counted
 from earmark.search.query.syntax import has_syntax
-from earmark.search.query.watched_terms import WatchedTerm, typed_term
+from earmark.search.query.watched_terms import MAX_ADDED, TermEditor, WatchedTerm, typed_term
+from earmark.search.tables import TermRow
+
+_MISTAKES_SHOWN = 10
 
 
 def add_to(add: AddCommand) -> None:
     """Add this module's commands to the parser."""
-    parser = add("alerts", alerts, "show the watch list's last 100 hits, newest first")
-    parser.add_argument("--json", action="store_true")
-
     parser = add("watch", list_terms, "add, remove or list the terms that the daemon listens for")
     common = argparse.ArgumentParser(add_help=False, parents=[parser])
     parser.set_defaults(json=False)
@@ -40,7 +41,9 @@ def add_to(add: AddCommand) -> None:
         return action
 
     parser = add_action("add", add_term, "listen for a term, or replace its options")
-    parser.add_argument("term", nargs="+", metavar="TERM")
+    parser.add_argument("term", nargs="*", metavar="TERM")
+    parser.add_argument("--terms", metavar="FILE", help="a list or a table of them")
+    parser.add_argument("--group", metavar="NAME", help="such as a client, for reports")
     parser.add_argument(
         "--channel", action="append", metavar="NAME", help="may repeat; default: all"
     )
@@ -61,39 +64,60 @@ def add_to(add: AddCommand) -> None:
     parser.add_argument("--json", action="store_true")
 
 
-def alerts(args: argparse.Namespace) -> int:
-    """Print the watch list's latest hits. Return the exit status."""
-    with LibraryHandle(args.library, create=False) as library:
-        hits = library.watch_list.recent(100)
-    for hit in hits:
-        if args.json:
-            print_json(hit_json(hit))
-        else:
-            marks = " (late)" * hit.late + " (recording deleted)" * (not hit.recording_id)
-            print(f"{printable(hit.query)}  {hit_line(hit)}{marks}")
-            if words := snippet_line(hit):
-                print(words)
-    return OK if hits else NOT_FOUND
+def _typed(args: argparse.Namespace, row: TermRow) -> WatchedTerm:
+    options = {key: getattr(args, key) for key in ("least_score", "quiet_minutes", "confirm")}
+    if args.group and row.group:
+        raise EarmarkError("the table has its own groups, so leave out --group")
+    cells = {**({"group": args.group} if args.group else {}), **row.cells}
+    return typed_term(
+        {"term": row.term, "channels": args.channel, "rows": [cells] * bool(cells), **options}
+    )
+
+
+def _add_table(args: argparse.Namespace, editor: TermEditor) -> None:
+    """A table with a mistake adds nothing."""
+    rows, terms, mistakes, short = term_table(args.terms, MAX_ADDED), [], [], []
+    for row in rows:
+        try:
+            terms.append(_typed(args, row))
+            short += [f'"{each.text}"' for each in editor.checked(terms[-1]) if each.too_short]
+        except QueryError as error:
+            mistakes.append(f"{args.terms}: {row.term[:40]}: {error}")
+    if mistakes:
+        more = [f"and {len(mistakes) - _MISTAKES_SHOWN:,} more"] * bool(mistakes[_MISTAKES_SHOWN:])
+        raise EarmarkError("\n".join([*mistakes[:_MISTAKES_SHOWN], *more, "no term was added"]))
+    fresh, groups = editor.add_checked(terms), {row.group for row in rows} - {""}
+    grouped = f", in {counted(len(groups), 'group')}" * bool(groups)
+    say(f"read {counted(len(rows), 'row')}{grouped}; {counted(fresh, 'term')} not watched before")
+    if rows[0].cells:
+        say(f"kept for spreadsheets and reports, and not as options: {', '.join(rows[0].cells)}")
+    if short:
+        say(f"too short to be found reliably: {', '.join(dict.fromkeys(short))}")
 
 
 def add_term(args: argparse.Namespace) -> int:
-    """Add a term to the library's watch list. Return the exit status."""
-    options = {key: getattr(args, key) for key in ("least_score", "quiet_minutes", "confirm")}
-    term = typed_term({"term": query_text(args.term), "channels": args.channel, **options})
+    """Add a term, or a table of them, to the library's watch list. Return the exit status."""
+    if bool(args.term) == bool(args.terms):
+        raise EarmarkError("give either a TERM or --terms FILE")
+    term = _typed(args, TermRow(query_text(args.term), {})) if args.term else None
     settings = load_settings(args.settings)
     with LibraryHandle(args.library) as library:
         editor = settings.term_editor(library.folder)
-        old, queries = editor.added(term), editor.add(term)
-    if old and replace(old, term=term.term) != term:
+        _add_one(term, editor) if term else _add_table(args, editor)
+    if not settings.alerts.has_actions:
+        say("the settings have no actions under [alerts], so mentions will only be listed")
+    return OK
+
+
+def _add_one(term: WatchedTerm, editor: TermEditor) -> None:
+    old, queries = editor.added(term), editor.add(term)
+    if old and replace(old, term=term.term, rows=term.rows) != term:
         say(f"this replaces {_term_line(asdict(old) | {'removable': True})}")
     said = ", and ".join(query.pronunciations[0] for query in queries)
     say(f'watching for "{term.term}", said {said}')
     for query in (each for each in queries if each.too_short):
         subject = f'"{query.text}"' if term.operators else "it"
         say(f"{subject} is too short to be found reliably; add a word next to it")
-    if not settings.alerts.has_actions:
-        say("the settings have no actions under [alerts], so its mentions will only be listed")
-    return OK
 
 
 def remove_term(args: argparse.Namespace) -> int:
@@ -108,6 +132,7 @@ def remove_term(args: argparse.Namespace) -> int:
 
 def _term_line(row: dict[str, Any]) -> str:
     notes: list[Any] = [
+        ", ".join(row.get("groups", ())),
         f"from {row['least_score']:.0%}",
         row["channels"] and f"on {', '.join(row['channels'])}",
         row["quiet_minutes"] and f"quiet for {row['quiet_minutes']:g} min",

@@ -31,6 +31,8 @@ _PROMPTS = {
     "hits": ("{count} found. Press 1 to play.", "{count} けん。いちで さいせい。"),
     "end": ("The recording ends here.", "ろくおんは ここまでです。"),
     "gap": ("Some time was not recorded.", "ろくおんの ない ところを とばします。"),
+    "wrong": ("Marked as wrong.", "まちがいに しました。"),
+    "right": ("Marked as right.", "せいかいに しました。"),
     "empty": ("There are none.", "ありません。"),
     "not_found": ("Not found.", "みつかりません。"),
     "too_short": ("That is too short to be sure.", "みじかすぎます。"),
@@ -76,6 +78,9 @@ def prompt_for(view: dict[str, Any]) -> str:
     heading = (
         f"{view['spelling']}. {words('hits')}" if screen == "hits" and not view["first"] else ""
     )
+    chosen = view["items"][view["cursor"] - view["first"]] if view["items"] else None
+    if isinstance(chosen, dict) and chosen["verdict"]:
+        heading = f"{view['cursor'] - view['first'] + 1}. {words(chosen['verdict'])} {heading}"
     return f"{heading} {' '.join(items)}" if view["items"] else words("empty")
 
 

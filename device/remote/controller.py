@@ -11,11 +11,18 @@ from earmark.device.remote.playback import Playback, Playhead
 from earmark.dsp.arrays import Floats
 from earmark.search import EarmarkError, Hit
 from earmark.search.handle import LibraryHandle
+from earmark.search.services.marking import can_be_marked
+from earmark.search.types import Judgement
 
 PAGE = 5
 MAX_ITEMS = 50
 _SKIP_SECONDS = 10
 _AGAIN_SECONDS = 3
+_NEXT_VERDICTS: dict[Judgement | None, Judgement | None] = {
+    None: "wrong",
+    "wrong": "right",
+    "right": None,
+}
 MENU = ("searches", "recordings", "alerts", "tapping", "language", "voice", "live")
 
 ScreenName = Literal[
@@ -311,12 +318,26 @@ class Controller:
             self._choose(self.cursor if key == "#" else first + int(key) - 1)
         elif key in steps and 0 <= steps[key] < len(self.items):
             self.cursor = steps[key]
+        elif key == "8" and self.screen in ("hits", "alerts") and not self.searching:
+            self._mark()
         elif key == "6" and self.screen == "hits":
             self._next_candidate()
         elif key == "0" or (key == "*" and self.screen == "hits" and not self.speller):
             self._new_search()
         elif key == "*":
             self._show("spell" if self.screen in ("hits", "menu") else "menu")
+
+    def _mark(self) -> None:
+        """Give the hit at the cursor its next verdict. It stays listed, so a slip can be undone."""
+        if self.items and isinstance(hit := self.items[self.cursor], Hit) and can_be_marked(hit):
+            verdict = _NEXT_VERDICTS[hit.verdict]
+            try:
+                self._library.verdicts.set(hit, verdict)
+            except EarmarkError as error:
+                self.results, self.screen = Results(notice="error", error=str(error)), "hits"
+                self._show("hits")
+            else:
+                self.items[self.cursor] = replace(hit, verdict=verdict)  # type: ignore[call-overload]
 
     def _play(self, key: str) -> None:
         if key in ("1", "2", "3"):

@@ -7,6 +7,7 @@ from earmark.device.remote.controller import PAGE, Controller
 from earmark.device.shapes import hit_json
 from earmark.dsp.errors import coded
 from earmark.search import Hit
+from earmark.search.services.marking import can_be_marked
 from earmark.search.services.timeline import Timeline
 
 
@@ -45,7 +46,10 @@ def still_address(timeline: Timeline, hit: Hit) -> str | None:
 
 
 def _hit(controller: Controller, hit: Hit) -> dict[str, Any]:
-    return hit_json(hit) | {"still": still_address(controller.timeline, hit)}
+    return hit_json(hit) | {
+        "still": still_address(controller.timeline, hit),
+        "can_be_marked": can_be_marked(hit),
+    }
 
 
 def view_of(controller: Controller) -> dict[str, Any]:

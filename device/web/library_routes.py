@@ -3,7 +3,7 @@
 from earmark.device.shapes import hit_json, iso_time, recording_json
 from earmark.device.web.api import Api
 from earmark.device.web.openapi import CODED, HIT, RECORDING, description_of
-from earmark.device.web.routes import ROUTES, Id, Limit, route
+from earmark.device.web.routes import ROUTES, Id, Limit, Narrowing, Text, route
 from earmark.dsp.errors import coded, recognised
 
 _GAP = {"channel": str, "at": str, "seconds": float, "reason": str, "coded": CODED}
@@ -56,10 +56,19 @@ def recordings(api: Api, limit: Limit = 20, before: Id = 10**15) -> object:
 
 
 @route("GET", "alerts", [HIT])
-def alerts(api: Api, limit: Limit = 20) -> object:
-    """The alerts, newest first."""
+def alerts(
+    api: Api, narrowing: Narrowing, term: tuple[Text, ...] = (), limit: Limit = 20, offset: Id = 0
+) -> object:
+    """The alerts, newest first, after passing over `offset` of them."""
     with api.library() as library:
-        return list(map(hit_json, library.watch_list.recent(limit)))
+        return list(map(hit_json, library.alerts.page(limit, term, narrowing.only, offset)))
+
+
+@route("GET", "alerts/terms", [str])
+def alerted_terms(api: Api) -> object:
+    """The terms that have raised an alert."""
+    with api.library() as library:
+        return library.alerts.terms()
 
 
 @route("GET", "channels", [str])

@@ -31,7 +31,7 @@ _STATE = {
     "candidates": [str],
     "found_alone": [str],
     "terms": [str],
-    "items": [(HIT | {"still": str | None}, str)],
+    "items": [(HIT | {"still": str | None, "can_be_marked": bool}, str)],
     "playing": (_PLAYING, None),
 }
 

@@ -17,7 +17,7 @@ from earmark.dsp.arrays import Floats
 from earmark.dsp.containers import open_container
 from earmark.dsp.decode import Decoder
 from earmark.dsp.errors import Message, about
-from earmark.search import AudioError, Hit, QueryError
+from earmark.search import AudioError, Hit, QueryError, Trend
 from earmark.search.engine.request import (
     QUICK,
     QUICK_DISTINCT_TREND,
@@ -72,7 +72,9 @@ def uploaded_samples(data: bytes) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Asked(Narrowing):
+class Asked(Narrowing):
+    """The arguments that make a query, with its filter."""
+
     q: Text | None = None
     keys: str | None = None
     heard: str | None = None
@@ -95,6 +97,7 @@ class _Asked(Narrowing):
         return library.search.parsed(self.q or "", self.language)
 
     def request(self, api: Api, library: LibraryHandle, **how: Any) -> Request:
+        """Return the request, with `how` as its other fields. Raises `QueryError`."""
         given = [list(filter(str.strip, terms)) for terms in (self.or_, self.near, self.without)]
         query = self._query(api, library)
         count = sum(map(len, given))
@@ -107,7 +110,7 @@ class _Asked(Narrowing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Listed(_Asked):
+class _Listed(Asked):
     limit: Annotated[int, Between(1, MAX_LISTED)] = 20
     sort: Sort = "best"
     all: bool = False
@@ -129,9 +132,7 @@ def hear(api: Api, audio: bytes) -> object:
     return {"heard": query.heard, "text": text}
 
 
-def _unworded_seconds(
-    library: LibraryHandle, asked: _Asked, request: Request, found: Result
-) -> int:
+def _unworded_seconds(library: LibraryHandle, asked: Asked, request: Request, found: Result) -> int:
     """Where nothing was found, return how much of what was searched has no words yet."""
     is_answered = found.is_confident or (asked.heard and not asked.q)
     return 0 if is_answered else library.words.missing_seconds(request.only)
@@ -198,11 +199,16 @@ def hits(api: Api, asked: _Listed, from_: Date | None = None, to: Date | None = 
         }
 
 
+def counted_trend(api: Api, library: LibraryHandle, asked: Asked, by: PeriodLength) -> Trend:
+    """Return a trend as the page draws it."""
+    request = asked.request(api, library, by=by)
+    effort = QUICK_DISTINCT_TREND if asked.distinct else QUICK
+    return library.search.run(replace(request, effort=effort)).trend
+
+
 @route("GET", "trend", [_PERIOD | _COUNTS])
-def trend(api: Api, asked: _Asked, by: PeriodLength = "day") -> object:
+def trend(api: Api, asked: Asked, by: PeriodLength = "day") -> object:
     """How often a term was said in each period."""
     with api.library("searching") as library:
-        request = asked.request(api, library, by=by)
-        effort = QUICK_DISTINCT_TREND if asked.distinct else QUICK
-        counted = library.search.run(replace(request, effort=effort)).trend
+        counted = counted_trend(api, library, asked, by)
     return [period_json(period, is_complete=counted.is_complete) for period in counted.periods]

@@ -34,6 +34,8 @@ _ROUTE_MODULES = (
     "search",
     "programme",
     "call",
+    "verdict",
+    "sheet",
     "media",
     "clip",
     "keep",

@@ -17,7 +17,10 @@ from earmark.search.query.watched_terms import (
 )
 
 _TERM = {"term": str, "channels": [str], "least_score": float, "quiet_minutes": float}
-_TERMS = [_TERM | {"confirm": bool, "operators": bool, "removable": bool, "too_short?": bool}]
+_TERMS = [
+    _TERM
+    | {"confirm": bool, "operators": bool, "groups": [str], "removable": bool, "too_short?": bool}
+]
 _PRONUNCIATIONS = [{"term": str, "said": str}]
 
 

@@ -17,8 +17,8 @@ _CODE = re.compile("[a-z0-9_]+")
 
 
 @cache
-def _english() -> dict[str, str]:
-    return dict(json.loads((CATALOGUES / "en.json").read_bytes()))
+def _texts(language: str = "en") -> dict[str, str]:
+    return dict(json.loads((CATALOGUES / f"{language}.json").read_bytes()))
 
 
 class Message(str):
@@ -30,7 +30,7 @@ class Message(str):
     def __new__(cls, code: str, /, **values: object) -> "Message":
         """Fill in the catalogue's text for a code."""
         values = {k: _reason(v) if isinstance(v, Exception) else v for k, v in values.items()}
-        return _made(_english()[code].format(**values), code, values)
+        return _made(_texts()[code].format(**values), code, values)
 
     def __str__(self) -> str:
         return self  # So `str(error)` keeps the code.
@@ -74,9 +74,19 @@ def coded(text: str) -> dict[str, Any]:
     return {"code": message.code, "values": {k: shown(v) for k, v in message.values.items()}}
 
 
+def translated(text: str, language: str) -> str:
+    """Return a message in a language. Text that has no code stays as it is."""
+    if not isinstance(text, Message):
+        return text
+    values = {
+        k: translated(v, language) if isinstance(v, str) else v for k, v in text.values.items()
+    }
+    return _texts(language)[text.code].format(**values)
+
+
 @cache
 def _pattern(code: str) -> re.Pattern[str]:
-    parts = Formatter().parse(_english()[code])
+    parts = Formatter().parse(_texts()[code])
     groups = (re.escape(text) + (f"(?P<{name}>.+?)" if name else "") for text, name, *_ in parts)
     return re.compile("".join(groups), re.IGNORECASE)
 
@@ -86,7 +96,7 @@ def recognised(text: str) -> str:
 
     That is so for the words of SQLite and the C library, and for a gap's reason, which is stored.
     """
-    for code in sorted(_english(), key=_precedence):
+    for code in sorted(_texts(), key=_precedence):
         words = _fixed_part(code).split()
         if (
             words
@@ -105,14 +115,14 @@ def _precedence(code: str) -> tuple[bool, bool, int]:
 
 @cache
 def _fixed_part(code: str) -> str:
-    return " ".join(text for text, *_ in Formatter().parse(_english()[code])).lower()
+    return " ".join(text for text, *_ in Formatter().parse(_texts()[code])).lower()
 
 
 class EarmarkError(Exception):
     """Something that the user can fix. It is made from a code and its values, or from a text."""
 
     def __init__(self, message: str = "", /, **values: object) -> None:
-        is_code = type(message) is str and _CODE.fullmatch(message) and message in _english()
+        is_code = type(message) is str and _CODE.fullmatch(message) and message in _texts()
         super().__init__(Message(message, **values) if is_code else message)
 
 

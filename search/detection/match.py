@@ -42,6 +42,7 @@ class Match:
     scan_costs: tuple[tuple[int, int | None], ...] = ()
     is_worded: bool = False  # whether a transcript had a say in its score
     parts: tuple["Match", ...] = ()  # of a loose search's moment: its words, in order of time
+    is_right: bool = False  # Someone has marked it so.
 
     @property
     def recording_id(self) -> int:

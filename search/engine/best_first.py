@@ -11,6 +11,7 @@ from earmark.search.detection.two_pass import MIN_LOG_ODDS, TermScan, depth_for,
 from earmark.search.engine.scoring import Scorer, worth_keeping
 
 _WORDS_SLACK = 1.0  # in log-odds
+_MAX_ROOM = 10_000
 
 
 class Best(NamedTuple):
@@ -30,6 +31,22 @@ def best_first(
     places_kept: int = 0,
 ) -> Best:
     """Find up to `limit` matches with log-odds from `least` up. The scan keeps `places_kept`."""
+    room = limit
+    while True:
+        best = _best_first(scorer, room, least, so_far, places_kept)
+        # A much repeated clip that was marked as wrong must not hide what lies behind it.
+        if len(best.matches) >= limit or scorer.wrong_count <= room - limit or room >= _MAX_ROOM:
+            return best._replace(matches=best.matches[:limit])
+        room, so_far = limit + 4 * scorer.wrong_count, None
+
+
+def _best_first(
+    scorer: Scorer,
+    limit: int,
+    least: float,
+    so_far: Callable[[list[Match]], None] | None,
+    places_kept: int,
+) -> Best:
     # The words may lift a match from well below the limit.
     count = limit * 3 // 2 + 10 if scorer.words and not scorer.is_keyed else limit
 

@@ -68,7 +68,11 @@ def _narrowed(matches: Iterable[Match], others: Feed, how: Near, newest: bool) -
                     yield match
             elif odds := [other.log_odds for gap, other in apart if 0 < gap <= seconds]:
                 # A pair is as sure as its weaker half.
-                yield replace(match, log_odds=min(match.log_odds, max(odds)))
+                yield (
+                    match
+                    if match.is_right
+                    else replace(match, log_odds=min(match.log_odds, max(odds)))
+                )
 
 
 def combined(

@@ -40,6 +40,7 @@ class Request:
     distinct: bool = False  # one hit for a clip that aired several times
     method: Method = SLOTS
     words: bool = True  # whether transcripts have a say in the scores
+    verdicts: bool = True  # whether wrong hits are left out, and right ones are sure
     min_score: float | None = None  # None lists the confident hits, and 0 all doubtful ones too
     during: tuple[float, float] | None = None  # Unlike a filter's dates, these change no score.
     by: PeriodLength | None = None

@@ -32,6 +32,8 @@ from earmark.search.storage.database import Database
 from earmark.search.trends.counts import Counts
 from earmark.search.trends.repeats import by_clip
 from earmark.search.types import Hit, PeriodLength
+from earmark.search.verdicts.judged import SURE_LOG_ODDS, Judged
+from earmark.search.verdicts.store import VerdictFile, key_of
 from earmark.search.words.snippets import TranscriptReader
 
 # Doubtful hits near another term are looked for among this many of each term's best.
@@ -116,12 +118,14 @@ class _Search:
         # Both are by the number that matches give as their `query`.
         self._scorers: list[Scorer | LooseFinder] = []
         self._sweeps: dict[int, Sweep] = {}
+        self._verdicts = VerdictFile(space.database.folder).by_key() if request.verdicts else {}
         self._has_all_moments = True
         self.listing: list[_Listed] = []  # what `listed` found
 
     def _scorer(self, query: AnyQuery) -> Scorer:
         words = self._words if self._request.words else None
-        self._scorers.append(scorer := Scorer(self._second_pass, query, len(self._scorers), words))
+        scorer = Scorer(self._second_pass, query, len(self._scorers), words, self._verdicts)
+        self._scorers.append(scorer)
         return scorer
 
     def _best_of(self, query: "AnyQuery | Loose", limit: int, least: float) -> list[Match]:
@@ -134,14 +138,18 @@ class _Search:
         self._scorers.append(finder)
         found = finder.matches(limit, least)
         self._has_all_moments = finder.is_complete
-        return found
+        if own := self._verdicts.get(key_of(query.name)):
+            found = Judged(self._database, own).applied_to(found)
+            found = [replace(m, log_odds=SURE_LOG_ODDS) if m.is_right else m for m in found]
+        return sorted(found, key=Match.rank) if own else found
 
     def is_said(self, tree: Tree) -> bool:
         """Say whether a tree has a confident hit."""
         return bool(self._best_first(1, CONFIDENT_LOG_ODDS, tree))
 
     def _hit(self, match: Match, airings: int | None = None) -> Hit:
-        return self._scorers[match.query].hit(match, self._words, airings)
+        hit = self._scorers[match.query].hit(match, self._words, airings)
+        return replace(hit, score=1.0, verdict="right") if match.is_right else hit
 
     def _best_first(self, limit: int, least: float, tree: "Tree | None" = None) -> list[Match]:
         tree = tree or self._request.query

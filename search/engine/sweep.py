@@ -56,6 +56,7 @@ class Sweep:
         needed = context.lowest_alone(
             CONFIDENT_LOG_ODDS, max(self._highest + scorer.bonus, CONFIDENT_LOG_ODDS)
         )
+        needed = min(needed, scorer.lowest_right)
         said = list(dict.fromkeys(map(scorer.term_number, best.matches)))[:_MAX_SPELLINGS]
         self._places: dict[int, CheapPlaces] = {}  # by the term's number
         for number in said if scorer.is_keyed else [0]:
@@ -91,6 +92,9 @@ class Sweep:
         """The recordings that may hold a match, and the positions of their starts and ends."""
         space = self._scorer.space
         ids = {*self._best, *(self._words.ids if self._words else ())}
+        for number, judged in self._scorer.judged.items():
+            marked = judged.right_ones(None, number)
+            ids.update(m.recording_id for m in marked if space.holds(m.recording_id, m.start))
         ids.update(*(each.kept[:, RECORDING].tolist() for each in self._places.values()))
         found = list(space.database.recordings.labels(ids if self.are_all_kept else space.spans))
         return found, np.reshape([(position(r, 0), position(r, r.seconds)) for r in found], (-1, 2))
@@ -137,7 +141,7 @@ class Sweep:
         return [
             replace(match, scan_costs=((scorer.number, all_costs.get(match.place)),))
             for match in scorer.matches(
-                candidates, len(candidates), CONFIDENT_LOG_ODDS, self._words
+                candidates, len(candidates), CONFIDENT_LOG_ODDS, self._words, recordings
             )
         ]
 

@@ -5,12 +5,12 @@ import logging
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from earmark.dsp.errors import EarmarkError, Message, joined
+from earmark.dsp.errors import EarmarkError, Message, about, joined
 from earmark.models.errors import QueryError
 from earmark.search.files import editing, save_lines
 from earmark.search.naming import spelt_as
@@ -25,14 +25,16 @@ from earmark.search.query.text import (
 )
 from earmark.search.query.tree import reach_seconds, strictly, typed_in
 from earmark.search.query.word_forms import Prefix
+from earmark.search.tables import TermRow
 from earmark.search.textfile import read_toml
 from earmark.search.validation import Between, build, one_line
 
 WATCHED_NAME = "watched.toml"
-MAX_ADDED = 100
+MAX_ADDED = 1000
 QUIET_MINUTES_RANGE = 0, 1440
 MAX_REACH_SECONDS = 300
-_MAX_CHANNELS, _ANOTHER_TIME = 16, 1e9
+_MAX_CHANNELS, _MAX_ROW_BYTES, _ANOTHER_TIME = 16, 8000, 1e9
+_MAX_FILE_BYTES = 16_000_000
 _HEADING = "# `earmark watch` and the page write this file anew at each change, without comments."
 _log = logging.getLogger("earmark")
 
@@ -41,6 +43,11 @@ def _count_mistake(names: Sequence[str]) -> str | None:
     return (
         Message("must_be_short_list", limit=_MAX_CHANNELS) if len(names) > _MAX_CHANNELS else None
     )
+
+
+def _size_mistake(rows: Sequence[Mapping[str, str]]) -> str | None:
+    size = len(json.dumps(rows, ensure_ascii=False).encode(errors="replace"))
+    return f"its other cells may take {_MAX_ROW_BYTES:,} bytes in all" * (size > _MAX_ROW_BYTES)
 
 
 Line = Annotated[str, one_line(1, MAX_CHARACTERS)]
@@ -59,6 +66,8 @@ class WatchedTerm:
     quiet_minutes: QuietMinutes = 0
     confirm: bool = False
     operators: bool = False  # whether `term` is in the query language, and not plain text
+    # The other cells of each row that it had in a table, by their headings.
+    rows: Annotated[tuple[Mapping[str, str], ...], _size_mistake] = field(default=(), hash=False)
 
     def parsed(self, own: OwnPronunciations) -> Parsed:
         """Return what to listen for, which is never loose. Raises `QueryError`."""
@@ -81,13 +90,18 @@ class WatchedTerm:
                 return [q.text for q in typed_in(self.parsed({}).tree) if not isinstance(q, Prefix)]
         return [self.term]
 
+    @property
+    def term_rows(self) -> list[TermRow]:
+        """Its rows, or one with no other cells."""
+        return [TermRow(self.term, cells) for cells in self.rows or [{}]]
+
     def applies_to(self, channel: str | None) -> bool:
         """Say whether it is listened for on a channel."""
         return not self.channels or spelt_as(channel or "", self.channels) is not None
 
 
 T = TypeVar("T", bound=WatchedTerm)
-_KEYS = [field.name for field in fields(WatchedTerm)]
+_KEYS = [each.name for each in fields(WatchedTerm)]
 
 
 def _key(term: WatchedTerm) -> str:
@@ -120,7 +134,7 @@ def read_terms(path: Path) -> list[WatchedTerm]:
     """Return a file's terms, or none if there is no file. Raises `EarmarkError`."""
     if not path.exists():
         return []
-    document = read_toml(path)
+    document = read_toml(path, _MAX_FILE_BYTES)
     tables = document.pop("watch", [])
     if document or not (isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
         raise EarmarkError("only_watch_tables", path=path)
@@ -136,13 +150,20 @@ def read_terms(path: Path) -> list[WatchedTerm]:
     return list(terms.values())
 
 
+def _toml(value: object) -> str:
+    """For text, numbers and truth values, JSON is also TOML."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())} }}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
 def _save(path: Path, terms: Sequence[WatchedTerm]) -> None:
     lines = [_HEADING]
     for term in terms:
-        # For printable text, numbers and lists of them, JSON is also TOML.
-        table = {k: v for k, v in asdict(term).items() if v or k != "operators"}
-        pairs = (f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in table.items())
-        lines += ["", "[[watch]]", *pairs]
+        table = {k: v for k, v in asdict(term).items() if v or k not in ("operators", "rows")}
+        lines += ["", "[[watch]]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
     save_lines(path, lines)
 
 
@@ -178,13 +199,17 @@ class TermEditor:
         self._path, self._fixed, self._channels = folder / WATCHED_NAME, fixed, channels
         self._pronunciations = PronunciationFiles(folder)
 
+    def terms(self) -> list[WatchedTerm]:
+        """Return the whole watch list. The fixed terms come first."""
+        return [*self._fixed, *beside(read_terms(self._path), self._fixed)]
+
     def rows(self) -> list[dict[str, Any]]:
-        """Return each term's options, and whether it is `removable`. The fixed ones come first."""
-        added = beside(read_terms(self._path), self._fixed)
+        """Return each term's options, its `groups`, and whether it is `removable`."""
         return [
-            {key: getattr(term, key) for key in _KEYS} | {"removable": is_removable}
-            for terms, is_removable in ((self._fixed, False), (added, True))
-            for term in terms
+            {key: getattr(term, key) for key in _KEYS if key != "rows"}
+            | {"groups": list(dict.fromkeys(filter(None, (row.group for row in term.term_rows))))}
+            | {"removable": number >= len(self._fixed)}
+            for number, term in enumerate(self.terms())
         ]
 
     def added(self, term: WatchedTerm) -> WatchedTerm | None:
@@ -199,20 +224,42 @@ class TermEditor:
         """Return how a term's words and phrases are said. Raises `EarmarkError`."""
         return list(typed_in(term.parsed(self._pronunciations.current()).tree))
 
-    def add(self, term: WatchedTerm) -> list[Query]:
-        """Add a term, or replace its options. Return its `queries`. Raises `EarmarkError`."""
+    def checked(self, term: WatchedTerm) -> list[Query]:
+        """Return the `queries` of a term that can be added. Raises `EarmarkError`."""
         self._refuse_fixed(term)
         tree, only = term.parsed(self._pronunciations.current())
         for name in (*term.channels, *only.channels):
             if self._channels and spelt_as(name, self._channels) is None:
                 known = ", ".join(sorted(self._channels))
                 raise QueryError("no_such_channel", text=name, choices=known)
-        with editing(self._path):
-            terms = {_key(each): each for each in [*read_terms(self._path), term]}
-            if len(terms) > MAX_ADDED:
-                raise QueryError("too_many_added_terms", limit=MAX_ADDED)
-            _save(self._path, list(terms.values()))
         return list(typed_in(tree))
+
+    def add(self, term: WatchedTerm) -> list[Query]:
+        """Add a term, or replace its options. Return its `queries`. Raises `EarmarkError`."""
+        queries = self.checked(term)
+        self.add_checked([term])
+        return queries
+
+    def add_checked(self, new: Sequence[WatchedTerm]) -> int:
+        """Add all or none, and return how many were not there yet. Raises `EarmarkError`.
+
+        Those that are the same term share their rows. One with no rows keeps those that it had.
+        """
+        given: dict[str, WatchedTerm] = {}
+        for term in new:
+            first = given.get(key := _key(term))
+            given[key] = replace(first, rows=(*first.rows, *term.rows)) if first else term
+        with editing(self._path):
+            terms = {_key(each): each for each in read_terms(self._path)}
+            fresh = len(given.keys() - terms.keys())
+            if len(terms) + fresh > MAX_ADDED:
+                raise QueryError("too_many_added_terms", limit=MAX_ADDED)
+            for key, term in given.items():
+                if mistake := _size_mistake(term.rows):
+                    raise QueryError(about(term.term, mistake))
+                terms[key] = replace(term, rows=term.rows or terms.get(key, term).rows)
+            _save(self._path, list(terms.values()))
+        return fresh
 
     def remove(self, text: str) -> bool:
         """Remove a term, and say whether it was there. Raises `EarmarkError`."""

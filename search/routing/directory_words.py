@@ -27,6 +27,7 @@ _NAMESAKE_PARTS, _MAX_NAMESAKES = 3, 40
 _WITH_DEPARTMENT_COST, _OTHER_NAME_COST = 2.0, 0.5
 # Where "Sales" has a row, it is seldom short for "Sales Support".
 _TAKEN_WORD_COST = 3.0
+_LONE_NICKNAME_COST = 1.0  # beside one that is said with the surname
 _MAX_DEPARTMENTS, _LINKED_WAYS = 200, 4
 # A small office's names get no more benefit of the doubt than this many people's would.
 _MIN_PEOPLE = 30
@@ -133,9 +134,9 @@ class DirectoryWords:
         wholes = [entry.phones for entry in entries if entry.kind == EntryKind.FULL]
         # These stay a sign of a stranger too, so they are not among the parts.
         entries += [
-            DirectoryEntry(*each, EntryKind.GIVEN, number)
+            DirectoryEntry(phones, cost + _LONE_NICKNAME_COST, EntryKind.GIVEN, number)
             for number, name in enumerate(names)
-            for each in name.nicknames
+            for phones, cost in name.nicknames
         ]
         self._entries = _EntryTree(self._yielding_to(set(wholes), entries), language)
         known = vocabulary(language)

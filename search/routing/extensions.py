@@ -18,7 +18,7 @@ _USUAL_LENGTHS = 2, 3, 4
 _BEAM = 30  # beginnings of extensions
 _OPENING, _ENDING, _OWN = "<", ">", "="
 # The weights of a number that asks for nobody: any, and one after words such as "my number is".
-_IN_PASSING, _OWN_NUMBER = 0.05, 50.0
+_IN_PASSING, _OWN_NUMBER = 0.05, 10.0
 _ANY_END = 0.05
 
 # The weights of the rest of a turn, before each cut and after it.

@@ -19,13 +19,25 @@ _BY_CHANCE, _FAR_BEHIND = 2.5, 15  # in nats
 _USUAL_PEOPLE = 200
 
 
+def _misfits(turn: Turn, mention: Mention) -> tuple[float, float, float]:
+    """Return how much better other names fit, how badly this does, and how small the office is."""
+    behind = min(max(-mention.lead - _BY_CHANCE, 0), _FAR_BEHIND)
+    misfit = min(max(mention.cost - _BY_CHANCE, 0), 3 * behind, _FAR_BEHIND)
+    return behind, misfit, log(max(_USUAL_PEOPLE * turn.share, 1))
+
+
+def is_near_miss(turn: Turn, mention: Mention) -> bool:
+    """Say whether a name in a small office fits badly, and another name far better."""
+    _, misfit, smallness = _misfits(turn, mention)
+    return misfit * smallness > _BY_CHANCE
+
+
 def features_of(
     turn: Turn, mention: Mention, callee: NameProfile, caller: NameProfile
 ) -> list[float]:
     """Return a mention's `FEATURES`."""
     peaks = turn.peaks
-    behind = min(max(-mention.lead - _BY_CHANCE, 0), _FAR_BEHIND)
-    smallness = log(max(_USUAL_PEOPLE * turn.share, 1))
+    behind, misfit, smallness = _misfits(turn, mention)
     at_first = len(peaks) > 1 and not caller.seconds_outside(peaks, *mention.seconds)
     return [
         1.0,
@@ -40,7 +52,7 @@ def features_of(
         (mention.form == EntryKind.EXTENSION) * mention.evidence,
         behind,
         behind * smallness,
-        min(max(mention.cost - _BY_CHANCE, 0), 3 * behind, _FAR_BEHIND) * smallness,
+        misfit * smallness,
         min(callee.seconds_outside(peaks, *mention.seconds), 2),
         at_first,
         at_first and len(peaks) > 2,

@@ -19,7 +19,7 @@ from earmark.models.errors import QueryError
 from earmark.models.text.phrases import Role
 from earmark.search.routing import opinion, profile
 from earmark.search.routing.directory_words import DirectoryWords, EntryKind
-from earmark.search.routing.features import FEATURES, PITCH_FEATURES, features_of
+from earmark.search.routing.features import FEATURES, PITCH_FEATURES, features_of, is_near_miss
 from earmark.search.routing.grammar import Priors
 from earmark.search.routing.learning import Lesson, entries_of
 from earmark.search.routing.people.directory import Mistake, Person, read_rows, report
@@ -188,6 +188,9 @@ class Router:
         if decision.is_number:
             return opinion.NUMBER_HINTS[self.language]
         mentions = {self.names[each.person].person: each for each in turn.mentions}
+        # Whisper would write the name that it is told for a near one too.
+        if is_near_miss(turn, mentions[likeliest[0][0].person]):
+            return None
         names = (self._as_asked(mentions[name.person]) for name, _ in likeliest)
         return opinion.hint_of(names, self.language)
 

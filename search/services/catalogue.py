@@ -19,6 +19,7 @@ from earmark.search.types import (
     Recording,
     check_language,
 )
+from earmark.search.verdicts.store import VERDICTS_NAME, merge_verdicts
 
 
 class Catalogue:
@@ -91,6 +92,7 @@ class Catalogue:
         own = self._database.folder
         merge_pronunciations(own / PRONUNCIATIONS_NAME, folder / PRONUNCIATIONS_NAME)
         merge_terms(own / WATCHED_NAME, folder / WATCHED_NAME)
+        merge_verdicts(own / VERDICTS_NAME, folder / VERDICTS_NAME)
         IndexBuilder(self._database).run()
 
     def get(self, which: int | AnyPath | None) -> Recording | None:

@@ -13,6 +13,7 @@ from earmark.search.detection.hits import hit_at
 from earmark.search.export import excerpts
 from earmark.search.export.formats import ClipFormat
 from earmark.search.programmes.airing import Airing
+from earmark.search.programmes.coverage import coverage
 from earmark.search.query.filters import Filter, spans_for
 from earmark.search.storage.database import Database
 from earmark.search.storage.pieces import piece_number, piece_seconds
@@ -41,6 +42,7 @@ class Timeline:
         self._database, self._recordings = database, database.recordings
         self.recording, self.rewind = self._recordings.get, self._recordings.rewind
         self.title_at, self.chapters = database.programmes.title_at, database.transcripts.chapters
+        self.coverage = partial(coverage, database)
         self.excerpt_at = partial(excerpts.excerpt_at, database)
         self.excerpts_in = partial(excerpts.excerpts_in, database)
 

@@ -260,7 +260,9 @@ class Connection:
     def each(self, sql: str, *values: object) -> Iterator[Any]:
         """Like `rows`, for more of them than should be held at once."""
         with self._explained():
-            yield from self._db.execute(sql, values)
+            # `yield from` would close the cursor, which fails once the connection has been closed.
+            for row in self._db.execute(sql, values):  # noqa: UP028
+                yield row
 
     def value(self, sql: str, *values: object) -> Any:
         """Run a query, and return the first value of its first row, or None."""

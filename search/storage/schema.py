@@ -318,6 +318,7 @@ _TO_VERSION_6 = (
     "CREATE INDEX alerts_by_recording ON alerts (recording)",
     "CREATE INDEX alerts_by_origin ON alerts (origin)",
     "CREATE INDEX alerts_in_order ON alerts (raised_at)",
+    "CREATE INDEX alerts_by_term ON alerts (term, raised_at)",
     "CREATE INDEX alerts_to_send ON alerts (id) WHERE NOT sent",
     """CREATE TRIGGER recording_returned AFTER INSERT ON recordings BEGIN
         UPDATE alerts SET recording = new.id WHERE origin = new.origin AND +recording IS NULL;

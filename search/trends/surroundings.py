@@ -1,5 +1,6 @@
 """The phones around each of many hits, with their times, as arrays of one size."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -36,6 +37,10 @@ class Surroundings:
     def __getitem__(self, rows: Ints) -> "Surroundings":
         arrays = self.frames, self.phones, self.half_frames, self.models
         return Surroundings(*(each[rows] for each in arrays))
+
+    def __add__(self, other: "Surroundings") -> "Surroundings":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Surroundings(*map(np.concatenate, pairs))
 
     def runs(self, length: int) -> Ints:
         """Return a number for the best phones from each slot on, or 0 if there are too few.
@@ -76,9 +81,14 @@ def surroundings_of(database: Database, hits: Sequence[Hit | Match]) -> Surround
     return Surroundings(frames, phones, halves, _model_numbers(database, hits))
 
 
+def model_number(name: str) -> int:
+    """Return what stands for a model in `Surroundings`."""
+    return zlib.crc32(name.encode())
+
+
 def _model_numbers(database: Database, hits: Sequence[Hit | Match]) -> Ints:
-    names = {}
+    numbers = {}
     for recording_id in {hit.recording_id for hit in hits}:
         recording = database.recordings.get(recording_id)
-        names[recording_id] = recording.model if recording else ""
-    return np.unique([names[hit.recording_id] for hit in hits], return_inverse=True)[1]
+        numbers[recording_id] = model_number(recording.model if recording else "")
+    return np.array([numbers[hit.recording_id] for hit in hits])

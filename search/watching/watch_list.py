@@ -1,15 +1,12 @@
 """The watch list: terms that are spotted as the slots are stored, each saying once."""
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from earmark.search.detection import calibration, context
-from earmark.search.detection.hits import hit_at
 from earmark.search.engine.request import MAX_HITS, Request
 from earmark.search.engine.run import run
 from earmark.search.naming import spelt_as
@@ -17,13 +14,13 @@ from earmark.search.query.filters import WHOLE, Filter, Spans, spans_for
 from earmark.search.query.text import Query
 from earmark.search.query.tree import Tree, reach_seconds, subject_of, typed_in
 from earmark.search.query.watched_terms import MAX_REACH_SECONDS
-from earmark.search.storage.alerts.log import WORDS_SECONDS, Alert, AlertState
+from earmark.search.storage.alerts.log import AlertState
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED
-from earmark.search.storage.words.transcripts import decode_hypotheses
-from earmark.search.types import AlertHit, Hit, Recording, Utterance, overlap
+from earmark.search.types import AlertHit, Hit, Recording, overlap
+from earmark.search.watching.history import AlertHistory, alert_hit
 from earmark.search.watching.marks import AlertMarks
-from earmark.search.words.snippets import TranscriptReader, with_snippet
+from earmark.search.words.snippets import TranscriptReader
 
 if TYPE_CHECKING:
     from earmark.models.words.whisper import Whisper
@@ -93,7 +90,7 @@ class WatchList:
 
     def __init__(self, database: Database) -> None:
         self._database, self._chunks = database, database.chunk_reader(cached_chunks=2)
-        self.outbox = database.outbox
+        self.outbox, self.recent = database.outbox, AlertHistory(database).page
         self._settled_id = 0  # No alert up to this one is doubtful.
         self._marked: dict[str | None, int] = {}  # the piece of each channel that was spotted last
 
@@ -215,31 +212,12 @@ class WatchList:
             database.alerts.mark_watched(piece.id)
         return True
 
-    def _hit(self, alert: Alert) -> AlertHit:
-        database, times = self._database, (alert.start, alert.end)
-        if recording := database.recordings.get(alert.recording):
-            hit = hit_at(database, alert.term, recording, *times, alert.score)
-            reach = alert.start - WORDS_SECONDS, alert.end + WORDS_SECONDS
-            near = database.transcripts.readable_utterances(recording.id, *reach)
-        else:
-            gone = Recording(path=Path(os.fsdecode(alert.path or b"")), channel=alert.channel)
-            hit = hit_at(database, alert.term, gone, *times, alert.score)
-            hit, near = replace(hit, programme=alert.programme, said_at=alert.said_at), []
-            if alert.words and alert.words_from:
-                near = [Utterance(*times, decode_hypotheses(alert.words), 0, alert.words_from)]
-        return AlertHit(**vars(with_snippet(hit, near)), late=bool(alert.late))
-
-    def recent(self, limit: int) -> list[AlertHit]:
-        """Return up to `limit` alerts, newest first."""
-        with self._database.reading():
-            return list(map(self._hit, self._database.alerts.newest(limit)))
-
     def doubtful(self) -> dict[int, Hit]:
         """Return the sayings that wait for Whisper, oldest first, by ids that `settle` takes."""
         with self._database.reading():
             alerts = self._database.alerts.doubtful(self._settled_id)
             self._settled_id = alerts[0].id - 1 if alerts else self._database.alerts.last_id()
-            return {alert.id: self._hit(alert) for alert in alerts}
+            return {alert.id: alert_hit(self._database, alert) for alert in alerts}
 
     def settle(self, alert_id: int, score: float, min_score: float) -> None:
         """Give a doubtful saying its final score. From `min_score` on, it becomes an alert."""
@@ -310,7 +288,10 @@ class WatchList:
         with database.writing(durably=True):
             if (alert := database.alerts.oldest_unsent()) is None:
                 return None
-            hit, recording = self._hit(alert), database.recordings.get(alert.recording)
+            hit, recording = (
+                alert_hit(self._database, alert),
+                database.recordings.get(alert.recording),
+            )
             # A file is dated by when it was made, and may come into its folder at any time.
             if recording and recording.archived and now - (hit.said_at or now) > LATE_SECONDS:
                 hit = replace(hit, late=True)

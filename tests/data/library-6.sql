@@ -315,4 +315,5 @@ CREATE TABLE calls (
 );
 CREATE INDEX calls_by_date ON calls (at, result, unlisted);
 INSERT INTO calls VALUES(1,-3512740418822951,1772366400.0,1772366400.0,'failed','Maggie','{"at": "2026-03-01T12:00:00.000+00:00", "call": "1", "reason": "hung up", "extension": "0", "callee": null, "caller": null, "candidates": [], "turns": []}');
+CREATE INDEX alerts_by_term ON alerts (term, raised_at);
 COMMIT;

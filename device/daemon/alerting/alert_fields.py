@@ -1,36 +1,15 @@
 """What a command or a webhook is told: the hit, a link to its moment, and a line for people."""
 
-import socket
 from datetime import datetime
 from typing import Any
-from urllib.parse import quote, urlencode
 
 from earmark.device.console import printable
-from earmark.device.settings import Screen, Settings
+from earmark.device.links import hit_link, screen_address
+from earmark.device.settings import Settings
 from earmark.device.shapes import hit_json
 from earmark.search import Hit
 from earmark.search.naming import counted
 from earmark.search.types import AlertHit
-
-
-def screen_address(screen: Screen) -> str | None:
-    """Return the screen's address as another device would type it, or None if there is none."""
-    if not screen.enabled:
-        return None
-    if screen.url:
-        return screen.url.rstrip("/")
-    host = screen.host
-    if host in ("", "0.0.0.0", "::"):
-        # Unlike an address, the name outlasts a DHCP lease, and so does the browser's cookie.
-        host = f"{socket.gethostname().partition('.')[0]}.local"
-    return f"http://{f'[{host}]' if ':' in host else host}:{screen.port}"
-
-
-def _link(hit: Hit, screen: Screen) -> str | None:
-    moment = {"q": hit.query, "recording": hit.recording_id, "at": f"{hit.start:.1f}"}
-    address = screen_address(screen)
-    query = urlencode(moment if hit.recording_id else {"view": "watch"}, quote_via=quote)
-    return address and f"{address}/browse?{query}"
 
 
 def _message(hit: Hit, held_back: int, language: str) -> str:
@@ -47,7 +26,7 @@ def _message(hit: Hit, held_back: int, language: str) -> str:
 def alert_fields(hit: Hit, held_back: int, settings: Settings) -> dict[str, Any]:
     """Return an alert as JSON. For a quiet time's report, `hit` is the first that it held back."""
     fields = hit_json(hit) | {
-        "link": _link(hit, settings.screen),
+        "link": hit_link(screen_address(settings.screen), hit),
         "held_back": held_back,
         "message": printable(_message(hit, held_back, settings.language)),
         "late": False,

@@ -22,12 +22,14 @@ function whilePlaying({ playing, list, cursor, count }, texts) {
   return labels;
 }
 
-function inList(state) {
+function inList(state, texts) {
   const labels = Object.fromEntries(KEYS.slice(state.items.length, 5).map((key) => [key, ""]));
   if (state.candidates.length < 2) labels[6] = "";
   if (!state.first) labels[7] = "";
   if (state.first + 5 >= state.count) labels[9] = "";
   if (!state.count) labels["#"] = "";
+  const chosen = state.items[state.cursor - state.first];
+  if (chosen?.can_be_marked && !state.searching) labels[8] = texts.nextVerdict[chosen.verdict ?? "none"];
   return labels;
 }
 

@@ -47,7 +47,7 @@ export function row(entry, index, state, texts) {
       content.lastChild.dataset.address = entry.still;
     }
     content.append(about(entry, state.language, state.list));
-    if (!["recordings", "live"].includes(state.list)) content.append(el("span.score", {}, `${Math.round(entry.score * 100)}%`));
+    if (!["recordings", "live"].includes(state.list)) content.append(el("span.score", {}, entry.verdict ? texts.verdicts[entry.verdict] : `${Math.round(entry.score * 100)}%`));
   }
-  return el(entry.confident === false ? "li.doubtful" : "li", {}, content);
+  return el(entry.verdict === "wrong" || (entry.confident === false && !entry.verdict) ? "li.doubtful" : "li", {}, content);
 }

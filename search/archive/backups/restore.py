@@ -25,11 +25,16 @@ from earmark.search.storage.kept import PINS_NAME, Kept, key_of
 from earmark.search.storage.piece_table import NOT_INDEXED
 from earmark.search.storage.pieces import pin_path
 from earmark.search.types import Progress
+from earmark.search.verdicts.store import VERDICTS_NAME, merge_verdicts
 from earmark.search.watching.marks import AlertMarks
 
 # No daemon records during a restore, so more than this many pieces are left for it to index.
 MAX_INDEXED = 16
-_MERGES = {PRONUNCIATIONS_NAME: merge_pronunciations, WATCHED_NAME: merge_terms}
+_MERGES = {
+    PRONUNCIATIONS_NAME: merge_pronunciations,
+    WATCHED_NAME: merge_terms,
+    VERDICTS_NAME: merge_verdicts,
+}
 _NOT_RESTORED = PINS_NAME, "trusted-time"
 
 

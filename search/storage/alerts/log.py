@@ -1,8 +1,9 @@
 """The table of alerts. An alert outlives its recording, and then carries its own labels."""
 
+import json
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from earmark.search.types import Hit, Hypothesis, WordSource
 
 WORDS_SECONDS = 4.0  # on each side of a mention
 _SAME_MENTION_SECONDS = 1.0
+_CLOCK_SLACK_SECONDS = 86_400  # by which an alert may seem to come before its mention
 
 
 class AlertState(IntEnum):
@@ -119,9 +121,42 @@ class AlertLog:
         """Return the rows with ids from one to another, in any state."""
         return self._where("id BETWEEN ? AND ? ORDER BY id", first_id, last_id)
 
-    def newest(self, limit: int) -> list[Alert]:
-        """Return up to `limit` alerts, newest first."""
-        return self._where(f"{_IS_SHOWN} ORDER BY raised_at DESC, id DESC LIMIT ?", limit)
+    def terms(self) -> list[str]:
+        """Return each term that has an alert, in steps along their index."""
+        return self._sql.column(
+            "WITH RECURSIVE found (term) AS (SELECT min(term) FROM alerts UNION ALL"
+            " SELECT (SELECT min(term) FROM alerts WHERE term > found.term) FROM found"
+            " WHERE term NOT NULL) SELECT term FROM found WHERE term NOT NULL"
+        )
+
+    def newest(
+        self,
+        terms: Sequence[str] | None = None,
+        since: float | None = None,
+        until: float | None = None,
+    ) -> Iterator[tuple[Alert, str | None]]:
+        """Yield the alerts that were said between two dates, newest first, with their channels."""
+        conditions, values = [_IS_SHOWN], list[object]()
+        said_at = "coalesce(r.started_at + start, said_at, raised_at)"
+        for condition, value in (
+            (
+                "term IN (SELECT value FROM json_each(?))",
+                None if terms is None else json.dumps(terms),
+            ),
+            ("raised_at >= ?", None if since is None else since - _CLOCK_SLACK_SECONDS),
+            (f"{said_at} >= ?", since),
+            (f"{said_at} < ?", until),
+        ):
+            if value is not None:
+                conditions, values = [*conditions, condition], [*values, value]
+        columns = ", ".join(f"a.{name}" for name in Alert._fields)
+        for *row, channel in self._sql.each(
+            f"SELECT {columns}, iif(r.id, r.channel, a.channel)"
+            " FROM alerts a LEFT JOIN recordings r ON r.id = a.recording"
+            f" WHERE {' AND '.join(conditions)} ORDER BY raised_at DESC, a.id DESC",
+            *values,
+        ):
+            yield Alert._make(row), channel
 
     def last_id(self) -> int:
         """Return the id of the newest row, or 0."""

@@ -97,7 +97,7 @@ def test_merging_keeps_ours_and_stops_at_the_limit(tmp_path, caplog):
     merge_terms(ours, write_terms(tmp_path / "theirs", ["TERM 5", "山田", "late"], "utf-16"))
     assert [each.term for each in read_terms(ours)] == [*names, "山田"]
     assert "left out: late" in caplog.text
-    with pytest.raises(EarmarkError, match="the limit is 100 added terms"):
+    with pytest.raises(EarmarkError, match="the limit is 1000 added terms"):
         TermEditor(tmp_path).add(WatchedTerm("late"))
     TermEditor(tmp_path).add(WatchedTerm("term 5", confirm=True))
     assert read_terms(ours)[5].confirm
@@ -112,7 +112,7 @@ def test_merging_keeps_ours_and_stops_at_the_limit(tmp_path, caplog):
             '[[watch]]\nterm = "a"\nwebhook = "http://127.0.0.1/"',
             "term 1: webhook: there is no such key",
         ),
-        ('[[watch]]\nterm = "a"\n' * 101, "the limit is 100"),
+        ('[[watch]]\nterm = "a"\n' * 1001, "the limit is 1000"),
     ],
 )
 def test_a_file_with_a_mistake_is_named_and_left_alone(library, earmark, text, reason):

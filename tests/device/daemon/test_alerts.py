@@ -6,8 +6,9 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from earmark.device.daemon.alerting.alert_fields import alert_fields, screen_address
+from earmark.device.daemon.alerting.alert_fields import alert_fields
 from earmark.device.daemon.watching import Watching
+from earmark.device.links import screen_address
 from earmark.device.settings import Actions, Screen, Settings, Watch, load_settings
 from earmark.device.shapes import hit_json
 from earmark.search import EarmarkError

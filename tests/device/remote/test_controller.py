@@ -236,3 +236,14 @@ def test_language_and_mode_outlast_a_restart(library):
     assert (changed.language, changed.tapping) == ("ja", True), "new settings win"
     (library.folder / "keypad.json").write_text("[")
     assert [Frontend(library)("")[key] for key in ("language", "tapping")] == ["en", False]
+
+
+def test_key_8_marks_the_hit_at_the_cursor(library):
+    library.index(BULLETIN)
+    frontend = Frontend(library)
+    assert frontend("46774825#")["items"][0]["can_be_marked"]
+    for verdict, found in ("wrong", []), ("right", ["right"]), (None, [None]):
+        view = frontend("8")
+        assert view["items"][0]["verdict"] == verdict
+        assert ("Marked as" in prompt_for(view)) == bool(verdict)
+        assert [hit.verdict for hit in library.search("hospital")] == found

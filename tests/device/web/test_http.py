@@ -45,6 +45,7 @@ def test_the_description_is_true_of_every_route(server, speech, tmp_path):
         "seconds": 1,
         "check": 1,
         "title": "News",
+        "ids": [],
     }
     for path, operations in description["paths"].items():
         # These need a whole daemon; test_setting_up.py and test_calls.py check them.

@@ -3,7 +3,7 @@ import { addressOf, current, go } from "./address.js";
 import { get } from "../client.js";
 import { latestOnly, problem } from "./actions.js";
 import { el, fill } from "../dom.js";
-import { field, icon, options, toSettings } from "./widgets.js";
+import { field, icon, options, sheetLink, toSettings } from "./widgets.js";
 import * as format from "./format.js";
 import { comingUp } from "./coming.js";
 import { texts } from "./texts.js";
@@ -74,6 +74,7 @@ export function daysView() {
       list,
       (isDated || found.programmes.length > 0) && el("h2", {}, isDated ? format.day(found.day) : texts.undated),
       found.programmes.length ? el("div.columns", {}, columns(found.programmes, { ...values, day: found.day })) : el("p.notice", {}, nothing),
+      isDated && found.programmes.length > 0 && el("p", {}, sheetLink("programmes", { since: found.day, until: format.dayAfter(found.day), channel: values.channel }, texts.views.days)),
       isDated && found.more ? el("p.notice", {}, texts.chooseChannel) : older,
     );
   }

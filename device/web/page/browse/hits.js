@@ -5,6 +5,7 @@ import { post } from "../client.js";
 import { acting, downloading } from "./actions.js";
 import { dotted, el } from "../dom.js";
 import { foundWords, snippetParts } from "../marks.js";
+import { verdictButtons } from "./verdicts.js";
 import { icon } from "./widgets.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
@@ -55,6 +56,7 @@ function row(hit, rank, found, values) {
       hit.missing.length > 0 && el("span.badge", {}, texts.without(hit.missing)),
       el("span.score", { title: texts.confidence }, format.percent(score), !hit.confident && ` ${texts.doubtful}`),
     ),
+    verdictButtons(hit, time, rank),
     el("a.icon", { ...downloading(() => clip), ...named(texts.downloadClip, "clip") }, icon("download")),
     el("button.icon", { onclick: sendToTv(() => ({ recording, start, end, score, query: hit.spelling ? "" : hit.query })), ...named(texts.sendToTv, "tv") }, icon("tv")),
     hit.airings > 1 && airings(hit, found, values),

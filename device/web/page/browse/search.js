@@ -3,7 +3,7 @@ import { addressOf, changed, current, go, NO_PROGRAMME, TERM_LISTS } from "./add
 import { get } from "../client.js";
 import { latestOnly, problem } from "./actions.js";
 import { el, fill } from "../dom.js";
-import { check, dateField, field, options, toSettings } from "./widgets.js";
+import { check, dateField, field, options, sheetLink, toSettings } from "./widgets.js";
 import { dayAfter, duration } from "./format.js";
 import { hitGroups } from "./hits.js";
 import { syntaxHelp } from "../marks.js";
@@ -14,6 +14,7 @@ import { voiceButton } from "./voice.js";
 const [FIRST_HITS, MAX_HITS] = [20, 500];
 const FILTERS = [...TERM_LISTS, "channel", "programme", "from", "to", "sort", "repeats", "all"];
 const USUAL_SECONDS = 30;
+const MAX_COMPARED = 7;
 const NEARBY_SECONDS = [5, 10, USUAL_SECONDS, 60, 300];
 
 // Commas part the terms, but not the thousands of a number.
@@ -62,8 +63,8 @@ function searchForm() {
     if (!form.checkValidity()) return; // A year is still being typed.
     const values = Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, value.replace(/\s+/g, " ").trim()]));
     // Another order or filter for the same query leaves the open programme playing.
-    const { q = "", by, recording, at, exact, live } = current();
-    go(addressOf({ ...values, heard, by, ...(values.q === q && { recording, at, exact, live }) }));
+    const { q = "", by, compare, recording, at, exact, live } = current();
+    go(addressOf({ ...values, heard, by, compare, ...(values.q === q && { recording, at, exact, live }) }));
   }
 
   function offer(list, value, label = value) {
@@ -121,10 +122,10 @@ export function searchView() {
     const found = await get("hits", asked, signal);
     const more = el("a.button.more", { href: addressOf({ ...values, limit: Math.min(limit * 3, MAX_HITS) }), "data-key": `hit ${limit}` }, texts.more);
     const clear = values.bar && el("a.chip", { href: addressOf({ ...values, bar: null, limit: null }) }, barLabel(from, values.by), " ✕");
-    fill(count, found.hits.length > 0 && (found.more ? texts.firstHits(found.hits.length) : texts.hitCount(found.hits.length)), " ", clear);
+    fill(count, found.hits.length > 0 && (found.more ? texts.firstHits(found.hits.length) : texts.hitCount(found.hits.length)), " ", clear, found.hits.length > 0 && sheetLink("hits", { ...asked, limit: null }, texts.views.search));
     fill(list, notes(found, values), hitGroups(found, values), found.more && (limit < MAX_HITS ? more : el("p.notice", {}, texts.narrowIt)));
     // A trend counts only the phrase, so it would say nothing of loose hits.
-    return found.hits.some((hit) => !hit.loose) || (!found.why_empty && Boolean(values.bar));
+    return found.hits.some((hit) => !hit.loose) || (!found.why_empty && Boolean(values.bar || values.compare));
   }
 
   async function showStart(signal) {
@@ -133,10 +134,20 @@ export function searchView() {
     if (!recordings) list.prepend(el("p.notice", {}, daemon.sources.length ? texts.nothingSoFar : texts.whyEmpty.empty_library, " ", toSettings()));
   }
 
-  const trendArguments = (values) => ({ ...searchArguments(values), by: values.by });
+  const compared = (values) => [...new Set(termsIn(values.compare))].filter((term) => term && term !== values.q);
+  const trendArguments = (values) => ({ ...searchArguments(values), by: values.by, compare: compared(values) });
+
+  // Each term's periods, by its name. The other wordings are those of the first.
+  async function trends(values, signal) {
+    const { compare, ...asked } = trendArguments(values);
+    if (compare.length > MAX_COMPARED) throw new Error(texts.tooManyCompared(MAX_COMPARED));
+    const found = new Map([[values.q || texts.spokenHit, await get("trend", asked, signal)]]);
+    for (const q of compare) found.set(q, await get("trend", { ...asked, q, heard: null, or: null }, signal));
+    return Object.assign(found, { sheet: trendArguments(values) });
+  }
 
   async function showTrend(values, signal) {
-    trend = await get("trend", trendArguments(values), signal).catch((error) => (signal.aborted ? Promise.reject(error) : error));
+    trend = await trends(values, signal).catch((error) => (signal.aborted ? Promise.reject(error) : error));
     trendFor = trend instanceof Error ? null : JSON.stringify(trendArguments(values));
     chart.removeAttribute("aria-busy");
     trendChart(chart, trend, values);
@@ -167,5 +178,6 @@ export function searchView() {
     });
   }
 
+  list.addEventListener("verdict", () => loadTrend((signal) => showTrend({ ...current(), ...NO_PROGRAMME }, signal)));
   return { element: el("div", {}, form, chart, count, list), update };
 }

@@ -1,8 +1,8 @@
-// The trend chart: a bar of sayings a period, stacked by channel, above a strip of the hours recorded.
+// The trend chart: a bar of mentions a period, stacked by channel or split by term, above a strip of the hours recorded.
 import { addressOf, go } from "./address.js";
 import { problem } from "./actions.js";
 import { dotted, el, fill } from "../dom.js";
-import { options } from "./widgets.js";
+import { options, sheetLink } from "./widgets.js";
 import * as format from "./format.js";
 import { texts } from "./texts.js";
 
@@ -22,26 +22,39 @@ const counted = (hits, isComplete) => texts.sayings(format.number(hits), hits, i
 const recorded = (hours) => (hours ? texts.recorded(format.duration(hours * 3600)) : texts.notRecorded);
 const colour = (index) => ({ "--colour": `var(--channel-${index % COLOURS})` });
 
-function described(period, by) {
+function described(period, by, isCompared) {
   const channels = period.channels.filter(({ hits }) => hits);
-  const parts = channels.length > 1 && channels.map(({ channel, hits }) => `${channel || texts.noChannel}: ${format.number(hits)}`).join(", ");
+  const parts = (channels.length > 1 || isCompared) && channels.map(({ channel, hits }) => `${channel || texts.noChannel}: ${format.number(hits)}`).join(", ");
   return dotted(barLabel(period.start, by), period.hours > 0 && counted(period.hits, period.is_complete), parts, recorded(period.hours));
 }
 
-function bars(periods, names, values) {
-  const [most, longest] = ["hits", "hours"].map((key) => Math.max(...periods.map((period) => period[key])) || 1);
+// Several terms' periods as one list, in which each term takes the place of a channel.
+function sideBySide(trends) {
+  const merged = new Map();
+  for (const [term, periods] of trends) {
+    for (const period of periods) {
+      const { hits = 0, hours = 0, is_complete: isComplete = true, channels = [] } = merged.get(period.start) ?? {};
+      const both = { hits: hits + period.hits, hours: Math.max(hours, period.hours), is_complete: isComplete && period.is_complete };
+      merged.set(period.start, { ...period, ...both, channels: [...channels, { channel: term, hits: period.hits }] });
+    }
+  }
+  return [...merged.values()].sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
+}
+
+function bars(periods, names, most, values) {
+  const longest = Math.max(...periods.map((period) => period.hours)) || 1;
   return periods.map((period) => {
     const bar = `${period.start}/${period.end}`;
     const stack = names.map((name, index) => {
       const hits = hitsOn(period, name);
-      return hits > 0 && el("i", { style: { height: `${(100 * hits) / most}%`, ...colour(index) } });
+      return hits > 0 && el("i", { style: { height: `${(100 * hits) / most}%`, "--place": index + 1, ...colour(index) } });
     });
     return el(
       period.hours ? "a.bar" : "a.bar.gap",
       {
         href: addressOf({ ...values, bar: values.bar !== bar && bar, limit: null }),
         tabindex: -1,
-        "aria-label": described(period, values.by),
+        "aria-label": described(period, values.by, Boolean(values.compare)),
         "aria-current": values.bar === bar && "true",
         "data-key": `bar ${period.start}`,
       },
@@ -75,31 +88,39 @@ function labelAxis(links, periods, by) {
 
 const resizing = new ResizeObserver((entries) => entries.forEach(({ target }) => target.label()));
 
-// Fills `chart` from /api/trend's periods, or from the Error that it gave.
-export function trendChart(chart, periods, values) {
-  const onchange = (event) => go(addressOf({ ...values, by: event.target.value, bar: null, limit: null }));
-  const by = el("select", { "aria-label": texts.period, "data-key": "by", onchange }, options(Object.entries(texts.periods).map(([k, v]) => [k === "day" ? "" : k, v])));
+function controls(values) {
+  const choose = (name) => (event) => go(addressOf({ ...values, [name]: event.target.value.trim(), ...(name === "by" && { bar: null, limit: null }) }));
+  const by = el("select", { "aria-label": texts.period, "data-key": "by", onchange: choose("by") }, options(Object.entries(texts.periods).map(([k, v]) => [k === "day" ? "" : k, v])));
   by.value = values.by ?? "";
-  if (periods instanceof Error || periods.length > MAX_BARS) {
-    return fill(chart, el("header", {}, el("h2", {}, texts.trend), by), periods.length ? el("p.notice", {}, texts.tooManyBars) : problem(periods));
+  const label = `${texts.compare}: ${texts.withCommas}`;
+  return [el("input", { value: values.compare, maxlength: 400, "aria-label": texts.compare, placeholder: texts.compare, title: label, "data-key": "compare", onchange: choose("compare") }), by];
+}
+
+// Fills `chart` from each term's periods of /api/trend, or from the Error that it gave.
+export function trendChart(chart, trends, values) {
+  const isCompared = trends.size > 1;
+  const periods = trends instanceof Error ? [] : isCompared ? sideBySide(trends) : [...trends.values()][0];
+  if (trends instanceof Error || periods.length > MAX_BARS) {
+    return fill(chart, el("header", {}, el("h2", {}, texts.trend), controls(values)), periods.length ? el("p.notice", {}, texts.tooManyBars) : problem(trends));
   }
   if (!periods.length) return fill(chart);
-  const names = [...new Set(periods.flatMap((period) => period.channels.map(({ channel }) => channel)))].sort();
-  const links = bars(periods, names, values);
+  const names = isCompared ? [...trends.keys()] : [...new Set(periods.flatMap((period) => period.channels.map(({ channel }) => channel)))].sort();
+  const most = Math.max(...periods.flatMap((period) => (isCompared ? period.channels : [period]).map(({ hits }) => hits)));
+  const links = bars(periods, names, most || 1, values);
   const chosen = links.findIndex((link) => link.hasAttribute("aria-current"));
   const isComplete = periods.every((period) => period.is_complete);
   const readout = el("p.readout", { "aria-hidden": "true" }, chosen < 0 ? texts.chooseBar : links[chosen].ariaLabel);
   const read = (event) => event.target.closest(".bar") && fill(readout, event.target.closest(".bar").getAttribute("aria-label"));
-  const plot = el("div.plot", { onkeydown: roving(links, chosen < 0 ? links.length - 1 : chosen), onpointerover: read, onfocusin: read }, links);
+  const plot = el(isCompared ? "div.plot.compared" : "div.plot", { style: { "--terms": names.length }, onkeydown: roving(links, chosen < 0 ? links.length - 1 : chosen), onpointerover: read, onfocusin: read }, links);
   const scrolled = chosen >= 0 && chart.querySelector(".plot")?.scrollLeft;
   const keys = names.map((name, index) => el("li", { style: colour(index) }, `${name || texts.noChannel}: ${format.number(sum(periods, (period) => hitsOn(period, name)))}`));
   fill(
     chart,
-    el("header", {}, el("h2", {}, counted(sum(periods, (period) => period.hits), isComplete), " ", el("span.quiet", {}, recorded(sum(periods, (period) => period.hours)))), by),
+    el("header", {}, el("h2", {}, counted(sum(periods, (period) => period.hits), isComplete), " ", el("span.quiet", {}, recorded(sum(periods, (period) => period.hours)))), controls(values)),
     !isComplete && el("p.notice", {}, texts.estimated),
-    el("div.axes", {}, el("p.scale", { "aria-hidden": "true" }, el("span", {}, format.number(Math.max(...periods.map((period) => period.hits)))), el("span", {}, "0")), plot),
+    el("div.axes", {}, el("p.scale", { "aria-hidden": "true" }, el("span", {}, format.number(most)), el("span", {}, "0")), plot),
     el("ul.legend", {}, keys, el("li.hours", {}, texts.hoursRecorded), periods.some((period) => !period.hours) && el("li.gap", {}, texts.notRecorded)),
-    readout,
+    el("footer", {}, readout, sheetLink("trend", trends.sheet, texts.trend)),
   );
   plot.scrollLeft = typeof scrolled === "number" ? scrolled : chosen < 0 ? plot.scrollWidth : links[chosen].offsetLeft - plot.clientWidth / 2;
   plot.label = () => labelAxis(links, periods, values.by);

@@ -1,15 +1,17 @@
-// The watch list with its latest alerts, and the user's own pronunciations.
+// The watch list with its alerts and their verdicts, and the user's own pronunciations.
 import { addressOf } from "./address.js";
 import { get, post } from "../client.js";
-import { acting, keepFresh, problem } from "./actions.js";
+import { acting, problem } from "./actions.js";
 import { dotted, el, fill } from "../dom.js";
-import { field, icon, options } from "./widgets.js";
+import { card, field, icon, options } from "./widgets.js";
 import * as format from "./format.js";
-import { snippet } from "./hits.js";
+import { alertHistory } from "./alerts.js";
+import { verdictList } from "./verdicts.js";
 import { texts } from "./texts.js";
 
 const QUIET_MINUTES = [0, 10, 30, 60, 360];
 const USUAL_SCORE = 0.8;
+const MOST_SHOWN = 12;
 const [SLIP_MS, SLIP_PIXELS] = [700, 15];
 const text = (name) => el("input", { name, required: true, maxlength: 200, autocomplete: "off" });
 
@@ -30,7 +32,16 @@ function editor(name, { title, advice, fields, body, row, outcome }) {
     const onclick = acting(async (event) => !isSlip(event) && (show(await post(`${name}/remove`, request)), texts.removed(entry.term)));
     return el("button.icon", { title: label, "aria-label": label, "data-key": `remove ${JSON.stringify(request)}`, onclick }, icon("close"));
   };
-  const show = (entries) => fill(list, entries.length ? el("ul", {}, entries.map((entry) => el("li.hit", {}, row(entry, remove)))) : el("p.hint", {}, texts.none));
+  let all = [];
+  const show = (entries = all) => {
+    all = entries;
+    finder.hidden = all.length <= MOST_SHOWN;
+    const wanted = finder.hidden ? "" : finder.value.trim().toLowerCase();
+    const found = all.filter(({ term, groups = [] }) => [term, ...groups].some((text) => text.toLowerCase().includes(wanted)));
+    const rows = found.slice(-MOST_SHOWN).map((entry) => el("li.hit", {}, row(entry, remove)));
+    fill(list, rows.length ? el("ul", {}, rows) : el("p.hint", {}, texts.none), found.length > rows.length && el("p.hint", {}, texts.moreTerms(format.number(found.length - rows.length))));
+  };
+  const finder = el("input.finder", { type: "search", hidden: true, placeholder: texts.findTerm, "aria-label": `${texts.findTerm}: ${title}`, oninput: () => show() });
   const add = async () => {
     const values = Object.fromEntries(new FormData(form));
     const [before, after] = [await get(name), await post(`${name}/add`, body(values))];
@@ -39,7 +50,7 @@ function editor(name, { title, advice, fields, body, row, outcome }) {
     return outcome(values, before, after);
   };
   const form = el("form.fields", { "aria-label": title, onsubmit: acting(add) }, fields, el("button.primary", {}, texts.add));
-  const element = el("section.card", { id: name }, el("header", {}, el("div", {}, el("h2", {}, title), el("p.quiet", {}, advice))), list, form);
+  const element = card(name, title, advice, finder, list, form);
   return { element, update: () => get(name).then(show, (error) => fill(list, problem(error))) };
 }
 
@@ -51,6 +62,7 @@ const asQuery = ({ term, operators }) => (operators || !/[\s"|*()]/.test(term) ?
 const aboutTerm = (entry) =>
   dotted(
     entry.too_short && texts.tooShortMark,
+    entry.groups.join(", "),
     entry.channels.join(", "),
     entry.least_score !== USUAL_SCORE && texts.fromScore(format.percent(entry.least_score)),
     entry.quiet_minutes > 0 && texts.quietFor(format.duration(entry.quiet_minutes * 60)),
@@ -93,24 +105,10 @@ function pronunciations() {
   });
 }
 
-function alerts() {
-  const list = el("div", {});
-  const row = (hit) => {
-    const link = { href: addressOf({ view: "watch", q: hit.query, recording: hit.recording_id, at: hit.start.toFixed(2) }), "data-key": `alert ${hit.recording_id} ${hit.start}` };
-    const about = dotted(hit.programme, hit.channel, hit.said_at && `${format.day(hit.said_at)} ${hit.day_only ? format.clock(hit.start) : format.second(hit.said_at)}`, hit.late && texts.late, !hit.recording_id && texts.deleted);
-    const words = el("span.snippet", {}, hit.snippet && [snippet(hit), el("br", {})], el("span.quiet", {}, about));
-    const parts = [el("strong", {}, hit.recording_id > 0 && icon("play"), hit.query), words, el("span.score", {}, format.percent(hit.score))];
-    return el("li.hit", {}, hit.recording_id ? el("a.moment", link, parts) : el("div.moment", {}, parts));
-  };
-  let drawn = null;
-  const show = (hits) => drawn === (drawn = JSON.stringify(hits)) || fill(list, hits.length ? el("ol", {}, hits.map(row)) : el("p.hint", {}, texts.none));
-  const element = el("section.card", { id: "alerts" }, el("header", {}, el("h2", {}, texts.latestAlerts)), list);
-  const update = () => get("alerts", { limit: 30 }).then(show, (error) => drawn === (drawn = error.message) || fill(list, problem(error)));
-  keepFresh(element, update);
-  return { element, update };
-}
-
 export function watchView() {
-  const parts = [terms(), pronunciations(), alerts()];
-  return { element: el("div.columns.wide", {}, parts.map((part) => part.element)), update: () => Promise.all(parts.map((part) => part.update())) };
+  const history = alertHistory();
+  const verdicts = verdictList(() => history.update());
+  const parts = [terms(), pronunciations(), history, verdicts];
+  history.element.addEventListener("verdict", verdicts.update);
+  return { element: el("div.columns.wide", {}, parts.map((part) => part.element)), update: (values) => Promise.all(parts.map((part) => part.update(values))) };
 }

@@ -1,0 +1,1 @@
+"""A report on a list of terms: one page, a spreadsheet and clips, in a folder."""

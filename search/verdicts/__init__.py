@@ -1,0 +1,1 @@
+"""What people have said of hits: that they are right, or wrong."""
