@@ -56,7 +56,8 @@ def _drafted(path: Path, kind: ClipFormat) -> Iterator[OutputContainer]:
 
 
 def _encode(blocks: Iterable[Floats], file: OutputContainer, kind: ClipFormat) -> float:
-    stream, samples = file.add_stream(kind.codec or "", SAMPLE_RATE, layout="mono"), 0
+    stream = file.add_stream(kind.codec or "", SAMPLE_RATE, {**kind.options}, layout="mono")
+    samples = 0
     assert isinstance(stream, av.AudioStream)
     if kind.bits_a_second:
         stream.bit_rate = kind.bits_a_second

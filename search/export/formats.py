@@ -1,5 +1,6 @@
 """The kinds of file that clips are written as, by the ending of their names."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 
@@ -10,13 +11,15 @@ class ClipFormat(NamedTuple):
     media_type: str
     codec: str | None = None
     bits_a_second: int | None = None
+    options: Mapping[str, str] = {}  # the encoder's
 
 
 FORMATS = {
     ".wav": ClipFormat("wav", "audio/wav", "pcm_s16le"),
     ".flac": ClipFormat("flac", "audio/flac", "flac"),
     # At a constant rate, a player can tell the length of a file that was sent as it was made.
-    ".mp3": ClipFormat("mp3", "audio/mpeg", "libmp3lame", 48_000),
+    # This level takes a third of the usual time, and speech needs no more care at this rate.
+    ".mp3": ClipFormat("mp3", "audio/mpeg", "libmp3lame", 48_000, {"compression_level": "7"}),
     ".opus": ClipFormat("opus", "audio/ogg", "libopus"),
     ".m4a": ClipFormat("ipod", "audio/mp4", "aac"),
     ".mp4": ClipFormat("mp4", "video/mp4"),

@@ -1,7 +1,7 @@
 """What one turn says: the evidence for each person, department and answer."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from math import exp, log
 
 import numpy as np
@@ -107,10 +107,15 @@ class WordLattice:
             self._words[role] += _LINKED_SHARE * linked
 
     def _mentions(
-        self, named: Matches, weights: Floats, against: float, by_number: Mapping[int, float]
+        self,
+        named: Matches,
+        context: Context,
+        share: float,
+        against: float,
+        by_number: Mapping[int, float],
     ) -> Iterator[Mention]:
-        """`weights` are those of the matches. `by_number` has those of people's extensions."""
-        owners, starts, ends, _ = named.arcs
+        """`share` is each one's prior. `by_number` has the weights of people's extensions."""
+        (owners, starts, ends, _), weights = named.arcs, _weights(named, context, share)
         sums = np.bincount(owners, weights, max(by_number, default=0) + 1).astype(float)
         sums[list(by_number)] += list(by_number.values())
         evidence, scores = np.log(sums + _TINY) - against, self._scores
@@ -122,31 +127,29 @@ class WordLattice:
                 yield Mention(person, float(evidence[person]), form, USUAL_PHONES, 0, whole, ())
                 continue
             best = int((weights * (owners == person)).argmax())
-            place = int(starts[best]), int(ends[best])
+            place, form = (int(starts[best]), int(ends[best])), EntryKind(named.kinds[best])
+            own = log(sums[person] / share)
             yield Mention(
                 person=person,
                 evidence=float(evidence[person]),
-                form=EntryKind(named.kinds[best]),
+                form=form,
                 phones=int(named.phones[best]),
                 cost=float(named.costs[best]),
                 seconds=scores.seconds(*place),
                 heard=scores.heard(*place),
+                lead=own - self._rivals(form, place, context) if form <= EntryKind.GIVEN else 0.0,
             )
 
-    def _with_leads(
-        self, mentions: Iterable[Mention], context: Context, against: float
-    ) -> Iterator[Mention]:
-        """A name that another fits far better may be meant, but is worth a question."""
-        rivals = [context.before[form] @ self._any_name[form] @ context.after for form in FORMS]
-        for each in mentions:
-            own = each.evidence + against - log(self._directory.share)
-            is_name = each.form <= EntryKind.GIVEN
-            yield replace(each, lead=own - log(rivals[each.form] + _TINY)) if is_name else each
+    def _rivals(self, form: EntryKind, place: tuple[int, int], context: Context) -> float:
+        """Return the log-weight of all names that overlap a place, none likelier than another."""
+        (start, end), name = place, FORMS[form]
+        overlapping = self._any_name[name][:end, start + 1 :]
+        return log(context.before[name][:end] @ overlapping @ context.after[start + 1 :] + _TINY)
 
     def _departments(self, context: Context, against: float) -> list[Mention]:
         named = self._found.where(self._found.kinds == EntryKind.DEPARTMENT)
         share = _DEPARTMENT_SHARE / max(len(self._directory.departments), _MIN_DEPARTMENTS)
-        return list(self._mentions(named, _weights(named, context, share), against, {}))
+        return list(self._mentions(named, context, share, against, {}))
 
     def _in_words(self, place: tuple[int, int]) -> tuple[str, str]:
         """Return roughly what the whole turn says, and the name between two cuts."""
@@ -187,14 +190,13 @@ class WordLattice:
         nobody, unlisted = parse.nobody + _TINY, parse.unlisted + no_such_number + _TINY
         against = log(nobody + unlisted)
         people = self._found.where(self._found.kinds <= EntryKind.GIVEN)
-        weights = _weights(people, context, directory.share)
         own = sum(_weights(people, each, self._directory.share) for each in parse.caller_contexts())
         callers = np.bincount(people.arcs.words, own)
         place = parse.unlisted_place()
         words, name = self._in_words(place) if with_words else ("", "")
-        mentions = self._mentions(people, weights, against, by_number)
+        mentions = self._mentions(people, context, directory.share, against, by_number)
         return Turn(
-            mentions=list(self._with_leads(mentions, context, against)),
+            mentions=list(mentions),
             departments=self._departments(context, against),
             operator=log(parse.operator + _TINY) - against,
             stranger=log(unlisted / nobody),
