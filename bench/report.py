@@ -45,7 +45,12 @@ def day_of(sets: list[EvaluationSet]) -> Path:
                     dossier = next(airing)
                     (path := folder / f"{channel}-{at:.0f}.opus").symlink_to(dossier.recording.path)
                     own = replace(
-                        dossier.recording, id=0, path=path, channel=channel, started_at=at
+                        dossier.recording,
+                        id=0,
+                        path=path,
+                        channel=channel,
+                        started_at=at,
+                        day_only=False,
                     )
                     add_dossier(database, replace(dossier, recording=own, origin=path.name))
                     at += own.seconds

@@ -130,14 +130,18 @@ class Page:
 
     def _recorded(self) -> Html:
         findings, rows = self._findings, []
-        for channel, seconds, gaps in findings.coverage:
+        for channel, seconds, is_live, gaps in findings.coverage:
             longest = sorted(sorted(gaps, key=lambda gap: -gap.seconds)[:_GAPS_SHOWN])
             more = len(gaps) > len(longest) and self._text(
                 "more_gaps", count=len(gaps) - len(longest)
             )
             listed = tag("ul", *map(self._gap, longest), more and tag("li", more))
             name = tag("th", channel or self._text("no_channel"), scope="row")
-            lacking = tag("td", listed) if gaps else tag("td.quiet", self._text("no_gaps"))
+            lacking = (
+                tag("td", listed)
+                if gaps
+                else tag("td.quiet", self._text("no_gaps" if is_live else "only_files"))
+            )
             rows.append(tag("tr", name, tag("td.number", self._length(seconds)), lacking))
         head = (
             tag("th", self._text("channel")),

@@ -36,6 +36,7 @@ TEXTS = {
     "length": ("Recorded", "録音時間"),
     "gaps": ("Not recorded", "録音のない時間"),
     "no_gaps": ("no gaps", "なし"),
+    "only_files": ("unknown, since these are files", "ファイルのため不明"),
     "more_gaps": ("and {count:,} more", "ほか{count:,}件"),
     "nothing": ("Nothing was recorded in this time.", "この期間の録音はありません。"),
     "unworded": (

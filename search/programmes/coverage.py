@@ -20,6 +20,7 @@ class Coverage(NamedTuple):
 
     channel: str
     seconds: float
+    is_live: bool
     gaps: list[Gap]  # A reason is "" where none was noted, as outside a channel's hours.
 
 
@@ -65,5 +66,5 @@ def coverage(database: Database, only: Filter, now: float) -> list[Coverage]:
             until = min(math.inf if only.until is None else only.until, now - _LAG_SECONDS)
             since = min((s.start for s in own), default=until) if only.since is None else only.since
             gaps = _gaps(own, since, until, reasons, name)
-        found.append(Coverage(name, seconds[name], gaps))
+        found.append(Coverage(name, seconds[name], name in live, gaps))
     return found

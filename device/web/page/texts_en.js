@@ -64,6 +64,7 @@ export const ENGLISH = {
     start: "Start a call",
     again: "Start again",
     yourTurn: "Your words or keys",
+    lastWord: "Say no, or nothing to go through",
     say: "Say",
     speak: "Speak your turn",
     reached: (outcome) => `The call went to ${outcome}.`,

@@ -19,6 +19,7 @@ export function testCall() {
     turns = all;
     fill(log, turnList(call.turns, { isWaiting: !call.is_over }), call.is_over && el("p.notice", {}, t.reached(outcomeOf(call))));
     [form.hidden, input.value, start.textContent] = [call.is_over, "", t.again];
+    input.placeholder = call.turns.at(-1).prompt === "transfer" ? t.lastWord : t.yourTurn;
     (call.is_over ? start : input).focus();
   }
 

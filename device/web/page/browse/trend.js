@@ -116,7 +116,7 @@ export function trendChart(chart, trends, values) {
   const keys = names.map((name, index) => el("li", { style: colour(index) }, `${name || texts.noChannel}: ${format.number(sum(periods, (period) => hitsOn(period, name)))}`));
   fill(
     chart,
-    el("header", {}, el("h2", {}, counted(sum(periods, (period) => period.hits), isComplete), " ", el("span.quiet", {}, recorded(sum(periods, (period) => period.hours)))), controls(values)),
+    el("header", {}, el("h2", {}, isCompared ? texts.trend : counted(sum(periods, (period) => period.hits), isComplete), " ", el("span.quiet", {}, recorded(sum(periods, (period) => period.hours)))), controls(values)),
     !isComplete && el("p.notice", {}, texts.estimated),
     el("div.axes", {}, el("p.scale", { "aria-hidden": "true" }, el("span", {}, format.number(most)), el("span", {}, "0")), plot),
     el("ul.legend", {}, keys, el("li.hours", {}, texts.hoursRecorded), periods.some((period) => !period.hours) && el("li.gap", {}, texts.notRecorded)),
