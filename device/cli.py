@@ -84,8 +84,8 @@ class _Parser(argparse.ArgumentParser):
         super().error(message)
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Return the parser of every command and option."""
+def build_parser(wanted: str | None = None) -> argparse.ArgumentParser:
+    """Return the parser of every command, or a smaller one that has the `wanted` command."""
     # Accepted before and after the command's name.
     common = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
     common.add_argument(
@@ -119,8 +119,11 @@ def build_parser() -> argparse.ArgumentParser:
         command.set_defaults(run=run)
         return command
 
-    for module in _COMMAND_MODULES:
+    # Most commands are in a module of their own name, and loading the others takes time.
+    for module in sorted(_COMMAND_MODULES, key=lambda name: name != wanted):
         import_module(f"earmark.device.commands.{module}").add_to(add)
+        if wanted in commands.choices:
+            break
     return parser
 
 
@@ -132,7 +135,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        args = build_parser().parse_args(
+        arguments = sys.argv[1:] if arguments is None else arguments
+        args = build_parser(next(iter(arguments), None)).parse_args(
             arguments, argparse.Namespace(library=None, settings=None, given=set())
         )
         status: int = args.run(args)

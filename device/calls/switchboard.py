@@ -25,11 +25,16 @@ from earmark.search.routing.router import Router
 from earmark.search.textfile import MAX_BYTES
 
 _KEPT_CALLS = 1000
+_LAST_GOOD = "last-good-"
 
 
-def router_for(path: Path, calls: Calls) -> Router:
-    """Return a router for a directory file, under the settings' language, gate and profiles."""
-    return Router(path, calls.language, calls.gate, (calls.callee, calls.caller))
+def router_for(path: Path, calls: Calls, folder: Path | None = None) -> Router:
+    """Return a router for a directory file, under the settings' language, gate and profiles.
+
+    The library's `folder` for calls keeps the sounds of the names, for the next time.
+    """
+    cache = folder and folder / f"sounds-of-{path.name.removeprefix(_LAST_GOOD)}.json"
+    return Router(path, calls.language, calls.gate, (calls.callee, calls.caller), cache)
 
 
 def prompts_for(router: Router, calls: Calls) -> Prompts:
@@ -81,20 +86,20 @@ class Switchboard:
     def _read_directory(self) -> None:
         """A copy of the last good one outlives a restart."""
         path = Path(self.calls.directory or "").expanduser()
-        copy = self._folder / f"last-good-{path.name}"
+        copy = self._folder / f"{_LAST_GOOD}{path.name}"
         try:
             with path.open("rb") as file:
                 content = file.read(MAX_BYTES + 1)
             if content == self._content:
                 return
             self._content = content
-            self.router = router_for(path, self.calls)
+            self.router = router_for(path, self.calls, self._folder)
             self.trouble.note(None)
         except (EarmarkError, OSError) as error:
             self._content = None if isinstance(error, OSError) else self._content
             if self.router is None:
                 with suppress(EarmarkError):
-                    self.router = router_for(copy, self.calls)
+                    self.router = router_for(copy, self.calls, self._folder)
             fallback = (
                 "the last good one stays in use" if self.router else "all calls go to the operator"
             )

@@ -80,9 +80,9 @@ def router_of(args: argparse.Namespace, settings: Settings) -> "Router":
     from earmark.device.calls.switchboard import router_for, teach
     from earmark.search.routing.learning import Lessons
 
-    calls = _with_flags(settings.calls, args)
-    router = router_for(Path(calls.directory or "").expanduser(), calls)
-    teach(router, Lessons(resolved_folder(args.library) / CALLS_NAME), calls)
+    calls, folder = _with_flags(settings.calls, args), resolved_folder(args.library) / CALLS_NAME
+    router = router_for(Path(calls.directory or "").expanduser(), calls, folder)
+    teach(router, Lessons(folder), calls)
     return router
 
 

@@ -21,6 +21,8 @@ from earmark.search.types import OnGrowth, Recording
 LOOK_SECONDS = 3.0
 # A tuner writes in bursts, so two looks alike are not enough.
 _STILL_SECONDS = 5.0
+# At start-up, a file that has not changed for this long needs no second look.
+_LONG_STILL_SECONDS = 60.0
 # By then a file that has only moved has been recognised in its new place.
 _MISSING_SECONDS = _STILL_SECONDS + LOOK_SECONDS
 
@@ -53,6 +55,7 @@ class FolderWatcher(Part):
         self._folder = Path(channel.source.removeprefix("folder:")).expanduser()
         self.worker = self.add(channel.name, self._look)
         self._seen: dict[str, _Seen] = {}
+        self._has_looked = False
         self._copies: set[str] = set()
         self._told: set[str] = set()  # the kinds of entry that the log has named as left out
         self._missing_since: dict[str, float] = {}
@@ -74,13 +77,18 @@ class FolderWatcher(Part):
         if not self._folder.is_dir():
             raise EarmarkError("no_folder", folder=self._folder)
         began, seen, errors = self._monotonic(), {}, list[OSError]()
-        left_out, used = LeftOut(), set[Path]()
+        left_out, used, has_newcomers = LeftOut(), set[Path](), False
+        long_ago_ns = 0 if self._has_looked else (time.time() - _LONG_STILL_SECONDS) * 1e9
         for path in media_files(self._folder, errors.append, left_out):
             worker.beat()
             with suppress(OSError):
                 used.update(beside := subtitle_files(path, self.channel.language or "en"))
                 now = _Seen(stamp_of(path), path.stat().st_ctime_ns, stamp_of_all(beside), began)
                 earlier = self._seen.get(str(path))
+                if now.changed_ns < long_ago_ns:
+                    now = now._replace(since=began - _LONG_STILL_SECONDS)
+                else:
+                    has_newcomers |= earlier is None
                 seen[str(path)] = earlier if earlier and earlier[:3] == now[:3] else now
         if left_out.kinds - self._told and (note := left_out.note(used)):
             log.info("%s: %s", self.channel.name, note)
@@ -89,6 +97,7 @@ class FolderWatcher(Part):
             Message("cannot_read_folder", problem=explained(errors[0])) if errors else None
         )
         self._seen, looking_seconds = seen, self._monotonic() - began
+        self._has_looked = True
         for name, each in seen.items():
             if each.since is not None and began - each.since >= _STILL_SECONDS:
                 self._index(Path(name), each.stamp, worker)
@@ -96,7 +105,9 @@ class FolderWatcher(Part):
         forgetting_at = self._monotonic()
         self._forget_deleted(began)
         looking_seconds += self._monotonic() - forgetting_at
-        return max(LOOK_SECONDS, 50 * looking_seconds)
+        # A large folder is looked at seldom, but a new file has its second look when that is due.
+        pause = max(LOOK_SECONDS, 50 * looking_seconds)
+        return min(pause, _STILL_SECONDS) if has_newcomers else pause
 
     @staticmethod
     def _is_binned(name: str, root: Path) -> bool:

@@ -1,5 +1,6 @@
 """Streams that FFmpeg fetches: UDP, TCP, RTP, RTSP and SAT>IP."""
 
+import time
 from collections.abc import Generator, Iterator, Mapping
 from itertools import chain
 
@@ -28,6 +29,7 @@ _OPTIONS = {
 _RAW = {"raw_packet_size": "65536"}
 _RTP_TRANSPORT_STREAM = 33
 _UDP_PATIENCE_SECONDS = 8
+_MAX_GATHERED, _GATHERING_SECONDS = 100, 0.1
 _ADVICE = {
     "401": Message("check_password"),
     "403": Message("check_rights"),
@@ -75,6 +77,21 @@ def _received(url: str, container: InputContainer) -> Iterator[bytes]:
         raise _unreadable(url, error) from None
 
 
+def gathered(datagrams: Iterator[bytes]) -> Iterator[bytes]:
+    """Join datagrams into blocks, since each block costs the same to handle, whatever its size."""
+    held, due = list[bytes](), 0.0
+    try:
+        for datagram in datagrams:
+            held.append(datagram)
+            if len(held) == _MAX_GATHERED or time.monotonic() >= due:
+                yield b"".join(held)
+                held, due = [], time.monotonic() + _GATHERING_SECONDS
+    except AudioError:
+        yield from [b"".join(held)] * bool(held)
+        raise
+    yield from [b"".join(held)] * bool(held)
+
+
 def _is_transport_stream(datagram: bytes) -> bool:
     return len(datagram) > 12 and datagram[1] & 0x7F == _RTP_TRANSPORT_STREAM
 
@@ -96,11 +113,11 @@ def runs(url: str, session: Session, user_agent: str | None = None) -> Generator
         with _open(url, session, options, raw=True) as container:
             blocks = _received(url, container)
             if not url.startswith("rtp"):
-                yield run_of(blocks, session, watchdog)
+                yield run_of(gathered(blocks), session, watchdog)
                 return
             if _is_transport_stream(first := next(blocks, b"")):
                 datagrams = filter(_is_transport_stream, chain([first], blocks))
-                yield run_of(map(rtp_payload, datagrams), session, watchdog)
+                yield run_of(gathered(map(rtp_payload, datagrams)), session, watchdog)
                 return
     with _open(url, session, options, raw=False) as container:
         link = Link(container)

@@ -6,6 +6,7 @@ and the sounds already chosen, and picks none, one or two phones. A beam keeps t
 
 from functools import cache
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ LETTERS = " 'abcdefghijklmnopqrstuvwxyz"
 REACH_LETTERS = 7
 HISTORY_SOUNDS = 5
 BEAM = 12
+_LAYERS = "first", "second", "third"
 
 
 def letter_windows(word: str) -> Ints:
@@ -30,7 +32,10 @@ def letter_windows(word: str) -> Ints:
 def _network() -> tuple[list[Phones], dict[str, Floats]]:
     with np.load(WEIGHTS_PATH) as file:
         sounds = [tuple(sound.split()) for sound in file["sounds"].tolist()]
-        return sounds, {name: file[name].astype(np.float32) for name in file if name != "sounds"}
+        # A layer's matrix is multiplied transposed, which is quickest in Fortran's order.
+        orders: dict[str, Literal["C", "F"]] = {f"{layer}.weight": "F" for layer in _LAYERS}
+        names = (name for name in file if name != "sounds")
+        return sounds, {n: file[n].astype(np.float32, order=orders.get(n, "C")) for n in names}
 
 
 def _logits(windows: Ints, histories: Ints) -> Floats:
@@ -39,7 +44,7 @@ def _logits(windows: Ints, histories: Ints) -> Floats:
     windows = np.broadcast_to(windows, (len(histories), windows.shape[-1]))
     x = np.hstack([weights["letters.weight"][windows], weights["history.weight"][histories]])
     x = x.reshape(len(histories), -1)
-    for layer in ("first", "second", "third"):
+    for layer in _LAYERS:
         x = np.maximum(x @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"], 0)
     return np.asarray(x @ weights["out.weight"].T + weights["out.bias"])
 

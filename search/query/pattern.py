@@ -139,7 +139,7 @@ def missing_costs(rows: Floats, costs: Costs) -> Floats:
 
 
 @cache
-def _of_each_phone(costs: Costs, *, guessed: bool) -> tuple[Floats, Floats]:
+def of_each_phone(costs: Costs, *, guessed: bool) -> tuple[Floats, Floats]:
     """Return a pattern's row for each phone, and the cost of its being missing."""
     rows = np.eye(len(PHONES), dtype=np.float32)
     missing = np.append(0, missing_costs(rows[1:], costs))
@@ -159,7 +159,7 @@ def pattern_of(
     # The model marks the ends of words in English only.
     bounded = language == "en"
     sounds = np.array([BOUNDARY_ID, *ids, BOUNDARY_ID] if bounded else ids)
-    rows, missing = (table[sounds] for table in _of_each_phone(costs, guessed=guessed))
+    rows, missing = (table[sounds] for table in of_each_phone(costs, guessed=guessed))
     if bounded:
         missing[0], missing[-1] = costs.unbounded_start, costs.unbounded_end
     return Pattern(rows, missing, bounded, cost * costs.variant, surprisal(ids, language), guessed)

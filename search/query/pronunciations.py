@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +18,10 @@ from earmark.search.textfile import MAX_BYTES, cells_of, listed_lines, read_text
 
 PRONUNCIATIONS_NAME = "pronunciations.txt"
 MAX_PRONUNCIATIONS = 20_000
+# Syllables with a vowel in each. Anything else is tried at once, so that a mistake names its line.
+_SURELY_READABLE = re.compile(
+    r"(?i)(?=.{1,40}$)(?:(?=[a-z']*[aeiouy])[a-z][a-z']*+[ -]*+)+", re.ASCII
+)
 _HEADINGS = {
     "term": f"{TERM_HEADINGS} word name spelling 単語 表記 名前",
     "said": "said saidas pronunciation pronunciations soundslike sounds phones arpabet reading kana"
@@ -39,6 +43,24 @@ def sounds_of(said: str) -> list[Phones]:
     if re.fullmatch("[A-Za-z' -]+", said):  # so that "pres ton" is no president
         variants = tuple(english.respelt(said)[:3])
     return [tuple(phone for phone in sounds if phone != BOUNDARY) for sounds, _ in variants]
+
+
+class _Taught(Mapping[str, list[Phones]]):
+    """Pronunciations by term. They are turned into sounds only when a term is asked for."""
+
+    def __init__(self, written: dict[str, list[str]]) -> None:
+        self._written, self._sounds = written, dict[str, list[Phones]]()
+
+    def __getitem__(self, term: str) -> list[Phones]:
+        if term not in self._sounds:
+            self._sounds[term] = [each for way in self._written[term] for each in sounds_of(way)]
+        return self._sounds[term]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._written)
+
+    def __len__(self) -> int:
+        return len(self._written)
 
 
 def _cells(line: str) -> list[str]:
@@ -76,23 +98,25 @@ def _lines_for(text: str, pairs: Iterable[tuple[str, str]]) -> list[str]:
     ]
 
 
-def _read(path: Path) -> tuple[dict[str, list[Phones]], dict[str, str]]:
+def _read(path: Path) -> tuple[dict[str, list[str]], dict[str, str]]:
     """Read lines of `term = how it is said`, or a table with headings for those two.
 
-    A tab, comma or semicolon may stand for the `=`. Returns the sounds by term, and terms by kana.
+    A tab, comma or semicolon may stand for the `=`. Returns the ways by term, and terms by kana.
     """
-    own, readings = dict[str, list[Phones]](), dict[str, str]()
+    own, readings = dict[str, list[str]](), dict[str, str]()
     lines = _entries(read_text(path))
     if len(lines) > MAX_PRONUNCIATIONS:
         raise EarmarkError("too_many_lines", path=path, count=len(lines), limit=MAX_PRONUNCIATIONS)
     for numbers, (term, *ways) in lines:
         try:
-            if not term_key(term) or not any(ways):
+            if not (key := term_key(term)) or not any(ways):
                 raise QueryError("expected_pronunciation")
             for said in filter(None, ways):
-                own.setdefault(term_key(term), []).extend(sounds_of(said))
-                if is_kana(kana := "".join(said.split())):
-                    readings[kana] = term_key(term)
+                own.setdefault(key, []).append(said)
+                if not _SURELY_READABLE.fullmatch(said):
+                    sounds_of(said)
+                    if is_kana(kana := "".join(said.split())):
+                        readings[kana] = key
         except QueryError as error:
             raise EarmarkError("in_line", path=path, number=numbers[0], problem=error) from None
     return own, readings
@@ -115,7 +139,7 @@ class PronunciationFiles:
         paths = [self.path] * self.path.exists() + ([self._more] if self._more else [])
         if (state := [(path, file_state(path)) for path in paths]) != self._state:
             read = list(map(_read, paths))
-            self._own = {term: ways for own, _ in read for term, ways in own.items()}
+            self._own = _Taught({term: ways for own, _ in read for term, ways in own.items()})
             self._readings = {kana: term for _, own in read for kana, term in own.items()}
             self._state = state
         return self._own

@@ -59,11 +59,11 @@ def _japanese_variants(text: str, own: OwnPronunciations) -> list[Variant]:
     # What was taught for 高橋 holds for 髙橋 too, unless that was taught as well.
     text = without_selectors(text)
     folded = fold_kanji(text)
-    taught = {fold_kanji(key): ways for key, ways in own.items() if _is_read_as_japanese(key)}
+    taught = {fold_kanji(k): k for k in own if not k.isascii() and _is_read_as_japanese(k)}
     keys = sorted((key for key in taught if key and key in folded), key=len, reverse=True)
     choices, done = [], 0
     for match in re.finditer("|".join(map(re.escape, keys)), folded) if keys else ():
-        ways = own.get(text[match.start() : match.end()]) or taught[match[0]]
+        ways = own.get(text[match.start() : match.end()]) or own[taught[match[0]]]
         choices += [_read(text[done : match.start()]), [(phones, 0.0) for phones in ways]]
         done = match.end()
     return [variant for variant in best_combinations([*choices, _read(text[done:])]) if variant[0]]

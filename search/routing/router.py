@@ -23,7 +23,8 @@ from earmark.search.routing.features import FEATURES, PITCH_FEATURES, features_o
 from earmark.search.routing.grammar import Priors
 from earmark.search.routing.learning import Lesson, entries_of
 from earmark.search.routing.people.directory import Mistake, Person, read_rows, report
-from earmark.search.routing.people.names import Name, is_in_japanese, name_of
+from earmark.search.routing.people.known_names import KnownNames
+from earmark.search.routing.people.names import Name, is_in_japanese
 from earmark.search.routing.posteriors import TurnCosts, TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.turn import Mention, Turn, WordLattice
@@ -121,7 +122,10 @@ def answer_in(turn: Turn | None, choices: int = 0) -> Role | None:
 
 
 class Router:
-    """A directory, ready to listen for. Raises `EarmarkError` if no row can be used."""
+    """A directory, ready to listen for. Raises `EarmarkError` if no row can be used.
+
+    The sounds of its names are kept in the file `cache`, if that is given.
+    """
 
     def __init__(
         self,
@@ -129,16 +133,19 @@ class Router:
         language: str | None = None,
         gate: GateMode | None = None,
         profiles: tuple[NameProfile, NameProfile] = (profile.CALLEE, profile.CALLER),
+        cache: Path | None = None,
     ) -> None:
         self.names, (people, mistakes) = list[Name](), read_rows(path)
         is_japanese = 2 * sum(map(is_in_japanese, people)) > len(people)
         self.language = language or ("ja" if is_japanese else "en")
+        known = KnownNames(cache, self.language)
         for person in people:
             try:
-                self.names.append(name_of(person, self.language))
+                self.names.append(known.name_of(person))
             except QueryError as error:
                 mistakes.append(Mistake(person.line, f"{person.name}: {error}, or give a reading"))
         report(path, mistakes, is_any_left=bool(self.names))
+        known.save()
         self.skipped_rows = len(mistakes)
         self.gate, self.profiles = gate or DEFAULT_GATES[self.language], profiles
         self.tuning = tuning_for(self.language)

@@ -7,13 +7,14 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-import sqlite_utils
+from typing import TYPE_CHECKING, Any
 
 from earmark.dsp.errors import Message, about, joined
 from earmark.search.errors import LibraryError
 from earmark.search.storage.schema import APPLICATION_ID, MIGRATIONS
+
+if TYPE_CHECKING:
+    from sqlite_utils.db import Table
 
 FILE_NAME = "earmark.db"
 _BUSY_SECONDS = 30
@@ -59,15 +60,14 @@ def _read_only_uri(path: Path) -> str:
     return f"{path.absolute().as_uri()}?mode=ro{'' if has_log else '&immutable=1'}"
 
 
-def _connected(where: Path | str) -> sqlite_utils.Database:
-    connection = sqlite3.connect(
+def _connected(where: Path | str) -> sqlite3.Connection:
+    return sqlite3.connect(
         where.absolute() if isinstance(where, Path) else where,
         timeout=_BUSY_SECONDS,
         isolation_level=None,
         check_same_thread=False,
         uri=isinstance(where, str),
     )
-    return sqlite_utils.Database(connection, execute_plugins=False)
 
 
 class Connection:
@@ -110,11 +110,12 @@ class Connection:
 
     def close(self) -> None:
         """Close the file."""
-        self._db.conn.close()
+        self._db.close()
 
     def _prepare(self, upgrade: bool) -> None:
         for setting in (
             "foreign_keys = ON",
+            "recursive_triggers = ON",
             "cache_size = -600",
             "synchronous = NORMAL",
             "journal_size_limit = 4194304",
@@ -124,9 +125,9 @@ class Connection:
             return
         if self._is_read_only and not self._uses_stand_in:
             # An older format is upgraded in a temporary file, which SQLite deletes on closing.
-            with closing(self._db.conn) as original:
+            with closing(self._db) as original:
                 self._db, self._uses_stand_in = _connected(""), True
-                original.backup(self._db.conn)
+                original.backup(self._db)
             self._prepare(upgrade)
             return
         # Changing the journal doesn't wait for a lock, and two programs may both be the first.
@@ -157,7 +158,8 @@ class Connection:
     def _version(self) -> int:
         with self.reading():
             version = int(self.value("PRAGMA user_version"))
-            if self._db.table_names() and self.value("PRAGMA application_id") != APPLICATION_ID:
+            has_tables = self.value("SELECT 1 FROM sqlite_master WHERE type = 'table'")
+            if has_tables and self.value("PRAGMA application_id") != APPLICATION_ID:
                 raise LibraryError("foreign_library", path=self.path)
         if version > len(MIGRATIONS):
             raise LibraryError("newer_library", path=self.path)
@@ -198,7 +200,7 @@ class Connection:
     def copy_to(self, path: Path) -> None:
         """Write one state of the whole library, compactly, to a new file."""
         try:
-            self._db.conn.execute("VACUUM INTO CAST(? AS TEXT)", (os.fsencode(path),))
+            self._db.execute("VACUUM INTO CAST(? AS TEXT)", (os.fsencode(path),))
             with closing(sqlite3.connect(path)) as copy:
                 copy.execute("PRAGMA journal_mode = WAL")
         except sqlite3.DatabaseError as error:
@@ -209,15 +211,15 @@ class Connection:
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:
         with self._explained():
-            if self._db.conn.in_transaction:
+            if self._db.in_transaction:
                 yield
                 return
-            self._db.conn.execute(begin)
+            self._db.execute(begin)
             try:
                 yield
-                self._db.conn.commit()
+                self._db.commit()
             finally:
-                self._db.conn.rollback()
+                self._db.rollback()
 
     def reading(self) -> AbstractContextManager[None]:
         """See one state of the library throughout, whatever is being written."""
@@ -238,14 +240,14 @@ class Connection:
     def rows(self, sql: str, *values: object) -> list[Any]:
         """Run a statement, and return all of its rows."""
         try:
-            return self._db.conn.execute(sql, values).fetchall()
+            return self._db.execute(sql, values).fetchall()
         except sqlite3.DatabaseError as error:
             raise self._advice_for(error) from error
 
     def for_each(self, sql: str, rows: Iterable[Sequence[object]]) -> None:
         """Run a statement once for each row of values. Use it inside `writing`."""
         with self._explained():
-            self._db.conn.executemany(sql, rows)
+            self._db.executemany(sql, rows)
 
     @contextmanager
     def without_erasing(self) -> Iterator[None]:
@@ -273,9 +275,11 @@ class Connection:
         """Run a query, and return its first column."""
         return [row[0] for row in self.rows(sql, *values)]
 
-    def table(self, name: str) -> sqlite_utils.db.Table:
+    def table(self, name: str) -> "Table":
         """Return a table as sqlite-utils offers it. Use it inside a transaction."""
-        return self._db.table(name)
+        from sqlite_utils import Database  # It is slow to load, and a search never needs it.
+
+        return Database(self._db, recursive_triggers=False, execute_plugins=False).table(name)
 
     def insert(self, table: str, rows: Iterable[dict[str, Any]], *, replace: bool = False) -> None:
         """Add rows, given by their columns' names. `replace` overwrites those with the same key."""

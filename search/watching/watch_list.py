@@ -1,11 +1,14 @@
 """The watch list: terms that are spotted as the slots are stored, each saying once."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
+from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection import calibration, context
 from earmark.search.engine.request import MAX_HITS, Request
 from earmark.search.engine.run import run
@@ -18,6 +21,7 @@ from earmark.search.storage.alerts.log import AlertState
 from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED
 from earmark.search.types import AlertHit, Hit, Recording, overlap
+from earmark.search.watching.cues import Cues, cued
 from earmark.search.watching.history import AlertHistory, alert_hit
 from earmark.search.watching.marks import AlertMarks
 from earmark.search.words.snippets import TranscriptReader
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 
 LATE_SECONDS = 300
 _LOOK_BACK_SECONDS = 12
+_CUE_SLACK_SECONDS = 1.5  # around new audio, within which a match that it decides may end
 # A match that touches the newest slot may be the start of a longer word, so it waits a turn.
 _SETTLE_SECONDS = 0.3
 _WORDS_SLACK_SECONDS = 0.5  # by which a hit may end after its transcript does
@@ -46,9 +51,11 @@ def _term_of(hit: Hit, tree: Tree) -> Query:
     return next(query for query in typed_in(tree) if query.text == hit.query)
 
 
-def _fresh(recording: Recording, before: Recording | None, start: float) -> Spans:
-    """Return the spans from a recording's second on, which may lie in the piece before."""
-    fresh = {recording.id: [(max(start, 0), math.inf)]}
+def _fresh(
+    recording: Recording, before: Recording | None, start: float, end: float = math.inf
+) -> Spans:
+    """Return the spans between two seconds of a recording. The first may be in the piece before."""
+    fresh = {recording.id: [(max(start, 0), end)]}
     if start < 0 and before:
         fresh[before.id] = [(max(before.seconds + start, 0), math.inf)]
     return fresh
@@ -78,6 +85,11 @@ class Watched:
     def min_stored(self) -> float:
         """The lowest score of a mention that is stored."""
         return min(_MIN_CONFIRMED_SCORE, self.min_score) if self.confirm else self.min_score
+
+    @cached_property
+    def cues(self) -> Cues:
+        """The signs that its subject may have been said."""
+        return Cues(typed_in(subject_of(self.query)), self.min_stored)
 
     def state_for(self, score: float) -> AlertState:
         """Return how a mention with a score from `min_stored` up is stored."""
@@ -122,6 +134,37 @@ class WatchList:
                 break
         return hits
 
+    def _cued(
+        self,
+        watched: Sequence[Watched],
+        recording: Recording,
+        since: float,
+        until: float = math.inf,
+    ) -> list[Watched]:
+        """Return the terms that apply to a recording, and that have a cue between two seconds."""
+        recording = self._database.recordings.get(recording.id) or recording
+        before = self._database.recordings.get(recording.follows)
+        by_reach, found = defaultdict[float, list[Watched]](list), list[Watched]()
+        for entry in watched:
+            is_heard = not entry.channels or spelt_as(recording.channel or "", entry.channels)
+            if is_heard and entry.only.admits(recording.channel):
+                by_reach[reach_seconds(entry.query)].append(entry)
+        for reach, entries in by_reach.items():
+            # The other terms of a query may decide a mention that lies well before them.
+            start = since - _CUE_SLACK_SECONDS - (reach and reach + _LOOK_BACK_SECONDS)
+            end = min(until, recording.seconds) + _CUE_SLACK_SECONDS
+            said = [
+                tokens
+                for number, (times,) in _fresh(recording, before, start, end).items()
+                for tokens in self._database.transcripts.tokens_between(number, *times)
+            ]
+            lead, first, last = (
+                round(each / FRAME_SECONDS) for each in (start - _LOOK_BACK_SECONDS, start, end)
+            )
+            track = self._chunks.between(recording.id, lead, last)
+            found += compress(entries, cued([entry.cues for entry in entries], track, first, said))
+        return found
+
     def _found(
         self,
         watched: Sequence[Watched],
@@ -131,14 +174,11 @@ class WatchList:
     ) -> Iterator[tuple[Hit, Watched]]:
         """Yield the hits that what lies between two seconds has decided, each with its term.
 
-        Most turns hold no hint of a term. Only the others need their whole scope searched.
+        Most cues come to nothing. Only the terms with a likely match need their scope searched.
         """
         recording = self._database.recordings.get(recording.id) or recording
         before = self._database.recordings.get(recording.follows)
         for entry in watched:
-            is_heard = not entry.channels or spelt_as(recording.channel or "", entry.channels)
-            if not (is_heard and entry.only.admits(recording.channel)):
-                continue
             # A term that goes with a mention, or that rules it out, may come well after it.
             first = since - _LOOK_BACK_SECONDS - reach_seconds(entry.query)
             fresh = _fresh(recording, before, first)
@@ -166,7 +206,8 @@ class WatchList:
             self._marked[recording.channel] = recording.id
             marks.advance(recording.path, 0)
         until = recording.seconds - _SETTLE_SECONDS if more else math.inf
-        for hit, entry in self._found(watched, recording, since, until):
+        likely = self._cued(watched, recording, since)
+        for hit, entry in self._found(likely, recording, since, until):
             named, state = replace(hit, query=entry.name), entry.state_for(hit.score)
             if not marks.is_past(hit.recording, hit.end, origin):
                 self._database.alerts.add(named, state)
@@ -178,8 +219,9 @@ class WatchList:
     ) -> None:
         """Store an alert for each new hit in a stretch that has just been given its words."""
         database, origin = self._database, self._file_origin(recording)
-        judged = [replace(entry, confirm=False, has_words=False) for entry in watched]
         with database.reading():
+            likely = self._cued(watched, recording, since, until)
+            judged = [replace(entry, confirm=False, has_words=False) for entry in likely]
             # What rules a mention out may lie in the next piece, whose words then decide it.
             if any(reach_seconds(entry.query) for entry in watched) and self._following(recording):
                 until = min(until, recording.seconds)
@@ -203,7 +245,8 @@ class WatchList:
         if piece is None or piece.model == NOT_INDEXED:
             return False
         with database.reading():
-            found = sorted(self._found(watched, piece, 0), key=lambda each: each[0].said_at or 0)
+            likely = self._cued(watched, piece, 0)
+            found = sorted(self._found(likely, piece, 0), key=lambda each: each[0].said_at or 0)
         with database.writing():
             for hit, entry in found:
                 if database.recordings.get(hit.recording_id):

@@ -13,7 +13,6 @@ from earmark.models.text.kana import hiragana, is_kana
 from earmark.models.text.keypad import LAYOUTS
 from earmark.models.text.variants import Variant
 from earmark.search.query.pronunciations import sounds_of
-from earmark.search.query.text import parse_query
 from earmark.search.routing.people.directory import Person
 from earmark.search.routing.people.nicknames import nicknames_of
 from earmark.search.routing.people.written_names import (
@@ -24,6 +23,7 @@ from earmark.search.routing.people.written_names import (
     is_given_name,
     japanese_name,
     romaji_name,
+    variants_of,
 )
 
 _VARIANTS = 3
@@ -70,7 +70,7 @@ class Name:
 @lru_cache(4096)
 def _sounds(text: str) -> Sounds:
     is_said = re.search(r"\w", text)
-    return parse_query(with_initials_spelt(text)).variants[:_VARIANTS] if is_said else ()
+    return variants_of(with_initials_spelt(text))[:_VARIANTS] if is_said else ()
 
 
 def _at_a_cost(texts: Iterable[str], cost: float) -> list[Variant]:

@@ -1,12 +1,14 @@
 """The parts of a name as a directory writes it, without titles and notes."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
-from earmark.models.phones import PHONE_IDS
+from earmark.models.phones import PHONE_IDS, Phones
 from earmark.models.text.ja.romaji import romaji_readings
 from earmark.models.text.kana import is_kana
 from earmark.models.text.phrases import HONORIFICS, JAPANESE_HONORIFICS, Role
+from earmark.models.text.variants import Variant
 from earmark.models.text.word_frequency import commonness
 from earmark.search.query.text import parse_query
 from earmark.search.routing.vocabulary import vocabulary
@@ -49,11 +51,21 @@ class WrittenName(NamedTuple):
     other_names: list[str]
 
 
+@lru_cache(64)
+def variants_of(text: str) -> tuple[Variant, ...]:
+    """Return the ways to say a part of a name. One name asks for the same parts many times."""
+    return parse_query(text).variants
+
+
+def _usual_sounds(word: str) -> Phones:
+    return variants_of(word)[0][0]
+
+
 def is_given_name(word: str) -> bool:
     """Say whether an English word sounds like a given name, rather than like a surname."""
     if not re.search("[A-Za-z]", word):
         return False
-    phones, known = parse_query(word).variants[0][0], vocabulary("en")
+    phones, known = _usual_sounds(word), vocabulary("en")
     as_surname = known.log_prior(phones, Role.SURNAME)
     return known.log_prior(phones, Role.GIVEN) > max(as_surname - 1, _MIN_GIVEN_LOG_PRIOR)
 
@@ -62,9 +74,9 @@ def _is_ordinary(word: str) -> bool:
     """Short words are left out, since many sound like Asian surnames: "Yu", "Oh"."""
     if not re.fullmatch("[A-Za-z]{4,}", word):
         return False
-    phones = bytes(PHONE_IDS[phone] for phone in parse_query(word).variants[0][0])
-    is_rare_surname = _log_prior(word, "en", Role.SURNAME) < _RARE_SURNAME_LOG_PRIOR
-    return is_rare_surname and commonness(phones) >= _MIN_ORDINARY_COMMONNESS
+    phones = bytes(PHONE_IDS[phone] for phone in _usual_sounds(word))
+    is_common = commonness(phones) >= _MIN_ORDINARY_COMMONNESS
+    return is_common and _log_prior(word, "en", Role.SURNAME) < _RARE_SURNAME_LOG_PRIOR
 
 
 def is_description(words: list[str]) -> bool:
@@ -119,7 +131,7 @@ def japanese_name(name: str) -> WrittenName:
 
 
 def _log_prior(word: str, language: str, role: Role) -> float:
-    phones = parse_query(word).variants[0][0]
+    phones = _usual_sounds(word)
     return max(vocabulary(language).log_prior(phones, role), _UNLISTED_LOG_PRIOR)
 
 

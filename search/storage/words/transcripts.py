@@ -230,6 +230,13 @@ class Transcripts:
             *(recording_id, start - MAX_UTTERANCE_SECONDS, end, start),
         )
 
+    def tokens_between(self, recording_id: int, start: float, end: float) -> list[tuple[str, str]]:
+        """Return the words and the sounds under which those same utterances are indexed."""
+        return self._sql.rows(
+            f"SELECT words, sounds {_BETWEEN}",
+            *(recording_id, start - MAX_UTTERANCE_SECONDS, end, start),
+        )
+
     def utterance(self, utterance_id: int) -> Utterance:
         """Return the utterance with an id that was read in the same transaction."""
         sql = "SELECT start, end, candidates, chosen, source FROM utterances WHERE id = ?"

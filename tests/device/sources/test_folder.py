@@ -1,6 +1,7 @@
-"""A watched folder that an earlier release had indexed."""
+"""A watched folder, looked at by hand."""
 
 import logging
+import time
 from itertools import count
 
 from earmark.device.settings import Channel
@@ -25,3 +26,20 @@ def test_its_files_gain_labels_and_its_recycle_bin_is_forgotten(library, tmp_pat
     assert found == [(episode, "Ships", at("2026-03-01 18:00"))]
     assert caplog.text.count("left out 1 hidden or system folder (#recycle)") == 1
     assert "indexed" not in caplog.text
+
+
+def test_files_that_have_long_been_still_are_indexed_at_the_first_look(
+    library, tmp_path, monkeypatch
+):
+    (folder := tmp_path / "share").mkdir()
+    episode = tagged(folder / "old.mp3")
+    with LibraryHandle(library.folder) as handle:
+        channel = Channel("tapes", f"folder:{folder}")
+        hasty = FolderWatcher(channel, handle, print, count(step=0.5).__next__)
+        assert hasty._look(hasty.worker) == 5  # A new file's second look doesn't wait for long.
+        assert not library.recordings()
+        now = time.time()
+        monkeypatch.setattr(time, "time", lambda: now + 61)
+        later = FolderWatcher(channel, handle, print, count(step=0.5).__next__)
+        later._look(later.worker)
+    assert [each.path for each in library.recordings()] == [episode]

@@ -128,3 +128,17 @@ def test_a_taught_name_is_found_from_the_keypad_as_when_typed(
         # Typed text is also spelt out letter by letter, which widens its windows.
         assert keyed == pytest.approx(wanted, abs=0.02) != {}
         assert scores(from_the_keypad(library, keys, language)) == pytest.approx(wanted, abs=SLACK)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_mention_has_a_cue_in_its_turn_and_most_turns_have_none(archive, news, seed):
+    random_library(archive, news, seed)
+    watch_list = archive._handle.watch_list
+    said, unsaid = (Watched(t, archive._handle.search.typed(t), 0.6) for t in (TERM, "Mushikiwabo"))
+    hits = [hit for hit in archive.search(TERM) if hit.score >= 0.6]
+    assert hits
+    turns = {(hit.recording_id, hit.end // 5 * 5) for hit in hits}
+    pieces = {each.id: each for each in archive.recordings()}
+    cued = [watch_list._cued([said, unsaid], pieces[n], since, since + 5) for n, since in turns]
+    assert all(said in each for each in cued)
+    assert sum(unsaid in each for each in cued) <= len(turns) / 5
