@@ -22,8 +22,8 @@ from earmark.device.spreadsheets import encoded, trend_rows
 from earmark.search import EarmarkError, Trend
 from earmark.search.handle import LibraryHandle
 from earmark.search.naming import counted
+from earmark.search.programmes.periods import on_the_same_periods
 from earmark.search.tables import TermRow
-from earmark.search.trends.counts import on_the_same_periods
 from earmark.search.types import LANGUAGES, LENGTHS
 
 _BAR_CHARACTERS = 30

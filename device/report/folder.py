@@ -56,7 +56,7 @@ def _rows(findings: Findings, address: str | None) -> Iterator[Row]:
     for term, found in findings.found.items():
         for hit in found.hits:
             name, seconds = clips.get((hit.recording_id, hit.start), (None, None))
-            yield from sheet.rows(term, hit, name, seconds and round(seconds))
+            yield from sheet.rows(term, hit, name, None if seconds is None else round(seconds))
 
 
 def write_page_and_sheet(

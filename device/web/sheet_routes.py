@@ -15,7 +15,7 @@ from earmark.device.web.search_routes import MAX_OTHER_TERMS, Asked, counted_tre
 from earmark.dsp.errors import Message, about
 from earmark.search import QueryError
 from earmark.search.engine.request import MAX_HITS, THOROUGH
-from earmark.search.trends.counts import on_the_same_periods
+from earmark.search.programmes.periods import on_the_same_periods
 from earmark.search.types import PeriodLength, Sort
 
 _KIND = "text/csv"

@@ -5,13 +5,14 @@ import time
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from earmark.models.errors import QueryError
 from earmark.search.query.filters import WHOLE, Spans
 from earmark.search.storage.recordings import Labels
-from earmark.search.types import PeriodLength
+from earmark.search.types import Period, PeriodLength, Trend
 
 MAX_PERIODS = 10_000
 _HOUR = 3600
@@ -90,3 +91,15 @@ def seconds_recorded(
             if (shared := min(end, edges[index + 1]) - max(start, edges[index])) > 1e-3:
                 seconds[index, channel] += shared
     return seconds
+
+
+def on_the_same_periods(trends: Sequence[Trend]) -> list[Trend]:
+    """Return trends that can be laid side by side, whatever dates each one's query named."""
+    edges = sorted({(period.start, period.end) for trend in trends for period in trend.periods})
+    empty = {
+        start: Period(start=start, end=end, hits=0, hours=0, channels={}) for start, end in edges
+    }
+    return [
+        replace(trend, periods=tuple((empty | {p.start: p for p in trend.periods}).values()))
+        for trend in trends
+    ]

@@ -16,6 +16,7 @@ from earmark.dsp.contour import contour_in_blocks, has_voice
 from earmark.dsp.pitch import HOP_SECONDS
 from earmark.models import fitted
 from earmark.models.errors import QueryError
+from earmark.models.phones import Phones
 from earmark.models.text.phrases import Role
 from earmark.search.routing import opinion, profile
 from earmark.search.routing.directory_words import DirectoryWords, EntryKind
@@ -24,7 +25,7 @@ from earmark.search.routing.grammar import Priors
 from earmark.search.routing.learning import Lesson, entries_of
 from earmark.search.routing.people.directory import Mistake, Person, read_rows, report
 from earmark.search.routing.people.known_names import KnownNames
-from earmark.search.routing.people.names import Name, is_in_japanese
+from earmark.search.routing.people.names import Name, Sounds, is_in_japanese
 from earmark.search.routing.posteriors import TurnCosts, TurnScores, posteriors_of
 from earmark.search.routing.profile import NameProfile
 from earmark.search.routing.turn import Mention, Turn, WordLattice
@@ -205,6 +206,13 @@ class Router:
         """Whisper copies a hint's whole name where only a part was said."""
         return self.words.spelling(mention.person, mention.form)
 
+    def _sounds_asked(self, mention: Mention) -> Phones:
+        name = self.names[mention.person]
+        if mention.form == EntryKind.EXTENSION:
+            return tuple(name.person.extension)
+        parts: dict[int, Sounds] = {EntryKind.SURNAME: name.surnames, EntryKind.GIVEN: name.given}
+        return own[0][0] if (own := parts.get(mention.form)) else name.likeliest
+
     def with_opinion(self, turn: Turn, second: opinion.Opinion) -> Turn:
         """Return a turn with the evidence of Whisper's text."""
         people = [mention.person for mention in turn.mentions]
@@ -213,9 +221,14 @@ class Router:
             return turn
         evidence = {mention.person: mention.evidence for mention in written.mentions}
         found = np.array([evidence.get(person, -np.inf) for person in people])
+        # Whisper can't hear a spelling, so "Christopher" counts for a Kristopher too.
+        spelt = {
+            self._sounds_asked(each)
+            for each in turn.mentions
+            if opinion.is_written(self._as_asked(each), second.text, self.language)
+        }
         is_written = [
-            opinion.is_written(self._as_asked(each), second.text, self.language)
-            * (1 - written.callers.get(each.person, 0))
+            (self._sounds_asked(each) in spelt) * (1 - written.callers.get(each.person, 0))
             for each in turn.mentions
         ]
         columns = found.clip(opinion.MIN_EVIDENCE, opinion.MAX_EVIDENCE), is_written

@@ -1,8 +1,7 @@
 """Counting a term's mentions by period and channel, beside the hours recorded."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from itertools import groupby, islice, pairwise
 
 from earmark.models.errors import QueryError
@@ -88,15 +87,3 @@ class Counts:
         )
         undated = sum(hits for hits, _ in channels[None].values())
         return Trend(periods=periods, is_complete=self._is_complete, undated=undated)
-
-
-def on_the_same_periods(trends: Sequence[Trend]) -> list[Trend]:
-    """Return trends that can be laid side by side, whatever dates each one's query named."""
-    edges = sorted({(period.start, period.end) for trend in trends for period in trend.periods})
-    empty = {
-        start: Period(start=start, end=end, hits=0, hours=0, channels={}) for start, end in edges
-    }
-    return [
-        replace(trend, periods=tuple((empty | {p.start: p for p in trend.periods}).values()))
-        for trend in trends
-    ]

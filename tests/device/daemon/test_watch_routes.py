@@ -31,11 +31,11 @@ def page(library):
 
 
 def test_terms_are_added_changed_and_removed(page):
-    fixed = {"term": "Flood", **FIXED, "operators": False, "removable": False}
+    fixed = {"term": "Flood", **FIXED, "operators": False, "groups": [], "removable": False}
     assert page("watch") == (200, [fixed])
     page("watch/add", {"term": "ice  breaker", "channels": ["tv"], "confirm": None})
     options = {"channels": [], "least_score": 0.9, "quiet_minutes": 30, "confirm": True}
-    added = {"term": "Ice breaker", **options, "operators": False, "removable": True}
+    added = {"term": "Ice breaker", **options, "operators": False, "groups": [], "removable": True}
     assert page("watch/add", {"term": "Ice breaker", **options}) == (200, [fixed, added])
     assert page("watch/remove", {"term": "ICE BREAKER"}) == (200, [fixed])
     assert page("watch/remove", {"term": "ice breaker"})[0] == 404
