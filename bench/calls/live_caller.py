@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from bench.calls.dialogues import reply_to
 from bench.calls.maker import TELEPHONE_BAND, speak
 from bench.calls.softphone import Softphone
 from bench.sets import Row
+from earmark.device.calls.dialogue import OFFERED
 from earmark.device.calls.prompts import PHONE_RATE, TEXTS, Prompts
 from earmark.dsp.arrays import Floats
 from earmark.search.routing.people.names import Name
@@ -69,7 +71,12 @@ class Ear:
         kind = next(
             (e for e in kinds if e in ("choice", "confirm", "transfer", "operator")), "again"
         )
-        return kind, [each for each in found if each not in (*TEXTS, _NUMBER) and kind != "again"]
+        # Each fixed phrase has one name beside it. Any more are a number's digits, misheard.
+        runs = groupby(found, lambda each: each in TEXTS)
+        named = (
+            [each for each in run if each != _NUMBER] for is_fixed, run in runs if not is_fixed
+        )
+        return kind, [run[0] for run in named if run and kind != "again"][:OFFERED]
 
 
 def _reply(truth: Row, language: str, kind: str, extensions: list[str]) -> str:

@@ -62,7 +62,7 @@ export const JAPANESE = {
     start: "通話を始める",
     again: "やり直す",
     yourTurn: "言葉またはキー",
-    lastWord: "「いいえ」で中止、空で接続",
+    lastWord: "止めるなら「いいえ」",
     say: "送る",
     speak: "声で答える",
     reached: (outcome) => `つながった先: ${outcome}`,
