@@ -3,6 +3,7 @@
 Everything goes through the command or the daemon, as it does for a user.
 """
 
+import hashlib
 import json
 import os
 import resource
@@ -27,6 +28,7 @@ from bench.daemon import cpu_seconds
 from bench.sets import chosen_sets, parser_for, print_table
 from earmark.dsp.arrays import SAMPLE_RATE
 from earmark.dsp.decode import read_file
+from earmark.search.storage.connection import FILE_NAME
 from tests.support.media import WAV_HEADER, pcm, write_wav
 from tests.support.running import Running, daemon, until
 
@@ -153,6 +155,8 @@ class Subject:
     def library(self) -> Rows:
         folder = self._inputs.large()
         folder = haystack.for_release(folder, self._python) if self._is_release else folder
+        with (folder / FILE_NAME).open("rb") as file:  # Both start with it in the page cache.
+            hashlib.file_digest(file, "sha1")
         with self._daemon(library=folder) as running:
             url = until(lambda: (running.health or {}).get("screen"))
 
@@ -165,7 +169,7 @@ class Subject:
                     times.append(time.perf_counter() - began)
                 return median(times[1:])
 
-            terms = self._inputs.names[:16]
+            terms = self._inputs.names[:40]
             yield "a search with doubtful hits, s", waited("search", terms, all=1, limit=50)
             common = ["people", "people", "government", "the"]
             yield "a year's trend of a common word, s", waited("trend", common, by="week")
