@@ -6,7 +6,6 @@ import logging
 import os
 import signal
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
@@ -18,7 +17,7 @@ from earmark.device.console import print_json, printable, say
 from earmark.device.settings import Calls, Settings, load_settings
 from earmark.search import EarmarkError
 from earmark.search.calls_log import CALLS_NAME
-from earmark.search.handle import LibraryHandle, resolved_folder
+from earmark.search.handle import resolved_folder
 from earmark.search.types import LANGUAGES
 
 if TYPE_CHECKING:
@@ -133,23 +132,6 @@ def _free_line(most_calls: int) -> Iterator[bool]:
         yield True
 
 
-def _store_later(folder: Path, keep_days: float) -> None:
-    """Asterisk holds the call until this process ends, so one that outlives it waits for SQLite."""
-    from earmark.device.clock import is_synchronised
-
-    if os.fork():
-        return
-    try:
-        os.setsid()
-        for descriptor in range(_EAGI_AUDIO + 1):
-            os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
-        with LibraryHandle(folder) as library:
-            library.calls.take_in()
-            library.calls.expire(keep_days if is_synchronised() else 0, time.time())
-    finally:
-        os._exit(OK)  # What fails here is still in the log, and `earmark calls` reports why.
-
-
 def eagi(args: argparse.Namespace) -> int:
     """Answer one call as Asterisk's EAGI script. Return the exit status."""
     # Checked before anything else is opened, which could be given that number.
@@ -163,6 +145,7 @@ def eagi(args: argparse.Namespace) -> int:
     from earmark.device.calls.eagi import EagiLine
     from earmark.device.calls.line import HungUpError
     from earmark.device.calls.record import Outcome
+    from earmark.device.calls.storing import store_later
     from earmark.device.calls.switchboard import Switchboard
     from earmark.models.acoustic.phone_model import shared_model
 
@@ -188,7 +171,7 @@ def eagi(args: argparse.Namespace) -> int:
             line.end_command()
         agi.set_extension(extension)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    _store_later(resolved_folder(args.library), calls.keep_days)
+    store_later(resolved_folder(args.library), calls.keep_days)
     return OK
 
 

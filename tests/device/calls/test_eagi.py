@@ -5,10 +5,11 @@ import os
 import queue
 import re
 import signal
+import sqlite3
 import subprocess
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,16 @@ import pytest
 
 from tests.calls import DIRECTORY, ECHO, call, logged
 from tests.support.media import pcm
-from tests.support.running import EARMARK
+from tests.support.running import EARMARK, until
+
+
+def is_left_running(tmp_path):
+    """Say whether any process was started with a path in the test's folder."""
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        with suppress(OSError):
+            if f"{tmp_path}/".encode() in path.read_bytes():
+                return True
+    return False
 
 
 @contextmanager
@@ -40,6 +50,7 @@ def eagi(tmp_path, settings=""):
             finally:
                 process.kill()
         assert "Traceback" not in process.stderr.read()
+    until(lambda: not is_left_running(tmp_path))
 
 
 def converse(process, *answers):
@@ -87,6 +98,8 @@ def test_eagi(tmp_path, answers, extensions):
     assert commands[0] == 'SET VARIABLE EARMARK_EXTENSION "99"'
     assert commands[-1] in [f'SET VARIABLE EARMARK_EXTENSION "{e}"' for e in extensions]
     assert logged(tmp_path)[0]["extension"] in extensions
+    with closing(sqlite3.connect(tmp_path / "library/earmark.db")) as database:
+        assert database.execute("SELECT count(*) FROM calls").fetchone() == (1,)
 
 
 @pytest.mark.parametrize("replies", [1, 3])
