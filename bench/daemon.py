@@ -48,6 +48,7 @@ def send(process: Process, data: bytes) -> None:
     assert process.stdin
     while data:
         data = data[process.stdin.write(data) :]
+    process.stdin.flush()
 
 
 def finish(process: Process) -> None:

@@ -10,7 +10,8 @@ import re
 import shutil
 import sqlite3
 import subprocess
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import cycle, islice
@@ -40,7 +41,14 @@ _MODEL = model_name()
 _PIECE_FRAMES = 45_000
 _POOL_CLIPS = 500
 _WORDS_A_LINE, _LINES_AN_HOUR = 20, 450
-_DISTINCT_LINES = 20_000
+_DISTINCT_LINES, _MENTION_SECONDS = 20_000, 0.45
+# All that a search reads. The others are filled by triggers, or are not needed.
+_TABLES = (
+    "models recordings chunks details bundles segments segment_tables postings programmes"
+    " transcripts utterances spellings chapters"
+).split()
+
+Mention = tuple[str, str, float]  # a term, a channel and a date
 
 
 def filler_pool(data: Path, work: Path, kind: str = "en") -> Track:
@@ -104,9 +112,14 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path, kind: str 
     return folder
 
 
-def with_words(folder: Path, text: Path) -> Path:
-    """Return a copy of a library in which the filler has transcripts: the lines of `text`."""
-    copy = folder.with_name(f"{folder.name}-words")
+def with_words(folder: Path, text: Path, mentions: Iterable[Mention] = ()) -> Path:
+    """Return a copy of a library in which the filler has transcripts: the lines of `text`.
+
+    Each of the `mentions` takes the place of the word at its time.
+    """
+    copy, said_in = folder.with_name(f"{folder.name}-words"), defaultdict(list)
+    for term, channel, moment in mentions:
+        said_in[channel, moment // 900].append((term, moment % 900))
     if not (copy / "whole").exists():
         shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("whole"), dirs_exist_ok=True)
         with text.open() as lines:
@@ -115,10 +128,14 @@ def with_words(folder: Path, text: Path) -> Path:
         with Database(copy) as database, database.writing():
             for piece in (each for each in database.recordings.all() if each.channel):
                 database.transcripts.begin(piece.id)
+                own = said_in[piece.channel, (piece.started_at or 0) // 900]
                 for start in np.arange(0, piece.seconds - seconds, seconds).tolist():
-                    entry = next(drawn)
-                    said = replace(entry.utterance, start=start, end=start + seconds)
-                    database.transcripts.add(piece.id, [entry._replace(utterance=_timed(said))])
+                    entry, end = next(drawn), start + seconds
+                    said = _timed(replace(entry.utterance, start=start, end=end))
+                    entry = entry._replace(utterance=said)
+                    for term, at in (each for each in own if start <= each[1] < end):
+                        entry = index_entry(_holding(said, term, at))
+                    database.transcripts.add(piece.id, [entry])
                 database.transcripts.finish(piece.id, [])
         (copy / "whole").touch()
     return copy
@@ -128,6 +145,13 @@ def _utterance(line: str) -> Utterance:
     sounds = {word: " ".join(next(iter(lexicon.look_up(word)), ())) for word in line.split()}
     words = [Word(f" {word}", 0, 0, 0.9, sounds[word]) for word in line.split()]
     return Utterance(0, 0, [Hypothesis(0, words)])
+
+
+def _holding(said: Utterance, term: str, at: float) -> Utterance:
+    word = _utterance(term.lower()).words[0]._replace(start=at, end=at + _MENTION_SECONDS)
+    others = (each for each in said.words if each.end <= word.start or each.start >= word.end)
+    words = sorted([word, *others], key=lambda each: each.start)
+    return replace(said, candidates=[Hypothesis(0, words)])
 
 
 def _timed(said: Utterance) -> Utterance:
@@ -140,7 +164,7 @@ def _timed(said: Utterance) -> Utterance:
 
 
 def for_release(folder: Path, python: Path) -> Path:
-    """Return a copy of a library's tracks, in the format of the Earmark that `python` has."""
+    """Return a copy of a library, in the format of the Earmark that `python` has."""
     copy = folder.with_name(f"{folder.name}-release")
     if not (copy / "whole").exists():
         shutil.rmtree(copy, ignore_errors=True)
@@ -149,7 +173,7 @@ def for_release(folder: Path, python: Path) -> Path:
         with closing(sqlite3.connect(copy / FILE_NAME)) as old, old:
             old.execute("PRAGMA journal_mode = OFF")
             old.execute("ATTACH ? AS new", [str(folder / FILE_NAME)])
-            for table in "models", "recordings", "chunks", "details", "bundles":
+            for table in _TABLES:
                 names = ", ".join(r[1] for r in old.execute(f"PRAGMA main.table_info({table})"))
                 old.execute(f"INSERT OR IGNORE INTO main.{table} SELECT {names} FROM new.{table}")
             old.commit()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.haystack import filler, filler_pool
+from bench.haystack import filler, filler_pool, text_of, with_words
 from bench.sets import EvaluationSet
 from earmark.models.acoustic.phone_model import FRAME_SECONDS, model_name
 from earmark.search import Recording
@@ -113,3 +113,9 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path) -> Path:
 def truth_in(folder: Path) -> dict[str, list[tuple[str, float]]]:
     """Return the channel and the date of each planted saying, by term."""
     return dict(json.loads((folder / "truth.json").read_text()))
+
+
+def transcribed(folder: Path, hours: int, data: Path) -> Path:
+    """Return a copy of the library with transcripts, in which the planted mentions are spelt."""
+    mentions = ((term, *at) for term, found in truth_in(folder).items() for at in found)
+    return with_words(folder, text_of(hours, data, folder.parent)[0], mentions)

@@ -121,7 +121,7 @@ def find(
 ) -> list[Match]:
     """Return the track's best matches, with neither words nor context."""
     scan = TermScan(second_pass, patterns, places_for(limit))
-    scan.run(depth_for(limit, patterns[0], is_vague=True))
+    scan.run(depth_for(limit, patterns[0]))
     return second_pass.ranked(scan.candidates(limit, limit, min_log_odds), limit, min_log_odds)
 
 

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 from bench import whisper_peer
-from bench.cost import measured, run_measured
+from bench.processes import measured, run_measured
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.models import fitted
 from earmark.models.words.whisper_files import SIZES, prepared

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from earmark.device.console import clock_time, say
 from earmark.search import EarmarkError, Filter, Recording
@@ -20,6 +20,9 @@ from earmark.search.query.tree import DEFAULT_WITHIN_SECONDS, Tree, typed_in
 from earmark.search.tables import TermRow, term_rows
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 from earmark.search.validation import nearest
+
+if TYPE_CHECKING:
+    from earmark.device.settings import Settings
 
 T = TypeVar("T")
 WHICH = "its number in `earmark list`, or its path"
@@ -57,6 +60,13 @@ def moment_argument(text: str) -> float:
 def period_argument(text: str) -> tuple[float, float]:
     """Return the start and end of the day or other period in an argument."""
     return _time_argument(read_period, text)
+
+
+def settings_of(args: argparse.Namespace) -> "Settings":
+    """Read the settings. A plain search needs none, and is spared the time to import them."""
+    from earmark.device.settings import load_settings
+
+    return load_settings(args.settings)
 
 
 def named_recording(library: LibraryHandle, text: str) -> Recording:

@@ -1,6 +1,7 @@
 """The `earmark` command. Results go to stdout, everything else to stderr."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -127,6 +128,18 @@ def build_parser(wanted: str | None = None) -> argparse.ArgumentParser:
     return parser
 
 
+def _parser_of_process(wanted: str | None) -> argparse.ArgumentParser:
+    """Like `build_parser`, with the garbage collector kept away from what the imports make.
+
+    Those objects last as long as the process, and going through them takes a tenth of a search.
+    """
+    gc.disable()
+    parser = build_parser(wanted)
+    gc.freeze()
+    gc.enable()
+    return parser
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     # The matrices are small, so more BLAS threads would only spin. This must precede NumPy.
@@ -135,8 +148,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
+        build = _parser_of_process if arguments is None else build_parser
         arguments = sys.argv[1:] if arguments is None else arguments
-        args = build_parser(next(iter(arguments), None)).parse_args(
+        args = build(next(iter(arguments), None)).parse_args(
             arguments, argparse.Namespace(library=None, settings=None, given=set())
         )
         status: int = args.run(args)

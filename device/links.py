@@ -1,13 +1,16 @@
 """Addresses of the browsing page, as another device would open them."""
 
-import socket
+import os
+from typing import TYPE_CHECKING
 from urllib.parse import quote, urlencode
 
-from earmark.device.settings import Screen
 from earmark.search import Hit
 
+if TYPE_CHECKING:
+    from earmark.device.settings import Screen
 
-def screen_address(screen: Screen) -> str | None:
+
+def screen_address(screen: "Screen") -> str | None:
     """Return the screen's address as another device would type it, or None if there is none."""
     if not screen.enabled:
         return None
@@ -16,7 +19,7 @@ def screen_address(screen: Screen) -> str | None:
     host = screen.host
     if host in ("", "0.0.0.0", "::"):
         # Unlike an address, the name outlasts a DHCP lease, and so does the browser's cookie.
-        host = f"{socket.gethostname().partition('.')[0]}.local"
+        host = f"{os.uname().nodename.partition('.')[0]}.local"
     return f"http://{f'[{host}]' if ':' in host else host}:{screen.port}"
 
 

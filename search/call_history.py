@@ -42,10 +42,12 @@ class CallHistory:
     def __init__(self, database: Database) -> None:
         self.table, self.log = database.calls, CallsLog(database.folder)
         self._unreadable = set[int]()
+        self._last_stored: bytes | None = None  # the line of its own log that was taken in last
 
     def take_in(self, log: CallsLog | None = None) -> None:
         """Store the calls that only a log has, by default this library's. Raises `OSError`."""
-        lines = {digest_of(line): line for line in (log or self.log).lines()}
+        found = log.lines() if log else self.log.lines(after=self._last_stored)
+        lines = {digest_of(line): line for line in found}
         known, new = self.table.known(lines) | self._unreadable, []
         for digest in (each for each in lines if each not in known):
             try:
@@ -57,6 +59,8 @@ class CallHistory:
                 )
         if new:
             self.table.add(new)
+        if found and not log:
+            self._last_stored = found[-1]
 
     def expire(self, keep_days: float, now: float) -> None:
         """Delete the calls that are older, from the log too, and their audio. 0 keeps all."""

@@ -10,7 +10,7 @@ from typing import Any
 from earmark.search.files import drafted, editing, file_state
 
 CALLS_NAME = "calls"
-_MAX_BYTES = 10_000_000
+_MAX_BYTES, _LATEST_BYTES = 10_000_000, 100_000
 
 
 def digest_of(line: bytes) -> int:
@@ -30,8 +30,17 @@ class CallsLog:
         """What differs once a call has been added. It is None while there is no log."""
         return file_state(self._paths[1]) or file_state(self._paths[0])
 
-    def lines(self) -> list[bytes]:
-        """Return the calls, oldest first. Raises `OSError`."""
+    def lines(self, after: bytes | None = None) -> list[bytes]:
+        """Return the calls, oldest first. Raises `OSError`.
+
+        If the line `after` is among the latest, only the calls that follow it are read.
+        """
+        if after and self._paths[1].exists():
+            with self._paths[1].open("rb") as file:
+                file.seek(max(file.seek(0, os.SEEK_END) - _LATEST_BYTES, 0))
+                _, is_found, rest = file.read().partition(after + b"\n")
+            if is_found:
+                return [line for line in rest.splitlines() if line.strip()]
         found = (path.read_bytes().splitlines() for path in self._paths if path.exists())
         return [line for own in found for line in own if line.strip()]
 

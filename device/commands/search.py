@@ -19,6 +19,7 @@ from earmark.device.arguments import (
     request_for,
     say_what_was_found,
     say_why_not_found,
+    settings_of,
     term_table,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
@@ -33,7 +34,6 @@ from earmark.device.console import (
     snippet_line,
 )
 from earmark.device.links import screen_address
-from earmark.device.settings import load_settings
 from earmark.device.shapes import hit_json
 from earmark.device.spreadsheets import HitSheet, Row, encoded
 from earmark.models.text.kana import spelt
@@ -196,7 +196,7 @@ def _show(
 def _untyped(library: LibraryHandle, args: argparse.Namespace) -> Request:
     if has_other_terms(args):
         raise EarmarkError("--or, --near and --without go with a typed term only")
-    settings = load_settings(args.settings)
+    settings = settings_of(args)
     if args.keys is not None:
         if _method(args) != Method():
             raise EarmarkError("--unit and its options go with a typed or a spoken query only")
@@ -226,9 +226,7 @@ def search(args: argparse.Namespace) -> int:
         raise EarmarkError("--csv goes with neither --explain nor --at")
     table, found, failed = _terms(args) if typed else [], False, False
     terms = list(dict.fromkeys(row.term for row in table))
-    sheet = HitSheet(
-        screen_address(load_settings(args.settings).screen) if args.csv else None, table
-    )
+    sheet = HitSheet(screen_address(settings_of(args).screen) if args.csv else None, table)
     rows: list[Row] = [sheet.headings()]
 
     def to_sheet(term: str, hit: Hit) -> None:

@@ -20,11 +20,10 @@ from earmark.models.text.variants import Variant, Wording, best_combinations, ch
 
 _KANJI = "々〆〇\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af"
 _LATIN = "A-Za-zÀ-ÖØ-öø-ž"
-_WORD = re.compile(
-    rf"(?P<native>[ぁ-ゖァ-ヶー{_KANJI}]+)|(?P<sign>[&+α-ω])|[{_LATIN}]+(?:['’-][{_LATIN}]+)*"
-)
-_NUMBER = re.compile(f"(?P<digits>{IN_DIGITS})|{IN_KANJI}")
-_PREFIX = re.compile(f"(?<![{_KANJI}])(?:{'|'.join(PREFIXES)})$")
+# Ranges of kanji are slow to compile, so that waits until they are used.
+_WORD = rf"(?P<native>[ぁ-ゖァ-ヶー{_KANJI}]+)|(?P<sign>[&+α-ω])|[{_LATIN}]+(?:['’-][{_LATIN}]+)*"
+_NUMBER = f"(?P<digits>{IN_DIGITS})|{IN_KANJI}"
+_PREFIX = f"(?<![{_KANJI}])(?:{'|'.join(PREFIXES)})$"
 _GREEK = (
     "アルファ ベータ ガンマ デルタ イプシロン ゼータ イータ シータ イオタ カッパ ラムダ ミュー "
     "ニュー クサイ オミクロン パイ ロー シグマ シグマ タウ ウプシロン ファイ カイ プサイ オメガ"
@@ -128,7 +127,7 @@ def _sounded(readings: list[Wording]) -> list[Variant]:
 
 
 def _unnumbered(text: str, *, running: bool) -> Iterator[list[Variant]]:
-    for word in _WORD.finditer(text):
+    for word in re.finditer(_WORD, text):
         if word["native"]:
             yield _analysed(word[0]) if running else _word_variants(word[0])
         else:
@@ -162,7 +161,7 @@ def _parts(text: str, *, running: bool, kanji_numbers: bool) -> Iterator[list[Va
     has_kanji_numbers = kanji_numbers and re.search(IN_KANJI, folded)
     numerals, edges = _numerals_and_edges(folded) if has_kanji_numbers else (set(), set())
     position = 0
-    while number := _NUMBER.search(folded, position):
+    while number := re.compile(_NUMBER).search(folded, position):
         start, position = number.span()
         is_number = number["digits"] or numerals.issuperset(range(start, position))
         if not (is_number or start in edges):
@@ -178,7 +177,7 @@ def _parts(text: str, *, running: bool, kanji_numbers: bool) -> Iterator[list[Va
                 said = cheapest([*_analysed(text[start : amount.end])[:2], *said])
         elif number[0] == "何" and not amount.has_counter:
             continue
-        prefix = _PREFIX.search(folded[done:start])
+        prefix = re.search(_PREFIX, folded[done:start])
         yield from _unnumbered(
             text[done : start - len(prefix[0] if prefix else "")], running=running
         )

@@ -32,7 +32,7 @@ _FUNCTION_WORDS = frozenset(
     with within without would year years yes yet you your four five six seven eight nine ten
     """.split()
 )
-_JAPANESE_NOUN = re.compile("[ァ-ヶ][ァ-ヶー]+|[一-鿿][一-鿿々]+")
+_JAPANESE_NOUN = "[ァ-ヶ][ァ-ヶー]+|[一-鿿][一-鿿々]+"
 _SCRIPT_RUN = re.compile(
     r"\W*(?:[ぁ-ゖー]+|[ァ-ヶー]+|\d[\d,.]*|[A-Za-z]+|[^\Wぁ-ヶー\dA-Za-z]+)\W*"
 )
@@ -115,7 +115,7 @@ def topic_word(word: str, language: str) -> str | None:
     """Return the form that a word is counted under, unless it says nothing about a topic."""
     word = unicodedata.normalize("NFKC", word)
     if language == "ja":
-        found = _JAPANESE_NOUN.fullmatch(re.sub(r"\W", "", word))
+        found = re.fullmatch(_JAPANESE_NOUN, re.sub(r"\W", "", word))
         return found[0] if found else None
     word = re.sub(r"^\W+|['’]s\W*$|\W+$", "", word.lower())
     if not word.isalpha() or not 3 <= len(word) <= _MAX_WORD or word in _FUNCTION_WORDS:

@@ -33,9 +33,10 @@ def align(pattern: Pattern, lattice: Floats, earliest_end: int = 0) -> Alignment
     counts the slots used up. A match starts anywhere, and ends at `earliest_end` or later. English
     may have a plural's ending before its last boundary.
     """
-    windows, slots, phones = lattice.shape
+    windows, slots, _ = lattice.shape
     rows = np.vstack([pattern.rows, pattern.ending_rows])
-    fits = (rows @ lattice.reshape(-1, phones).T).reshape(-1, windows, slots)
+    # One product for each window is too small for BLAS to start threads, which would only spin.
+    fits = np.ascontiguousarray((rows @ lattice.swapaxes(1, 2)).swapaxes(0, 1))
     distances, endings = np.split(_packed(-np.log(fits)), [len(pattern.rows)])
     skipped = np.zeros((windows, slots + 1), np.int64)
     np.cumsum(_packed(-np.log(lattice[..., 0])), axis=1, out=skipped[:, 1:])

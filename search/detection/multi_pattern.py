@@ -133,7 +133,7 @@ def find_any(
     """Scan for all patterns, and judge the best places. Each penalty is taken off the log-odds."""
     tables = first_pass.byte_costs_of(patterns, second_pass.costs)
     found: list[Candidate] = []
-    depth = depth_for(limit, patterns[0], is_vague=True)
+    depth = depth_for(limit, patterns[0], is_keyed=True)
     for shortlist in _shortlists(second_pass, tables, penalties, limit, depth, so_far is not None):
         scanned = ScannedBundles(second_pass.space)
         scanners = [first_pass.Scanner(*each, max(_MIN_PLACES, limit)) for each in tables]

@@ -130,14 +130,13 @@ def places_for(limit: int) -> int:
     return max(MIN_PLACES, 2 * limit)
 
 
-def depth_for(limit: int, pattern: Pattern, *, is_vague: bool) -> Depth:
+def depth_for(limit: int, pattern: Pattern, *, is_keyed: bool = False) -> Depth:
     """Return how much of the inverted index a search for `limit` matches of a pattern reads.
 
-    It is twice as much where the trigrams say less: if muddy matches are wanted too or the spelling
-    is open (`is_vague`), or if the language marks no words. A spoken query is never taken as vague:
-    its own errors drown the muddy matches, however many are read.
+    It is twice as much where the trigrams say less: if the spelling is open, as a keypad's is, or
+    if the language marks no words.
     """
     first, further = _CHUNKS_A_HIT
     chunks = PICKED_CHUNKS + min(limit, 100) * first + max(limit - 100, 0) * further
-    factor = 2 if (is_vague and not pattern.spoken) or not pattern.bounded else 1
+    factor = 2 if is_keyed or not pattern.bounded else 1
     return Depth(READ_SHARE * factor, chunks * factor)

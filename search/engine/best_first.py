@@ -77,7 +77,7 @@ def _best_first(
     )
     scan = TermScan(second_pass, patterns, max(places_for(count), places_kept))
     scan.run(
-        depth_for(limit, patterns[0], is_vague=is_vague),
+        depth_for(limit, patterns[0]),
         so_far and (lambda: report(scan.candidates(count, *sought))),
     )
     return best_of(scan.candidates(count, *sought), scan)

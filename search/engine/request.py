@@ -1,5 +1,6 @@
 """What a search is asked, and what it answers."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, get_args
@@ -18,14 +19,16 @@ Where = tuple[int, float]  # a recording's id, and seconds into it
 class Effort(NamedTuple):
     """Bounds on the work for a very common term."""
 
-    places: int  # judged in the second pass
+    places: int  # judged in the second pass; an utterance that holds the term counts as one
     compared: int  # hits among which repeats are looked for, at a time
     a_hit: int  # the most places or airings that a list goes through for each hit asked for
+    # A trend that is sure to exceed `places` estimates the rest once it has counted this many hits.
+    sample: float = math.inf
 
 
 THOROUGH = Effort(places=200_000, compared=MAX_HITS, a_hit=200_000)
-# For someone who is waiting. They follow `python -m bench.explore`.
-QUICK = Effort(places=3000, compared=80, a_hit=15)
+# For someone who is waiting. `python -m bench.trends` shows how good the estimates are.
+QUICK = Effort(places=3000, compared=80, a_hit=15, sample=300)
 QUICK_DISTINCT_TREND = QUICK._replace(places=2000)
 
 

@@ -178,9 +178,12 @@ class _Search:
             places = effort.places
             if limit and not sweep.are_all_kept:
                 places = min(places, effort.a_hit * limit)
+            is_estimated = self._request.by and sweep.least_work > places
 
             def is_spent() -> bool:
-                return sum(each.judged.total() for each in (sweep, *others)) >= places
+                if is_estimated and sweep.found >= effort.sample:
+                    return True
+                return sum(each.work for each in (sweep, *others)) >= places
 
             return lambda wanted: sweep.matches(wanted, newest=newest, is_spent=is_spent)
 
@@ -194,7 +197,7 @@ class _Search:
 
     @property
     def _is_swept(self) -> bool:
-        return self._has_all_moments and all(sweep.is_complete for sweep in self._sweeps.values())
+        return self._has_all_moments and not any(each.unswept for each in self._sweeps.values())
 
     def _best_clips(self, most: int) -> tuple[list[list[Match]], bool]:
         """Search ever deeper, until the clips are enough. Also say whether they hold all hits."""

@@ -29,7 +29,8 @@ from earmark.search.storage.recordings import Labels
 
 # A match may start in the piece before the one that it ends in, and is moved by those near it.
 _REACH_SECONDS = context.REACH_SECONDS[-1] + 60
-_PLACES_AT_ONCE = 32
+# A list may need only the first batch, and larger ones cost less for each place.
+_FIRST_PLACES_AT_ONCE, _MAX_PLACES_AT_ONCE = 32, 96
 # Few enough to be scanned from their own chunks, if they are pieces.
 _RECORDINGS_AT_ONCE = 24
 # A term's best match comes from a search for this many. Spellings of keys need the usual depth.
@@ -62,7 +63,7 @@ class Sweep:
         for number in said if scorer.is_keyed else [0]:
             term = scorer.terms[number]
             scan = best.scan or TermScan(scorer.second_pass, term.patterns, _PLACES_KEPT).run(
-                depth_for(_FIRST_HITS, term.patterns[0], is_vague=False)
+                depth_for(_FIRST_HITS, term.patterns[0])
             )
             self._places[number] = CheapPlaces(scan, needed - scorer.bonus + term.penalty)
         self._judged_before = {} if scorer.is_keyed else {c.place: c for c in best.candidates}
@@ -75,17 +76,21 @@ class Sweep:
             WordPlaces(space.database.transcripts, typed, space.spans) if scorer.words else None
         )
         self.judged = Counter[int]()  # the number of places so far, by their cost in the scan
+        self.work = 0  # the places judged and the utterances read so far
+        self.found = 0  # the confident matches so far
         self.unswept: list[Labels] = []  # the recordings that a bound on work left
 
     @property
     def are_all_kept(self) -> bool:
-        """Whether the scans had room for all places, as they have unless the term is common."""
-        return all(each.are_all_kept for each in self._places.values())
+        """Whether all of the term's places are known already, as they are unless it is common."""
+        in_words = not self._words or self._words.are_all_kept
+        return in_words and all(each.are_all_kept for each in self._places.values())
 
     @property
-    def is_complete(self) -> bool:
-        """Whether no bound on work has cut it short so far."""
-        return not self.unswept and (not self._words or self._words.is_complete)
+    def least_work(self) -> int:
+        """A lower bound on the `work` of a whole sweep."""
+        places = sum(len(each.kept) for each in self._places.values())
+        return places + (self._words.count if self._words else 0)
 
     @cached_property
     def _recordings(self) -> tuple[list[Labels], Floats]:
@@ -111,16 +116,16 @@ class Sweep:
 
     def _batches(self, recordings: list[int]) -> Iterator[tuple[list[int], list[Ints]]]:
         """Yield the recordings' ids in turn, a few at once, with each term's places in them."""
-        ids, tables = list[int](), list[list[Ints]]()
+        ids, tables, wanted = list[int](), list[list[Ints]](), _FIRST_PLACES_AT_ONCE
         for first in range(0, len(recordings), _RECORDINGS_AT_ONCE):
             some = recordings[first : first + _RECORDINGS_AT_ONCE]
             each_term = (places.of(some) for places in self._places.values())
             for number, *found in zip(some, *each_term, strict=True):
                 ids, tables = [*ids, number], [*tables, found]
                 size = sum(len(table) for found in tables for table in found)
-                if max(size, len(ids)) >= _PLACES_AT_ONCE or number == recordings[-1]:
+                if max(size, len(ids)) >= wanted or number == recordings[-1]:
                     yield ids, [np.concatenate(own) for own in zip(*tables, strict=True)]
-                    ids, tables = [], []
+                    ids, tables, wanted = [], [], min(wanted * 3 // 2, _MAX_PLACES_AT_ONCE)
 
     def _scored(self, recordings: list[int], tables: list[Ints]) -> list[Match]:
         """Judge each term's places in some recordings, and wherever their words hold it."""
@@ -130,6 +135,7 @@ class Sweep:
             term = scorer.terms[number]
             costs = {Place(chunk, firm): cost for _, chunk, firm, cost in table.tolist()}
             self.judged.update(costs.values())
+            self.work += len(costs)
             all_costs.update(costs.items())
             fresh = scorer.second_pass.candidates(term.patterns, costs.keys() - known.keys())
             candidates += (
@@ -137,7 +143,7 @@ class Sweep:
                 for each in (*fresh, *(known[place] for place in costs if place in known))
             )
         if self._words:
-            self._words.narrow_to(recordings)
+            self.work += self._words.narrow_to(recordings)
         return [
             replace(match, scan_costs=((scorer.number, all_costs.get(match.place)),))
             for match in scorer.matches(
@@ -172,7 +178,9 @@ class Sweep:
             first, end, kept = np.searchsorted(keys, [done, reached, reached - _REACH_SECONDS])
             if first < end:
                 final = self._scorer.in_context(known, self._highest)[first:end]
-                yield from (match for match in final if match.log_odds >= CONFIDENT_LOG_ODDS)
+                final = [match for match in final if match.log_odds >= CONFIDENT_LOG_ODDS]
+                self.found += len(final)
+                yield from final
             known, done = known[kept:], reached
 
     def estimates(self, hits: Mapping[int | None, float]) -> Iterator[tuple[Labels, float]]:

@@ -26,7 +26,8 @@ from earmark.search.words.term import term_of
 _MARGIN_NATS = 5
 _SLOTS_AT_ONCE = 200
 _MAX_NATS = 30  # for one slot, which keeps the sums exact enough
-_TOKEN = re.compile("[0-9a-z\x80-\U0010ffff]+")
+# Digits, small letters and all that is not ASCII. As a complement, it compiles much faster.
+_TOKEN = re.compile("[^\0-/:-`{-\x7f]+")
 
 
 def _as_indexed(text: str) -> str:

@@ -90,7 +90,8 @@ def with_word_matches(
             for candidate in utterance.heard:
                 for word in occurrences(candidate.words, term, by_sound=column == "sounds"):
                     times = taken.setdefault(recording, [])
-                    new = all(overlap(word, *time) < _SAME_PLACE for time in times)
+                    near = (t for t in times if t[0] - 1 < word.end and word.start < t[1] + 1)
+                    new = all(overlap(word, *time) < _SAME_PLACE for time in near)
                     is_said = word.probability or utterance.source == "whisper"
                     if new and is_said and space.holds(recording, word.start):
                         times.append((word.start, word.end))

@@ -73,7 +73,7 @@ def _anchors(cues: Sequence[Cue]) -> Iterator[tuple[float, Query]]:
 def _starts(second_pass: SecondPass, query: Query) -> list[float]:
     patterns, sought = patterns_of(query), (_HITS_AN_ANCHOR, CONFIDENT_LOG_ODDS)
     scan = TermScan(second_pass, patterns, 4 * _HITS_AN_ANCHOR)
-    scan.run(depth_for(_HITS_AN_ANCHOR, patterns[0], is_vague=False))
+    scan.run(depth_for(_HITS_AN_ANCHOR, patterns[0]))
     matches = second_pass.ranked(scan.candidates(_HITS_AN_ANCHOR, *sought), *sought)
     return [match.start for match in matches]
 

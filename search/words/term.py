@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from earmark.models.errors import QueryError
 from earmark.models.phones import PHONES
@@ -25,6 +25,7 @@ from earmark.search.types import Word, text_of
 from earmark.search.words.indexing import sound_keys
 
 _MAX_FORMS = 4  # that are looked up in the full-text index
+_CACHED_WORDS = 2048
 # UniDic reads this as ニッポン, which is the rarer way to say it.
 _USUAL_READINGS = {"日本": kana_phones("ニホン")}
 
@@ -119,6 +120,16 @@ def term_of(query: Query, costs: Costs = COSTS) -> Term:
     return Term(query.text, patterns)
 
 
+@lru_cache(_CACHED_WORDS)
+def _tokens(text: str, language: str) -> tuple[str, ...]:
+    return tuple(comparable(token, language) for token in plain_tokens(text, language))
+
+
+@lru_cache(_CACHED_WORDS)
+def _keys(sounds: str, language: str) -> tuple[str, ...]:
+    return tuple(sound_keys(sounds.split(), language))
+
+
 def _as_one(run: list[Word]) -> Word:
     probability = min(word.probability for word in run)
     return Word(text_of(run), run[0].start, run[-1].end, probability, "")
@@ -144,22 +155,19 @@ def occurrences(words: list[Word], term: Term, *, by_sound: bool = False) -> Ite
     tokens = [
         (token, index)
         for index, word in enumerate(words)
-        for token in (
-            sound_keys(word.sounds.split(), language)
-            if by_sound
-            else plain_tokens(word.text, language)
-        )
+        for token in (_keys(word.sounds, language) if by_sound else _tokens(word.text, language))
     ]
-    texts = [token if by_sound else comparable(token, language) for token, _ in tokens]
+    texts = [token for token, _ in tokens]
     lengths = sorted(set(map(len, forms)), reverse=True)
-    start = 0
-    while start < len(texts):
-        for length in (each for each in lengths if start + each <= len(texts)):
+    # Most tokens can be passed over by their first letter.
+    initials = {form[0][:1] for form in (*forms, term.tokens) if form}
+    reached = 0
+    for start in (index for index, text in enumerate(texts) if text[:1] in initials):
+        for length in (each for each in lengths if reached <= start <= len(texts) - each):
             found = texts[start : start + length]
             if tuple(found) in forms if by_sound else term.is_spelt_by(found):
                 yield _as_one(words[tokens[start][1] : tokens[start + length - 1][1] + 1])
-                start += length - 1
+                reached = start + length
                 break
-        start += 1
     if term.readings and not by_sound:
         yield from _read_as(words, term.readings)

@@ -54,9 +54,14 @@ _ISE = re.compile(r"(.{3,})is(e[ds]?|ers?|ing(?:ly)?|abl[ey]|ation(?:s|al(?:ly)?
 _NOT_IZE = re.compile(r"(?:.*[aeiou]|.*w|sunr|upr|prom|prem|prec|conc|den|treat|expert|parad)")
 
 
-@lru_cache(1)
-def _rules() -> list[tuple[re.Pattern[str], str]]:
-    return [(re.compile(old), new) for old, new in _RULES]
+def _needed_letters(pattern: str) -> str:
+    """Return letters that every match of a rule holds: those outside its groups."""
+    outside = re.sub(r"\((?:[^()]|\([^()]*\))*\)|.\?", " ", pattern)
+    return max(re.findall("[a-z]+", outside), key=len, default="")
+
+
+# Few rules can apply to any one word, and compiling all of them would slow every command's start.
+_GUARDED_RULES = [(_needed_letters(old), old, new) for old, new in _RULES]
 
 
 def _with_ize(word: str) -> str:
@@ -80,8 +85,9 @@ def american(word: str) -> str:
     if word.endswith("'s"):
         return american(word[:-2]) + "'s"
     respelt = word
-    for old, new in _rules():
-        respelt = old.sub(new, respelt)
+    for letters, old, new in _GUARDED_RULES:
+        if letters in respelt:
+            respelt = re.sub(old, new, respelt)
     respelt = _with_ize(respelt)
     # A word that only the lexicon's British form explains is better left so.
     is_lost = respelt != word and lexicon.look_up(word) and not lexicon.look_up(respelt)

@@ -13,8 +13,9 @@ from earmark.models.text.variants import Wording, joined_wordings, ranked
 # Cuts text into words, each with its reading. Without a dictionary, it gives none.
 Tagger = Callable[[str], list[tuple[str, str]]]
 
-_COUNTER = re.compile("|".join(sorted(map(re.escape, COUNTERS), key=len, reverse=True)))
-_ENDING = re.compile("|".join(sorted(ENDINGS, key=len, reverse=True)))
+# These two are slow to compile, so that waits until they are used.
+_COUNTER = "|".join(sorted(map(re.escape, COUNTERS), key=len, reverse=True))
+_ENDING = "|".join(sorted(ENDINGS, key=len, reverse=True))
 _CURRENCIES = {"¥": "円", "$": "ドル", "€": "ユーロ", "£": "ポンド"}
 _CONTEXT_LETTERS = 10
 _SPLIT_COST = 0.3
@@ -86,7 +87,7 @@ def _bare(number: str, before: str, after: str) -> list[str]:
 def _endings(tail: str, start: int) -> list[tuple[int, list[str]]]:
     """Return each ending that follows a counter: where it stops, and its readings."""
     found = []
-    while ending := _ENDING.match(tail, start):
+    while ending := re.compile(_ENDING).match(tail, start):
         start = ending.end()
         found.append((start, ENDINGS[ending[0]]))
     return found
@@ -105,9 +106,9 @@ def _words(tail: str, start: int, end: int, tag: Tagger) -> list[tuple[str, str]
 def amount_at(text: str, number: re.Match[str], tag: Tagger) -> Amount:
     """Read a match of `IN_DIGITS` or `IN_KANJI`, with its counter."""
     before, tail = text[: number.start()], text[number.end() : number.end() + _CONTEXT_LETTERS]
-    if (pair := _PAIR.match(text, number.start())) and not _COUNTER.match(text, pair.end()):
+    if (pair := _PAIR.match(text, number.start())) and not re.match(_COUNTER, text[pair.end() :]):
         return _pair(pair)
-    counter = _COUNTER.match(tail)
+    counter = re.match(_COUNTER, tail)
     # The m of "5min" is no counter.
     end = counter.end() if counter and not re.match("[A-Za-z]{2}", tail[counter.end() - 1 :]) else 0
     endings = _endings(tail, end) if end else []

@@ -28,9 +28,7 @@ _SYLLABLES = {
 }
 _SYLLABLES |= {"xtu": ["ッ"], "ltu": ["ッ"], "xtsu": ["ッ"], "ltsu": ["ッ"]}
 # An x makes a small kana, and none of those but ッ follows the vowel a.
-_SYLLABLE = re.compile(
-    f"(?!(?<![iueo])x[^t])(?:{'|'.join(sorted(_SYLLABLES, key=len, reverse=True))})"
-)
+_SYLLABLE = f"(?!(?<![iueo])x[^t])(?:{'|'.join(sorted(_SYLLABLES, key=len, reverse=True))})"
 # What is no plain syllable, with its readings. The first that matches is taken.
 _SPECIAL = [
     (re.compile(pattern), ways)
@@ -85,7 +83,7 @@ def romaji_readings(word: str) -> list[Wording]:
                 choices.append(ranked(ways, 0.1))
                 break
         else:
-            if not (match := _SYLLABLE.match(word, start)):
+            if not (match := re.compile(_SYLLABLE).match(word, start)):
                 return []
             # Whoever marks one long vowel marks them all.
             choices.append(_syllable(match, is_marked="\u0304" in word))

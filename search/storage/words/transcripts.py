@@ -5,6 +5,7 @@ import math
 import zlib
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 from earmark.search.errors import LibraryError
@@ -13,6 +14,7 @@ from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word
 
 MAX_UTTERANCE_SECONDS = 60
 _MAX_BYTES, _MAX_SCORE = 1 << 20, 100.0
+_MAX_SKIPPED_IDS = 2000
 _BETWEEN = "FROM utterances WHERE recording = ? AND start BETWEEN ? AND ? AND end >= ?"
 
 IndexColumn = Literal["words", "sounds"]
@@ -272,6 +274,23 @@ class Transcripts:
             " ORDER BY utterance_index.rowid DESC LIMIT ?3",
             *(_matching(column, tokens), None if among is None else json.dumps(list(among)), limit),
         )
+
+    def search_each(
+        self, column: IndexColumn, tokens: list[str], recording_ids: Iterable[int]
+    ) -> list[tuple[int, int]]:
+        """Like `search` with no limit, for a few recordings and tokens that many others hold."""
+        own = {number: recording for recording in recording_ids for number in self._ids(recording)}
+        sql = "SELECT rowid FROM utterance_index WHERE utterance_index MATCH ?"
+        sql += " AND rowid BETWEEN ? AND ?"
+        # Ids that lie close together are asked for at once, since each look-up has a fixed cost.
+        ids, found = sorted(own), list[int]()
+        cuts = [i for i, (a, b) in enumerate(pairwise(ids), 1) if b - a > _MAX_SKIPPED_IDS]
+        for first, end in pairwise([0, *cuts, len(ids)] if ids else []):
+            found += self._sql.column(sql, _matching(column, tokens), ids[first], ids[end - 1])
+        return [(number, own[number]) for number in reversed(found) if number in own]
+
+    def _ids(self, recording_id: int) -> list[int]:
+        return self._sql.column("SELECT id FROM utterances WHERE recording = ?", recording_id)
 
     def ids_holding(self, runs: Iterable[tuple[IndexColumn, list[str]]], limit: int) -> list[int]:
         """Return the ids of the latest utterances that hold any of some runs of tokens."""
