@@ -91,6 +91,7 @@ def _browsing(page: Page, url: str, terms: list[str], word: Path) -> Rows:
     page.locator("input[type=file]").first.set_input_files(word)
     page.wait_for_url("**heard=**")
     page.wait_for_function("!document.querySelector('[aria-busy]')")
+    until(lambda: page.request.get(f"{url}api/status").json()["newest"][0]["end"] > 20)
     page.goto(f"{url}browse?view=days")
     page.locator(".moment").last.click()
     page.wait_for_function("document.querySelector('audio')?.currentTime > 3")
@@ -107,9 +108,7 @@ def _on_the_tv(page: Page, url: str, terms: list[str], word: Path) -> Rows:
         for length, key in enumerate(digits_of(term, "en"), 1):
             times.append(page.evaluate(_TIME_A_PRESS, [key, length]))
             page.wait_for_timeout(100)
-        page.request.post(f"{url}api/text", data={"text": "a"})
-        for _ in range(3):
-            page.request.post(f"{url}api/key", data={"key": "back"})
+        page.keyboard.type("#0", delay=300)
     shown, answered = map(median, zip(*times, strict=True))
     yield "the TV screen: a key press shows", shown
     yield "… and its hits", answered

@@ -23,6 +23,8 @@ ROUND_CHUNKS = CACHED_CHUNKS
 _SURE_LOG_ODDS, _PROMISING_LOG_ODDS = 0.5, -2.0
 # Whoever types a term and asks for more than a few hits wants the muddy ones too, which scan badly.
 _FIRST_HITS, _PLACES_A_FURTHER_HIT = 20, 4
+# However many confident hits are asked for, a search ends after this many places with no good one.
+_MAX_PLACES_IN_VAIN = 1000
 # Matches so far are reported after about 100 hours, and then at each fourfold.
 FIRST_REPORT_SLOTS = 5_000_000
 # The share of the index's lists that a query reads, and the chunks that it then scans.
@@ -62,14 +64,16 @@ def score_in_rounds(
     min_places: int = 0,
 ) -> list[Candidate]:
     """Score places, cheapest first, until more are unlikely to change the best `limit`."""
-    found: list[Candidate] = []
+    found, sure, in_vain = list[Candidate](), 0, 0
     for taken in _rounds(places):
         fresh, last = second_pass.candidates(patterns, taken), set(taken[len(taken) // 2 :])
         found += fresh
-        sure = sum(candidate.log_odds > _SURE_LOG_ODDS for candidate in found)
+        sure += sum(candidate.log_odds > _SURE_LOG_ODDS for candidate in fresh)
         needed = _PROMISING_LOG_ODDS if sure else min_log_odds
         promising = any(c.log_odds > needed and c.place in last for c in fresh)
-        if (not promising and len(found) >= min_places) or sure >= 1.5 * limit:
+        in_vain = 0 if promising or min_log_odds <= MIN_LOG_ODDS else in_vain + len(taken)
+        is_deep_enough = len(found) >= min_places or in_vain >= _MAX_PLACES_IN_VAIN
+        if (not promising and is_deep_enough) or sure >= 1.5 * limit:
             break
     return found
 
