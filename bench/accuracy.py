@@ -1,4 +1,4 @@
-"""MAP and F1 of Earmark's search, beside transcripts from faster-whisper."""
+"""How many mentions a search finds, and how well it ranks them beside faster-whisper."""
 
 import tempfile
 from collections import defaultdict
@@ -33,47 +33,37 @@ def with_words(data: EvaluationSet, size: str, every: int = 1) -> dict[str, Row]
             return scored(data, data.hits(library))
 
 
+def from_tracks(data: EvaluationSet) -> dict[str, Row]:
+    with data.library() as library:
+        return scored(data, data.hits(library))
+
+
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--alone", action="store_true", help="leave the peers out")
-    parser.add_argument("--words", nargs="*", default=[], metavar="SIZE", help="add the words tier")
+    parser.add_argument("--words", default="base", metavar="SIZE", help="Whisper's size")
+    parser.add_argument("--ranking", action="store_true", help="print MAP and F1 instead")
+    parser.add_argument("--peers", action="store_true", help="add faster-whisper's to those")
     args = parser.parse_args()
-    sets, ours, sizes = chosen_sets(args), [], []
-    for data in sets:
-        with data.library() as library:
-            ours.append(scored(data, data.hits(library)))
-            totals = library.totals()
-            sizes.append(f"{totals.track_bytes / totals.kept_seconds * 3.6:.0f}")
-    systems = {"tracks alone": ours}
-    for size in args.words:
-        systems[f"tracks + {size}"] = [with_words(data, size) for data in sets]
-    if args.words:
-        systems[f"… {size} on every other file"] = [
-            with_words(data, size, every=2) for data in sets
-        ]
-    shown = [[name, *(s["all"]["shownF1"] for s in scores)] for name, scores in systems.items()]
-    shares = [[name, *(s["shown"]["shares"] for s in scores)] for name, scores in systems.items()]
-    for size in () if args.alone else whisper_peer.SIZES:
+    sets = chosen_sets(args)
+    systems = {
+        "with transcripts": [with_words(data, args.words) for data in sets],
+        "tracks alone": list(map(from_tracks, sets)),
+    }
+    if not (args.ranking or args.peers):
+        rows = ([name, *(s["shown"]["shares"] for s in scores)] for name, scores in systems.items())
+        print_table(["mentions found / hits that are right", *args.sets], rows)
+        return
+    systems["transcripts of every other file"] = [with_words(data, args.words, 2) for data in sets]
+    for size in whisper_peer.SIZES if args.peers else ():
         for name, fuzzy in (("exact", False), ("fuzzy", True)):
             scores = [data.score(whisper_peer.search(data, size, fuzzy=fuzzy)) for data in sets]
-            systems[f"whisper {size}, {name}"] = scores
+            systems[f"faster-whisper {size}, {name}"] = scores
     print_table(
-        ["MAP / F1 at the best threshold", *args.sets],
+        ["MAP / F1", *args.sets],
         (
             [name, *(f"{s['all']['MAP']:.3f} / {s['all']['F1']:.3f}" for s in scores)]
             for name, scores in systems.items()
         ),
-    )
-    print_table(["F1 of the hits shown by default", *args.sets], shown)
-    print_table(["mentions found / hits that are right, by default", *args.sets], shares)
-    kinds = ("common", "rare", "name", "short", "phrase")
-    print_table(
-        ["tracks alone", *args.sets],
-        [
-            *([name, *(s["all"][name] for s in ours)] for name in ("top1", "MTWV")),
-            *([f"MAP, {k} terms", *(s.get(k, {}).get("MAP", "") for s in ours)] for k in kinds),
-            ["kB of track an hour of speech", *sizes],
-        ],
     )
 
 

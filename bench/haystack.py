@@ -182,22 +182,16 @@ def for_release(folder: Path, python: Path) -> Path:
     return copy
 
 
-def text_of(hours: int, data: Path, work: Path) -> tuple[Path, Path]:
-    """Return a file of as many words as are said in those hours, and an FTS5 index of its lines."""
-    text, index = work / f"text-{hours}.txt", work / f"text-{hours}.db"
-    if not index.exists():
+def text_of(hours: int, data: Path, work: Path) -> Path:
+    """Return a file of as many words as are said in those hours."""
+    if not (text := work / f"text-{hours}.txt").exists():
         articles = " ".join(read_articles(data / "text/en-wikipedia.jsonl.xz"))
         words = re.findall("[a-z']+", articles.lower())
         runs = np.array([" ".join(words[i : i + 5]) for i in range(0, len(words), 5)], object)
         drawn = np.random.default_rng(0).integers(
             len(runs), size=(hours * _LINES_AN_HOUR, _WORDS_A_LINE // 5)
         )
-        with text.open("w") as file:
+        with (draft := text.with_suffix(".part")).open("w") as file:
             file.writelines(" ".join(runs[row]) + "\n" for row in drawn)
-        draft = index.with_suffix(".part")
-        draft.unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft)) as database, database, text.open() as lines:
-            database.execute("CREATE VIRTUAL TABLE lines USING fts5 (line, content = '')")
-            database.executemany("INSERT INTO lines (rowid, line) VALUES (?, ?)", enumerate(lines))
-        draft.rename(index)
-    return text, index
+        draft.rename(text)
+    return text

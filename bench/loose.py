@@ -191,7 +191,7 @@ def main() -> None:
         return
     if args.hours:
         bare = haystack.library_of(args.hours, chosen_sets(args), args.data, "en")
-        worded = haystack.with_words(bare, haystack.text_of(args.hours, args.data, args.work)[0])
+        worded = haystack.with_words(bare, haystack.text_of(args.hours, args.data, args.work))
         print_table(
             [
                 "",
@@ -209,10 +209,10 @@ def main() -> None:
         return
     names = [data.name for data in sets if _rows(data, "remembered")]
     print_table(
-        ["first and confident", *names, "all", "first", "three unrelated words"],
+        ["first and confident", *names, "all", "first", "unrelated words with a hit"],
         (
             [name, *figures(sets, size)]
-            for name, size in (("tracks alone", None), (f"tracks + {args.words}", args.words))
+            for name, size in (("with transcripts", args.words), ("tracks alone", None))
         ),
     )
 

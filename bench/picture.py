@@ -4,13 +4,14 @@ import json
 import resource
 import subprocess
 import tempfile
+import textwrap
 import time
 import urllib.request
 from pathlib import Path
 
 import numpy as np
+from anyascii import anyascii
 
-from bench.caption_cost import late_lines
 from bench.daemon import cpu_seconds
 from bench.sets import EvaluationSet, chosen_sets, parser_for, print_table
 from earmark.device.child import Child
@@ -22,6 +23,16 @@ from tests.support.running import Running, daemon, megabytes, until
 SECONDS, STILLS, PACE = 240, 10, 10
 _PICTURE = "-f lavfi -i testsrc=size=1920x1080:rate=30,noise=alls=12:allf=t -t 2 -pix_fmt yuv420p"
 _CODING = "-c:v libx264 -preset veryfast -g 60 -b:v 8M -maxrate 8M -bufsize 8M"
+
+
+def late_lines(data: EvaluationSet, seconds: float) -> list[broadcast.Line]:
+    """Return the first file's text as rows that show 6 s late, and before `seconds`."""
+    lines, stem = list[broadcast.Line](), data.files[0].stem
+    for row in (row for row in data.truth if row["stem"] == stem and row["end"] < seconds - 6):
+        parts = textwrap.wrap(anyascii(row["text"]), 32)
+        times = np.linspace(row["start"], row["end"], len(parts), False) + 6
+        lines += zip(times, parts, strict=True)
+    return lines
 
 
 def _ffmpeg(*arguments: object) -> None:

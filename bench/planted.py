@@ -118,4 +118,4 @@ def truth_in(folder: Path) -> dict[str, list[tuple[str, float]]]:
 def transcribed(folder: Path, hours: int, data: Path) -> Path:
     """Return a copy of the library with transcripts, in which the planted mentions are spelt."""
     mentions = ((term, *at) for term, found in truth_in(folder).items() for at in found)
-    return with_words(folder, text_of(hours, data, folder.parent)[0], mentions)
+    return with_words(folder, text_of(hours, data, folder.parent), mentions)

@@ -1,4 +1,4 @@
-"""What words cost: CPU and memory beside a release and two peers, for each size, and on music.
+"""The CPU time and the memory of indexing and of transcribing, beside two peers.
 
 Every figure is a whole process on one core, with the loading of its model. The systems take turns,
 a set at a time.
@@ -7,7 +7,6 @@ a set at a time.
 import math
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -25,7 +24,7 @@ Cost = tuple[float, float]  # CPU seconds, and peak MB
 
 
 def costs_of(
-    data: EvaluationSet, sizes: list[str], release: Path | None, ggml: Path | None
+    data: EvaluationSet, sizes: list[str], ggml: Path | None
 ) -> tuple[float, dict[str, Cost]]:
     """Return the set's seconds, and what each system takes for them."""
     index = "index", "--language", data.language, *data.files
@@ -36,10 +35,6 @@ def costs_of(
             prepared(size)
             copy = shutil.copytree(bare, Path(work, size))
             costs[size] = run_measured("transcribe", "--library", copy, "--model", size)
-        if release:
-            older = "--library", Path(work, "release")
-            subprocess.run([release, *index, *older], check=True, capture_output=True)
-            costs["the release's base"] = measured(release, "transcribe", *older)
         with Library(bare) as library:
             seconds = library.totals().audio_seconds
     whisper_peer.converted("base", data.work)
@@ -49,16 +44,6 @@ def costs_of(
             peer = sys.executable, "-m", "bench.peer_process", model, data.language
             costs[name] = measured(*peer, *data.files)
     return seconds, costs
-
-
-def words_in_music(folder: Path, size: str) -> str:
-    with tempfile.TemporaryDirectory() as work, Library(work) as library:
-        words = 0
-        for path in sorted(folder.iterdir()):
-            library.index(path)
-            library.transcribe(path, model=size)
-            words += sum(len(utterance.words) for utterance in library.transcript(path))
-        return f"{size}: {words} words in {library.totals().audio_seconds / 60:.0f} min of music"
 
 
 def save(sizes: list[str], columns: list[dict[str, Cost]]) -> None:
@@ -75,30 +60,30 @@ def save(sizes: list[str], columns: list[dict[str, Cost]]) -> None:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--sizes", nargs="+", default=SIZES)
-    parser.add_argument("--release", type=Path, help="the `earmark` of a release, with its Whisper")
+    parser.add_argument("--sizes", nargs="+", choices=SIZES, default=["base"])
     parser.add_argument("--ggml", type=Path, help="a model for whisper.cpp")
     parser.add_argument("--save", action="store_true", help="store the costs for `earmark doctor`")
     parser.set_defaults(sets=["en-earnings", "en-commons"])
     args = parser.parse_args()
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-    results = [costs_of(data, args.sizes, args.release, args.ggml) for data in chosen_sets(args)]
+    results = [costs_of(data, args.sizes, args.ggml) for data in chosen_sets(args)]
     seconds, columns = sum(each for each, _ in results), [costs for _, costs in results]
+    totals = {name: sum(costs[name][0] for costs in columns) for name in columns[0]}
+    labels = {"tracks": "making the tracks"} | {s: f"transcribing with {s}" for s in args.sizes}
     print_table(
-        ["CPU ms for a second of audio", *args.sets, "all", "peak memory"],
+        ["", "CPU ms for a second of audio", "share of faster-whisper's", "peak memory"],
         (
             [
-                name,
-                *(f"{1000 * costs[name][0] / length:.1f}" for length, costs in results),
-                f"{1000 * sum(costs[name][0] for costs in columns) / seconds:.1f}",
-                f"{max(costs[name][1] for costs in columns):.0f} MB",
+                labels.get(name, name),
+                f"{1000 * total / seconds:.1f}",
+                f"{total / totals['faster-whisper base']:.2f}",
+                f"{max(costs[name][1] for costs in columns):,.0f} MB",
             ]
-            for name in columns[0]
+            for name, total in totals.items()
         ),
     )
     if args.save:
         save(args.sizes, columns)
-    print(words_in_music(args.data / "train/music", args.sizes[0]))
 
 
 if __name__ == "__main__":

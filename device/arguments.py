@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from earmark.device.console import clock_time, say
 from earmark.search import EarmarkError, Filter, Recording
@@ -21,10 +21,8 @@ from earmark.search.tables import TermRow, term_rows
 from earmark.search.textfile import MAX_BYTES, decode_text, read_text
 from earmark.search.validation import nearest
 
-if TYPE_CHECKING:
-    from earmark.device.settings import Settings
-
 T = TypeVar("T")
+_MISTAKES_SHOWN = 10
 WHICH = "its number in `earmark list`, or its path"
 _TERM_OPTIONS = {
     "alternatives": ("--or", "another wording"),
@@ -62,11 +60,11 @@ def period_argument(text: str) -> tuple[float, float]:
     return _time_argument(read_period, text)
 
 
-def settings_of(args: argparse.Namespace) -> "Settings":
-    """Read the settings. A plain search needs none, and is spared the time to import them."""
-    from earmark.device.settings import load_settings
-
-    return load_settings(args.settings)
+def mistakes_error(mistakes: Sequence[str], outcome: str) -> EarmarkError:
+    """Return an error that lists a table's first mistakes, and says what was therefore not done."""
+    rest = len(mistakes) - _MISTAKES_SHOWN
+    more = [f"and {rest:,} more"] * (rest > 0)
+    return EarmarkError("\n".join([*mistakes[:_MISTAKES_SHOWN], *more, outcome]))
 
 
 def named_recording(library: LibraryHandle, text: str) -> Recording:

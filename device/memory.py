@@ -32,14 +32,16 @@ class Collector:
     """
 
     def __init__(self) -> None:
-        self._thorough_at = -math.inf
+        self._thorough_at, self._wait_seconds = -math.inf, 2
 
     def collect(self, now: float) -> None:
         """What outlasts a thorough collection is frozen, and not looked at until the next."""
         if now < self._thorough_at:
             gc.collect()
             return
-        self._thorough_at = now + _THOROUGH_SECONDS
+        # The waits are short at first, while modules are still being imported.
+        self._thorough_at = now + self._wait_seconds
+        self._wait_seconds = min(2 * self._wait_seconds, _THOROUGH_SECONDS)
         collect_all()
         gc.freeze()
         # By itself glibc gives back only the heap's top, so each peak of use would stay.

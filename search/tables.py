@@ -146,8 +146,3 @@ def term_rows(text: str) -> list[TermRow]:
         )
         found = [TermRow(row[0], {}) for row in rows if row]
     return list({(row.term, *row.cells.values()): row for row in found if row.term}.values())
-
-
-def terms_in(text: str) -> list[str]:
-    """Return each of the terms of `term_rows` once."""
-    return list(dict.fromkeys(row.term for row in term_rows(text)))

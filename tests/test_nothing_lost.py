@@ -280,7 +280,7 @@ class World:
                     assert (row.path.name, row.title) == (item.name, f"T{hour}")
                 elif hour in self.now.titled:
                     assert library._handle.timeline.title_at(row, 0) == f"G{hour}"
-            alerts = [hour_of(hit.said_at) for hit in library._handle.watch_list.recent(999)]
+            alerts = [hour_of(hit.said_at) for hit in library._handle.alerts.page(999)]
             assert sorted(alerts) == sorted(self.now.alerts)
         assert {
             each.term for each in Watching(self.folder).orders(Settings()).watches

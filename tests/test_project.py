@@ -22,6 +22,22 @@ assert earmark.search.__file__.startswith(sys.argv[1])
 assert main(["index", sys.argv[2]]) == main(["search", "Branzovsky"]) == 0
 assert not {"torch", "scipy.signal", "matplotlib", "pyaudio", "fugashi"} & set(sys.modules)
 """
+LOADED = """
+import sys
+from earmark.device.cli import main
+assert main(["search", "Branzovsky", "--library", sys.argv[1]]) == 0
+print(*sys.modules)
+"""
+
+
+def test_a_search_and_the_daemon_load_only_what_they_use(news):
+    def loaded(*code):
+        return set(subprocess.check_output([sys.executable, "-c", *code], text=True).split())
+
+    unused = {"av", "earmark.device.settings", "earmark.search.archive.keeper", "sqlite_utils"}
+    assert not unused & loaded(LOADED, news.folder)
+    daemon = loaded("import sys, earmark.device.daemon.daemon; print(*sys.modules)")
+    assert not {"earmark.search.routing.router", "sqlite_utils"} & daemon
 
 
 def test_the_wheel_holds_all_that_it_needs(tmp_path):

@@ -1,6 +1,6 @@
 """Demiphone targets for a second head: each half of a phone, with the kind of its neighbour.
 
-The head is trained beside the phones' and is not shipped. bench.targets compares the two.
+The head is trained beside the phones' and is not shipped.
 """
 
 from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from earmark.device.arguments import (
     add_filter_options,
     count_argument,
+    mistakes_error,
     say_why_empty,
     search_filter_of,
     term_table,
@@ -115,7 +116,7 @@ def _requests(
         except QueryError as error:
             mistakes.append(f"{text[:40]}: {error}")
     if mistakes:
-        raise EarmarkError("\n".join([*mistakes[:10], "no report was written"]))
+        raise mistakes_error(mistakes, "no report was written")
     return requests
 
 

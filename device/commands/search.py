@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from earmark.device.arguments import (
     add_format_options,
@@ -19,7 +19,6 @@ from earmark.device.arguments import (
     request_for,
     say_what_was_found,
     say_why_not_found,
-    settings_of,
     term_table,
 )
 from earmark.device.commands import ERROR, NOT_FOUND, OK, AddCommand
@@ -47,7 +46,17 @@ from earmark.search.query.tree import AnyOf, Tree, strictly, subject_of, typed_i
 from earmark.search.tables import TermRow
 from earmark.search.types import LANGUAGES
 
+if TYPE_CHECKING:
+    from earmark.device.settings import Settings
+
 MAX_TERMS = 10_000
+
+
+def _settings(args: argparse.Namespace) -> "Settings":
+    """Read the settings. A plain search needs none, and is spared the time to import them."""
+    from earmark.device.settings import load_settings
+
+    return load_settings(args.settings)
 
 
 def _method(args: argparse.Namespace) -> Method:
@@ -196,7 +205,7 @@ def _show(
 def _untyped(library: LibraryHandle, args: argparse.Namespace) -> Request:
     if has_other_terms(args):
         raise EarmarkError("--or, --near and --without go with a typed term only")
-    settings = settings_of(args)
+    settings = _settings(args)
     if args.keys is not None:
         if _method(args) != Method():
             raise EarmarkError("--unit and its options go with a typed or a spoken query only")
@@ -226,7 +235,7 @@ def search(args: argparse.Namespace) -> int:
         raise EarmarkError("--csv goes with neither --explain nor --at")
     table, found, failed = _terms(args) if typed else [], False, False
     terms = list(dict.fromkeys(row.term for row in table))
-    sheet = HitSheet(screen_address(settings_of(args).screen) if args.csv else None, table)
+    sheet = HitSheet(screen_address(_settings(args).screen) if args.csv else None, table)
     rows: list[Row] = [sheet.headings()]
 
     def to_sheet(term: str, hit: Hit) -> None:

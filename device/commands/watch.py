@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from earmark.device.arguments import query_text, term_table
+from earmark.device.arguments import mistakes_error, query_text, term_table
 from earmark.device.commands import NOT_FOUND, OK, AddCommand
 from earmark.device.console import print_json, printable, say
 from earmark.device.settings import load_settings
@@ -15,8 +15,6 @@ from earmark.search.naming import counted
 from earmark.search.query.syntax import has_syntax
 from earmark.search.query.watched_terms import MAX_ADDED, TermEditor, WatchedTerm, typed_term
 from earmark.search.tables import TermRow
-
-_MISTAKES_SHOWN = 10
 
 
 def add_to(add: AddCommand) -> None:
@@ -84,8 +82,7 @@ def _add_table(args: argparse.Namespace, editor: TermEditor) -> None:
         except QueryError as error:
             mistakes.append(f"{args.terms}: {row.term[:40]}: {error}")
     if mistakes:
-        more = [f"and {len(mistakes) - _MISTAKES_SHOWN:,} more"] * bool(mistakes[_MISTAKES_SHOWN:])
-        raise EarmarkError("\n".join([*mistakes[:_MISTAKES_SHOWN], *more, "no term was added"]))
+        raise mistakes_error(mistakes, "no term was added")
     fresh, groups = editor.add_checked(terms), {row.group for row in rows} - {""}
     grouped = f", in {counted(len(groups), 'group')}" * bool(groups)
     say(f"read {counted(len(rows), 'row')}{grouped}; {counted(fresh, 'term')} not watched before")

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 from earmark.device.media.kodi import Kodi
 from earmark.device.media.mpv import Mpv
@@ -23,7 +24,9 @@ from earmark.device.worker import Worker, log
 from earmark.dsp.errors import EarmarkError
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.dictation import Dictate
-from earmark.search.routing.router import Router
+
+if TYPE_CHECKING:
+    from earmark.search.routing.router import Router
 
 # A shorter press of the talk key leaves the microphone on, for remotes whose keys can't be held.
 _HELD_SECONDS = 0.4
@@ -41,7 +44,7 @@ class Frontend(Part):
         current: Callable[[], Settings],
         health: Callable[[], Report],
         dictate: Dictate | None = None,
-        router: Callable[[], Router | None] = lambda: None,
+        router: Callable[[], "Router | None"] = lambda: None,
     ) -> None:
         super().__init__()
         settings = current()

@@ -4,10 +4,9 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, cast
 from urllib.parse import urlsplit
 
-from earmark.device.calls.attendant import Attendant
-from earmark.device.calls.history import CallKeeper
 from earmark.device.daemon.frontend import Frontend
 from earmark.device.daemon.indexing import Indexing
 from earmark.device.daemon.library_guard import LibraryGuard
@@ -26,7 +25,10 @@ from earmark.dsp.arrays import Floats
 from earmark.models.words.whisper_files import DEFAULT_SIZE
 from earmark.search.calls_log import CallsLog
 from earmark.search.query.dictation import Dictation
-from earmark.search.routing.router import Router
+
+if TYPE_CHECKING:
+    from earmark.device.calls.attendant import Attendant
+    from earmark.search.routing.router import Router
 
 
 class Services:
@@ -100,6 +102,8 @@ class Services:
             settings.words,
         )
         if (calls := settings.calls).directory:
+            from earmark.device.calls.attendant import Attendant  # Most boxes answer no calls.
+
             model = words.model if calls.second_opinion else None
             if calls.second_opinion is None and words.enabled and words.model in ("base", "small"):
                 model = DEFAULT_SIZE  # Its weight was fitted for this size, and callers wait.
@@ -160,11 +164,13 @@ class Services:
     def _orders(self) -> Orders:
         return self.orders
 
-    def _router(self) -> Router | None:
-        part = self.parts.get("calls")
-        return part.switchboard.router if isinstance(part, Attendant) else None
+    def _router(self) -> "Router | None":
+        part = cast("Attendant | None", self.parts.get("calls"))
+        return part.switchboard.router if part else None
 
     def _call_keeper(self, keep_days: float) -> Part:
+        from earmark.device.calls.history import CallKeeper
+
         return CallKeeper(self._guard.open(), keep_days, lambda: self._writer.trusted.time)
 
     def _dictate(self, samples: Floats, language: str) -> Dictation | None:

@@ -276,7 +276,7 @@ class Controller:
             ]
         elif screen == "alerts":
             self.terms = self.watched_terms()
-            self.items = list[Hit](self._library.watch_list.recent(MAX_ITEMS))
+            self.items = list[Hit](self._library.alerts.page(MAX_ITEMS))
         else:
             self.items = self.results.hits
         if screen == "hits" and self.results.term and not self.searching:

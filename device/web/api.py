@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 from earmark.device.part import Report
 from earmark.device.remote.controller import Controller
@@ -15,14 +15,16 @@ from earmark.dsp.arrays import Floats
 from earmark.search.handle import LibraryHandle
 from earmark.search.query.by_example import SpokenQuery
 from earmark.search.query.dictation import Dictate
-from earmark.search.routing.router import Router
+
+if TYPE_CHECKING:
+    from earmark.search.routing.router import Router
 
 # Requests of one kind take turns, which bounds their memory. No kind waits for another.
 Work = Literal["reading", "searching", "playing", "changing"]
 
 
 class Api:
-    """`library` opens a connection, and `settings` returns those in use.."""
+    """`library` opens a connection, and `settings` returns those in use."""
 
     def __init__(
         self,
@@ -31,7 +33,7 @@ class Api:
         health: Callable[[], Report],
         settings: Callable[[], Settings],
         dictate: Dictate | None = None,
-        router: Callable[[], Router | None] = lambda: None,
+        router: Callable[[], "Router | None"] = lambda: None,
     ) -> None:
         self.dictate, self.router = dictate, router
         self.spoken_turns: OrderedDict[str, Floats] = OrderedDict()  # the latest, of test calls

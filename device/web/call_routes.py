@@ -1,16 +1,19 @@
-"""The routes of the Calls view: the history, teaching from it, and test calls."""
+"""The routes of the Calls view: the history, teaching from it, and test calls.
+
+The code for calls is imported on first use, since most boxes answer none.
+"""
 
 import secrets
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from earmark.device.calls.history import teach_turn
-from earmark.device.calls.rehearsal import rehearsed, through_the_band
 from earmark.device.web.api import Api
 from earmark.device.web.routes import Date, Id, Limit, NotFoundError, Text, route
 from earmark.device.web.search_routes import uploaded_samples
 from earmark.dsp.errors import Message
-from earmark.search.routing.router import Router
 from earmark.search.storage.calls import CallResult, Dates
+
+if TYPE_CHECKING:
+    from earmark.search.routing.router import Router
 
 _MAX_TURNS, _SPOKEN_KEPT = 24, 12
 _SPOKEN = "spoken:"
@@ -37,7 +40,7 @@ def _few(turns: tuple[str, ...]) -> str | None:
     return Message("must_be_between", low=0, high=_MAX_TURNS) if turns[_MAX_TURNS:] else None
 
 
-def _router(api: Api) -> Router:
+def _router(api: Api) -> "Router":
     if router := api.router():
         return router
     raise NotFoundError("no_attendant")
@@ -71,6 +74,8 @@ def people(api: Api) -> object:
 @route("POST", "calls/teach", _PERSON | {"heard": str})
 def teach(api: Api, call: Id, who: Text, turn: Id | None = None) -> object:
     """Make what a call's turn asked for a way to ask for a person, given by name or extension."""
+    from earmark.device.calls.history import teach_turn
+
     person = (name := _router(api).named(who)).person
     with api.library("changing") as library:
         heard = teach_turn(library, call, turn, name)
@@ -80,6 +85,8 @@ def teach(api: Api, call: Id, who: Text, turn: Id | None = None) -> object:
 @route("POST", "calls/hear", {"turn": str})
 def hear_turn(api: Api, audio: bytes) -> object:
     """Hold a spoken turn of a test call for a while, and return the text that stands for it."""
+    from earmark.device.calls.rehearsal import through_the_band
+
     with api.library("searching"):
         turn = _SPOKEN + secrets.token_hex(8)
         api.spoken_turns[turn] = through_the_band(uploaded_samples(audio))
@@ -91,6 +98,8 @@ def hear_turn(api: Api, audio: bytes) -> object:
 @route("POST", "calls/rehearse", _CALL | {"is_over": bool})
 def rehearse(api: Api, turns: Annotated[tuple[Text, ...], _few] = ()) -> object:
     """Hold a test call from its start, with these words or keys as the caller's turns."""
+    from earmark.device.calls.rehearsal import rehearsed
+
     with api.library("searching"):
         if any(each.startswith(_SPOKEN) and each not in api.spoken_turns for each in turns):
             raise NotFoundError("spoken_turn_forgotten")

@@ -44,7 +44,7 @@ def status(api: Api) -> object:
             "audio_seconds": totals.audio_seconds,
             "daemon": daemon,
             "newest": list(map(hit_json, library.timeline.newest(3))),
-            "alerts": list(map(hit_json, library.watch_list.recent(3))),
+            "alerts": list(map(hit_json, library.alerts.page(3))),
         }
 
 

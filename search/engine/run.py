@@ -40,7 +40,7 @@ from earmark.search.words.snippets import TranscriptReader
 _NEAR_HITS = 2000
 # The best clips come from a search for a few hits, then so many times as many, up to a limit.
 _FIRST_HITS, _DEEPER, _MAX_BEST_COMPARED = 100, 6, 2000
-# Enough that a quick list compares its hits without decoding their chunks again: 6 MB.
+# Enough that a quick list compares its hits without decoding their chunks again: 3 MB.
 _CACHED_CHUNKS = 128
 
 
@@ -291,7 +291,7 @@ class _Search:
         counts = Counts(self._database, self._request.only, self._space.spans, by)
         sweeps = self._sweeps
         by_costs = defaultdict[tuple[tuple[int, int | None], ...], int](int)
-        with self._space.chunks.caching(_CACHED_CHUNKS):
+        with self._space.chunks.caching(_CACHED_CHUNKS if self._request.distinct else None):
             for match in counts.counting(self._by_date(newest=True), self._request.distinct):
                 by_costs[match.scan_costs] += 1
         # A moment that several queries share is put down to the one that was swept furthest.

@@ -179,12 +179,12 @@ class Router:
         return self._weighed(scores, (), [self.numbers[name.person] for name in offered])
 
     def _weighed(
-        self, scores: TurnScores, peaks: Sequence[float], favoured: list[int]
+        self, scores: TurnScores, peaks: Sequence[float], favoured: list[int], *, words: bool = True
     ) -> Turn | None:
         if len(scores.onsets) < 2:
             return None
         lattice = WordLattice(scores, self.words, favoured)
-        return lattice.turn(self.tuning.priors, peaks, with_words=True)
+        return lattice.turn(self.tuning.priors, peaks, with_words=words)
 
     def hint_for(self, turn: Turn | None) -> str | None:
         """Return what to tell Whisper, if its opinion of a turn could change the decision."""
@@ -217,7 +217,7 @@ class Router:
         """Return a turn with the evidence of Whisper's text."""
         people = [mention.person for mention in turn.mentions]
         scores = opinion.scores_of(second.frames, self.language, self.tuning.costs)
-        if not (written := self._weighed(scores, (), people[: opinion.HINTED])):
+        if not (written := self._weighed(scores, (), people[: opinion.HINTED], words=False)):
             return turn
         evidence = {mention.person: mention.evidence for mention in written.mentions}
         found = np.array([evidence.get(person, -np.inf) for person in people])

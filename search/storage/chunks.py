@@ -186,7 +186,8 @@ class ChunkReader:
             raise DamagedTrackError(Message("track_part_missing"))
         recording, model, first_frame, best, detail = rows[0]
         track = decode(first_frame, best, detail, self._renumbering(model))
-        return Chunk(recording, first_frame, track, (track.costs[:, 0] == 0).nonzero()[0])
+        firm = (track.costs[:, 0] == 0).nonzero()[0].astype(np.int16)
+        return Chunk(recording, first_frame, track, firm)
 
     @contextmanager
     def caching(self, count: int | None) -> Iterator[None]:

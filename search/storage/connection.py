@@ -277,11 +277,14 @@ class Connection:
 
     def table(self, name: str) -> "Table":
         """Return a table as sqlite-utils offers it. Use it inside a transaction."""
-        from sqlite_utils import Database  # It is slow to load, and a search never needs it.
+        from sqlite_utils import Database  # It takes 4 MB, so only work in bulk uses it.
 
         return Database(self._db, recursive_triggers=False, execute_plugins=False).table(name)
 
-    def insert(self, table: str, rows: Iterable[dict[str, Any]], *, replace: bool = False) -> None:
-        """Add rows, given by their columns' names. `replace` overwrites those with the same key."""
+    def insert(self, table: str, row: dict[str, Any], *, on_conflict: str = "ABORT") -> int:
+        """Add a row that is given by its columns' names, and return its rowid."""
+        names, marks = ", ".join(f'"{name}"' for name in row), ", ".join("?" * len(row))
+        sql = f"INSERT OR {on_conflict} INTO {table} ({names}) VALUES ({marks})"
         with self.writing():
-            self.table(table).insert_all(rows, replace=replace)
+            self.rows(sql, *row.values())
+            return int(self.value("SELECT last_insert_rowid()"))

@@ -31,7 +31,8 @@ class Programmes:
         with self._sql.writing():
             sql = "DELETE FROM programmes WHERE channel = ? AND start >= ? AND start < ?"
             self._sql.for_each(sql, (each[:3] for each in programmes))
-            self._sql.insert("programmes", map(Programme._asdict, programmes), replace=True)
+            rows = map(Programme._asdict, programmes)
+            self._sql.table("programmes").insert_all(rows, replace=True)
 
     def add_missing(self, programmes: Iterable[Programme]) -> None:
         """Store those programmes for whose time the guide has none."""

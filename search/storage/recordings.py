@@ -247,7 +247,7 @@ class Recordings:
 
     def _row(self, recording: Recording, stamp: str | None, fingerprint: str | None) -> _Row:
         model = {"name": recording.model, "phone_set": PHONE_SET, "phones": " ".join(PHONES)}
-        self._sql.table("models").insert(model, ignore=True)
+        self._sql.insert("models", model, on_conflict="IGNORE")
         row = asdict(recording) | {"path": self._stored(recording.path)}
         row |= {k: v for k, v in (("stamp", stamp), ("fingerprint", fingerprint)) if v is not None}
         row["number"] = piece_number(recording.path.name) if recording.archived else None
@@ -266,7 +266,7 @@ class Recordings:
         with self._sql.writing():
             row = self._row(recording, stamp, fingerprint)
             row |= {"id": recording.id or None, "origin": origin}
-            return int(self._sql.table("recordings").insert(row).last_rowid or 0)
+            return self._sql.insert("recordings", row)
 
     def save(
         self, recording: Recording, stamp: str | None = None, fingerprint: str | None = None
@@ -279,7 +279,7 @@ class Recordings:
             return self.add(recording, stamp, fingerprint)
         with self._sql.writing():
             row = self._row(recording, stamp, fingerprint)
-            self._sql.table("recordings").update(recording.id, row)
+            self.update(recording.id, **row)
         return recording.id
 
     def update(self, recording_id: int, **columns: object) -> None:
@@ -338,9 +338,8 @@ class Recordings:
 
     def add_gap(self, before_id: int, seconds: float, reason: str) -> None:
         """Note that `seconds` were lost before a piece, and why."""
-        self._sql.insert(
-            "gaps", [{"before": before_id, "seconds": seconds, "reason": reason}], replace=True
-        )
+        gap = {"before": before_id, "seconds": seconds, "reason": reason}
+        self._sql.insert("gaps", gap, on_conflict="REPLACE")
 
     def gaps(self, limit: int) -> list[Gap]:
         """Return the latest gaps, newest first."""

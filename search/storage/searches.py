@@ -14,7 +14,7 @@ class SearchLog:
     def add(self, term: str) -> None:
         """Put a term at the top of the list, and drop those that no longer fit."""
         with self._sql.writing():
-            self._sql.insert("searches", [{"term": term}], replace=True)
+            self._sql.insert("searches", {"term": term}, on_conflict="REPLACE")
             newest = "SELECT id FROM searches ORDER BY id DESC LIMIT ?"
             self._sql.rows(f"DELETE FROM searches WHERE id NOT IN ({newest})", MAX_SEARCHES)
 

@@ -152,4 +152,6 @@ def decode(first_frame: int, best: bytes, detail: bytes, numbers: bytes = _AS_ST
         steps[steps == 255] = pauses
     steps[0] += first_frame
     phones = np.frombuffer((best + data[count : CHOICES * count]).translate(numbers), np.uint8)
-    return Track(steps.cumsum(), phones.reshape(CHOICES, count).T, planes[CHOICES:].T)
+    # A view of the planes would keep all of them in memory.
+    costs = planes[CHOICES:].copy().T
+    return Track(steps.cumsum().astype(np.int32), phones.reshape(CHOICES, count).T, costs)

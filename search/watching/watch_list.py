@@ -22,7 +22,7 @@ from earmark.search.storage.database import Database
 from earmark.search.storage.piece_table import NOT_INDEXED
 from earmark.search.types import AlertHit, Hit, Recording, overlap
 from earmark.search.watching.cues import Cues, cued
-from earmark.search.watching.history import AlertHistory, alert_hit
+from earmark.search.watching.history import alert_hit
 from earmark.search.watching.marks import AlertMarks
 from earmark.search.words.snippets import TranscriptReader
 
@@ -102,7 +102,7 @@ class WatchList:
 
     def __init__(self, database: Database) -> None:
         self._database, self._chunks = database, database.chunk_reader(cached_chunks=2)
-        self.outbox, self.recent = database.outbox, AlertHistory(database).page
+        self.outbox = database.outbox
         self._settled_id = 0  # No alert up to this one is doubtful.
         self._marked: dict[str | None, int] = {}  # the piece of each channel that was spotted last
 

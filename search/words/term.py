@@ -25,7 +25,7 @@ from earmark.search.types import Word, text_of
 from earmark.search.words.indexing import sound_keys
 
 _MAX_FORMS = 4  # that are looked up in the full-text index
-_CACHED_WORDS = 2048
+_CACHED_WORDS = 1024
 # UniDic reads this as ニッポン, which is the rarer way to say it.
 _USUAL_READINGS = {"日本": kana_phones("ニホン")}
 

@@ -10,6 +10,7 @@ from earmark.search import Recording
 from earmark.search.engine.request import Request
 from earmark.search.engine.run import run
 from earmark.search.storage.track import Track, encode, joined
+from earmark.search.tables import term_rows
 
 NOON = 1_772_366_400.0  # Sunday 2026-03-01 12:00 UTC
 HOUR, DAY = 3600, 86_400
@@ -76,3 +77,7 @@ def add(library, track, start, seconds=60, channel="tv", **more):
         database.tracks.replace(number, list(map(encode, track.chunks())))
         database.scan_index.update()
     return number
+
+
+def terms_in(text):
+    return list(dict.fromkeys(row.term for row in term_rows(text)))

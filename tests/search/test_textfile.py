@@ -12,8 +12,8 @@ from earmark.search.query.pronunciations import (
     remove_pronunciation,
 )
 from earmark.search.routing.offline import _labelled_calls
-from earmark.search.tables import terms_in
 from earmark.search.textfile import decode_text
+from tests.search.archives import terms_in
 
 
 def read_pronunciations(path):

@@ -161,7 +161,8 @@ class Transcripts:
         )
         with self._sql.writing():
             self._sql.rows("DELETE FROM chapters WHERE recording = ?", recording_id)
-            self._sql.insert("chapters", rows, replace=True)
+            for row in rows:
+                self._sql.insert("chapters", row, on_conflict="REPLACE")
 
     def finish(self, recording_id: int, chapters: Iterable[Chapter]) -> None:
         """Store a recording's chapters, and mark Whisper's work on it as finished."""

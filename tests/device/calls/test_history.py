@@ -2,6 +2,7 @@
 
 import json
 import time
+from random import Random
 
 import pytest
 
@@ -10,6 +11,7 @@ from earmark.device.calls.switchboard import Switchboard
 from earmark.device.settings import Calls
 from earmark.dsp.decode import read_file
 from earmark.search.handle import LibraryHandle
+from earmark.search.storage.calls import Dates
 from tests.calls import DIRECTORY, logged
 from tests.device.calls.test_dialogue import ScriptedLine
 
@@ -111,3 +113,17 @@ def test_the_directory_s_weak_spots(earmark, tmp_path):
     earmark("directory", "--directory", path, "--hear", "107", "-o", heard := tmp_path / "a.wav")
     assert len(read_file(heard)) > 8000
     assert earmark("route", "--json", "--directory", path, heard).rows[0]["extension"] == "107"
+
+
+def test_each_call_is_taken_in_once_however_the_log_grows(tmp_path, monkeypatch):
+    monkeypatch.setattr("earmark.search.calls_log._MAX_BYTES", 1500)
+    monkeypatch.setattr("earmark.search.calls_log._LATEST_BYTES", 600)
+    random, count = Random(0), 0
+    with LibraryHandle(tmp_path) as library:
+        for _ in range(40):
+            for _ in range(random.choice([0, 1, 1, 1, 2, 7])):
+                library.calls.log.add(json.loads(OLD_LINE) | {"call": str(count := count + 1)})
+            library.calls.take_in()
+            assert sum(library.calls.table.counts(Dates.of(None, None)).values()) == count
+        *_, last = library.calls.log.lines()
+        assert library.calls.log.lines(after=last) == []

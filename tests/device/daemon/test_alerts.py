@@ -32,7 +32,7 @@ def test_a_quiet_time_is_reported_after_a_restart_with_no_later_saying(archive, 
     with listener(archive.folder, settings := Settings(watch=(watch,))) as first_run:
         first_run.spot()
         first_run.send_all()
-        second, first = first_run.library.watch_list.recent(9)
+        second, first = first_run.library.alerts.page(9)
     for now, count in (599, 1), (600, 2), (9999, 2):
         with listener(archive.folder, settings, now) as later_run:
             later_run.send_all()

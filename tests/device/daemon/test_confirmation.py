@@ -22,7 +22,7 @@ UNCONFIRMED, CONFIRMED = sorted([*FALSE, "hospital"]), sorted([*FAINT, "hospital
 
 
 def alerts_in(library):
-    return sorted(hit.query for hit in library.watch_list.recent(99))
+    return sorted(hit.query for hit in library.alerts.page(99))
 
 
 def test_whisper_drops_false_mentions_and_adds_faint_ones(archive, tmp_path):

@@ -1,14 +1,16 @@
 """English as headlines write it must be listened for as it is read out."""
 
+import re
 import time
 
 import numpy as np
 import pytest
 
 from earmark.models.phones import BOUNDARY, PHONES
-from earmark.models.text import english
-from earmark.models.text.en import abbreviations, units
+from earmark.models.text import english, lexicon
+from earmark.models.text.en import abbreviations, british, units
 from earmark.models.text.en.british import american
+from earmark.models.text.sorted_table import rows_from
 from earmark.search import QueryError
 from earmark.search.query.pronunciations import sounds_of
 from earmark.search.query.text import parse_query
@@ -250,3 +252,9 @@ def test_the_longest_query_is_settled_quickly(unit):
     with pytest.raises(QueryError, match="sounds"):
         parse_query((unit * 200)[:200])
     assert time.process_time() - start < 1
+
+
+def test_no_spelling_rule_is_skipped_for_a_word_that_it_fits():
+    words = "\n".join(row[0] for row in rows_from(lexicon.LEXICON_PATH, ""))
+    for letters, old, _ in british._GUARDED_RULES:
+        assert all(letters in match[0] for match in re.finditer(old, words, re.MULTILINE))

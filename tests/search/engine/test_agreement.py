@@ -11,12 +11,23 @@ from earmark.device.remote.controller import Controller
 from earmark.device.remote.search_worker import SearchWorker
 from earmark.models.text.keypad import LAYOUTS
 from earmark.search import Filter
+from earmark.search.engine.request import Effort
 from earmark.search.query.pronunciations import add_pronunciation
 from earmark.search.types import Hypothesis, Utterance, Word
 from earmark.search.watching.watch_list import Watched
 from earmark.search.words.indexing import index_entry
 from tests.device.serving import serving
-from tests.search.archives import DAY, NOON, add, babble, database_of, muddied, with_words, word
+from tests.search.archives import (
+    DAY,
+    NOON,
+    add,
+    ask,
+    babble,
+    database_of,
+    muddied,
+    with_words,
+    word,
+)
 
 TERM, SOUNDS = "hospital", "HH AA S P IH T AH L"
 SLACK = 0.005  # A score depends a little on the window through which its place is seen.
@@ -104,7 +115,7 @@ def test_an_alert_has_the_score_of_a_search_of_its_channel_at_that_time(archive,
             # Each turn looks back 12 s.
             if hit.score >= 0.5 and hit.said_at >= piece.started_at - 12:
                 wanted.setdefault((hit.recording_id, hit.start), hit.score)
-    assert scores(watch_list.recent(999)) == pytest.approx(wanted, abs=SLACK) != {}
+    assert scores(archive._handle.alerts.page(999)) == pytest.approx(wanted, abs=SLACK) != {}
 
 
 @pytest.mark.parametrize(
@@ -142,3 +153,30 @@ def test_each_mention_has_a_cue_in_its_turn_and_most_turns_have_none(archive, ne
     cued = [watch_list._cued([said, unsaid], pieces[n], since, since + 5) for n, since in turns]
     assert all(said in each for each in cued)
     assert sum(unsaid in each for each in cued) <= len(turns) / 5
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("skipped_ids", [1, 2000])
+def test_a_term_that_many_utterances_hold_has_the_same_hits(
+    archive, news, monkeypatch, seed, skipped_ids
+):
+    random_library(archive, news, seed)
+    wanted = scores(archive.search(TERM, sort="newest"))
+    assert wanted != scores(archive.search(TERM, sort="newest", words=False))
+    monkeypatch.setattr("earmark.search.engine.word_places.MAX_KEPT", 2)
+    monkeypatch.setattr("earmark.search.storage.words.transcripts._MAX_SKIPPED_IDS", skipped_ids)
+    assert scores(archive.search(TERM, sort="newest")) == wanted
+    trend = archive.trend(TERM)
+    assert (sum(each.hits for each in trend.periods), trend.is_complete) == (len(wanted), True)
+
+
+def test_the_bound_on_work_counts_mentions_that_only_the_words_have(archive, news):
+    random, transcripts = np.random.default_rng(0), database_of(archive).transcripts
+    for piece in range(200):
+        number = add(archive, babble(news, random, 2), NOON + 60 * piece)
+        words = (Word(f" {TERM}", at, at + 0.55, 0.9, SOUNDS) for at in range(5, 50, 10))
+        lines = (Utterance(w.start, w.end, [Hypothesis(0, [w])]) for w in words)
+        transcripts.begin(number)
+        transcripts.add(number, list(map(index_entry, lines)))
+    assert ask(archive, TERM, by="day").is_complete
+    assert not ask(archive, TERM, by="day", effort=Effort(300, 0, 0)).is_complete

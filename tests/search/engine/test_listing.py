@@ -54,7 +54,7 @@ def scatter(archive, news, seed, runs=8):
 @pytest.mark.parametrize("seed", range(3))
 def test_by_date_has_the_hits_of_a_deep_search_in_order(archive, news, seed, monkeypatch):
     scatter(archive, news, seed)
-    monkeypatch.setattr(sweep, "_PLACES_AT_ONCE", 1 + 20 * seed)
+    monkeypatch.setattr(sweep, "_FIRST_PLACES_AT_ONCE", 1 + 20 * seed)
     best = archive.search(TERM, limit=1000)
     assert len({round(hit.score, 2) for hit in best}) > 5
     for sort, sign in ("newest", -1), ("oldest", 1):

@@ -10,11 +10,10 @@ from earmark.models.text.content_words import content_words
 from earmark.models.text.keypad import LAYOUTS
 from earmark.search import Library
 from earmark.search.query.watched_terms import typed_term
-from earmark.search.tables import terms_in
 from earmark.search.watching.watch_list import Watched
 from tests.captions import lines_of, sub_rip
 from tests.media import assert_said
-from tests.search.archives import DAY, NOON, add, babble, bulletin, with_words, word
+from tests.search.archives import DAY, NOON, add, babble, bulletin, terms_in, with_words, word
 
 
 @pytest.fixture(scope="module")
@@ -176,6 +175,6 @@ def test_a_watched_query_is_decided_as_a_piece_grows(archive, news, query, secon
                 piece.seconds,
                 more=end < 44,
             )
-    alerts = watch_list.recent(9)[::-1]
+    alerts = archive._handle.alerts.page(9)[::-1]
     assert [alert.start for alert in alerts] == pytest.approx(seconds, abs=1)
     assert all(alert.query == query for alert in alerts)

@@ -12,7 +12,7 @@ from earmark.search.archive.pins import derive_pins
 from earmark.search.storage.copying.displaced import bring_back
 from earmark.search.storage.database import Database
 from earmark.search.storage.schema import MIGRATIONS
-from earmark.search.watching.watch_list import WatchList
+from earmark.search.watching.history import AlertHistory
 from tests.device.box import NOON
 from tests.media import ROOT, assert_said
 from tests.search.programmes.test_schedule import run_of
@@ -27,7 +27,7 @@ def test_opens(tmp_path, version):
         hits = library.search("icebreaker", only=Filter(programme="evening"))
         assert_said(hits, "icebreaker")
         assert hits[0].recording.is_relative_to(tmp_path / "archive/tv")
-        alerts = WatchList(database).recent(9)
+        alerts = AlertHistory(database).page(9)
         listed = sorted((hit.query, bool(hit.recording_id)) for hit in alerts)
         assert listed == [("hospital", True), *[("pangolins", False)] * (version >= 6)]
         assert database.scan_index.repair() == 0
@@ -47,7 +47,7 @@ def test_opens(tmp_path, version):
             assert database.outbox.next_due(0).fields["query"] == "pangolins"
             back = bring_back(database, "6b7d3d36ac80636f884bf9f1bba9f9a1", tmp_path / "a.wav")
             assert (back.title, back.pinned, len(library.transcript(back.id))) == ("Wildlife", 1, 1)
-            assert all(hit.recording_id for hit in WatchList(database).recent(9))
+            assert all(hit.recording_id for hit in AlertHistory(database).page(9))
 
 
 def test_old_and_new_tracks_are_searched_together(tmp_path):

@@ -148,7 +148,7 @@ def test_the_same_phones_at_another_pace_are_no_repeat(database, tracks, seed):
 def test_a_model_with_other_numbers_and_later_spikes_is_understood(database, tracks):
     track, order = tracks[0], np.array([0, *range(len(PHONES) - 1, 0, -1)], np.uint8)
     names = " ".join(PHONES[number] for number in order)
-    database.connection.insert("models", [{"name": "old", "phone_set": "old", "phones": names}])
+    database.connection.insert("models", {"name": "old", "phone_set": "old", "phones": names})
     old = moved(track, track.frames + (track.phones[:, 0] % 4 > 0) + (track.phones[:, 0] % 9 == 1))
     old = replace(old, phones=order[old.phones])
     first, second = stored(database, track, 2500), stored(database, old, 2500, model="old")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from earmark.search import Filter, QueryError
+from earmark.search.detection.second_pass import SecondPass
 from earmark.search.engine.request import Effort
 from earmark.search.programmes.periods import edges_of
 from earmark.search.storage.track import Track
@@ -117,3 +118,27 @@ def test_counts_past_every_limit_on_hits_or_else_estimates(archive, news):
     trend = ask(archive, TERM, by="day", effort=Effort(places=150, compared=0, a_hit=0)).trend
     assert not trend.is_complete
     assert [period.hits for period in trend.periods] == pytest.approx(wanted, abs=5)
+
+
+def test_a_sample_replaces_only_a_count_that_could_not_be_finished(archive, news, monkeypatch):
+    for day in range(12):
+        add(archive, said_at(news, range(1, 100, 2), 300, day), NOON + day * DAY, 300)
+    judged, candidates = [], SecondPass.candidates
+    monkeypatch.setattr(
+        SecondPass,
+        "candidates",
+        lambda self, patterns, places: candidates(
+            self, patterns, judged.append(p := [*places]) or p
+        ),
+    )
+
+    def counted(places, sample):
+        judged.clear()
+        trend = ask(archive, TERM, by="day", effort=Effort(places, 0, 0, sample)).trend
+        assert [period.hits for period in trend.periods] == pytest.approx([50] * 12, abs=2)
+        return trend.is_complete, sum(map(len, judged))
+
+    assert counted(5000, 60)[0]
+    (is_complete, sampled), (_, bounded) = counted(500, 60), counted(500, 9999)
+    assert not is_complete
+    assert sampled < bounded - 200

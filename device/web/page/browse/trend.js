@@ -91,7 +91,7 @@ const resizing = new ResizeObserver((entries) => entries.forEach(({ target }) =>
 function controls(values) {
   const choose = (name) => (event) => go(addressOf({ ...values, [name]: event.target.value.trim(), ...(name === "by" && { bar: null, limit: null }) }));
   const by = el("select", { "aria-label": texts.period, "data-key": "by", onchange: choose("by") }, options(Object.entries(texts.periods).map(([k, v]) => [k === "day" ? "" : k, v])));
-  by.value = values.by ?? "";
+  by.value = values.by === "day" ? "" : (values.by ?? "");
   const label = `${texts.compare}: ${texts.withCommas}`;
   return [el("input", { value: values.compare, maxlength: 400, "aria-label": texts.compare, placeholder: texts.compare, title: label, "data-key": "compare", onchange: choose("compare") }), by];
 }
