@@ -20,7 +20,7 @@ def _own(data: EvaluationSet, hits: list[Hit]) -> list[Hit]:
 
 
 def typed_figures(library: Library, data: EvaluationSet) -> list[float]:
-    """Return the MAP, and the share of the sayings that are among a term's 20 confident hits.
+    """Return the MAP, and the share of the mentions that are among a term's 20 confident hits.
 
     Through the index that is a search of its own, since a search for confident hits reads less.
     """
@@ -49,7 +49,7 @@ def keyed_figures(library: Library, data: EvaluationSet) -> list[float]:
 
 
 def spoken_figures(library: Library, data: EvaluationSet) -> list[float]:
-    """Return the share of spoken words for which another speaker's saying is among the hits."""
+    """Return the share of spoken words for which another speaker's mention is among the hits."""
     verdicts = voice.verdicts_on(data, data, library, _SPOKEN_QUERIES, HITS_A_TERM)
     return [sum(any(hit.right for hit in judged) for judged in verdicts) / len(verdicts)]
 
@@ -78,7 +78,7 @@ def main() -> None:
             print_table(["scan / index", "a right hit"], chosen)
         else:
             chosen = (row(typed_figures, data) for data in sets)
-            print_table(["scan / index", "MAP", "sayings shown"], chosen)
+            print_table(["scan / index", "MAP", "mentions shown"], chosen)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""A year of dated pieces on three channels, with a guide, and with real sayings planted in filler.
+"""A year of dated pieces on three channels, with a guide, and with real mentions planted in filler.
 
-The sayings are cut from the evaluation sets' tracks: every place where a search finds the term,
+The mentions are cut from the evaluation sets' tracks: every place where a search finds the term,
 however doubtfully, and the set's truth agrees. The filler is `haystack`'s. There is no audio.
 """
 
@@ -23,7 +23,7 @@ from earmark.search.storage.track import Track, encode, joined
 from earmark.search.types import Programme
 
 SET_NAMES = ("en-earnings", "en-commons", "en-clean", "en-tv")
-# Sayings in 1,000 hours. The advert's are all one clip.
+# Mentions in 1,000 hours. The advert's are all one clip.
 SAYINGS = {"Twitter": 30, "investments": 300, "government": 3000, "people": 20_000}
 ADVERT, AIRINGS = "strategic", 500
 CHANNELS = ("news", "radio", "talk")
@@ -111,7 +111,7 @@ def library_of(hours: int, sets: Sequence[EvaluationSet], data: Path) -> Path:
 
 
 def truth_in(folder: Path) -> dict[str, list[tuple[str, float]]]:
-    """Return the channel and the date of each planted saying, by term."""
+    """Return the channel and the date of each planted mention, by term."""
     return dict(json.loads((folder / "truth.json").read_text()))
 
 

@@ -1,4 +1,4 @@
-"""Repeats shown once: the share of repeats joined, of other sayings wrongly joined, and the cost.
+"""Repeats shown once: the share of repeats joined, of other mentions wrongly joined, and the cost.
 
 `bench.airings` makes the material. Two hits are grouped by themselves, so no third airing helps.
 """
@@ -31,10 +31,10 @@ TUNING_SETS, REPORTED_SETS = ("en-earnings", "ja"), ("en-tv", "en-commons", "ja-
 CODECS = ("MP2", "AAC", "MP3", "Opus")
 REPEATS = {"codecs": "through two codecs", "older": "by the older model"}
 OTHERS = {
-    "within": "two sayings in one clip",
+    "within": "two mentions in one clip",
     "uneven": "read again, simulated",
     "faster": "read 4% faster",
-    "spliced": "another saying after the same lead-in",
+    "spliced": "another mention after the same lead-in",
 }
 # In tuning: what joining all of a kind would cost, where missing all repeats costs 1.
 _WRONG_COSTS = {"within": 4, "uneven": 4, "faster": 4, "spliced": 0.3}

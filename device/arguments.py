@@ -86,7 +86,7 @@ def _seconds_by_the_clock(recording: Recording, time: str) -> float | None:
 def named_place(library: LibraryHandle, which: str, time: str) -> tuple[Recording, float]:
     """Return the recording and the seconds into it that two arguments name.
 
-    The time is one in the recording if it can be, and else by the clock.
+    The time is read as a position in the recording if possible, and otherwise as a time of day.
     """
     recording = named_recording(library, which)
     by_the_clock = _seconds_by_the_clock(recording, time)
@@ -208,7 +208,7 @@ def has_other_terms(args: argparse.Namespace) -> bool:
 
 
 def query_text(words: Sequence[str]) -> str:
-    """Join a query's arguments, with the quotes that a shell takes from -"New York"."""
+    """Join a query's arguments, and put back the quotes that a shell removes from -"New York"."""
     if len(words) == 1:
         return words[0]
     return " ".join(re.sub(r'^(-|[a-z]+:)([^\s"][^"]*\s[^"]*)$', r'\1"\2"', word) for word in words)
@@ -236,7 +236,7 @@ def any_of(term: str, args: argparse.Namespace) -> str:
 
 
 def say_what_was_found(library: LibraryHandle, request: Request) -> None:
-    """After a request found nothing, name those of its words that were said, and their query."""
+    """After a search found nothing, say which of its words were said, and how to list those."""
     if alone := library.search.found_alone(request):
         query = shlex.quote(" OR ".join(alone))
         verb = "were" if alone[1:] else "was"
@@ -244,7 +244,7 @@ def say_what_was_found(library: LibraryHandle, request: Request) -> None:
 
 
 def say_why_not_found(library: LibraryHandle, request: Request) -> bool:
-    """Like `say_why_empty`, for a search. One that goes by words too may have lacked some."""
+    """Like `say_why_empty`, and also say how much of the searched audio has no transcript yet."""
     seconds = library.words.missing_seconds(request.only) if request.words else 0
     lacking = (
         f"{clock_time(seconds)} of what was searched has no words yet, so a mention may have been"

@@ -125,9 +125,9 @@ def tell(value: object = None) -> None:
 
 
 def give_way(niceness: int, *, is_idle: bool = False) -> None:
-    """Have all of this process's threads give way for the processor, and go first for memory.
+    """Give this process idle priority, and make it the first to be killed if memory runs out.
 
-    The idle class also has idle priority for the disk. There is no way back from it.
+    Idle priority applies to the disk too, and a process can't leave it again.
     """
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")

@@ -14,7 +14,7 @@ _TIME_ERROR = 5  # adjtimex's answer while no time server has set the clock
 
 
 def is_synchronised() -> bool:
-    """Say whether a time server keeps the clock. Where the kernel can't be asked, systemd is."""
+    """Say whether a time server keeps the clock. If the kernel can't tell, systemd is asked."""
     state = _LIBC.adjtimex(ctypes.create_string_buffer(256))  # All zeros only reads.
     return _SYNCHRONISED.exists() if state < 0 else state != _TIME_ERROR
 
@@ -45,7 +45,7 @@ class Clock:
         return max(self.monotonic() - self._synchronised_at, 0.0)
 
     def not_before(self, moment: float) -> None:
-        """A box that boots offline wakes in the past. Run ahead until its clock is set."""
+        """Give no date before this one until the clock is set. A box may boot with an old date."""
         behind = moment - self.wall()
         if 0 < behind < _MAX_LEAD_SECONDS and not self.is_synchronised:
             self._lead += behind
@@ -55,7 +55,7 @@ class Clock:
         return (self.monotonic() if monotonic is None else monotonic) + self._offset + self._lead
 
     def was_set(self) -> bool:
-        """Notice a jump. The new time is taken to be right, for this run's past as well."""
+        """Say whether the clock has jumped. The new time then also applies to this run's past."""
         synchronised, now = self._synchronised(), self.monotonic()
         offset = self._wall() - now
         jumped = abs(offset - self._offset) > _JUMP_SECONDS or bool(self._lead and synchronised)

@@ -17,7 +17,10 @@ from earmark.search.types import Programme
 def read_source(
     source: str, channels: Mapping[str, str], trust: Trust
 ) -> tuple[list[Programme], str]:
-    """Return the programmes of `channels`, ours to the guide's names, and how the reading went."""
+    """Read a guide, and return the programmes and how the reading went.
+
+    `channels` maps our channels' names to the guide's.
+    """
     with (
         fetch(source, trust=trust)
         if is_url(source)

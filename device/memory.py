@@ -11,7 +11,10 @@ _THOROUGH_SECONDS = 60
 
 
 def use_one_heap() -> None:
-    """glibc would give each thread a heap that keeps its peak, and put large arrays there too."""
+    """Make all threads share one heap, and keep large arrays out of it.
+
+    By default, glibc gives each thread a heap that never shrinks from its peak.
+    """
     with suppress(AttributeError, OSError):
         _LIBC.mallopt(_M_ARENA_MAX, 1)
         _LIBC.mallopt(_M_MXFAST, 0)  # Small free blocks are joined at once, and leave fewer holes.
@@ -35,7 +38,7 @@ class Collector:
         self._thorough_at, self._wait_seconds = -math.inf, 2
 
     def collect(self, now: float) -> None:
-        """What outlasts a thorough collection is frozen, and not looked at until the next."""
+        """Collect garbage. What survives a full collection is skipped until the next full one."""
         if now < self._thorough_at:
             gc.collect()
             return

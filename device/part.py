@@ -16,7 +16,7 @@ Report = dict[str, Any]
 
 
 class Part:
-    """All that the daemon knows of any of its parts. It starts the `workers`."""
+    """The interface between the daemon and one of its parts. The daemon starts the `workers`."""
 
     def __init__(self) -> None:
         self.stop, self.cleanup = threading.Event(), ExitStack()

@@ -144,7 +144,7 @@ class Guide(_Fetched):
 
 @dataclass(frozen=True, kw_only=True)
 class Actions:
-    """What an alert sets off. As the `[alerts]` table, it serves each term that names nothing."""
+    """What an alert sets off. The `[alerts]` table applies to each term that has no actions."""
 
     command: tuple[str, ...] = ()
     webhook: WebAddress | None = None
@@ -282,9 +282,10 @@ class Settings:
         return {channel.name: channel.guide_id or channel.name for channel in self.channel}
 
     def continuing(self, archived: Collection[str]) -> "Settings":
-        """Return the settings with each live channel spelt as the archive has it already.
+        """Return the settings with each live channel's name spelt as the archive already has it.
 
-        Else a change of case would start a second channel, which on FAT has the first one's folder.
+        Otherwise a change of case would start a second channel, which on FAT would share the first
+        one's folder.
         """
         free = set(archived) - {channel.name for channel in self.channel}
 

@@ -57,7 +57,7 @@ def named_source(text: str) -> tuple[str, str]:
 
     marks = re.finditer("=", text[: MAX_NAME_CHARACTERS + 1])
     splits = [("", text), *((text[: mark.start()], text[mark.end() :]) for mark in marks)]
-    # Where nothing is a source, the error is to be about what follows the first mark.
+    # If no split gives a valid source, the error should be about the text after the first "=".
     name, source = next((each for each in splits if is_source(each[1])), splits[:2][-1])
     if name and not is_url(name) and (mistake := name_mistake(name)) and is_source(source):
         raise EarmarkError(f"the channel's name {name!r} {mistake}")

@@ -26,7 +26,7 @@ def _cell(value: object) -> object:
 
 
 def encoded(rows: Iterable[Row]) -> Iterator[bytes]:
-    """Yield a file a line at a time. Without its first mark, Excel would misread Japanese."""
+    """Yield a CSV file a line at a time, after the byte order mark that Excel needs."""
     writer = csv.writer(line := io.StringIO())
     for number, row in enumerate(rows):
         writer.writerow(map(_cell, row))
@@ -55,7 +55,7 @@ class HitSheet:
         self._others = list(dict.fromkeys(every))
 
     def headings(self, *more: str) -> Row:
-        """Return the first row. A table's heading that is taken gets a mark."""
+        """Return the first row. A table's heading that clashes with one of ours is changed."""
         own = [*_HIT_HEADINGS.split(), *more]
         return [*(f"{e} (terms)" if e.casefold() in own else e for e in self._others), *own]
 

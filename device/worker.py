@@ -53,7 +53,8 @@ class Worker(threading.Thread):
         self.trouble = Trouble(name)
         self.is_vital = False  # If it is stuck, that is worth the gap that a restart makes.
         self.finished = False  # `step` returned None: there is nothing more to do, ever.
-        # A step that ends well, but has not shown that an earlier fault is over, sets this.
+        # A step sets this if it ended without an error, but did not show that an earlier fault is
+        # over.
         self.lasting_problem: str | None = None
         self._pause = 0.0
         self.beat()
@@ -63,7 +64,7 @@ class Worker(threading.Thread):
         self._due = time.monotonic() + resting_seconds
 
     def check_in(self) -> None:
-        """Like `beat`, from inside a long step, which this ends if the thread is to stop."""
+        """Like `beat`, for use inside a long step. It raises if the thread is to stop."""
         self.beat()
         if self.stop.is_set():
             raise EarmarkError("stopping")

@@ -14,7 +14,7 @@ _UNUSED_BELOW_DB = 30  # Stereo that is sent as 5.1 leaves the centre this much 
 
 
 class Dialogue:
-    """Speech that lies in another channel, as in a multitrack file, is still heard."""
+    """Turns the other channels down while the centre has the dialogue, and otherwise mixes all."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._is_centre = np.array(names) == "FC"

@@ -35,7 +35,7 @@ def _correlation(sound: Floats) -> float:
 
 
 def _talk_at_once(window: Floats) -> bool:
-    """Syllables of two voices make the louder side change about once a second, or more."""
+    """Say whether both sides have a voice: the louder side then changes about once a second."""
     frames = window[: len(window) // _FRAME_SAMPLES * _FRAME_SAMPLES, 1:]
     power = (frames.reshape(-1, _FRAME_SAMPLES, 2) ** 2).mean(axis=1) + 1e-12
     loud = np.quantile(power, 0.9, axis=0)

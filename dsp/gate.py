@@ -53,7 +53,7 @@ class Passage:
 
 
 class Gate:
-    """Holds audio back until no later peak can claim it. Without a profile, all of it passes."""
+    """Delays audio until it is known whether a peak keeps it. With no profile, all of it passes."""
 
     def __init__(self, profile: Profile | None) -> None:
         self._profile = profile

@@ -58,7 +58,7 @@ class Page:
 
 
 def pages_in(data: bytes) -> Iterator[tuple[Page, int]]:
-    """Yield each sound page with the offset of its end. Whatever lies between is passed over."""
+    """Yield each undamaged page with the offset of its end. Any bytes between pages are skipped."""
     at = 0
     while 0 <= (at := data.find(_MAGIC, at)) <= len(data) - _HEADER.size:
         _, flags, ticks, _, _, checksum, count = _HEADER.unpack_from(data, at)
@@ -88,13 +88,13 @@ def _pages_by_place(data: bytes) -> dict[tuple[int, int], bytes]:
 
 
 def may_be_one_stream(first: bytes, second: bytes) -> bool:
-    """Say whether two files agree in every sound page that both have."""
+    """Say whether two files agree in every undamaged page that both have."""
     ours, theirs = _pages_by_place(first), _pages_by_place(second)
     return all(ours[place] == theirs[place] for place in ours.keys() & theirs.keys())
 
 
 def united(first: bytes, second: bytes) -> bytes:
-    """Return two copies of a stream as one, with each sound page of either.
+    """Return two copies of a stream as one, with each undamaged page of either.
 
     That is `first` itself unless `second` has something that it lacks.
     """
@@ -186,7 +186,7 @@ class OpusDecoder:
 
     @property
     def damage(self) -> str | None:
-        """What was lost so far. The part of one page that a cut leaves over doesn't count."""
+        """What was lost so far. A last page that was cut short doesn't count."""
         if self.lost_samples:
             return f"{self.lost_samples / SAMPLE_RATE:.1f} s could not be decoded"
         return "its end could not be decoded" if len(self._rest) > BITS_A_SECOND // 4 else None

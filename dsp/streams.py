@@ -22,9 +22,10 @@ _SECONDARY = Disposition.visual_impaired | Disposition.descriptions | Dispositio
 
 @dataclass(frozen=True)
 class Choice:
-    """Streams count from 1, and the number after the last is the first one's right side.
+    """Which audio stream to decode. Streams count from 1.
 
-    With a `service`, only its streams are counted.
+    One more than the number of streams means the first stream's right side. With a `service`, only
+    its streams are counted.
     """
 
     stream_number: int | None = None  # None: the main one for the language

@@ -185,8 +185,8 @@ class Graph:
 
     def serialised(self, *results: int, description: str = "") -> bytes:
         """Return the file's bytes."""
-        # The runtime copies the matrices and reads the rest in place. Kept apart, the matrices'
-        # pages can be let go.
+        # The runtime copies the matrices, and reads the rest in place. Storing the matrices apart
+        # lets their pages be released afterwards.
         stored = [(n, data) for n, (_, _, data) in enumerate(self._tensors) if data is not None]
         stored.sort(key=lambda each: TYPES[each[1].dtype.name])
         buffers = {number: index for index, (number, _) in enumerate(stored, 1)}

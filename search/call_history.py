@@ -18,7 +18,7 @@ _log = logging.getLogger("earmark")
 
 
 def result_of(record: dict[str, Any]) -> CallResult:
-    """Whoever asks for the operator has got through, unless they tried something else first."""
+    """Return a call's result. Reaching the operator is a success only as the first request."""
     if record["reason"] in _REACHED:
         return "person"
     prompts = {turn["prompt"] for turn in record.get("turns", ())}

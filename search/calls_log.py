@@ -27,7 +27,7 @@ class CallsLog:
 
     @property
     def state(self) -> object:
-        """What differs once a call has been added. It is None while there is no log."""
+        """A value that changes when a call is added. It is None while there is no log."""
         return file_state(self._paths[1]) or file_state(self._paths[0])
 
     def lines(self, after: bytes | None = None) -> list[bytes]:

@@ -30,7 +30,7 @@ def locked(path: Path, if_taken: Callable[[], object] = bool) -> Iterator[None]:
 
 @contextmanager
 def editing(path: Path) -> Iterator[None]:
-    """Take turns with whoever else reads a list in order to save it. Raises `LibraryError`."""
+    """Lock a list for reading, changing and saving it. Raises `LibraryError`."""
     try:
         with locked(path.with_name(_LOCK_NAME)):
             yield
@@ -74,7 +74,7 @@ def save_lines(path: Path, lines: Iterable[str], mode: int | None = None) -> Non
 
 
 def file_state(path: Path) -> tuple[int, int, int] | None:
-    """Return what differs once a file has changed, or None if there is no file to see."""
+    """Return a value that changes when a file does, or None if the file can't be read."""
     try:
         status = path.stat()
     except OSError:

@@ -39,7 +39,7 @@ _log = logging.getLogger("earmark")
 
 
 class _Omitted:
-    """Stands for an option that was left out, and shows what a new file gets for it."""
+    """The default of an option that was left out. It prints as the value that a new file gets."""
 
     def __init__(self, default: object) -> None:
         self._default = default
@@ -147,7 +147,7 @@ class Library(Closable):
         sort: Sort = "best",
         distinct: bool = False,
     ) -> list[Hit]:
-        """Search with one phone key a letter. Each hit's `spelling` is the word that it found."""
+        """Search for a term spelt on telephone keys. Each hit's `spelling` is the word found."""
         with self._lock:
             query = self._search.or_loosely(self._search.keyed(digits, language))
         request = Request(query, only or Filter(), limit, sort, distinct, words=words)
@@ -210,7 +210,7 @@ class Library(Closable):
         progress: Progress | None = None,
     ) -> bool:
         """Add words and chapters to a recording, and say whether it lacked them."""
-        # With a connection of its own, this takes no turn from threads that search.
+        # This uses a connection of its own, so other threads can search meanwhile.
         with LibraryHandle(self.folder) as own:
             transcriber = own.words.transcriber(model, rescore=rescore, over_captions=over_captions)
             return transcriber.transcribe(

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 MAX_NAME_CHARACTERS = 80
 _MAX_FOLDER_BYTES = 255
-# Marks that keyboards and guides put in each other's place, and Turkish's dotless i.
+# Punctuation that keyboards and guides use interchangeably, and Turkish's dotless i.
 _LOOKALIKES = str.maketrans("‘’ʼ“”‐‒–—―−〜ı", "'''\"\"------~i")
 # Soft hyphens, joiners, marks of direction and variation selectors.
 _UNSEEN = re.compile("[\xad\u200b-\u200f\u2060\ufe00-\ufe0f\ufeff\U000e0100-\U000e01ef]")
@@ -34,7 +34,7 @@ def folded(text: str | None) -> str:
 
 
 def spelt_as(name: str, known: Iterable[str]) -> str | None:
-    """Return the known name that is the same as `name`, for choice its very spelling, or None."""
+    """Return the known name that equals `name`, preferring the same spelling, or None."""
     same = [each for each in known if folded(each) == folded(name)]
     return name if name in same else min(same, default=None)
 

@@ -38,7 +38,7 @@ class TextTable:
     columns: Mapping[str, int]  # by role
 
     def _is_comment(self, cells: Sequence[str]) -> bool:
-        """In a full row, a first cell that isn't read may hold anything, such as #1."""
+        """Say whether a row is a comment. A full row with "#1" in an unused first cell is not."""
         is_full_row = len(cells) == self.width and 0 not in self.columns.values()
         return cells[0].startswith("#") and not is_full_row
 

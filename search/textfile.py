@@ -27,7 +27,7 @@ def unicode_encoding(head: bytes) -> str:
 
 def likeliest_encoding(data: bytes) -> str:
     """Return the encoding of a text whose format doesn't say which it has."""
-    # chardet's tables take 36 MB for good, which a daemon that meets only UTF-8 is spared.
+    # chardet's tables take 36 MB that is never freed, so it is not loaded for valid UTF-8.
     if data.rstrip(b"\0").count(0) <= 1 and not data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.translate(None, bytes([*range(9), *range(14, 32)]))  # They would mislead it.
         if data.decode(errors="replace").encode() == data:
@@ -70,7 +70,7 @@ def decode_text(
 
 
 def _without_controls(text: str, name: str) -> str:
-    """A zero is refused, since it may stand where a crash or a bad copy has lost text."""
+    """Drop control characters. A zero byte is an error, since it may mark lost text."""
     plain, count = CONTROL.subn("", text)
     if count > max(_MAX_STRAY_SHARE * len(text), 1):
         raise EarmarkError(f"{name} is not text in a known encoding; save it as UTF-8")

@@ -25,7 +25,7 @@ _OBJECTION_SECONDS = 1.0
 _OPENING_SECONDS = 4.0
 _MAX_OPENINGS = 3
 _MIN_KEYS, _MAX_KEYS = 2, 12
-# One person is asked about alone if they are this many times as likely as the next.
+# If the likeliest person is this many times as likely as the next, only they are offered.
 _LIKELY_LEAD = 2.5
 _WORTH_A_SECOND_QUESTION = 0.15
 
@@ -60,7 +60,8 @@ class Dialogue:
         self._line, self._hearing, self._prompts, self._outcome = line, hearing, prompts, outcome
         self._router = hearing.router
         self._declined: set[Person] = set()
-        # A spoken no may be misheard, so these are asked about once more if they are named again.
+        # A spoken no may be misheard, so a person who was declined is offered once more if the
+        # caller names them again.
         self._declined_aloud: set[Person] = set()
         # Whoever says a number may not know the name, so the number is read back with it.
         self._is_by_number = False
@@ -296,7 +297,7 @@ class Dialogue:
         return name
 
     def _keys(self, first: str) -> tuple[str, str]:
-        """Return the digits that settle whom the keys spell, and all that were pressed."""
+        """Read keys. Return those that were needed to tell whom they spell, and all of them."""
         digits, key, router = "", first, self._router
         while key.isdigit() and len(digits) < _MAX_KEYS:
             digits += key
@@ -307,7 +308,8 @@ class Dialogue:
             if not longer and (is_operator or is_settled):
                 break
             key = self._pressed(self._line.key(_NEXT_KEY_SECONDS)) or "#"
-        # Whoever types the whole name is still typing, and those keys aren't choices.
+        # A caller who spells the whole name is still pressing keys, and those are not answers to an
+        # offer.
         pressed = digits
         for _ in range(_MAX_KEYS if key.isdigit() and digits != "0" else 0):
             if not (key := self._pressed(self._line.key(_NEXT_KEY_SECONDS / 2)) or "#").isdigit():

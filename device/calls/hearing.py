@@ -1,4 +1,4 @@
-"""Working out one call's turns. It starts at a pause, so that it is done when the turn ends."""
+"""Recognising a call's turns. Work starts at a pause, so that it is done when the turn ends."""
 
 import threading
 import time
@@ -17,7 +17,7 @@ from earmark.search.routing.router import Router
 from earmark.search.routing.turn import Turn
 
 _OPINION_WAIT_SECONDS = 0.3  # from the turn's end
-# Calls take turns, which bounds the memory and keeps each wait as short as one core allows.
+# One call is processed at a time, which limits the memory and keeps each wait short on one core.
 working = threading.Lock()
 
 

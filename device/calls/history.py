@@ -16,9 +16,9 @@ _EXPIRY_SECONDS = 600
 
 
 def teach_turn(library: LibraryHandle, call: int, turn: int | None, name: Name) -> str:
-    """Make what a turn asked for a way to ask for a person, and return how it was heard.
+    """Teach that what a caller asked for means a certain person. Return how it was heard.
 
-    Turns count from 1, and None is the first that holds a name. Raises `EarmarkError`.
+    Turns count from 1, and None means the first that holds a name. Raises `EarmarkError`.
     """
     record = library.calls.table.get(call)
     if record is None or not (turn is None or 0 < turn <= len(record["turns"])):
@@ -32,7 +32,7 @@ def teach_turn(library: LibraryHandle, call: int, turn: int | None, name: Name) 
 
 
 class CallKeeper(Part):
-    """Takes each call into the database, and lets old ones go. `now` gives a time beyond doubt."""
+    """Copies each call into the database, and deletes old ones. `now` gives the trusted time."""
 
     def __init__(self, library: LibraryHandle, keep_days: float, now: Callable[[], float]) -> None:
         super().__init__()

@@ -55,7 +55,7 @@ TEXTS = {
 _DIGITS = dict(
     zip("0123456789", "ぜろ いち にー さん よん ごー ろく なな はち きゅう".split(), strict=True)
 )
-# The synthesiser is given Japanese as it sounds. This is how it is written.
+# The synthesiser needs Japanese in kana. These are the usual spellings, for showing on screen.
 _WRITTEN_JAPANESE = {
     "greeting": "はい。どなたにおつなぎしましょうか。",
     "again": "もう一度お名前をどうぞ。キーでも入れられます。受付は0です。",

@@ -43,7 +43,7 @@ class SilentPrompts(Prompts):
 
 
 class TypedHearing(Hearing):
-    """Takes a turn from the text that a `TypedLine` has left here, or else from the samples."""
+    """Reads a turn from the text that a `TypedLine` has stored here, or else from its audio."""
 
     text = ""
 
@@ -108,7 +108,7 @@ def rehearsed(router: Router, turns: Sequence[str | Floats], operator: str) -> d
 
 
 def through_the_band(samples: Floats) -> Floats:
-    """Return 16 kHz audio without what a telephone would not carry."""
+    """Return 16 kHz audio without the frequencies that a telephone does not carry."""
     return resampled(resampled(samples, SAMPLE_RATE, PHONE_RATE), PHONE_RATE, SAMPLE_RATE)
 
 

@@ -11,7 +11,8 @@ from earmark.dsp.decode import read_file
 from earmark.dsp.errors import EarmarkError
 from earmark.search.routing.opinion import Opinion, opinion_of
 
-# For a turn of usual length. Work starts before a turn is taken to have ended.
+# The most time that Whisper may take for a turn of usual length. It starts before the turn has
+# ended, so callers wait for less than this.
 QUICK_ENOUGH_SECONDS = 0.9
 _PROBE_SECONDS, _ANSWER_SECONDS = 4, 20
 _LOADING_SECONDS = 6 * 3600  # The first start has to fetch the model.
@@ -23,7 +24,7 @@ def _opinion(model: str, samples: Floats, language: str, hint: str) -> Opinion:
 
 
 def _seconds_a_turn(model: str) -> float:
-    """By the processor's time, so that a busy moment at the start doesn't count."""
+    """Time Whisper on one turn. CPU time is used, so that a busy start-up doesn't count."""
     probe = read_file(BULLETIN)[: _PROBE_SECONDS * SAMPLE_RATE]
     _opinion(model, probe, "en", "")
     began = time.process_time()

@@ -114,7 +114,7 @@ class Switchboard:
                 draft.replace(copy)
 
     def answer(self, line: Line, call_id: str) -> str:
-        """Hold the dialogue and return the extension. Whatever goes wrong, it is the operator's."""
+        """Hold the dialogue, and return the extension. After any error, that is the operator's."""
         outcome, router = Outcome(), self.router
         try:
             if router is None:

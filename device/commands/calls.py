@@ -117,7 +117,7 @@ def route(args: argparse.Namespace) -> int:
 
 @contextmanager
 def _free_line(most_calls: int) -> Iterator[bool]:
-    """Each call is a process, so they count one another by the locks that they hold."""
+    """Lock one of the lines. Each call is a process, so the locks limit the calls at once."""
     with ExitStack() as stack:
         for number in range(most_calls):
             path = Path(tempfile.gettempdir(), f"earmark-{os.getuid()}-line-{number}")
@@ -134,7 +134,7 @@ def _free_line(most_calls: int) -> Iterator[bool]:
 
 def eagi(args: argparse.Namespace) -> int:
     """Answer one call as Asterisk's EAGI script. Return the exit status."""
-    # Checked before anything else is opened, which could be given that number.
+    # This comes first, since any file that is opened could be given the same descriptor number.
     try:
         os.fstat(_EAGI_AUDIO)
     except OSError:

@@ -9,13 +9,13 @@ from earmark.search.handle import resolved_folder
 
 def add_to(add: AddCommand) -> None:
     """Add this module's command to the parser."""
-    parser = add("doctor", run, "check the box, and say what to mend")
-    parser.add_argument("--repair", action="store_true", help="first mend the library")
+    parser = add("doctor", run, "check the box, and say what to fix")
+    parser.add_argument("--repair", action="store_true", help="first repair the library")
 
 
 def _show(subject: str, passed: bool, text: str) -> None:
     for line in text.split("\n"):
-        print(printable(f"{'ok' if passed else 'MEND':5}{subject:10} {line}"), flush=True)
+        print(printable(f"{'ok' if passed else 'FIX':5}{subject:10} {line}"), flush=True)
 
 
 def run(args: argparse.Namespace) -> int:

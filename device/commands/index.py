@@ -185,7 +185,7 @@ def run_jobs(jobs: list[Job], at_once: int) -> Iterator[str]:
 
 
 def _add_words(folder: Path, paths: list[Path], settings: Settings) -> None:
-    """The files can be searched by now, so whatever keeps them from words is only a warning."""
+    """Transcribe the files. They can be searched already, so a failure here is only a warning."""
     with LibraryHandle(folder) as library:
         lacking = set(library.words.pending(with_failed=True))
         found = filter(None, map(library.recordings.get, paths))
@@ -213,7 +213,7 @@ def _files_in(folder: Path, complain: Callable[[str], None]) -> list[Path]:
 
 
 def _name_strays(folder: Path, paths: list[Path]) -> None:
-    """Someone may have indexed these on purpose, so they are not forgotten unasked."""
+    """List recordings from skipped folders. They may be wanted, so they are not removed."""
     roots = [root for path in paths if not is_in_housekeeping((root := path.resolve()) / "a")]
     with LibraryHandle(folder) as library:
         strays = [

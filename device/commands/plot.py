@@ -27,7 +27,7 @@ _INCHES_A_SECOND = 1.1
 _MAX_POINTS = 6000
 _MAX_SPACED_BARS, _MAX_TICKS = 120, 12
 _LABEL_CHARACTERS = 30
-# Okabe and Ito's, which people with any kind of colour blindness can tell apart.
+# These are Okabe and Ito's colours, which people with any kind of colour blindness can tell apart.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#444444")
 MAX_TERMS = len(_COLOURS)
 
@@ -134,7 +134,7 @@ def _ticks(trend: Trend, by: str) -> tuple[list[float], list[str]]:
 
 
 def _bars(axes: Axes, edges: Floats, low: Floats, high: Floats, colour: str) -> Artist:
-    """Each bar is a step, with a step of nothing beside it. `edges` is (bars, 2)."""
+    """Draw bars as one stepped line that drops to zero between them. `edges` is (bars, 2)."""
     low, high = (np.column_stack([each, each * 0]).ravel()[:-1] for each in (low, high))
     return axes.stairs(high, edges.ravel(), baseline=low, fill=True, color=colour, linewidth=0)
 

@@ -97,7 +97,8 @@ def _hits(library: LibraryHandle, term: WatchedTerm, request: Request) -> "TermH
     from earmark.device.report.findings import TermHits
 
     found = library.search.run(request)
-    # The usual score for an alert spares people interruptions, which a report doesn't cause.
+    # An alert's default score is high so as not to interrupt people. A report interrupts nobody, so
+    # only a raised score applies.
     least = term.least_score if term.least_score > WatchedTerm.least_score else 0
     hits = [hit for hit in found.hits[: request.limit - 1] if hit.score >= least]
     is_short = any(each.too_short for each in typed_in(request.query))
@@ -107,7 +108,7 @@ def _hits(library: LibraryHandle, term: WatchedTerm, request: Request) -> "TermH
 def _requests(
     library: LibraryHandle, terms: dict[str, WatchedTerm], only: Filter, args: argparse.Namespace
 ) -> dict[str, Request]:
-    """A term that can't be searched for stops the report, which would show it as not found."""
+    """Return each term's request. A bad term is an error, so that it isn't shown as not found."""
     requests, mistakes = {}, []
     for text, term in terms.items():
         try:

@@ -65,7 +65,8 @@ def _settings(args: argparse.Namespace) -> Settings:
     channels: list[Channel] = []
     for text in args.source:
         channels.append(_channel(text, [channel.name for channel in channels]))
-    # The channels that are put aside must not lose their recordings any sooner for it.
+    # `--source` replaces the settings' channels, but must not shorten how long their recordings are
+    # kept.
     days = [settings.archive.keep_days, *(each.keep_days for each in settings.channel if channels)]
     longest = 0 if 0 in days else max(filter(None, days))
     settings = replace(
@@ -94,7 +95,7 @@ class _OneLine(logging.Formatter):
 
 
 def _log_to_stderr() -> None:
-    """Through a descriptor of its own, so that lines pass while a C library is being silenced."""
+    """Log to a copy of stderr, which still works while stderr is closed to a noisy C library."""
     handler = logging.StreamHandler(os.fdopen(os.dup(2), "w", errors="replace"))
     stamp = "%(asctime)s " if sys.stderr.isatty() else ""
     handler.setFormatter(_OneLine(f"{stamp}%(message)s", "%H:%M:%S"))

@@ -111,7 +111,7 @@ def _terms(args: argparse.Namespace) -> list[TermRow]:
 def _explanation_of(
     library: LibraryHandle, hit: Hit, tree: Tree, args: argparse.Namespace
 ) -> Explanation | None:
-    """A hit's spelling is a keyed word, or a voice's phones. A loose one has no one alignment."""
+    """Return a hit's alignment, or None for a loose hit, which has one for each word."""
     if hit.loose:
         return None
     if hit.spelling:
@@ -161,7 +161,7 @@ def _print_hit(library: LibraryHandle, hit: Hit, tree: Tree, args: argparse.Name
 
 
 def _hits(library: LibraryHandle, request: Request) -> list[Hit]:
-    """Where there is none, the best doubtful hit shows whether it was a near miss."""
+    """Return the hits. If there is none, return the best doubtful one, to show any near miss."""
     found = library.search.run(request)
     if found.warning:
         say(f"warning: {found.warning}")

@@ -106,7 +106,7 @@ def _own_address(screen: Screen) -> str:
 
 
 def _served_port(args: argparse.Namespace) -> int | None:
-    """The daemon's --port may differ from the settings', and its page takes a moment to start."""
+    """Return the page's real port, which `--port` may have changed. Wait for the page to start."""
     from earmark.device.daemon.control import ask_health
 
     deadline = time.monotonic() + _START_SECONDS

@@ -26,7 +26,7 @@ class LiveCaptions:
         self._retry_at = self.idle_at = -math.inf
 
     def step(self, worker: Worker) -> float:
-        """Add the captions that the tracks have passed. Return the seconds to rest."""
+        """Add the captions whose audio has been indexed. Return the seconds to rest."""
         now, self._worker, has_worked = self._clock.monotonic(), worker, False
         if not self._upkeep.has_listed_all and not self._library.archive.disk.absence():
             return _REST_SECONDS / 4  # A piece's captions need the track of the one before.

@@ -30,7 +30,7 @@ _CONTEXT_WAIT_SECONDS = 8
 def _judge(
     folder: Path, model: str, hit: Hit, term: WatchedTerm, min_score: float
 ) -> tuple[float, str | None]:
-    """In the child, return a mention's score, and the reason if that is only its own."""
+    """In the child, return a mention's score, and the reason if Whisper could not be used."""
     whisper = loaded(model)
     try:
         with LibraryHandle(folder, create=False) as library:
@@ -64,7 +64,8 @@ class Confirmation:
     def poll(self, current: Callable[[], Sequence[Watch]]) -> None:
         """Settle the mentions that can be, and ask about those that are ready."""
         now, watch_list = self._now(), self._library.watch_list
-        # In this order, a mention's term is known even if it was added a moment ago.
+        # The mentions are read before the terms, so that a term that was added a moment ago is
+        # known.
         waiting, watches = watch_list.doubtful(), current()
         self._seen_at = {number: self._seen_at.get(number, now) for number in waiting}
         for place, (number, hit) in enumerate(waiting.items()):

@@ -71,7 +71,7 @@ class Daemon:
         self._asked_to_reload = True
 
     def _orders(self, *, is_strict: bool = True) -> Orders:
-        """If strict, a term of the settings that can't be said is one of their mistakes."""
+        """Return the settings with the watch list. If strict, a bad term is an error."""
         settings = self._read_settings()
         if is_strict:
             watch_list(settings.watch, self.folder)

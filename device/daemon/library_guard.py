@@ -1,4 +1,4 @@
-"""Keeping the daemon on a sound database: a lost one is opened again, a ruined one replaced."""
+"""Keeping the daemon's database usable: a lost one is opened again, and a ruined one replaced."""
 
 import math
 import threading
@@ -19,7 +19,8 @@ from earmark.search.storage.connection import FILE_NAME, RuinedError
 # A check or an upgrade reads the whole file.
 _WHOLE_FILE_SECONDS = 3600
 _REOPEN_SECONDS, _PROBE_SECONDS = 30, 15
-# Some damage passes SQLite's check. It is believed when it is met this often, this close together.
+# SQLite's check misses some damage. The database counts as ruined anyway after this many errors
+# within this time.
 _MAX_SUSPICIONS, _SUSPICION_SECONDS = 3, 3600
 # The daemon's threads would rather try again than stall behind another program's lock.
 _BUSY_SECONDS = 3
@@ -45,7 +46,7 @@ class LibraryGuard:
         return library
 
     def _faults(self, now: float) -> list[LibraryError]:
-        """Cached pages hide some damage from the open connections, but not from a new command."""
+        """Return the errors so far. A new connection is tried too, as cached pages hide damage."""
         with self._lock:
             faults = [library.fault for library in self._libraries]
         if now - self._probed_at >= _PROBE_SECONDS:
@@ -60,7 +61,7 @@ class LibraryGuard:
         return None
 
     def check(self, worker: Worker, close_all: Callable[[], None]) -> None:
-        """Leave the library open and sound, or raise why not. `close_all` ends all use of it."""
+        """Open the library and check it, or raise the reason. `close_all` ends all use of it."""
         now, ruin = self._clock.monotonic(), None
         if self.is_open:
             faults = self._faults(now)
@@ -94,7 +95,7 @@ class LibraryGuard:
         self.is_open, self._identity, self._opened_at = True, self._file(), now
 
     def _confirmed(self, error: RuinedError, worker: Worker) -> str | None:
-        """A disk that drops out for a moment can make a sound file look ruined."""
+        """Check a fault again, since a disk that drops out can make a good file look ruined."""
         now = self._clock.monotonic()
         self._suspected_at = [at for at in self._suspected_at if now - at < _SUSPICION_SECONDS]
         self._suspected_at.append(now)

@@ -18,7 +18,8 @@ from earmark.search import Recording
 from earmark.search.handle import LibraryHandle
 
 MAX_LAG_SECONDS = 120
-# A live piece is due once it has a window's audio to offer, or has had any for this long.
+# A live piece is transcribed once it has enough new audio for a window, or any that has waited this
+# long.
 _DUE_SECONDS, _MAX_WAIT_SECONDS = 34, 45
 _TURN_SECONDS = 10  # After so long a job ends with its window, so that a live one can go next.
 _REST_SECONDS, _MAX_REST_SECONDS = 5, 3600
@@ -119,7 +120,7 @@ class Transcription(Part):
         return max(recording.seconds - self._library.words.reached(recording.id), 0)
 
     def _live(self, fresh: list[Recording], wanted: list[int], now: float) -> list[Recording]:
-        """Return the pieces that are due: the ends of finished ones, then the longest unserved."""
+        """Return the live pieces that are due: finished ones first, then those waiting longest."""
         pieces = {piece: self._lacking_seconds(piece) for piece in fresh if piece.archived}
         lags = [sum(n for p, n in pieces.items() if p.channel == each.channel) for each in pieces]
         self._note_lag(max(lags, default=0))

@@ -113,9 +113,10 @@ class Watching:
 
 
 class Spotter:
-    """Applies the watch list as recordings grow, and again as they get their words.
+    """Applies the watch list as recordings grow, and again as they are transcribed.
 
-    Words raise alerts only where the track could, so that transcribing an old archive raises none.
+    A transcript raises alerts only for audio that is new, so transcribing an old archive raises
+    none.
     """
 
     def __init__(self, orders: Callable[[], Orders], now: Callable[[], float]) -> None:

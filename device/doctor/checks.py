@@ -1,4 +1,4 @@
-"""What `earmark doctor` checks. Each check returns what it found, or raises what to mend."""
+"""What `earmark doctor` checks. Each check returns what it found, or raises what to fix."""
 
 import os
 import shutil
@@ -151,7 +151,7 @@ def check_guide(settings: Settings) -> str:
 
 
 def check_watch_list(folder: Path, settings: Settings) -> str:
-    """See that each term can be said, and that its command and its LED exist. None is set off."""
+    """Check each term's pronunciation, command and LED, without running any action."""
     watch_list(settings.watch, folder)
     watches = (watching := Watching(folder)).orders(settings).watches
     problems = [watching.trouble.problem] if watching.trouble.problem else []

@@ -16,7 +16,7 @@ _ADVICE = "run `earmark doctor --repair`"
 
 
 def check_library(folder: Path) -> str:
-    """Check the database, its tracks and the archive, and mend or complete the search index."""
+    """Check the database, its tracks and the archive, and repair or complete the search index."""
     if ruin := ruin_in(folder):
         raise EarmarkError(f"{ruin}; {_ADVICE}, or restore it from a backup")
     with LibraryHandle(folder) as library:
@@ -35,7 +35,7 @@ def check_library(folder: Path) -> str:
 
 
 def repairs(folder: Path) -> Iterator[tuple[bool, str]]:
-    """Mend what can be mended. Yield whether each attempt worked, and what it was about.
+    """Repair what can be repaired. Yield whether each attempt worked, and what it was about.
 
     It may be stopped at any moment, and goes on from there when it is run again.
     """
@@ -47,7 +47,7 @@ def repairs(folder: Path) -> Iterator[tuple[bool, str]]:
                 try:
                     flaw.mend()
                 except (AudioError, OSError) as error:
-                    yield False, f"{flaw.text}; it could not be mended: {explained(error)}"
+                    yield False, f"{flaw.text}; it could not be fixed: {explained(error)}"
                 else:
-                    yield True, f"{flaw.text}; mended"
+                    yield True, f"{flaw.text}; fixed"
         library.archive.derive_pins()

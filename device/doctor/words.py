@@ -49,7 +49,8 @@ def largest_size(
 ) -> tuple[str, float]:
     """Return the largest of `sizes` that keeps up, or else the smallest, with its share of a core.
 
-    A larger one than the default is fetched and timed only if the default's time gives it a chance.
+    A size above the default is downloaded and timed only if the default's time suggests that it
+    could keep up.
     """
     size = DEFAULT_SIZE if DEFAULT_SIZE in sizes else sizes[-1]
     share, place = measure(size) * channels, sizes.index(size)

@@ -9,9 +9,9 @@ from earmark.search.storage.episodes import episodes_folder
 
 
 def days_in(size: float, settings: Settings, folder: Path) -> float:
-    """Return how long the live channels take to fill some bytes. With none, one is supposed.
+    """Return how long the live channels take to fill some bytes. With no channel, one is assumed.
 
-    The podcasts of the library in `folder` don't count. Nor do pictures, which go first.
+    Podcasts are not counted. Nor are pictures, since they are deleted before any sound.
     """
     own = (each for each in settings.channel if not (each.is_folder or each.paused))
     live = [each for each in own if not episodes_folder(folder, each.name).exists()]

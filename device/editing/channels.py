@@ -41,7 +41,7 @@ class ChannelEditor:
         self.file = file
 
     def as_it_would_be(self, name: str | None, entries: Entries) -> Channel:
-        """Return a channel with changes, or for no name a new one, and save nothing."""
+        """Return a channel with changes applied, and save nothing. With no name, it is new."""
         table = self.file.table()
         if name is None:
             _refuse_known([entries], table)

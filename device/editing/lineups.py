@@ -79,7 +79,7 @@ def _hdhomerun(text: str) -> Iterator[Station]:
 
 
 def _with_login(source: str, base: str) -> str:
-    """Tvheadend lists its streams without the password that it was asked with."""
+    """Add the list's password to a stream's address, since Tvheadend leaves it out."""
     with suppress(ValueError):
         source, ours = urljoin(base, source) if not is_url(source) else source, urlsplit(base)
         host = ours.netloc.rpartition("@")[2]

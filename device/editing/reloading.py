@@ -1,4 +1,4 @@
-"""Asking the daemon to read its settings again, which anyone may who can change its library."""
+"""Asking the daemon to read its settings again. Anyone who can write to its library may ask."""
 
 import time
 from collections.abc import Callable
@@ -13,7 +13,7 @@ _WAIT_SECONDS = 30
 
 
 def reload_mark(folder: Path) -> object:
-    """Return what differs once `ask_to_reload` has been called for a library."""
+    """Return a value that changes whenever `ask_to_reload` is called for a library."""
     return file_state(folder / _MARK_NAME)
 
 

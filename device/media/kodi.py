@@ -64,7 +64,7 @@ class Kodi:
         return isinstance(found, dict) and found.get("item", {}).get("file") == self._target
 
     def _choose_sound(self, number: int) -> None:
-        """Kodi forgets the choice each time that it finds more streams, until it is under way."""
+        """Choose the audio stream. Kodi resets that while it is still finding streams."""
         wanted, held_at = ["audiostreams", "currentaudiostream", "time"], None
         while time.monotonic() < self._opened_at + _START_SECONDS:
             found = self._call("Player.GetProperties", **_VIDEO_PLAYER, properties=wanted)

@@ -14,7 +14,7 @@ _RANGE_REFUSED = 416
 
 
 def _version(response: Response) -> str:
-    """Return what differs if the file has changed. Hosts put new adverts into one all the time."""
+    """Return a value that changes when the file does, as when its host inserts new adverts."""
     whole = re.search(r"/(\d+)$", response.headers.get("Content-Range", ""))
     size = whole[1] if whole else response.headers.get("Content-Length")
     return f"{size} {response.headers.get('ETag') or response.headers.get('Last-Modified')}"

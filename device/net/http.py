@@ -77,8 +77,8 @@ def _tls(trust: Trust, _ca_stamp: object) -> ssl.SSLContext:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         return context
     context = ssl.create_default_context()
-    # The same under every Python: a home-made CA may lack the extensions that 3.13 insists on, and
-    # a server's own certificate may stand in for its CA's.
+    # These checks are the same under every Python. A home-made CA may lack the extensions that 3.13
+    # insists on, and a server's own certificate may be given in place of its CA's.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     if trust.ca_file:

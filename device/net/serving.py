@@ -10,7 +10,7 @@ from typing import Any
 from earmark.dsp.errors import EarmarkError
 
 MAX_REQUEST_SECONDS = 20.0
-# When the server is full, a connection that has had this long for its request makes room.
+# When the server is full, it closes a connection that has taken this long to send its request.
 _GRACE_SECONDS = 0.25
 
 

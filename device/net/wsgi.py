@@ -23,7 +23,7 @@ class _Exchange(SimpleHandler):
     os_environ, server_software = {}, "Earmark"
 
     def handle_error(self) -> None:
-        """Only a reset tells the client that a reply which has begun is not whole."""
+        """Reset the connection, which is the only way to say that a reply is incomplete."""
         error, connection = sys.exception(), self.environ[CONNECTION]
         log.warning("a reply ended early: %s", error, exc_info=not isinstance(error, _USUAL_FAULTS))
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))

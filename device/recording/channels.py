@@ -22,7 +22,7 @@ _LIVE_SECONDS = 12
 
 
 def _connection(channel: Channel) -> object:
-    """What a recorder is opened with. The rest can change while it runs."""
+    """Return the settings that need a new connection. The others can change while it runs."""
     if channel.source == "-":  # It can't be opened again.
         return channel.source
     sound = channel.service, channel.track, channel.language
@@ -48,7 +48,7 @@ class Channels(Part):
         self._lock = threading.Lock()
 
     def apply(self, channels: Sequence[Channel]) -> None:
-        """Go by these channels and no others. One whose source stays loses no audio."""
+        """Record exactly these channels. A channel whose source is unchanged loses no audio."""
         with self._lock:
             self._channels = self._writer.channels = channels
             self._follow(*self._sorted())
@@ -154,7 +154,7 @@ class Channels(Part):
                 video.worker.join(max(deadline - time.monotonic(), 0))
 
     def have_ended(self, count: int) -> bool:
-        """Say whether they are all of the daemon's `count` channels, and none has more to give."""
+        """Say whether the daemon has only these `count` channels, and all of them have ended."""
         ended = [each for each in self.recorders if each.worker.finished and not each.is_feed]
         return 0 < len(ended) == count
 

@@ -1,4 +1,4 @@
-"""How far the clock is believed: for deleting by age, and for the dates of this run's pieces."""
+"""When the clock is trusted: for deleting by age, and for the dates of this run's pieces."""
 
 import math
 from contextlib import suppress
@@ -18,10 +18,10 @@ CONFIRMED_SECONDS = 3600
 
 
 class TrustedTime:
-    """The last time that was beyond doubt, moved on by how long the daemon has run since.
+    """The last time that was known to be right, plus how long the daemon has run since.
 
-    A clock that lies far from it is believed only when a time server confirms it, or when the doubt
-    has lasted `keep_days`: by then, all that was recorded before it is that old in any case.
+    A clock that differs much from it is accepted only when a time server confirms it, or when it
+    has differed for `keep_days`. By then, all earlier recordings are that old in any case.
     """
 
     def __init__(self, folder: Path, clock: Clock, archive_end: float | None) -> None:
@@ -61,7 +61,7 @@ class TrustedTime:
 
 @dataclass
 class _Run:
-    """Pieces in a row that one setting of the clock dated. An offset is wall less monotonic."""
+    """Consecutive pieces that were dated with the same offset from the monotonic clock."""
 
     first: int
     last: int

@@ -52,7 +52,7 @@ class Picture:
             writer.add(stream, offset, data)
 
     def heard(self, position: float, piece_path: Path, piece_seconds: float) -> None:
-        """Say that the decoder's sound up to `position` is written, and ends at a piece's time."""
+        """Note that the sound up to `position` is written, and at what time of a piece it ends."""
         # A piece starts with the last mark of the one before, so that all of it has a picture.
         due = [self._latest[0]] if self._latest and self._latest[1] != piece_path else []
         while self._points and self._points[0].seconds <= position:

@@ -1,4 +1,4 @@
-"""One channel's pieces on their way to a disk: the archive's, else the spool's, else memory."""
+"""Writing one channel's pieces to the archive, or failing that to the spool, or else to memory."""
 
 import errno
 import math
@@ -31,7 +31,8 @@ _NUMBER_NAME = "last-number"
 class _Pending:
     piece: Piece
     header: bytes
-    # Whole pages. They stay until they are synced, because a disk that drops out forgets them.
+    # These are whole Ogg pages. They are kept until they are synced, because a disk that drops out
+    # loses what it has not written.
     unsynced: bytearray = field(default_factory=bytearray)
     written: int = 0
     file: FileIO | None = None
@@ -114,12 +115,13 @@ class PieceFiles:
 
     def is_open(self, path: Path) -> bool:
         """Say whether the piece at `path` may still grow."""
-        # In this order, because a piece is in the spool before it leaves the pending ones.
+        # The order of these checks matters: a piece is put into the spool before it is removed from
+        # the pending ones.
         is_pending = any(pending.piece.path == path for pending in self._pending.copy())
         return is_pending or path.name in self._spooled.copy()
 
     def next_number(self) -> int:
-        """Return a new piece's number. The spool has a note of it, for a start with no archive."""
+        """Return a new piece's number. It is saved in the spool, in case the archive is away."""
         self._number += 1
         if self._disk.spool.is_dir():
             with suppress(OSError):

@@ -31,7 +31,7 @@ from earmark.search.types import Gap
 
 # While the disk refuses it, half an hour of audio waits in memory.
 MAX_WAITING_BYTES = 4_000_000
-# Audio that comes this much later than its count of samples says has had a gap.
+# Audio that arrives this much later than its count of samples predicts is taken to follow a gap.
 _LATE_SECONDS = 20.0
 _SILENT_SWING = 2e-3  # peaks of -60 dB
 _MAX_WAITING_CUES = 1000
@@ -156,7 +156,7 @@ class PieceWriter:
         return first_within(hours, rested_until) if rested_until and hours else rested_until
 
     def begin_rest(self) -> None:
-        """Note that the time from now on is no gap, unless audio is missing already."""
+        """Note that the channel is off on purpose, so that the time is not counted as a gap."""
         with self._lock:
             gap = self.open_gap
             # A channel without hours was not due while the daemon was stopped, as far as is known.
@@ -236,5 +236,6 @@ class PieceWriter:
     def _finish(self, current: _Writing) -> None:
         self.files.add(current.encoder.finish(), is_last=True)
         self._current = None
-        # A card's crystal drifts by seconds a day. The promptest arrival shows by how much.
+        # A sound card's clock drifts by seconds a day. The block that arrives with the least delay
+        # shows by how much.
         self._end = current.end + max(current.min_delay, -0.5)

@@ -36,7 +36,7 @@ _MAX_EARLY_CUES = 1000
 
 
 def _with_backlog_joined(blocks: Iterator[Floats]) -> Iterator[Floats]:
-    """The audio read while opening comes in a rush. As one block, its length dates its start."""
+    """Join the audio that was buffered while opening into one block, to date its start rightly."""
     first, deadline = [np.zeros(0, np.float32)], time.monotonic() + 0.1
     for block in blocks:
         first.append(block)
@@ -80,13 +80,13 @@ class Recorder:
         return self.channel.source == "-" or self.channel.source.startswith("file:")
 
     def follows_other_variant(self, channel: Channel) -> bool:
-        """Say whether this is HLS, opened with or without the picture against these settings."""
+        """Say whether this HLS stream must be opened again, to add or drop the picture."""
         if not (self._session and self._session.last_segment):
             return False
         return self._session.wants_picture != bool(channel.video_days)
 
     def hurry(self) -> None:
-        """Called on stopping. A pipe sees that for itself, and is read to its end first."""
+        """Interrupt the source, in order to stop. A pipe is left alone, and is read to its end."""
         if self._decoder and self.channel.source != "-":
             self._decoder.reader.stop_wanted = True
 
@@ -140,7 +140,7 @@ class Recorder:
             self.picture.heard(position, *reached)
 
     def _keep_to_service(self) -> None:
-        """No reconnection to a multiplex may record another station under this channel's name."""
+        """Remember a multiplex's station, so that a reconnection can't record another one."""
         if not self._decoder or (note := self._decoder.services_note) == self.services_note:
             return
         self.services_note = note
@@ -165,7 +165,7 @@ class Recorder:
         self._decoder, self._position, self._cues = None, 0.0, []
 
     def _warn_of_losses(self, *, is_last: bool = False) -> None:
-        """What could not be decoded is silence in the archive, so say that it was something."""
+        """Warn of audio that could not be decoded, since the archive has only silence for it."""
         now, decoder = self._clock.monotonic(), self._decoder
         is_due = is_last or now - self._warned[0] > _WARNING_SECONDS
         if is_due and decoder and (losses := decoder.losses) and losses != self._warned[1]:

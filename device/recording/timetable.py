@@ -16,7 +16,7 @@ _AHEAD_SECONDS, _REST_SECONDS = 2 * 86_400, 2.0
 
 
 class Timetable:
-    """It outlives the database, so that recording goes by the times that were last read there."""
+    """When each channel is due. It is kept in memory, so it works while the database is away."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock

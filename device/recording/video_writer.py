@@ -89,7 +89,8 @@ class VideoWriter:
         with self._changed:
             if (now := self._clock.monotonic()) > self._patient_until:
                 self._patience, self._patient_until = _PATIENCE_SECONDS, now + 60
-            # Once some is lost, the queue is left to empty: a few long holes beat many short ones.
+            # After a loss, nothing is queued until the queue is empty, since a few long holes are
+            # better than many short ones.
             self._is_dropping &= self._queued_bytes > 0
             if not self._is_dropping:
                 self._is_dropping = not self._changed.wait_for(
@@ -196,7 +197,7 @@ class VideoWriter:
         self._written.append(_Placed(file, first.stream, first.offset, first.offset, now))
 
     def _drop_unheard(self, stream: int) -> None:
-        """A connection that gave no new sound has no piece, which retention would find it by."""
+        """Delete the video of a connection that gave no sound. Retention would never find it."""
         for each in [each for each in self._written if each.stream not in (stream, *self._heard)]:
             (video_folder(self._channel_folder) / each.file.name).unlink(missing_ok=True)
             self._written.remove(each)

@@ -196,7 +196,7 @@ class Controller:
                 self.changed.notify_all()
 
     def play_sound_only(self, serial: int) -> None:
-        """Take a playback from the video player, unless another has begun since `serial`."""
+        """Move playback from the video player to sound alone, unless `serial` is out of date."""
         with self._changing():
             if self.playback.serial == serial and self.playback.is_in_player:
                 self.playback.leave_player()
@@ -223,7 +223,7 @@ class Controller:
             return True
 
     def _keep_playing(self, hits: list[Hit]) -> None:
-        """An early hit was chosen, and now the list is renewed around it."""
+        """Replace the list with the final hits, and keep playing the early hit that was chosen."""
         playing = self.items[self.cursor]
         if isinstance(playing, Hit):
             same = [

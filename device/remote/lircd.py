@@ -21,7 +21,7 @@ class LircdParser:
         self._rest, self._in_packet = b"", False
 
     def rest(self) -> None:
-        """lircd writes lines and packets whole, so after a silence what is unfinished is noise."""
+        """Drop any half-read line after a silence, since lircd writes each line all at once."""
         self._rest, self._in_packet = b"", False
 
     def feed(self, data: bytes) -> Iterator[tuple[str, int]]:

@@ -13,7 +13,7 @@ MODE_NAME = "keypad.json"
 
 
 class Mode:
-    """A library's file. A language that was chosen holds until the settings' own one changes."""
+    """The choices, in a file of the library. Changing the settings' language resets that choice."""
 
     def __init__(self, folder: Path, language: str) -> None:
         self._path, self._usual = folder / MODE_NAME, language

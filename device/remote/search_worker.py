@@ -101,7 +101,7 @@ class SearchWorker:
             self._controller.hear(np.concatenate(blocks))
 
     def _run(self, request: Request, search: Search, candidates: list[str] | None) -> Result:
-        """With `candidates`, early hits go to the screen, or newer keys end the search."""
+        """Search. With `candidates`, show early hits, and stop if more keys are pressed."""
 
         def show(hits: list[Hit]) -> None:
             spelt = [hit.spelling or hit.query for hit in hits[:1] if request.presses]
@@ -176,7 +176,7 @@ class SearchWorker:
         term, found = candidates[0], any(hit.confident for hit in hits)
         too_short = self._library.search.typed(term, language=request.language).too_short
         hits = [hit for hit in hits if hit.spelling == term or not found]
-        # Among so many spellings one may fit by chance, which a search for it alone can't know.
-        # So keys that found nothing are not searched for again.
+        # With so many spellings, one may match by chance, and a search for that one alone would
+        # overrate it. So if the keys found nothing, their spelling is not searched for again.
         results = self._explained(_results(hits, term, too_short), search)
         return replace(results, candidates=candidates[:CANDIDATES], preview=found)

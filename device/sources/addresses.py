@@ -64,7 +64,10 @@ def _taken(blocks: Iterator[bytes], size: int) -> bytes:
 
 
 class _RangedFile(io.RawIOBase):
-    """An MP4 file may have its index at the end. Errors end it, since FFmpeg is in between."""
+    """A seekable file over HTTP, for an MP4 whose index is at its end.
+
+    An error looks like the end of the file, since it can't be raised through FFmpeg.
+    """
 
     def __init__(self, client: Client, url: str, size: int) -> None:
         self._client, self._url, self._size = client, url, size

@@ -16,7 +16,7 @@ _MAX_CLOCK_ERROR_SECONDS = 5
 
 
 def _now(response: Response, session: Session) -> float:
-    """A live manifest may name its segments by the clock alone, and the box's may be wrong."""
+    """Return the server's time. A live manifest may name segments by it, and ours may be wrong."""
     ours = session.clock.wall()
     with suppress(ValueError):
         date, age = response.headers.get("Date", ""), response.headers.get("Age", 0)

@@ -23,7 +23,8 @@ LOOK_SECONDS = 3.0
 _STILL_SECONDS = 5.0
 # At start-up, a file that has not changed for this long needs no second look.
 _LONG_STILL_SECONDS = 60.0
-# By then a file that has only moved has been recognised in its new place.
+# A missing file is forgotten only after this long. By then, one that was moved has been recognised
+# in its new place.
 _MISSING_SECONDS = _STILL_SECONDS + LOOK_SECONDS
 
 
@@ -114,7 +115,7 @@ class FolderWatcher(Part):
         return is_in_housekeeping(Path(name).relative_to(root))
 
     def _is_deleted(self, path: Path, root: Path) -> bool:
-        """A disk that is unmounted leaves another, empty folder in its place."""
+        """Say whether a missing file was deleted, rather than being on a disk that is unmounted."""
         try:
             path.lstat()
         except FileNotFoundError:

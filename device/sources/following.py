@@ -31,7 +31,7 @@ _BLOCK_BYTES = 1 << 17
 
 
 def _links_of(blocks: Iterator[bytes], findings: Findings) -> Iterator[Link]:
-    """A segment that is not audio at all has none, and becomes a gap."""
+    """Return a segment's links. A segment that is not audio has none, and becomes a gap."""
     with suppress(AudioError):
         yield from links_in(blocks, findings, offset=findings.transport_bytes)
 
@@ -137,7 +137,8 @@ class PlaylistReader:
         if self._playlist.has_ended:
             return None, False, False
         if self._session.needs_dates:
-            # The newest segment ended up to one segment ago. The next shows just when.
+            # The newest segment may have ended up to one segment ago. The arrival of the next one
+            # shows exactly when.
             self._fetched = self._waiting[0].number, self._fetch(self._waiting[0], is_first=True)
             self._await_segment(target, promptly=True)
         return self._newest_at - self._backlog_seconds, False, False
@@ -163,7 +164,7 @@ class PlaylistReader:
             yield run
 
     def _fetch(self, segment: Segment, *, is_first: bool = False) -> bytearray:
-        """Return nothing if it has to be given up. A listed segment may reach a cache late."""
+        """Fetch a segment, or return nothing on giving up. Caches may get it late, so retry."""
         deadline = self._now() + self._playlist.target_seconds
         while not segment.is_missing:
             try:

@@ -1,4 +1,4 @@
-"""A network stream on the clock: its backlog dated, its repeats dropped, and never ahead."""
+"""A live network stream: dating its backlog, dropping repeated audio, and keeping to real time."""
 
 import math
 from collections.abc import Callable, Generator, Iterator
@@ -19,7 +19,8 @@ _SETTLE_SECONDS = 1.0  # A backlog is over once audio has come no faster than it
 _OVERLAP_SLACK_SECONDS = 5.0
 _CONTEXT_SECONDS = 10
 _MAX_LEAD_SECONDS = 1.0
-# The station's clock and ours drift apart. The promptest arrival in each window shows by how much.
+# The station's clock and ours drift apart. In each window, the block that arrives with the least
+# delay shows by how much.
 _DRIFT_WINDOW_SECONDS = 120.0
 _MAX_GAIN_SECONDS = 0.05
 _MAX_SLIP_SECONDS = 5.0
@@ -37,7 +38,7 @@ class Block(NamedTuple):
 
 
 class _Backlog:
-    """The first audio of a connection, held until it is known what it is."""
+    """The first audio of a connection, held until it is known whether it repeats earlier audio."""
 
     def __init__(self, blocks: Iterator[Floats], session: Session) -> None:
         self._blocks, self._now = blocks, session.clock.monotonic
@@ -93,7 +94,7 @@ class _Backlog:
 
 
 class LiveStream:
-    """`blocks` connects once, and ends by raising why it did. It remembers the time before."""
+    """One source across reconnections. `blocks` connects once, and raises why it ended."""
 
     def __init__(
         self, url: str, session: Session, on_decoder: Callable[[Decoder], object] = bool

@@ -168,7 +168,7 @@ class Manifest:
         kinds = (each.get("contentType", "") + each.get("mimeType", "") for each in groups)
         self.has_subtitles = any("text" in kind or "application" in kind for kind in kinds)
         self._has_any_sound = any(_has_sound(group, each) for group in groups for each in group)
-        # With one sound to choose from, a track's number means something inside it.
+        # If the manifest has only one sound, `track` chooses a stream or a side within that sound.
         first = self._root.findall("{*}Period[1]/{*}AdaptationSet")
         self.has_tracks = sum(any(_has_sound(group, v) for v in group) for group in first) > 1
 

@@ -68,7 +68,7 @@ def _feed(channel: Channel) -> Heard:
 
 
 def tried(channel: Channel) -> Heard:
-    """Listen to a source, or read its feed. Raises `EarmarkError`, which can leave a process."""
+    """Listen to a source, or read its feed. Raises only `EarmarkError`, which can be pickled."""
     kind, _, rest = channel.source.partition(":")
     try:
         if kind == "card":

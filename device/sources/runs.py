@@ -15,7 +15,8 @@ from earmark.dsp.streams import Choice
 
 STALL_SECONDS = 10
 TUNING_SECONDS = 30  # Tvheadend takes up to 20 s to find a tuner and a signal.
-# Audio that is there at once on connecting aired before it came. Past this much, it is a file.
+# Audio that arrives at once on connecting is a backlog, which aired earlier. More than this means
+# that the address serves a file.
 MAX_BACKLOG_SECONDS = 90
 
 

@@ -48,7 +48,7 @@ class Segment:
 
     @property
     def identity(self) -> tuple[int, str]:
-        """Folders and queries often hold a token that changes with each connection."""
+        """What identifies it. The folder and the query are left out, as they may hold a token."""
         return self.number, urlsplit(self.media.url).path.rpartition("/")[2]
 
 

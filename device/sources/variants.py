@@ -7,7 +7,8 @@ from typing import Any
 from earmark.dsp.errors import AudioError
 from earmark.dsp.streams import Choice, is_in_language
 
-# With its container, AAC below this loses the consonants. Above it, the archive gains nothing.
+# Below this rate, which includes the container, AAC loses consonants. A higher rate would not
+# improve the archive.
 MIN_GOOD_BITS_A_SECOND = 48_000
 GOOD_LINES = 720  # A larger picture could crowd the sound off a slow line.
 AUDIO_CODEC = re.compile(r"mp4a|mp3|[ae]c-3|opus|flac", re.IGNORECASE)
@@ -23,7 +24,8 @@ def _cost(master: Any, variant: Any) -> tuple[bool, bool, bool, float]:
     bits = info.average_bandwidth or info.bandwidth or 0
     is_mute = bool(info.codecs) and not AUDIO_CODEC.search(info.codecs) and not info.audio
     is_poor = bits < MIN_GOOD_BITS_A_SECOND
-    # Whatever the variant costs, a rendition of its own comes without the picture.
+    # A separate audio rendition comes without the picture, so the variant's own rate doesn't
+    # matter.
     has_picture = bool(info.resolution) and not any(m.uri for m in _renditions(master, variant))
     return is_mute, is_poor, has_picture, -bits if is_poor else bits
 

@@ -19,7 +19,7 @@ from earmark.search.query.dictation import Dictate
 if TYPE_CHECKING:
     from earmark.search.routing.router import Router
 
-# Requests of one kind take turns, which bounds their memory. No kind waits for another.
+# Requests of one kind run one at a time, which limits their memory. No kind waits for another.
 Work = Literal["reading", "searching", "playing", "changing"]
 
 

@@ -40,7 +40,7 @@ _WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 
 
 def _wav(count: int, samples: Callable[[int, int], Floats], max_bytes: int | None = None) -> Media:
-    """Serve `count` samples as a file that is never made whole. Safari insists on its ranges.
+    """Serve `count` samples as a WAV that is made on demand, with the ranges that Safari needs.
 
     `samples` is given the first one wanted, and their number. A range is cut to `max_bytes`.
     """
@@ -60,7 +60,7 @@ def _wav(count: int, samples: Callable[[int, int], Floats], max_bytes: int | Non
 
 
 def _grown(airing: Airing, current: Callable[[], Airing], seconds: float) -> Airing:
-    """Return a programme once it is so long, or has ended. Raises `LibraryError` if it stalls."""
+    """Wait until a programme is this long, or has ended. Raises `LibraryError` if it stalls."""
     deadline, quiet = time.monotonic() + _STALL_SECONDS, 0
     # Between two of its pieces, it seems for a moment to have ended.
     while airing.seconds < seconds and quiet * _POLL_SECONDS < _SEAM_SECONDS:

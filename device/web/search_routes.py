@@ -91,7 +91,8 @@ class Asked(Narrowing):
         if self.keys is not None:
             return library.search.or_loosely(library.search.keyed(self.keys, self.language or "en"))
         if self.heard is not None:
-            # Once its alternatives are forgotten, the likeliest phones stand for it.
+            # If the daemon no longer has the spoken query in full, its likeliest phones are
+            # searched for.
             spoken = api.spoken.get(self.heard) or query_of_phones(self.heard)
             return library.search.with_words(spoken, self.q or "", self.language)
         return library.search.parsed(self.q or "", self.language)

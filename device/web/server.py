@@ -201,7 +201,8 @@ class Server(WsgiServer):
         is_direct = not any(map(header, ("Forwarded", "X-Forwarded-For", "X-Real-IP")))
         is_here = is_named_here and is_direct and is_loopback(request.get("REMOTE_ADDR", ""))
         if self.token and not (self.trusts_loopback and is_here) and request.path != STYLE_PATH:
-            # Other programs on the box set cookies too, and one odd one would hide all from bottle.
+            # Other programs on the box set cookies too, and bottle ignores all cookies if one is
+            # malformed.
             ours = re.findall(r"(?:^|; )(earmark=[\w-]*)", header("Cookie"))
             request["HTTP_COOKIE"] = "; ".join(ours)
             bearer = header("Authorization").removeprefix("Bearer ")

@@ -93,7 +93,7 @@ def _editing(api: Api, *, of_channels: bool = True) -> Iterator[ChannelEditor]:
 
 
 def _from_afar(api: Api, function: Callable[..., T], *arguments: object) -> T:
-    """A source is met in a process of its own, where it can't harm the recording."""
+    """Contact a source from a child process, where a crash can't harm the recording."""
     if not api.trying.acquire(blocking=False):
         raise LibraryError("one_source_at_a_time")
     try:

@@ -49,7 +49,7 @@ def hits(
     """A query's hits as a spreadsheet."""
     if (from_ is None) != (to is None):
         raise QueryError(about("from" if from_ is None else "to", Message("is_missing")))
-    # Doubtful hits have no end, so there are as many of them as a page can list.
+    # There is no natural limit to doubtful hits, so the file has only as many as the page can list.
     limit, during = MAX_LISTED if all else MAX_ROWS, None if to is None else (from_, to)
     with api.library("searching") as library:
         how = {"sort": sort, "limit": limit, "min_score": 0 if all else None, "during": during}

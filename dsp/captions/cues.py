@@ -38,7 +38,7 @@ def one_line(rows: Iterable[str]) -> str:
 
 
 def cue_of(rows: Iterable[str], start: float, source: str, end: float | None = None) -> list[Cue]:
-    """Return one cue, or none for blank rows. Without an `end`, it lasts as long as it reads."""
+    """Return one cue, or none for blank rows. With no `end`, its length follows from its text."""
     text = one_line(rows)
     end = start + 1 + len(text) / _CHARACTERS_A_SECOND if end is None else max(end, start)
     return [Cue(start, end, text, source)] if text else []

@@ -21,8 +21,8 @@ from earmark.dsp.captions.transport import WRAP_SECONDS, Carrier, TransportCapti
 from earmark.dsp.errors import EarmarkError
 from earmark.dsp.streams import is_in_language
 
-# A cue waits until the audio has reached its timestamp. One that is never near it has a clock of
-# its own, or the stream was spliced, and then it takes the time at which it came.
+# A cue waits until the audio has reached its timestamp. If that never comes near, the captions have
+# another clock or the stream was spliced, and the cue gets the time of its arrival.
 _NEAR_SECONDS, _WAIT_SECONDS = 60.0, 30.0
 _MAX_WAITING, _MAX_TRACKS = 5000, 8
 _PICTURE_HEAD_BYTES = 4096
@@ -32,7 +32,7 @@ _log = logging.getLogger("earmark")
 
 
 class CaptionReader:
-    """No fault in the captions reaches the caller, which has audio to look after."""
+    """Collects a stream's captions. It never raises, so that bad captions can't stop the audio."""
 
     def __init__(self, language: str) -> None:
         self._language = language

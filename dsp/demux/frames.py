@@ -22,7 +22,8 @@ _JITTER_SECONDS = 0.06
 _JOIN_SECONDS = 0.5
 _MAX_HOLE_SECONDS = 6 * 3600.0
 _MAX_ERRORS_IN_A_ROW = 1000
-# A recording starts and ends wherever it falls, and so does each side of a splice.
+# This many bad packets are normal at a recording's ends and at a splice, since those may cut
+# through a frame.
 _EDGE_PACKETS = 4
 # These carry no timestamps. FFmpeg makes some up, and they go wrong when the rate changes.
 _UNSTAMPED = {"aac", "ac3", "eac3", "dts", "loas"}

@@ -53,7 +53,7 @@ class Link:
 
 
 class _Bytes(io.RawIOBase):
-    """The parts of one link, as a file. It never raises, since FFmpeg would be in between."""
+    """The parts of one link, as a file. It never raises, since errors can't pass through FFmpeg."""
 
     def __init__(self, parts: Iterator[Part], first: Part) -> None:
         self._parts, self._left, self._size = parts, memoryview(b""), 0

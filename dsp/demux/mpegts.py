@@ -27,7 +27,7 @@ Packets = NDArray[np.uint8]  # (count, 188)
 
 
 def aligned(blocks: Iterable[bytes], offset: int) -> Iterator[tuple[Packets, Ints]]:
-    """Yield whole packets with their offsets, and find the rhythm again after damage."""
+    """Yield whole packets with their offsets, and find the sync byte again after damage."""
     data, stride = b"", 0
     for block in chain(blocks, [None]):
         data += bytes(max(stride - PACKET_BYTES, 0)) if block is None else block

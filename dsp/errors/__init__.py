@@ -92,9 +92,10 @@ def _pattern(code: str) -> re.Pattern[str]:
 
 
 def recognised(text: str) -> str:
-    """Return text with its code, if it has one and had to do without it.
+    """Return plain text as a message with a code, if it matches one of the catalogue's texts.
 
-    That is so for the words of SQLite and the C library, and for a gap's reason, which is stored.
+    This is for errors from SQLite and the C library, and for a gap's reason, which is stored as
+    text.
     """
     for code in sorted(_texts(), key=_precedence):
         words = _fixed_part(code).split()
@@ -109,7 +110,7 @@ def recognised(text: str) -> str:
 
 
 def _precedence(code: str) -> tuple[bool, bool, int]:
-    """What joins clauses is tried before one clause, and a longer text before a shorter."""
+    """Return a sort key: texts that join clauses come first, and then longer before shorter."""
     return code != "then", ";" not in _fixed_part(code), -len(_fixed_part(code))
 
 

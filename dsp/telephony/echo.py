@@ -1,7 +1,7 @@
 """How loud the echo of a prompt may be on a telephone line, and whether a sound is that echo.
 
-A level detector in the manner of Geigel's: a caller must stand out from the loudest recent moment
-of the prompt, less the line's loss. It holds through codecs and lost packets, as a filter wouldn't.
+This is a level detector like Geigel's. A caller must be louder than the prompt's loudest recent
+moment, less the line's loss. Unlike an adaptive filter, that works through codecs and lost packets.
 """
 
 from collections import deque
@@ -72,7 +72,7 @@ class EchoGuard:
         return self._loudest_db(now) + gain
 
     def learn(self, samples: Floats, now: float) -> None:
-        """Take audio in which the caller is silent as a measure of the line's loss."""
+        """Measure the line's loss from audio in which the caller is silent."""
         if (loudest := self._loudest_db(now)) > _AUDIBLE_DB:
             self._ratios.append(level_db(samples) - loudest)
 

@@ -28,7 +28,7 @@ class _Frame(NamedTuple):
 
 
 class Endpointer:
-    """Speech is what stands out from the quietest moment of the last two seconds, and from echo."""
+    """Finds turns. Speech must be louder than any echo, and than the last 2 s at their quietest."""
 
     def __init__(self) -> None:
         self._rest: Floats = np.zeros(0, np.float32)

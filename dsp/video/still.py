@@ -1,7 +1,7 @@
 """A small JPEG of the key frame nearest to a moment.
 
-Decoding takes tens of megabytes, so the daemon has a child process do it. For that process's
-sake, this module loads neither NumPy nor the model.
+Decoding takes tens of megabytes, so the daemon has a child process do it. To keep that process
+small, this module loads neither NumPy nor the model.
 """
 
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""The phone model's confusion matrix, which prices a wrong, missing or extra phone."""
+"""The phone model's confusion matrix, which gives the cost of a wrong, missing or extra phone."""
 
 from functools import cache
 

@@ -10,7 +10,7 @@ from earmark.dsp.errors import EarmarkError
 from earmark.dsp.gate import Profile
 
 WEIGHTS_PATH = Path(__file__).with_name("speechlike.npz")
-# Tuned with `python -m bench.gate`. Lost speech costs more than kept music.
+# Tuned with `python -m bench.gate`. Skipping speech is worse than keeping music.
 MIN_LOG_ODDS = -1.5
 REACH_SECONDS = 1.4  # on each side of a peak
 

@@ -52,7 +52,7 @@ def _conjugated(feature: Any) -> Forms:
 
 
 def _japanese(text: str) -> list[Forms]:
-    """Compounds stay whole. Without a dictionary, only spaces part words."""
+    """Return Japanese text's words, with compounds whole. With no dictionary, cut at spaces."""
     parts = japanese.analysis(text) if japanese.has_dictionary() else []
     if len(parts) != 1 and not any(feature.pos1 in _JOINTS for _, feature in parts):
         return [[(text, text)]]
@@ -69,7 +69,7 @@ def _japanese(text: str) -> list[Forms]:
 
 
 def _in_kana(word: str) -> Forms:
-    """The dictionary cuts a name in kana into whatever it can, so only a whole verb is believed."""
+    """Return the forms of a word in kana. The dictionary misreads names, so only verbs count."""
     parts = japanese.analysis(word) if japanese.has_dictionary() else []
     is_verb = len(parts) == 1 and parts[0][1].pos1 in ("動詞", "形容詞")
     return [(word, word), *(_conjugated(parts[0][1])[1:] if is_verb else ())]

@@ -56,7 +56,7 @@ _METRIC = re.compile(
     "((?:watt|volt|amp|bit|byte|pixel|liter|meter|second|joule|bar|calorie|ton|pascal|sievert)s?"
     "|hertz)"
 )
-# Spelt as an English speaker would need them, before accents are dropped.
+# These letters are respelt as an English speaker would say them, before accents are dropped.
 _RESPELLINGS = str.maketrans({"ñ": "ny", "š": "sh", "č": "ch", "ć": "ch", "ž": "zh", "ş": "sh"})
 # Names from most languages keep the vowels of Latin, and careful newsreaders say them so.
 _LATIN = {
@@ -164,7 +164,7 @@ def _as_spelt(word: str) -> list[Variant]:
 
 
 def word_variants(word: str) -> list[Variant]:
-    """Return the ways to say one lower-case word. Its case would say nothing: users type either."""
+    """Return the ways to say one lower-case word. Case is ignored, since users type either."""
     phrases = abbreviations.CERTAIN.get(word, ())
     full = (best_combinations(map(_token_variants, p.split()), (BOUNDARY,)) for p in phrases)
     return cheapest([*_as_spelt(word), *(variant for each in full for variant in each)])
@@ -203,13 +203,13 @@ def _in_words(wording: str) -> list[Wording]:
 
 
 def _spoken(stretch: headlines.TextStretch) -> list[Wording]:
-    """Return a stretch's wordings in words. Each comes before any other's second form."""
+    """Return a stretch's wordings in words, with the first form of each before any second form."""
     forms = [[(w, cost + more) for w, more in _in_words(text)] for text, cost in stretch.wordings]
     return _varied(forms)
 
 
 def _varied(forms: list[list[tuple[T, float]]]) -> list[tuple[T, float]]:
-    """Keep the best of each list, as far as there is room, and then the cheapest of the others."""
+    """Keep the best option of each list while there is room, and then the cheapest of the rest."""
     best = cheapest(each[0] for each in forms if each)[: MAX_VARIANTS - 2]
     taken = dict(best)
     others = cheapest(option for each in forms for option in each if option[0] not in taken)
@@ -268,7 +268,7 @@ def pronunciations(text: str, own: Mapping[str, list[Phones]]) -> list[Variant]:
 
 
 def _joined(choices: list[list[list[Variant]]]) -> list[Variant]:
-    """Join the stretches, so that one wording's many accents don't crowd out another wording."""
+    """Join the stretches, so that one wording's many pronunciations don't crowd out the others."""
     indexed = ([((i,), ways[0][1]) for i, ways in enumerate(stretch)] for stretch in choices)
     forms = []
     for picked, _ in best_combinations(indexed):

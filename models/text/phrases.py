@@ -1,4 +1,4 @@
-"""What callers say beside a name, and in answer to a question, by what it tells."""
+"""The phrases that callers say around a name or as an answer, grouped by what they mean."""
 
 from enum import IntEnum, auto
 

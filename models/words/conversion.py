@@ -54,7 +54,7 @@ class _Converter:
         }
 
     def _gain(self, attention: str, part: str) -> float:
-        """Return what fills 16 bits with the largest key or value that a normed input can give."""
+        """Return the scale at which the largest possible key or value just fits in 16 bits."""
         if attention.startswith("encoder"):
             return 1
         norm = "encoder.layer_norm" if "encoder" in attention else f"{attention}_layer_norm"

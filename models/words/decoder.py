@@ -96,9 +96,9 @@ class Decoder:
         return self._output(state)[0]
 
     def alignments(self, rows: int) -> list[Ints]:
-        """Return where the heads that follow the speech looked in the last step, for each row.
+        """Return, for each row, the attention of the alignment heads in the last step.
 
-        Each is (heads, frames), of the upper halves of floats, since a window has hundreds.
+        Each is (heads, frames). To save memory, it holds only the upper 16 bits of each float.
         """
         looks = np.stack([self._heard[n].shares[head, :rows] for n, head in self._aligning], 1)
         return [(each.view(np.uint32) >> 16).astype(np.uint16) for each in looks]

@@ -12,8 +12,8 @@ from earmark.models.words.attention import HEAD_WIDTH
 
 ENCODER_ROWS = 50  # a second's frames
 _QUERIES_AT_ONCE = 300
-# Neighbouring frames are often nearly the same. After a third of the layers, the likest pairs are
-# merged, which makes the later layers and the decoder's attention cheaper.
+# Neighbouring frames are often nearly the same. After a third of the layers, the most similar pairs
+# are merged, which makes the later layers and the decoder's attention cheaper.
 _MERGED_SHARE = 0.34  # of the frames, that go
 _MIN_MERGING_LAYERS = 6  # With fewer, as in `tiny`, it adds errors.
 

@@ -45,7 +45,7 @@ class Vocabulary:
         return [decoder.decode(bytes_of(token)) for token in written]
 
     def tokens_of(self, text: str) -> list[int]:
-        """Take the longest piece each time, which is near enough to Whisper's own way."""
+        """Tokenise by taking the longest piece each time, which is close to Whisper's own way."""
         rest, tokens = text.encode().decode("latin-1").translate(_CHARACTER_OF), []
         while rest:
             size = 0

@@ -1,1 +1,1 @@
-"""The daemon's archive of pieces: its disk, its limits, and keeping the library true to it."""
+"""The daemon's archive of pieces: its disk, its limits, and keeping the library in step with it."""

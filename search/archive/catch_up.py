@@ -59,9 +59,10 @@ def unknown_names(database: Database, folder: Path) -> NameQueue:
 
 
 def note_unwatched(database: Database, folder: Path, names: NameQueue) -> int:
-    """Have late alerts raised for the unlisted pieces that the watch list never reached.
+    """Queue late alerts for the unlisted pieces that the watch list never reached.
 
-    Returns the number of the others, which a lost or older database may have had alerts for.
+    Returns the number of the other unlisted pieces, whose alerts may have been in a lost or older
+    database.
     """
     marks = AlertMarks(database.folder)
     paths = (folder / name for _, name in names.numbered())
@@ -168,7 +169,8 @@ class CatchUp:
     def list_some(self) -> bool:
         """Give some of `unlisted` their rows, and say whether there were any.
 
-        The oldest of all channels come first, or retention could take a new piece for the oldest.
+        The oldest of all channels come first. Otherwise retention could delete a new piece because
+        it was the oldest one listed.
         """
         queues = [(folder, names) for folder, names in self.unlisted.copy().items() if names]
         taken = dict.fromkeys((folder for folder, _ in queues), 0)
@@ -234,9 +236,10 @@ class CatchUp:
         return piece is not None
 
     def check_some(self, count: int) -> None:
-        """Read the next few tracks, round and round.
+        """Check the next few tracks, and start again after the last.
 
-        A piece's damaged one is dropped, and any other's is put into `damaged` until it is mended.
+        A piece's damaged track is deleted, to be made again. A file's is listed in `damaged` until
+        it is repaired.
         """
         recordings = self._database.recordings
         some = recordings.newest(count, self._checked_id) or recordings.newest(count)

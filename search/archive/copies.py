@@ -1,4 +1,4 @@
-"""Writing copies of a library's files: in one step, never shorter, and with the right rights."""
+"""Copying a library's files: in one step, never shorter than before, and with their permissions."""
 
 import os
 import shutil
@@ -26,7 +26,7 @@ class Rights(NamedTuple):
 
     @classmethod
     def of(cls, path: Path) -> Self:
-        """Return a path's rights, less those that a folder on the way to it keeps from anyone."""
+        """Return a path's permissions, less any that a folder above it denies."""
         own = (real := path.resolve()).stat()
         mode = stat.S_IMODE(own.st_mode)
         for above in (folder.stat() for folder in real.parents):
@@ -36,7 +36,7 @@ class Rights(NamedTuple):
         return cls(mode, own.st_uid, own.st_gid)
 
     def give_to(self, path: Path) -> bool:
-        """Set them, as far as this user and the disk can. Say whether nobody else has gained."""
+        """Set them as far as possible. Say whether the file is now at least as private."""
         status = path.stat()
         if (status.st_uid, status.st_gid) != (self.user, self.group):
             with suppress(OSError):
@@ -102,7 +102,7 @@ def _united_lines(first: bytes, second: bytes) -> bytes:
 
 
 def add_to(target: Path, contents: Iterable[Content], rights: Rights) -> bool:
-    """Give a piece, or its captions, whatever other copies have more. Say whether any had."""
+    """Add to a piece or its captions what other copies have and it lacks. Say whether any had."""
     unite = united if piece_number(target.name) else _united_lines
     data, changed_ns = before = Content.of(target)
     for content in contents:

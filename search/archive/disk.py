@@ -18,7 +18,7 @@ SPOOL_NAME = "spool"
 BACKUP_MARK_NAME = ".earmark-backup"
 # The folders of a library that may hold pieces, each under its channel's folder.
 PLACES = ARCHIVE_NAME, SPOOL_NAME, UNFINISHED_NAME
-# Below this much free space, the database is to grow no more, and use its own empty pages.
+# Below this much free space, the database should stop growing and reuse its own empty pages.
 LIBRARY_FLOOR_BYTES = 100e6
 _IN_USE_NAME = ".archive-in-use"
 
@@ -56,7 +56,7 @@ class ArchiveDisk:
         return archived_channels(self.library_folder)
 
     def folder_of(self, channel: str) -> Path:
-        """Return the folder for a channel's pieces. One that bears its very name is kept."""
+        """Return the folder for a channel's pieces. An existing one with its exact name is used."""
         name = folder_name(channel)
         if name != channel == channel_name(channel) and channel in _all_folders(
             self.library_folder

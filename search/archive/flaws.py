@@ -1,4 +1,4 @@
-"""Comparing a library with its files, and mending each thing that is wrong."""
+"""Comparing a library with its files, and fixing each thing that is wrong."""
 
 import os
 from collections import Counter
@@ -31,9 +31,9 @@ class Flaw:
 
 
 def flaws(database: Database, *, is_recording: bool) -> Iterator[Flaw]:
-    """Yield what is wrong with a sound file's rows. Each flaw may be mended before the next.
+    """Yield what is wrong with a readable database's rows. Each may be fixed before the next.
 
-    While a daemon `is_recording`, the work that it has in hand is not among them.
+    If a daemon `is_recording`, the pieces that it is still working on are left out.
     """
     disk = ArchiveDisk(database.folder)
     for table in database.tables_with_strays():
@@ -70,7 +70,7 @@ def flaws(database: Database, *, is_recording: bool) -> Iterator[Flaw]:
 
 
 def _channels_away(database: Database) -> set[str]:
-    """A folder that lacks most of its files may have been moved, or be on another disk."""
+    """Return the channels that lack most of their files, which may be on another disk."""
     missing = Counter(
         recording.channel
         for recording in database.recordings.by_date()

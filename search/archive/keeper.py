@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from earmark.search.archive.flaws import Flaw
     from earmark.search.ingest.live import GrowingPieces, LiveIndexer
 
-# More pieces than this would keep the present from being indexed. The others' alerts come late.
+# Indexing more pieces than this first would delay live audio. The others are indexed later, and
+# their alerts come late.
 _MAX_LIVE_BACKLOG = 8
 _log = logging.getLogger("earmark")
 
@@ -74,7 +75,7 @@ class ArchiveKeeper:
         return names
 
     def _mark_first_time(self, folder: Path, last: Recording | None, unknown: NameQueue) -> None:
-        """With no mark, only a channel's own database knows where its alerts had got to."""
+        """If nothing records how far a channel's alerts have got, ask the database."""
         marks = AlertMarks(self._database.folder)
         if marks.name_in(folder):
             return
@@ -96,7 +97,7 @@ class ArchiveKeeper:
         return CatchUp(self._database, dated)
 
     def flaws(self, *, is_recording: bool) -> Iterator["Flaw"]:
-        """Yield what is wrong with the library, but for what a daemon that records has in hand."""
+        """Yield what is wrong with the library, apart from what a running daemon is working on."""
         from earmark.search.archive.flaws import flaws
 
         return flaws(self._database, is_recording=is_recording)

@@ -9,9 +9,10 @@ _ROW = np.dtype([("number", np.int64), ("name", f"S{_MAX_CHARACTERS}")])
 
 
 class NameQueue:
-    """Names in the order of their numbers.
+    """Pieces' names, packed together in the order of their numbers.
 
-    A rebuild queues every piece. Python may keep the memory of so many small strings for good.
+    A rebuild queues every piece, and Python might never give back the memory of so many small
+    strings.
     """
 
     def __init__(self, numbered: Iterable[tuple[int, str]]) -> None:

@@ -76,8 +76,8 @@ def pin_airing(
 ) -> Pinned:
     """Keep a programme, or with `times` its channel between two dates, or undo that.
 
-    Pieces that were pinned one by one stay so when a kept time is undone. Where the time itself
-    wasn't kept, they are what is meant. Raises `LibraryError`.
+    Undoing a kept time leaves the pieces that were pinned one by one. If the time was not kept as
+    such, those pieces are unpinned instead. Raises `LibraryError`.
     """
     own = [part.recording for part in airing.parts]
     with database.writing():

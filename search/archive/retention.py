@@ -34,7 +34,8 @@ def remove(database: Database, recording: Recording) -> None:
     """Forget a finished recording. Its file goes too only if the daemon wrote it."""
     if recording.growing:
         raise EarmarkError("still_growing", number=recording.id)
-    # The file goes first: on a full disk, the database needs the room to note that it has.
+    # The file is deleted first, because on a full disk the database needs that room to delete the
+    # row.
     if recording.archived:
         disk, path = ArchiveDisk(database.folder), recording.path
         if absence := not disk.is_gone(path) and disk.absence():
@@ -99,7 +100,7 @@ def _video_dropped(piece_path: Path, on_failure: OnFailure | None) -> bool:
 
 
 def _episodes(database: Database, channel: str | None = None) -> Iterator[Deletable]:
-    """An episode's age counts from when it was fetched, or a back catalogue would go at once."""
+    """Return the episodes, aged from when they were fetched, so that old ones don't go at once."""
     for each in database.recordings.deletable_episodes(channel):
         with suppress(OSError):
             yield Deletable(
@@ -168,7 +169,7 @@ class Retention:
         yield from self._for_room(database, times, on_failure)
 
     def _drop_videos(self, database: Database, now: float, on_failure: OnFailure | None) -> None:
-        """Pictures go for age as pieces do, and for room before any sound, however recent."""
+        """Delete the pictures that are too old, and to make room, any picture before any sound."""
         disk = ArchiveDisk(database.folder)
         queues = {name: _with_video(database, disk, name, on_failure) for name in disk.channels()}
         heads = {name: next(queue, None) for name, queue in queues.items()}
@@ -207,7 +208,7 @@ class Retention:
         now: float,
         on_failure: OnFailure | None,
     ) -> Iterator[Deleted]:
-        """The first young piece ends it: one after it that seems older was wrongly dated."""
+        """Delete old pieces up to the first young one. A later one that seems old is misdated."""
         limit, after, seconds = now - days * _DAY, -1, 0.0
         while seconds < MAX_AGED_SECONDS:
             piece = database.pieces.next_deletable(channel, after, misdated_before=limit)
@@ -227,7 +228,8 @@ class Retention:
         if not is_piece and disk.is_separate:
             is_short = disk.library_free_bytes() < self.least_free_gb * 1e9
             return f"less than {self.least_free_gb:g} GB is free" if is_short else None
-        # A picture that is still being written can't go yet, and no sound is to go for it.
+        # A picture that is still being written can't be deleted yet, and no sound should be deleted
+        # in its place.
         lacking = self.least_free_gb * 1e9 - disk.free_bytes()
         if lacking > 0 and lacking > min(video_bytes(disk), self.least_free_gb * 1e9 * 0.6):
             return f"less than {self.least_free_gb:g} GB is free"

@@ -15,7 +15,7 @@ _UNREAD = "-unread"
 
 
 def refuse_foreign(folder: Path) -> None:
-    """Make a library's folder. Raise `LibraryError` if it is none that this release may write."""
+    """Make a library's folder. Raise `LibraryError` if its database is newer, or not Earmark's."""
     with suppress(RuinedError, UnavailableError):
         Connection(folder, create=True, upgrade=False).close()
 
@@ -47,7 +47,8 @@ def set_aside(folder: Path) -> Path:
     aside = next(name for name in names if not name.exists())
     with suppress(OSError):
         Path(f"{aside}{_UNREAD}").touch()
-    # The file goes last: from then on the other two names may be the new database's.
+    # The database itself is renamed last. After that, files with the other two names may belong to
+    # the new database.
     (folder / f"{FILE_NAME}-shm").unlink(missing_ok=True)
     with suppress(FileNotFoundError):
         (folder / f"{FILE_NAME}-wal").rename(f"{aside}-wal")

@@ -7,7 +7,8 @@ import numpy as np
 from earmark.dsp.arrays import Floats, Ints
 from earmark.search.query.pattern import Pattern
 
-# A cell holds its cost above its path's first and last slot, so that `minimum` carries all three.
+# A cell packs its cost into the high bits, and its path's first and last slot into the low bits, so
+# that `minimum` carries all three.
 _SLOT_BITS = 12
 _SLOT_MASK = (1 << _SLOT_BITS) - 1
 _UNITS_A_NAT, _NEVER = 256, 1 << 56
@@ -27,7 +28,7 @@ def _packed(nats: Floats) -> Ints:
 
 
 def align(pattern: Pattern, lattice: Floats, earliest_end: int = 0) -> Alignments:
-    """Find the cheapest match in each window of `said`, (windows, slots, phones).
+    """Find the cheapest match in each window of `lattice`, (windows, slots, phones).
 
     G[i, t] = min(G[i-1, t-1] + d(i, t), G[i-1, t] + missing(i), G[i, t-1] + skip(t)), where t
     counts the slots used up. A match starts anywhere, and ends at `earliest_end` or later. English

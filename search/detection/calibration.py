@@ -61,8 +61,8 @@ SLOTS_AN_HOUR = 55_000
 _USUAL_FRAMES_A_SOUND = 3.6
 _MAX_STEP_FRAMES = 40
 _HOPELESS_LOG_ODDS = -7.0
-# A longer word counts against a match in full from the second of these log-odds, and not at all
-# below the first. Such a match is doubtful anyway, and most matches are spared the look-up.
+# The penalty for being inside a longer word rises from nothing at the first of these log-odds to
+# its full weight at the second. A lower match is doubtful anyway, so it needs no look-up.
 _LONGER_WORD_LOG_ODDS = -2.0, 0.0
 _UNCLEAR_NATS = 0.5  # the doubt of each slot, in speech that is hard to make out
 _NO_PHONES, _BOUNDARY = bytes([0, UNKNOWN, BREAK]), bytes([BOUNDARY_ID])
@@ -149,7 +149,7 @@ def features(
 
 
 def _competition(pattern: Pattern, firm: bytes, start: int, end: int) -> tuple[float, float, float]:
-    """How common are the other words heard here, how odd their sounds, and how many too many?
+    """Return the heard words' commonness, the oddness of their sounds, and the extra sounds.
 
     `firm` has each slot's best phone, or 0 for a faint one.
     """

@@ -21,7 +21,8 @@ except ImportError:
 
 STEPS_A_NAT = 2
 SKIP_COST = 8
-# The runners-up that the scan can't see make a mismatch cheaper than it looks, by this factor.
+# The scan sees only each slot's best phone. The other choices make a mismatch cheaper than it
+# looks, by this factor.
 _UNSEEN = 0.8
 _MAX_STEP_COST = 14
 CEILING = 255 - 2 * _MAX_STEP_COST

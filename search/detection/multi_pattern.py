@@ -39,7 +39,10 @@ Tables = tuple[Ints, Ints]
 
 
 def _blend(members: list[tuple[Tables, float]]) -> Tables:
-    """A phone costs the least that it does for any member, with a share of its penalty."""
+    """Merge patterns into one, in which each phone has its lowest cost in any of them.
+
+    A share of each pattern's penalty is added to its costs first.
+    """
     lowest = min(penalty for _, penalty in members)
     tables = [table + np.uint8(min(penalty - lowest, 3) / 1.5) for (table, _), penalty in members]
     return np.min(tables, axis=0), np.min([missing for (_, missing), _ in members], axis=0)
@@ -112,7 +115,8 @@ def _candidates(
     max_patterns, each = (
         _RESCORED_IF_SMALL if second_pass.space.slots <= _DIRECT_SLOTS else _RESCORED
     )
-    # Among so many, some always scan well by chance. The favourites must not lose their turn.
+    # Among so many patterns, some always scan well by chance. The likeliest ones are judged
+    # regardless.
     likeliest = _likeliest(penalties)
     order = list(dict.fromkeys([*likeliest, *np.argsort(promise, kind="stable").tolist()]))
     for rank, index in enumerate(order[:max_patterns]):

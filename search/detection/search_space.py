@@ -130,7 +130,7 @@ class SearchSpace:
                 yield self._narrowed(self._index.stored_bundle(last))
 
     def _is_worth_asking(self, depth: Depth) -> bool:
-        """Say whether a scan would read too much. A filter's scan is sized up only that far."""
+        """Say whether the space is so large that the index would read less than a scan."""
         if postings.kernel is None or self._few is not None:
             return False
         needed = max(schedule.MIN_INDEXED_SLOTS, _MIN_SAVING * _SLOTS_A_CHUNK * depth.chunks)

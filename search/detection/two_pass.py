@@ -18,14 +18,14 @@ MIN_PLACES = 200
 # Below this, a match isn't worth showing even as a doubtful hit.
 MIN_LOG_ODDS = -9.2
 # Reading a chunk costs more than judging a place in it. So places are judged in rounds of this many
-# chunks, until a round's last places are too poor to keep, or unpromising beside a sure match.
+# chunks. That ends when a round's last places score too low to keep, or far below a sure match.
 ROUND_CHUNKS = CACHED_CHUNKS
 _SURE_LOG_ODDS, _PROMISING_LOG_ODDS = 0.5, -2.0
-# Whoever types a term and asks for more than a few hits wants the muddy ones too, which scan badly.
+# A typed search for more than a few hits should find the unclear mentions too, which scan badly.
 _FIRST_HITS, _PLACES_A_FURTHER_HIT = 20, 4
 # However many confident hits are asked for, a search ends after this many places with no good one.
 _MAX_PLACES_IN_VAIN = 1000
-# Matches so far are reported after about 100 hours, and then at each fourfold.
+# The matches so far are reported after about 100 hours, then after 400, and so on.
 FIRST_REPORT_SLOTS = 5_000_000
 # The share of the index's lists that a query reads, and the chunks that it then scans.
 READ_SHARE, PICKED_CHUNKS = 0.025, 510
@@ -79,7 +79,7 @@ def score_in_rounds(
 
 
 class TermScan:
-    """The first pass for the ways to say one thing. It keeps `count` places for each of a few."""
+    """The first pass for a term's pronunciations. It scans a few, and keeps `count` places each."""
 
     def __init__(self, second_pass: SecondPass, patterns: Sequence[Pattern], count: int) -> None:
         self._second_pass, self._all_patterns, self._count = second_pass, patterns, count

@@ -19,7 +19,7 @@ from earmark.search.storage.index.scan_index import NO_PLACES, places_in
 
 
 class _ScanRule(NamedTuple):
-    """Turns the highest cost that a match can align at into a cost of the scan."""
+    """Converts a limit on the second pass's cost into a limit on the first pass's."""
 
     steps_a_nat: float
     margin: int
@@ -29,21 +29,24 @@ class _ScanRule(NamedTuple):
 
 
 RECORDING, CHUNK, FIRM, COST = range(4)  # the columns of a table of places
-# The scan sees only the best phones, so a confident match may scan far worse than it aligns.
-# All places are judged up to the first, and up to the second while they don't add too many.
+# The scan sees only the best phones, so a confident match may scan far worse than it aligns. All
+# places within the usual limit are judged. So are those within the deepest, unless they are too
+# many.
 _USUAL, _DEEPEST = _ScanRule(steps_a_nat=2.0, margin=3), _ScanRule(steps_a_nat=2.4, margin=6)
 _MORE_PLACES_SHARE = 0.5
 _FEW_BY_CHANCE = 60
-# If over this share of the last picked chunks hold a place, so many times as many are picked.
+# If more than this share of the last picked chunks hold a place, `_DEEPER` times as many chunks are
+# picked.
 _CROWDED_SHARE, _DEEPER = 0.03, 6
 # In a small space, places share their chunks and cost little, so at least this many are judged.
 _SMALL_SLOTS, _PLACES_IF_SMALL = 20 * calibration.SLOTS_AN_HOUR, 2 * MIN_PLACES
 
 
 def _start_of_chance(costs: Ints, complete_below: int) -> int:
-    """Return the cost below which only a few places are chance matches, or less if it is unclear.
+    """Estimate the cost below which only a few places are chance matches.
 
-    Chance matches multiply at a steady rate with the cost, and the dearest places kept show it.
+    The number of chance matches grows exponentially with the cost, so it is extrapolated from the
+    costliest places that were kept. With too few places to tell, this returns 0.
     """
     counts = np.bincount(costs[costs < complete_below], minlength=1).cumsum()
     if counts[-1] < 4 * _FEW_BY_CHANCE:

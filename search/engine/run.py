@@ -38,7 +38,8 @@ from earmark.search.words.snippets import TranscriptReader
 
 # Doubtful hits near another term are looked for among this many of each term's best.
 _NEAR_HITS = 2000
-# The best clips come from a search for a few hits, then so many times as many, up to a limit.
+# To find the best distinct clips, a search asks for a few hits, and then for `_DEEPER` times as
+# many, up to a limit.
 _FIRST_HITS, _DEEPER, _MAX_BEST_COMPARED = 100, 6, 2000
 # Enough that a quick list compares its hits without decoding their chunks again: 3 MB.
 _CACHED_CHUNKS = 128
@@ -81,7 +82,7 @@ def run(
 
 
 def _is_settled(subject: OrLoosely, found: Result) -> bool:
-    """Say whether a phrase was found. Of keys, one with an invented word may fit by chance."""
+    """Say whether a phrase was found. For keys, an invented spelling's hit doesn't count."""
     if not isinstance(keyed := subject.phrase, KeyedQuery):
         return found.is_confident
     known = {each.text for each in keyed.spellings if each.is_known}
@@ -200,7 +201,7 @@ class _Search:
         return self._has_all_moments and not any(each.unswept for each in self._sweeps.values())
 
     def _best_clips(self, most: int) -> tuple[list[list[Match]], bool]:
-        """Search ever deeper, until the clips are enough. Also say whether they hold all hits."""
+        """Search for more and more hits until there are enough clips. Also say if all were seen."""
         limit, compared = self._request.limit, self._request.effort.compared
         count = max(limit, min(compared, _FIRST_HITS))
         while True:
@@ -251,7 +252,7 @@ class _Search:
         return list(dict.fromkeys([*said, *known] or [each.text for each in query.spellings]))
 
     def listed(self) -> Result:
-        """Places are fed best first where the best hits are all that is wanted, or else by date."""
+        """Return the hits. Places are fed best first if only the best are wanted, else by date."""
         request, limit = self._request, self._request.limit
         least = CONFIDENT_LOG_ODDS if request.min_score is None else logit(request.min_score)
         is_whole = not (request.during or is_narrowed(request.query))
@@ -294,7 +295,7 @@ class _Search:
         with self._space.chunks.caching(_CACHED_CHUNKS if self._request.distinct else None):
             for match in counts.counting(self._by_date(newest=True), self._request.distinct):
                 by_costs[match.scan_costs] += 1
-        # A moment that several queries share is put down to the one that was swept furthest.
+        # A moment that several queries match is credited to the query whose sweep got furthest.
         hits = {number: defaultdict[int | None, float](float) for number in sweeps}
         for costs, count in by_costs.items():
             number, cost = min(costs, key=lambda each: (len(sweeps[each[0]].unswept), each[0]))

@@ -69,7 +69,8 @@ class Scorer:
             for number, term in enumerate(self.terms if verdicts else ())
             if verdicts and (own := verdicts.get(key_of(term.text)))
         }
-        # Down to here, a match may be another airing of one that was marked as right.
+        # A match with at least these log-odds may be another airing of one that was marked as
+        # right.
         self.lowest_right = min((e.lowest_log_odds for e in self.judged.values()), default=np.inf)
         self.wrong_count = 0  # of the matches that `matches` last had
 
@@ -82,7 +83,7 @@ class Scorer:
         return max(min(least - self.bonus - context.MAX_GAIN, self.lowest_right), MIN_LOG_ODDS)
 
     def lowest_in_track(self, least: float) -> float:
-        """Like `lowest_alone`, before the words too, which may lift a match from far below."""
+        """Like `lowest_alone`, but before the transcript too, which can raise a very low score."""
         if not self.words:
             return self.lowest_alone(least)
         return MIN_LOG_ODDS if self.is_keyed else MIN_TRACK_LOG_ODDS

@@ -184,10 +184,11 @@ class Sweep:
             known, done = known[kept:], reached
 
     def estimates(self, hits: Mapping[int | None, float]) -> Iterator[tuple[Labels, float]]:
-        """Yield each unswept recording with its likely hits, given those so far by their cost.
+        """Yield each unswept recording with its expected number of hits.
 
-        A place counts for the share of those judged at its cost that were hits. Hits that had no
-        place in the scan, as the words' own, are spread over the others.
+        `hits` counts those found so far by their cost in the scan. An unjudged place counts as the
+        share of judged places of the same cost that were hits. All shares are scaled up to allow
+        for the hits that only the transcript found.
         """
         if not self.unswept:
             return

@@ -72,7 +72,7 @@ def _encode(blocks: Iterable[Floats], file: OutputContainer, kind: ClipFormat) -
 
 
 def _runs(parts: Iterable[AiredPart]) -> list[AiredPart]:
-    """Return the parts with those joined that continue each other's picture."""
+    """Return the parts, with each run of parts that share one continuous picture joined."""
     runs, last = list[AiredPart](), None
     for part in parts:
         has_marks = marks_path(part.recording.path).exists()

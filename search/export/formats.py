@@ -17,8 +17,8 @@ class ClipFormat(NamedTuple):
 FORMATS = {
     ".wav": ClipFormat("wav", "audio/wav", "pcm_s16le"),
     ".flac": ClipFormat("flac", "audio/flac", "flac"),
-    # At a constant rate, a player can tell the length of a file that was sent as it was made.
-    # This level takes a third of the usual time, and speech needs no more care at this rate.
+    # A constant bit rate lets a player tell the length of a file that was sent while it was being
+    # made. This compression level takes a third of the usual time, and is good enough for speech.
     ".mp3": ClipFormat("mp3", "audio/mpeg", "libmp3lame", 48_000, {"compression_level": "7"}),
     ".opus": ClipFormat("opus", "audio/ogg", "libopus"),
     ".m4a": ClipFormat("ipod", "audio/mp4", "aac"),

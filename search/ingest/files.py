@@ -30,7 +30,7 @@ _log = logging.getLogger("earmark")
 
 
 def encoded_chunks(tracks: Iterable[Track]) -> list[EncodedChunk]:
-    """Compress as the slots arrive: ten hours then wait for their transaction in 2 MB."""
+    """Compress slots as they arrive, so that ten hours take only 2 MB until they are stored."""
     chunks, waiting = [], Track()
     for track in tracks:
         waiting = joined([waiting, track])

@@ -53,13 +53,13 @@ def _date_in_tags(tags: Mapping[str, str]) -> Aired | None:
 
 
 def _likeliest(dates: list[Aired]) -> Aired | None:
-    """The first counts. If it is only a day, a later one may add the time on that day."""
+    """Return the first date. If that is only a day, a later one may add the time on that day."""
     exact = (each for each in dates if not each.day_only and each.is_on_day_of(dates[0]))
     return next(exact, dates[0]) if dates else None
 
 
 def _chapters(tags: Tags, seconds: float) -> list[tuple[float, str]]:
-    """One chapter alone divides nothing. Whatever precedes the first is a chapter too."""
+    """Return a file's chapters, if it has several. Any time before the first is a chapter too."""
     titles = {
         0.0 if start < _SNAP_SECONDS else round(start, 2): _text(title) or f"Chapter {number}"
         for number, (start, title) in enumerate(tags.chapters, 1)

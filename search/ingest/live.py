@@ -36,7 +36,8 @@ _RUN_UP_FRAMES = 150
 _PATIENCE_FRAMES = 75
 # With no speech to store, the position is saved this seldom, to spare the SD card.
 _IDLE_SAVE_FRAMES = 1500
-# When the source pauses, its last words are stored up to this far from the end, which may be cut.
+# When the source pauses, its last words are stored, except for this much at the end, where a word
+# may be cut off.
 _UNSURE_FRAMES = 15
 _READ_TRIES = 3
 _log = logging.getLogger("earmark")
@@ -158,7 +159,7 @@ class LiveIndexer:
         return max([recording.seconds, *(position / SAMPLE_RATE for position in opened)])
 
     def _drop_damaged_tracks(self) -> bool:
-        """The watch list looks back into the piece before, so that one may be the culprit too."""
+        """Drop a damaged track of this piece, or of the one before, which alerts read too."""
         ids = {n for each in self._open for n in (each.recording.id, each.recording.follows) if n}
         damaged = [number for number in ids if self._database.track_problem(number)]
         for number in damaged:
@@ -168,7 +169,8 @@ class LiveIndexer:
 
     def _begin(self, recording: Recording) -> None:
         if recording.model != shared_model().name:
-            # Earmark was upgraded in mid-piece, and a track has one maker. Or it was damaged.
+            # The track is damaged, or an older model began it before an upgrade. One track can't
+            # mix two models.
             recording = replace(recording, model=shared_model().name, seconds=0, kept_seconds=0)
             with self._database.writing():
                 self._database.tracks.replace(recording.id, [])
@@ -236,7 +238,7 @@ class LiveIndexer:
             del self._open[0]
 
     def _save_position(self, piece: _Open, done: bool) -> None:
-        """Only these columns: the user may pin the piece meanwhile, and the clock may be set."""
+        """Save only the position, since the piece may have been pinned or dated again meanwhile."""
         recording = piece.recording
         row: dict[str, object] = {
             "seconds": recording.seconds,

@@ -81,7 +81,8 @@ def pick_chunks(
     if not chosen:
         return None
     allowed = None if recording_ids is None else np.fromiter(recording_ids, np.int64)
-    # A rank is a chunk's score, above its id, above whether it needs its lead-in.
+    # A rank packs a chunk's score into the high bits, then its id, and last whether it needs its
+    # lead-in.
     ranks, asked, floor = np.zeros(0, np.int64), list[IndexSegment](), 0
     for segment in reversed(segments):
         with suppress(DamagedSegmentError):

@@ -1,8 +1,8 @@
 """Which lists of the inverted index a query reads, and what each is worth.
 
 A trigram's gain is a log-likelihood ratio: how much likelier it is to be heard where the query is
-said than anywhere else. The lists are those of the query's own trigrams, and of their likeliest
-mishearings, taken in the order of their chance for each byte that they cost to read.
+said than anywhere else. The lists are those of the query's own trigrams and of their likeliest
+mishearings. They are chosen by their chance of being heard, divided by their size in bytes.
 """
 
 from collections.abc import Iterable, Sequence

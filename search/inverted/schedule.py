@@ -1,8 +1,8 @@
 """Which segment of the inverted index is to be built or dropped next.
 
-Each segment costs a query some reads, whatever its size. So the newest hours get a small one, and
-four of a size give way to one of the next. Those of the largest size stay until retention has
-taken half of their chunks.
+A query makes some disk reads in every segment, whatever its size. So the newest hours get a small
+segment, and every four of one size are replaced by one of the next size. Segments of the largest
+size stay until retention has deleted half of their chunks.
 """
 
 from bisect import bisect_left, bisect_right

@@ -1,4 +1,4 @@
-"""Queries with one key press a letter. The tracks decide which spelling was meant."""
+"""Queries with one key press for each letter. The tracks decide which spelling was meant."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +19,7 @@ from earmark.search.query.text import MAX_SOUNDS, OwnPronunciations, parse_query
 from earmark.search.storage.words.transcripts import Transcripts
 
 MAX_KEYS = 40
-# Penalties in log-odds, beside a word that is in the dictionary. They are set by hand.
+# Penalties in log-odds, relative to a word that is in the dictionary. They are not fitted.
 _TRANSCRIBED = 0.5  # a word that only a transcript has
 _BUILT = 1.0  # one made of known parts
 _INVENTED = 1.5  # one that is merely pronounceable

@@ -10,7 +10,7 @@ CHOICES = {
     "edges": ("keep", "drop", "drop-first", "drop-last", "auto", "both", "half"),
     "recurrence": ("continuous", "penalised"),
 }
-# What the other units take for a choice that is left out. They follow `python -m bench.units`.
+# The other units' defaults for a choice that is left out. `python -m bench.units` compares them.
 _USUAL = {"distance": "confusion", "edges": "half", "recurrence": "continuous"}
 _USUAL_UNIT = "biphone"
 

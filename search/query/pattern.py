@@ -107,7 +107,7 @@ class Pattern:
 
     @cached_property
     def commonness(self) -> int:
-        """The number of bits in the count of its rarest English word, or 0."""
+        """The number of bits in the frequency count of its rarest English word, or 0."""
         if not self.is_written_english:
             return 0
         return min(map(commonness, self.sounds.split(bytes([BOUNDARY_ID]))))

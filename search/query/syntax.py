@@ -118,7 +118,7 @@ class _Parser:
         raise QueryError("query_mistake", problem=problem, **place) from None
 
     def _time(self, name: str, value: str, *, is_bare: bool) -> Filter:
-        """A time of several words needs no quotes, if its first word is no time by itself."""
+        """Read a filter's time. If its first word is no time alone, the next words are added."""
         for count in range(_MAX_TIME_WORDS if is_bare else 1):
             more = self._tokens[:count]
             if any(token.kind != "word" for token in more):

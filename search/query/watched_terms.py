@@ -168,7 +168,7 @@ def _save(path: Path, terms: Sequence[WatchedTerm]) -> None:
 
 
 def beside(terms: Sequence[T], others: Sequence[WatchedTerm]) -> list[T]:
-    """Return the terms that are none of the others, whatever their case or punctuation."""
+    """Return the terms that are not among the others, ignoring case and punctuation."""
     taken = {_key(each) for each in others}
     return [each for each in terms if _key(each) not in taken]
 
@@ -243,7 +243,8 @@ class TermEditor:
     def add_checked(self, new: Sequence[WatchedTerm]) -> int:
         """Add all or none, and return how many were not there yet. Raises `EarmarkError`.
 
-        Those that are the same term share their rows. One with no rows keeps those that it had.
+        Entries for the same term are merged, with all of their rows. A term that is given with no
+        rows keeps those that it had.
         """
         given: dict[str, WatchedTerm] = {}
         for term in new:
@@ -263,7 +264,8 @@ class TermEditor:
 
     def remove(self, text: str) -> bool:
         """Remove a term, and say whether it was there. Raises `EarmarkError`."""
-        # Text that is listed just so names that entry, even if it was stored as plain text.
+        # Text that exactly equals a listed term means that entry, even if it was stored as plain
+        # text.
         text = " ".join(text.split())
         own = (each for each in (*self._fixed, *read_terms(self._path)) if each.term == text)
         term = next(own, WatchedTerm(text, operators=True))

@@ -29,7 +29,8 @@ _WITH_DEPARTMENT_COST, _OTHER_NAME_COST = 2.0, 0.5
 _TAKEN_WORD_COST = 3.0
 _LONE_NICKNAME_COST = 1.0  # beside one that is said with the surname
 _MAX_DEPARTMENTS, _LINKED_WAYS = 200, 4
-# A small office's names get no more benefit of the doubt than this many people's would.
+# Priors are shared out as if there were at least this many people, so that a small office's names
+# don't get too high a prior.
 _MIN_PEOPLE = 30
 
 
@@ -147,7 +148,7 @@ class DirectoryWords:
     def _yielding_to(
         self, wholes: set[Phones], entries: Sequence[DirectoryEntry]
     ) -> Iterator[DirectoryEntry]:
-        """The descriptions that hold a row's whole name share one small chance for that word."""
+        """Lower the prior of a word in descriptions, if that word is also a whole row's name."""
 
         def is_taken(entry: DirectoryEntry) -> bool:
             is_part = entry.kind in (EntryKind.SURNAME, EntryKind.GIVEN)

@@ -26,7 +26,7 @@ Around = tuple[Floats, Floats]
 
 
 class AskedNumbers(NamedTuple):
-    """The weights of a turn's accounts in which a number is asked for."""
+    """The weights of those parses of a turn in which a number is asked for."""
 
     listed: dict[str, float]  # for each extension, without its prior
     unlisted: float  # with the prior of each number
@@ -77,7 +77,7 @@ class SpokenNumbers:
         return np.bincount(arcs.ends, reaching, self._cuts).astype(float, copy=False)
 
     def in_passing(self) -> Floats:
-        """Return the weight, from cut to cut, of a number that is no request."""
+        """Return the weight, from cut to cut, of a number that is mentioned but not asked for."""
         kinds = {_OWN: 1, _OPENING: 2, _ENDING: 2}
         classes = np.array([kinds.get(each.digits, 0) for each in self.words])
         priors = np.log([0.1 ** len(each.digits.strip(_OWN)) for each in self.words])

@@ -15,7 +15,7 @@ FEATURES = (
 )  # fmt: skip
 PITCH_FEATURES = 3
 _BY_CHANCE, _FAR_BEHIND = 2.5, 15  # in nats
-# With fewer people each is likelier, which must not make a near name sure.
+# In a small directory each person has a higher prior, which must not make a near name sure.
 _USUAL_PEOPLE = 200
 
 

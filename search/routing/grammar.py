@@ -1,8 +1,9 @@
-"""Every account of a turn, weighed at once: the forward-backward algorithm over a small grammar.
+"""Every parse of a turn, weighed at once: the forward-backward algorithm over a small grammar.
 
 A turn is any run of phrases, ordinary words, free phones and callers' own names, with at most one
-request in it. Each part is a matrix of weights from cut to cut, so that one part after another is
-a product, and a choice between parts is a sum.
+request in it. A *cut* is a time at which one part may end and the next begin. Each part is a matrix
+of weights from cut to cut, so that one part after another is a product, and a choice between parts
+is a sum.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""How callers really say names: a few pronunciations a person, learnt from confirmed calls."""
+"""How callers really say names: a few pronunciations for each person, from confirmed calls."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -124,7 +124,7 @@ class Lessons:
             save_lines(self.path, [json.dumps(asdict(e), ensure_ascii=False) for e in changed()])
 
     def add(self, name: Name, form: str, sounds: Phones, at: str) -> None:
-        """Keep a lesson. The person's oldest gives way to it, and then anybody's."""
+        """Keep a lesson. At a limit, drop the person's oldest one, and then anybody's oldest."""
         who, said = (name.person.name, name.person.extension), " ".join(sounds)
 
         def changed() -> list[Lesson]:

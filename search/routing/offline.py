@@ -55,7 +55,7 @@ def turns_in(samples: Floats) -> Iterator[Floats]:
 def seconded(
     router: Router, turn: Turn | None, samples: Floats, write: Writer | None
 ) -> Turn | None:
-    """Return a turn with a second opinion, if it is in doubt and there is a `write` to give one."""
+    """Return a turn with Whisper's opinion added, if it is in doubt and `write` is given."""
     if not (turn and write and (hint := router.hint_for(turn))):
         return turn
     text = write(samples, router.language, hint)

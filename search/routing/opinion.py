@@ -91,6 +91,6 @@ def frames_of(text: str, language: str, *, is_typed: bool = False) -> list[int]:
 
 
 def scores_of(frames: Sequence[int], language: str, costs: TurnCosts) -> TurnScores:
-    """The frames hold no doubt of their own, so all of the confusion matrix is mixed in."""
+    """Return a text's frames as scores. They are certain, so the full confusion matrix is used."""
     certain = np.eye(len(PHONES), dtype=np.float32)[[*frames, 0]]
     return TurnScores(certain, language, replace(costs, doubt=0, rarity=costs.rarity + 0.2))

@@ -203,7 +203,7 @@ class Router:
         return opinion.hint_of(names, self.language)
 
     def _as_asked(self, mention: Mention) -> str:
-        """Whisper copies a hint's whole name where only a part was said."""
+        """Return the form of the name that was heard. Given a whole name, Whisper would copy it."""
         return self.words.spelling(mention.person, mention.form)
 
     def _sounds_asked(self, mention: Mention) -> Phones:

@@ -14,12 +14,13 @@ from earmark.models.phones import BOUNDARY, PHONE_IDS, PHONES, Phones
 from earmark.models.text.phonotactics import surprisals
 from earmark.search.routing.posteriors import TurnScores
 
-# A path is one integer, with its score above its start, so that a maximum carries both.
+# A path is one integer, with its score in the high bits and its start in the low bits, so that a
+# maximum carries both.
 _START_BITS, _STEPS_A_NAT = 11, 32
 _LAST_START = (1 << _START_BITS) - 1
 _BEAM_NODES, _BEAM_NATS = 800, 18.0
 _MIN_GAIN, _MIN_WEIGHED_GAIN = -7.0, -12.0
-# The phone model expects common runs of phones far less firmly than a trigram model does.
+# The phone model favours common runs of phones far less than a trigram model does.
 _MAX_SURPRISAL = 4.5
 _BOUNDARY = PHONE_IDS[BOUNDARY]
 

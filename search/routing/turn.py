@@ -20,7 +20,7 @@ from earmark.search.routing.wording import UNKNOWN, Words, likeliest_words
 _MAX_MENTIONS = 48
 _MIN_EVIDENCE = -9.0
 _LINKED_SHARE, _DEPARTMENT_SHARE = 0.05, 0.25
-# A few departments get no more benefit of the doubt than this many would.
+# Priors are shared out as if there were at least this many departments.
 _MIN_DEPARTMENTS = 10
 USUAL_PHONES = 8  # of a name
 _PARTS = {Role.GIVEN: "given", Role.SURNAME: "surname"}
@@ -141,7 +141,7 @@ class WordLattice:
             )
 
     def _rivals(self, form: EntryKind, place: tuple[int, int], context: Context) -> float:
-        """Return the log-weight of all names that overlap a place, none likelier than another."""
+        """Return the log-weight of all names that overlap a place, with equal priors."""
         (start, end), name = place, FORMS[form]
         overlapping = self._any_name[name][:end, start + 1 :]
         return log(context.before[name][:end] @ overlapping @ context.after[start + 1 :] + _TINY)

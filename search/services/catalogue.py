@@ -39,7 +39,7 @@ class Catalogue:
         progress: Progress | None = None,
         **given: Any,
     ) -> Indexed:
-        """Index a file. `given` holds those of `Library.index`'s other options that are meant."""
+        """Index a file. `given` holds the other options of `Library.index` that the caller gave."""
         from earmark.search.ingest.recognition import Asked
         from earmark.search.words.captioning import Captioner
 

@@ -22,7 +22,7 @@ _UNHEARD_SECONDS = 0.6  # the length of a mention that the search didn't find
 
 
 def _term_of(hit: Hit) -> str:
-    """A keyed hit's spelling is a word, and a spoken one's is phones."""
+    """Return the term that a hit is of. A hit of a spoken query has only phones, and no term."""
     is_keyed = bool(re.fullmatch("[0-9*# ]+", hit.query))
     return hit.query if hit.spelling is None else hit.spelling * is_keyed
 
@@ -72,7 +72,7 @@ class Marking:
         return hit_at(self._database, term.text, recording, seconds, seconds + _UNHEARD_SECONDS, 0)
 
     def mark(self, text: str, recording: Recording, seconds: float, verdict: Judgement) -> Verdict:
-        """Judge a query's hit near a moment. One that is right needs no hit to be there."""
+        """Give a verdict on a query's hit near a moment. "Right" is allowed with no hit there."""
         database = self._database
         with database.reading():
             hit = self._mention(text, recording, seconds, is_needed=verdict == "wrong")

@@ -55,7 +55,11 @@ def _make_like_folder(path: Path) -> None:
 
 
 def _read_only_uri(path: Path) -> str:
-    """SQLite can read a WAL file that has no log beside it only if told that nothing changes it."""
+    """Return a URI that opens a file read-only.
+
+    SQLite can read a WAL database that has no log beside it only if it is told that the file never
+    changes.
+    """
     has_log = os.access(f"{path}-wal", os.F_OK)
     return f"{path.absolute().as_uri()}?mode=ro{'' if has_log else '&immutable=1'}"
 
@@ -130,7 +134,8 @@ class Connection:
                 original.backup(self._db)
             self._prepare(upgrade)
             return
-        # Changing the journal doesn't wait for a lock, and two programs may both be the first.
+        # Changing the journal mode doesn't wait for a lock, and two programs may create the file at
+        # once.
         deadline = time.monotonic() + _BUSY_SECONDS
         while True:
             try:

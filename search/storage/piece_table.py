@@ -65,7 +65,7 @@ class PieceTable:
         self._recordings.update(recording_id, age_from=math.inf)
 
     def start_ages(self, now: float) -> None:
-        """Let the age of the misdated pieces, and of those dated after a trusted `now`, start."""
+        """Start counting the age of misdated pieces, and of those dated after a trusted `now`."""
         for ahead in "age_from > ?", "started_at > ? AND +archived AND +age_from IS NULL":
             sql = f"SELECT id FROM recordings WHERE {ahead}"
             if ids := self._sql.column(sql, now + _AHEAD_SECONDS):
@@ -74,7 +74,7 @@ class PieceTable:
                         self._recordings.update(recording_id, age_from=now)
 
     def shift_dates(self, channel: str, first: int, last: int, seconds: float) -> None:
-        """Add to the dates of a channel's pieces from one number to another, which mends them."""
+        """Correct the dates of a channel's pieces from one number to another, by an offset."""
         self._sql.rows(
             "UPDATE recordings SET started_at = started_at + ?, age_from = NULL"
             " WHERE archived AND channel = ? AND number BETWEEN ? AND ?",

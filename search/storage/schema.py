@@ -169,7 +169,8 @@ _TALLIES_3 = (
     _tally("details", "detail", "''", track_bytes="length(row.detail)"),
     _tally("transcripts", "seconds", "''", transcribed_seconds="row.seconds"),
 )
-# No piece is longer, so a search by date needs to look only this far back, and at the few above.
+# No piece is longer than this. So a search by date looks only this far back, and at the few
+# recordings that are longer.
 LONG_SECONDS = 3700
 
 _TO_VERSION_3 = (

@@ -1,4 +1,7 @@
-"""Tracks: one slot for each sound that was heard, and their stored form (see docs/format.md)."""
+"""Tracks: one slot for each sound that was heard, and their stored form (see docs/format.md).
+
+A slot is *firm* if its best phone is likelier than no phone at all, and otherwise *faint*.
+"""
 
 import zlib
 from collections.abc import Sequence

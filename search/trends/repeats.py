@@ -1,4 +1,4 @@
-"""Grouping the hits that are one saying in one clip, aired again. See docs/repeats.md."""
+"""Grouping the hits that are one mention in one clip, aired again. See docs/repeats.md."""
 
 from collections.abc import Sequence
 
@@ -107,10 +107,10 @@ def groups_of(around: Surroundings) -> list[list[int]]:
 
 
 def clip_groups(database: Database, hits: Sequence[Hit | Match]) -> list[list[int]]:
-    """Return the indexes of `hits` in groups, each of them one saying in a clip that aired again.
+    """Return the indexes of `hits` in groups, each of them one mention in a clip that aired again.
 
-    Every index is in one group. Groups are sorted, and in the order of their first index.
-    Call it inside a read transaction.
+    Every index is in one group. Groups are sorted, and in the order of their first index. Call it
+    inside a read transaction.
     """
     if len(hits) < 2:
         return [[index] for index in range(len(hits))]

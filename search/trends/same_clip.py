@@ -1,4 +1,4 @@
-"""Whether two hits are one saying aired twice, judged by the timing of the phones around them.
+"""Whether two hits are one mention aired twice, judged by the timing of the phones around them.
 
 The same audio gives the same phones at one constant lag, to within a frame, through any codec.
 Another reading gives the same phones too, but its lag wanders within a word or two.
@@ -124,7 +124,7 @@ def is_enough(agreement: Agreement, limits: Mapping[str, Any]) -> Bools:
 
 
 def are_repeats(a: Surroundings, b: Surroundings) -> Bools:
-    """Say for each row of `a` whether the same row of `b` is that saying, aired again."""
+    """Say for each row of `a` whether the same row of `b` is that mention, aired again."""
     verdicts, is_one_model = np.zeros(len(a), bool), a.models == b.models
     # Two models put a phone's spike in slightly different places.
     for name, is_chosen in ("one_model", is_one_model), ("two_models", ~is_one_model):

@@ -35,7 +35,7 @@ class Judged:
 
     @property
     def lowest_log_odds(self) -> float:
-        """How low a match has to be followed to find the airings of those that are right."""
+        """The lowest log-odds that another airing of a hit marked as right may have."""
         odds = [calibration.logit(v.score) for v in self._verdicts if v.verdict == "right"]
         return max(min(odds, default=np.inf) - _OTHER_AIRING_LOG_ODDS, _MIN_LOG_ODDS)
 

@@ -73,7 +73,7 @@ def _lowest_costs(longest_first: Sequence[_Sounds], track: Track, lead: int) -> 
     lengths = np.array([len(each.ids) for each in longest_first])
     ids, missing = (np.concatenate([each[n] for each in longest_first]) for n in (0, 1))
     starts = lengths.cumsum() - lengths
-    # Costs are kept less that of skipping all slots so far, which makes a skip free.
+    # Each cost is stored minus the cost of skipping all slots so far, so a skip changes nothing.
     totals, distances = np.repeat(-skipped, len(lengths), axis=1), distances - skips[:, None]
     for row in range(lengths[0]):
         here = starts[lengths > row] + row

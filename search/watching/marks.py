@@ -18,7 +18,8 @@ WHOLE_SECONDS = 1e9
 _FILES_BEFORE = "*"  # No channel's folder has this name.
 _MAX_FILES = 1000
 _SLACK_SECONDS = 0.1  # by which a second hearing may move a mention's end
-# A piece this few numbers on is a later one, even if a clock that was wrong dated it earlier.
+# A piece whose number is at most this much higher counts as later, even if a wrong clock dated it
+# earlier.
 _MAX_STEP = 200
 _lock = threading.Lock()  # Only the holder of the library's lock writes, from several threads.
 
@@ -74,7 +75,7 @@ class AlertMarks:
         return (name, 0) == mark or (is_later and piece_time(name) >= piece_time(mark[0]))
 
     def advance(self, path: Path, seconds: float, file_origin: str | None = None) -> None:
-        """Move a mark on, in the file. If that fails, a repeat is better than no alert."""
+        """Move a mark on, and save it. A failure is tolerated: a repeat is better than no alert."""
         key, name = self._place(path, file_origin)
         with _lock, suppress(OSError):
             if not _is_past((marks := self._read()).get(key), name, seconds):

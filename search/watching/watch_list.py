@@ -1,4 +1,4 @@
-"""The watch list: terms that are spotted as the slots are stored, each saying once."""
+"""The watch list: terms that are spotted as the slots are stored, each mention once."""
 
 import math
 from collections import defaultdict
@@ -256,14 +256,14 @@ class WatchList:
         return True
 
     def doubtful(self) -> dict[int, Hit]:
-        """Return the sayings that wait for Whisper, oldest first, by ids that `settle` takes."""
+        """Return the mentions that wait for Whisper, oldest first, by ids that `settle` takes."""
         with self._database.reading():
             alerts = self._database.alerts.doubtful(self._settled_id)
             self._settled_id = alerts[0].id - 1 if alerts else self._database.alerts.last_id()
             return {alert.id: alert_hit(self._database, alert) for alert in alerts}
 
     def settle(self, alert_id: int, score: float, min_score: float) -> None:
-        """Give a doubtful saying its final score. From `min_score` on, it becomes an alert."""
+        """Give a doubtful mention its final score. From `min_score` on, it becomes an alert."""
         state = AlertState.UNSENT if score >= min_score else AlertState.REJECTED
         self._database.alerts.settle(alert_id, score, state)
 
@@ -272,7 +272,8 @@ class WatchList:
     ) -> float:
         """Return a mention's score with words: the transcript's, or else those heard around it now.
 
-        It is 0 if Whisper won't take a hint. Raises `EarmarkError` if the audio is gone.
+        It is 0 if Whisper doesn't write the term even when it is given as a hint. Raises
+        `EarmarkError` if the audio is gone.
         """
         from earmark.search.watching.confirmation import takes_hint, words_around
 

@@ -112,7 +112,7 @@ def _rows(index: int, cue: Cue) -> Iterator[_Row]:
 
 
 def _surprisal(word: _Written) -> float:
-    """A common word fits by chance as often as it is said, however clearly it is heard."""
+    """Return how unlikely a word is to match by chance, which a common word's frequency limits."""
     return math.log(_COUNTED_WORDS / 2 ** commonness(bytes(word.phones[:-1])))
 
 
@@ -218,7 +218,7 @@ def _words(own: Sequence[_Row], said: Sequence[_Row], times: Floats) -> list[Wor
 
 
 def heard_in(track: Track, cues: Sequence[Cue], own: range) -> Heard:
-    """Return the words of the cues at the indices `own`. The others only keep those in place."""
+    """Return the words of the cues at the indices `own`. The others only guide the alignment."""
     rows = [row for index, cue in enumerate(cues) for row in _rows(index, cue)]
     _place(rows, cues, track)
     times, found = track.frames * FRAME_SECONDS, list[Word]()

@@ -67,7 +67,7 @@ def chosen(
     table: Table,
     settings: Rescoring = RESCORING,
 ) -> list[Utterance]:
-    """Choose among Whisper's candidates and those with changes. Of those, only a winner is kept."""
+    """Choose among Whisper's candidates and the respellings. A respelling that loses is dropped."""
     wider, result = respelling.offered(own, changes), []
     choices = rescored(wider, table, language_of(own), settings)
     for utterance, options, choice in zip(own, wider, choices, strict=True):

@@ -82,7 +82,7 @@ def _letters(text: str, language: str) -> str:
 
 
 class Doubts:
-    """The runs of words that Whisper was unsure of. Only those like a name are searched for it."""
+    """The runs of words that Whisper was unsure of. A name is sought only in similar ones."""
 
     def __init__(self, utterances: Sequence[Utterance], language: str) -> None:
         self._utterances, self._language = utterances, language

@@ -85,7 +85,7 @@ def _in_time(pairs: Sequence[tuple[float, float]]) -> int:
 
 
 def best_timing(pairs: Sequence[tuple[float, float]]) -> tuple[Timing, int]:
-    """Return the timing that most cues bear out, and their number. Of equals, the plainest wins.
+    """Return the timing that most cues agree with, and their number. A tie goes to the simplest.
 
     Each pair is a cue's time, and a time at which its words may have been said.
     """

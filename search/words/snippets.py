@@ -45,7 +45,7 @@ def _fitting(words: list[Word], characters: int) -> list[Word]:
 
 
 def _likest_run(words: list[Word], start: int, end: int, sounds: bytes) -> tuple[int, int]:
-    """Return a hit's words. The two tiers' times differ a little, so its edges go by sound."""
+    """Return a hit's words. Their times differ a little from the track's, so compare sounds."""
     wanted = SequenceMatcher(None, "", [PHONES[phone] for phone in sounds], autojunk=False)
 
     def likeness(run: tuple[int, int]) -> float:

@@ -67,9 +67,9 @@ class Transcriber:
     def go_on(
         self, recording: Recording, again: bool = False, progress: Progress | None = None
     ) -> bool:
-        """Like `transcribe`, but it waits for no turn, and also does what a growing piece has.
+        """Like `transcribe`, but without waiting for the lock, and also for a growing piece.
 
-        If another program turns out to be at the same recording, this one leaves it to that.
+        If another program turns out to be working on the same recording, this one stops.
         """
         transcripts = self._database.transcripts
         if transcripts.is_finished(recording.id) and not again:

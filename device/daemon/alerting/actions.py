@@ -26,7 +26,7 @@ Fields = dict[str, Any]
 
 
 def run_command(command: Sequence[str], fields: Fields) -> None:
-    """The alert travels in variables and on stdin, so no text of it is ever read as a command."""
+    """Run a command. The alert goes in variables and on stdin, so its text is never executed."""
     variables = {f"EARMARK_{k.upper()}": "" if v is None else str(v) for k, v in fields.items()}
     inherited = {k: v for k, v in os.environ.items() if k != "NOTIFY_SOCKET"}
     with subprocess.Popen(
@@ -49,9 +49,10 @@ def call_webhook(url: str, fields: Fields) -> None:
 
 
 class ActionRunner:
-    """Works through the outbox. `now` returns the seconds since 1970.
+    """Runs the queued actions. `now` returns the seconds since 1970.
 
-    An action that failed is a problem until one like it works, or it leaves the watch list.
+    A failed action is reported as a problem until the same action works, or its term is no longer
+    watched.
     """
 
     def __init__(self, outbox: Outbox, now: Callable[[], float]) -> None:
@@ -92,7 +93,7 @@ class ActionRunner:
         return True
 
     def run_next(self, watches: Mapping[str, Watch]) -> bool:
-        """Try the next action that is due, as its watch now has it. Say whether there was one."""
+        """Try the next due action, with its term's present options. Say if there was one."""
         self._settle()
         if self.should_retry:
             self._outbox.retry_now()

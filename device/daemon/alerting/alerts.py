@@ -23,7 +23,10 @@ _LATE = "; this alert is late"
 
 
 def _by_key(watches: Sequence[Watch]) -> dict[str, Watch]:
-    """A key outlasts a change of options. A term that is listed twice has two."""
+    """Return the watches by keys that stay the same when their options change.
+
+    A term that is listed twice gets two keys.
+    """
     counts, keyed = Counter[str](), {}
     for watch in watches:
         counts[watch.term] += 1
@@ -55,7 +58,7 @@ class Alerts:
         self.worker = Worker("watch list", self.send_next, stop, max_pause_seconds=5)
 
     def _follow(self) -> None:
-        """A new watch list's addresses may have been put right, so all are tried now."""
+        """Take up a changed watch list. It may correct an address, so retry failed actions now."""
         if (watches := self._current()) is not self._listed:
             self._listed, self._watches, self._runner.should_retry = watches, _by_key(watches), True
 
@@ -83,7 +86,7 @@ class Alerts:
             self._leds[pin].blink(on_time=seconds, off_time=0, n=1)
 
     def send_next(self, worker: Worker) -> float:
-        """Queue what the oldest unsent hit sets off, and run what is due. Return the rest."""
+        """Queue the oldest unsent hit's actions, and run those due. Return the seconds to rest."""
         self._follow()
         self._forget_unwatched()
         with self._sending:

@@ -1,4 +1,4 @@
-"""Quiet times: after an alert, a term's further sayings are counted, and later reported as one."""
+"""Quiet times: after an alert, a term's further mentions are counted, and later reported as one."""
 
 import json
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ QUIET_NAME = "quiet-times.json"
 
 
 class HeldBack(NamedTuple):
-    """What a quiet time held back: the first saying, and the number of them all."""
+    """What a quiet time held back: the first mention, and the number of them all."""
 
     key: str
     first: Hit
@@ -78,10 +78,10 @@ class QuietTimes:
         return quiet is None
 
     def take_report(self, minutes: Mapping[str, float], now: float) -> HeldBack | None:
-        """End the quiet times that are over. Of those that held any back, end and return one.
+        """End the quiet times that are over, and return one that held mentions back, if any did.
 
-        A report starts another quiet time. A key that `minutes` lacks is kept for as long as any
-        could be, in case its term is missing only while a file has a mistake.
+        A report starts another quiet time. A key that is not in `minutes` is kept for the longest
+        possible quiet time, since its term may be missing only while a file has a mistake.
         """
         over = []
         for key, quiet in self._running.items():

@@ -89,6 +89,6 @@ def american(word: str) -> str:
         if letters in respelt:
             respelt = re.sub(old, new, respelt)
     respelt = _with_ize(respelt)
-    # A word that only the lexicon's British form explains is better left so.
+    # If the lexicon has only the British form, the word stays as it is.
     is_lost = respelt != word and lexicon.look_up(word) and not lexicon.look_up(respelt)
     return word if is_lost else respelt

@@ -95,7 +95,7 @@ def _regnal(match: re.Match[str]) -> list[str]:
 
 @cache
 def _rules() -> list[tuple[re.Pattern[str], Reader]]:
-    """The first rule that matches, and has something to say, reads each stretch."""
+    """Return the rules in order. Each stretch is read by the first that gives it a wording."""
     rules: list[tuple[str, Reader]] = [
         (dates.NUMERIC_DATE, dates.numeric_date),
         (r"\d+(?:\.\d+){2,}", lambda match: [match[0].replace(".", " point "), match[0]]),

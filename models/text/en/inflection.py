@@ -87,7 +87,7 @@ def _inflected(base: str) -> list[str]:
 
 
 def _standing(word: str) -> tuple[int, int]:
-    """The dictionary is full of surnames such as Pointe, so the commoner and shorter word wins."""
+    """Return a sort key that prefers common, short words, since the lexicon is full of surnames."""
     sounds = bytes(PHONE_IDS[phone] for phone in lexicon.look_up(word)[0])
     return commonness(sounds), -len(word)
 

@@ -94,7 +94,7 @@ def _endings(tail: str, start: int) -> list[tuple[int, list[str]]]:
 
 
 def _words(tail: str, start: int, end: int, tag: Tagger) -> list[tuple[str, str]]:
-    """Cut up what follows a number, if the counter at `start` and its endings leave any doubt."""
+    """Cut the text after a number into words, if it is unclear where its counter ends."""
     if loan := re.match("[ァ-ヶー]{2,}", tail):
         return [] if start else [(loan[0], loan[0])]
     if not re.match("[一-鿿]", tail[start:]) or (end > start and re.match("[ -~]|$", tail[end:])):

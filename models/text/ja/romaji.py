@@ -45,7 +45,7 @@ _OTHER_COST = 0.2
 
 
 def _length_cost(syllable: str, is_last: bool) -> float:
-    """Return what it costs to take a vowel with no mark as long. Those of Tokyo usually are."""
+    """Return the cost of reading an unmarked vowel as long, as both vowels of Tokyo are."""
     if re.search("(y|sh|ch|j)[ou]$", syllable):
         return 0.0
     if syllable.endswith("o"):

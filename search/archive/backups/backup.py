@@ -68,7 +68,7 @@ def own_files(folder: Path) -> Iterator[Path]:
 
 
 def _put_aside(path: Path, place: Path, rights: Rights) -> None:
-    """A link leaves the file in its place until the new one comes, on a disk that has links."""
+    """Keep an old version of a file. A hard link is used if possible, so the file stays too."""
     if not path.exists():
         return
     rights.make_folder(place.parent)
@@ -168,7 +168,7 @@ class _FolderBackup:
         return Content(b"", 0)
 
     def _add(self, sources: list[Path], target: Path, earlier_part: Path | None) -> None:
-        """The sources are read in their order, and a piece's last is the archive's."""
+        """Back up one piece from all of its copies, in order. The archive's copy comes last."""
         if len(sources) == 1 and is_current(sources[0], target):
             return
         is_plain = not (earlier_part and earlier_part.exists()) and os.access(sources[0], os.R_OK)
@@ -237,7 +237,8 @@ class _FolderBackup:
             self._read(source)
             return
         with suppress(FileNotFoundError):
-            # A list may change within the time that a disk can tell apart, and keep its size.
+            # A list may change without a change in its size or in its time, which some disks store
+            # coarsely.
             if not (target.exists() and filecmp.cmp(source, target)):
                 self._made(source.parent, target.parent)
                 keep_old = partial(

@@ -153,7 +153,7 @@ def restore(database: Database, backup: Path, progress: Progress, least_free_gb:
             _restore_kept(database, folder, audio)
             CallHistory(database).take_in(CallsLog(folder))
         derive_pins(database)
-        # Last, so that no backup of a library that is half restored can replace this one.
+        # This comes last, so that a half-restored library can't be backed up over this backup.
         if source and not (audio.problems or audio.left_out & listed):
             database.identity.inherit(source.identity.all)
     catch_up = CatchUp(database)

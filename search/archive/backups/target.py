@@ -58,7 +58,7 @@ def _empty_mount_point(library_folder: Path, target: Path) -> Path | None:
 
 
 def check_disk(disk: ArchiveDisk, target: Path, new_bytes: int, rules: DiskRules) -> bool:
-    """Refuse a backup that would cost the library its audio. Say whether it shares a disk."""
+    """Refuse a backup that would make retention delete audio. Say whether it shares a disk."""
     if not rules.is_meant and (point := _empty_mount_point(disk.library_folder, target)):
         raise EarmarkError(
             f"no disk is mounted for {target}, so the backup would fill the disk that {point} is "
@@ -76,7 +76,7 @@ def check_disk(disk: ArchiveDisk, target: Path, new_bytes: int, rules: DiskRules
 
 
 def remember_disk(library_folder: Path, target: Path) -> None:
-    """Note where a backup's disk is mounted, so that it is missed when it isn't."""
+    """Note where a backup's disk is mounted, to notice later if it is not."""
     known, point = _lines_of(library_folder / DISKS_NAME), str(_mount_point(target))
     if point not in known and not library_folder.is_relative_to(point):
         with suppress(OSError):

@@ -52,7 +52,8 @@ class LooseFinder:
         self._space, self._query, self._number = second_pass.space, query, number
         self._words = _WordsInWindows(self._space.database.transcripts) if words else None
         if query.words[1:]:
-            # Beside each other, words are judged as in a small library. Its size counts later.
+            # Each word is scored as in a small library, since it is sought only near the others.
+            # The library's size is allowed for in the moment's score.
             second_pass = replace(second_pass, space=self._space.as_if_small())
             words = self._words
         self._scorers = [Scorer(second_pass, word, n, words) for n, word in enumerate(query.words)]

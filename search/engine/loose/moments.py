@@ -102,7 +102,7 @@ def _around(anchor: Match, matches: Sequence[Match]) -> list[Match]:
 
 
 def _choices(parts: list[Match], words: int) -> Iterator[list[Match]]:
-    """Yield a moment's parts, and them without one, as long as enough words are left."""
+    """Yield a moment's parts, and then each set with one part left out, if enough words remain."""
     least = max(words - max(words // 3, 1), 2)
     if len(parts) >= least:
         yield parts

@@ -1,7 +1,7 @@
 """The first pass of a loose search: the stretches in which several of its words may lie.
 
-A place is worth more the fewer places in the library fit its word as well, which stands both for
-how rare the word is and for how clearly it was heard. A window is worth the sum over its words.
+A place scores higher the fewer places in the library match its word as well. That reflects both how
+rare the word is and how clearly it was heard. A window's score is the sum over its words.
 """
 
 from collections.abc import Iterator, Sequence
@@ -118,7 +118,7 @@ class WindowFinder:
                 yield Window(recording, seconds - REACH_SECONDS, seconds + REACH_SECONDS)
 
     def _in_words(self) -> Iterator[Window]:
-        """Utterances that follow each other mostly have ids that do, so none need be read."""
+        """Find windows in the transcripts by utterance ids, which mostly rise with time."""
         transcripts, spans = self._space.database.transcripts, self._space.spans
         found = [np.fromiter(ids, np.int64) for ids in self.utterances]
         if spans is not None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from earmark.dsp.errors import EarmarkError
 from earmark.search.naming import folded
 
-# The surest heading of each role comes first. Case, spaces and punctuation are left out.
+# Each role's most reliable heading comes first. Case, spaces and punctuation are left out.
 _HEADINGS = {
     "name": "name fullname displayname directoryfullname contactname employeename staffname "
     "calleridname effectivecalleridname cidname extensionname callerid employee contact person "

@@ -44,5 +44,5 @@ def _pairs(names: Sequence[Name]) -> Iterator[AlikePair]:
 
 
 def alike_pairs(names: Sequence[Name]) -> list[AlikePair]:
-    """Return the pairs that callers will confuse, the likest first."""
+    """Return the pairs that callers will confuse, the most similar first."""
     return sorted(_pairs(names), key=lambda pair: (pair.is_told_apart, pair.differences))

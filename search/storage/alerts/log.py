@@ -180,7 +180,7 @@ class AlertLog:
         self._sql.rows("UPDATE alerts SET sent = 1, late = ? WHERE id = ?", late, alert_id)
 
     def drop_pending_work(self) -> None:
-        """Leave nothing that could set off an action. This is for a copy, whose original will."""
+        """Delete all that could set off an action. This is for a copy, since the original acts."""
         with self._sql.writing():
             self._sql.rows("UPDATE alerts SET sent = 1 WHERE NOT sent")
             self._sql.rows(f"DELETE FROM alerts WHERE {_IS_DOUBTFUL}")

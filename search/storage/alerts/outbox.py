@@ -40,7 +40,7 @@ class Outbox:
 
     def next_due(self, now: float) -> PendingAction | None:
         """Return the oldest of those that have failed least, so that none holds up the others."""
-        # A date further off than any pause is from before the clock was set back.
+        # A due date further ahead than the longest pause was stored before the clock was set back.
         due = "due_at <= ?1 OR due_at > ?1 + ?2 ORDER BY failures, id LIMIT 1"
         return next(iter(self._where(due, now, MAX_PAUSE_SECONDS)), None)
 

@@ -1,4 +1,4 @@
-"""Files whose names other files have taken. They may only have been renamed, so they are kept."""
+"""Recordings whose paths now hold other files. They are kept, in case they were only renamed."""
 
 import base64
 import json

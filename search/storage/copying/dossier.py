@@ -29,7 +29,7 @@ Rows = dict[str, list[Any]]
 
 @dataclass(frozen=True)
 class Dossier:
-    """Alerts are not in it. They find their recording by its `origin`."""
+    """A recording and its rows. Its alerts are not included, and find it by its `origin`."""
 
     recording: Recording
     stamp: str | None = None
@@ -59,7 +59,7 @@ def insert_rows(target: Database, rows: Rows, number: int) -> None:
 
 
 def sound_chunks(source: Database, number: int) -> list[EncodedChunk]:
-    """Return a recording's track as it is stored. Raises `DamagedTrackError`."""
+    """Return a recording's stored track, after checking it. Raises `DamagedTrackError`."""
     chunks = source.tracks.encoded(number)
     for chunk in chunks:
         decode(*chunk)

@@ -37,7 +37,7 @@ def _as_far_as_readable(target: Database) -> Iterator[None]:
 
 
 def _salvage_one(target: Database, source: Database, number: int) -> None:
-    """Everything is read before anything is written, so that an error shows whose it is."""
+    """Copy one recording. All is read first, so an error shows which database is at fault."""
     theirs, chunks, rows = None, None, Rows()
     with suppress(*_UNREADABLE):
         theirs = source.recordings.get(number)
@@ -91,7 +91,7 @@ def _last_id(source: Database, table: str) -> int:
 
 
 def _salvage_alerts(target: Database, source: Database) -> Iterator[None]:
-    """Their states are true, since nothing has used that database since."""
+    """Copy the alerts. Their states still hold, since nothing has used that database since."""
     for first in range(1, _last_id(source, "alerts") + 1, _ALERTS_A_STEP):
         with target.writing(), _as_far_as_readable(target):
             for alert in source.alerts.between(first, first + _ALERTS_A_STEP - 1):

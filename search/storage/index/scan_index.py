@@ -19,7 +19,8 @@ from earmark.search.storage.connection import Connection
 from earmark.search.storage.track import BREAK
 
 BUNDLE_CHUNKS = 128
-# The last chunk of each live channel is replaced every few seconds, so the newest stay loose.
+# The last chunk of each live channel is replaced every few seconds, so the newest chunks are not
+# bundled.
 LOOSE_CHUNKS = 32
 # Each chunk is led in by the end of the one before it, so a match may cross between them.
 LEAD_SLOTS = 32

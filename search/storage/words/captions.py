@@ -9,8 +9,11 @@ COLUMNS = ", ".join(field.name for field in fields(Captions))
 
 
 class CaptionTable:
-    """A file has a row once its captions were looked for. A piece has one until it proves to have
-    none."""
+    """What became of each recording's captions.
+
+    A file has a row once its captions have been looked for. A piece has one until it is known to
+    have no captions.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self._sql = connection
