@@ -90,7 +90,7 @@ def test_doctor_says_what_to_mend(earmark, tmp_path):
     (tmp_path / "s").write_text('channel = [{name = "tv", source = "card:nothing"}]')
     done = earmark("doctor", "--settings", tmp_path / "s")
     assert done.status == 2
-    assert re.findall(r"FIX  (\w+)", done.out) == ["tv"]
+    assert re.findall(r"FIX +(\w+)", done.out) == ["tv"]
     assert {"model", "speed", "library", "disk"} <= set(re.findall(r"ok +(\w+)", done.out))
 
 

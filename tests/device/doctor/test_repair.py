@@ -129,7 +129,7 @@ def test_the_guide_and_the_watch_list_are_checked(earmark, tmp_path):
             guide.source = "http://{server.address}/"
             watch = [{{term = "flood warning", command = ["/nowhere"]}}]""")
         done = earmark("doctor", "--settings", tmp_path / "s")
-    assert re.findall(r"FIX  (\w+).*(out of date|/nowhere)", done.out) == [
+    assert re.findall(r"FIX +(\w+).*(out of date|/nowhere)", done.out) == [
         ("guide", "out of date"),
         ("watch", "/nowhere"),
     ]
