@@ -14,7 +14,7 @@ from urllib.request import urlopen
 from bench import haystack, planted
 from bench.keypad import digits_of
 from bench.sets import EvaluationSet
-from bench.speed.subject import Rows, Subject, waited
+from bench.speed.subject import Rows, Subject, cpu_when_idle, waited
 from earmark.search.storage.copying.merge import merge
 from earmark.search.storage.database import Database
 from tests.support.running import until
@@ -124,7 +124,7 @@ class Api:
         return waited(lambda term: self.get(route, q=term, **more), terms)
 
     def again(self, route: str, **arguments: object) -> float:
-        return waited(lambda _: self.get(route, **arguments), range(5))
+        return waited(lambda _: self.get(route, **arguments), range(8))
 
 
 @contextmanager
@@ -133,6 +133,7 @@ def _api(subject: Subject, *, with_words: bool) -> Iterator[Api]:
         library_of(subject, with_words=with_words) as library,
         subject.daemon(library=library) as running,
     ):
+        cpu_when_idle(running)
         yield Api(until(lambda: (running.health or {}).get("screen")))
 
 
@@ -164,4 +165,4 @@ def http(subject: Subject) -> Rows:
         yield "API: a programme's words", api.again("programme/words", seconds=600, **moment)
         yield "API: 30 s of audio", api.again("audio", **moment)
         yield "API: an MP3 clip", api.again("clip", **moment)
-        yield "API: the status", api.again("status")
+        yield "API: the status", waited(lambda _: api.get("status"), range(100))

@@ -12,10 +12,10 @@ from statistics import median
 from urllib.request import Request, urlopen
 
 from bench.daemon import cpu_seconds
-from bench.speed.subject import Rows, Subject, waited
+from bench.speed.subject import Rows, Subject, cpu_when_idle, waited
 from earmark.dsp.arrays import SAMPLE_RATE
 from tests.support.media import WAV_HEADER
-from tests.support.running import Running, until
+from tests.support.running import until
 
 _STREAM_SECONDS, _BITS_A_SECOND, _DATAGRAM_BYTES = 20, 1_600_000, 1316
 _RELEASE_MAX_TERMS = 100
@@ -76,31 +76,24 @@ def calls(subject: Subject) -> Rows:
             turn = post("hear", subject.inputs.word.read_bytes(), "audio/wav")["turn"]
             post("rehearse", json.dumps({"turns": [turn]}).encode(), "application/json")
 
-        _cpu_when_idle(running)
+        cpu_when_idle(running)
         yield "calls: a spoken turn, through the daemon", waited(ask, range(6))
 
 
-def _cpu_when_idle(running: Running, seconds: float = 0.5) -> float:
-    before = None
-    while (now := cpu_seconds(running.process)) != before:
-        before = now
-        time.sleep(seconds)
-    return 1000 * now
-
-
-def _recording(subject: Subject, terms: list[str]) -> float:
+def _recording(subject: Subject, terms: list[str], *, with_words: bool = False) -> float:
     settings = "".join(f"[[watch]]\nterm = {json.dumps(term)}\n" for term in terms)
+    settings += "[words]\n" * with_words
     speech = subject.inputs.speech
     with subject.daemon("--source=tv=-", settings=settings) as running:
         # The first seconds load the model, and turn the terms into sounds.
         first = 40 * SAMPLE_RATE
         running.feed(WAV_HEADER + speech[:first])
-        before = _cpu_when_idle(running)
+        before = cpu_when_idle(running)
         # Short bursts keep the turns as short as they are on air.
         for start in range(first, len(speech), 8 * SAMPLE_RATE):
             running.feed(speech[start : start + 8 * SAMPLE_RATE])
-            after = _cpu_when_idle(running, 0.04)
-        return max(after, _cpu_when_idle(running)) - before
+            after = cpu_when_idle(running, 0.04)
+        return max(after, cpu_when_idle(running)) - before
 
 
 def watching(subject: Subject) -> Rows:
@@ -111,6 +104,13 @@ def watching(subject: Subject) -> Rows:
             names = subject.inputs.names[: most * subject.scale // 10]
             name = f"… {most // 10} or {most:,} watched names add"
             yield name, _recording(subject, names) - alone
+    if not subject.is_release:
+        yield (
+            "recording and transcribing 280 s",
+            (alone := _recording(subject, [], with_words=True)),
+        )
+        watched = _recording(subject, subject.inputs.names[: 100 * subject.scale], with_words=True)
+        yield "… 100 or 1,000 watched names add to that", watched - alone
 
 
 def _streaming(subject: Subject, stream: bytes, scheme: str | None) -> float:
@@ -121,7 +121,7 @@ def _streaming(subject: Subject, stream: bytes, scheme: str | None) -> float:
             address = probe.getsockname()
         source = f"{scheme}://127.0.0.1:{address[1]}" if scheme else "-"
         running = stack.enter_context(subject.daemon(f"--source=tv={source}"))
-        _cpu_when_idle(running)
+        cpu_when_idle(running)
         size, began, before = 5 * subject.scale * _DATAGRAM_BYTES, time.monotonic(), None
         for start in range(0, len(stream), size):
             due = 8 * start / (_BITS_A_SECOND * subject.scale)

@@ -68,3 +68,20 @@ def waited(work: Callable[[T], object], queries: Iterable[T]) -> float:
         work(query)
         times.append(1000 * (time.perf_counter() - began))
     return median(times[1:])
+
+
+def cpu_when_idle(running: Running, seconds: float = 0.5) -> float:
+    """Wait until a daemon and its children rest, and return the CPU milliseconds of them all."""
+
+    def used() -> int:
+        lists = Path(f"/proc/{running.process.pid}/task").glob("*/children")
+        pids = [running.process.pid, *(pid for each in lists for pid in each.read_text().split())]
+        # These count in hundredths of a second, and include the children that have ended.
+        ticks = (Path(f"/proc/{pid}/stat").read_text().split()[13:17] for pid in pids)
+        return 10 * sum(int(each) for own in ticks for each in own)
+
+    before = None
+    while (now := used()) != before:
+        before = now
+        time.sleep(seconds)
+    return now

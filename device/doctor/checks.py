@@ -133,7 +133,8 @@ def check_calls(calls: Calls) -> str:
     for stem in TEXTS:
         prompts.fixed(stem)
     prompts.transfer(router.names[0])
-    found = f"{len(router.names):,} people in the directory, and the prompts can be played"
+    people = "1 person" if len(router.names) == 1 else f"{len(router.names):,} people"
+    found = f"{people} in the directory, and the prompts can be played"
     skipped = router.skipped_rows and f"{counted(router.skipped_rows, 'row')} of it can't be used"
     warned = "\nwarning: ".join(filter(None, [found, skipped or None, calls.exposure]))
     return "\n".join([warned, *weak_spots(router, _WEAK_SPOTS_SHOWN)])

@@ -1,6 +1,7 @@
 """The tables that hold tracks, in chunks of up to 2,000 slots: writing them, and reading them."""
 
 import json
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +14,6 @@ from earmark.dsp.arrays import Ints
 from earmark.dsp.errors import Message
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.models.phones import PHONE_IDS
-from earmark.search.storage import inflate
 from earmark.search.storage.connection import Connection
 from earmark.search.storage.track import (
     BREAK,
@@ -93,8 +93,8 @@ def _breaks(count: int, frame: int) -> Track:
 def _frames_alone(first_frame: int, best: bytes, detail: bytes) -> Ints | None:
     """Return a chunk's frames from the first of its planes, or None if that is not enough."""
     try:
-        steps = inflate.decompressobj().decompress(detail, len(best))
-    except (inflate.error, TypeError):
+        steps = zlib.decompressobj().decompress(detail, len(best))
+    except (zlib.error, TypeError):
         return None
     if len(steps) != len(best) or 255 in steps:  # A long pause is stored after the last plane.
         return None

@@ -13,7 +13,6 @@ from earmark.dsp.arrays import Floats, Ints
 from earmark.dsp.errors import Message
 from earmark.models.phones import PHONES
 from earmark.search.errors import LibraryError
-from earmark.search.storage import inflate
 
 CHOICES = 3
 CHUNK_SLOTS = 2000  # Two chunks' best phones fill one 4 kB page.
@@ -141,7 +140,7 @@ def decode(first_frame: int, best: bytes, detail: bytes, numbers: bytes = _AS_ST
     """`numbers` gives the phone that each stored byte is to be read as."""
     count = len(best)
     try:
-        unpacker = inflate.decompressobj()
+        unpacker = zlib.decompressobj()
         data = unpacker.decompress(detail, (_PLANES + 4) * count + 1)
         planes = np.frombuffer(data, np.uint8, _PLANES * count).reshape(_PLANES, count)
         steps, pauses = planes[0].astype(np.int64), np.frombuffer(data[planes.size :], "<u4")
@@ -149,7 +148,7 @@ def decode(first_frame: int, best: bytes, detail: bytes, numbers: bytes = _AS_ST
             raise ValueError("wrong length")
         if planes[CHOICES:].max() > MAX_COST_STEPS:
             raise ValueError("a cost is out of range")
-    except (inflate.error, ValueError, TypeError) as error:
+    except (zlib.error, ValueError, TypeError) as error:
         raise DamagedTrackError(Message("track_damaged", text=error)) from None
     if len(pauses):
         steps[steps == 255] = pauses

@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 from earmark.search.errors import LibraryError
-from earmark.search.storage import inflate
 from earmark.search.storage.connection import Connection
 from earmark.search.types import Chapter, Hypothesis, Recording, Utterance, Word, WordSource
 
@@ -48,12 +47,12 @@ def _word(row: list[Any]) -> Word:
 def decode_hypotheses(data: bytes) -> list[Hypothesis]:
     """Return the N best from their stored form. Raises `LibraryError` if it is damaged."""
     try:
-        rows = json.loads(inflate.decompressobj().decompress(data, _MAX_BYTES))
+        rows = json.loads(zlib.decompressobj().decompress(data, _MAX_BYTES))
         first, *others = (
             Hypothesis(min(score, _MAX_SCORE), list(map(_word, words))) for score, words in rows
         )
         return [first._replace(score=min(first.score, 0.0)), *others]
-    except (inflate.error, ValueError, TypeError, OverflowError, RecursionError) as error:
+    except (zlib.error, ValueError, TypeError, OverflowError, RecursionError) as error:
         raise LibraryError("transcript_damaged", text=error) from None
 
 
