@@ -123,11 +123,16 @@ class WatchList:
         return dict(sorted(spans.items()))
 
     def _search(
-        self, query: Tree, spans: Spans, min_score: float, words: TranscriptReader | None = None
+        self,
+        query: Tree,
+        spans: Spans,
+        min_score: float,
+        words: TranscriptReader | None = None,
+        limits: Sequence[int] = (_USUAL_HITS, MAX_HITS),
     ) -> list[Hit]:
-        """Return a term's hits in some parts of recordings."""
+        """Return a term's hits in some parts of recordings. A limit that is reached is raised."""
         hits = list[Hit]()
-        for limit in _USUAL_HITS, MAX_HITS:
+        for limit in limits:
             request = Request(query, spans=spans, limit=limit, min_score=min_score)
             hits = run(self._database, request, chunks=self._chunks, words=words).hits
             if len(hits) < limit:
@@ -181,10 +186,11 @@ class WatchList:
         for entry in watched:
             # A term that goes with a mention, or that rules it out, may come well after it.
             first = since - _LOOK_BACK_SECONDS - reach_seconds(entry.query)
-            fresh = _fresh(recording, before, first)
+            fresh = _fresh(recording, before, first, until)
             last = until - reach_seconds(entry.query, unwanted_only=True)
             hint = calibration.probability(calibration.logit(entry.min_stored) - context.MAX_GAIN)
-            if recording.archived and not self._search(subject_of(entry.query), fresh, hint):
+            subject = subject_of(entry.query)
+            if recording.archived and not self._search(subject, fresh, hint, limits=[1]):
                 continue
             for hit in self._search(entry.query, self._scope(recording), entry.min_stored):
                 is_fresh = any(low <= hit.start for low, _ in fresh.get(hit.recording_id, ()))
