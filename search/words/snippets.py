@@ -15,7 +15,7 @@ from earmark.search.types import Hit, Hypothesis, Utterance, Word, overlap
 
 _SNIPPET_SECONDS = 4.0
 _SNIPPET_CHARACTERS = {True: 38, False: 18}  # on each side, by whether the words have spaces
-_CACHED = 64
+_CACHED = 128
 
 
 def merged(utterances: list[Utterance]) -> list[Utterance]:
