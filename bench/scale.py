@@ -26,6 +26,7 @@ from bench.sets import (
     parser_for,
     print_table,
 )
+from bench.speed.subject import cpu_when_idle
 from earmark.search.storage.connection import FILE_NAME
 from tests.support.running import EARMARK, Running, daemon, until
 
@@ -60,6 +61,7 @@ class Asker:
         self.running = running
         self._url = until(lambda: (running.health or {}).get("screen"), 600)
         self._ask("q", "preliminary")
+        cpu_when_idle(running)
 
     def _ask(self, name: str, value: str, **more: object) -> object:
         with urlopen(f"{self._url}api/search?{urlencode({name: value, **more})}") as reply:

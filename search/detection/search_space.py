@@ -17,6 +17,7 @@ from earmark.dsp.arrays import Ints
 from earmark.models.acoustic.phone_model import FRAME_SECONDS
 from earmark.search.detection.first_pass import Scanner
 from earmark.search.inverted import postings, schedule
+from earmark.search.inverted.disk_pace import DISK_PACE
 from earmark.search.inverted.lookup import Depth, pick_chunks
 from earmark.search.inverted.picked import PickedChunks
 from earmark.search.inverted.plan import SoundCosts
@@ -134,6 +135,7 @@ class SearchSpace:
         if postings.kernel is None or self._few is not None:
             return False
         needed = max(schedule.MIN_INDEXED_SLOTS, _MIN_SAVING * _SLOTS_A_CHUNK * depth.chunks)
+        needed = max(needed, int(DISK_PACE.slots_worth_scanning(depth.chunks)))
         if self.slots >= needed or self.spans is None:
             return self.slots >= needed
         sizes = accumulate(slots or 0 for *_, slots in self._index.ranges_of(self.spans))
@@ -158,7 +160,7 @@ class SearchSpace:
         left = sum(slots or 0 for *_, slots in self._all_ranges)
         dilution = min(max(sum(each.slots for each in ready) / max(left, 1), 1), 2)
         depth = depth._replace(chunks=int(depth.chunks * dilution))
-        with table.looking_up():
+        with table.looking_up(), DISK_PACE.measuring():
             return pick_chunks(table, ready, wanted, depth, self.spans, others)
 
     def shortlist(self, picked: PickedChunks | None) -> Iterator[Bundle]:

@@ -1,7 +1,7 @@
 import pytest
 
 from earmark.search.detection import search_space, two_pass
-from earmark.search.inverted import building, schedule
+from earmark.search.inverted import building, disk_pace, schedule
 from earmark.search.storage.database import Database
 from earmark.search.storage.index import scan_index
 
@@ -16,6 +16,7 @@ def database(library, monkeypatch):
     monkeypatch.setattr(building, "_KEYS_A_STEP", 60_000)
     monkeypatch.setattr(search_space, "_FEW_CHUNKS", 1)
     monkeypatch.setattr(search_space, "_MIN_SAVING", 0)
+    monkeypatch.setattr(search_space, "DISK_PACE", disk_pace.DiskPace())
     monkeypatch.setattr(two_pass, "PICKED_CHUNKS", 8)
     monkeypatch.setattr(two_pass, "_CHUNKS_A_HIT", (0, 0))
     with Database(library.folder) as database:

@@ -3,7 +3,9 @@
 import math
 import os
 import sqlite3
+import time
 from contextlib import closing
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from earmark.device.demo import BULLETIN
 from earmark.device.settings import Settings
 from earmark.models.phones import PHONE_IDS
 from earmark.search import Filter, Library
-from earmark.search.inverted import postings
+from earmark.search.inverted import disk_pace, postings
 from earmark.search.inverted.building import IndexBuilder
 from earmark.search.storage.database import Database
 from tests.media import ROOT, assert_said
@@ -43,6 +45,29 @@ def test_only_the_picked_chunks_and_the_newest_are_scanned(library, database, sc
     scanned.clear()
     assert found(library.search_keys(HOSPITAL_KEYS)) == wanted
     assert sum(len(bundle.layout) for bundle in scanned) < 30
+
+
+@pytest.mark.parametrize(
+    ("seconds", "pages", "is_scanned"),
+    [(0.3, 400, True), (0.02, 400, False), (0.3, 5, False)],
+    ids=["an SD card", "an SSD", "a busy processor"],
+)
+def test_a_slow_disk_is_scanned_for_a_day(
+    library, database, scanned, monkeypatch, seconds, pages, is_scanned
+):
+    wanted = fill(database, count=20)
+    IndexBuilder(database).run()
+    readings, later = count(), time.monotonic() + 90_000
+    monkeypatch.setattr(disk_pace, "_used", lambda: np.multiply((seconds, pages), next(readings)))
+
+    def scans_all():
+        scanned.clear()
+        assert found(library.search("hospital")) == wanted
+        return sum(len(bundle.layout) for bundle in scanned) == 100
+
+    assert [scans_all(), scans_all(), scans_all()] == [False, is_scanned, is_scanned]
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    assert not scans_all()
 
 
 @pytest.mark.parametrize(
