@@ -19,7 +19,7 @@ Where = tuple[int, float]  # a recording's id, and seconds into it
 class Effort(NamedTuple):
     """Bounds on the work for a very common term."""
 
-    places: int  # judged in the second pass; an utterance that holds the term counts as one
+    places: int  # judged in the second pass; an utterance that spells the term counts as one
     compared: int  # hits among which repeats are looked for, at a time
     a_hit: int  # the most places or airings that a list goes through for each hit asked for
     # A trend that is sure to exceed `places` estimates the rest once it has counted this many hits.

@@ -165,6 +165,9 @@ class _Search:
     def _by_date(self, *, newest: bool, limit: int | None = None) -> Iterator[Match]:
         """Yield the confident matches. A common term's work is bounded by `limit`, if given."""
         effort, others = self._request.effort, list[Sweep]()
+        # If only some of a term's matches count, a sample of them would hold too few that do.
+        counts_all = not (self._request.distinct or is_narrowed(self._request.query))
+        may_sample = self._request.by and counts_all
 
         def feed_of(query: "AnyQuery | Loose", role: Role) -> Feed:
             if isinstance(query, Loose):
@@ -177,9 +180,9 @@ class _Search:
                 others.append(sweep)
                 return lambda wanted: sweep.matches(wanted, newest=newest)
             places = effort.places
-            if limit and not sweep.are_all_kept:
+            if limit and sweep.is_common:
                 places = min(places, effort.a_hit * limit)
-            is_estimated = self._request.by and sweep.least_work > places
+            is_estimated = may_sample and sweep.least_work > places
 
             def is_spent() -> bool:
                 if is_estimated and sweep.found >= effort.sample:

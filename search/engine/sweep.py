@@ -76,21 +76,21 @@ class Sweep:
             WordPlaces(space.database.transcripts, typed, space.spans) if scorer.words else None
         )
         self.judged = Counter[int]()  # the number of places so far, by their cost in the scan
-        self.work = 0  # the places judged and the utterances read so far
+        self.work = 0.0  # the places judged and the utterances read so far
         self.found = 0  # the confident matches so far
         self.unswept: list[Labels] = []  # the recordings that a bound on work left
 
     @property
-    def are_all_kept(self) -> bool:
-        """Whether all of the term's places are known already, as they are unless it is common."""
-        in_words = not self._words or self._words.are_all_kept
-        return in_words and all(each.are_all_kept for each in self._places.values())
+    def is_common(self) -> bool:
+        """Whether the term has more places, or is spelt more often, than there was room to keep."""
+        in_words = self._words is not None and self._words.is_common
+        return in_words or not all(each.are_all_kept for each in self._places.values())
 
     @property
     def least_work(self) -> int:
         """A lower bound on the `work` of a whole sweep."""
         places = sum(len(each.kept) for each in self._places.values())
-        return places + (self._words.count if self._words else 0)
+        return places + (self._words.spelt_count if self._words else 0)
 
     @cached_property
     def _recordings(self) -> tuple[list[Labels], Floats]:
@@ -101,7 +101,8 @@ class Sweep:
             marked = judged.right_ones(None, number)
             ids.update(m.recording_id for m in marked if space.holds(m.recording_id, m.start))
         ids.update(*(each.kept[:, RECORDING].tolist() for each in self._places.values()))
-        found = list(space.database.recordings.labels(ids if self.are_all_kept else space.spans))
+        are_all_known = not self.is_common and (not self._words or self._words.are_all_kept)
+        found = list(space.database.recordings.labels(ids if are_all_known else space.spans))
         return found, np.reshape([(position(r, 0), position(r, r.seconds)) for r in found], (-1, 2))
 
     def _within(self, wanted: Stretches | None) -> list[Labels]:

@@ -180,3 +180,19 @@ def test_the_bound_on_work_counts_mentions_that_only_the_words_have(archive, new
         transcripts.add(number, list(map(index_entry, lines)))
     assert ask(archive, TERM, by="day").is_complete
     assert not ask(archive, TERM, by="day", effort=Effort(300, 0, 0)).is_complete
+
+
+def test_a_rare_term_that_sounds_like_a_common_word_is_followed_to_the_end(
+    archive, news, monkeypatch
+):
+    monkeypatch.setattr("earmark.search.engine.word_places.MAX_KEPT", 100)
+    random, transcripts = np.random.default_rng(0), database_of(archive).transcripts
+    first = add(archive, with_words(babble(news, random, 60), [(5, word(news, TERM))]), NOON - DAY)
+    for piece in range(200):
+        number = add(archive, babble(news, random, 2), NOON + 60 * piece)
+        words = (Word(" auspitle", at, at + 0.55, 0.9, SOUNDS) for at in range(5, 50, 10))
+        lines = (Utterance(w.start, w.end, [Hypothesis(0, [w])]) for w in words)
+        transcripts.begin(number)
+        transcripts.add(number, list(map(index_entry, lines)))
+    found = ask(archive, TERM, sort="newest", limit=2, effort=Effort(500, 0, 5))
+    assert ([hit.recording_id for hit in found.hits], found.is_complete) == ([first], True)

@@ -142,3 +142,9 @@ def test_a_sample_replaces_only_a_count_that_could_not_be_finished(archive, news
     (is_complete, sampled), (_, bounded) = counted(500, 60), counted(500, 9999)
     assert not is_complete
     assert sampled < bounded - 200
+    query, work = archive._handle.search.parsed(f"{TERM} NOT Branzovsky").tree, []
+    for sample in 60, 9999:
+        judged.clear()
+        ask(archive, query, by="day", effort=Effort(500, 0, 0, sample))
+        work.append(sum(map(len, judged)))
+    assert work[0] == work[1] >= 500
