@@ -29,7 +29,10 @@ STEPS = {
     "loose": (f"bench.loose {_BENCH} --tune", [fitted.LOOSE]),
     "respelling": (f"bench.rescoring {_BENCH} --tune", [fitted.RESPELLING]),
     "chapters": (f"bench.chapters {_BENCH} --tune", [fitted.CHAPTERS]),
-    "whisper-costs": (f"bench.words {_BENCH} --save", [fitted.WHISPER_COSTS]),
+    "whisper-costs": (
+        f"bench.words {_BENCH} --sizes tiny base small --save",
+        [fitted.WHISPER_COSTS],
+    ),
 }
 
 
