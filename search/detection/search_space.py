@@ -131,7 +131,10 @@ class SearchSpace:
                 yield self._narrowed(self._index.stored_bundle(last))
 
     def _is_worth_asking(self, depth: Depth) -> bool:
-        """Say whether the space is so large that the index would read less than a scan."""
+        """Say whether the space is so large that the index would be quicker than a scan.
+
+        A slow disk raises the size needed. A filtered space is measured only up to that size.
+        """
         if postings.kernel is None or self._few is not None:
             return False
         needed = max(schedule.MIN_INDEXED_SLOTS, _MIN_SAVING * _SLOTS_A_CHUNK * depth.chunks)

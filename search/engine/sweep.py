@@ -76,7 +76,7 @@ class Sweep:
             WordPlaces(space.database.transcripts, typed, space.spans) if scorer.words else None
         )
         self.judged = Counter[int]()  # the number of places so far, by their cost in the scan
-        self.work = 0.0  # the places judged and the utterances read so far
+        self.work = 0.0  # the places judged and utterances read so far; a sound-alike counts less
         self.found = 0  # the confident matches so far
         self.unswept: list[Labels] = []  # the recordings that a bound on work left
 
